@@ -1,0 +1,39 @@
+"""Loanlens as a library: read loans, fit a model, explain it, save it and load it again."""
+
+import importlib
+import os
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each of these libraries reports usage unless told not to, some of them as they are imported.
+os.environ.update(
+    DAGSTER_DISABLE_TELEMETRY="1",
+    DVC_NO_ANALYTICS="1",
+    GX_ANALYTICS_ENABLED="false",
+    MLFLOW_DISABLE_TELEMETRY="true",
+)
+
+# Imported on first use, so that a command pays only for the libraries it needs.
+_HOMES = {
+    "DropoutNet": "pipelines.models.dropout",
+    "LoanlensError": "pipelines.errors",
+    "LocalGLMnet": "pipelines.models.localglmnet",
+    "Scorecard": "pipelines.models.scorecard",
+    "TLFN": "pipelines.models.tlfn",
+    "WoeEncoder": "pipelines.features.woe",
+    "load": "pipelines.models.catalog",
+    "read_loans": "pipelines.loans.reading",
+    "simulate_consumer": "pipelines.loans.simulator",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pipelines' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,31 @@
+"""The one error that users are meant to see, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LoanlensError(ValueError):
+    """A fault in the input. Its message names the cause and is shown without a traceback."""
+
+
+def quoted(value: object) -> str:
+    """Show a user's value safely: quoted, cut short, and with control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(values: Iterable[object], *, most: int = 8) -> str:
+    """Quote the first few values and count the rest.
+
+    >>> listed("abcd", most=2)
+    "'a', 'b' and 2 more"
+    """
+    items = list(values)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing if none is near."""
+    near = difflib.get_close_matches(name, list(known), n=1, cutoff=0.7)
+    return f" Did you mean {quoted(near[0])}?" if near else ""

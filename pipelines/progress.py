@@ -1,0 +1,36 @@
+"""Progress of long work: a live line on a terminal, and nothing in a log, which gets plain lines."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("loanlens")
+
+
+@contextmanager
+def live_status(task: str) -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows how far `task` has come."""
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        yield lambda state: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status(Text(task)) as status:
+        yield lambda state: status.update(Text(f"{task}: {state}"))
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks up stderr for each line, so that lines print above a live status, not through it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def log_to_stderr() -> None:
+    """Show Loanlens's own log, as its commands do."""
+    log.handlers = [_CurrentStderr()]
+    log.setLevel(logging.INFO)
+    log.propagate = False
