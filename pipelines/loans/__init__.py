@@ -1,0 +1,1 @@
+"""Reading loan files, presets, outcomes, splits and the simulator."""

@@ -1,0 +1,1 @@
+"""From bytes to cells: archives, encodings, delimiters, workbooks and the layout of a table."""

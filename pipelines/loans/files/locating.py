@@ -1,0 +1,37 @@
+"""Which files a path, a folder or a glob stands for."""
+
+import glob
+from pathlib import Path
+
+from pipelines.errors import LoanlensError
+
+_TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),
+    *(".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zip"),
+}
+
+
+def is_table_name(name: str) -> bool:
+    """Whether a folder's or an archive's member is data, not a lock file, a note or the like."""
+    path = Path(name)
+    aside = path.name.lower().startswith((".", "~$", "_", "readme")) or "__MACOSX" in path.parts
+    return path.suffix.lower() in _TABLE_SUFFIXES and not aside
+
+
+def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
+    """The files of `source`, in order of name. A relative source starts at `base`."""
+    path = base / source
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        names = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
+        if found := [path / name for name in sorted(names) if is_table_name(name)]:
+            return found
+        raise LoanlensError(f"The folder {source} holds no CSV, Parquet or Excel file.")
+    if glob.has_magic(str(source)):
+        matches = sorted(glob.glob(str(source), root_dir=base, recursive=True))  # noqa: PTH207
+        if found := [base / name for name in matches if (base / name).is_file()]:
+            return found
+        raise LoanlensError(f"No file matches {source}. Check the pattern.")
+    raise LoanlensError(f"The loan file {source} does not exist. Check the path.")

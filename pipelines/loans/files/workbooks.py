@@ -1,0 +1,48 @@
+"""Rows of an Excel or OpenDocument sheet, as text in one unambiguous spelling."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.files.delimited import Row
+from pipelines.loans.labels import name_key
+
+
+def workbook_rows(path: Path, name: str, *, sheet: str | None) -> Iterator[Row]:
+    try:
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        page = book.get_sheet_by_name(_choose_sheet(book, name, sheet))
+    except CalamineError as error:
+        raise LoanlensError(f"{name} cannot be read as a workbook ({error}).") from None
+    if page.height:
+        for number, row in enumerate(page.iter_rows(), start=1):
+            yield number, [_spelled(cell) for cell in row]
+
+
+def _choose_sheet(book: CalamineWorkbook, name: str, wish: str | None) -> str:
+    if wish is not None:
+        for sheet in book.sheet_names:
+            if name_key(sheet) == name_key(wish):
+                return sheet
+        raise LoanlensError(f"{name} has no sheet {quoted(wish)}, only {listed(book.sheet_names)}.")
+    shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+    if len(shown) > 1:
+        pages = {sheet: book.get_sheet_by_name(sheet) for sheet in shown}
+        shown = [sheet for sheet, page in pages.items() if page.height > 1 < page.width] or shown
+    if len(shown) != 1:
+        raise LoanlensError(f"{name} has the sheets {listed(shown)}. Set `sheet` to one of them.")
+    return shown[0]
+
+
+def _spelled(cell: object) -> str:
+    if isinstance(cell, float):
+        if cell.is_integer() and abs(cell) < 1e15:
+            return str(int(cell))
+        # A fourth decimal keeps 1.234 from being taken for a thousand and more.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell) if abs(cell) < 1e15 else f"{cell:.14e}")
+    return cell.isoformat() if isinstance(cell, date) else str(cell)

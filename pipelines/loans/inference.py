@@ -1,0 +1,81 @@
+"""Telling a column's type from its name and values."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pipelines.loans.schema import ColumnType
+from pipelines.loans.values import Readings, is_numeric
+
+# With fewer readable cells than this, a column is text rather than a faulty column of values.
+_READABLE_SHARE = 0.9
+_SAMPLE_ROWS = 20_000
+_ID_WORDS = {"id", "uuid", "guid", "key", "ref", "reference", "identifier", "iban", "ssn"}
+_NUMBER_WORDS = {"nr", "no", "number", "num"}
+_NUMBERED = {"loan", "account", "acct", "contract", "customer", "application", "member", "case"}
+_CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "naics", "sic"}
+_DATE_WORDS = {"date", "dt", "d", "datum", "vintage", "on", "at", "dob", "opened"}
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
+def is_id_name(name: str) -> bool:
+    """
+    >>> [is_id_name(name) for name in ("loan_id", "LoanNr_ChkDgt", "paid", "number_of_loans")]
+    [True, True, False, False]
+    """
+    words = _words(name) or [""]
+    numbered = any(
+        a in _NUMBERED and b in _NUMBER_WORDS for a, b in zip(words, words[1:], strict=False)
+    )
+    joined = words[0].removesuffix("id") in _NUMBERED and words[0].endswith("id")
+    return numbered or joined or words[-1] in _ID_WORDS or words[0] == "id"
+
+
+def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
+    """The type that the values have, or all but a few of them."""
+    if types.is_datetime64_any_dtype(values):
+        return "date"
+    if is_id_name(name) or _CODE_WORDS & set(_words(name)):
+        return "text"
+    if is_numeric(values):
+        if types.is_integer_dtype(values) and (values.abs() >= 10**15).any():
+            return "text"
+        return "date" if _are_numbered_dates(name, values, today) else "number"
+
+    numbers = Readings.of(values, "number", today)
+    if not len(numbers.texts):
+        return "number"
+    # Codes with leading zeros, and more digits than a float holds.
+    if numbers.texts.str.fullmatch(r"0[0-9]+|[0-9]{16,}").any():
+        return "text"
+    units = {unit for unit in numbers.units if unit}
+    if _share_readable(numbers) >= _READABLE_SHARE and not _are_levels(numbers, units):
+        return "date" if not units and _are_numbered_dates(name, values, today) else "number"
+    dates = Readings.of(values.dropna().iloc[:_SAMPLE_ROWS], "date", today)
+    return "date" if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE else "text"
+
+
+def _share_readable(readings: Readings) -> float:
+    return float(np.average(readings.readable, weights=readings.counts))
+
+
+def _are_levels(numbers: Readings, units: set[str]) -> bool:
+    """Whether these are bands such as 0, 1, 2, 3+ or 6 months, 1 year, not faulty numbers."""
+    odd = numbers.texts[~numbers.readable]
+    bands = len(odd) > 0 and odd.str.contains(r"^[<>]|\d ?\+|\d ?- ?\d").all()
+    return len(numbers.texts) <= 50 and (bands or len(units & {"month", "year", "week"}) > 1)
+
+
+def _are_numbered_dates(name: str, values: pd.Series, today: date) -> bool:
+    """Spreadsheet serials and 20111201 look like amounts, so the name has to say it too."""
+    words = _words(name)
+    if not words or not ("date" in name.lower() or words[-1] in _DATE_WORDS):
+        return False
+    dates = Readings.of(values, "date", today)
+    return len(dates.texts) > 0 and _share_readable(dates) >= _READABLE_SHARE

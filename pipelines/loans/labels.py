@@ -1,0 +1,83 @@
+"""When two spellings are the same column name or the same category."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed, quoted, suggestion
+
+BLANK_TEXT = ("", "n/a", "na", "#n/a", "null", "nan", "<na>", "nat", "\\n")
+# "None" and "-" can be categories, but they are never a number or a date.
+BLANK_VALUE = (*BLANK_TEXT, "none", "-", "--", "\u2013", "\u2014", "?", ".", "n.a.", "missing")
+
+_CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2})?")
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def name_key(name: object) -> str:
+    """
+    >>> name_key(" Loan Amount") == name_key("loan_amount")
+    True
+    """
+    return "_".join(_folded(str(name).replace("_", " ")).split())
+
+
+def label_key(label: object) -> str:
+    """Ignore case and padding, and whatever a spreadsheet does to a code or a flag.
+
+    >>> [label_key(label) for label in (" Charged  OFF", "007", 7.0, True)]
+    ['charged off', '7', '7', '1']
+    """
+    key = _folded(str(label))
+    if code := _CODE.fullmatch(key):
+        return code[1].strip("+") + code[2]
+    return {"true": "1", "false": "0"}.get(key, key)
+
+
+def label_keys(values: pd.Series) -> pd.Series:
+    """`label_key` of each value; blanks stay blank."""
+    codes, distinct = pd.factorize(values)
+    keys = pd.array([label_key(label) for label in distinct], dtype="str")
+    return pd.Series(keys.take(codes, allow_fill=True), index=values.index)
+
+
+def is_among(values: pd.Series, labels: Iterable[object]) -> np.ndarray:
+    return label_keys(values).isin({label_key(label) for label in labels}).to_numpy(copy=True)
+
+
+def match_names(wanted: Iterable[str], present: Iterable[object]) -> dict[str, object]:
+    """For each wanted name that is present, the spelling it is present under."""
+    names = list(present)
+    spellings: dict[str, list[object]] = {}
+    for name in names:
+        spellings.setdefault(name_key(name), []).append(name)
+    found = {}
+    for wish in wanted:
+        options = spellings.get(name_key(wish), [])
+        options = [name for name in options if name == wish] or options
+        if len(options) > 1:
+            raise LoanlensError(
+                f"More than one column is named {quoted(wish)}. Rename or remove the others."
+            )
+        if options:
+            found[wish] = options[0]
+    return found
+
+
+def require_names(
+    wanted: Iterable[str], present: Iterable[object], *, where: str
+) -> dict[str, object]:
+    """Like `match_names`, but a missing column is an error that names it."""
+    wishes, names = list(wanted), [*present]
+    found = match_names(wishes, names)
+    if missing := [wish for wish in wishes if wish not in found]:
+        spare = [str(name) for name in names if name not in found.values()]
+        hint = suggestion(missing[0], spare) or f" Its columns are {listed(names)}."
+        raise LoanlensError(f"{where} has no column {listed(missing)}.{hint}")
+    return found

@@ -1,0 +1,136 @@
+"""What was known of each loan at the end of a month."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from pipelines.errors import LoanlensError, listed
+from pipelines.loans.labels import is_among, label_key
+from pipelines.loans.source import month_end
+from pipelines.sections import Count, Label, Labels, OpenShare, Positive, Section
+
+
+class Weights(Section):
+    """One of: a column, a weight for each label, or the population's share of bad labels."""
+
+    column: Label | None = None
+    kind: Literal["sampling", "frequency"] = "sampling"
+    bad: Positive | None = None
+    good: Positive | None = None
+    population_rate: OpenShare | None = None
+
+    @model_validator(mode="after")
+    def _is_one_way(self) -> Self:
+        ways = [self.column, self.bad or self.good, self.population_rate]
+        if sum(way is not None for way in ways) != 1 or (self.bad is None) != (self.good is None):
+            raise ValueError("give either column, or both bad and good, or population_rate.")
+        if self.kind == "frequency" and self.column is None:
+            raise ValueError("frequency weights need a column.")
+        return self
+
+
+class Outcome(Section):
+    target: Label
+    bad: Annotated[Labels, Field(min_length=1)]
+    good: Labels | None = None
+    exclude: Labels = Field(default_factory=list)
+    id: Label | None = None
+    date: Label | None = None
+    event_date: Label | None = None
+    horizon: Count | None = None
+    weights: Weights | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if (self.event_date is None) != (self.horizon is None) or (self.horizon and not self.date):
+            raise ValueError("event_date and horizon go together, and both need date.")
+        others = {label_key(label) for label in [*(self.good or []), *self.exclude]}
+        if both := [label for label in self.bad if label_key(label) in others]:
+            raise ValueError(f"{listed(both)} is listed as bad and also as good or excluded.")
+        return self
+
+    def columns(self) -> list[str]:
+        weight = self.weights.column if self.weights else None
+        return [name for name in (self.id, self.date, self.target, self.event_date, weight) if name]
+
+    @property
+    def sampled(self) -> bool:
+        return self.weights is not None and self.weights.kind == "sampling"
+
+
+def latest_date(frame: pd.DataFrame, outcome: Outcome, *, today: date) -> date | None:
+    """The latest origination or default that is not in the future; None for undated loans."""
+    if outcome.date is None:
+        return None
+    days = frame[outcome.date]
+    if outcome.event_date:
+        defaults = frame[outcome.event_date][is_among(frame[outcome.target], outcome.bad)]
+        days = pd.concat([days, defaults])
+    latest = days[days <= pd.Timestamp(today)].max()
+    if pd.isna(latest):
+        raise LoanlensError(f"Column {outcome.date!r} holds no date up to today. Check `date`.")
+    return date(latest.year, latest.month, latest.day)
+
+
+def cutoff_for(month: str | None, as_of: date | None) -> date | None:
+    """The last day that a refit for `month` may know of."""
+    if month is None or as_of is None:
+        return as_of
+    if month > f"{as_of:%Y-%m}":
+        raise LoanlensError(
+            f"The loans are stale for {month}: they are complete only up to {as_of}. Export newer "
+            "loans, refit an earlier month, or set source.as_of if they are complete for longer."
+        )
+    return min(as_of, month_end(month))
+
+
+def outcomes_at(
+    frame: pd.DataFrame, outcome: Outcome, *, cutoff: date | None, today: date
+) -> pd.DataFrame:
+    """Each loan's standing on `cutoff`.
+
+    The columns are `excluded` (the reason, or empty), `matured`, `defaulted` (as far as known by
+    then, at any age), `bad` (within the horizon) and `weight`.
+    """
+    status = frame[outcome.target]
+    labelled_bad = is_among(status, outcome.bad)
+    left_out = is_among(status, outcome.exclude)
+    defaulted = bad = labelled_bad
+    matured = np.ones(len(frame), bool)
+    excluded = np.where(left_out, "status listed under outcome.exclude", "").astype(object)
+
+    if outcome.date and cutoff:
+        start, end = frame[outcome.date], pd.Timestamp(cutoff)
+
+        def is_later(days: pd.Series) -> np.ndarray:
+            # A date after today is a fault for the checks to find, not news from a later month.
+            return np.asarray((days > end) & (days <= pd.Timestamp(today)))
+
+        excluded[is_later(start)] = "originated after the refit's month"
+        if outcome.event_date:
+            due = start + pd.DateOffset(months=outcome.horizon)
+            matured = (due <= end).to_numpy()
+            defaulted = labelled_bad & ~is_later(frame[outcome.event_date])
+            bad = defaulted & (frame[outcome.event_date] <= due).to_numpy()
+    excluded[(excluded == "") & matured & status.isna().to_numpy()] = "blank outcome"
+
+    weight = _weights(frame, outcome.weights, labelled_bad, status.notna().to_numpy() & ~left_out)
+    columns = {"excluded": excluded, "matured": matured, "defaulted": defaulted, "bad": bad}
+    return pd.DataFrame({**columns, "weight": weight}, index=frame.index)
+
+
+def _weights(
+    frame: pd.DataFrame, weights: Weights | None, labelled_bad: np.ndarray, labelled: np.ndarray
+) -> np.ndarray:
+    """A sample was drawn by the file's own labels, so its weights follow them at any horizon."""
+    if weights is None:
+        return np.ones(len(frame))
+    if weights.column:
+        return frame[weights.column].to_numpy(float)
+    if weights.population_rate is None:
+        return np.where(labelled_bad, weights.bad or 1.0, weights.good or 1.0)
+    rate, share = weights.population_rate, labelled_bad.sum() / max(1, labelled.sum())
+    return np.where(labelled_bad, rate, 1 - rate) / np.where(labelled_bad, share, 1 - share)

@@ -1,0 +1,20 @@
+"""The shape of a preset."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Sections of a portfolio, as params.yaml spells them. `init` writes them out in full."""
+
+    outcome: dict[str, Any]
+    columns: dict[str, dict[str, Any]]
+    derive: dict[str, dict[str, Any]]
+    features: tuple[str, ...]
+    """Known when the loan is decided. Those that a file lacks are passed over."""
+    labels: dict[str, str]
+    after_decision: str
+    """A pattern for the columns that are written after the decision."""
+    thesis_features: tuple[str, ...]
+    test_months: int

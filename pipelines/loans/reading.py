@@ -1,0 +1,211 @@
+"""The one reader of loan tables, behind `init`, `refit`, `score` and the library."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.files.cells import Cells, Wanted, read_cells
+from pipelines.loans.files.locating import find_files
+from pipelines.loans.inference import infer_type
+from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
+from pipelines.loans.source import DATABASE_URL_ENV
+from pipelines.loans.values import Conventions, as_text, is_numeric
+from pipelines.progress import log
+from pipelines.sections import checked
+
+
+@dataclass(frozen=True)
+class LoanTable:
+    """Typed rows, with where each came from and what could not be read in it."""
+
+    frame: pd.DataFrame
+    origin: pd.DataFrame
+    """The columns `file`, `line` and `fault`, which is empty for a sound row."""
+    schema: Schema
+
+    def raise_for_faults(self) -> None:
+        faulty = self.origin[self.origin.fault != ""]
+        if len(faulty):
+            first = faulty.iloc[0]
+            others = f" {len(faulty) - 1:,} more rows have faults." if len(faulty) > 1 else ""
+            raise LoanlensError(f"{first.file}, line {first.line}: {first.fault}.{others}")
+
+
+def read_loans(
+    source: str | Path | None = None,
+    *,
+    query: str | None = None,
+    url_env: str = DATABASE_URL_ENV,
+    types: Mapping[str, ColumnType] | None = None,
+    **form: Any,
+) -> pd.DataFrame:
+    """Read a loan table with typed columns: numbers, dates and text.
+
+    Parameters
+    ----------
+    source
+        A text, Parquet or Excel file, compressed or not, or a folder or glob of such files.
+    query, url_env
+        In place of `source`: a SQL query, and the environment variable with the database's URL.
+    types
+        "number", "date" or "text" for columns whose type should not be inferred.
+    **form
+        What the file leaves open: `encoding`, `delimiter`, `decimal`, `date_order`,
+        `header_line` (0 for none) and `sheet`.
+
+    A column of values with a few unreadable cells stays text, with a warning that names one.
+    """
+    settings = checked(FileFormat.model_validate, form, where="read_loans")
+    declared = {
+        name: checked(Column.model_validate, {"type": kind}, where=f"types[{name!r}]")
+        for name, kind in (types or {}).items()
+    }
+    if (source is None) == (query is None):
+        raise LoanlensError("read_loans takes either a source or a query.")
+    with tempfile.TemporaryDirectory(prefix="loanlens-") as scratch:
+        if query is not None:
+            from pipelines.loans.database import save_query
+
+            source = Path(scratch) / "query.parquet"
+            save_query(query, source, url_env=url_env)
+        files = find_files(str(source))
+        table = read_table(files, settings, declared, Wanted(required=declared), keep_text=True)
+    table.raise_for_faults()
+    return table.frame.apply(_whole_numbers_as_integers)
+
+
+def read_table(
+    files: Sequence[Path],
+    form: FileFormat,
+    schema: Schema,
+    wanted: Wanted,
+    *,
+    today: date | None = None,
+    keep_text: bool = False,
+) -> LoanTable:
+    """Read all rows at once. Columns outside `schema` get an inferred type."""
+    today = today or date.today()
+    batches = _without_sum_row(list(read_cells(files, form, wanted)))
+    if not sum(len(batch.lines) for batch in batches):
+        raise LoanlensError(f"{_describe(files)} holds no loans.")
+    cells = _joined(batches)
+    schema = {
+        name: schema.get(name) or Column(type=infer_type(name, values, today=today))
+        for name, values in cells.items()
+    } | {name: column for name, column in schema.items() if name in cells}
+    inferred = [name for name in schema if name not in wanted.required] if keep_text else []
+    conventions = Conventions(form, today, _describe(files), _decimal_hint(batches[0]))
+    origin = pd.concat(map(_origin, batches), ignore_index=True)
+    del batches
+
+    readings = {name: conventions.observe(name, cells[name], schema[name].type) for name in schema}
+    typed, faults = {}, {}
+    for name, column in schema.items():
+        typed[name], wrong = conventions.convert(name, cells[name], column, readings.pop(name))
+        if wrong and name in inferred:
+            row, fault = next(iter(wrong.items()))
+            log.warning(f"{origin.file[row]}, line {origin.line[row]}: {fault}; kept as text.")
+            typed[name], schema[name] = as_text(cells[name]), Column(type="text")
+            continue
+        faults = wrong | faults
+        if name in conventions.evidence and not column.unit:
+            units = conventions.evidence[name].units.most_common(1)
+            schema[name] = column.model_copy(update={"unit": units[0][0] if units else None})
+    return LoanTable(pd.DataFrame(typed), _with_faults(origin, faults), schema)
+
+
+def stream_table(
+    files: Sequence[Path], form: FileFormat, schema: Schema, wanted: Wanted
+) -> Iterator[LoanTable]:
+    """Read the columns of `schema` in batches, in constant memory.
+
+    The files are read twice, because their last row can decide how the first is to be read.
+    """
+    conventions = Conventions(form, date.today(), _describe(files))
+    for batch in read_cells(files, form, wanted):
+        conventions.decimal_hint = _decimal_hint(batch)
+        for name, values in batch.frame.items():
+            conventions.observe(name, values, schema[name].type)
+    for batch in read_cells(files, form, wanted):
+        typed, faults = {}, {}
+        for name, values in batch.frame.items():
+            typed[name], wrong = conventions.convert(name, values, schema[name])
+            faults = wrong | faults
+        yield LoanTable(pd.DataFrame(typed), _with_faults(_origin(batch), faults), schema)
+
+
+def _describe(files: Sequence[Path]) -> str:
+    return files[0].name + (f" and {len(files) - 1} more files" if len(files) > 1 else "")
+
+
+def _decimal_hint(batch: Cells) -> str | None:
+    # A system that parts cells with commas does not write decimal commas.
+    return "." if batch.delimiter == "," else None
+
+
+def _origin(batch: Cells) -> pd.DataFrame:
+    origin = pd.DataFrame({"file": batch.file, "line": batch.lines, "fault": ""})
+    return _with_faults(origin, batch.faults)
+
+
+def _with_faults(origin: pd.DataFrame, faults: dict[int, str]) -> pd.DataFrame:
+    if not faults:
+        return origin
+    found = pd.Series(faults, dtype="str").reindex(origin.index, fill_value="")
+    return origin.assign(fault=origin.fault.where(origin.fault != "", found))
+
+
+def _joined(batches: list[Cells]) -> dict[str, pd.Series]:
+    """All batches' columns. Every file must have the first one's, in any order and spelling."""
+    first = batches[0]
+    parts: dict[str, list[pd.Series]] = {name: [] for name in first.frame}
+    for batch in batches:
+        found = Wanted(required=parts).positions(list(batch.frame), batch.file)
+        if extra := [name for name in found if name not in parts]:
+            raise LoanlensError(f"{first.file} lacks {listed(extra)}, which {batch.file} has.")
+        for name, position in found.items():
+            parts[name].append(batch.frame.iloc[:, position])
+    columns = {}
+    for name, pieces in parts.items():
+        if not all(map(is_numeric, pieces)):
+            pieces = [piece.astype("str").where(piece.notna()) for piece in pieces]
+        column = pd.concat(pieces, ignore_index=True)
+        # A delimiter at the end of each line is no column.
+        if not (name.startswith("column_") and as_text(column).isna().all()):
+            columns[name] = column
+    return columns
+
+
+def _without_sum_row(batches: list[Cells]) -> list[Cells]:
+    """Drop a last row that has no label, but holds only sums of the cells above it."""
+    if not batches or len(batches[-1].lines) == 0:
+        return batches
+    last = batches[-1]
+    cells = as_text(last.frame.iloc[-1].astype(object)).dropna()
+    above = [batch.frame for batch in batches if batch.file == last.file]
+    if not 0 < len(cells) < last.frame.shape[1] or sum(map(len, above)) < 4:
+        return batches
+    for name, cell in cells.items():
+        column = pd.concat([frame[name] for frame in above]).astype("str")
+        numbers = pd.to_numeric(column.str.replace(r"[^-\d.]", "", regex=True), errors="coerce")
+        if not np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1]) or numbers.iloc[-1] == 0:
+            return batches
+        example = cell
+    log.info(f"{last.file}: passed over the sums on line {last.lines[-1]}, {quoted(example)}.")
+    faults = {row: why for row, why in last.faults.items() if row < len(last.lines) - 1}
+    return [
+        *batches[:-1],
+        Cells(last.file, last.frame[:-1], last.lines[:-1], faults, last.delimiter),
+    ]
+
+
+def _whole_numbers_as_integers(values: pd.Series) -> pd.Series:
+    whole = values.dtype == float and ((values % 1 == 0) & (values.abs() < 2**53)).all()
+    return values.astype(int) if whole else values

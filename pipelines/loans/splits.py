@@ -1,0 +1,59 @@
+"""Dividing loans into training, validation and test sets."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from pipelines.loans.derived import month_number
+from pipelines.sections import Count, Section
+
+SPLITS = ("train", "validation", "test")
+HeldShare = Annotated[float, Field(gt=0, le=0.5)]
+
+
+class Split(Section):
+    test_months: Count = 6
+    test_share: HeldShare = 0.2
+    validation_share: HeldShare = 0.2
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
+    """The newest months are the test set; whole vintages just before them, the validation set."""
+    month = month_number(origination).to_numpy()
+    is_test = month > month.max(initial=0) - settings.test_months
+    vintages, counts = np.unique(month[~is_test], return_counts=True)
+    first_held = np.inf
+    if len(vintages) > 1:
+        later_share = 1 - counts.cumsum()[:-1] / counts.sum()
+        first_held = vintages[1 + np.abs(later_share - settings.validation_share).argmin()]
+    return np.select([is_test, month >= first_held], ["test", "validation"], "train")
+
+
+def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
+    """A seeded draw that gives each set the same default rate."""
+    is_test = stratified_draw(bad, settings.test_share, seed=settings.seed)
+    is_held = np.zeros(len(bad), bool)
+    is_held[~is_test] = stratified_draw(
+        bad[~is_test], settings.validation_share, seed=settings.seed
+    )
+    return np.select([is_test, is_held], ["test", "validation"], "train")
+
+
+def stratified_draw(bad: np.ndarray, share: float, *, seed: int) -> np.ndarray:
+    """A mask that holds `share` of the bad loans and `share` of the good ones."""
+    rng = np.random.default_rng(seed)
+    drawn = np.zeros(len(bad), bool)
+    for rows in (np.flatnonzero(bad == 0), np.flatnonzero(bad == 1)):
+        drawn[rng.permutation(rows)[: round(share * len(rows))]] = True
+    return drawn
+
+
+def stratified_folds(bad: np.ndarray, folds: int, *, seed: int) -> np.ndarray:
+    """A fold number for each loan, with the bad loans spread evenly."""
+    shuffled = np.random.default_rng(seed).permutation(len(bad))
+    fold = np.empty(len(bad), int)
+    fold[shuffled[np.argsort(bad[shuffled], kind="stable")]] = np.arange(len(bad)) % folds
+    return fold

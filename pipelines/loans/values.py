@@ -1,0 +1,222 @@
+"""Turning one column into numbers, dates or text, without guessing at what is ambiguous."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api import types
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.dates import read_dates
+from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.loans.numbers import read_numbers
+from pipelines.loans.schema import Column, ColumnType, FileFormat
+
+# A few cells written another way are faulty cells. More make the column's convention unclear.
+_STRAY_SHARE = 0.02
+_QUESTIONS = {
+    "number": ("decimal", "'.' or ','", "the decimal mark and the thousands separator"),
+    "date": ("date_order", "dmy, mdy or ymd", "day, month and year"),
+}
+
+
+def as_text(values: pd.Series, *, blanks: tuple[str, ...] = BLANK_TEXT) -> pd.Series:
+    """Trimmed text, with blanks as missing values."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    text = values.astype("str").where(values.notna()).str.strip()
+    if types.is_float_dtype(values) or values.dtype == object:
+        text = text.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+    # Spreadsheets keep leading zeros by writing ="007".
+    if text.str.startswith('="').any():
+        text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
+    return text.mask(text.str.lower().isin(blanks))
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Whether the column already holds numbers or flags, in whatever dtype."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return is_numeric(pd.Series(values.cat.categories))
+    if values.dtype == object:
+        kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+        return types.infer_dtype(values, skipna=True) in kinds
+    return bool(types.is_numeric_dtype(values) or types.is_bool_dtype(values))
+
+
+def _as_floats(values: pd.Series) -> np.ndarray:
+    if values.dtype == "category":
+        values = values.astype(object)
+    if types.is_float_dtype(values) and values.dtype.itemsize == 4:
+        # Through the shortest decimal, so that a float32 0.7 falls in the same bin as 0.7.
+        return np.asarray(pa.array(values).cast(pa.string()).cast(pa.float64()), dtype=float)
+    return values.to_numpy(float, na_value=np.nan)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A column's distinct texts, and what each would mean under each convention."""
+
+    codes: np.ndarray
+    texts: pd.Series
+    meanings: Mapping[Any, np.ndarray]
+    units: np.ndarray
+
+    @classmethod
+    def of(cls, values: pd.Series, kind: ColumnType, today: date) -> "Readings":
+        codes, distinct = pd.factorize(as_text(values, blanks=BLANK_VALUE))
+        texts = pd.Series(distinct, dtype="str")
+        if kind == "date":
+            return cls(codes, texts, read_dates(texts, today=today), np.full(len(texts), ""))
+        numbers = read_numbers(texts)
+        return cls(codes, texts, numbers.readings, numbers.units)
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.texts))
+
+    @property
+    def readable(self) -> np.ndarray:
+        return np.any([pd.notna(meaning) for meaning in self.meanings.values()], axis=0)
+
+
+@dataclass
+class Evidence:
+    """What the cells of one column, seen so far, say about how it is written."""
+
+    kind: ColumnType
+    readable: int = 0
+    against: Counter[str] = field(default_factory=Counter)
+    """For each convention, the readable cells that make no sense under it."""
+    differences: dict[frozenset[str], str] = field(default_factory=dict)
+    """For two conventions, a cell that they read differently."""
+    units: Counter[str] = field(default_factory=Counter)
+
+    def add(self, readings: Readings) -> None:
+        counts = readings.counts * readings.readable
+        self.readable += int(counts.sum())
+        for one, meaning in readings.meanings.items():
+            self.against[one] += int(counts[pd.isna(meaning)].sum())
+            for other, rival in readings.meanings.items():
+                differ = pd.notna(meaning) & pd.notna(rival) & (meaning != rival)
+                if differ.any():
+                    example = readings.texts.iloc[differ.argmax()]
+                    self.differences.setdefault(frozenset((one, other)), example)
+        for unit in set(readings.units[counts > 0]) - {""}:
+            self.units[unit] += int(counts[readings.units == unit].sum())
+
+    def candidates(self) -> list[str]:
+        """The conventions that fit best. Year first with a short year is rare: it needs proof."""
+        fewest = min(self.against.values())
+        best = [one for one, count in self.against.items() if count == fewest]
+        return [one for one in best if one != "ymd"] or best
+
+    def is_mixed(self) -> bool:
+        counts = sorted(self.against.values())
+        return counts[0] > 0 and counts[0] > _STRAY_SHARE * counts[1]
+
+
+@dataclass
+class Conventions:
+    """Decides each column's decimal mark or date order, from all rows before any is converted."""
+
+    form: FileFormat
+    today: date
+    where: str
+    decimal_hint: str | None = None
+    evidence: dict[str, Evidence] = field(default_factory=dict)
+
+    def observe(self, name: str, values: pd.Series, kind: ColumnType) -> Readings | None:
+        if kind == "text" or (kind == "number" and is_numeric(values)):
+            return None
+        readings = Readings.of(values, kind, self.today)
+        self.evidence.setdefault(name, Evidence(kind)).add(readings)
+        return readings
+
+    def of(self, name: str) -> str:
+        own = self.evidence[name]
+        setting, choices, what = _QUESTIONS[own.kind]
+        options, declared = own.candidates(), getattr(self.form, setting)
+        if declared:
+            if own.against[declared] > min(own.against.values()):
+                raise LoanlensError(
+                    f"{self.where}: `{setting}` is {declared!r}, but the values of {quoted(name)} "
+                    f"are written as {options[0]!r}. Change or remove the setting."
+                )
+            return str(declared)
+        example = own.differences.get(frozenset(options))
+        if own.is_mixed() and own.differences:
+            example = next(iter(own.differences.values()))
+        elif example is None:
+            return options[0]
+        else:
+            proven = {
+                other.candidates()[0]
+                for other in self.evidence.values()
+                if other.kind == own.kind and len(other.candidates()) == 1
+            }
+            proven = (proven or {self.decimal_hint or ""}) & set(options)
+            if len(proven) == 1:
+                return proven.pop()
+        raise LoanlensError(
+            f"{self.where}: in column {quoted(name)}, {what} cannot be told apart in values such "
+            f"as {quoted(example)}. Set `{setting}` (--{setting.replace('_', '-')}) to {choices}."
+        )
+
+    def convert(
+        self, name: str, values: pd.Series, column: Column, readings: Readings | None = None
+    ) -> tuple[pd.Series, dict[int, str]]:
+        """The typed column, and by position what is wrong with each cell that could not be read."""
+        if column.type == "text":
+            return as_text(values), {}
+        if column.type == "number" and is_numeric(values):
+            return pd.Series(_as_floats(values), index=values.index, copy=False), {}
+        readings = readings or Readings.of(values, column.type, self.today)
+        meaning = readings.meanings[self.of(name)]
+        why = np.where(pd.isna(meaning), f"is not a {column.type}", "").astype(object)
+        if column.type == "number":
+            why = np.where(why == "", self._unit_faults(name, column, readings, meaning), why)
+        blank = np.array([None], dtype=meaning.dtype)
+        typed = np.append(np.where(why == "", meaning, blank), blank)[readings.codes]
+        faults = {
+            int(row): f"{quoted(name)}: {quoted(readings.texts.iloc[code])} {why[code]}"
+            for row in np.flatnonzero(np.append(why != "", False)[readings.codes])
+            for code in [readings.codes[row]]
+        }
+        dtype = float if column.type == "number" else "datetime64[s]"
+        return pd.Series(typed.astype(dtype), index=values.index), faults
+
+    def _unit_faults(
+        self, name: str, column: Column, readings: Readings, numbers: np.ndarray
+    ) -> np.ndarray:
+        seen = self.evidence[name].units
+        unit = column.unit or max(seen, key=lambda unit: seen[unit], default="")
+        wrong = (readings.units != "") & (readings.units != unit)
+        # Beside 10.65%, a bare 10.65 could be either a percentage or a fraction.
+        if "%" in seen:
+            wrong |= (readings.units == "") & (numbers != 0)
+        return np.where(wrong, f"is not in the column's unit, {unit}", "")
+
+
+def conform(frame: pd.DataFrame, kinds: Mapping[str, ColumnType], *, where: str) -> pd.DataFrame:
+    """The named columns of a DataFrame with the given types. Any unreadable cell is an error."""
+    conventions = Conventions(FileFormat(), date.today(), where, decimal_hint=".")
+    typed = {}
+    pending = {}
+    for name, kind in kinds.items():
+        values = frame[name]
+        if kind == "date" and types.is_datetime64_dtype(values):
+            typed[name] = values.astype("datetime64[s]").dt.normalize()
+        else:
+            pending[name] = conventions.observe(name, values, kind)
+    for name, readings in pending.items():
+        typed[name], faults = conventions.convert(
+            name, frame[name], Column(type=kinds[name]), readings
+        )
+        for row, fault in faults.items():
+            raise LoanlensError(f"{where}, row {frame.index[row]}, column {fault}.")
+    return pd.DataFrame({name: typed[name].array for name in kinds}, index=frame.index)
