@@ -1,0 +1,1 @@
+"""From raw columns to model inputs: preparation, bins, WOE and smooth encodings."""

@@ -1,0 +1,215 @@
+"""Fitting one feature's bins: candidate cells, the chosen method, and the counts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError
+from pipelines.features.bins import Bins, Layout, bin_woe, numeric_codes
+from pipelines.features.heuristics import chimerge_cuts, quantile_cuts, tree_cuts
+from pipelines.features.optimiser import BinningProblem, optimal_cuts
+from pipelines.features.settings import BinningSettings, Override
+from pipelines.loans.labels import label_key
+
+_HEURISTICS = {"tree": tree_cuts, "chimerge": chimerge_cuts, "quantile": quantile_cuts}
+# A level's own default rate means little on fewer loans, so such levels are pooled.
+_LEAST_LEVEL = 20
+_LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
+
+
+def fit_bins(
+    name: str, values: pd.Series, bad: np.ndarray, weight: np.ndarray, settings: BinningSettings
+) -> Bins:
+    own = (settings.overrides or {}).get(name) or Override()
+    settings = replace(settings, **own.model_dump(include=_LIMITS, exclude_none=True))
+    is_number = values.dtype == float
+    if (own.groups if is_number else own.edges) is not None:
+        raise LoanlensError(
+            f"{name!r} holds {'numbers: set edges' if is_number else 'text: set groups'} for it."
+        )
+    fit = _fit_numbers if is_number else _fit_levels
+    layout, (rows, goods, bads) = fit(name, values, bad, weight, settings, own)
+    joins = _nearest_in_risk(layout, goods, bads, settings.merge_missing_below)
+    merged = None if joins is None else (layout.missing, joins)
+    woe = bin_woe(goods, bads, merged=merged, smoothing=settings.smoothing)
+    if settings.unseen == "worst":
+        unmet = [n for n in (layout.missing, layout.unseen) if rows[n] == 0]
+        woe[unmet] = woe.min()
+    return Bins(
+        **dict(layout),
+        rows=rows.astype(int).tolist(),
+        goods=goods.tolist(),
+        bads=bads.tolist(),
+        woe=woe.tolist(),
+        missing_joins=joins,
+        hand_set=own.edges is not None or own.groups is not None,
+    )
+
+
+def tally(bins: np.ndarray, bad: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    """Rows, goods and bads by bin, as an array of shape (3, size)."""
+    parts = (None, weight * (1 - bad), weight * bad)
+    return np.array([np.bincount(bins, part, minlength=size) for part in parts], dtype=float)
+
+
+def _cuts(counts: np.ndarray, totals: np.ndarray, settings: BinningSettings) -> list[int]:
+    _, goods, bads = counts
+    least = settings.min_share * (goods.sum() + bads.sum())
+    limits = (settings.max_bins, least, settings.min_bads)
+    problem = BinningProblem(goods, bads, (totals[1], totals[2]), *limits)
+    if settings.method == "optimal":
+        return optimal_cuts(problem, settings.shape)
+    return _HEURISTICS[settings.method](problem)
+
+
+@dataclass(frozen=True)
+class _Ranked:
+    """Values in order, which makes counting loans under any edge a binary search."""
+
+    values: np.ndarray
+    bad_values: np.ndarray
+    cumulative: np.ndarray | None
+    """Running goods and bads along `values`, if loans are weighted."""
+
+    @classmethod
+    def of(cls, numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray) -> "_Ranked":
+        if (weight == 1).all():
+            return cls(np.sort(numbers), np.sort(numbers[bad == 1]), None)
+        order = np.argsort(numbers, kind="stable")
+        parts = np.array([weight * (1 - bad), weight * bad])[:, order]
+        return cls(numbers[order], numbers[:0], np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))))
+
+    def counts(self, edges: np.ndarray) -> np.ndarray:
+        rows = np.r_[0, self.values.searchsorted(edges), len(self.values)]
+        if self.cumulative is not None:
+            return np.diff(np.vstack([rows, self.cumulative[:, rows]]))
+        bads = np.r_[0, self.bad_values.searchsorted(edges), len(self.bad_values)]
+        return np.diff(np.array([rows, rows - bads, bads], dtype=float))
+
+    def gaps(self, most: int) -> np.ndarray:
+        """Positions of the values that follow a candidate cut."""
+        values = self.values
+        changes = values[1:] != values[:-1]
+        if np.count_nonzero(changes) < most:
+            return 1 + np.flatnonzero(changes)
+        shares = np.arange(1, most) / most
+        if self.cumulative is None:
+            marks = (shares * len(values)).astype(int)
+        else:
+            loans = self.cumulative.sum(axis=0)
+            marks = loans.searchsorted(shares * loans[-1], side="right") - 1
+        starts, ends = (values.searchsorted(values[marks], side) for side in ("left", "right"))
+        # A value that holds a whole cell by itself gets a cut on both sides.
+        heavy = np.r_[starts[1:] == starts[:-1], False] | (starts == 0)
+        positions = np.unique(np.r_[starts, ends[heavy]])
+        return positions[(positions > 0) & (positions < len(values))]
+
+
+def short_decimal_between(low: float, high: float) -> float:
+    """A number with few digits that parts two values.
+
+    >>> short_decimal_between(0.1065, 0.1149), short_decimal_between(1, 2)
+    (0.11, 1.5)
+    """
+    low, high = float(low), float(high)
+    if np.isinf(low):
+        return min(high, 1e308)
+    if np.isinf(high):
+        return float(np.nextafter(low, high)) if abs(low) > 1e15 else float(np.floor(low) + 1)
+    if low < 0 < high:
+        return 0.0
+    middle = low / 2 + high / 2
+    rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 18))
+    return next((edge for edge in rounded if low < edge < high), high)
+
+
+def _fit_numbers(
+    name: str,
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    own: Override,
+) -> tuple[Layout, np.ndarray]:
+    special = numeric_codes(own.special, name)
+    numbers = values.to_numpy()
+    is_aside = np.isnan(numbers) | np.isin(numbers, [float(code) for code in special])
+    bare = Layout(kind="number", special=special)
+    aside = tally(bare.index(values[is_aside]), bad[is_aside], weight[is_aside], bare.unseen + 1)
+    if is_aside.any():
+        numbers, bad, weight = numbers[~is_aside], bad[~is_aside], weight[~is_aside]
+    ranked = _Ranked.of(numbers, bad, weight)
+
+    edges = own.edges
+    if edges is None:
+        gaps = ranked.gaps(settings.candidates)
+        cells = ranked.counts(ranked.values[gaps])
+        cuts = _cuts(cells, cells.sum(axis=1) + aside.sum(axis=1), settings)
+        after = gaps[np.array(cuts, dtype=int) - 1]
+        edges = [short_decimal_between(*ranked.values[n - 1 : n + 1]) for n in after]
+    counts = np.hstack([ranked.counts(np.array(edges)), aside[:, 1:]])
+    return Layout(kind="number", edges=edges, special=special), counts
+
+
+def count_levels(values: pd.Series, bad: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
+    """Rows, goods, bads and the commonest spelling of each level, by its key."""
+    codes, distinct = pd.factorize(values)
+    rows, goods, bads = tally(codes + 1, bad, weight, len(distinct) + 1)[:, 1:]
+    spellings = pd.DataFrame({"label": distinct, "rows": rows, "goods": goods, "bads": bads})
+    spellings["key"] = [label_key(label) for label in distinct]
+    spellings["loans"] = goods + bads
+    ordered = spellings.sort_values(["loans", "label"], ascending=[False, True])
+    sums = dict.fromkeys(["rows", "goods", "bads", "loans"], "sum")
+    return ordered.groupby("key").agg({"label": "first", **sums})
+
+
+def _fit_levels(
+    name: str,
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    own: Override,
+) -> tuple[Layout, np.ndarray]:
+    levels = count_levels(values, bad, weight)
+    placed = [label_key(label) for group in [*(own.groups or []), own.special] for label in group]
+    free = levels.drop(placed, errors="ignore")
+    if own.groups is not None:
+        groups = own.groups + ([free.label.tolist()] if len(free) else [])
+    else:
+        totals = np.array([len(bad), weight @ (1 - bad), weight @ bad])
+        groups = _group_levels(free, totals, settings)
+    layout = Layout(kind="text", groups=groups, special=own.special)
+    return layout, tally(layout.index(values), bad, weight, layout.unseen + 1)
+
+
+def _group_levels(
+    levels: pd.DataFrame, totals: np.ndarray, settings: BinningSettings
+) -> list[list[str]]:
+    if levels.empty:
+        return []
+    is_rare = levels.loans < min(_LEAST_LEVEL, settings.min_share * levels.loans.sum())
+    unit = np.where(is_rare, -1, np.arange(len(levels)))
+    units = levels[["rows", "goods", "bads", "loans"]].groupby(unit).sum()
+    units = units.iloc[np.argsort((units.bads / units.loans).to_numpy(), kind="stable")]
+    cell = np.arange(len(units))
+    if len(units) > settings.candidates:
+        before = (units.loans.cumsum() - units.loans) / units.loans.sum()
+        cell = np.unique((before * settings.candidates).astype(int), return_inverse=True)[1]
+    cells = units[["rows", "goods", "bads"]].groupby(cell).sum().to_numpy().T
+    cuts = _cuts(cells, totals, replace(settings, shape="rising"))
+    group_of_unit = pd.Series(np.searchsorted(cuts, cell, side="right"), index=units.index)
+    return [list(labels) for _, labels in levels.label.groupby(group_of_unit[unit].to_numpy())]
+
+
+def _nearest_in_risk(
+    layout: Layout, goods: np.ndarray, bads: np.ndarray, below: float
+) -> int | None:
+    """The bin that a small missing bin joins, if it is to join one."""
+    loans = goods + bads
+    filled = np.flatnonzero(loans[: layout.regular])
+    if not (0 < loans[layout.missing] < below * loans.sum() and len(filled)):
+        return None
+    distance = np.abs(bads[filled] / loans[filled] - bads[layout.missing] / loans[layout.missing])
+    return int(filled[distance.argmin()])

@@ -1,0 +1,102 @@
+"""The edge of every estimator: a user's table, outcome and weights, checked and typed once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed
+from pipelines.loans.inference import infer_type
+from pipelines.loans.labels import require_names
+from pipelines.loans.schema import ColumnType
+from pipelines.loans.values import conform, is_numeric
+from pipelines.progress import log
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Loans with their outcomes (0 or 1) and frequency weights."""
+
+    frame: pd.DataFrame
+    bad: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, X: Any, y: Any, sample_weight: Any = None) -> "Sample":
+        """Rows with a blank outcome or no weight are left out."""
+        frame = as_frame(X)
+        outcome = pd.Series(y if isinstance(y, pd.Series) else np.ravel(y))
+        weight = np.ones(len(frame)) if sample_weight is None else np.asarray(sample_weight, float)
+        if not (len(frame),) == outcome.shape == weight.shape:
+            raise LoanlensError(
+                f"X has {len(frame)} rows, y {len(outcome)} and sample_weight {weight.size}."
+            )
+        indexes = (getattr(X, "index", None), getattr(y, "index", None))
+        if all(isinstance(index, pd.Index) for index in indexes) and _is_reordered(*indexes):
+            raise LoanlensError("X and y hold the same rows in different orders. Align them first.")
+        if not (np.isfinite(weight) & (weight >= 0)).all():
+            raise LoanlensError("sample_weight must be finite and not negative.")
+        bad = _zeros_and_ones(outcome)
+        if blank := int(np.isnan(bad).sum()):
+            log.warning(f"{blank:,} rows have a blank outcome and are left out.")
+        sample = cls(frame, bad, weight).take(~np.isnan(bad) & (weight > 0))
+        if not 0 < sample.bad.sum() < len(sample.bad):
+            raise LoanlensError("The outcome has one class. Fitting needs both good and bad loans.")
+        return sample
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        return self if rows.all() else Sample(self.frame[rows], self.bad[rows], self.weight[rows])
+
+    def with_frame(self, frame: pd.DataFrame) -> "Sample":
+        return Sample(frame, self.bad, self.weight)
+
+    @property
+    def bad_rate(self) -> float:
+        return float(np.average(self.bad, weights=self.weight))
+
+
+def _is_reordered(one: Any, other: Any) -> bool:
+    # A fresh 0, 1, 2, ... index says nothing about which loan is which.
+    if one.equals(other) or isinstance(one, pd.RangeIndex) != isinstance(other, pd.RangeIndex):
+        return False
+    return bool(one.is_unique and one.isin(other).all())
+
+
+def _zeros_and_ones(outcome: pd.Series) -> np.ndarray:
+    if is_numeric(outcome):
+        bad = conform(outcome.to_frame("y"), {"y": "number"}, where="y").y.to_numpy()
+        if ((bad == 0) | (bad == 1) | np.isnan(bad)).all():
+            return bad
+    raise LoanlensError(
+        f"y must be 1 for a bad loan and 0 for a good one, but holds {listed(outcome.unique())}."
+    )
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    if isinstance(X, pd.DataFrame):
+        return X if all(isinstance(name, str) for name in X.columns) else X.rename(columns=str)
+    if np.ndim(X) != 2:
+        raise LoanlensError("X must be a table, with one row a loan.")
+    return pd.DataFrame(X).infer_objects().add_prefix("x")
+
+
+def column_types(frame: pd.DataFrame) -> dict[str, ColumnType]:
+    names = require_names(frame.columns, frame.columns, where="X")
+    return {
+        name: "number"
+        if is_numeric(frame[name])
+        else infer_type(name, frame[name], today=date.today())
+        for name in names
+    }
+
+
+def typed(X: Any, kinds: Mapping[str, ColumnType]) -> pd.DataFrame:
+    """The columns of `kinds`, matched by name and given those types whatever X's own are."""
+    frame = as_frame(X)
+    if not isinstance(X, pd.DataFrame) and frame.shape[1] == len(kinds):
+        frame = frame.set_axis(list(kinds), axis=1)
+    names = require_names(kinds, frame.columns, where="X")
+    return conform(frame[list(names.values())].set_axis(list(names), axis=1), kinds, where="X")

@@ -1,0 +1,162 @@
+"""The weight-of-evidence encoder."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from pipelines.errors import LoanlensError, listed, suggestion
+from pipelines.features.binning import fit_bins, tally
+from pipelines.features.bins import Bins, bin_woe
+from pipelines.features.evidence import iv_class, weight_of_evidence
+from pipelines.features.inputs import Sample, column_types, typed
+from pipelines.features.settings import BinningSettings
+from pipelines.loans.splits import stratified_folds
+from pipelines.sections import settings_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
+    """Bin each column, and replace each value by its bin's ln(share of goods / share of bads).
+
+    Parameters
+    ----------
+    method
+        "optimal" finds the bins of greatest IV exactly. Or "tree", "chimerge" or "quantile".
+    shape
+        Of the default rate along a number, for the optimal method.
+    max_bins, min_share, min_bads
+        Limits on the bins of values that are neither blank nor special.
+    candidates
+        About how many cells a feature is cut into before they are joined.
+    merge_missing_below
+        A missing bin with a smaller share of the loans joins the bin nearest in risk.
+    smoothing
+        Pseudo-loans added to every bin. Bins that lack goods or bads are always smoothed.
+    unseen
+        What a category or a blank that training never met gets: 0, or the feature's lowest WOE.
+    overrides
+        By feature: `edges` or `groups` set by hand, `special` codes, or its own limits.
+
+    Attributes
+    ----------
+    bins_ : dict of feature name to Bins
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        settings = settings_of(self, BinningSettings)
+        sample = Sample.of(X, y, sample_weight)
+        kinds = column_types(sample.frame)
+        if dates := [name for name, kind in kinds.items() if kind == "date"]:
+            raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")
+        return self.fit_typed(sample.with_frame(typed(sample.frame, kinds)), settings)
+
+    def fit_typed(self, sample: Sample, settings: BinningSettings) -> Self:
+        """Fit on columns that are already floats or text."""
+        for name in set(settings.overrides or {}) - set(sample.frame):
+            raise LoanlensError(
+                f"The binning overrides name {name!r}, which is not a feature."
+                + suggestion(name, sample.frame)
+            )
+        self.bins_: dict[str, Bins] = {
+            name: fit_bins(name, values, sample.bad, sample.weight, settings)
+            for name, values in sample.frame.items()
+        }
+        return self
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        frame = self._typed(X)
+        woe = {name: bins.transform(frame[name]) for name, bins in self.bins_.items()}
+        return pd.DataFrame(woe, index=frame.index)
+
+    def transform_out_of_fold(
+        self, X: Any, y: Any, sample_weight: Any = None, *, folds: int = 5, random_state: int = 0
+    ) -> pd.DataFrame:
+        """WOE of training rows, each computed in the fitted bins without the row's own fold."""
+        sample = Sample.of(X, y, sample_weight)
+        frame, woe = self._typed(sample.frame), {}
+        fold = stratified_folds(sample.bad, folds, seed=random_state)
+        for name, bins in self.bins_.items():
+            index, size = bins.index(frame[name]), bins.unseen + 1
+            counts = tally(fold * size + index, sample.bad, sample.weight, folds * size)
+            _, goods, bads = counts.reshape(3, folds, size)
+            merged = None if bins.missing_joins is None else (bins.missing, bins.missing_joins)
+            by_fold = [
+                bin_woe(goods.sum(0) - g, bads.sum(0) - b, merged=merged, smoothing=self.smoothing)
+                for g, b in zip(goods, bads, strict=True)
+            ]
+            woe[name] = np.array(by_fold)[fold, index]
+        return pd.DataFrame(woe, index=frame.index)
+
+    def table(self, feature: str | None = None) -> pd.DataFrame:
+        """The binning table of one feature, or of all."""
+        check_is_fitted(self)
+        if feature is not None:
+            return self._bins(feature).table()
+        tables = {name: bins.table() for name, bins in self.bins_.items()}
+        return pd.concat(tables, names=["feature"]).reset_index(0).reset_index(drop=True)
+
+    def summary(self) -> pd.DataFrame:
+        """Each feature's number of bins, information value and its class, strongest first."""
+        check_is_fitted(self)
+        rows = [(name, b.regular, b.iv, iv_class(b.iv)) for name, b in self.bins_.items()]
+        summary = pd.DataFrame(rows, columns=["feature", "bins", "iv", "strength"])
+        return summary.sort_values("iv", ascending=False, kind="stable", ignore_index=True)
+
+    def stability(self, X: Any, y: Any, vintage: Any, sample_weight: Any = None) -> pd.DataFrame:
+        """Each bin's share and WOE within each vintage; blank for a vintage with one class."""
+        sample = Sample.of(X, y, sample_weight)
+        kept = Sample.of(pd.DataFrame({"vintage": np.asarray(vintage)}), np.ravel(y), sample_weight)
+        period, periods = pd.factorize(kept.frame.vintage, sort=True, use_na_sentinel=False)
+        frame, tables = self._typed(sample.frame), []
+        for name, bins in self.bins_.items():
+            size = bins.unseen + 1
+            cell = period * size + bins.index(frame[name])
+            counts = tally(cell, sample.bad, sample.weight, len(periods) * size)
+            for label, (rows, goods, bads) in zip(
+                periods, counts.reshape(3, -1, size).swapaxes(0, 1), strict=True
+            ):
+                totals = (goods.sum(), bads.sum())
+                woe = weight_of_evidence(goods, bads, totals) if min(totals) else np.nan
+                table = {"feature": name, "vintage": label, "bin": bins.labels(), "rows": rows}
+                table |= {"share": (goods + bads) / sum(totals), "woe": woe, "fitted_woe": bins.woe}
+                tables.append(pd.DataFrame(table).astype({"rows": int})[rows > 0])
+        return pd.concat(tables, ignore_index=True)
+
+    def plot(self, feature: str) -> "Figure":
+        """Each bin's share of the loans and its default rate."""
+        from pipelines.features.binning_plot import binning_figure
+
+        return binning_figure(feature, self.table(feature))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        return self.feature_names_in_
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        return np.array(list(self.bins_), dtype=object)
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self.bins_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.target_tags.required = True
+        return tags
+
+    def _typed(self, X: Any) -> pd.DataFrame:
+        check_is_fitted(self)
+        return typed(X, {name: bins.kind for name, bins in self.bins_.items()})
+
+    def _bins(self, feature: str) -> Bins:
+        if feature not in self.bins_:
+            raise LoanlensError(f"{feature!r} is not a feature.{suggestion(feature, self.bins_)}")
+        return self.bins_[feature]

@@ -1,0 +1,1 @@
+"""From probabilities to points and grades."""

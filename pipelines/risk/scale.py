@@ -1,0 +1,60 @@
+"""The points scale and the rating scale."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator
+
+from pipelines.sections import Label, Positive, Section, Share
+
+
+class PointsScale(Section):
+    """`base_score` points at `base_odds` goods to one bad, and `pdo` more for twice the odds.
+
+    >>> PointsScale().score([1 / 51, 1 / 101]).round(6).tolist()
+    [600.0, 620.0]
+    """
+
+    base_score: float = 600
+    base_odds: Positive = 50
+    pdo: Positive = 20
+    decimals: Annotated[int, Field(ge=0, le=6)] = 0
+
+    @property
+    def factor(self) -> float:
+        return self.pdo / math.log(2)
+
+    @property
+    def offset(self) -> float:
+        return self.base_score - self.factor * math.log(self.base_odds)
+
+    def score(self, pd: ArrayLike) -> np.ndarray:
+        p = np.clip(np.asarray(pd, float), 1e-15, 1 - 1e-15)
+        return np.asarray(self.offset - self.factor * np.log(p / (1 - p)))
+
+    def pd(self, score: ArrayLike) -> np.ndarray:
+        return np.asarray(1 / (1 + np.exp((np.asarray(score, float) - self.offset) / self.factor)))
+
+
+class RatingScale(Section):
+    """Grades from best to worst, each with the highest PD that it takes."""
+
+    grades: dict[Label, Share] = Field(
+        default_factory=lambda: dict(
+            zip("ABCDEFGH", (0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0), strict=True)
+        )
+    )
+
+    @field_validator("grades")
+    @classmethod
+    def _covers_every_pd(cls, grades: dict[str, float]) -> dict[str, float]:
+        limits = list(grades.values())
+        if not limits or limits != sorted(set(limits)) or limits[-1] != 1:
+            raise ValueError("the limits must rise from grade to grade, and end at 1.")
+        return grades
+
+    def grade(self, pd: ArrayLike) -> np.ndarray:
+        position = np.searchsorted(list(self.grades.values()), np.asarray(pd, float))
+        return np.array(list(self.grades))[position]

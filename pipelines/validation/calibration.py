@@ -1,0 +1,90 @@
+"""Whether predicted probabilities match observed default rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+
+@dataclass(frozen=True)
+class HosmerLemeshow:
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float | None
+    """None where there are too few groups to test."""
+
+
+def deviance(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    """The mean Bernoulli deviance per loan, which is twice the log loss."""
+    outcome, p = np.asarray(bad, float), np.clip(np.asarray(predicted, float), 1e-15, 1 - 1e-15)
+    losses = outcome * np.log(p) + (1 - outcome) * np.log1p(-p)
+    return float(-2 * np.average(losses, weights=None if weight is None else np.asarray(weight)))
+
+
+def pooled(
+    bad: ArrayLike,
+    predicted: ArrayLike,
+    group: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Observed against predicted default rates in each group.
+
+    `low` and `high` are Jeffreys limits on the observed rate. `evidence` is the number of
+    independent loans behind it: the sum of frequency weights, or, if the weights restore a
+    population from a sample (`sampled`), the number of unweighted loans that would be as precise.
+    """
+    outcome, p = np.asarray(bad, float), np.asarray(predicted, float)
+    w = np.ones(len(p)) if weight is None else np.asarray(weight, float)
+    terms = {"rows": 1, "loans": w, "bads": w * outcome, "expected": w * p}
+    if sampled:
+        terms |= {"good_squares": w**2 * (1 - outcome), "bad_squares": w**2 * outcome}
+    sums = pd.DataFrame(terms).groupby(np.asarray(group)).sum()
+    observed, mean = sums.bads / sums.loans, sums.expected / sums.loans
+    evidence = sums.loans
+    if sampled:
+        # Under the predictions a group's error has variance p(1 - p) / n times this mean weight,
+        # in which the rarer class counts most. A class that a group lacks takes its overall one.
+        goods = sums.loans - sums.bads
+        of_bads = (sums.bad_squares / sums.bads).fillna(sums.bad_squares.sum() / sums.bads.sum())
+        of_goods = (sums.good_squares / goods).where(sums.good_squares > 0)
+        of_goods = of_goods.fillna(sums.good_squares.sum() / goods.sum())
+        evidence = sums.loans / ((1 - mean) * of_bads + mean * of_goods)
+    shape = (observed * evidence + 0.5, (1 - observed) * evidence + 0.5)
+    tail = (1 - level) / 2
+    return sums[["rows", "loans", "bads"]].assign(
+        evidence=evidence,
+        predicted=mean,
+        observed=observed,
+        low=np.minimum(observed, special.betaincinv(*shape, tail)),
+        high=np.maximum(observed, special.betaincinv(*shape, 1 - tail)),
+    )
+
+
+def reliability(
+    bad: ArrayLike,
+    predicted: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    groups: int = 10,
+) -> pd.DataFrame:
+    """`pooled` over groups of about equal size by prediction. Ties stay in one group."""
+    p = np.asarray(predicted, float)
+    _, rank = np.unique(p, return_inverse=True)
+    loans = np.bincount(rank, None if weight is None else np.asarray(weight, float))
+    group = ((loans.cumsum() - loans / 2) / loans.sum() * groups).astype(int)[rank]
+    return pooled(bad, p, group, weight=weight, sampled=sampled).reset_index(drop=True)
+
+
+def hosmer_lemeshow(table: pd.DataFrame, *, in_sample: bool = False) -> HosmerLemeshow:
+    """The test on a `reliability` table: G degrees of freedom out of sample, G - 2 in sample."""
+    variance = (table.predicted * (1 - table.predicted)).clip(1e-15) / table.evidence
+    statistic = float(((table.observed - table.predicted) ** 2 / variance).sum())
+    freedom = len(table) - 2 * in_sample
+    p_value = float(special.chdtrc(freedom, statistic)) if freedom > 0 else None
+    return HosmerLemeshow(statistic, max(freedom, 0), p_value)
