@@ -1,4 +1,4 @@
-"""Progress of long work: a live line on a terminal, and nothing in a log, which gets plain lines."""
+"""Progress of long work: plain lines in a log, and on a terminal a live line as well."""
 
 import logging
 import sys

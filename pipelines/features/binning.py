@@ -1,21 +1,55 @@
 """Fitting one feature's bins: candidate cells, the chosen method, and the counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
+from pipelines.errors import LoanlensError, suggestion
 from pipelines.features.bins import Bins, Layout, bin_woe, numeric_codes
 from pipelines.features.heuristics import chimerge_cuts, quantile_cuts, tree_cuts
+from pipelines.features.inputs import Sample
 from pipelines.features.optimiser import BinningProblem, optimal_cuts
 from pipelines.features.settings import BinningSettings, Override
 from pipelines.loans.labels import label_key
+from pipelines.loans.splits import stratified_folds
 
 _HEURISTICS = {"tree": tree_cuts, "chimerge": chimerge_cuts, "quantile": quantile_cuts}
 # A level's own default rate means little on fewer loans, so such levels are pooled.
 _LEAST_LEVEL = 20
 _LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
+
+
+def bin_columns(sample: Sample, settings: BinningSettings) -> dict[str, Bins]:
+    """Bins for columns that are already floats or text."""
+    for name in sorted(set(settings.overrides or {}) - set(sample.frame)):
+        raise LoanlensError(
+            f"The binning overrides name {name!r}, which is not a feature."
+            + suggestion(name, sample.frame)
+        )
+    return {
+        name: fit_bins(name, values, sample.bad, sample.weight, settings)
+        for name, values in sample.frame.items()
+    }
+
+
+def out_of_fold_woe(
+    sample: Sample, fitted: Mapping[str, Bins], *, folds: int = 5, seed: int = 0
+) -> dict[str, np.ndarray]:
+    """WOE of training rows, each computed in the fitted bins without the row's own fold."""
+    fold, woe = stratified_folds(sample.bad, folds, seed=seed), {}
+    for name, bins in fitted.items():
+        index, size = bins.index(sample.frame[name]), bins.unseen + 1
+        counts = tally(fold * size + index, sample.bad, sample.weight, folds * size)
+        _, goods, bads = counts.reshape(3, folds, size)
+        merged = None if bins.missing_joins is None else (bins.missing, bins.missing_joins)
+        by_fold = [
+            bin_woe(goods.sum(0) - good, bads.sum(0) - bad, merged=merged, smoothing=bins.smoothing)
+            for good, bad in zip(goods, bads, strict=True)
+        ]
+        woe[name] = np.array(by_fold)[fold, index]
+    return woe
 
 
 def fit_bins(
@@ -37,11 +71,12 @@ def fit_bins(
         unmet = [n for n in (layout.missing, layout.unseen) if rows[n] == 0]
         woe[unmet] = woe.min()
     return Bins(
-        **dict(layout),
+        **layout.model_dump(),
         rows=rows.astype(int).tolist(),
         goods=goods.tolist(),
         bads=bads.tolist(),
         woe=woe.tolist(),
+        smoothing=settings.smoothing,
         missing_joins=joins,
         hand_set=own.edges is not None or own.groups is not None,
     )

@@ -76,6 +76,7 @@ class Bins(Layout):
     goods: list[float]
     bads: list[float]
     woe: list[float]
+    smoothing: float = 0.0
     missing_joins: int | None = None
     hand_set: bool = False
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from pipelines.features.binning import bin_columns
 from pipelines.features.bins import Bins
 from pipelines.features.inputs import Sample, column_types, typed
 from pipelines.features.preparation import Preparation, date_part_names, with_date_parts
-from pipelines.features.settings import BinningSettings, PreparationSettings
-from pipelines.features.smooth import SmoothEncoder
-from pipelines.features.woe import WoeEncoder
+from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
+from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import Derived, source_columns, with_derived
 from pipelines.loans.schema import ColumnType
 from pipelines.sections import Section
@@ -26,7 +26,7 @@ class FeatureSet(Section):
     preparation: Preparation
     bins: dict[str, Bins]
     ranges: dict[str, tuple[float, float]]
-    smooth: SmoothEncoder
+    encoders: dict[Inputs, TermEncoder]
 
     @classmethod
     def fit(
@@ -38,6 +38,7 @@ class FeatureSet(Section):
         features: Sequence[str] | None = None,
         inputs: Mapping[str, ColumnType] | None = None,
         derived: Mapping[str, Derived] | None = None,
+        encodings: Sequence[Inputs] = get_args(Inputs),
     ) -> "FeatureSet":
         """Fit on training rows. By default each column is a feature, of the type it seems."""
         names = list(sample.frame if features is None else features)
@@ -50,7 +51,7 @@ class FeatureSet(Section):
         steps = Preparation.fit(sample.with_frame(parts), preparation, overrides)
         prepared = sample.with_frame(steps.transform(parts)).take(~steps.is_outlier(parts))
         standing = {name: own for name, own in overrides.items() if name not in steps.dropped}
-        bins = WoeEncoder().fit_typed(prepared, replace(binning, overrides=standing)).bins_
+        bins = bin_columns(prepared, replace(binning, overrides=standing))
         amounts = steps.without_codes(parts[list(bins)]).select_dtypes(float)
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
         return cls(
@@ -60,7 +61,7 @@ class FeatureSet(Section):
             preparation=steps,
             bins=bins,
             ranges={name: (v.min(), v.max()) for name, v in finite.items() if len(v)},
-            smooth=SmoothEncoder.fit(prepared, bins),
+            encoders={kind: TermEncoder.fit(prepared, bins, kind) for kind in encodings},
         )
 
     def parts(self, X: Any) -> pd.DataFrame:
@@ -81,18 +82,24 @@ class FeatureSet(Section):
             return part
         return next(name for name in self.features if part in date_part_names(name))
 
-    def novelties(self, X: Any) -> pd.DataFrame:
-        """By feature, how many of these loans have what no training loan had."""
-        parts = self.parts(X)
+    def by_feature(self, terms: np.ndarray, owners: Sequence[str]) -> np.ndarray:
+        """Add up columns that belong to prepared columns into one column a feature."""
+        position = {name: n for n, name in enumerate(self.features)}
+        sums = np.zeros((len(self.features), len(terms)))
+        for column, owner in zip(terms.T, owners, strict=True):
+            sums[position[self.feature_of(owner)]] += column
+        return sums.T
+
+    def novelties(self, parts: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
+        """By feature and kind of novelty, which loans have what no training loan had."""
         prepared, amounts = self.preparation.transform(parts), self.preparation.without_codes(parts)
-        counts = {}
+        found = {}
         for name, bins in self.bins.items():
             index = bins.index(prepared[name])
-            low, high = self.ranges.get(name, (None, None))
-            counts[name] = (
-                np.sum(index == bins.unseen),
-                np.sum(index == bins.missing) * (bins.rows[bins.missing] == 0),
-                0 if low is None else np.sum((amounts[name] < low) | (amounts[name] > high)),
-            )
-        kinds = ["unseen_category", "unseen_blank", "out_of_range"]
-        return pd.DataFrame.from_dict(counts, orient="index", columns=kinds)
+            found[name, "unseen category"] = index == bins.unseen
+            found[name, "unseen blank"] = (index == bins.missing) & (bins.rows[bins.missing] == 0)
+            if name in self.ranges:
+                low, high = self.ranges[name]
+                values = amounts[name].to_numpy()
+                found[name, "out of range"] = (values < low) | (values > high)
+        return {key: rows for key, rows in found.items() if rows.any()}

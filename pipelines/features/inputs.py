@@ -53,6 +53,10 @@ class Sample:
     def with_frame(self, frame: pd.DataFrame) -> "Sample":
         return Sample(frame, self.bad, self.weight)
 
+    def as_drawn(self) -> "Sample":
+        """Sampling weights rescaled to a mean of 1, so that they claim no more loans than exist."""
+        return Sample(self.frame, self.bad, self.weight / self.weight.mean())
+
     @property
     def bad_rate(self) -> float:
         return float(np.average(self.bad, weights=self.weight))

@@ -19,6 +19,7 @@ from pipelines.sections import (
 
 Method = Literal["optimal", "tree", "chimerge", "quantile"]
 Shape = Literal["auto", "rising", "falling", "peak", "valley", "free"]
+Inputs = Literal["smooth", "woe", "standard", "minmax"]
 BinShare = Annotated[float, Field(ge=0, le=0.5)]
 AtLeastZero = Annotated[float, Field(ge=0)]
 

@@ -10,12 +10,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed, suggestion
-from pipelines.features.binning import fit_bins, tally
-from pipelines.features.bins import Bins, bin_woe
-from pipelines.features.evidence import iv_class, weight_of_evidence
+from pipelines.features.binning import bin_columns, out_of_fold_woe
+from pipelines.features.bins import Bins
+from pipelines.features.evidence import iv_class
 from pipelines.features.inputs import Sample, column_types, typed
 from pipelines.features.settings import BinningSettings
-from pipelines.loans.splits import stratified_folds
+from pipelines.features.stability import woe_by_vintage
 from pipelines.sections import settings_of
 
 if TYPE_CHECKING:
@@ -56,19 +56,7 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         kinds = column_types(sample.frame)
         if dates := [name for name, kind in kinds.items() if kind == "date"]:
             raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")
-        return self.fit_typed(sample.with_frame(typed(sample.frame, kinds)), settings)
-
-    def fit_typed(self, sample: Sample, settings: BinningSettings) -> Self:
-        """Fit on columns that are already floats or text."""
-        for name in set(settings.overrides or {}) - set(sample.frame):
-            raise LoanlensError(
-                f"The binning overrides name {name!r}, which is not a feature."
-                + suggestion(name, sample.frame)
-            )
-        self.bins_: dict[str, Bins] = {
-            name: fit_bins(name, values, sample.bad, sample.weight, settings)
-            for name, values in sample.frame.items()
-        }
+        self.bins_ = bin_columns(sample.with_frame(typed(sample.frame, kinds)), settings)
         return self
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -81,19 +69,9 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     ) -> pd.DataFrame:
         """WOE of training rows, each computed in the fitted bins without the row's own fold."""
         sample = Sample.of(X, y, sample_weight)
-        frame, woe = self._typed(sample.frame), {}
-        fold = stratified_folds(sample.bad, folds, seed=random_state)
-        for name, bins in self.bins_.items():
-            index, size = bins.index(frame[name]), bins.unseen + 1
-            counts = tally(fold * size + index, sample.bad, sample.weight, folds * size)
-            _, goods, bads = counts.reshape(3, folds, size)
-            merged = None if bins.missing_joins is None else (bins.missing, bins.missing_joins)
-            by_fold = [
-                bin_woe(goods.sum(0) - g, bads.sum(0) - b, merged=merged, smoothing=self.smoothing)
-                for g, b in zip(goods, bads, strict=True)
-            ]
-            woe[name] = np.array(by_fold)[fold, index]
-        return pd.DataFrame(woe, index=frame.index)
+        sample = sample.with_frame(self._typed(sample.frame))
+        woe = out_of_fold_woe(sample, self.bins_, folds=folds, seed=random_state)
+        return pd.DataFrame(woe, index=sample.frame.index)
 
     def table(self, feature: str | None = None) -> pd.DataFrame:
         """The binning table of one feature, or of all."""
@@ -114,21 +92,8 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         """Each bin's share and WOE within each vintage; blank for a vintage with one class."""
         sample = Sample.of(X, y, sample_weight)
         kept = Sample.of(pd.DataFrame({"vintage": np.asarray(vintage)}), np.ravel(y), sample_weight)
-        period, periods = pd.factorize(kept.frame.vintage, sort=True, use_na_sentinel=False)
-        frame, tables = self._typed(sample.frame), []
-        for name, bins in self.bins_.items():
-            size = bins.unseen + 1
-            cell = period * size + bins.index(frame[name])
-            counts = tally(cell, sample.bad, sample.weight, len(periods) * size)
-            for label, (rows, goods, bads) in zip(
-                periods, counts.reshape(3, -1, size).swapaxes(0, 1), strict=True
-            ):
-                totals = (goods.sum(), bads.sum())
-                woe = weight_of_evidence(goods, bads, totals) if min(totals) else np.nan
-                table = {"feature": name, "vintage": label, "bin": bins.labels(), "rows": rows}
-                table |= {"share": (goods + bads) / sum(totals), "woe": woe, "fitted_woe": bins.woe}
-                tables.append(pd.DataFrame(table).astype({"rows": int})[rows > 0])
-        return pd.concat(tables, ignore_index=True)
+        periods = kept.frame.vintage.to_numpy()
+        return woe_by_vintage(sample.with_frame(self._typed(sample.frame)), self.bins_, periods)
 
     def plot(self, feature: str) -> "Figure":
         """Each bin's share of the loans and its default rate."""

@@ -1,4 +1,4 @@
-"""Dates as people write them: `2011-12-01`, `Dec-11`, `28-Feb-97`, `16-Jun`, `3/4/2020`, `40878`."""
+"""Dates as they are written: `2011-12-01`, `Dec-11`, `28-Feb-97`, `16-Jun`, `40878`."""
 
 import re
 from datetime import date, timedelta

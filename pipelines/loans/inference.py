@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -30,9 +31,7 @@ def is_id_name(name: str) -> bool:
     [True, True, False, False]
     """
     words = _words(name) or [""]
-    numbered = any(
-        a in _NUMBERED and b in _NUMBER_WORDS for a, b in zip(words, words[1:], strict=False)
-    )
+    numbered = any(a in _NUMBERED and b in _NUMBER_WORDS for a, b in pairwise(words))
     joined = words[0].removesuffix("id") in _NUMBERED and words[0].endswith("id")
     return numbered or joined or words[-1] in _ID_WORDS or words[0] == "id"
 

@@ -34,6 +34,10 @@ class PointsScale(Section):
         p = np.clip(np.asarray(pd, float), 1e-15, 1 - 1e-15)
         return np.asarray(self.offset - self.factor * np.log(p / (1 - p)))
 
+    def rounded(self, points: np.ndarray) -> np.ndarray:
+        """To `decimals` places; whole points are integers."""
+        return points.round(self.decimals) + 0.0 if self.decimals else points.round().astype(int)
+
     def pd(self, score: ArrayLike) -> np.ndarray:
         return np.asarray(1 / (1 + np.exp((np.asarray(score, float) - self.offset) / self.factor)))
 

@@ -32,7 +32,7 @@ def _lines(stream: IO[str], name: str) -> Iterator[str]:
         while line := stream.readline(MAX_LINE_CHARACTERS + 1):
             if len(line) > MAX_LINE_CHARACTERS:
                 raise LoanlensError(
-                    f"{name} has a line longer than the limit of {MAX_LINE_CHARACTERS:,} characters."
+                    f"{name} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters."
                 )
             # Joined files carry a byte-order mark each, and DOS ends a file with Ctrl-Z.
             yield line.lstrip("\ufeff").rstrip("\x1a")

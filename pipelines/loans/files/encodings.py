@@ -22,7 +22,7 @@ _CODE_PAGES = (
 
 
 def find_encoding(path: Path, name: str, *, declared: str | None) -> str:
-    """A byte-order mark decides, then valid UTF-8, then the setting, then the likeliest code page."""
+    """A byte-order mark decides, then valid UTF-8, then the setting, then the likeliest one."""
     with path.open("rb") as stream:
         start = stream.read(4096)
     for mark, encoding in _MARKS.items():

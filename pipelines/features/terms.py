@@ -1,0 +1,132 @@
+"""A model's numeric inputs: scaled numbers, one-hot levels, blank flags and WOE."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pipelines.features.binning import count_levels
+from pipelines.features.bins import Bins, Layout
+from pipelines.features.inputs import Sample
+from pipelines.features.ranks import mid_ranks
+from pipelines.features.settings import Inputs
+from pipelines.sections import Section
+
+_KNOTS = np.linspace(-3, 3, 97)
+_MOST_LEVELS = 100
+_LEAST_LEVEL = 20
+# Bins are chosen on the training rows' outcomes, and hand them to a network the more freedom the
+# binning had. So `smooth` takes WOE only for a few levels, or for bins set by hand.
+_MOST_WOE_LEVELS = 12
+
+
+class Encoding(Section):
+    """How one feature becomes columns: its scaled value, its flags, then its WOE."""
+
+    values: list[float] = []
+    scores: list[float] = []
+    """The scaled value at each of `values`; linear between them, and flat beyond."""
+    flags: Layout
+    flagged: list[int] = []
+    """The bins of `flags` that get a 0/1 column."""
+    uses_woe: bool = False
+
+    def names(self) -> list[str]:
+        labels = self.flags.labels()
+        return [labels[flag] for flag in self.flagged] + ["WOE"] * self.uses_woe
+
+
+class TermEncoder(Section):
+    """All scaled values come first, then each feature's other columns."""
+
+    encodings: dict[str, Encoding]
+
+    @classmethod
+    def fit(cls, sample: Sample, bins: Mapping[str, Bins], kind: Inputs) -> "TermEncoder":
+        return cls(encodings={name: _fit(sample, name, bins[name], kind) for name in sample.frame})
+
+    @cached_property
+    def scored(self) -> list[str]:
+        return [name for name, encoding in self.encodings.items() if encoding.values]
+
+    @cached_property
+    def columns(self) -> list[tuple[str, str]]:
+        """Each column's feature, and what of the feature it holds."""
+        others = [(name, term) for name, way in self.encodings.items() for term in way.names()]
+        return [(name, "value") for name in self.scored] + others
+
+    @cached_property
+    def owners(self) -> list[str]:
+        return [name for name, _ in self.columns]
+
+    @property
+    def with_woe(self) -> list[str]:
+        return [name for name, encoding in self.encodings.items() if encoding.uses_woe]
+
+    def transform(
+        self,
+        frame: pd.DataFrame,
+        bins: Mapping[str, Bins],
+        *,
+        woe: Mapping[str, np.ndarray] | None = None,
+        dtype: type = float,
+    ) -> np.ndarray:
+        """One row a loan. `woe` stands in for the bins' own, as out-of-fold values do."""
+        matrix: np.ndarray = np.empty((len(self.columns), len(frame)), dtype)
+        scores, others = iter(matrix), iter(matrix[len(self.scored) :])
+        for name, encoding in self.encodings.items():
+            if encoding.values or encoding.flagged:
+                index = encoding.flags.index(frame[name])
+            if encoding.values:
+                score = np.interp(frame[name].to_numpy(), encoding.values, encoding.scores)
+                next(scores)[:] = np.where(index == 0, score, 0)
+            for flag in encoding.flagged:
+                next(others)[:] = index == flag
+            if encoding.uses_woe:
+                next(others)[:] = woe[name] if woe else bins[name].transform(frame[name])
+        return matrix.T
+
+
+def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
+    values, weight = sample.frame[name], sample.weight
+    if kind == "woe":
+        return Encoding(flags=Layout(kind=bins.kind), uses_woe=True)
+    if bins.kind == "text":
+        levels = count_levels(values, sample.bad, weight)
+        common = levels[levels.loans >= _LEAST_LEVEL].nlargest(_MOST_LEVELS, "loans").sort_index()
+        flags = Layout(kind="text", groups=[[label] for label in common.label])
+        flagged = list(range(flags.regular)) + [flags.missing] * bool(values.isna().any())
+        few = kind == "smooth" and len(levels) <= _MOST_WOE_LEVELS
+        return Encoding(flags=flags, flagged=flagged, uses_woe=bins.hand_set or few or not flagged)
+
+    flags = Layout(kind="number", special=bins.special)
+    index = flags.index(values)
+    usable = (index == 0) & np.isfinite(values.to_numpy())
+    knots, scores = _scale(values.to_numpy()[usable], weight[usable], kind)
+    flagged = np.unique(index[index > 0]).tolist()
+    return Encoding(
+        values=knots.tolist(),
+        scores=scores.tolist(),
+        flags=flags,
+        flagged=flagged,
+        uses_woe=bins.hand_set or not (flagged or len(knots)),
+    )
+
+
+def _scale(numbers: np.ndarray, weight: np.ndarray, kind: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    if not len(numbers) or numbers.min() == numbers.max():
+        return numbers[:0], numbers[:0]
+    ends = np.array([numbers.min(), numbers.max()])
+    if kind == "minmax":
+        return ends, np.array([0.0, 1.0])
+    if kind == "standard":
+        mean = np.average(numbers, weights=weight)
+        return ends, (ends - mean) / np.sqrt(np.average((numbers - mean) ** 2, weights=weight))
+    distinct, ranks = mid_ranks(numbers, weight)
+    scores = ndtri(ranks)
+    if len(distinct) <= len(_KNOTS):
+        return distinct, scores
+    knots = np.unique(scores.searchsorted(_KNOTS).clip(max=len(scores) - 1))
+    return distinct[knots], scores[knots]

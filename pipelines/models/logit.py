@@ -1,0 +1,92 @@
+"""Logistic regression on glum: plain and elastic-net fits, and their statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
+from scipy.special import expit, logit, ndtr
+
+from pipelines.loans.splits import stratified_folds
+
+# A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
+# finite where two columns are the same or one separates the outcomes.
+_RIDGE = 1e-3
+_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class LogitFit:
+    columns: list[int]
+    intercept: float
+    slopes: np.ndarray
+    deviance: float
+    """Summed over the loans."""
+    alpha: float | None = None
+
+
+@dataclass(frozen=True)
+class LogitProblem:
+    matrix: np.ndarray
+    bad: np.ndarray
+    weight: np.ndarray
+
+    def fit(self, columns: Sequence[int]) -> LogitFit:
+        """Maximum likelihood on the chosen columns."""
+        alpha = _RIDGE / self.weight.sum()
+        model = GeneralizedLinearRegressor(family="binomial", alpha=alpha, gradient_tol=1e-9)
+        return self._fitted(model, list(columns))
+
+    def fit_elastic_net(
+        self, columns: Sequence[int], *, alpha: float | None, l1_ratio: float, seed: int
+    ) -> LogitFit:
+        """Penalise standardised columns. Without `alpha`, cross-validation chooses it."""
+        options = {"family": "binomial", "l1_ratio": l1_ratio, "scale_predictors": True}
+        if alpha is None and columns:
+            fold = stratified_folds(self.bad, _FOLDS, seed=seed)
+            folds = [(np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in range(_FOLDS)]
+            search = GeneralizedLinearRegressorCV(
+                **options, alphas=np.logspace(0, -5, 26), cv=folds
+            )
+            search.fit(self.matrix[:, columns], self.bad, sample_weight=self.weight)
+            alpha = float(search.alpha_)
+        model = GeneralizedLinearRegressor(**options, alpha=alpha, gradient_tol=1e-8)
+        return self._fitted(model, list(columns), alpha)
+
+    def covariance(self, fit: LogitFit, *, sampled: bool) -> np.ndarray:
+        """Of the intercept and the slopes: inverse information, or a sandwich for a sample."""
+        design = np.column_stack([np.ones(len(self.bad)), self.matrix[:, fit.columns]])
+        p = expit(design @ np.r_[fit.intercept, fit.slopes])
+        information = (design.T * (self.weight * p * (1 - p))) @ design
+        bread = np.linalg.inv(information + _RIDGE * np.eye(len(information)))
+        if not sampled:
+            return bread
+        return bread @ ((design.T * (self.weight * (self.bad - p)) ** 2) @ design) @ bread
+
+    def inflation(self, columns: Sequence[int]) -> np.ndarray:
+        """Each column's variance inflation factor."""
+        if len(columns) < 2:
+            return np.ones(len(columns))
+        covariance = np.cov(self.matrix[:, columns].T, aweights=self.weight)
+        spread = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(spread, spread)
+        return np.diag(np.linalg.inv(correlation + 1e-10 * np.eye(len(columns))))
+
+    def _fitted(
+        self, model: GeneralizedLinearRegressor, columns: list[int], alpha: float | None = None
+    ) -> LogitFit:
+        chosen = self.matrix[:, columns]
+        intercept, slopes = float(logit(np.average(self.bad, weights=self.weight))), np.zeros(0)
+        if columns:
+            model.fit(chosen, self.bad, sample_weight=self.weight)
+            intercept, slopes = float(model.intercept_), model.coef_
+        log_odds = intercept + chosen @ slopes
+        deviance = 2 * self.weight @ (np.logaddexp(0, log_odds) - self.bad * log_odds)
+        return LogitFit(columns, intercept, slopes, float(deviance), alpha)
+
+
+def wald_table(estimates: np.ndarray, covariance: np.ndarray) -> pd.DataFrame:
+    errors = np.sqrt(np.diag(covariance))
+    p_values = 2 * ndtr(-np.abs(estimates / errors))
+    return pd.DataFrame({"coefficient": estimates, "std_error": errors, "p_value": p_values})
