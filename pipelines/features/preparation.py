@@ -1,6 +1,7 @@
 """Cleaning that is learned on training rows and replayed on every later loan."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,15 +23,19 @@ def date_part_names(name: str) -> tuple[str, str, str]:
     return f"{name} (year)", f"{name} (month sine)", f"{name} (month cosine)"
 
 
+def month_circle(month: Any) -> tuple[Any, Any]:
+    """A month's place on a circle, where 12 lies beside 1."""
+    return np.sin(month * (np.pi / 6)).round(6), np.cos(month * (np.pi / 6)).round(6)
+
+
 def with_date_parts(frame: pd.DataFrame) -> pd.DataFrame:
-    """Replace each date by its year and its month's place on a circle, where 12 lies beside 1."""
+    """Replace each date by its year and its month's sine and cosine."""
     columns = {}
     for name, values in frame.items():
         if values.dtype.kind != "M":
             columns[name] = values
             continue
-        angle = values.dt.month * (np.pi / 6)
-        parts = (values.dt.year.astype(float), np.sin(angle).round(6), np.cos(angle).round(6))
+        parts = (values.dt.year.astype(float), *month_circle(values.dt.month))
         columns.update(zip(date_part_names(name), parts, strict=True))
     return pd.DataFrame(columns, copy=False)
 

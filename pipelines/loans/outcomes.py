@@ -12,6 +12,8 @@ from pipelines.loans.labels import is_among, label_key
 from pipelines.loans.source import month_end
 from pipelines.sections import Count, Label, Labels, OpenShare, Positive, Section
 
+BLANK_OUTCOME = "blank outcome"
+
 
 class Weights(Section):
     """One of: a column, a weight for each label, or the population's share of bad labels."""
@@ -115,7 +117,7 @@ def outcomes_at(
             matured = (due <= end).to_numpy()
             defaulted = labelled_bad & ~is_later(frame[outcome.event_date])
             bad = defaulted & (frame[outcome.event_date] <= due).to_numpy()
-    excluded[(excluded == "") & matured & status.isna().to_numpy()] = "blank outcome"
+    excluded[(excluded == "") & matured & status.isna().to_numpy()] = BLANK_OUTCOME
 
     weight = _weights(frame, outcome.weights, labelled_bad, status.notna().to_numpy() & ~left_out)
     columns = {"excluded": excluded, "matured": matured, "defaulted": defaulted, "bad": bad}

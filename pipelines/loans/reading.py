@@ -30,12 +30,10 @@ class LoanTable:
     """The columns `file`, `line` and `fault`, which is empty for a sound row."""
     schema: Schema
 
-    def raise_for_faults(self) -> None:
-        faulty = self.origin[self.origin.fault != ""]
-        if len(faulty):
-            first = faulty.iloc[0]
-            others = f" {len(faulty) - 1:,} more rows have faults." if len(faulty) > 1 else ""
-            raise LoanlensError(f"{first.file}, line {first.line}: {first.fault}.{others}")
+    def first_fault(self) -> str:
+        """What is wrong with the first faulty row, and where it is; empty if all are sound."""
+        faulty = self.origin[self.origin.fault != ""].head(1)
+        return "".join(f"{row.file}, line {row.line}: {row.fault}." for row in faulty.itertuples())
 
 
 def read_loans(
@@ -77,7 +75,8 @@ def read_loans(
             save_query(query, source, url_env=url_env)
         files = find_files(str(source))
         table = read_table(files, settings, declared, Wanted(required=declared), keep_text=True)
-    table.raise_for_faults()
+    if faults := (table.origin.fault != "").sum():
+        raise LoanlensError(table.first_fault() + f" {faults:,} rows have faults." * int(faults > 1))
     return table.frame.apply(_whole_numbers_as_integers)
 
 
@@ -122,13 +121,13 @@ def read_table(
 
 
 def stream_table(
-    files: Sequence[Path], form: FileFormat, schema: Schema, wanted: Wanted
+    files: Sequence[Path], form: FileFormat, schema: Schema, wanted: Wanted, *, usual: FileFormat
 ) -> Iterator[LoanTable]:
     """Read the columns of `schema` in batches, in constant memory.
 
     The files are read twice, because their last row can decide how the first is to be read.
     """
-    conventions = Conventions(form, date.today(), _describe(files))
+    conventions = Conventions(form, date.today(), _describe(files), usual=usual)
     for batch in read_cells(files, form, wanted):
         conventions.decimal_hint = _decimal_hint(batch)
         for name, values in batch.frame.items():

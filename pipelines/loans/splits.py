@@ -20,6 +20,13 @@ class Split(Section):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:
+    """The name of each loan's set."""
+    if origination is None:
+        return split_at_random(bad, settings)
+    return split_by_vintage(origination, settings)
+
+
 def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
     """The newest months are the test set; whole vintages just before them, the validation set."""
     month = month_number(origination).to_numpy()

@@ -128,6 +128,8 @@ class Conventions:
     today: date
     where: str
     decimal_hint: str | None = None
+    usual: FileFormat = field(default_factory=FileFormat)
+    """How this lender's files have been written. It settles only what the file leaves open."""
     evidence: dict[str, Evidence] = field(default_factory=dict)
 
     def observe(self, name: str, values: pd.Series, kind: ColumnType) -> Readings | None:
@@ -159,7 +161,8 @@ class Conventions:
                 for other in self.evidence.values()
                 if other.kind == own.kind and len(other.candidates()) == 1
             }
-            proven = (proven or {self.decimal_hint or ""}) & set(options)
+            hint = own.kind == "number" and self.decimal_hint
+            proven = (proven or {hint or getattr(self.usual, setting)}) & set(options)
             if len(proven) == 1:
                 return proven.pop()
         raise LoanlensError(

@@ -70,3 +70,8 @@ def _holds_only_a_bundle(folder: Path) -> bool:
 def _checksum(content: dict[str, Any], weights: bytes) -> str:
     """Of the content and not of its text, which git may give other line ends."""
     return hashlib.sha256(json.dumps(content).encode() + weights).hexdigest()
+
+
+def checksum_of(folder: Path) -> str:
+    """What tells one saved model from every other."""
+    return str(read_json(folder / _DESCRIPTION)["checksum"])

@@ -1,0 +1,1 @@
+"""Putting a model's contributions into words."""

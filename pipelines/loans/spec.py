@@ -1,0 +1,87 @@
+"""What a portfolio's loans are: their source, columns, outcome and candidate features."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pipelines.errors import listed, quoted
+from pipelines.loans.derived import Derived, source_columns
+from pipelines.loans.outcomes import Outcome
+from pipelines.loans.presets import PRESETS
+from pipelines.loans.schema import Column, ColumnType, Schema
+from pipelines.loans.source import Source
+from pipelines.sections import Label, Labels, Section
+
+
+class Features(Section):
+    use: Labels = Field(default_factory=list)
+    allow: Labels = Field(default_factory=list)
+    """Used even though the leakage guard flags them."""
+    thesis: bool = False
+    """Use the features of the preset's thesis, leaks and all, in place of `use`."""
+
+
+class LoanSpec(Section):
+    preset: str | None = None
+    source: Source
+    outcome: Outcome
+    features: Features
+    derive: dict[Label, Derived] = Field(default_factory=dict)
+    columns: dict[Label, Column] = Field(default_factory=dict)
+
+    @field_validator("preset")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is not None and name not in PRESETS:
+            raise ValueError(f"{quoted(name)} is no preset; they are {listed(PRESETS)}.")
+        return name
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if self.features.thesis and not self.preset:
+            raise ValueError("features.thesis needs a preset.")
+        if not self.candidates:
+            raise ValueError("features.use names no feature.")
+        outcome = self.outcome
+        if own := [n for n in self.candidates if n in (outcome.target, outcome.event_date)]:
+            raise ValueError(f"{listed(own)} is the outcome, and cannot also be a feature.")
+        for name, rule in self.derive.items():
+            if chained := [source for source in rule.of if source in self.derive]:
+                raise ValueError(f"derive.{name} uses {listed(chained)}, which is derived itself.")
+        for name, kind in self._implied_types():
+            declared = self.derive[name].gives if name in self.derive else self.typed_columns()[name].type
+            if declared != kind:
+                raise ValueError(f"{quoted(name)} has the type {declared}, but is used as {kind}.")
+        return self
+
+    @property
+    def candidates(self) -> list[str]:
+        """The features, before the leakage guard has seen them."""
+        chosen: Iterable[str] = self.features.use
+        if self.features.thesis and self.preset:
+            chosen = PRESETS[self.preset].thesis_features
+        return list(dict.fromkeys([*chosen, *self.features.allow]))
+
+    def rules_for(self, names: Iterable[str]) -> dict[str, Derived]:
+        return {name: self.derive[name] for name in names if name in self.derive}
+
+    def file_columns(self, names: Iterable[str]) -> list[str]:
+        return source_columns(names, self.derive)
+
+    def typed_columns(self) -> Schema:
+        """The declared columns, and those whose type follows from their role."""
+        implied = {name: Column(type=kind) for name, kind in self._implied_types()}
+        labels = {name: Column(type="text") for name in (self.outcome.id, self.outcome.target) if name}
+        schema = labels | implied | self.columns
+        return {name: column for name, column in schema.items() if name not in self.derive}
+
+    def _implied_types(self) -> list[tuple[str, ColumnType]]:
+        outcome = self.outcome
+        roles: list[tuple[str | None, ColumnType]] = [
+            (outcome.date, "date"),
+            (outcome.event_date, "date"),
+            (outcome.weights and outcome.weights.column, "number"),
+        ]
+        inputs = [pair for rule in self.derive.values() for pair in rule.inputs().items()]
+        return [(name, kind) for name, kind in [*roles, *inputs] if name]

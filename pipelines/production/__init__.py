@@ -1,0 +1,1 @@
+"""Using a fitted model: scoring files, and exports to SQL and ONNX."""

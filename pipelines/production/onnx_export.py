@@ -1,0 +1,105 @@
+"""Any model as ONNX, from typed raw columns to PD."""
+
+import logging
+import math
+import warnings
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper
+
+from pipelines import __version__
+from pipelines.models.estimator import Estimator
+from pipelines.models.scorecard import Scorecard
+from pipelines.production.onnx_graph import Graph
+from pipelines.production.translation import Translation
+
+# The first with regular expressions and splitting on strings.
+_OPSET, _IR_VERSION = 20, 10
+_TYPES = {"number": TensorProto.DOUBLE, "text": TensorProto.STRING, "date": TensorProto.STRING}
+
+
+def onnx_model(model: Estimator) -> onnx.ModelProto:
+    """One input a raw column, by its name, and the output `pd`."""
+    graph, features = Graph(), model.features_
+    terms = _terms(model, graph)
+    if isinstance(model, Scorecard):
+        slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
+        log_odds = graph.add("Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept)
+        passes = graph.add("Transpose", log_odds)
+    else:
+        passes = _network(model, graph, terms)
+    pd = graph.add("ReduceMean", graph.add("Sigmoid", passes), np.array([0]), keepdims=0)
+    if graph.faults:
+        pd = graph.choose([(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd)
+    output = "pd (model)" if "pd" in features.inputs else "pd"
+    graph.nodes.append(helper.make_node("Identity", [pd], [output]))
+    body = helper.make_graph(
+        graph.nodes,
+        f"loanlens_{model.name}",
+        [helper.make_tensor_value_info(n, _TYPES[kind], ["loans"]) for n, kind in features.inputs.items()],
+        [helper.make_tensor_value_info(output, TensorProto.DOUBLE, ["loans"])],
+        graph.constants,
+    )
+    exported = helper.make_model(
+        body,
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="loanlens",
+        producer_version=__version__,
+    )
+    onnx.checker.check_model(exported)
+    return exported
+
+
+def _terms(model: Estimator, graph: Graph) -> str:
+    """The matrix that `TermEncoder.transform` gives."""
+    features = model.features_
+    translation = Translation(features, graph)
+    scores, others = [], []
+    for name, encoding in features.encoders[model.encoding].encodings.items():
+        flags = encoding.flags
+        if encoding.values or encoding.flagged:
+            index = translation.by_bin(name, flags, range(flags.unseen + 1))
+        if encoding.values:
+            score = graph.interpolate(translation.number(name), encoding.values, encoding.scores)
+            scores.append(graph.choose([(graph.compare(index, "=", 0), score)], 0))
+        others += [graph.choose([(graph.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
+        if encoding.uses_woe:
+            others.append(translation.by_bin(name, features.bins[name], features.bins[name].woe))
+    return graph.stack(scores + others)
+
+
+def _network(model: Any, graph: Graph, terms: str) -> str:
+    """Have torch export the network's own code, and graft the result onto the encoder."""
+    import torch
+
+    class Passes(torch.nn.Module):
+        def __init__(self) -> None:
+            super().__init__()
+            self.network = model.network_
+
+        def forward(self, x: torch.Tensor) -> torch.Tensor:
+            return self.network.passes(x)
+
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):
+        program = torch.onnx.export(
+            Passes().eval(),
+            (torch.from_numpy(model.background_),),
+            dynamic_shapes=({0: torch.export.Dim("loans")},),
+            opset_version=_OPSET,
+            optimize=False,
+            verbose=False,
+        )
+    assert program is not None
+    body = onnx.compose.add_prefix(program.model_proto, "loanlens/network/").graph
+    graph.nodes.append(helper.make_node("Identity", [terms], [body.input[0].name]))
+    for node in body.node:
+        # Stack traces, with the exporting machine's paths.
+        del node.metadata_props[:]
+        graph.nodes.append(node)
+    graph.constants += body.initializer
+    return str(body.output[0].name)

@@ -1,0 +1,121 @@
+"""An ONNX graph under construction, with the operations that feature steps need."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+from pipelines.loans.labels import BLANK_TEXT, label_key
+from pipelines.production.translation import LabelSet
+
+_OPERATORS = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div", "<": "Less", "=": "Equal", ">": "Greater"}
+_SPACE = r"[\s\pZ]"
+_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ][^-]*)?"
+
+
+class Graph:
+    """Values are tensors with one entry a loan, known by name. A blank number is NaN."""
+
+    def __init__(self) -> None:
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+        self.faults: list[str] = []
+        self._made: dict[Any, str] = {}
+
+    def add(self, operator: str, *inputs: Any, outputs: int = 1, **attributes: Any) -> str:
+        """Append a node, unless the same one exists, and return its first output."""
+        names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
+        key = (operator, *names, repr(attributes))
+        if key not in self._made:
+            made = [f"loanlens/{len(self.nodes)}.{n}" for n in range(outputs)]
+            self.nodes.append(helper.make_node(operator, names, made, **attributes))
+            self._made[key] = made[0]
+        return self._made[key]
+
+    def constant(self, value: Any) -> str:
+        array = value if isinstance(value, np.ndarray) else np.array(value, float)
+        key = (array.dtype.str, array.shape, repr(array.tolist()))
+        if key not in self._made:
+            self._made[key] = f"loanlens/constant{len(self.constants)}"
+            self.constants.append(numpy_helper.from_array(array, self._made[key]))
+        return self._made[key]
+
+    def stack(self, columns: Sequence[str]) -> str:
+        return self.add("Concat", *(self.add("Unsqueeze", c, np.array([1])) for c in columns), axis=1)
+
+    def interpolate(self, x: str, knots: Sequence[float], values: Sequence[float]) -> str:
+        """As `numpy.interp`: a sum of ramps, flat beyond the ends."""
+        along = self.add("Sub", self.add("Unsqueeze", x, np.array([1])), np.array(knots[:-1]))
+        ramps = self.add("Clip", self.add("Div", along, np.diff(knots)), 0.0, 1.0)
+        rises = self.add("ReduceSum", self.add("Mul", ramps, np.diff(values)), np.array([1]), keepdims=0)
+        return self.add("Add", rises, values[0])
+
+    def number(self, column: str) -> str:
+        return column
+
+    def date(self, column: str) -> tuple[str, str, str]:
+        is_date = self.add("RegexFullMatch", column, pattern=_ISO_DATE)
+        self.faults.append(self.add("Not", self.add("Or", is_date, self.has_no_label(column))))
+        text = self.add("Where", is_date, column, np.array("0-0-0", object))
+        parts = self.add("Cast", self.add("StringSplit", text, outputs=2, delimiter="-"), to=TensorProto.DOUBLE)
+        year, month, day = (
+            self.add("Where", is_date, self.add("Gather", parts, np.array(n), axis=1), math.nan)
+            for n in range(3)
+        )
+        return year, month, day
+
+    def has_no_label(self, column: str) -> str:
+        return self._matches(column, [_escaped(blank) for blank in BLANK_TEXT])
+
+    def is_among(self, labels: LabelSet) -> str:
+        return self._matches(labels.column, [_pattern(label, labels.prefix) for label in labels.labels])
+
+    def are_same(self, one: str, other: str) -> str:
+        both = self.add("Concat", one, other, axis=0)
+        lower = self.add("StringNormalizer", both, case_change_action="LOWER", locale="C")
+        # An extra word keeps the shape right where every cell is blank.
+        words = self.add("StringSplit", self.add("StringConcat", lower, np.array(" .", object)), outputs=2)
+        first = self.add("Split", words, outputs=2, num_outputs=2)
+        equal = self.add("Cast", self.add("Equal", first, first[:-1] + "1"), to=TensorProto.DOUBLE)
+        return self.compare(self.add("ReduceMin", equal, np.array([1]), keepdims=0), "=", 1)
+
+    def is_blank(self, value: str) -> str:
+        return self.add("IsNaN", value)
+
+    def compute(self, left: str, sign: str, right: str | float) -> str:
+        return self.add(_OPERATORS[sign], left, right)
+
+    def compare(self, left: str, sign: str, right: float) -> str:
+        return self.add(_OPERATORS[sign], left, right)
+
+    def whole_part(self, value: str, divisor: int) -> str:
+        return self.add("Floor", self.add("Div", value, divisor))
+
+    def choose(self, cases: Sequence[tuple[str, str | float]], otherwise: str | float) -> str:
+        for case, value in reversed(cases):
+            otherwise = self.add("Where", case, value, otherwise)
+        return str(otherwise)
+
+    def keep(self, value: str) -> str:
+        return value
+
+    def _matches(self, column: str, patterns: list[str]) -> str:
+        pattern = f"(?is){_SPACE}*(?:{'|'.join(patterns)}){_SPACE}*"
+        return self.add("RegexFullMatch", column, pattern=pattern)
+
+
+def _escaped(text: str) -> str:
+    return "".join(f"{_SPACE}+" if c == " " else c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in text)
+
+
+def _pattern(label: str, prefix: int | None) -> str:
+    """Every spelling that has the label's key."""
+    key = label_key(label)
+    rest = ".*" if len(key) == prefix else ""
+    if not (code := re.fullmatch(r"(-?)(\d+)", key)):
+        return "|".join(_escaped(way) + rest for way in dict.fromkeys([key, " ".join(label.split())]))
+    flag = {"1": "|true", "0": "|false"}.get(key, "")
+    return rf"{code[1] or '[+]?'}0*{code[2]}{rest}(?:[.,]0{{1,2}})?{flag}"

@@ -1,0 +1,22 @@
+"""How a portfolio's PDs are presented: the `scoring` section, and what a refit adds to it."""
+
+from pydantic import Field
+
+from pipelines.loans.schema import FileFormat, Schema
+from pipelines.risk.scale import PointsScale, RatingScale
+from pipelines.sections import OpenShare, Section
+
+
+class ScoringSettings(RatingScale):
+    points: PointsScale = Field(default_factory=PointsScale)
+    level: OpenShare = 0.9
+    """Of the interval from `pd_low` to `pd_high`."""
+
+
+class Policy(Section):
+    scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+    id: str | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
+    columns: Schema = Field(default_factory=dict)
+    """The units and sizes that the training loans had."""
+    usual_format: FileFormat = Field(default_factory=FileFormat)

@@ -1,0 +1,1 @@
+"""Checks on loans before they reach a model: expectations, units, leaks and the profile."""

@@ -1,0 +1,154 @@
+"""From the rows that were read to the loans that a refit may learn from."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import quoted
+from pipelines.loans.derived import with_derived
+from pipelines.loans.labels import is_among
+from pipelines.loans.outcomes import BLANK_OUTCOME, cutoff_for, latest_date, outcomes_at
+from pipelines.loans.reading import LoanTable
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split, split_loans
+from pipelines.quality.expectations import Breach, Validator
+from pipelines.quality.leakage import find_leaks, known_leaks
+from pipelines.quality.results import CheckResult, DataSummary, Ledger
+from pipelines.quality.row_rules import custom_rule, row_rules
+from pipelines.quality.settings import CheckSettings, checks_of
+from pipelines.quality.table_rules import column_rules, outcome_rules, quarantine_rule
+from pipelines.quality.units import scale_of
+
+
+@dataclass(frozen=True)
+class Intake:
+    loans: pd.DataFrame
+    """The raw columns behind the features, for the loans in use."""
+    outcomes: pd.DataFrame
+    """For the same loans: `id`, `vintage`, `split`, `bad` and `weight`."""
+    quarantine: pd.DataFrame
+    summary: DataSummary
+
+
+def take_in(
+    table: LoanTable,
+    spec: LoanSpec,
+    split: Split,
+    settings: CheckSettings,
+    *,
+    month: str | None,
+    today: date,
+) -> Intake:
+    """Label, check and split the loans as they stood at the end of `month`."""
+    outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
+    names = [*outcome.columns(), *spec.candidates, *settings.columns()]
+    frame = with_derived(table.frame, spec.rules_for(names))
+    as_of = spec.source.as_of or latest_date(frame, outcome, today=today)
+    cutoff = cutoff_for(month, as_of)
+    standing = outcomes_at(frame, outcome, cutoff=cutoff, today=today)
+    # In a broken row the outcome may only seem blank.
+    is_broken = (standing.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
+    excluded = standing.excluded.mask(is_broken, "")
+    loans, origin = frame[excluded == ""], table.origin[excluded == ""]
+
+    rules = list(row_rules(loans, origin.fault, outcome, table.schema, today=today))
+    sound = loans[origin.fault == ""]
+    rules += [custom_rule(name, own, sound) for name, own in settings.named_custom.items()]
+    on_rows = validator.breaches(rules)
+    reasons = _reasons(on_rows, loans.index)
+    is_used = (reasons == "") & standing.matured[loans.index]
+    used = standing.loc[loans.index[is_used]]
+    origination = loans[outcome.date][is_used] if outcome.date else None
+    used["split"] = split_loans(origination, used.bad.to_numpy(), split)
+    ledger = Ledger(
+        rows_in=len(frame),
+        used=len(used),
+        immature=int(((reasons == "") & ~is_used).sum()),
+        quarantined=int((reasons != "").sum()),
+        excluded=int((excluded != "").sum()),
+        excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
+    )
+
+    rules = [
+        *column_rules(sound, origin.file, outcome, table.schema),
+        quarantine_rule(reasons, is_among(loans[outcome.target], outcome.bad), settings),
+        *outcome_rules(used, ledger, outcome, settings),
+    ]
+    findings = _findings(on_rows, origin)
+    for breach in validator.breaches([rule for rule in rules if rule.check in checks]):
+        findings[breach.rule.check] += breach.reasons()
+
+    train = used.index[used.split == "train"]
+    suspects = find_leaks(
+        frame.loc[train, spec.candidates],
+        used.defaulted[train].to_numpy(),
+        None if origination is None else origination[train],
+    ) | known_leaks(spec.candidates, spec.preset)
+    allowed = spec.candidates if spec.features.thesis else spec.features.allow
+    flagged = {name: why for name, why in suspects.items() if name not in allowed}
+    findings["leakage"] = [
+        f"{quoted(name)} {why}. It is left out until features.allow names it."
+        for name, why in flagged.items()
+    ]
+    features = [name for name in spec.candidates if name not in flagged]
+    inputs = {name: table.schema[name] for name in spec.file_columns(features)}
+    for name, column in inputs.items():
+        scale = scale_of(frame[name][train]) if column.type == "number" else None
+        inputs[name] = column.model_copy(update={"scale": scale, "levels": None})
+
+    failing = defaultdict[str, set[int]](set)
+    for breach in on_rows:
+        failing[breach.rule.check].update([] if breach.rows is None else breach.rows)
+    summary = DataSummary(
+        ledger=ledger,
+        checks=[
+            CheckResult(name=name, **vars(check), findings=findings[name][:50], quarantined=len(failing[name]))
+            for name, check in checks.items()
+        ],
+        as_of=as_of,
+        cutoff=cutoff,
+        sampled=outcome.sampled,
+        features=features,
+        flagged=flagged,
+        allowed={name: why for name, why in suspects.items() if name in allowed},
+        derived=spec.rules_for(features),
+        columns=inputs,
+    )
+    outcomes = used[["split", "bad", "weight"]].assign(
+        id=loans[outcome.id][is_used] if outcome.id else used.index + 1,
+        vintage=pd.NaT if origination is None else origination,
+    )
+    held = reasons.index[reasons != ""]
+    where = origin.loc[held, ["file", "line"]].assign(reason=reasons[held])
+    return Intake(
+        loans=table.frame.loc[used.index, list(inputs)].reset_index(drop=True),
+        outcomes=outcomes.reset_index(drop=True),
+        quarantine=where.join(table.frame, rsuffix=" (column)"),
+        summary=summary,
+    )
+
+
+def _reasons(breaches: list[Breach], index: pd.Index) -> pd.Series:
+    """Why each row is in quarantine, or nothing."""
+    reasons = np.full(len(index), "", dtype=object)
+    for breach in breaches:
+        if breach.rows is not None:
+            rows = index.get_indexer(breach.rows)
+            reasons[rows] += np.where(reasons[rows] == "", "", "; ") + np.array(breach.reasons(), object)
+    return pd.Series(reasons, index, dtype="str")
+
+
+def _findings(breaches: list[Breach], origin: pd.DataFrame) -> defaultdict[str, list[str]]:
+    findings = defaultdict[str, list[str]](list)
+    for breach in breaches:
+        if breach.rows is None:
+            findings[breach.rule.check] += breach.reasons()
+            continue
+        first, count = origin.loc[breach.rows[0]], len(breach.rows)
+        others = f" ({count - 1:,} more such row{'s' * (count > 2)})" * (count > 1)
+        reason = breach.rule.reason(breach.rows[0])
+        findings[breach.rule.check].append(f"{first.file}, line {first.line}: {reason}{others}.")
+    return findings

@@ -1,0 +1,56 @@
+"""What validation found, as the report and Dagster read it."""
+
+from datetime import date
+
+from pipelines.loans.derived import Derived
+from pipelines.loans.schema import Schema
+from pipelines.quality.settings import Severity
+from pipelines.sections import Section
+
+
+class CheckResult(Section):
+    name: str
+    description: str
+    severity: Severity
+    findings: list[str]
+    quarantined: int = 0
+
+    @property
+    def passed(self) -> bool:
+        return not self.findings
+
+    @property
+    def stops(self) -> bool:
+        return self.severity == "critical" and not self.passed
+
+    @property
+    def message(self) -> str:
+        more = f" And {len(self.findings) - 3} more." if len(self.findings) > 3 else ""
+        return " ".join(self.findings[:3]) + more
+
+
+class Ledger(Section):
+    """Where every row went: rows_in = used + immature + quarantined + excluded."""
+
+    rows_in: int
+    used: int
+    immature: int
+    quarantined: int
+    excluded: int
+    excluded_by_reason: dict[str, int]
+
+
+class DataSummary(Section):
+    ledger: Ledger
+    checks: list[CheckResult]
+    as_of: date | None
+    cutoff: date | None
+    sampled: bool
+    features: list[str]
+    flagged: dict[str, str]
+    """Left out by the leakage guard, with the reason."""
+    allowed: dict[str, str]
+    """Flagged as well, but used on the user's word."""
+    derived: dict[str, Derived]
+    columns: Schema
+    """The raw columns behind the features, with the sizes of the training loans' values."""

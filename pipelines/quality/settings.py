@@ -1,0 +1,117 @@
+"""The `checks` section of a portfolio, and which checks a portfolio has."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from pipelines.errors import listed
+from pipelines.loans.spec import LoanSpec
+from pipelines.sections import Count, Section, Share
+
+Severity = Literal["warning", "critical"]
+LEAST_OF_A_CLASS = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    description: str
+    severity: Severity = "warning"
+
+
+_BUILT_IN = {
+    "schema": Check("Each row has all its cells, and each cell has its column's type and unit."),
+    "unique_ids": Check("Each loan has an id, and no other loan has it."),
+    "dates": Check("Each loan has an origination, and each default a date between it and today."),
+    "outcome_labels": Check("Each status is listed as bad, good or excluded."),
+    "weights": Check("Each weight is above zero."),
+    "ranges": Check("Each number lies within its column's min and max."),
+    "units": Check("No column's values have changed in size as if their unit had.", "critical"),
+    "categories": Check("Each category is one of its column's levels."),
+    "blanks": Check("No column is blank more often than its max_blank."),
+    "default_dates": Check("No loan that counts as good has a date of default."),
+    "quarantine_share": Check("Few loans, and few defaults, are in quarantine.", "critical"),
+    "row_count": Check("Enough loans have an outcome.", "critical"),
+    "both_classes": Check("Each of the three sets has good loans and bad ones.", "critical"),
+    "default_rate": Check("The default rate is within the expected limits."),
+    "leakage": Check("No feature seems to give the outcome away."),
+}
+_ALWAYS_CRITICAL = ("row_count", "both_classes")
+
+
+class Custom(Section):
+    """A Great Expectations expectation by name. All other keys are its arguments."""
+
+    model_config = ConfigDict(extra="allow")
+
+    expect: Annotated[str, Field(pattern=r"^[a-z_]+$")]
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] | None = None
+    severity: Severity = "warning"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def columns(self) -> list[str]:
+        given = self.arguments
+        single = [given[key] for key in ("column", "column_A", "column_B") if key in given]
+        return [str(name) for name in [*single, *given.get("column_list", [])]]
+
+
+class CheckSettings(Section):
+    max_quarantined: Share = 0.05
+    min_loans: Count = 100
+    default_rate: tuple[Share, Share] = (0.001, 0.4)
+    severity: dict[str, Severity] = Field(default_factory=dict)
+    custom: list[Custom] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _names_are_right(self) -> Self:
+        adjustable = [name for name in _BUILT_IN if name not in _ALWAYS_CRITICAL]
+        if unknown := [name for name in self.severity if name not in adjustable]:
+            raise ValueError(
+                f"severity names {listed(unknown)}, but can be set for {listed(adjustable, most=20)}."
+            )
+        if len(self.named_custom.keys() - _BUILT_IN.keys()) != len(self.custom):
+            raise ValueError("each custom check needs a name that no other check has.")
+        if self.default_rate[0] > self.default_rate[1]:
+            raise ValueError("default_rate is [lowest, highest].")
+        return self
+
+    @property
+    def named_custom(self) -> dict[str, Custom]:
+        return {own.name or f"custom_{n}": own for n, own in enumerate(self.custom, start=1)}
+
+    def columns(self) -> list[str]:
+        return [name for own in self.custom for name in own.columns()]
+
+
+def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
+    """The checks that this portfolio gives something to check."""
+    outcome = spec.outcome
+    read = spec.file_columns([*outcome.columns(), *spec.candidates])
+    columns = [spec.columns[name] for name in read if name in spec.columns]
+    needs = {
+        "unique_ids": outcome.id,
+        "dates": outcome.date,
+        "default_dates": outcome.event_date and outcome.event_date not in spec.derive,
+        "outcome_labels": outcome.good is not None,
+        "weights": outcome.weights and outcome.weights.column,
+        "ranges": any(column.min is not None or column.max is not None for column in columns),
+        "units": any(column.scale for column in columns),
+        "categories": any(column.levels for column in columns),
+        "blanks": any(column.max_blank is not None for column in columns),
+    }
+    built_in = {
+        name: Check(check.description, settings.severity.get(name, check.severity))
+        for name, check in _BUILT_IN.items()
+        if needs.get(name, True)
+    }
+    return built_in | {
+        name: Check(
+            f"{own.expect.removeprefix('expect_').replace('_', ' ').capitalize()}: "
+            + ", ".join(f"{key} {value}" for key, value in own.arguments.items()),
+            own.severity,
+        )
+        for name, own in settings.named_custom.items()
+    }

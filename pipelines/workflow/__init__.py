@@ -1,0 +1,1 @@
+"""Workspaces and refits: parameters, the step graph, DVC files and MLflow."""

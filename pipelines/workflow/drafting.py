@@ -1,0 +1,94 @@
+"""Drafting a portfolio from a loan file and the few things that `init` is told about it."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed
+from pipelines.loans.files.cells import Wanted, read_cells
+from pipelines.loans.labels import match_names, require_names
+from pipelines.loans.presets import PRESETS, Preset
+from pipelines.loans.reading import read_table
+from pipelines.loans.source import Source
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split
+from pipelines.progress import log
+from pipelines.quality.survey import survey
+from pipelines.sections import checked
+from pipelines.workflow.params import Portfolio
+from pipelines.workflow.sources import source_files
+
+_ROLES = ("target", "id", "date", "event_date")
+
+
+def draft_portfolio(
+    source: Source, outcome: dict[str, Any], *, preset: str | None, thesis: bool, root: Path
+) -> Portfolio:
+    """`outcome` holds what the user said of it, which overrides what a preset says."""
+    if preset is not None and preset not in PRESETS:
+        raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
+    known = PRESETS[preset] if preset else None
+    outcome = (known.outcome if known else {}) | outcome
+    split = Split(test_months=known.test_months) if known else Split()
+    with source_files(source, root) as files:
+        expected = Wanted(optional=[outcome[role] for role in _ROLES if role in outcome])
+        first = next(read_cells(files, source, expected), None)
+        if first is None:
+            raise LoanlensError(f"{files[0].name} holds no loans.")
+        header = list(first.frame)
+        sections = _from_preset(known, header) if known else _from_header(outcome, header, first.file)
+        sections["features"]["thesis"] = thesis
+        content = {"preset": preset, "source": source, "outcome": outcome, **sections}
+        draft = checked(LoanSpec.model_validate, content, where="init")
+        needed = draft.file_columns([*draft.outcome.columns(), *draft.candidates])
+        schema = {name: column for name, column in draft.typed_columns().items() if name in needed}
+        require_names(needed, header, where=first.file)
+        table = read_table(files, source, schema, Wanted(needed, others=False))
+    found = survey(table, draft, split, others=_unread(header, needed))
+
+    log.info(f"Read {found.rows:,} rows, of which {found.bads:,} have a bad status.")
+    if not known and found.spec.outcome.good:
+        log.info(f"Counted as good: {listed(found.spec.outcome.good)}.")
+    if faults := int((table.origin.fault != "").sum()):
+        log.warning(f"{faults:,} rows will go to quarantine. The first: {table.first_fault()}")
+    for name, reason in found.flagged.items():
+        log.warning(f"{listed([name])} {reason}. It is left out until features.allow names it.")
+    start = pd.Timestamp(found.first_vintage or date.today())
+    start = min(start + pd.DateOffset(months=draft.outcome.horizon or 0), pd.Timestamp(date.today()))
+    labels = known.labels if known else {}
+    return Portfolio(
+        **dict(found.spec),
+        first_month=f"{start:%Y-%m}",
+        split=split,
+        labels={name: labels[name] for name in found.spec.candidates if name in labels},
+        flagged=found.flagged,
+        dropped=found.dropped,
+    )
+
+
+def _unread(header: list[str], needed: list[str]) -> list[str]:
+    read = match_names(needed, header).values()
+    return [name for name in header if name not in read]
+
+
+def _from_preset(preset: Preset, header: list[str]) -> dict[str, Any]:
+    def is_there(name: str) -> bool:
+        sources = preset.derive[name]["of"] if name in preset.derive else [name]
+        return len(match_names(sources, header)) == len(sources)
+
+    use = [name for name in preset.features if is_there(name)]
+    if use and (absent := [name for name in preset.features if name not in use]):
+        log.warning(f"The file lacks the preset's features {listed(absent)}; the rest are used.")
+    features = {"use": use or list(preset.features)}
+    return {"features": features, "derive": preset.derive, "columns": preset.columns}
+
+
+def _from_header(outcome: dict[str, Any], header: list[str], file: str) -> dict[str, Any]:
+    roles = [outcome[role] for role in _ROLES if role in outcome]
+    roles += filter(None, [outcome.get("weights", {}).get("column")])
+    require_names(roles, header, where=file)
+    if not (use := _unread(header, roles)):
+        raise LoanlensError(f"{file} has no column that could be a feature.")
+    return {"features": {"use": use}}

@@ -1,0 +1,98 @@
+"""The dvc.yaml of the working pipeline and of a sealed refit, from the step graph."""
+
+import glob
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import LoanlensError
+from pipelines.workflow import names
+from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
+from pipelines.workflow.params import Params, read_params
+from pipelines.workflow.yaml_files import read_yaml, write_yaml
+
+DVC_FILE = "dvc.yaml"
+_COMMAND = "loanlens step"
+
+
+def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
+    stages = {}
+    for step in steps_of(params.portfolios[portfolio].models).values():
+        deps = list(step.inputs or [names.SOURCE])
+        keys = ["refit", *step.keys(portfolio)]
+        stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "", {})
+    heading = "Sealed. `dvc repro` on this file rebuilds the refit from source/ and params.yaml."
+    write_yaml(folder / DVC_FILE, {"stages": stages}, heading=heading)
+
+
+def write_working_pipeline(root: Path) -> None:
+    """Stages that the user added, and the file's other sections, are kept."""
+    content = _on_disk(root)
+    theirs = {name: stage for name, stage in content["stages"].items() if not _is_ours(stage)}
+    heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
+    content["stages"] = _working_stages(root) | theirs
+    write_yaml(root / DVC_FILE, content, heading=heading)
+
+
+def require_current_pipeline(root: Path) -> None:
+    ours = {name: stage for name, stage in _on_disk(root)["stages"].items() if _is_ours(stage)}
+    if ours != _working_stages(root):
+        raise LoanlensError(
+            f"{DVC_FILE} does not match {names.PARAMS_FILE}: a portfolio, a model or a section was "
+            "added or removed. Run `loanlens sync`, then `dvc repro`."
+        )
+
+
+def _on_disk(root: Path) -> dict[str, Any]:
+    content = read_yaml(root / DVC_FILE) if (root / DVC_FILE).exists() else None
+    return {"stages": {}} | (content or {})
+
+
+def _is_ours(stage: dict[str, Any]) -> bool:
+    return str(stage.get("cmd")).startswith(_COMMAND)
+
+
+def _working_stages(root: Path) -> dict[str, Any]:
+    params, written, stages = read_params(root), read_yaml(root / names.PARAMS_FILE), {}
+    for name, portfolio in params.portfolios.items():
+        prefix, source = f"work/{name}/", portfolio.source
+        for step in steps_of(portfolio.models).values():
+            # DVC refuses a key that the file lacks.
+            keys = [key for key in step.keys(name) if key == ALL_PARAMS or _has(written, key)]
+            deps = [prefix + path for path in step.inputs]
+            unwatched = source.query or glob.has_magic(source.path or "")
+            if source.path and not (step.inputs or unwatched):
+                # By reference, so that the path is never part of this file or of a command.
+                deps = [f"${{portfolios.{name}.source.path}}"]
+            command = f"{_COMMAND} {step.name} --portfolio {name}"
+            # DVC would delete the last good outputs before it knows that the step will succeed.
+            stage = _stage(step, command, deps, keys, prefix, {"persist": True})
+            if unwatched and not step.inputs:
+                stage["always_changed"] = True
+            stages[f"{name}-{step.name}"] = stage
+    return stages
+
+
+def _has(content: Any, key: str) -> bool:
+    for part in key.split("."):
+        content = {str(k): v for k, v in content.items()} if isinstance(content, dict) else {}
+        if part not in content:
+            return False
+        content = content[part]
+    return True
+
+
+def _stage(
+    step: Step, command: str, deps: list[str], keys: list[str], prefix: str, flags: dict[str, bool]
+) -> dict[str, Any]:
+    def entry(path: str, **more: bool) -> Any:
+        return {prefix + path: flags | more} if flags or more else prefix + path
+
+    stage = {
+        "desc": step.description,
+        "cmd": command,
+        "deps": deps,
+        "params": [{names.PARAMS_FILE: None}] if ALL_PARAMS in keys else keys,
+        "outs": [entry(path) for path in step.outputs if path != names.METRICS],
+        "metrics": [entry(path, cache=False) for path in step.outputs if path == names.METRICS],
+    }
+    return {key: value for key, value in stage.items() if value}

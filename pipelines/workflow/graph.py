@@ -1,0 +1,150 @@
+"""The steps of a refit, declared once. Dagster's assets and every dvc.yaml come from here."""
+
+import importlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.spec import LoanSpec
+from pipelines.models.catalog import MODELS
+from pipelines.quality.results import CheckResult
+from pipelines.workflow import names
+from pipelines.workflow.params import Params, Refit
+
+ALL_PARAMS = "*"
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    module: str
+    """Under `workflow.steps`, with a function `run`. It is imported only to run the step."""
+    description: str
+    needs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    params: tuple[str, ...]
+    """Dotted keys of params.yaml. One that starts with a dot is the portfolio's own."""
+    tools: tuple[str, ...]
+
+    def keys(self, portfolio: str) -> list[str]:
+        return [f"portfolios.{portfolio}{key}" if key[0] == "." else key for key in self.params]
+
+
+def steps_of(models: list[str]) -> dict[str, Step]:
+    """The graph for a portfolio with these models, in an order in which it can run."""
+    loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks")
+    fits = [
+        Step(
+            name,
+            "model",
+            MODELS[name].description,
+            needs=("woe_features",),
+            inputs=(names.VALIDATED, names.FEATURES),
+            outputs=(names.bundle_of(name), names.predictions_of(name)),
+            params=(f"models.{name}", "training" if MODELS[name].is_network else "scoring.points"),
+            tools=("pytorch" if MODELS[name].is_network else "python", "mlflow"),
+        )
+        for name in models
+    ]
+    steps = [
+        Step(
+            "raw_loans",
+            "raw_loans",
+            "The source's rows, with typed columns and the line that each came from.",
+            needs=(),
+            inputs=(),
+            outputs=(names.RAW,),
+            params=loans,
+            tools=("pandas",),
+        ),
+        Step(
+            "validated_loans",
+            "validated_loans",
+            "Loans that passed the checks, with their outcome as known that month, in three sets.",
+            needs=("raw_loans",),
+            inputs=(names.RAW,),
+            outputs=(names.VALIDATED, names.QUARANTINE),
+            params=(*loans, ".split"),
+            tools=("greatexpectations",),
+        ),
+        Step(
+            "woe_features",
+            "woe_features",
+            "Preparation, bins, weight of evidence and the networks' encodings, from training loans.",
+            needs=("validated_loans",),
+            inputs=(names.VALIDATED,),
+            outputs=(names.FEATURES,),
+            params=(".preparation", ".binning"),
+            tools=("pandas",),
+        ),
+        *fits,
+        Step(
+            "calibration_report",
+            "calibration_report",
+            "The models side by side: deviance, AUC, and whether their PDs match the defaults.",
+            needs=tuple(models),
+            inputs=(names.VALIDATED, names.FEATURES, *(out for fit in fits for out in fit.outputs)),
+            outputs=(names.METRICS, names.REPORT),
+            # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
+            params=(ALL_PARAMS,),
+            tools=("python",),
+        ),
+    ]
+    return {step.name: step for step in steps}
+
+
+@dataclass(frozen=True)
+class StepResult:
+    summary: str
+    metadata: dict[str, Any] = field(default_factory=dict)
+    checks: list[CheckResult] = field(default_factory=list)
+
+
+class ChecksFailed(LoanlensError):
+    """A critical expectation failed."""
+
+    def __init__(self, message: str, checks: list[CheckResult]) -> None:
+        super().__init__(message)
+        self.checks = checks
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of one step, for one portfolio, into one folder."""
+
+    workspace: names.Workspace
+    folder: Path
+    portfolio: str
+    step: Step
+    _params: Params
+    tags: dict[str, str]
+
+    @property
+    def refit(self) -> Refit | None:
+        """None in the working pipeline."""
+        return self._params.refit
+
+    def setting(self, key: str) -> Any:
+        """Only declared keys can be read, or DVC would not run the step again when they change."""
+        if key not in self.step.params and ALL_PARAMS not in self.step.params:
+            raise KeyError(f"{self.step.name} does not declare {key}")
+        return self._params.at(f"portfolios.{self.portfolio}{key}" if key[0] == "." else key)
+
+    @property
+    def spec(self) -> LoanSpec:
+        return LoanSpec(**{key: self.setting(f".{key}") for key in LoanSpec.model_fields})
+
+
+def run_step(
+    name: str, params: Params, portfolio: str, workspace: names.Workspace, folder: Path, **tags: str
+) -> StepResult:
+    steps = steps_of(params.portfolios[portfolio].models)
+    if name not in steps:
+        raise LoanlensError(f"{quoted(name)} is no step of {portfolio}; they are {listed(steps)}.")
+    step = steps[name]
+    if missing := [path for path in step.inputs if not (folder / path).exists()]:
+        raise LoanlensError(f"{name} needs {listed(missing)}. Run the steps before it first.")
+    module = importlib.import_module(f"pipelines.workflow.steps.{step.module}")
+    return module.run(Job(workspace, folder, portfolio, step, params, tags))

@@ -1,0 +1,79 @@
+"""Where things are in a workspace and in a refit. Commands import this before anything heavy."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from pipelines.errors import LoanlensError, quoted
+
+PARAMS_FILE = "params.yaml"
+SOURCE = "source"
+RAW = "raw"
+VALIDATED = "validated"
+QUARANTINE = "quarantine.csv"
+FEATURES = "features"
+METRICS = "metrics.json"
+REPORT = "report.html"
+
+
+def bundle_of(model: str) -> str:
+    return f"models/{model}"
+
+
+def predictions_of(model: str) -> str:
+    return f"predictions/{model}.parquet"
+
+
+def check_portfolio_name(name: str) -> None:
+    """The name goes into paths, commands, parameter keys and asset keys."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise LoanlensError(
+            f"The portfolio name {quoted(name)} may hold only letters, digits, _ and -, must start "
+            "with a letter or digit, and can be 64 long."
+        )
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def around(cls, folder: Path) -> Self:
+        """The workspace that `folder` is, or lies in."""
+        for candidate in (folder.resolve(), *folder.resolve().parents):
+            is_refit = candidate.parent.parent.name == "refits"
+            if (candidate / PARAMS_FILE).is_file() and not is_refit:
+                return cls(candidate)
+        raise LoanlensError(
+            f"There is no {PARAMS_FILE} here or above. Go to a workspace, or make one with "
+            "`loanlens init DIR`."
+        )
+
+    def working(self, portfolio: str) -> Path:
+        return self.root / "work" / portfolio
+
+    def failed(self, portfolio: str) -> Path:
+        return self.root / "work" / f"{portfolio}.failed"
+
+    def refits(self, portfolio: str) -> Path:
+        return self.root / "refits" / portfolio
+
+    def sealed(self, portfolio: str, month: str) -> Path:
+        return self.refits(portfolio) / month
+
+    def staging(self, portfolio: str, month: str) -> Path:
+        return self.refits(portfolio) / f".{month}.staging"
+
+    def champion_file(self, portfolio: str) -> Path:
+        return self.refits(portfolio) / "champion.json"
+
+    def sealed_months(self, portfolio: str) -> list[str]:
+        """Oldest first. Writing its dvc.lock is what seals a refit."""
+        locks = self.refits(portfolio).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]/dvc.lock")
+        return sorted(lock.parent.name for lock in locks)
+
+
+def shown(path: Path) -> str:
+    """A path as short as it can be given from the current folder."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

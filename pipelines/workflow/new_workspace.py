@@ -1,0 +1,153 @@
+"""Making a workspace, or adding a portfolio to one."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.features.settings import BinningSettings
+from pipelines.loans.simulator import HORIZON
+from pipelines.loans.source import Simulation
+from pipelines.storage import write_text
+from pipelines.workflow.dvc_files import write_working_pipeline
+from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
+from pipelines.workflow.params import FORMAT_VERSION, Params, Portfolio, read_params
+from pipelines.workflow.versioning import start_repositories
+from pipelines.workflow.yaml_files import styled, write_yaml
+
+_IGNORED = ["/.dagster/", "/mlruns/", "/work/.locks/", "/work/*.failed/", "/refits/*/.*/", ".partial-*/"]
+_HEADING = (
+    "Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.\n"
+    "After adding or removing a portfolio, a model or a section, run `loanlens sync`."
+)
+_COMMENTS = {
+    "source": "Where the loans are. as_of: the day up to which they are complete (default: their last date).",
+    "outcome": "A loan is bad if it has a bad status and, given a horizon, defaulted within so many months.",
+    "features": "To use a flagged column all the same, name it under allow.",
+    "flagged": "Left out by the leakage guard, and why.",
+    "dropped": "Not used, by reason. To use one, name it under features.use.",
+    "derive": "Columns computed from the file's own.",
+    "columns": "What later files are held to. scale: the smallest, median and largest size seen.",
+    "split": "Dated loans: the newest test_months are the test set. Undated ones: a draw of test_share.",
+    "checks": "Rows that fail go to quarantine.csv. A larger share of them stops the refit.",
+    "preparation": "impute: none, median, draw or regression. outliers: keep, iqr or isolation_forest.",
+    "binning": "For one feature: overrides: {name: {edges: [1, 2], special: [-999]}}, or groups for text.",
+    "labels": "The words for each feature in reasons and in the report.",
+    "first_month": "Where Dagster's monthly partitions start.",
+    "training": "Shared by all networks.",
+    "scoring": "The points scale, and each grade's highest PD.",
+}
+_SHOWN = {
+    "split": ["test_months", "test_share", "validation_share"],
+    "checks": ["max_quarantined", "min_loans"],
+    "preparation": ["impute", "outliers"],
+    "binning": ["method", "shape", "max_bins", "min_share"],
+    "training": ["max_epochs", "patience", "random_state", "accelerator", "precision"],
+    "models": ["inputs", "selection", "penalty", "widths", "members", "learning_rate", "keep"],
+}
+_SIMULATED_LABELS = {
+    "amount": "Amount requested",
+    "term": "Term",
+    "income": "Annual income",
+    "debt_ratio": "Debt-to-income ratio",
+    "bureau_score": "Credit bureau score",
+    "utilisation": "Use of revolving credit",
+    "inquiries": "Recent credit inquiries",
+    "age": "Age",
+    "years_employed": "Time in employment",
+    "purpose": "Purpose of the loan",
+    "housing": "Housing",
+    "region": "Region",
+    "unemployment": "Unemployment at origination",
+}
+
+
+def simulated_portfolios() -> dict[str, Portfolio]:
+    outcome = {"id": "loan_id", "date": "origination_date", "target": "status", "bad": ["default"]}
+    outcome |= {"good": ["performing"], "event_date": "default_date", "horizon": HORIZON}  # type: ignore[dict-item]
+    content = {
+        "source": {"simulate": Simulation()},
+        "outcome": outcome,
+        "features": {"use": list(_SIMULATED_LABELS)},
+        "labels": _SIMULATED_LABELS,
+        "first_month": "2022-01",
+    }
+    return {"consumer": Portfolio.model_validate(content)}
+
+
+def check_room(root: Path, portfolio: str) -> None:
+    """Fail now, before a large file is read."""
+    check_portfolio_name(portfolio)
+    if root.exists() and not root.is_dir():
+        raise LoanlensError(f"{root} is a file. Name a folder for the workspace.")
+    if (root / PARAMS_FILE).exists() and portfolio in read_params(root).portfolios:
+        raise LoanlensError(
+            f"{root / PARAMS_FILE} has the portfolio {quoted(portfolio)} already. Edit it there, "
+            "or choose another --name or folder."
+        )
+
+
+def write_workspace(root: Path, portfolios: dict[str, Portfolio]) -> None:
+    """In an existing workspace, all that params.yaml holds is kept, with its comments."""
+    for name in portfolios:
+        check_room(root, name)
+    root.mkdir(parents=True, exist_ok=True)
+    start_repositories(root)
+    file, heading = root / PARAMS_FILE, ""
+    if file.exists():
+        content = YAML().load(file.read_bytes())
+    else:
+        content, heading = _shared_sections(Params(portfolios=portfolios)), _HEADING
+    content["portfolios"].update({name: _section(own) for name, own in portfolios.items()})
+    write_yaml(file, content, heading=heading)
+    write_working_pipeline(root)
+    ignore = root / ".gitignore"
+    lines = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
+    write_text(ignore, "\n".join(dict.fromkeys([*lines, *_IGNORED])) + "\n")
+
+
+def _shared_sections(params: Params) -> Any:
+    full = params.model_dump(mode="json")
+    content = {
+        "format_version": FORMAT_VERSION,
+        "portfolios": {},
+        "training": _only(full["training"], "training"),
+        "models": {name: _only(settings, "models") for name, settings in full["models"].items()},
+        "scoring": full["scoring"],
+    }
+    node = _commented(content, indent=0)
+    for key in ("points", "grades"):
+        node["scoring"][key].fa.set_flow_style()
+    return node
+
+
+def _section(portfolio: Portfolio) -> Any:
+    full = portfolio.model_dump(mode="json") | {"binning": asdict(BinningSettings())}
+    own = portfolio.model_dump(mode="json", exclude_defaults=True, exclude={"binning"})
+    own |= {key: _only(full[key], key) for key in _SHOWN.keys() & full.keys() - {"models"}}
+    own["features"]["allow"] = []
+    own["derive"] = {
+        name: {key: value for key, value in full["derive"][name].items() if value is not None}
+        for name in portfolio.derive
+    }
+    if portfolio.source.simulate:
+        own["source"]["simulate"] = full["source"]["simulate"]
+    order = ["preset", *_COMMENTS]
+    node = _commented({key: own[key] for key in order if own.get(key)}, indent=4)
+    for key in ("columns", "derive"):
+        for entry in node.get(key, {}).values():
+            entry.fa.set_flow_style()
+    return node
+
+
+def _only(settings: dict[str, Any], section: str) -> dict[str, Any]:
+    return {key: settings[key] for key in _SHOWN[section] if key in settings}
+
+
+def _commented(content: dict[str, Any], *, indent: int) -> Any:
+    node = styled(content)
+    for key in content.keys() & _COMMENTS.keys():
+        node.yaml_set_comment_before_after_key(key, before=_COMMENTS[key], indent=indent)
+    return node

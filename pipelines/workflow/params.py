@@ -1,0 +1,126 @@
+"""params.yaml: every setting of a workspace, checked before any work."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, create_model, field_validator, model_validator
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.loans.source import Month
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split
+from pipelines.models.catalog import MODELS
+from pipelines.models.settings import TrainingSettings
+from pipelines.production.policy import ScoringSettings
+from pipelines.quality.settings import CheckSettings
+from pipelines.sections import Label, Labels, Section, checked
+from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
+from pipelines.workflow.yaml_files import read_yaml
+
+FORMAT_VERSION = 1
+
+if TYPE_CHECKING:
+    Models = Section
+else:
+    Models = create_model(
+        "Models",
+        __base__=Section,
+        **{name: (e.settings, Field(default_factory=e.settings)) for name, e in MODELS.items()},
+    )
+
+
+class Portfolio(LoanSpec):
+    first_month: Month = "2020-01"
+    """The first of Dagster's monthly partitions."""
+    models: Annotated[Labels, Field(min_length=1)] = Field(default_factory=lambda: list(MODELS))
+    split: Split = Field(default_factory=Split)
+    checks: CheckSettings = Field(default_factory=CheckSettings)
+    preparation: PreparationSettings = Field(default_factory=PreparationSettings)
+    binning: BinningSettings = Field(default_factory=BinningSettings)
+    labels: dict[Label, Label] = Field(default_factory=dict)
+    flagged: dict[Label, str] = Field(default_factory=dict)
+    dropped: dict[str, Labels] = Field(default_factory=dict)
+
+    @field_validator("models")
+    @classmethod
+    def _are_known(cls, names: list[str]) -> list[str]:
+        if unknown := [name for name in names if name not in MODELS]:
+            raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
+        return [name for name in MODELS if name in names]
+
+
+class Refit(Section):
+    """What a sealed refit's own params.yaml records."""
+
+    month: Month
+    today: date
+    files: list[str]
+    data_sha256: str
+    versions: dict[str, str]
+
+
+class Params(Section):
+    format_version: int = FORMAT_VERSION
+    refit: Refit | None = None
+    portfolios: Annotated[dict[Label, Portfolio], Field(min_length=1)]
+    training: TrainingSettings = Field(default_factory=TrainingSettings)
+    models: Models = Field(default_factory=Models)
+    scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+
+    @model_validator(mode="after")
+    def _names_are_safe(self) -> Self:
+        for name in self.portfolios:
+            check_portfolio_name(name)
+        return self
+
+    def choose(self, portfolio: str | None) -> str:
+        """The portfolio that was asked for, or the only one."""
+        if portfolio is None and len(self.portfolios) == 1:
+            return next(iter(self.portfolios))
+        if portfolio is None or portfolio not in self.portfolios:
+            wrong = "Name one with --portfolio" if portfolio is None else f"It has no {quoted(portfolio)}"
+            raise LoanlensError(f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}.")
+        return portfolio
+
+    def at(self, key: str) -> Any:
+        """The value under a dotted key, such as `models.tlfn`."""
+        value: Any = self
+        for part in key.split("."):
+            value = value[part] if isinstance(value, dict) else getattr(value, part)
+        return value
+
+    def in_full(self, portfolio: str) -> dict[str, Any]:
+        """One portfolio's settings with every default spelled out, so later defaults change nothing."""
+        content = self.model_dump(mode="json")
+        own = content["portfolios"][portfolio]
+        for name, column in own["columns"].items():
+            own["columns"][name] = {key: value for key, value in column.items() if value is not None}
+        return content | {"portfolios": {portfolio: own}}
+
+
+def read_params(folder: Path) -> Params:
+    path = folder / PARAMS_FILE
+    content = read_yaml(path)
+    version = content.get("format_version", FORMAT_VERSION) if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise LoanlensError(
+            f"{path} has format {version}, and this version of Loanlens reads up to format "
+            f"{FORMAT_VERSION}. Upgrade Loanlens."
+        )
+    return checked(Params.model_validate, _without_empty_keys(content), where=PARAMS_FILE)
+
+
+def _without_empty_keys(content: Any) -> Any:
+    """A section whose lines are all commented out is an empty section."""
+    if not isinstance(content, dict):
+        return content
+    return {
+        key: _without_empty_keys(value)
+        for key, value in content.items()
+        if value is not None or key not in _SECTIONS
+    }
+
+
+_SECTIONS = {*Params.model_fields, *Portfolio.model_fields, *MODELS, "points", "allow", "custom"}

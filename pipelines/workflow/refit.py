@@ -1,0 +1,145 @@
+"""One month's refit of one portfolio: frozen, built aside, then sealed."""
+
+import platform
+import shutil
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock
+
+from pipelines.errors import LoanlensError
+from pipelines.storage import read_json, replacing, sha256, write_json
+from pipelines.validation.performance import best_model
+from pipelines.workflow import names
+from pipelines.workflow.dvc_files import write_refit_pipeline
+from pipelines.workflow.graph import StepResult, run_step, steps_of
+from pipelines.workflow.params import Params, Refit, read_params
+from pipelines.workflow.sources import copy_source, source_files
+from pipelines.workflow.yaml_files import styled, write_yaml
+
+_LIBRARIES = "loanlens numpy pandas scipy scikit-learn glum torch lightning great-expectations"
+# A fault in the data is worth more to know than that the month is taken.
+_STEPS_BEFORE_REFUSING = ("raw_loans", "validated_loans")
+
+
+@dataclass(frozen=True)
+class MonthlyRefit:
+    workspace: names.Workspace
+    portfolio: str
+    month: str
+    replace: bool = False
+
+    @property
+    def folder(self) -> Path:
+        return self.workspace.sealed(self.portfolio, self.month)
+
+    @property
+    def staging(self) -> Path:
+        return self.workspace.staging(self.portfolio, self.month)
+
+    @property
+    def is_sealed(self) -> bool:
+        return self.month in self.workspace.sealed_months(self.portfolio)
+
+    def lock(self, name: str) -> FileLock:
+        locks = self.workspace.root / "work" / ".locks"
+        locks.mkdir(parents=True, exist_ok=True)
+        return FileLock(locks / f"{self.portfolio}.{name}")
+
+    def run(self, step: str, **tags: str) -> StepResult:
+        """Run a step aside from the sealed refits. The first step freezes the inputs."""
+        with self.lock(self.month):
+            if step == "raw_loans":
+                self._freeze()
+            if step not in _STEPS_BEFORE_REFUSING:
+                self._refuse_to_overwrite()
+            params = self._frozen_params()
+            return run_step(step, params, self.portfolio, self.workspace, self.staging, **tags)
+
+    def seal(self) -> StepResult:
+        from pipelines.workflow.versioning import record_refit
+
+        with self.lock(self.month):
+            self._refuse_to_overwrite()
+            steps = steps_of(self._frozen_params().portfolios[self.portfolio].models).values()
+            for step in steps:
+                if not all((self.staging / path).exists() for path in step.outputs):
+                    raise LoanlensError(f"The refit cannot be sealed before {step.name} has run.")
+            former = self.staging.with_suffix(".former")
+            shutil.rmtree(former, ignore_errors=True)
+            if self.folder.exists():
+                self.folder.rename(former)
+            self.staging.rename(self.folder)
+            try:
+                record_refit(self.workspace.root, self.folder)
+            except BaseException:
+                self.folder.rename(self.staging)
+                if former.exists():
+                    former.rename(self.folder)
+                raise
+            shutil.rmtree(former, ignore_errors=True)
+        return self.publish()
+
+    def publish(self) -> StepResult:
+        """Name the champion and register the models. Doing it twice changes nothing."""
+        from pipelines.workflow.registry import register_refit
+
+        with self.lock("champion"):
+            newest = self.workspace.sealed_months(self.portfolio)[-1]
+            metrics = read_json(self.folder / names.METRICS)
+            if newest == self.month:
+                reason = "the lowest validation deviance in the newest refit"
+                champion = {"month": newest, "model": best_model(metrics), "reason": reason}
+                write_json(self.workspace.champion_file(self.portfolio), champion)
+            register_refit(self.workspace, self.portfolio, self.month, list(metrics))
+        outcome = f"the champion is {best_model(metrics)}"
+        if newest != self.month:
+            outcome = f"the champion stays with {newest}"
+        return StepResult(outcome, {"folder": self.folder, "report": self.folder / names.REPORT})
+
+    def is_up_to_date(self) -> bool:
+        """Whether the month is sealed from the settings and the data that the workspace has now."""
+        if not (self.is_sealed and (self.folder / names.METRICS).exists()):
+            return False
+        now, then = read_params(self.workspace.root), read_params(self.folder)
+        if now.in_full(self.portfolio) | {"refit": None} != then.in_full(self.portfolio) | {"refit": None}:
+            return False
+        with source_files(now.portfolios[self.portfolio].source, self.workspace.root) as files:
+            return then.refit is not None and sha256(*files) == then.refit.data_sha256
+
+    def discard(self) -> None:
+        shutil.rmtree(self.staging, ignore_errors=True)
+
+    def _freeze(self) -> None:
+        params = read_params(self.workspace.root)
+        source = params.portfolios[params.choose(self.portfolio)].source
+        with replacing(self.staging) as draft:
+            draft.mkdir()
+            files = copy_source(source, self.workspace.root, draft / names.SOURCE)
+            versions = {name: version(name) for name in _LIBRARIES.split()}
+            refit = Refit(
+                month=self.month,
+                today=date.today(),
+                files=files,
+                data_sha256=sha256(*(draft / names.SOURCE / name for name in files)),
+                versions={"python": platform.python_version(), **versions},
+            )
+            frozen = params.model_copy(update={"refit": refit}).in_full(self.portfolio)
+            heading = f"Frozen for the refit of {self.month}. An edit here is no longer that refit."
+            write_yaml(draft / names.PARAMS_FILE, styled(frozen), heading=heading)
+            write_refit_pipeline(draft, params, self.portfolio)
+
+    def _frozen_params(self) -> Params:
+        if not self.staging.exists():
+            raise LoanlensError(f"No refit of {self.month} is under way. Start from raw_loans.")
+        return read_params(self.staging)
+
+    def _refuse_to_overwrite(self) -> None:
+        if self.is_sealed and not self.replace:
+            raise LoanlensError(
+                f"{names.shown(self.folder)} is sealed, and stays as it is. To refit {self.month} "
+                "from today's loans and settings in its place, run `loanlens refit --month "
+                f"{self.month} --replace`. To try settings out, use `dvc repro`."
+            )

@@ -1,0 +1,72 @@
+"""Models as MLflow pyfuncs, and the registry that mirrors the champion."""
+
+import contextlib
+import tempfile
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import mlflow.pyfunc
+import pandas as pd
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, Schema
+
+from pipelines.models.catalog import load
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer
+from pipelines.workflow import names
+from pipelines.workflow.sealed import Choice, champion_of, policy_of
+from pipelines.workflow.tracking import BUNDLE_TAG, Tracker, mlflow_errors
+from pipelines.models.bundle import checksum_of
+
+_TYPES = {"f": "double", "i": "long"}
+
+
+def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
+    """Write a folder that `mlflow models serve` takes."""
+    scorer = Scorer(load(bundle), policy)
+    inputs = [
+        ColSpec("double" if column.type == "number" else "string", name, required=False)
+        for name, column in scorer.schema.items()
+    ]
+    example = scorer.score(pd.DataFrame(index=[0], columns=list(scorer.schema))).table
+    outputs = [
+        ColSpec(_TYPES.get(dtype.kind, "string"), name, required=dtype.kind in _TYPES)
+        for name, dtype in example.dtypes.items()
+    ]
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+        (Path(scratch) / "policy.json").write_text(policy.model_dump_json(), encoding="utf-8")
+        mlflow.pyfunc.save_model(
+            str(target),
+            python_model=str(Path(__file__).with_name("served_model.py")),
+            artifacts={"bundle": str(bundle), "policy": str(Path(scratch) / "policy.json")},
+            signature=ModelSignature(Schema(inputs), Schema(outputs)),
+            pip_requirements=[f"{name}=={version(name)}" for name in ("loanlens", "mlflow")],
+        )
+
+
+def register_refit(workspace: names.Workspace, portfolio: str, month: str, models: list[str]) -> None:
+    """Make each model a version of the portfolio's registered model, if it is not one yet."""
+    tracker, folder = Tracker(workspace, portfolio), workspace.sealed(portfolio, month)
+    client, champion = tracker.client, champion_of(workspace, portfolio)
+    with mlflow_errors():
+        if not client.search_registered_models(f"name = '{portfolio}'"):
+            client.create_registered_model(portfolio, description="Default models, by month.")
+        known = client.search_model_versions(f"name = '{portfolio}' and tags.month = '{month}'")
+        versions = {version.tags.get(BUNDLE_TAG): version.version for version in known}
+        for model in models:
+            bundle = folder / names.bundle_of(model)
+            tags = {"model": model, "month": month, BUNDLE_TAG: checksum_of(bundle)}
+            if tags[BUNDLE_TAG] not in versions:
+                run = tracker.run_of(bundle)
+                if run is None:
+                    with tracker.run(f"{model} {month}", {}, tags) as fresh:
+                        run = fresh.id
+                with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+                    save_pyfunc(bundle, policy_of(folder), Path(scratch) / "model")
+                    client.log_artifacts(run, str(Path(scratch) / "model"), "model")
+                source = f"{client.get_run(run).info.artifact_uri}/model"
+                tags["refit"] = folder.relative_to(workspace.root).as_posix()
+                versions[tags[BUNDLE_TAG]] = client.create_model_version(portfolio, source, run, tags).version
+            if champion == Choice(month=month, model=model):
+                client.set_registered_model_alias(portfolio, "champion", versions[tags[BUNDLE_TAG]])

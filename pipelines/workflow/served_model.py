@@ -1,0 +1,26 @@
+"""The code that MLflow stores with a bundle, and runs to serve it."""
+
+from pathlib import Path
+from typing import Any
+
+from mlflow.models import set_model
+from mlflow.pyfunc.model import PythonModel
+
+from pipelines.models.catalog import load
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer
+
+
+class ServedModel(PythonModel):
+    def load_context(self, context: Any) -> None:
+        policy = Policy.model_validate_json(Path(context.artifacts["policy"]).read_bytes())
+        self.scorer = Scorer(load(context.artifacts["bundle"]), policy)
+
+    def predict(self, context: Any, model_input: Any, params: dict[str, Any] | None = None) -> Any:
+        table = self.scorer.score(model_input).table
+        # A blank reason is null in JSON, which has no NaN.
+        texts = table.select_dtypes("str")
+        return table.assign(**texts.astype(object).where(texts.notna(), None))
+
+
+set_model(ServedModel())

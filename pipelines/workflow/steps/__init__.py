@@ -1,0 +1,1 @@
+"""The steps. Each reads files and its declared parameters, and writes files."""

@@ -1,0 +1,50 @@
+"""Labelling, checking and splitting the loans."""
+
+import shutil
+from datetime import date
+
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.quality.intake import take_in
+from pipelines.spreadsheets import write_csv
+from pipelines.storage import write_json
+from pipelines.workflow import names
+from pipelines.workflow.graph import ChecksFailed, Job, StepResult
+from pipelines.workflow.stores import read_raw, write_validated
+
+
+def run(job: Job) -> StepResult:
+    table, provenance = read_raw(job.folder)
+    month, today = (job.refit.month, job.refit.today) if job.refit else (None, date.today())
+    settings = (job.spec, job.setting(".split"), job.setting(".checks"))
+    intake = take_in(table, *settings, month=month, today=today)
+    summary, ledger = intake.summary, intake.summary.ledger
+
+    failed = job.workspace.failed(job.portfolio)
+    shutil.rmtree(failed, ignore_errors=True)
+    if stop := next((check for check in summary.checks if check.stops), None):
+        write_json(failed / "checks.json", [check.model_dump() for check in summary.checks])
+        write_csv(failed / names.QUARANTINE, intake.quarantine)
+        rows = f" The rows are in {names.shown(failed / names.QUARANTINE)}." * bool(ledger.quarantined)
+        raise ChecksFailed(f"The check {stop.name} failed. {stop.message}{rows}", summary.checks)
+    if not summary.features:
+        leakage = next(check for check in summary.checks if check.name == "leakage")
+        raise LoanlensError(f"No feature is left to fit on. {leakage.message}")
+    for check in summary.checks:
+        if not check.passed:
+            log.warning(f"{check.name}: {check.message}")
+
+    write_validated(job.folder, intake, provenance)
+    defaults = int(intake.outcomes.bad.sum())
+    return StepResult(
+        f"{ledger.used:,} loans with {defaults:,} defaults; {ledger.immature:,} immature, "
+        f"{ledger.quarantined:,} quarantined, {ledger.excluded:,} excluded",
+        {
+            "dagster/row_count": ledger.used,
+            "defaults": defaults,
+            **ledger.model_dump(exclude={"used", "excluded_by_reason"}),
+            **{f"{split}_loans": int(n) for split, n in intake.outcomes.split.value_counts().items()},
+            "known_on": str(summary.cutoff or "undated"),
+        },
+        summary.checks,
+    )

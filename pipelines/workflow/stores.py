@@ -1,0 +1,89 @@
+"""The files that steps hand to each other."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.features.inputs import Sample
+from pipelines.loans.reading import LoanTable
+from pipelines.loans.schema import Column
+from pipelines.quality.results import DataSummary
+from pipelines.sections import Section
+from pipelines.spreadsheets import write_csv
+from pipelines.storage import read_json, replacing, write_json
+from pipelines.workflow import names
+
+if TYPE_CHECKING:
+    from pipelines.quality.intake import Intake
+
+
+class Provenance(Section):
+    files: list[str]
+    sha256: str
+    simulated: bool
+
+
+def write_raw(folder: Path, table: LoanTable, provenance: Provenance) -> None:
+    with replacing(folder / names.RAW) as draft:
+        draft.mkdir()
+        table.frame.to_parquet(draft / "loans.parquet")
+        table.origin.to_parquet(draft / "origin.parquet")
+        write_json(draft / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
+        write_json(draft / "source.json", provenance.model_dump())
+
+
+def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
+    raw = folder / names.RAW
+    schema = {name: Column(**column) for name, column in read_json(raw / "schema.json").items()}
+    frames = (pd.read_parquet(raw / name) for name in ("loans.parquet", "origin.parquet"))
+    return LoanTable(next(frames), next(frames), schema), Provenance(**read_json(raw / "source.json"))
+
+
+def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
+    with replacing(folder / names.VALIDATED) as draft:
+        draft.mkdir()
+        intake.loans.to_parquet(draft / "loans.parquet")
+        intake.outcomes.to_parquet(draft / "outcomes.parquet")
+        write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
+        write_json(draft / "source.json", provenance.model_dump())
+    write_csv(folder / names.QUARANTINE, intake.quarantine)
+
+
+def read_summary(folder: Path) -> DataSummary:
+    return DataSummary.model_validate(read_json(folder / names.VALIDATED / "summary.json"))
+
+
+@dataclass(frozen=True)
+class Validated:
+    loans: pd.DataFrame
+    outcomes: pd.DataFrame
+    summary: DataSummary
+    provenance: Provenance
+
+    def sample(self, *splits: str) -> Sample:
+        whole = Sample(self.loans, self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy())
+        return whole.take(self.outcomes.split.isin(splits).to_numpy())
+
+
+def read_validated(folder: Path) -> Validated:
+    validated = folder / names.VALIDATED
+    return Validated(
+        pd.read_parquet(validated / "loans.parquet"),
+        pd.read_parquet(validated / "outcomes.parquet"),
+        read_summary(folder),
+        Provenance(**read_json(validated / "source.json")),
+    )
+
+
+def write_features(folder: Path, features: FeatureSet) -> None:
+    tables = {name: bins.table() for name, bins in features.bins.items()}
+    with replacing(folder / names.FEATURES) as draft:
+        write_json(draft / "features.json", features.model_dump(mode="json"))
+        write_csv(draft / "bins.csv", pd.concat(tables, names=["feature"]).reset_index(0))
+
+
+def read_features(folder: Path) -> FeatureSet:
+    return FeatureSet.model_validate(read_json(folder / names.FEATURES / "features.json"))

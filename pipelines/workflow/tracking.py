@@ -1,0 +1,105 @@
+"""MLflow runs: one for each fit of a model."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from pipelines.errors import LoanlensError
+from pipelines.models.bundle import checksum_of
+from pipelines.validation.performance import Performance
+from pipelines.workflow.names import Workspace
+
+BUNDLE_TAG = "bundle_checksum"
+
+
+def tracking_uri(workspace: Workspace) -> str:
+    own = "sqlite:///" + quote((workspace.root / "mlruns" / "mlflow.db").as_posix(), safe="/: ")
+    return os.environ.get("MLFLOW_TRACKING_URI") or own
+
+
+@contextmanager
+def mlflow_errors() -> Iterator[None]:
+    try:
+        yield
+    except (MlflowException, SQLAlchemyError) as error:
+        # The address is left out of the message, because it can hold a password.
+        raise LoanlensError(
+            f"MLflow cannot be reached or written to ({type(error).__name__}). Check mlruns/, or "
+            "the server that MLFLOW_TRACKING_URI names."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Run:
+    client: MlflowClient
+    id: str
+
+    def log_results(
+        self, performance: Mapping[str, Performance], history: pd.DataFrame | None, bundle: Path
+    ) -> None:
+        now = int(time.time() * 1000)
+        metrics = [
+            Metric(f"{split}_{name}", value, now, 0)
+            for split, figures in performance.items()
+            for name, value in asdict(figures).items()
+            if value is not None
+        ]
+        if history is not None:
+            curves = history.stack().items()
+            metrics += [Metric(f"epoch_{name}", value, now, epoch) for (epoch, name), value in curves]
+        self.client.log_batch(self.id, metrics=metrics)
+        self.client.log_artifacts(self.id, str(bundle), "bundle")
+        self.client.set_tag(self.id, BUNDLE_TAG, checksum_of(bundle))
+
+
+class Tracker:
+    """A portfolio's experiment."""
+
+    def __init__(self, workspace: Workspace, portfolio: str) -> None:
+        logging.getLogger("mlflow").setLevel(logging.ERROR)
+        logging.getLogger("alembic").setLevel(logging.ERROR)
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
+        self.uri, home = tracking_uri(workspace), workspace.root / "mlruns"
+        home.mkdir(exist_ok=True)
+        # Two processes that create the database's tables at once would leave half of each.
+        with FileLock(home / ".lock"), mlflow_errors():
+            self.client = MlflowClient(self.uri, self.uri)
+            found = self.client.get_experiment_by_name(portfolio)
+            if found and found.lifecycle_stage == "deleted":
+                self.client.restore_experiment(found.experiment_id)
+            artifacts = None if self.uri.startswith("http") else (home / portfolio).as_uri()
+            kind = {"mlflow.experimentKind": "custom_model_development"}
+            self.experiment: str = (
+                found.experiment_id if found else self.client.create_experiment(portfolio, artifacts, kind)
+            )
+
+    @contextmanager
+    def run(self, name: str, params: Mapping[str, Any], tags: dict[str, str]) -> Iterator[Run]:
+        with mlflow_errors():
+            run = Run(self.client, self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id)
+            self.client.log_batch(run.id, params=[Param(k, str(v)) for k, v in params.items()])
+            status = "FAILED"
+            try:
+                yield run
+                status = "FINISHED"
+            finally:
+                self.client.set_terminated(run.id, status)
+
+    def run_of(self, bundle: Path) -> str | None:
+        """The latest run that made exactly this bundle."""
+        wanted = f"tags.{BUNDLE_TAG} = '{checksum_of(bundle)}'"
+        runs = self.client.search_runs([self.experiment], wanted, max_results=1)
+        return runs[0].info.run_id if runs else None
