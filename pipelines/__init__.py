@@ -13,6 +13,7 @@ os.environ.update(
     GX_ANALYTICS_ENABLED="false",
     MLFLOW_DISABLE_TELEMETRY="true",
 )
+os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 
 # Imported on first use, so that a command pays only for the libraries it needs.
 _HOMES = {

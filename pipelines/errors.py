@@ -1,11 +1,25 @@
 """The one error that users are meant to see, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class LoanlensError(ValueError):
     """A fault in the input. Its message names the cause and is shown without a traceback."""
+
+
+@contextmanager
+def exit_on_mistakes() -> Iterator[None]:
+    """End a command with one message and no traceback, if the fault is not Loanlens's own."""
+    try:
+        yield
+    except LoanlensError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        place = f"{error.filename2 or error.filename}: " if error.filename else ""
+        sys.exit(f"Error: {place}{error.strerror or error}.")
 
 
 def quoted(value: object) -> str:

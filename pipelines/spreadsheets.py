@@ -17,7 +17,9 @@ def as_inert(table: pd.DataFrame) -> pd.DataFrame:
     >>> as_inert(pd.DataFrame({"=a": ["=1+1", "-5", "rent"]})).to_dict("list")
     {"'=a": ["'=1+1", '-5', 'rent']}
     """
-    safe = table.apply(lambda values: _inert(values) if types.is_string_dtype(values.dtype) else values)
+    safe = table.apply(
+        lambda values: _inert(values) if types.is_string_dtype(values.dtype) else values
+    )
     return safe.set_axis(_inert(table.columns.to_series()).tolist(), axis=1)
 
 

@@ -12,7 +12,7 @@ from pipelines.features.inputs import Sample
 
 
 def woe_by_vintage(sample: Sample, fitted: Mapping[str, Bins], vintage: np.ndarray) -> pd.DataFrame:
-    """Each bin's share and WOE within each vintage. The WOE is blank where a vintage has one class."""
+    """Each bin's share and WOE within each vintage; no WOE for a vintage with one class."""
     period, periods = pd.factorize(vintage, sort=True, use_na_sentinel=False)
     tables = []
     for name, bins in fitted.items():

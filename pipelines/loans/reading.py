@@ -76,7 +76,9 @@ def read_loans(
         files = find_files(str(source))
         table = read_table(files, settings, declared, Wanted(required=declared), keep_text=True)
     if faults := (table.origin.fault != "").sum():
-        raise LoanlensError(table.first_fault() + f" {faults:,} rows have faults." * int(faults > 1))
+        raise LoanlensError(
+            table.first_fault() + f" {faults:,} rows have faults." * int(faults > 1)
+        )
     return table.frame.apply(_whole_numbers_as_integers)
 
 
@@ -105,7 +107,7 @@ def read_table(
     del batches
 
     readings = {name: conventions.observe(name, cells[name], schema[name].type) for name in schema}
-    typed, faults = {}, {}
+    typed, faults = {}, dict[int, str]()
     for name, column in schema.items():
         typed[name], wrong = conventions.convert(name, cells[name], column, readings.pop(name))
         if wrong and name in inferred:
@@ -133,7 +135,7 @@ def stream_table(
         for name, values in batch.frame.items():
             conventions.observe(name, values, schema[name].type)
     for batch in read_cells(files, form, wanted):
-        typed, faults = {}, {}
+        typed, faults = {}, dict[int, str]()
         for name, values in batch.frame.items():
             typed[name], wrong = conventions.convert(name, values, schema[name])
             faults = wrong | faults

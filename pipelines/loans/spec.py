@@ -50,7 +50,9 @@ class LoanSpec(Section):
             if chained := [source for source in rule.of if source in self.derive]:
                 raise ValueError(f"derive.{name} uses {listed(chained)}, which is derived itself.")
         for name, kind in self._implied_types():
-            declared = self.derive[name].gives if name in self.derive else self.typed_columns()[name].type
+            declared = (
+                self.derive[name].gives if name in self.derive else self.typed_columns()[name].type
+            )
             if declared != kind:
                 raise ValueError(f"{quoted(name)} has the type {declared}, but is used as {kind}.")
         return self
@@ -72,7 +74,9 @@ class LoanSpec(Section):
     def typed_columns(self) -> Schema:
         """The declared columns, and those whose type follows from their role."""
         implied = {name: Column(type=kind) for name, kind in self._implied_types()}
-        labels = {name: Column(type="text") for name in (self.outcome.id, self.outcome.target) if name}
+        labels = {
+            name: Column(type="text") for name in (self.outcome.id, self.outcome.target) if name
+        }
         schema = labels | implied | self.columns
         return {name: column for name, column in schema.items() if name not in self.derive}
 
@@ -81,7 +85,7 @@ class LoanSpec(Section):
         roles: list[tuple[str | None, ColumnType]] = [
             (outcome.date, "date"),
             (outcome.event_date, "date"),
-            (outcome.weights and outcome.weights.column, "number"),
+            (outcome.weights.column if outcome.weights else None, "number"),
         ]
         inputs = [pair for rule in self.derive.values() for pair in rule.inputs().items()]
         return [(name, kind) for name, kind in [*roles, *inputs] if name]

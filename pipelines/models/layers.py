@@ -1,6 +1,7 @@
 """The networks' building blocks. Each holds all members of an ensemble, stacked on axis 0."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,6 +56,9 @@ class Pieces(nn.Module):
 
 class Network(nn.Module):
     """Hidden layers over the encoded columns. As it stands, a plain feed-forward network."""
+
+    layers: Any
+    """A ModuleList of `Stacked`."""
 
     def __init__(self, settings: NetworkSettings, columns: int, scored: int, outputs: int = 1):
         super().__init__()

@@ -137,8 +137,8 @@ class NetworkEstimator(TrainingSettings, Estimator):
         self.centres_: np.ndarray = self._contributions(typical)[0].mean(axis=0)
 
     def _level_shift(self, training: Sample) -> float:
-        """What the intercept lacks for the mean PD to be the observed rate, after early stopping."""
-        # Log-odds are counted on a fine grid, because all passes of all loans may not fit in memory.
+        """What early stopping left the intercept short of, for the mean PD to be the bad rate."""
+        # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
         grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
         loans = np.zeros(len(grid))
         for start in range(0, len(training.bad), 20_000):
@@ -199,7 +199,7 @@ def _member_rows(
 
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
-    """The number of threads decides how sums are rounded, so it is a setting and not the machine's."""
+    """Threads decide how sums are rounded, so their number is a setting, not the machine's."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

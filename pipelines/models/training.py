@@ -83,7 +83,10 @@ class Learner(lightning.LightningModule):
         named = list(self.network.named_parameters())
         decayed = [value for name, value in named if name.endswith("weight")]
         others = [value for name, value in named if not name.endswith("weight")]
-        groups = [{"params": decayed, "weight_decay": settings.weight_decay}, {"params": others}]
+        groups: list[dict[str, Any]] = [
+            {"params": decayed, "weight_decay": settings.weight_decay},
+            {"params": others},
+        ]
         options: dict[str, Any] = {"lr": settings.learning_rate, "weight_decay": 0.0}
         if settings.optimizer == "rmsprop":
             return torch.optim.RMSprop(groups, alpha=0.9, **options)

@@ -27,19 +27,26 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
     terms = _terms(model, graph)
     if isinstance(model, Scorecard):
         slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
-        log_odds = graph.add("Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept)
+        log_odds = graph.add(
+            "Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept
+        )
         passes = graph.add("Transpose", log_odds)
     else:
         passes = _network(model, graph, terms)
     pd = graph.add("ReduceMean", graph.add("Sigmoid", passes), np.array([0]), keepdims=0)
     if graph.faults:
-        pd = graph.choose([(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd)
+        pd = graph.choose(
+            [(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd
+        )
     output = "pd (model)" if "pd" in features.inputs else "pd"
     graph.nodes.append(helper.make_node("Identity", [pd], [output]))
     body = helper.make_graph(
         graph.nodes,
         f"loanlens_{model.name}",
-        [helper.make_tensor_value_info(n, _TYPES[kind], ["loans"]) for n, kind in features.inputs.items()],
+        [
+            helper.make_tensor_value_info(n, _TYPES[kind], ["loans"])
+            for n, kind in features.inputs.items()
+        ],
         [helper.make_tensor_value_info(output, TensorProto.DOUBLE, ["loans"])],
         graph.constants,
     )

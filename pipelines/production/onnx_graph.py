@@ -11,7 +11,15 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.production.translation import LabelSet
 
-_OPERATORS = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div", "<": "Less", "=": "Equal", ">": "Greater"}
+_OPERATORS = {
+    "+": "Add",
+    "-": "Sub",
+    "*": "Mul",
+    "/": "Div",
+    "<": "Less",
+    "=": "Equal",
+    ">": "Greater",
+}
 _SPACE = r"[\s\pZ]"
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ][^-]*)?"
 
@@ -44,13 +52,17 @@ class Graph:
         return self._made[key]
 
     def stack(self, columns: Sequence[str]) -> str:
-        return self.add("Concat", *(self.add("Unsqueeze", c, np.array([1])) for c in columns), axis=1)
+        return self.add(
+            "Concat", *(self.add("Unsqueeze", c, np.array([1])) for c in columns), axis=1
+        )
 
     def interpolate(self, x: str, knots: Sequence[float], values: Sequence[float]) -> str:
         """As `numpy.interp`: a sum of ramps, flat beyond the ends."""
         along = self.add("Sub", self.add("Unsqueeze", x, np.array([1])), np.array(knots[:-1]))
         ramps = self.add("Clip", self.add("Div", along, np.diff(knots)), 0.0, 1.0)
-        rises = self.add("ReduceSum", self.add("Mul", ramps, np.diff(values)), np.array([1]), keepdims=0)
+        rises = self.add(
+            "ReduceSum", self.add("Mul", ramps, np.diff(values)), np.array([1]), keepdims=0
+        )
         return self.add("Add", rises, values[0])
 
     def number(self, column: str) -> str:
@@ -60,7 +72,9 @@ class Graph:
         is_date = self.add("RegexFullMatch", column, pattern=_ISO_DATE)
         self.faults.append(self.add("Not", self.add("Or", is_date, self.has_no_label(column))))
         text = self.add("Where", is_date, column, np.array("0-0-0", object))
-        parts = self.add("Cast", self.add("StringSplit", text, outputs=2, delimiter="-"), to=TensorProto.DOUBLE)
+        parts = self.add(
+            "Cast", self.add("StringSplit", text, outputs=2, delimiter="-"), to=TensorProto.DOUBLE
+        )
         year, month, day = (
             self.add("Where", is_date, self.add("Gather", parts, np.array(n), axis=1), math.nan)
             for n in range(3)
@@ -71,13 +85,17 @@ class Graph:
         return self._matches(column, [_escaped(blank) for blank in BLANK_TEXT])
 
     def is_among(self, labels: LabelSet) -> str:
-        return self._matches(labels.column, [_pattern(label, labels.prefix) for label in labels.labels])
+        return self._matches(
+            labels.column, [_pattern(label, labels.prefix) for label in labels.labels]
+        )
 
     def are_same(self, one: str, other: str) -> str:
         both = self.add("Concat", one, other, axis=0)
         lower = self.add("StringNormalizer", both, case_change_action="LOWER", locale="C")
         # An extra word keeps the shape right where every cell is blank.
-        words = self.add("StringSplit", self.add("StringConcat", lower, np.array(" .", object)), outputs=2)
+        words = self.add(
+            "StringSplit", self.add("StringConcat", lower, np.array(" .", object)), outputs=2
+        )
         first = self.add("Split", words, outputs=2, num_outputs=2)
         equal = self.add("Cast", self.add("Equal", first, first[:-1] + "1"), to=TensorProto.DOUBLE)
         return self.compare(self.add("ReduceMin", equal, np.array([1]), keepdims=0), "=", 1)
@@ -108,7 +126,9 @@ class Graph:
 
 
 def _escaped(text: str) -> str:
-    return "".join(f"{_SPACE}+" if c == " " else c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in text)
+    return "".join(
+        f"{_SPACE}+" if c == " " else c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in text
+    )
 
 
 def _pattern(label: str, prefix: int | None) -> str:
@@ -116,6 +136,8 @@ def _pattern(label: str, prefix: int | None) -> str:
     key = label_key(label)
     rest = ".*" if len(key) == prefix else ""
     if not (code := re.fullmatch(r"(-?)(\d+)", key)):
-        return "|".join(_escaped(way) + rest for way in dict.fromkeys([key, " ".join(label.split())]))
+        return "|".join(
+            _escaped(way) + rest for way in dict.fromkeys([key, " ".join(label.split())])
+        )
     flag = {"1": "|true", "0": "|false"}.get(key, "")
     return rf"{code[1] or '[+]?'}0*{code[2]}{rest}(?:[.,]0{{1,2}})?{flag}"

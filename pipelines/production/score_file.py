@@ -82,7 +82,9 @@ def _scored(scorer: Scorer, batch: LoanTable, tally: Tally) -> pd.DataFrame:
         table.insert(0, f"{name} (id)" if name in table else name, loans[name])
     else:
         table.insert(0, "row", tally.rows + 1 + np.arange(len(loans)))
-    tally.first_fault = tally.first_fault or replace(batch, origin=origin.assign(fault=faults)).first_fault()
+    tally.first_fault = (
+        tally.first_fault or replace(batch, origin=origin.assign(fault=faults)).first_fault()
+    )
     tally.rows += len(loans)
     tally.unscored += len(loans) - len(scores.table)
     tally.novelties.update(scores.novelties)

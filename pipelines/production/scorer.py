@@ -1,4 +1,4 @@
-"""A loan's PD, score, grade and reasons. The score file and the served model both come from here."""
+"""A loan's PD, score, grade and reasons, for the score file and the served model alike."""
 
 from dataclasses import dataclass
 
@@ -54,7 +54,11 @@ class Scorer:
                 "score": score,
                 "grade": pd.array(scoring.grade(pds), dtype="str"),
                 **top_reasons(model.explain_prepared(prepared)[0], labels),
-                **{f"pd_{end}": interval[end].round(_PD_DECIMALS) for end in ("low", "high") if interval},
+                **{
+                    f"pd_{end}": interval[end].round(_PD_DECIMALS)
+                    for end in ("low", "high")
+                    if interval
+                },
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
             }
         )

@@ -36,7 +36,9 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
     log_odds = " + ".join([_number(model.fit_.intercept), *effects])
     pd = sql.keep(if_readable(f"1 / (1 + EXP(-({log_odds})))"))
     total, decimals = " + ".join(points.values()), model.scale_.decimals
-    grades = [(f"{pd} <= {_number(top)}", _text(name)) for name, top in policy.scoring.grades.items()]
+    grades = [
+        (f"{pd} <= {_number(top)}", _text(name)) for name, top in policy.scoring.grades.items()
+    ]
     outputs = {
         "pd": pd,
         "score": if_readable(f"ROUND({total}, {decimals})" if decimals else total),
@@ -102,15 +104,21 @@ class _Sql:
             depths.append(1 + max((depths[int(n)] for n in _KEPT.findall(value)), default=0))
         # Left to merge the steps, a planner would copy each expression into every use of it.
         source = ".".join(map(_name, table.split("."))) + " AS loan"
-        fence = {"sqlite": " LIMIT -1 OFFSET 0", "postgresql": " OFFSET 0", "duckdb": ""}[self.dialect]
+        fence = {"sqlite": " LIMIT -1 OFFSET 0", "postgresql": " OFFSET 0", "duckdb": ""}[
+            self.dialect
+        ]
         steps = []
         for depth in range(1, max(depths) + 1):
             columns = [f"{value} AS v{n}" for value, n in self.kept.items() if depths[n] == depth]
             listing = ",\n    ".join(["*"] * (depth > 1) + columns)
-            steps.append(f"loanlens_{depth} AS (\n  SELECT\n    {listing}\n  FROM {source}{fence}\n)")
+            steps.append(
+                f"loanlens_{depth} AS (\n  SELECT\n    {listing}\n  FROM {source}{fence}\n)"
+            )
             source = f"loanlens_{depth}"
         listing = ",\n  ".join(f"{value} AS {_name(name)}" for name, value in outputs.items())
-        return _KEPT.sub(r"v\1", "WITH " + ", ".join(steps) + f"\nSELECT\n  {listing}\nFROM {source}")
+        return _KEPT.sub(
+            r"v\1", "WITH " + ", ".join(steps) + f"\nSELECT\n  {listing}\nFROM {source}"
+        )
 
     def double(self, value: str) -> str:
         return f"CAST({value} AS DOUBLE PRECISION)"
@@ -140,7 +148,9 @@ class _Sql:
         cell = self.keep(self._cell(column))
         readable = self.keep(self._readable(column, f"{cell} LIKE '____-__-__%'", "ISO date"))
         year, month, day = (
-            self.keep(self.choose([(readable, f"CAST(SUBSTR({cell}, {span}) AS INTEGER)")], math.nan))
+            self.keep(
+                self.choose([(readable, f"CAST(SUBSTR({cell}, {span}) AS INTEGER)")], math.nan)
+            )
             for span in ("1, 4", "6, 2", "9, 2")
         )
         return year, month, day
@@ -149,7 +159,9 @@ class _Sql:
         """`label_key`, as far as SQL goes: no case, padding, leading zeros or trailing .0."""
         cell = self.keep(f"REPLACE(REPLACE({self._cell(column)}, '  ', ' '), '  ', ' ')")
         is_code = f"LTRIM({cell}, '0123456789') IN ('', '.0', '.00') AND {cell} <> ''"
-        code = f"COALESCE(NULLIF(LTRIM(REPLACE(REPLACE({cell}, '.00', ''), '.0', ''), '0'), ''), '0')"
+        code = (
+            f"COALESCE(NULLIF(LTRIM(REPLACE(REPLACE({cell}, '.00', ''), '.0', ''), '0'), ''), '0')"
+        )
         negative = f"{cell} LIKE '-%.0' AND LTRIM({cell}, '-0123456789') = '.0'"
         cases = [(is_code, code), (negative, f"REPLACE({cell}, '.0', '')")]
         cases += [(f"{cell} = 'true'", "'1'"), (f"{cell} = 'false'", "'0'")]

@@ -80,7 +80,9 @@ class Translation(Generic[V]):
             if self.steps.imputer and name in self.steps.imputer.pools:
                 cases.append((to.is_blank(x), self._fill(name)))
             if name in self.steps.fences:
-                cases += [(to.compare(x, "=", code), x) for code in self.steps.special.get(name, [])]
+                cases += [
+                    (to.compare(x, "=", code), x) for code in self.steps.special.get(name, [])
+                ]
                 cases += self._clips(x, *self.steps.fences[name])
             self._numbers[name] = to.keep(to.choose(cases, x)) if cases else x
         return self._numbers[name]
@@ -97,7 +99,10 @@ class Translation(Generic[V]):
         terms = []
         for other, slope in fit.slopes.items():
             x, median = self._raw(other), float(imputer.pools[other][0])
-            unknown = [to.is_blank(x), *(to.compare(x, "=", c) for c in self.steps.special.get(other, []))]
+            unknown = [
+                to.is_blank(x),
+                *(to.compare(x, "=", c) for c in self.steps.special.get(other, [])),
+            ]
             cases = [*((case, median) for case in unknown), *self._clips(x, *imputer.limits[other])]
             terms.append(to.compute(to.keep(to.choose(cases, x)), "*", slope))
         if not terms:
@@ -112,7 +117,9 @@ class Translation(Generic[V]):
             if feature != name:
                 self._raws[name] = self.to.keep(self._date_part(feature, name))
             else:
-                self._raws[name] = self.to.keep(self._derived(rule)) if rule else self.to.number(name)
+                self._raws[name] = (
+                    self.to.keep(self._derived(rule)) if rule else self.to.number(name)
+                )
         return self._raws[name]
 
     def _months(self, column: str) -> V:
@@ -161,11 +168,13 @@ class Translation(Generic[V]):
         days = to.whole_part(to.compute(to.compute(month, "*", 153), "+", 2), 5)
         days = to.compute(to.compute(days, "+", to.date(column)[2]), "-", 1)
         days = to.compute(days, "+", to.compute(year, "*", 365))
-        days = to.compute(to.compute(days, "+", to.whole_part(year, 4)), "-", to.whole_part(year, 100))
+        days = to.compute(
+            to.compute(days, "+", to.whole_part(year, 4)), "-", to.whole_part(year, 100)
+        )
         return to.compute(days, "+", to.whole_part(year, 400))
 
     def _by_label(self, name: str, layout: Layout, values: Sequence[float]) -> V:
-        """Each label that any step knows is put through the steps themselves, to see where it ends."""
+        """Each label that a step knows is put through the steps, to see where it ends."""
         rule = self.features.derived.get(name)
         if isinstance(rule, derived.Lookup):
             column, prefix = rule.of[0], rule.prefix

@@ -37,7 +37,9 @@ class Breach:
 
     def reasons(self) -> list[str]:
         if self.rows is None:
-            return [f"Expected {self.rule.expect.replace('_', ' ')}, but found {quoted(self.observed)}."]
+            return [
+                f"Expected {self.rule.expect.replace('_', ' ')}, but found {quoted(self.observed)}."
+            ]
         return list(map(self.rule.reason, self.rows))
 
 

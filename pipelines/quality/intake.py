@@ -105,7 +105,12 @@ def take_in(
     summary = DataSummary(
         ledger=ledger,
         checks=[
-            CheckResult(name=name, **vars(check), findings=findings[name][:50], quarantined=len(failing[name]))
+            CheckResult(
+                name=name,
+                **vars(check),
+                findings=findings[name][:50],
+                quarantined=len(failing[name]),
+            )
             for name, check in checks.items()
         ],
         as_of=as_of,
@@ -137,7 +142,9 @@ def _reasons(breaches: list[Breach], index: pd.Index) -> pd.Series:
     for breach in breaches:
         if breach.rows is not None:
             rows = index.get_indexer(breach.rows)
-            reasons[rows] += np.where(reasons[rows] == "", "", "; ") + np.array(breach.reasons(), object)
+            reasons[rows] += np.where(reasons[rows] == "", "", "; ") + np.array(
+                breach.reasons(), object
+            )
     return pd.Series(reasons, index, dtype="str")
 
 

@@ -98,7 +98,9 @@ def _cells(values: pd.Series) -> np.ndarray:
 
 def _evidence(cells: np.ndarray, bad: np.ndarray, fold: np.ndarray) -> str:
     size, rate = cells.max() + 1, bad.mean()
-    rows, _, bads = tally(fold * size + cells, bad, np.ones(len(bad)), _FOLDS * size).reshape(3, _FOLDS, size)
+    rows, _, bads = tally(fold * size + cells, bad, np.ones(len(bad)), _FOLDS * size).reshape(
+        3, _FOLDS, size
+    )
     # Each loan is judged by the other folds, or any column with many levels would look perfect.
     others, their_bads = (rows.sum(0) - rows)[fold, cells], (bads.sum(0) - bads)[fold, cells]
     estimate = (their_bads + rate) / (others + 1)

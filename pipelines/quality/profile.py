@@ -30,15 +30,19 @@ def profile(sample: Sample) -> Profile:
     numbers = numbers.loc[:, np.isfinite(numbers).any()]
     columns = pd.DataFrame(
         {
-            "type": np.where(sample.frame.dtypes == float, "number", "text"),
+            "type": sample.frame.dtypes.map(lambda kind: "number" if kind.kind == "f" else "text"),
             "blank": sample.frame.isna().mean(),
             "distinct": sample.frame.nunique(),
         }
     )
-    ends = {n: quantiles(v.to_numpy(), sample.weight, np.array([0, 0.5, 1])) for n, v in numbers.items()}
+    ends = {
+        n: quantiles(v.to_numpy(), sample.weight, np.array([0, 0.5, 1])) for n, v in numbers.items()
+    }
     return Profile(
         columns=columns.join(pd.DataFrame(ends, index=["low", "median", "high"], dtype=float).T),
-        histograms={name: _histogram(values.to_numpy(), sample) for name, values in numbers.items()},
+        histograms={
+            name: _histogram(values.to_numpy(), sample) for name, values in numbers.items()
+        },
         levels={name: _levels(v, sample) for name, v in sample.frame.select_dtypes("str").items()},
         correlations=rank_correlations(numbers.loc[:, numbers.nunique() > 1], sample.weight),
     )
@@ -56,11 +60,13 @@ def vintage_periods(origination: pd.Series, *, most: int = _MOST_VINTAGES) -> pd
 def default_rate_by_vintage(predictions: pd.DataFrame, *, sampled: bool) -> pd.DataFrame:
     """`pooled` by vintage, indexed by each period's first day."""
     start = vintage_periods(predictions.vintage).dt.start_time
-    return pooled(predictions.bad, predictions.pd, start, weight=predictions.weight, sampled=sampled)
+    return pooled(
+        predictions.bad, predictions.pd, start, weight=predictions.weight, sampled=sampled
+    )
 
 
 def _histogram(values: np.ndarray, sample: Sample) -> pd.DataFrame:
-    """The outer bars take the tails as well, so that one extreme value does not flatten the rest."""
+    """The outer bars take the tails too, so that one extreme value does not flatten the rest."""
     known = np.isfinite(values)
     low, high = quantiles(values, sample.weight, np.array([0.005, 0.995]))
     if (values[known] % 1 == 0).all() and high - low <= 2 * _BARS:

@@ -70,7 +70,7 @@ class CheckSettings(Section):
         adjustable = [name for name in _BUILT_IN if name not in _ALWAYS_CRITICAL]
         if unknown := [name for name in self.severity if name not in adjustable]:
             raise ValueError(
-                f"severity names {listed(unknown)}, but can be set for {listed(adjustable, most=20)}."
+                f"severity names {listed(unknown)}, but is only for {listed(adjustable, most=20)}."
             )
         if len(self.named_custom.keys() - _BUILT_IN.keys()) != len(self.custom):
             raise ValueError("each custom check needs a name that no other check has.")

@@ -56,7 +56,9 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
     if draft.preset:
         late = known_leaks(others, draft.preset)
         for name in others:
-            dropped["written after the decision" if name in late else "not in the preset"].append(name)
+            dropped["written after the decision" if name in late else "not in the preset"].append(
+                name
+            )
     else:
         known = labelled & (frame[outcome.date].notna().to_numpy() if outcome.date else True)
         origination = frame[outcome.date][known] if outcome.date else None
@@ -79,10 +81,14 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
         name: _described(frame[name], table.schema[name]) if name in watched else table.schema[name]
         for name in draft.file_columns([*outcome.columns(), *names, *flagged])
     }
-    features = draft.features.model_copy(update={"use": draft.features.use if draft.preset else names})
+    features = draft.features.model_copy(
+        update={"use": draft.features.use if draft.preset else names}
+    )
     first = frame[outcome.date].min() if outcome.date else pd.NaT
     return Survey(
-        spec=draft.model_copy(update={"outcome": outcome, "features": features, "columns": columns}),
+        spec=draft.model_copy(
+            update={"outcome": outcome, "features": features, "columns": columns}
+        ),
         flagged=flagged,
         dropped=dict(dropped),
         rows=len(frame),

@@ -46,7 +46,9 @@ def column_rules(
     drifts = sizes.drifts().query("drift > 1")
     advice = " Export it in the old unit, or change its `scale` in params.yaml."
     worst = drifts.sort_values("drift", key=lambda drift: drift <= MOST_DRIFT, kind="stable")
-    figures = [(row.drift, row.message + advice) for row in worst.drop_duplicates("column").itertuples()]
+    figures = [
+        (row.drift, row.message + advice) for row in worst.drop_duplicates("column").itertuples()
+    ]
     yield _between("units", figures, max_value=MOST_DRIFT)
 
     newest = newest_vintage(loans, outcome)
@@ -57,13 +59,19 @@ def column_rules(
             parts = {"the loans": loans[name], "the newest vintage": newest[name]}
             shares = {part: values.isna().mean() for part, values in parts.items() if len(values)}
             figures = [
-                (share, f"{quoted(name)} is blank for {share:.0%} of {part}; its max_blank is {column.max_blank:.0%}.")
+                (
+                    share,
+                    f"{quoted(name)} is blank for {share:.0%} of {part}; its max_blank is "
+                    f"{column.max_blank:.0%}.",
+                )
                 for part, share in shares.items()
             ]
             yield _between("blanks", figures, max_value=column.max_blank)
 
     if outcome.event_date:
-        dated = int(loans[outcome.event_date][~is_among(loans[outcome.target], outcome.bad)].count())
+        dated = int(
+            loans[outcome.event_date][~is_among(loans[outcome.target], outcome.bad)].count()
+        )
         message = (
             f"{dated:,} loans have a date in {quoted(outcome.event_date)} but no bad status. "
             "They count as good."
@@ -77,7 +85,10 @@ def _known_levels(values: pd.Series, levels: list[str]) -> Rule:
         "categories",
         label_keys(pd.Series(counts.index)),
         "be_in_set",
-        lambda row: f"{quoted(values.name)} has the new level {quoted(counts.index[row])} on {counts.iloc[row]:,} loans.",
+        lambda row: (
+            f"{quoted(values.name)} has the new level {quoted(counts.index[row])} on "
+            f"{counts.iloc[row]:,} loans."
+        ),
         value_set=[label_key(level) for level in levels],
     )
 
@@ -117,8 +128,8 @@ def outcome_rules(
         rate = float(np.average(used.bad, weights=used.weight))
         low, high = settings.default_rate
         message = (
-            f"The default rate is {rate:.2%}, outside checks.default_rate, {low:.2%} to {high:.2%}. "
-            "Check outcome.bad, and whether the loans are a sample that needs weights."
+            f"The default rate is {rate:.2%}, outside checks.default_rate, {low:.2%} to "
+            f"{high:.2%}. Check outcome.bad, and whether the loans are a sample that needs weights."
         )
         yield _between("default_rate", [(rate, message)], min_value=low, max_value=high)
 
@@ -126,8 +137,9 @@ def outcome_rules(
 def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str]]:
     if used.bad.nunique() < 2:
         message = (
-            f"The outcome has one class: {'all' if used.bad.any() else 'none'} of the {len(used):,} "
-            f"loans with an outcome are bad. Check {quoted(outcome.target)} against outcome.bad."
+            f"The outcome has one class: {'all' if used.bad.any() else 'none'} of the "
+            f"{len(used):,} loans with an outcome are bad. Check {quoted(outcome.target)} against "
+            "outcome.bad."
         )
         return [(0, message)]
     advice = "Refit a later month, or change `split`." if outcome.date else "Add loans."
@@ -135,8 +147,9 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
     for split in SPLITS:
         bad = used.bad[used.split == split]
         message = (
-            f"Too few {'matured ' * bool(outcome.horizon)}loans: the {split} set has {bad.sum():,} bad "
-            f"and {(~bad).sum():,} good ones, and needs {LEAST_OF_A_CLASS} of each. {advice}"
+            f"Too few {'matured ' * bool(outcome.horizon)}loans: the {split} set has "
+            f"{bad.sum():,} bad and {(~bad).sum():,} good ones, and needs {LEAST_OF_A_CLASS} of "
+            f"each. {advice}"
         )
         counts.append((min(bad.sum(), (~bad).sum()), message))
     return [min(counts, key=lambda count: count[0])]

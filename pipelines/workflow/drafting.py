@@ -38,7 +38,9 @@ def draft_portfolio(
         if first is None:
             raise LoanlensError(f"{files[0].name} holds no loans.")
         header = list(first.frame)
-        sections = _from_preset(known, header) if known else _from_header(outcome, header, first.file)
+        sections = (
+            _from_preset(known, header) if known else _from_header(outcome, header, first.file)
+        )
         sections["features"]["thesis"] = thesis
         content = {"preset": preset, "source": source, "outcome": outcome, **sections}
         draft = checked(LoanSpec.model_validate, content, where="init")
@@ -56,7 +58,9 @@ def draft_portfolio(
     for name, reason in found.flagged.items():
         log.warning(f"{listed([name])} {reason}. It is left out until features.allow names it.")
     start = pd.Timestamp(found.first_vintage or date.today())
-    start = min(start + pd.DateOffset(months=draft.outcome.horizon or 0), pd.Timestamp(date.today()))
+    start = min(
+        start + pd.DateOffset(months=draft.outcome.horizon or 0), pd.Timestamp(date.today())
+    )
     labels = known.labels if known else {}
     return Portfolio(
         **dict(found.spec),

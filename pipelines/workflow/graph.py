@@ -72,7 +72,7 @@ def steps_of(models: list[str]) -> dict[str, Step]:
         Step(
             "woe_features",
             "woe_features",
-            "Preparation, bins, weight of evidence and the networks' encodings, from training loans.",
+            "Preparation, bins, WOE and the networks' encodings, learned from the training loans.",
             needs=("validated_loans",),
             inputs=(names.VALIDATED,),
             outputs=(names.FEATURES,),

@@ -1,6 +1,7 @@
 """Where things are in a workspace and in a refit. Commands import this before anything heavy."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -25,13 +26,19 @@ def predictions_of(model: str) -> str:
     return f"predictions/{model}.parquet"
 
 
-def check_portfolio_name(name: str) -> None:
+def check_portfolio_name(name: str, *, others: Iterable[str] = ()) -> None:
     """The name goes into paths, commands, parameter keys and asset keys."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
         raise LoanlensError(
             f"The portfolio name {quoted(name)} may hold only letters, digits, _ and -, must start "
             "with a letter or digit, and can be 64 long."
         )
+    for other in others:
+        if other.lower().replace("-", "_") == name.lower().replace("-", "_"):
+            raise LoanlensError(
+                f"{PARAMS_FILE} has the portfolio {quoted(other)} already. Edit it there, or "
+                "choose a name that differs by more than its case or a hyphen."
+            )
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,12 @@ class Workspace:
 
     def champion_file(self, portfolio: str) -> Path:
         return self.refits(portfolio) / "champion.json"
+
+    def refuse_sealed(self, out: Path) -> None:
+        """No output of a command may land on what a refit is made of."""
+        place = out.resolve()
+        if place.is_relative_to(self.root / "refits") or place == self.root / PARAMS_FILE:
+            raise LoanlensError(f"{out} belongs to the workspace's refits. Choose another --out.")
 
     def sealed_months(self, portfolio: str) -> list[str]:
         """Oldest first. Writing its dvc.lock is what seals a refit."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.errors import LoanlensError
 from pipelines.features.settings import BinningSettings
 from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
@@ -17,23 +17,30 @@ from pipelines.workflow.params import FORMAT_VERSION, Params, Portfolio, read_pa
 from pipelines.workflow.versioning import start_repositories
 from pipelines.workflow.yaml_files import styled, write_yaml
 
-_IGNORED = ["/.dagster/", "/mlruns/", "/work/.locks/", "/work/*.failed/", "/refits/*/.*/", ".partial-*/"]
+_IGNORED = [
+    "/.dagster/",
+    "/mlruns/",
+    "/work/.locks/",
+    "/work/*.failed/",
+    "/refits/*/.*/",
+    ".partial-*/",
+]
 _HEADING = (
     "Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.\n"
     "After adding or removing a portfolio, a model or a section, run `loanlens sync`."
 )
 _COMMENTS = {
-    "source": "Where the loans are. as_of: the day up to which they are complete (default: their last date).",
-    "outcome": "A loan is bad if it has a bad status and, given a horizon, defaulted within so many months.",
+    "source": "Add as_of, the day up to which the loans are complete, if not their last date.",
+    "outcome": "A loan is bad if it has a bad status and defaulted within the horizon, in months.",
     "features": "To use a flagged column all the same, name it under allow.",
     "flagged": "Left out by the leakage guard, and why.",
     "dropped": "Not used, by reason. To use one, name it under features.use.",
     "derive": "Columns computed from the file's own.",
     "columns": "What later files are held to. scale: the smallest, median and largest size seen.",
-    "split": "Dated loans: the newest test_months are the test set. Undated ones: a draw of test_share.",
+    "split": "The test set: the newest test_months, or for undated loans a draw of test_share.",
     "checks": "Rows that fail go to quarantine.csv. A larger share of them stops the refit.",
-    "preparation": "impute: none, median, draw or regression. outliers: keep, iqr or isolation_forest.",
-    "binning": "For one feature: overrides: {name: {edges: [1, 2], special: [-999]}}, or groups for text.",
+    "preparation": "impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.",
+    "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
     "training": "Shared by all networks.",
@@ -79,14 +86,10 @@ def simulated_portfolios() -> dict[str, Portfolio]:
 
 def check_room(root: Path, portfolio: str) -> None:
     """Fail now, before a large file is read."""
-    check_portfolio_name(portfolio)
     if root.exists() and not root.is_dir():
         raise LoanlensError(f"{root} is a file. Name a folder for the workspace.")
-    if (root / PARAMS_FILE).exists() and portfolio in read_params(root).portfolios:
-        raise LoanlensError(
-            f"{root / PARAMS_FILE} has the portfolio {quoted(portfolio)} already. Edit it there, "
-            "or choose another --name or folder."
-        )
+    others = read_params(root).portfolios if (root / PARAMS_FILE).exists() else {}
+    check_portfolio_name(portfolio, others=others)
 
 
 def write_workspace(root: Path, portfolios: dict[str, Portfolio]) -> None:

@@ -72,7 +72,7 @@ class Params(Section):
     @model_validator(mode="after")
     def _names_are_safe(self) -> Self:
         for name in self.portfolios:
-            check_portfolio_name(name)
+            check_portfolio_name(name, others=self.portfolios.keys() - {name})
         return self
 
     def choose(self, portfolio: str | None) -> str:
@@ -80,8 +80,14 @@ class Params(Section):
         if portfolio is None and len(self.portfolios) == 1:
             return next(iter(self.portfolios))
         if portfolio is None or portfolio not in self.portfolios:
-            wrong = "Name one with --portfolio" if portfolio is None else f"It has no {quoted(portfolio)}"
-            raise LoanlensError(f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}.")
+            wrong = (
+                "Name one with --portfolio"
+                if portfolio is None
+                else f"It has no {quoted(portfolio)}"
+            )
+            raise LoanlensError(
+                f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}."
+            )
         return portfolio
 
     def at(self, key: str) -> Any:
@@ -92,11 +98,13 @@ class Params(Section):
         return value
 
     def in_full(self, portfolio: str) -> dict[str, Any]:
-        """One portfolio's settings with every default spelled out, so later defaults change nothing."""
+        """One portfolio's settings, spelled out so that later defaults change nothing."""
         content = self.model_dump(mode="json")
         own = content["portfolios"][portfolio]
         for name, column in own["columns"].items():
-            own["columns"][name] = {key: value for key, value in column.items() if value is not None}
+            own["columns"][name] = {
+                key: value for key, value in column.items() if value is not None
+            }
         return content | {"portfolios": {portfolio: own}}
 
 

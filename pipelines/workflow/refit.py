@@ -104,7 +104,9 @@ class MonthlyRefit:
         if not (self.is_sealed and (self.folder / names.METRICS).exists()):
             return False
         now, then = read_params(self.workspace.root), read_params(self.folder)
-        if now.in_full(self.portfolio) | {"refit": None} != then.in_full(self.portfolio) | {"refit": None}:
+        if now.in_full(self.portfolio) | {"refit": None} != then.in_full(self.portfolio) | {
+            "refit": None
+        }:
             return False
         with source_files(now.portfolios[self.portfolio].source, self.workspace.root) as files:
             return then.refit is not None and sha256(*files) == then.refit.data_sha256

@@ -5,19 +5,20 @@ import tempfile
 import warnings
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import mlflow.pyfunc
 import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema
 
+from pipelines.models.bundle import checksum_of
 from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from pipelines.workflow import names
 from pipelines.workflow.sealed import Choice, champion_of, policy_of
 from pipelines.workflow.tracking import BUNDLE_TAG, Tracker, mlflow_errors
-from pipelines.models.bundle import checksum_of
 
 _TYPES = {"f": "double", "i": "long"}
 
@@ -25,12 +26,12 @@ _TYPES = {"f": "double", "i": "long"}
 def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
     """Write a folder that `mlflow models serve` takes."""
     scorer = Scorer(load(bundle), policy)
-    inputs = [
+    inputs: list[Any] = [
         ColSpec("double" if column.type == "number" else "string", name, required=False)
         for name, column in scorer.schema.items()
     ]
     example = scorer.score(pd.DataFrame(index=[0], columns=list(scorer.schema))).table
-    outputs = [
+    outputs: list[Any] = [
         ColSpec(_TYPES.get(dtype.kind, "string"), name, required=dtype.kind in _TYPES)
         for name, dtype in example.dtypes.items()
     ]
@@ -45,7 +46,9 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
         )
 
 
-def register_refit(workspace: names.Workspace, portfolio: str, month: str, models: list[str]) -> None:
+def register_refit(
+    workspace: names.Workspace, portfolio: str, month: str, models: list[str]
+) -> None:
     """Make each model a version of the portfolio's registered model, if it is not one yet."""
     tracker, folder = Tracker(workspace, portfolio), workspace.sealed(portfolio, month)
     client, champion = tracker.client, champion_of(workspace, portfolio)
@@ -67,6 +70,8 @@ def register_refit(workspace: names.Workspace, portfolio: str, month: str, model
                     client.log_artifacts(run, str(Path(scratch) / "model"), "model")
                 source = f"{client.get_run(run).info.artifact_uri}/model"
                 tags["refit"] = folder.relative_to(workspace.root).as_posix()
-                versions[tags[BUNDLE_TAG]] = client.create_model_version(portfolio, source, run, tags).version
+                versions[tags[BUNDLE_TAG]] = client.create_model_version(
+                    portfolio, source, run, tags
+                ).version
             if champion == Choice(month=month, model=model):
                 client.set_registered_model_alias(portfolio, "champion", versions[tags[BUNDLE_TAG]])

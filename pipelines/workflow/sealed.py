@@ -53,9 +53,13 @@ def choose_model(
     if not all((folder / path).exists() for path in (names.METRICS, names.VALIDATED)):
         raise _not_here(folder)
     metrics = read_json(folder / names.METRICS)
-    model = model or (champion.model if champion and champion.month == month else best_model(metrics))
+    model = model or (
+        champion.model if champion and champion.month == month else best_model(metrics)
+    )
     if model not in metrics:
-        raise LoanlensError(f"The refit {month} has no model {quoted(model)}, only {listed(metrics)}.")
+        raise LoanlensError(
+            f"The refit {month} has no model {quoted(model)}, only {listed(metrics)}."
+        )
     if not (folder / names.bundle_of(model)).exists():
         raise _not_here(folder)
     if allowed := read_summary(folder).allowed:
@@ -72,7 +76,9 @@ def policy_of(folder: Path) -> Policy:
         id=portfolio.outcome.id,
         labels=portfolio.labels,
         columns=read_summary(folder).columns,
-        usual_format=FileFormat(decimal=portfolio.source.decimal, date_order=portfolio.source.date_order),
+        usual_format=FileFormat(
+            decimal=portfolio.source.decimal, date_order=portfolio.source.date_order
+        ),
     )
 
 

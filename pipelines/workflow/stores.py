@@ -39,7 +39,9 @@ def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
     raw = folder / names.RAW
     schema = {name: Column(**column) for name, column in read_json(raw / "schema.json").items()}
     frames = (pd.read_parquet(raw / name) for name in ("loans.parquet", "origin.parquet"))
-    return LoanTable(next(frames), next(frames), schema), Provenance(**read_json(raw / "source.json"))
+    return LoanTable(next(frames), next(frames), schema), Provenance(
+        **read_json(raw / "source.json")
+    )
 
 
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
@@ -64,7 +66,9 @@ class Validated:
     provenance: Provenance
 
     def sample(self, *splits: str) -> Sample:
-        whole = Sample(self.loans, self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy())
+        whole = Sample(
+            self.loans, self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy()
+        )
         return whole.take(self.outcomes.split.isin(splits).to_numpy())
 
 

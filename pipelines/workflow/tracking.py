@@ -59,7 +59,9 @@ class Run:
         ]
         if history is not None:
             curves = history.stack().items()
-            metrics += [Metric(f"epoch_{name}", value, now, epoch) for (epoch, name), value in curves]
+            metrics += [
+                Metric(f"epoch_{name}", value, now, epoch) for (epoch, name), value in curves
+            ]
         self.client.log_batch(self.id, metrics=metrics)
         self.client.log_artifacts(self.id, str(bundle), "bundle")
         self.client.set_tag(self.id, BUNDLE_TAG, checksum_of(bundle))
@@ -83,13 +85,18 @@ class Tracker:
             artifacts = None if self.uri.startswith("http") else (home / portfolio).as_uri()
             kind = {"mlflow.experimentKind": "custom_model_development"}
             self.experiment: str = (
-                found.experiment_id if found else self.client.create_experiment(portfolio, artifacts, kind)
+                found.experiment_id
+                if found
+                else self.client.create_experiment(portfolio, artifacts, kind)
             )
 
     @contextmanager
     def run(self, name: str, params: Mapping[str, Any], tags: dict[str, str]) -> Iterator[Run]:
         with mlflow_errors():
-            run = Run(self.client, self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id)
+            run = Run(
+                self.client,
+                self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id,
+            )
             self.client.log_batch(run.id, params=[Param(k, str(v)) for k, v in params.items()])
             status = "FAILED"
             try:

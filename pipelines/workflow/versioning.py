@@ -20,9 +20,12 @@ def start_repositories(root: Path) -> None:
     if not (root / ".git").exists():
         Git.init(str(root)).close()
     if not (root / ".dvc").exists():
-        with _dvc_errors("DVC could not be set up"), Repo.init(str(root)) as repo:
-            with repo.config.edit() as config:
-                config["core"].update(analytics=False, check_update=False)
+        with (
+            _dvc_errors("DVC could not be set up"),
+            Repo.init(str(root)) as repo,
+            repo.config.edit() as config,
+        ):
+            config["core"].update(analytics=False, check_update=False)
 
 
 def record_refit(root: Path, folder: Path) -> None:

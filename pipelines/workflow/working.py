@@ -17,8 +17,12 @@ def run_stage(step: str, portfolio: str | None, here: Path) -> StepResult:
     portfolio = params.choose(portfolio)
     if params.refit is None:
         require_current_pipeline(home)
-        return run_step(step, params, portfolio, workspace, workspace.working(portfolio), driver="dvc")
+        return run_step(
+            step, params, portfolio, workspace, workspace.working(portfolio), driver="dvc"
+        )
     for name, then in params.refit.versions.items():
         if step == "raw_loans" and name != "python" and version(name) != then:
-            log.warning(f"The refit was made with {name} {then}, not {version(name)}; it may differ.")
+            log.warning(
+                f"The refit was made with {name} {then}, not {version(name)}; it may differ."
+            )
     return run_step(step, params, portfolio, workspace, home, driver="dvc", rebuild="true")

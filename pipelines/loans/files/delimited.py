@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import IO
+from typing import IO, Any
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.files.limits import MAX_CELL_CHARACTERS, MAX_LINE_CHARACTERS
@@ -42,7 +42,7 @@ def _lines(stream: IO[str], name: str) -> Iterator[str]:
         ) from None
 
 
-def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> "csv._reader":
+def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)

@@ -16,7 +16,9 @@ from pipelines.workflow.stores import read_features, read_validated
 
 def run(job: Job) -> StepResult:
     data, models = read_validated(job.folder), job.setting(".models")
-    predictions = {name: pd.read_parquet(job.folder / names.predictions_of(name)) for name in models}
+    predictions = {
+        name: pd.read_parquet(job.folder / names.predictions_of(name)) for name in models
+    }
     performance = {
         name: performance_by_split(table, sampled=data.summary.sampled)
         for name, table in predictions.items()
@@ -38,7 +40,9 @@ def run(job: Job) -> StepResult:
         loans=data.loans,
         outcomes=data.outcomes,
         features=read_features(job.folder),
-        scorecard=load(job.folder / names.bundle_of("scorecard")) if "scorecard" in models else None,
+        scorecard=load(job.folder / names.bundle_of("scorecard"))
+        if "scorecard" in models
+        else None,
         predictions=predictions,
         performance=performance,
         best=best_model(metrics),
@@ -47,4 +51,6 @@ def run(job: Job) -> StepResult:
     write_json(job.folder / names.METRICS, metrics)
     write_text(job.folder / names.REPORT, page)
     figures = {f"{name}_test_auc": splits["test"].auc for name, splits in performance.items()}
-    return StepResult(f"{evidence.best} fits the validation loans best", {"best": evidence.best, **figures})
+    return StepResult(
+        f"{evidence.best} fits the validation loans best", {"best": evidence.best, **figures}
+    )

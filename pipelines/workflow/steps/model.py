@@ -24,7 +24,9 @@ def run(job: Job) -> StepResult:
     tags |= {"month": job.refit.month if job.refit else "working"}
     tags |= {"data": "simulated"} if data.provenance.simulated else {}
 
-    with Tracker(job.workspace, job.portfolio).run(f"{name} {tags['month']}", settings, tags) as run:
+    with Tracker(job.workspace, job.portfolio).run(
+        f"{name} {tags['month']}", settings, tags
+    ) as run:
         model = entry.estimator()(**settings).fit_encoded(
             read_features(job.folder),
             data.sample("train"),

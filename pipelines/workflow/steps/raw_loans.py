@@ -14,7 +14,11 @@ from pipelines.workflow.stores import Provenance, write_raw
 def run(job: Job) -> StepResult:
     spec, refit = job.spec, job.refit
     frozen = refit and [job.folder / names.SOURCE / name for name in refit.files]
-    if refit and frozen and not (all(f.is_file() for f in frozen) and sha256(*frozen) == refit.data_sha256):
+    if (
+        refit
+        and frozen
+        and not (all(f.is_file() for f in frozen) and sha256(*frozen) == refit.data_sha256)
+    ):
         raise LoanlensError(
             f"{job.folder / names.SOURCE} does not hold the files that this refit was made from. "
             "Restore them with `dvc checkout --force` or `dvc pull`."

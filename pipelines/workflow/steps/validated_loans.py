@@ -25,7 +25,9 @@ def run(job: Job) -> StepResult:
     if stop := next((check for check in summary.checks if check.stops), None):
         write_json(failed / "checks.json", [check.model_dump() for check in summary.checks])
         write_csv(failed / names.QUARANTINE, intake.quarantine)
-        rows = f" The rows are in {names.shown(failed / names.QUARANTINE)}." * bool(ledger.quarantined)
+        rows = f" The rows are in {names.shown(failed / names.QUARANTINE)}." * bool(
+            ledger.quarantined
+        )
         raise ChecksFailed(f"The check {stop.name} failed. {stop.message}{rows}", summary.checks)
     if not summary.features:
         leakage = next(check for check in summary.checks if check.name == "leakage")
@@ -43,7 +45,10 @@ def run(job: Job) -> StepResult:
             "dagster/row_count": ledger.used,
             "defaults": defaults,
             **ledger.model_dump(exclude={"used", "excluded_by_reason"}),
-            **{f"{split}_loans": int(n) for split, n in intake.outcomes.split.value_counts().items()},
+            **{
+                f"{split}_loans": int(n)
+                for split, n in intake.outcomes.split.value_counts().items()
+            },
             "known_on": str(summary.cutoff or "undated"),
         },
         summary.checks,

@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run test quick lint
+
+run: .venv/.installed
+	$(BIN)/loanlens refit
+
+test: .venv/.installed
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+quick: .venv/.installed
+	$(BIN)/pytest -m "not slow and not real_data"
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+.venv/.installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,103 @@
+"""A portfolio's assets and checks, derived from the step graph."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from dagster_project.resources import WorkspaceResource
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.quality.results import CheckResult
+from pipelines.quality.settings import checks_of
+from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
+from pipelines.workflow.params import Portfolio
+
+MISTAKE = "loanlens_mistake"
+"""The metadata key that marks a failure as a fault in the input."""
+_SEALING = Step(
+    "sealed_refit",
+    "",
+    "The month's folder, recorded in DVC, with its models registered in MLflow.",
+    needs=("calibration_report",),
+    inputs=(),
+    outputs=(),
+    params=(),
+    tools=("dvc", "mlflow"),
+)
+_SEVERITIES = {"warning": dg.AssetCheckSeverity.WARN, "critical": dg.AssetCheckSeverity.ERROR}
+
+
+def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinition]:
+    # The month that is under way is a partition too: undated loans are refitted in it.
+    months = dg.MonthlyPartitionsDefinition(portfolio.first_month, fmt="%Y-%m", end_offset=1)
+    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+        checks = [
+            dg.AssetCheckSpec(
+                check_name,
+                asset=[name, "validated_loans"],
+                description=check.description,
+                blocking=check.severity == "critical",
+                partitions_def=months,
+            )
+            for check_name, check in checks_of(portfolio, portfolio.checks).items()
+        ]
+    return [
+        _asset(name, step, months, checks if step.name == "validated_loans" else [])
+        for step in [*steps_of(portfolio.models).values(), _SEALING]
+    ]
+
+
+def identifier(portfolio: str) -> str:
+    """Dagster's own names take no hyphen."""
+    return portfolio.replace("-", "_")
+
+
+def _asset(
+    portfolio: str, step: Step, months: dg.PartitionsDefinition, checks: list[dg.AssetCheckSpec]
+) -> dg.AssetsDefinition:
+    spec = dg.AssetSpec(
+        [portfolio, step.name],
+        deps=[dg.AssetKey([portfolio, need]) for need in step.needs],
+        description=step.description,
+        group_name=identifier(portfolio),
+        kinds=set(step.tools),
+        partitions_def=months,
+    )
+    declared = {check.name for check in checks}
+
+    def reported(results: list[CheckResult]) -> list[dg.AssetCheckResult]:
+        """params.yaml can gain or lose a check while the webserver has it loaded."""
+        return [_check_result(result) for result in results if result.name in declared]
+
+    @dg.multi_asset(name=f"{identifier(portfolio)}__{step.name}", specs=[spec], check_specs=checks)
+    def run(context: dg.AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
+        refit = workspace.refit(portfolio, context.partition_key)
+        try:
+            tags = {"driver": "dagster", "dagster_run": context.run.run_id}
+            result = refit.seal() if step is _SEALING else refit.run(step.name, **tags)
+        except (LoanlensError, OSError) as error:
+            if isinstance(error, ChecksFailed):
+                yield from reported(error.checks)
+            raise dg.Failure(str(error), {MISTAKE: True}, allow_retries=False) from None
+        log.info(f"{portfolio} {refit.month} {step.name}: {result.summary}")
+        yield dg.MaterializeResult(
+            metadata=_metadata(result), check_results=reported(result.checks)
+        )
+
+    return run
+
+
+def _check_result(result: CheckResult) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        check_name=result.name,
+        passed=result.passed,
+        severity=_SEVERITIES[result.severity],
+        # As plain text: a description would be rendered as Markdown, and findings quote the file.
+        metadata={"findings": result.message or "none", "quarantined": result.quarantined},
+    )
+
+
+def _metadata(result: StepResult) -> dict[str, Any]:
+    return {"summary": result.summary, **result.metadata}

@@ -1,0 +1,10 @@
+"""What Dagster loads: `dagster dev -m dagster_project.definitions`, run in a workspace."""
+
+from pathlib import Path
+
+from dagster_project.project import definitions_of
+from pipelines.workflow.names import Workspace
+from pipelines.workflow.params import read_params
+
+_root = Workspace.around(Path.cwd()).root
+defs = definitions_of(_root, read_params(_root).portfolios)

@@ -1,0 +1,104 @@
+"""`loanlens init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options
+from pipelines.cli.options import given
+from pipelines.errors import LoanlensError
+
+_COLUMN = "COLUMN"
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new workspace, or one to add to.")],
+    loans: Annotated[str | None, Option(metavar="FILE", help="A file, folder or glob.")] = None,
+    query: Annotated[str | None, Option(metavar="SQL", help="In place of --loans.")] = None,
+    url_env: Annotated[
+        str | None,
+        Option(help="The variable that holds the database's URL. Default: LOANLENS_DATABASE_URL."),
+    ] = None,
+    name: Annotated[str | None, Option(help="Of the portfolio. Default: loans.")] = None,
+    preset: Annotated[
+        str | None, Option(metavar="lending-club|sba", help="A known layout.")
+    ] = None,
+    thesis: Annotated[
+        bool, Option("--thesis", help="Use the preset's thesis features, which leak.")
+    ] = False,
+    target: Annotated[str | None, Option(metavar=_COLUMN, help="Each loan's status.")] = None,
+    bad: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="A bad status. Can be repeated.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="A status to leave out.")
+    ] = None,
+    loan_id: Annotated[str | None, Option("--id", metavar=_COLUMN, help="Each loan's id.")] = None,
+    date: Annotated[str | None, Option(metavar=_COLUMN, help="The date of origination.")] = None,
+    event_date: Annotated[str | None, Option(metavar=_COLUMN, help="The date of default.")] = None,
+    horizon: Annotated[
+        int | None, Option(metavar="MONTHS", help="Defaults count up to this age.")
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="Up to when the loans are complete.")
+    ] = None,
+    weight: Annotated[
+        str | None, Option(metavar=_COLUMN, help="Each loan's sampling weight.")
+    ] = None,
+    bad_weight: Annotated[float | None, Option(help="The sampling weight of a bad status.")] = None,
+    good_weight: Annotated[float | None, Option(help="The sampling weight of any other.")] = None,
+    population_rate: Annotated[
+        float | None, Option(help="In place of weights: the population's share of bad statuses.")
+    ] = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    header_line: options.HeaderLine = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Make a workspace for your loans or, without any, for a simulated book."""
+    weights = given(
+        column=weight, bad=bad_weight, good=good_weight, population_rate=population_rate
+    )
+    outcome = given(target=target, bad=bad, exclude=exclude, id=loan_id, date=date, weights=weights)
+    outcome |= given(event_date=event_date, horizon=horizon)
+    source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
+    source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
+    if loans is None and query is None:
+        if outcome or source or name or preset or thesis:
+            raise LoanlensError("These options describe your own loans. Name them with --loans.")
+    elif loans is not None and query is not None:
+        raise LoanlensError("Give either --loans or --query.")
+    elif not preset and not (target and bad):
+        raise LoanlensError("Say which loans are bad, with --target and --bad, or name a --preset.")
+
+    from pipelines.workflow import new_workspace
+
+    root = folder.resolve()
+    if loans is None and query is None:
+        portfolios = new_workspace.simulated_portfolios()
+    else:
+        from pipelines.loans.source import Source
+        from pipelines.sections import checked
+        from pipelines.workflow.drafting import draft_portfolio
+
+        name = "loans" if name is None else name
+        new_workspace.check_room(root, name)
+        source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
+        origin = checked(Source.model_validate, source, where="init")
+        portfolios = {
+            name: draft_portfolio(origin, outcome, preset=preset, thesis=thesis, root=root)
+        }
+    new_workspace.write_workspace(root, portfolios)
+    then = f"cd {shlex.quote(str(folder))} && loanlens refit"
+    print(f"Wrote {folder / 'params.yaml'}. Read it, then: {then}")
+
+
+def _path_from(root: Path, loans: str) -> str:
+    """Relative if it lies in the workspace, so that the two can move together."""
+    path = Path(loans).expanduser()
+    path = path.parent.resolve() / path.name
+    return path.relative_to(root).as_posix() if path.is_relative_to(root) else str(path)

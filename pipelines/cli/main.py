@@ -1,0 +1,39 @@
+"""The entry point, and the one place where a user's mistake becomes a message."""
+
+from typing import Annotated
+
+import typer
+
+from pipelines import __version__
+from pipelines.cli.export import export
+from pipelines.cli.init import init
+from pipelines.cli.refit import refit, step, sync
+from pipelines.cli.score import score
+from pipelines.cli.ui import ui
+from pipelines.errors import exit_on_mistakes
+from pipelines.progress import log_to_stderr
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (init, refit, score, export, ui, sync, step):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def loanlens(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Refit a lender's default models, and see whether their probabilities can be trusted."""
+    if version:
+        print(f"loanlens {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    log_to_stderr()
+    with exit_on_mistakes():
+        app(prog_name="loanlens")

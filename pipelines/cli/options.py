@@ -1,0 +1,22 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
+SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]
+
+Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1252.")]
+Delimiter = Annotated[str | None, Option(help="The character between cells, or 'tab'.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="For dates such as 3/4/2020.")]
+HeaderLine = Annotated[int | None, Option(help="The line with the column names; 0 for none.")]
+Sheet = Annotated[str | None, Option(help="Of a workbook with several.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    if options.get("delimiter") in ("tab", r"\t"):
+        options["delimiter"] = "\t"
+    return {name: value for name, value in options.items() if value not in (None, [], {})}

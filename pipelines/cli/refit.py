@@ -1,0 +1,50 @@
+"""The commands that run the pipeline: `refit` through Dagster, and `step` for DVC."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options
+from pipelines.progress import log
+from pipelines.workflow.names import Workspace
+
+
+def refit(
+    portfolio: Annotated[str | None, Option(metavar="NAME", help="Default: every one.")] = None,
+    month: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="Default: the month of the loans' as_of.")
+    ] = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Refit a month that is sealed already.")
+    ] = False,
+) -> None:
+    """Fit every model as of a month's end, write the report and seal the result."""
+    Workspace.around(Path.cwd())
+    # The library does not import Dagster, so this process becomes the one that does.
+    # -P keeps the workspace's own files from standing in for modules.
+    arguments = [
+        f"--{name}={value}"
+        for name, value in options.given(portfolio=portfolio, month=month).items()
+    ]
+    arguments += ["--replace"] * replace
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "dagster_project", *arguments])
+
+
+def step(
+    name: Annotated[str, Argument(metavar="STEP")], portfolio: options.Portfolio = None
+) -> None:
+    """Run one step. This is what dvc.yaml calls."""
+    from pipelines.workflow.working import run_stage
+
+    log.info(f"{name}: {run_stage(name, portfolio, Path.cwd()).summary}")
+
+
+def sync() -> None:
+    """Rewrite dvc.yaml after a portfolio, a model or a section was added or removed."""
+    from pipelines.workflow.dvc_files import write_working_pipeline
+
+    write_working_pipeline(Workspace.around(Path.cwd()).root)
+    print("dvc.yaml matches params.yaml.")

@@ -1,0 +1,54 @@
+"""`loanlens score`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options
+from pipelines.errors import quoted
+from pipelines.progress import log
+from pipelines.workflow.names import Workspace
+
+
+def score(
+    file: Annotated[str, Argument(metavar="FILE", help="The loans: a file, folder or glob.")],
+    out: Annotated[Path, Option(help="Ends in .csv, .csv.gz, .parquet or .xlsx.")],
+    portfolio: options.Portfolio = None,
+    month: options.SealedMonth = None,
+    model: Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")] = None,
+    unit_check: Annotated[
+        bool, Option(help="Refuse a column whose unit seems to have changed.")
+    ] = True,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    header_line: options.HeaderLine = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Give each loan a PD, a score, a grade and its reasons."""
+    workspace = Workspace.around(Path.cwd())
+
+    from pipelines.loans.schema import FileFormat
+    from pipelines.models.catalog import load
+    from pipelines.production.score_file import score_file
+    from pipelines.production.scorer import Scorer
+    from pipelines.sections import checked
+    from pipelines.workflow.sealed import choose_model
+
+    written = options.given(encoding=encoding, delimiter=delimiter, decimal=decimal)
+    written |= options.given(date_order=date_order, header_line=header_line, sheet=sheet)
+    form = checked(FileFormat.model_validate, written, where="score")
+    workspace.refuse_sealed(out)
+    chosen = choose_model(workspace, portfolio, month, model)
+    scorer = Scorer(load(chosen.bundle), chosen.policy)
+    tally = score_file(scorer, file, out, form, check_units=unit_check)
+    for (feature, kind), count in tally.novelties.most_common():
+        log.warning(f"{quoted(feature)}: {kind} in {count:,} of {tally.rows:,} rows.")
+    if tally.unscored:
+        log.warning(
+            f"{tally.unscored:,} of {tally.rows:,} rows could not be scored; the column `error` "
+            f"says why. The first: {tally.first_fault}"
+        )
+    print(f"Scored {tally.rows - tally.unscored:,} loans with {chosen.title}: {out}")

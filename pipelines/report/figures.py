@@ -1,0 +1,54 @@
+"""Turning matplotlib figures into images that live inside the page."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+GOOD, BAD, FAINT = SERIES[0], SERIES[1], "#8a8f98"
+_STYLE = {
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    # A label such as "$5-$10" is text, not a formula.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    # Ids are otherwise random, and a rebuilt report must be the same file.
+    "svg.hashsalt": "loanlens",
+}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Picture:
+    description: str
+    uri: str
+
+
+def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, float]) -> Picture:
+    """`size` is in inches."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, and has fonts that matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
+        draw(figure.subplots())
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
+    svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
+    return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
+
+
+def shortened(text: str, most: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= most else text[: most - 1] + "\u2026"

@@ -1,0 +1,115 @@
+"""Running Dagster's and MLflow's servers for a workspace, on loopback."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.storage import write_text
+from pipelines.workflow.names import Workspace, shown
+from pipelines.workflow.params import read_params
+
+_HOST = "127.0.0.1"
+_SECONDS_TO_STOP = 20
+# Runs take turns: two refits at once would only wait for each other's locks and cores.
+_DAGSTER_SETTINGS = """\
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 1
+"""
+
+
+def dagster_home(workspace: Workspace) -> Path:
+    """Where Dagster keeps this workspace's runs, unless DAGSTER_HOME names another place."""
+    if os.environ.get("DAGSTER_HOME"):
+        return Path(os.environ["DAGSTER_HOME"])
+    home = workspace.root / ".dagster"
+    if not (home / "dagster.yaml").exists():
+        write_text(home / "dagster.yaml", _DAGSTER_SETTINGS)
+    return home
+
+
+def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
+    """Run until interrupted, or until one of the servers stops."""
+    from pipelines.workflow.tracking import Tracker
+
+    portfolios = read_params(workspace.root).portfolios
+    _require_free({"--dagster-port": dagster_port, "--mlflow-port": mlflow_port})
+    uri = [Tracker(workspace, name).uri for name in portfolios][-1]
+    home, code = dagster_home(workspace), ["-m", "dagster_project.definitions"]
+    commands = {
+        "dagster-webserver": ["dagster_webserver", *code, "-h", _HOST, "-p", str(dagster_port)],
+        "dagster-daemon": ["dagster_project.daemon", "run", *code],
+    }
+    pages = {"Dagster": dagster_port}
+    if not uri.startswith("http"):
+        commands["mlflow"] = ["mlflow", "server", "-h", _HOST, "-p", str(mlflow_port), "-w", "1"]
+        pages["MLflow"] = mlflow_port
+    environment = os.environ | {
+        "DAGSTER_HOME": str(home),
+        # Not on the command line, where other users could read a password in it.
+        "MLFLOW_BACKEND_STORE_URI": uri,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    servers: dict[Path, subprocess.Popen[bytes]] = {}
+    try:
+        for name, command in commands.items():
+            with (file := home / f"{name}.log").open("wb") as output:
+                servers[file] = subprocess.Popen(
+                    [sys.executable, "-P", "-m", *command],
+                    cwd=workspace.root,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                )
+        log.info("Starting the servers. Ctrl-C stops them.")
+        _watch(servers, pages)
+    except KeyboardInterrupt:
+        log.info("Stopping.")
+    finally:
+        _stop(list(servers.values()))
+
+
+def _require_free(ports: dict[str, int]) -> None:
+    with contextlib.ExitStack() as held:
+        for option, port in ports.items():
+            try:
+                held.enter_context(socket.create_server((_HOST, port)))
+            except OSError:
+                raise LoanlensError(
+                    f"Port {port} is taken. Choose another with {option}."
+                ) from None
+
+
+def _watch(servers: dict[Path, subprocess.Popen[bytes]], pages: dict[str, int]) -> None:
+    while True:
+        for file, server in servers.items():
+            if server.poll() is not None:
+                raise LoanlensError(f"{file.stem} has stopped. {shown(file)} says why.")
+        for name, port in list(pages.items()):
+            with contextlib.suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
+                print(f"{name}: http://{_HOST}:{pages.pop(name)}", flush=True)
+        time.sleep(0.5)
+
+
+def _stop(servers: list[subprocess.Popen[bytes]]) -> None:
+    """Each server leads a process group of its own, with the workers that it started."""
+    for number in (signal.SIGINT, signal.SIGKILL):
+        for server in servers:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(server.pid, number)
+        for server in servers:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                server.wait(_SECONDS_TO_STOP)
