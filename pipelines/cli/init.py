@@ -93,7 +93,7 @@ def init(
             name: draft_portfolio(origin, outcome, preset=preset, thesis=thesis, root=root)
         }
     new_workspace.write_workspace(root, portfolios)
-    then = f"cd {shlex.quote(str(folder))} && loanlens refit"
+    then = f"cd {shlex.quote(str(folder))} && " * (root != Path.cwd()) + "loanlens refit"
     print(f"Wrote {folder / 'params.yaml'}. Read it, then: {then}")
 
 

@@ -69,8 +69,11 @@ def _histogram(values: np.ndarray, sample: Sample) -> pd.DataFrame:
     """The outer bars take the tails too, so that one extreme value does not flatten the rest."""
     known = np.isfinite(values)
     low, high = quantiles(values, sample.weight, np.array([0.005, 0.995]))
-    if (values[known] % 1 == 0).all() and high - low <= 2 * _BARS:
-        edges = np.arange(low - 0.5, high + 1)
+    if (values[known] % 1 == 0).all() and np.abs(values[known]).max() < 2**52:
+        # Each bar takes as many possible values as the next, or scores in fives would zigzag.
+        step = np.gcd.reduce((values[known] - low).astype(int)) or 1
+        width = step * max(1, round((high - low) / step / _BARS))
+        edges = np.arange(low - step / 2, high + width, width)
     else:
         edges = np.histogram_bin_edges([low, high], _BARS)
     bars = edges[1:-1].searchsorted(values[known], side="right")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from pipelines.features.binning_plot import draw_bins
 from pipelines.report.figures import BAD, FAINT, GOOD, Picture, picture, shortened
@@ -21,7 +21,7 @@ def distribution(title: str, bars: pd.DataFrame) -> Picture:
         axes.stairs(bars.good, edges, fill=True, color=GOOD, alpha=0.3, label="Good")
         axes.stairs(bars.bad, edges, color=BAD, linewidth=1.5, label="Bad")
         axes.set(title=shortened(title, 42), ylabel="Share of the class")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.locator_params(nbins=4)
         axes.legend()
@@ -36,8 +36,8 @@ def odds_by_level(title: str, levels: pd.DataFrame, *, overall: float) -> Pictur
     def draw(axes: Axes) -> None:
         bars = axes.barh(range(len(shown)), odds, color=GOOD, alpha=0.6)
         notes = [f"{row.rows:,.0f}{', all bad' * (row.goods == 0)}" for row in shown.itertuples()]
-        axes.bar_label(bars, notes, padding=3, size=7.5)
-        axes.axvline(overall, color=FAINT, linestyle="--", linewidth=1)
+        axes.bar_label(bars, notes, padding=3, size=7.5, bbox={"color": "white", "pad": 0})
+        axes.axvline(overall, color=FAINT, linestyle="--", linewidth=1, zorder=0)
         axes.set_yticks(range(len(shown)), [shortened(text, 20) for text in shown.label], size=8)
         axes.set(xlabel="Bad loans to one good", xlim=(0, 1.3 * max(odds.max(), overall)))
         axes.locator_params("x", nbins=4)

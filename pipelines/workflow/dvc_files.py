@@ -35,11 +35,17 @@ def write_working_pipeline(root: Path) -> None:
 
 def require_current_pipeline(root: Path) -> None:
     ours = {name: stage for name, stage in _on_disk(root)["stages"].items() if _is_ours(stage)}
-    if ours != _working_stages(root):
+    if _essentials(ours) != _essentials(_working_stages(root)):
         raise LoanlensError(
             f"{DVC_FILE} does not match {names.PARAMS_FILE}: a portfolio, a model or a section was "
             "added or removed. Run `loanlens sync`, then `dvc repro`."
         )
+
+
+def _essentials(stages: dict[str, Any]) -> dict[str, Any]:
+    """What decides when a stage runs. A description may be reworded, and a stage frozen."""
+    keys = ("cmd", "deps", "params", "always_changed")
+    return {name: [stage.get(key) for key in keys] for name, stage in stages.items()}
 
 
 def _on_disk(root: Path) -> dict[str, Any]:
