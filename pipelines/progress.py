@@ -24,7 +24,15 @@ def live_status(task: str) -> Iterator[Callable[[str], None]]:
 class _CurrentStderr(logging.Handler):
     """Looks up stderr for each line, so that lines print above a live status, not through it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        # A file is read more than once, but what the reader finds is news only the first time.
+        if record.getMessage() in self.said:
+            return
+        self.said.add(record.getMessage())
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 

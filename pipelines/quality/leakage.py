@@ -17,7 +17,7 @@ from pipelines.loans.presets import PRESETS
 from pipelines.loans.splits import stratified_folds
 from pipelines.validation.discrimination import auc
 
-_TOO_GOOD_AUC = 0.9
+_TOO_GOOD_AUC, _ODDS_RATIO = 0.9, 30
 _CELLS, _FOLDS, _LEAST_LOANS = 50, 5, 20
 _LATER_SHARE = 0.01
 
@@ -108,10 +108,17 @@ def _evidence(cells: np.ndarray, bad: np.ndarray, fold: np.ndarray) -> str:
         return f"AUC {alone:.3f}"
 
     rows, bads = rows.sum(0), bads.sum(0)
-    all_bad = (rows >= _LEAST_LOANS) & (bads >= 0.99 * rows) & (rows * (1 - rate) >= 10)
+    odds = _ODDS_RATIO * rate / (1 - rate)
     # The far end of an honest feature can be all bad, but it is a small part of the defaults.
-    if all_bad.any() and (bads[all_bad].sum() >= 0.15 * bad.sum() or np.count_nonzero(rows) == 2):
-        return f"it picks out {rows[all_bad].sum():,.0f} loans, of which 99% or more are bad"
+    is_flag = np.count_nonzero(rows) == 2
+    for share, part in (
+        (np.clip(odds / (1 + odds), 0.8, 0.99), 0.15),
+        (0.99, 0.15 * (not is_flag)),
+    ):
+        doomed = (rows >= _LEAST_LOANS) & (bads >= share * rows) & (rows * (1 - rate) >= 10)
+        if doomed.any() and bads[doomed].sum() >= part * bad.sum():
+            loans, defaults = rows[doomed].sum(), bads[doomed].sum()
+            return f"it picks out {loans:,.0f} loans, of which {defaults / loans:.0%} are bad"
     safe = estimate < 0.1 * rate
     expected = safe.sum() * rate
     if safe.mean() >= 0.3 and expected >= 50 and bad[safe].sum() <= 0.01 * expected:

@@ -9,7 +9,7 @@ from pipelines.models.catalog import MODELS
 from pipelines.report import data_plots, sections, state_map
 from pipelines.report.evidence import Evidence
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE, SUSPECT_AUC = 0.05, 0.95
 
 
 def render(evidence: Evidence) -> str:
@@ -39,6 +39,7 @@ def render(evidence: Evidence) -> str:
         calibration=sections.calibration_section(evidence),
         data=sections.data_section(evidence),
         features=sections.feature_section(evidence),
+        suspect_auc=SUSPECT_AUC,
         significance=SIGNIFICANCE,
         most_pictured=sections.MOST_PICTURED,
         most_levels=data_plots.MOST_LEVELS,

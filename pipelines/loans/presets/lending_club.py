@@ -29,6 +29,7 @@ _LABELS = {
     "credit_age_months": "Length of credit history",
     "instalment_to_income": "Instalment against income",
 }
+_NOT_IN_EVERY_DOWNLOAD = ("fico_range_low", "mths_since_last_delinq", "mths_since_last_record")
 _TEXT = "id loan_status grade emp_length home_ownership verification_status purpose addr_state"
 _NEVER_NEGATIVE = (
     "loan_amnt installment annual_inc delinq_2yrs inq_last_6mths mths_since_last_delinq "
@@ -68,7 +69,8 @@ LENDING_CLUB = Preset(
         "credit_age_months": {"rule": "months_between", "of": ["earliest_cr_line", "issue_d"]},
         "instalment_to_income": {"rule": "ratio", "of": ["installment", "annual_inc"]},
     },
-    features=tuple(_LABELS),
+    # Only those that all downloads have, so that a model from one can score another.
+    features=tuple(name for name in _LABELS if name not in _NOT_IN_EVERY_DOWNLOAD),
     labels=_LABELS,
     after_decision=(
         r"funded_amnt.*|out_prncp.*|total_pymnt.*|total_rec_.*|recoveries|collection_recovery_fee"

@@ -1,0 +1,49 @@
+import logging
+import os
+
+import pytest
+from hypothesis import settings
+
+from pipelines import simulate_consumer
+from tests.support.needs import DATA, need
+
+pytest_plugins = ["tests.support.servers", "tests.support.workspaces"]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+# A developer's own servers must never receive a test's runs.
+for variable in ("MLFLOW_TRACKING_URI", "DAGSTER_HOME"):
+    os.environ.pop(variable, None)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.real_data)
+
+
+@pytest.fixture(scope="session")
+def data():
+    need(DATA.is_dir(), f"the public loan files are not in {DATA}")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def book():
+    return simulate_consumer(6000, months=48)
+
+
+@pytest.fixture(scope="session")
+def loans(book):
+    """Features, and an outcome drawn from the true PD."""
+    import numpy as np
+
+    bad = np.random.default_rng(1).random(len(book)) < book.true_pd
+    return book.loc[:, "amount":"unemployment"], bad.astype(int)
+
+
+@pytest.fixture
+def messages(caplog):
+    caplog.set_level(logging.INFO, "loanlens")
+    return caplog

@@ -1,0 +1,126 @@
+import gzip
+import zipfile
+
+import pandas as pd
+import pytest
+
+from pipelines import LoanlensError, read_loans
+from pipelines.loans.files import limits
+from tests.support.saved_forms import FORMS
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "loans.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_loans(tmp_path / "loans.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_saved_form_gives_the_table_that_was_saved(name, book, tmp_path):
+    table = book[::60].drop(columns="true_pd").reset_index(drop=True)
+    table["region"] = table.region.replace({"north": "Zürich", "east": "Besançon"})
+    FORMS[name](table, tmp_path / name)
+    found = read_loans(tmp_path / name).rename(columns=str.lower)
+    found[["purpose", "housing"]] = found[["purpose", "housing"]].apply(lambda v: v.str.lower())
+    pd.testing.assert_frame_equal(found, table, check_dtype=False, check_exact=True)
+
+
+def test_a_glob_reads_its_files_in_order(tmp_path):
+    for month, amount in (("02", 20), ("01", 10)):
+        (tmp_path / f"m{month}.csv").write_text(f"amount,grade\n{amount},A\n")
+    assert read_loans(tmp_path / "m*.csv").amount.tolist() == [10, 20]
+
+
+def test_ids_and_postcodes_keep_every_digit(read):
+    frame = read("loan_id,zip,serial\n7,02134,12345678901234567891\n8,10001,12345678901234567892\n")
+    assert frame.iloc[0].tolist() == ["7", "02134", "12345678901234567891"]
+
+
+@pytest.mark.parametrize(
+    ("text", "setting", "value", "first"),
+    [
+        ("opened,n\n03/04/2020,1\n05/06/2020,2\n", "date_order", "dmy", pd.Timestamp("2020-04-03")),
+        ("opened,n\n03/04/2020,1\n05/06/2020,2\n", "date_order", "mdy", pd.Timestamp("2020-03-04")),
+        ("amount;n\n1.200;1\n3.400;2\n", "decimal", ",", 1200),
+        ("amount;n\n1.200;1\n3.400;2\n", "decimal", ".", 1.2),
+    ],
+)
+def test_an_ambiguous_value_is_asked_about_by_name(read, text, setting, value, first):
+    with pytest.raises(LoanlensError, match=f"Set `{setting}`"):
+        read(text)
+    assert read(text, **{setting: value}).iloc[0, 0] == first
+
+
+def test_one_clear_date_settles_the_order_of_the_rest(read):
+    assert read("opened,n\n03/04/2020,1\n25/06/2020,2\n").opened[0] == pd.Timestamp("2020-04-03")
+
+
+def test_a_setting_that_the_file_contradicts_is_refused(read):
+    with pytest.raises(LoanlensError, match="written as 'dmy'"):
+        read("opened,n\n03/04/2020,1\n25/06/2020,2\n", date_order="mdy")
+
+
+def test_a_bare_number_among_percentages_is_not_guessed_at(read):
+    with pytest.raises(LoanlensError, match=r"line 3: 'rate': '11\.5' is not in the column's unit"):
+        read("rate,n\n10.65%,1\n11.5,2\n9%,3\n", types={"rate": "number"})
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "is empty"),
+        ("amount,grade\n", "holds no loans"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3: the row has 2 cells"),
+        ('a,b\n1,"x\n2,y\n', "line 2: a quoted cell is not closed"),
+        ("a,a\n1,2\n", "more than one column named 'a'"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "is not text"),
+        (gzip.compress(b"a,b\n1,2\n" * 100)[:30], "cannot be unpacked"),
+        (b"PAR1 cut short", "cannot be read as Parquet"),
+    ],
+)
+def test_a_broken_file_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(LoanlensError, match=cause):
+        read(text)
+
+
+def test_files_with_different_columns_are_refused(tmp_path):
+    (tmp_path / "1.csv").write_text("amount,grade\n1,A\n")
+    (tmp_path / "2.csv").write_text("amount,rating\n2,B\n")
+    with pytest.raises(LoanlensError, match=r"2\.csv has no column 'grade'"):
+        read_loans(tmp_path)
+
+
+def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for sheet, amount in (("May", 5), ("June", 6)):
+            pd.DataFrame({"amount": [amount], "grade": "A"}).to_excel(
+                book, sheet_name=sheet, index=False
+            )
+    with pytest.raises(LoanlensError, match="Set `sheet`"):
+        read_loans(tmp_path / "book.xlsx")
+    assert read_loans(tmp_path / "book.xlsx", sheet="june").amount.tolist() == [6]
+
+
+def test_too_many_columns_are_refused(read):
+    with pytest.raises(LoanlensError, match="the limit is 10,000"):
+        read((",".join(["1"] * (limits.MAX_COLUMNS + 1)) + "\n") * 2)
+
+
+def test_too_long_a_cell_is_refused(read):
+    with pytest.raises(LoanlensError, match="longer than the limit"):
+        read("a,b\n1," + "x" * (limits.MAX_CELL_CHARACTERS + 2) + "\n")
+
+
+def test_an_archive_that_unpacks_past_the_limit_is_refused(read):
+    with pytest.raises(LoanlensError, match="unpacks to more than 100 MB"):
+        read(gzip.compress(b"0,0\n" * 2**18) * 101)
+
+
+def test_a_members_name_is_never_used_as_a_path(tmp_path):
+    with zipfile.ZipFile(tmp_path / "loans.zip", "w") as archive:
+        archive.writestr(str(tmp_path / "outside.csv"), "amount,grade\n1,A\n")
+    assert len(read_loans(tmp_path / "loans.zip")) == 1
+    assert not (tmp_path / "outside.csv").exists()

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import torch
+
+from pipelines import TLFN, DropoutNet, LoanlensError
+
+SMALL = {"widths": (16, 8), "max_epochs": 3, "members": 1}
+
+
+def test_training_stops_when_the_held_out_loans_stop_gaining(loans):
+    model = TLFN(members=1, learning_rate=0.02, patience=2).fit(loans[0][:1500], loans[1][:1500])
+    curve = model.history_.validation_deviance
+    assert len(curve) == curve.idxmin() + 2 < model.max_epochs
+
+
+def test_the_seed_decides_the_fit_and_torchs_own_is_left_alone(loans):
+    state = torch.get_rng_state()
+    one, other = (
+        TLFN(**SMALL, random_state=seed).fit(*loans).predict_proba(loans[0]) for seed in (1, 2)
+    )
+    assert np.abs(one - other).max() > 1e-3
+    assert torch.equal(state, torch.get_rng_state())
+
+
+@pytest.mark.parametrize("precision", ["64-true", "bf16-mixed"])
+def test_other_precisions_train_to_nearly_the_same_loss(precision, loans):
+    plain, other = (TLFN(**SMALL, precision=p).fit(*loans).history_ for p in ("32-true", precision))
+    assert not plain.equals(other)
+    np.testing.assert_allclose(other, plain, atol=0.01)
+
+
+@pytest.mark.skipif(torch.cuda.is_available() or torch.mps.is_available(), reason="there is a GPU")
+def test_asking_for_a_gpu_that_is_not_there_is_a_plain_error(loans):
+    with pytest.raises(LoanlensError, match="accelerator gpu"):
+        TLFN(**SMALL, accelerator="gpu").fit(*loans)
+
+
+def test_intervals_hold_the_pd_and_widen_with_the_level(loans):
+    model, X = DropoutNet(max_epochs=3).fit(*loans), loans[0][:100]
+    narrow, wide = model.predict_interval(X, level=0.5), model.predict_interval(X, level=0.95)
+    assert list(wide) == ["pd", "sd", "low", "high"]
+    np.testing.assert_allclose(wide.pd, model.predict_proba(X)[:, 1])
+    assert ((wide.low < narrow.low) & (narrow.low <= narrow.pd)).all()
+    assert ((wide.high > narrow.high) & (narrow.high >= narrow.pd)).all()

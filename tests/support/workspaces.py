@@ -1,0 +1,111 @@
+"""Small workspaces, and the commands as a user runs them."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+from typer.testing import CliRunner
+
+from pipelines.cli.main import app
+from pipelines.workflow.names import Workspace
+from pipelines.workflow.refit import MonthlyRefit
+
+MONTH = "2023-12"
+ROLES = (
+    *("--target", "status", "--bad", "default", "--id", "loan_id", "--date", "origination_date"),
+    *("--event-date", "default_date", "--horizon", "12"),
+)
+BIN = Path(sys.executable).parent
+ENVIRONMENT = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+
+def run(folder, *command, fails=False):
+    """Run a program in its own process, and return all that it printed."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        env=os.environ | ENVIRONMENT,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
+    assert bool(done.returncode) == fails, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+def call(folder, *arguments):
+    """Run a `loanlens` command in this process, which saves its imports. Mistakes are raised."""
+    with contextlib.chdir(folder):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def edit(root, changes):
+    """Set dotted keys of params.yaml. One that starts with a dot is the portfolio's own."""
+    yaml, file = YAML(), root / "params.yaml"
+    yaml.width = 1 << 20
+    content = yaml.load(file)
+    for key, value in changes.items():
+        node = next(iter(content["portfolios"].values())) if key[0] == "." else content
+        *parents, last = key.lstrip(".").split(".")
+        for parent in parents:
+            node = node.setdefault(parent, {})
+        node[last] = value
+    yaml.dump(content, file)
+
+
+def read_params(root):
+    return YAML(typ="safe").load(root / "params.yaml")
+
+
+def make_workspace(root, book, roles=ROLES):
+    """A workspace on `loans.csv`, whose networks train in a moment."""
+    root.mkdir(exist_ok=True)
+    book.drop(columns="true_pd", errors="ignore").to_csv(root / "loans.csv", index=False)
+    call(root, "init", ".", "--loans", "loans.csv", "--name", "book", *roles)
+    networks = ("localglmnet", "tlfn", "dropout")
+    small = {f"models.{name}": {"widths": [16, 8], "members": 2} for name in networks}
+    edit(root, {**small, "training.max_epochs": 4, ".source.simulated": True})
+    return root
+
+
+def run_steps(root, *steps, month=MONTH):
+    """Run steps of a refit without a driver, and return the folder that they wrote."""
+    name = next(iter(read_params(root)["portfolios"]))
+    refit = MonthlyRefit(Workspace(root), name, month)
+    for step in steps or ("raw_loans", "validated_loans"):
+        refit.run(step)
+    return refit.staging
+
+
+def snapshot(folder):
+    return {
+        file.relative_to(folder): file.read_bytes() for file in folder.rglob("*") if file.is_file()
+    }
+
+
+@pytest.fixture
+def workspace(tmp_path, book):
+    return make_workspace(tmp_path / "workspace", book)
+
+
+@pytest.fixture(scope="session")
+def refitted(tmp_path_factory, book):
+    """A workspace with one sealed refit of all four models. Tests must leave it as it is."""
+    root = make_workspace(tmp_path_factory.mktemp("refitted") / "my book", book)
+    edit(root, {".labels": {"bureau_score": "Credit bureau score"}})
+    assert f"Report: refits/book/{MONTH}/report.html" in run(root, "loanlens", "refit")
+    return root
+
+
+@pytest.fixture
+def own_refitted(refitted, tmp_path):
+    """A copy to change. It gets its own MLflow store, which holds absolute paths."""
+    return shutil.copytree(refitted, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
