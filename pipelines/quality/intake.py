@@ -131,7 +131,7 @@ def take_in(
     return Intake(
         loans=table.frame.loc[used.index, list(inputs)].reset_index(drop=True),
         outcomes=outcomes.reset_index(drop=True),
-        quarantine=where.join(table.frame, rsuffix=" (column)"),
+        quarantine=where.join(table.frame.rename(columns={n: f"{n} (column)" for n in where})),
         summary=summary,
     )
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc.model import PythonModel
 
@@ -16,7 +17,9 @@ class ServedModel(PythonModel):
         policy = Policy.model_validate_json(Path(context.artifacts["policy"]).read_bytes())
         self.scorer = Scorer(load(context.artifacts["bundle"]), policy)
 
-    def predict(self, context: Any, model_input: Any, params: dict[str, Any] | None = None) -> Any:
+    def predict(
+        self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
+    ) -> Any:
         table = self.scorer.score(model_input).table
         # A blank reason is null in JSON, which has no NaN.
         texts = table.select_dtypes("str")

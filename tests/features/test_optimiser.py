@@ -89,3 +89,13 @@ def test_the_other_methods_keep_the_limits_and_do_not_beat_the_optimiser(method,
     assert (table.share >= 0.08).all()
     assert (table.bads >= 10).all()
     assert table.iv.sum() <= WoeEncoder(**limits).fit(X, y).summary().iv[0] + 1e-12
+
+
+@pytest.mark.slow
+def test_the_iv_is_never_below_optbinnings(data):
+    from benchmarks.binning_iv import leads
+    from benchmarks.tables import read_table
+
+    found = list(leads(*read_table("hmeq")))
+    assert len(found) == 50
+    assert min(found) > -1e-9

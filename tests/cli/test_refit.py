@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipelines import LoanlensError, load
+from tests.support.workspaces import call, edit, run, snapshot
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("refitted")]
+SEALED = "refits/book/2023-12"
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "cause"),
+    [
+        ({".source.path": "gone.csv"}, ["--replace"], "gone.csv does not exist"),
+        ({".features.use": ["salary"]}, ["--replace"], "no column 'salary'"),
+        ({"models.tlfn.widht": 1}, [], "unknown key models.tlfn.widht"),
+        ({}, ["--month", "2020-06"], "Too few loans have matured"),
+        ({}, ["--month", "12/2023"], "Write it as 2012-12"),
+        ({"training.random_state": 1}, [], "is sealed, and stays as it is"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_leaves_earlier_results(
+    own_refitted, changes, options, cause
+):
+    edit(own_refitted, changes)
+    before = snapshot(own_refitted / "refits")
+    output = run(own_refitted, "loanlens", "refit", *options, fails=True)
+    assert output.count("Error") == 1
+    assert cause in output.splitlines()[-1]
+    assert snapshot(own_refitted / "refits") == before
+
+
+def test_only_a_newer_or_replaced_month_moves_the_champion(own_refitted):
+    root = own_refitted
+    before = snapshot(root / "refits")
+    assert "from the same loans and settings" in run(root, "loanlens", "refit")
+    edit(root, {".models": ["scorecard"]})
+    run(root, "loanlens", "refit", "--month", "2023-06")
+    assert snapshot(root / "refits").items() > before.items()
+    run(root, "loanlens", "refit", "--replace")
+    assert list(json.loads((root / SEALED / "metrics.json").read_text())) == ["scorecard"]
+    assert json.loads((root / "refits/book/champion.json").read_text())["model"] == "scorecard"
+
+
+def test_score_uses_the_champion_and_gives_the_refits_own_pds(refitted, tmp_path):
+    call(refitted, "score", "loans.csv", "--out", tmp_path / "out.csv")
+    scores = pd.read_csv(tmp_path / "out.csv", index_col="loan_id")
+    champion = json.loads((refitted / "refits/book/champion.json").read_text())["model"]
+    fitted = pd.read_parquet(refitted / SEALED / f"predictions/{champion}.parquet")
+    assert scores.index.tolist() == pd.read_csv(refitted / "loans.csv").loan_id.tolist()
+    assert list(scores)[:7] == [
+        "pd",
+        "score",
+        "grade",
+        "reason_1",
+        "reason_2",
+        "reason_3",
+        "reason_4",
+    ]
+    np.testing.assert_allclose(scores.pd[fitted.id], fitted.pd, atol=1e-11)
+    assert "Credit bureau score" in set(scores.reason_1)
+
+
+def test_export_writes_each_format(refitted, tmp_path):
+    for kind in ("csv", "sql", "onnx"):
+        call(refitted, "export", "--format", kind, "--model", "scorecard", "--out", tmp_path / kind)
+    points = load(refitted / SEALED / "models/scorecard").points_table().points
+    assert pd.read_csv(tmp_path / "csv").points.tolist() == points.tolist()
+    assert 'FROM "loans"' in (tmp_path / "sql").read_text()
+    assert b"loanlens_scorecard" in (tmp_path / "onnx").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("score loans.csv --out x.csv --model forest", "no model 'forest'"),
+        ("score loans.csv --out x.csv --month 2020-01", "no refit for '2020-01'"),
+        ("score loans.csv --out x.csv --portfolio other", "none of 'other'"),
+        ("score loans.csv --out x.doc", "must end in"),
+        (f"score loans.csv --out {SEALED}/quarantine.csv", "belongs to the workspace"),
+        ("export --format sql --model tlfn --out x.sql", "Only the scorecard"),
+        ("export --format mlflow --out .", "is not an MLflow model"),
+    ],
+)
+def test_score_and_export_name_a_mistake(refitted, command, cause):
+    with pytest.raises(LoanlensError, match=cause):
+        call(refitted, *command.split())

@@ -1,0 +1,49 @@
+import numpy as np
+import onnxruntime
+import pytest
+
+from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard
+from pipelines.production.onnx_export import onnx_model
+from tests.support.awkward import NAME, awkward_cases, fit_awkward
+
+SMALL = {"widths": (16, 8), "max_epochs": 2, "members": 2}
+
+
+def run_onnx(model, X):
+    session = onnxruntime.InferenceSession(onnx_model(model).SerializeToString())
+    inputs = {
+        column.name: X[column.name].to_numpy(float)
+        if column.type == "tensor(double)"
+        else X[column.name].astype("str").fillna("").to_numpy(object)
+        for column in session.get_inputs()
+    }
+    return session.run(["pd"], inputs)[0], session.run(
+        ["pd"], {k: v[:1] for k, v in inputs.items()}
+    )[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "preparation"),
+    [
+        (Scorecard(wrong_sign="flag"), {}),
+        (
+            Scorecard(inputs="raw"),
+            {"impute": "regression", "outliers": "iqr", "merge_levels": {NAME: 4}},
+        ),
+        pytest.param(LocalGLMnet(**SMALL), {}, marks=pytest.mark.slow),
+        pytest.param(TLFN(**SMALL), {"impute": "median"}, marks=pytest.mark.slow),
+        pytest.param(DropoutNet(**SMALL), {}, marks=pytest.mark.slow),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_onnx_gives_pythons_pd_from_raw_columns(model, preparation):
+    X = awkward_cases(fit_awkward(model, **preparation))
+    batch, alone = run_onnx(model, X)
+    np.testing.assert_allclose(batch, model.predict_proba(X)[:, 1], atol=1e-7, rtol=0)
+    np.testing.assert_allclose(alone, batch[:1], atol=1e-12)
+
+
+def test_a_date_that_is_not_iso_gives_no_pd():
+    model = fit_awkward(Scorecard())
+    batch, _ = run_onnx(model, awkward_cases(model)[:2].assign(issued=["2020-03-04", "3/4/2020"]))
+    assert np.isnan(batch).tolist() == [False, True]

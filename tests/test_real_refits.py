@@ -1,0 +1,79 @@
+"""Whole refits of the public loan files, with default settings."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from tests.support.workspaces import call, edit, run, run_steps
+
+pytestmark = pytest.mark.slow
+LENDING_CLUB = "lending_club/loans_2007_2011.csv.gz"
+SBA = "sba/national_balanced_sample.csv.gz"
+TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+
+
+def test_lending_club(data, tmp_path):
+    run(
+        tmp_path,
+        "loanlens",
+        "init",
+        "book",
+        "--loans",
+        data / LENDING_CLUB,
+        "--name",
+        "lc",
+        "--preset",
+        "lending-club",
+    )
+    root = tmp_path / "book"
+    run(root, "loanlens", "refit", "--month", "2012-12")
+    metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
+    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout"]
+    for splits in metrics.values():
+        assert pd.DataFrame(splits).loc[["rows", "events"]].sum(axis=1).tolist() == [39_786, 1218]
+        assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)
+        assert 0.68 <= splits["test"]["auc"] <= 0.76
+
+    for name, rows in (("2016Q2_through_excel", 4606), ("2017Q4_title_and_totals", 4)):
+        call(root, "score", data / f"as_saved/LoanStats_{name}.csv", "--out", "scores.csv")
+        pds = pd.read_csv(root / "scores.csv").pd
+        assert pds.count() == rows
+        assert 0.01 < pds.mean() < 0.08
+
+
+@pytest.mark.parametrize(
+    ("weights", "models"),
+    [
+        ("--bad-weight 5.07 --good-weight 22.71", ["scorecard", "localglmnet", "tlfn", "dropout"]),
+        ("--population-rate 0.176", ["scorecard"]),
+    ],
+)
+def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weights, models):
+    call(tmp_path, "init", ".", "--loans", data / SBA, "--preset", "sba", *weights.split())
+    edit(tmp_path, {".models": models, "training.max_epochs": 3})
+    folder = run_steps(tmp_path, *TO_REPORT[:3], *models, "calibration_report", month="2014-08")
+    for name in models:
+        loans = pd.read_parquet(folder / f"predictions/{name}.parquet")
+        sums = loans[["bad", "pd"]].mul(loans.weight, axis=0).assign(weight=loans.weight)
+        assert sums.bad.sum() / sums.weight.sum() == pytest.approx(0.12, abs=0.01)
+        train = sums[loans.split == "train"].sum()
+        assert train.pd == pytest.approx(train.bad, rel=0.03)
+    assert "Term" not in json.loads((folder / "features/features.json").read_text())["inputs"]
+
+
+@pytest.mark.parametrize(
+    ("file", "preset", "leak", "month"),
+    [
+        (LENDING_CLUB, "lending-club", "last_pymnt_amnt", "2012-12"),
+        (SBA, "sba", "recession", "2014-08"),
+    ],
+)
+def test_the_thesis_setting_restores_the_leaks_and_says_so(
+    data, tmp_path, file, preset, leak, month
+):
+    call(tmp_path, "init", ".", "--loans", data / file, "--preset", preset, "--thesis")
+    edit(tmp_path, {".models": ["scorecard"]})
+    folder = run_steps(tmp_path, *TO_REPORT, month=month)
+    assert leak in json.loads((folder / "features/features.json").read_text())["bins"]
+    assert "not usable for decisions" in (folder / "report.html").read_text().split("<h2>")[0]

@@ -1,0 +1,77 @@
+import pytest
+
+from pipelines import LoanlensError
+from pipelines.workflow.dvc_files import require_current_pipeline
+from pipelines.workflow.params import read_params
+from pipelines.workflow.stores import read_features, read_validated
+from tests.support.needs import ROOT
+from tests.support.workspaces import call, edit, run_steps
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"models.tlfn.widht": 3}, "unknown key models.tlfn.widht"),
+        ({"trainig": {}}, "unknown key trainig"),
+        ({".binning.overrides": {"age": {"edge": [1]}}}, "binning.overrides.age.edge"),
+        ({"training.patience": 0}, "training.patience is '0'"),
+        ({".models": ["forest"]}, "'forest' is no model"),
+        ({".features.use": ["status"]}, "is the outcome"),
+        ({"format_version": 99}, "Upgrade Loanlens"),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_name(workspace, change, cause):
+    edit(workspace, change)
+    with pytest.raises(LoanlensError, match=cause):
+        read_params(workspace)
+
+
+@pytest.mark.parametrize("text", ["training: [1\n", "training: {}\n"])
+def test_broken_yaml_and_a_repeated_key_give_the_line(workspace, text):
+    with (workspace / "params.yaml").open("a") as file:
+        file.write(text)
+    with pytest.raises(LoanlensError, match=r"params\.yaml, line \d+ is not valid YAML"):
+        read_params(workspace)
+
+
+def test_a_pipeline_that_lacks_a_change_of_shape_is_refused_until_synced(workspace):
+    edit(workspace, {".models": ["scorecard"]})
+    with pytest.raises(LoanlensError, match="loanlens sync"):
+        require_current_pipeline(workspace)
+    call(workspace, "sync")
+    require_current_pipeline(workspace)
+    assert "tlfn" not in (workspace / "dvc.yaml").read_text()
+
+
+def test_the_checkouts_own_files_are_what_init_writes(tmp_path):
+    call(tmp_path, "init", ".")
+    for name in ("params.yaml", "dvc.yaml"):
+        assert (ROOT / name).read_text() == (tmp_path / name).read_text()
+
+
+def test_a_bin_set_in_params_reaches_the_networks(workspace):
+    edit(workspace, {".binning.overrides": {"age": {"edges": [30, 50]}}})
+    features = read_features(run_steps(workspace, "raw_loans", "validated_loans", "woe_features"))
+    assert features.bins["age"].edges == [30, 50]
+    assert ("age", "WOE") in features.encoders["smooth"].columns
+
+
+def test_nothing_is_learned_from_the_test_set(workspace, book):
+    def bundles():
+        steps = ("raw_loans", "validated_loans", "woe_features", "scorecard", "tlfn")
+        folder = run_steps(workspace, *steps)
+        assert read_validated(folder).outcomes.query("split == 'test'").vintage.min().month == 7
+        return [(folder / f"models/{name}/model.json").read_text() for name in steps[3:]]
+
+    before, changed = bundles(), book.copy()
+    test = book.origination_date.between("2022-07", "2022-12")
+    changed.loc[test, ["income", "purpose"]] = book.loc[test, ["income", "purpose"]].to_numpy()[
+        ::-1
+    ]
+    flipped = test & (book.index % 5 == 0)
+    changed.loc[flipped, "status"], changed.loc[flipped, "default_date"] = (
+        "default",
+        book.origination_date,
+    )
+    changed.to_csv(workspace / "loans.csv", index=False)
+    assert bundles() == before
