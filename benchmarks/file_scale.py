@@ -21,7 +21,7 @@ from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.working import run_stage
 
-_ROWS = (200_000, 2_000_000)
+_ROWS = (100_000, 1_000_000)
 _ROLES = (
     "--target status --bad default --id loan_id --date origination_date "
     "--event-date default_date --horizon 12"
@@ -72,8 +72,9 @@ def main() -> None:
                     found.append(fresh.submit(_cost, work, root).result())
     for work, (small, large) in costs.items():
         print(
-            f"{work.__name__}: {large[0] / small[0]:.1f} times the time ({small[0]:.1f} s, {large[0]:.1f} s), "
-            f"{large[1] / small[1]:.1f} times the memory ({small[1]:.0f} MB, {large[1]:.0f} MB)"
+            f"{work.__name__}: {large[0] / small[0]:.1f} times the time "
+            f"({small[0]:.1f} s, {large[0]:.1f} s), {large[1] / small[1]:.1f} times the memory "
+            f"({small[1]:.0f} MB, {large[1]:.0f} MB)"
         )
 
 

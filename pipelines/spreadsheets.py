@@ -7,7 +7,7 @@ from pandas.api import types
 
 from pipelines.storage import replacing
 
-_FORMULA = r"\s*[-=+@]|[\t\r]"
+_FORMULA = r"(?:\s*[-=+@]|[\t\r])"
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 
 
@@ -30,4 +30,7 @@ def write_csv(target: Path, table: pd.DataFrame) -> None:
 
 def _inert(values: pd.Series) -> pd.Series:
     text = values.astype("str")
-    return text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER), "'" + text)
+    is_formula = text.str.match(_FORMULA)
+    if not is_formula.any():
+        return text
+    return text.mask(is_formula & ~text.str.fullmatch(_NUMBER), "'" + text)

@@ -1,13 +1,15 @@
 """Fitting one feature's bins: candidate cells, the chosen method, and the counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, suggestion
 from pipelines.features.bins import Bins, Layout, bin_woe, numeric_codes
+from pipelines.features.candidates import candidate_cells
+from pipelines.features.evidence import tally
 from pipelines.features.heuristics import chimerge_cuts, quantile_cuts, tree_cuts
 from pipelines.features.inputs import Sample
 from pipelines.features.optimiser import BinningProblem, optimal_cuts
@@ -82,12 +84,6 @@ def fit_bins(
     )
 
 
-def tally(bins: np.ndarray, bad: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
-    """Rows, goods and bads by bin, as an array of shape (3, size)."""
-    parts = (None, weight * (1 - bad), weight * bad)
-    return np.array([np.bincount(bins, part, minlength=size) for part in parts], dtype=float)
-
-
 def _cuts(counts: np.ndarray, totals: np.ndarray, settings: BinningSettings) -> list[int]:
     _, goods, bads = counts
     least = settings.min_share * (goods.sum() + bads.sum())
@@ -96,49 +92,6 @@ def _cuts(counts: np.ndarray, totals: np.ndarray, settings: BinningSettings) -> 
     if settings.method == "optimal":
         return optimal_cuts(problem, settings.shape)
     return _HEURISTICS[settings.method](problem)
-
-
-@dataclass(frozen=True)
-class _Ranked:
-    """Values in order, which makes counting loans under any edge a binary search."""
-
-    values: np.ndarray
-    bad_values: np.ndarray
-    cumulative: np.ndarray | None
-    """Running goods and bads along `values`, if loans are weighted."""
-
-    @classmethod
-    def of(cls, numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray) -> "_Ranked":
-        if (weight == 1).all():
-            return cls(np.sort(numbers), np.sort(numbers[bad == 1]), None)
-        order = np.argsort(numbers, kind="stable")
-        parts = np.array([weight * (1 - bad), weight * bad])[:, order]
-        return cls(numbers[order], numbers[:0], np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))))
-
-    def counts(self, edges: np.ndarray) -> np.ndarray:
-        rows = np.r_[0, self.values.searchsorted(edges), len(self.values)]
-        if self.cumulative is not None:
-            return np.diff(np.vstack([rows, self.cumulative[:, rows]]))
-        bads = np.r_[0, self.bad_values.searchsorted(edges), len(self.bad_values)]
-        return np.diff(np.array([rows, rows - bads, bads], dtype=float))
-
-    def gaps(self, most: int) -> np.ndarray:
-        """Positions of the values that follow a candidate cut."""
-        values = self.values
-        changes = values[1:] != values[:-1]
-        if np.count_nonzero(changes) < most:
-            return 1 + np.flatnonzero(changes)
-        shares = np.arange(1, most) / most
-        if self.cumulative is None:
-            marks = (shares * len(values)).astype(int)
-        else:
-            loans = self.cumulative.sum(axis=0)
-            marks = loans.searchsorted(shares * loans[-1], side="right") - 1
-        starts, ends = (values.searchsorted(values[marks], side) for side in ("left", "right"))
-        # A value that holds a whole cell by itself gets a cut on both sides.
-        heavy = np.r_[starts[1:] == starts[:-1], False] | (starts == 0)
-        positions = np.unique(np.r_[starts, ends[heavy]])
-        return positions[(positions > 0) & (positions < len(values))]
 
 
 def short_decimal_between(low: float, high: float) -> float:
@@ -168,22 +121,19 @@ def _fit_numbers(
     own: Override,
 ) -> tuple[Layout, np.ndarray]:
     special = numeric_codes(own.special, name)
+    if own.edges is not None:
+        layout = Layout(kind="number", edges=own.edges, special=special)
+        return layout, tally(layout.index(values), bad, weight, layout.unseen + 1)
     numbers = values.to_numpy()
     is_aside = np.isnan(numbers) | np.isin(numbers, [float(code) for code in special])
     bare = Layout(kind="number", special=special)
     aside = tally(bare.index(values[is_aside]), bad[is_aside], weight[is_aside], bare.unseen + 1)
     if is_aside.any():
         numbers, bad, weight = numbers[~is_aside], bad[~is_aside], weight[~is_aside]
-    ranked = _Ranked.of(numbers, bad, weight)
-
-    edges = own.edges
-    if edges is None:
-        gaps = ranked.gaps(settings.candidates)
-        cells = ranked.counts(ranked.values[gaps])
-        cuts = _cuts(cells, cells.sum(axis=1) + aside.sum(axis=1), settings)
-        after = gaps[np.array(cuts, dtype=int) - 1]
-        edges = [short_decimal_between(*ranked.values[n - 1 : n + 1]) for n in after]
-    counts = np.hstack([ranked.counts(np.array(edges)), aside[:, 1:]])
+    cells = candidate_cells(numbers, bad, weight, settings.candidates)
+    cuts = _cuts(cells.counts, cells.counts.sum(axis=1) + aside.sum(axis=1), settings)
+    edges = [short_decimal_between(*cells.borders[cut - 1]) for cut in cuts]
+    counts = np.hstack([np.add.reduceat(cells.counts, [0, *cuts], axis=1), aside[:, 1:]])
     return Layout(kind="number", edges=edges, special=special), counts
 
 

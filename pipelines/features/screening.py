@@ -5,8 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import tally
-from pipelines.features.evidence import bin_deviance
+from pipelines.features.evidence import bin_deviance, tally
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import PreparationSettings

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import tally
 from pipelines.features.bins import Bins
-from pipelines.features.evidence import weight_of_evidence
+from pipelines.features.evidence import tally, weight_of_evidence
 from pipelines.features.inputs import Sample
 
 

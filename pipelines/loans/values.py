@@ -222,4 +222,4 @@ def conform(frame: pd.DataFrame, kinds: Mapping[str, ColumnType], *, where: str)
         )
         for row, fault in faults.items():
             raise LoanlensError(f"{where}, row {frame.index[row]}, column {fault}.")
-    return pd.DataFrame({name: typed[name].array for name in kinds}, index=frame.index)
+    return pd.DataFrame({name: typed[name].array for name in kinds}, frame.index, copy=False)

@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import tally
+from pipelines.features.evidence import tally
 from pipelines.loans.derived import month_number
 from pipelines.loans.inference import is_id_name
 from pipelines.loans.labels import label_keys, name_key

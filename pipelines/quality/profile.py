@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import count_levels, tally
+from pipelines.features.binning import count_levels
+from pipelines.features.evidence import tally
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import quantiles
 from pipelines.features.screening import rank_correlations

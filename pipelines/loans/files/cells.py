@@ -1,9 +1,11 @@
 """A source's cells in batches of rows, before any column has a type."""
 
+import gc
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -82,21 +84,35 @@ def _table(
     positions, width = wanted.positions(header, name), len(header)
     size = max(1, _BATCH_CELLS // width)
     while True:
-        batch = list(islice(body, size))
+        with _no_collection():
+            batch = list(islice(body, size))
         faults = {}
         for row, (_, cells) in enumerate(batch):
             if len(cells) != width:
                 if len(cells) < width or any(map(str.strip, cells[width:])):
                     faults[row] = f"the row has {len(cells)} cells where the header has {width}"
                 cells[:] = (cells + [""] * width)[:width]
-        columns = list(zip(*(cells for _, cells in batch), strict=True)) or [()] * width
+        flat = list(chain.from_iterable(cells for _, cells in batch))
         arrays = {
-            column: pa.array(columns[n], pa.large_string()) for column, n in positions.items()
+            column: pa.array(flat[n::width], pa.large_string()) for column, n in positions.items()
         }
         lines = np.array([line for line, _ in batch], dtype=int)
+        del batch, flat
         yield Cells(name, _frame(pa.table(arrays), name), lines, faults, delimiter)
-        if len(batch) < size:
+        if len(lines) < size:
             return
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Rows form no cycles, yet searching them for garbage would take most of the reading time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _parquet_cells(path: Path, name: str, wanted: Wanted) -> Iterator[Cells]:
