@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from pipelines.errors import listed, quoted
 from pipelines.loans.schema import ColumnType
 from pipelines.loans.values import Readings, is_numeric
+from pipelines.progress import log
 
 # With fewer readable cells than this, a column is text rather than a faulty column of values.
 _READABLE_SHARE = 0.9
@@ -57,7 +59,18 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
     if _share_readable(numbers) >= _READABLE_SHARE and not _are_levels(numbers, units):
         return "date" if not units and _are_numbered_dates(name, values, today) else "number"
     dates = Readings.of(values.dropna().iloc[:_SAMPLE_ROWS], "date", today)
-    return "date" if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE else "text"
+    if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE:
+        return "date"
+    for kind, readings in {"number": numbers, "date": dates}.items():
+        if (
+            len(readings.texts)
+            and _share_readable(readings) > 0.5
+            and not _are_levels(numbers, units)
+        ):
+            odd = listed(readings.texts[~readings.readable], most=3)
+            log.warning(f"{quoted(name)} is read as text: most cells are a {kind}, but not {odd}.")
+            break
+    return "text"
 
 
 def _share_readable(readings: Readings) -> float:

@@ -19,6 +19,7 @@ from pipelines.loans.schema import Column, ColumnType, FileFormat
 
 # A few cells written another way are faulty cells. More make the column's convention unclear.
 _STRAY_SHARE = 0.02
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _QUESTIONS = {
     "number": ("decimal", "'.' or ','", "the decimal mark and the thousands separator"),
     "date": ("date_order", "dmy, mdy or ymd", "day, month and year"),
@@ -70,6 +71,8 @@ class Readings:
     def of(cls, values: pd.Series, kind: ColumnType, today: date) -> "Readings":
         codes, distinct = pd.factorize(as_text(values, blanks=BLANK_VALUE))
         texts = pd.Series(distinct, dtype="str")
+        if not texts.str.isascii().all():
+            texts = texts.str.translate(_FULL_WIDTH)
         if kind == "date":
             return cls(codes, texts, read_dates(texts, today=today), np.full(len(texts), ""))
         numbers = read_numbers(texts)

@@ -11,11 +11,12 @@ import pandas as pd
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.derived import with_derived
 from pipelines.loans.inference import is_id_name
-from pipelines.loans.labels import is_among, label_keys
+from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split, split_loans
+from pipelines.progress import log
 from pipelines.quality.leakage import find_leaks, known_leaks
 from pipelines.quality.units import scale_of
 
@@ -110,7 +111,16 @@ def _good_labels(status: pd.Series, bad: np.ndarray, wanted: list[str]) -> list[
             f"The outcome has one class: every loan has {listed(wanted)} in {quoted(status.name)}."
         )
     good = sorted(labels[~is_among(labels, wanted)])
+    # Unlisted, a status that differs from a bad one by a dot or a dash goes to quarantine.
+    near = [label for label in good if _letters(label) in set(map(_letters, wanted)) - {""}]
+    if near:
+        log.warning(f"{listed(near)} may be a bad status. List it under outcome.bad or good.")
+    good = [label for label in good if label not in near]
     return good if len(good) <= _MOST_STATUSES else None
+
+
+def _letters(label: str) -> str:
+    return "".join(filter(str.isalnum, label_key(label))) if any(map(str.isalpha, label)) else ""
 
 
 def _likely_id(frame: pd.DataFrame) -> str | None:

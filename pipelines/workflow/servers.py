@@ -21,6 +21,8 @@ _SECONDS_TO_STOP = 20
 _DAGSTER_SETTINGS = """\
 telemetry:
   enabled: false
+nux:
+  enabled: false
 concurrency:
   runs:
     max_concurrent_runs: 1

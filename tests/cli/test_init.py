@@ -50,3 +50,9 @@ def test_a_mistake_is_named_and_changes_nothing(workspace, options, cause):
     with pytest.raises(LoanlensError, match=cause):
         call(workspace, "init", ".", *options.split())
     assert snapshot(workspace) == before
+
+
+def test_a_misspelt_bad_status_is_not_counted_as_good(book, tmp_path):
+    book.assign(status=book.status.mask(book.index == 0, "Default.")).to_csv(tmp_path / "loans.csv")
+    call(tmp_path, "init", ".", "--loans", "loans.csv", *ROLES)
+    assert read_params(tmp_path)["portfolios"]["loans"]["outcome"]["good"] == ["performing"]

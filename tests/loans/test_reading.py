@@ -124,3 +124,12 @@ def test_a_members_name_is_never_used_as_a_path(tmp_path):
         archive.writestr(str(tmp_path / "outside.csv"), "amount,grade\n1,A\n")
     assert len(read_loans(tmp_path / "loans.zip")) == 1
     assert not (tmp_path / "outside.csv").exists()
+
+
+def test_full_width_digits_are_numbers(read):
+    assert read("amount,n\n\uff11\uff12\uff0e\uff15,1\n7,2\n").amount.tolist() == [12.5, 7]
+
+
+def test_a_column_of_mostly_numbers_is_not_made_text_in_silence(read, messages):
+    assert read("amount,n\n1,1\n2,2\n3,3\nabout 4,4\n").amount[3] == "about 4"
+    assert "most cells are a number, but not 'about 4'" in messages.text

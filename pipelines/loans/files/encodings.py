@@ -32,7 +32,9 @@ def find_encoding(path: Path, name: str, *, declared: str | None) -> str:
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even + odd:
-        raise LoanlensError(f"{name} is not text, Parquet or Excel. Export it as one of them.")
+        raise LoanlensError(
+            f"{name} is not text, Parquet or Excel: it holds NUL bytes. Export it again."
+        )
     if _is_utf8(path):
         return "utf-8"
     if declared:
@@ -102,7 +104,9 @@ def _reads_as_western(text: str) -> bool:
             for before, middle, after in zip(word, word[1:], word[2:], strict=False)
             if not middle.isascii() and before.isalpha() and after.isalpha()
         )
-        return symbol_inside or len(letters) > max(2, 0.6 * len(word))
+        return (
+            symbol_inside or len(foreign) == len(word) > 2 or len(letters) > max(2, 0.6 * len(word))
+        )
 
     words = text.split(" ")
     return sum(map(is_odd, words)) <= 0.1 * len(words)
