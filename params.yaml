@@ -66,24 +66,23 @@ training:
   random_state: 0
   accelerator: cpu
   precision: 32-true
+# architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.
 models:
   scorecard:
-    inputs: woe
     selection: none
     penalty: none
   localglmnet:
-    inputs: smooth
-    widths: [96, 96]
-    members: 5
-    learning_rate: 0.002
+    architecture: default
+    selection: none
+    members: 10
+    learning_rate: 0.003
+    noise_test: true
   tlfn:
-    inputs: smooth
-    widths: [64, 32]
+    architecture: default
     members: 5
     learning_rate: 0.002
   dropout:
-    inputs: smooth
-    widths: [128, 64]
+    architecture: default
     members: 1
     learning_rate: 0.002
     keep: 0.75

@@ -1,7 +1,8 @@
 """Other libraries' models, set up as their users would."""
 
-from typing import Self
+from typing import Any, Self
 
+import lightgbm
 import numpy as np
 import pandas as pd
 from optbinning import BinningProcess
@@ -23,6 +24,47 @@ class OptbinningScorecard(BaseEstimator):
 
     def _woe(self, X: pd.DataFrame) -> pd.DataFrame:
         return self.bins_.transform(_plain(X), metric_missing="empirical")
+
+
+class BoostedTrees(BaseEstimator):
+    """LightGBM: the best of 4, 12 and 40 leaves by inner four-fold cross-validation with early
+    stopping, its four boosters averaged."""
+
+    def __init__(self, objective: str = "binary") -> None:
+        self.objective = objective
+
+    def fit(self, X: pd.DataFrame, y: pd.Series, sample_weight: pd.Series | None = None) -> Self:
+        text = X.select_dtypes(exclude="number")
+        self.types_ = {name: values.astype("category").dtype for name, values in text.items()}
+        searches = []
+        for leaves in (4, 12, 40):
+            options = {"objective": self.objective, "num_leaves": leaves, "learning_rate": 0.05}
+            found: Any = lightgbm.cv(
+                options | {"num_threads": 1, "verbose": -1},
+                lightgbm.Dataset(self._typed(X), y, weight=sample_weight),
+                num_boost_round=3000,
+                nfold=4,
+                stratified=self.objective == "binary",
+                callbacks=[lightgbm.early_stopping(50, verbose=False)],
+                return_cvbooster=True,
+            )
+            loss = next(values for name, values in found.items() if name.endswith("mean"))
+            searches.append((loss[-1], found["cvbooster"]))
+        self.boosters_: Any = min(searches, key=lambda search: search[0])[1]
+        return self
+
+    def predict(self, X: pd.DataFrame) -> np.ndarray:
+        return np.mean(self.boosters_.predict(self._typed(X), num_threads=1), axis=0)
+
+    def predict_proba(self, X: pd.DataFrame) -> np.ndarray:
+        pds = self.predict(X)
+        return np.column_stack([1 - pds, pds])
+
+    def _typed(self, X: pd.DataFrame) -> pd.DataFrame:
+        known = {
+            name: X[name].where(X[name].isin(kind.categories)) for name, kind in self.types_.items()
+        }
+        return X.assign(**known).astype(self.types_)
 
 
 def _plain(X: pd.DataFrame) -> pd.DataFrame:

@@ -45,7 +45,7 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
         ]
     return [
         _asset(name, step, months, checks if step.name == "validated_loans" else [])
-        for step in [*steps_of(portfolio.models).values(), _SEALING]
+        for step in [*steps_of(portfolio).values(), _SEALING]
     ]
 
 

@@ -11,6 +11,7 @@ os.environ.update(
     DAGSTER_DISABLE_TELEMETRY="1",
     DVC_NO_ANALYTICS="1",
     GX_ANALYTICS_ENABLED="false",
+    HF_HUB_DISABLE_TELEMETRY="1",
     MLFLOW_DISABLE_TELEMETRY="true",
 )
 os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
@@ -18,6 +19,8 @@ os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 # Imported on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
     "DropoutNet": "pipelines.models.dropout",
+    "FrequencySeverityNet": "pipelines.models.regressors",
+    "LocalGLMnetRegressor": "pipelines.models.regressors",
     "LoanlensError": "pipelines.errors",
     "LocalGLMnet": "pipelines.models.localglmnet",
     "Scorecard": "pipelines.models.scorecard",
@@ -25,6 +28,8 @@ _HOMES = {
     "WoeEncoder": "pipelines.features.woe",
     "load": "pipelines.models.catalog",
     "read_loans": "pipelines.loans.reading",
+    "tune": "pipelines.models.tuning",
+    "waterfall": "pipelines.explain.waterfall",
     "simulate_consumer": "pipelines.loans.simulator",
 }
 __all__ = list(_HOMES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
@@ -44,10 +45,23 @@ def checked(validate: Callable[[Any], T], values: Any, *, where: str) -> T:
         raise LoanlensError(f"{where}: " + " ".join(list(faults)[:3])) from None
 
 
+def checked_as(kind: Any, value: Any, *, where: str) -> Any:
+    """One argument, checked against a type."""
+    return checked(TypeAdapter(dict[str, kind]).validate_python, {where: value}, where="Argument")[
+        where
+    ]
+
+
 def settings_of(estimator: Any, settings: type[T]) -> T:
     """An estimator's arguments, checked against the dataclass that declares them."""
-    values = {field.name: getattr(estimator, field.name) for field in fields(settings)}  # type: ignore[arg-type]
-    return checked(TypeAdapter(settings).validate_python, values, where=type(estimator).__name__)
+    kind: Any = settings
+    values = {field.name: getattr(estimator, field.name) for field in fields(kind)}
+    return checked(_adapter(kind).validate_python, values, where=type(estimator).__name__)
+
+
+@cache
+def _adapter(settings: type) -> TypeAdapter[Any]:
+    return TypeAdapter(settings)
 
 
 def _describe(fault: Any) -> str:

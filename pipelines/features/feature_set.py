@@ -7,6 +7,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning import bin_columns
 from pipelines.features.bins import Bins
 from pipelines.features.inputs import Sample, column_types, typed
@@ -61,7 +62,10 @@ class FeatureSet(Section):
             preparation=steps,
             bins=bins,
             ranges={name: (v.min(), v.max()) for name, v in finite.items() if len(v)},
-            encoders={kind: TermEncoder.fit(prepared, bins, kind) for kind in encodings},
+            encoders={
+                kind: TermEncoder.fit(prepared, bins, kind, heaps=preparation.heaps)
+                for kind in encodings
+            },
         )
 
     def parts(self, X: Any) -> pd.DataFrame:
@@ -82,12 +86,23 @@ class FeatureSet(Section):
             return part
         return next(name for name in self.features if part in date_part_names(name))
 
+    def with_text(self, names: Sequence[str]) -> "FeatureSet":
+        """With columns of free text, which come out of `prepare` as they went in."""
+        if both := [name for name in names if name in self.features]:
+            raise LoanlensError(f"{listed(both)} cannot be both a category and free text.")
+        inputs = self.inputs | dict.fromkeys(names, "text")
+        return self.model_copy(update={"inputs": inputs, "features": [*self.features, *names]})
+
+    def positions(self, parts: Sequence[str]) -> np.ndarray:
+        """For each prepared column, where its feature stands in `features`."""
+        position = {name: n for n, name in enumerate(self.features)}
+        return np.array([position[self.feature_of(part)] for part in parts], int)
+
     def by_feature(self, terms: np.ndarray, owners: Sequence[str]) -> np.ndarray:
         """Add up columns that belong to prepared columns into one column a feature."""
-        position = {name: n for n, name in enumerate(self.features)}
         sums = np.zeros((len(self.features), len(terms)))
-        for column, owner in zip(terms.T, owners, strict=True):
-            sums[position[self.feature_of(owner)]] += column
+        for column, position in zip(terms.T, self.positions(owners), strict=True):
+            sums[position] += column
         return sums.T
 
     def novelties(self, parts: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:

@@ -1,7 +1,7 @@
 """The edge of every estimator: a user's table, outcome and weights, checked and typed once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -23,6 +23,19 @@ class Sample:
     frame: pd.DataFrame
     bad: np.ndarray
     weight: np.ndarray
+    response: np.ndarray | None = None
+    """For a regressor. `bad` then marks the rows above the mean, which is all that bins need."""
+
+    @classmethod
+    def of_response(cls, X: Any, response: np.ndarray, weight: np.ndarray) -> "Sample":
+        """With several columns of response, the first is the one that bins follow."""
+        first = response.reshape(len(response), -1)[:, 0]
+        if not (weight > 0).any() or np.ptp(first[weight > 0]) == 0:
+            raise LoanlensError(
+                "The response is the same in every row, so there is nothing to fit."
+            )
+        is_high = first > np.average(first, weights=weight)
+        return cls(as_frame(X), is_high.astype(float), weight, response).take(weight > 0)
 
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any = None) -> "Sample":
@@ -34,9 +47,7 @@ class Sample:
             raise LoanlensError(
                 f"X has {len(frame)} rows, y {len(outcome)} and sample_weight {weight.size}."
             )
-        indexes = (getattr(X, "index", None), getattr(y, "index", None))
-        if all(isinstance(index, pd.Index) for index in indexes) and _is_reordered(*indexes):
-            raise LoanlensError("X and y hold the same rows in different orders. Align them first.")
+        require_aligned(X, y)
         if not (np.isfinite(weight) & (weight >= 0)).all():
             raise LoanlensError("sample_weight must be finite and not negative.")
         bad = _zeros_and_ones(outcome)
@@ -48,18 +59,44 @@ class Sample:
         return sample
 
     def take(self, rows: np.ndarray) -> "Sample":
-        return self if rows.all() else Sample(self.frame[rows], self.bad[rows], self.weight[rows])
+        if rows.all():
+            return self
+        response = None if self.response is None else self.response[rows]
+        return Sample(self.frame[rows], self.bad[rows], self.weight[rows], response)
 
     def with_frame(self, frame: pd.DataFrame) -> "Sample":
-        return Sample(frame, self.bad, self.weight)
+        return replace(self, frame=frame)
 
     def as_drawn(self) -> "Sample":
         """Sampling weights rescaled to a mean of 1, so that they claim no more loans than exist."""
-        return Sample(self.frame, self.bad, self.weight / self.weight.mean())
+        return replace(self, weight=self.weight / self.weight.mean())
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.bad if self.response is None else self.response
 
     @property
     def bad_rate(self) -> float:
         return float(np.average(self.bad, weights=self.weight))
+
+
+def require_aligned(X: Any, y: Any) -> None:
+    indexes = (getattr(X, "index", None), getattr(y, "index", None))
+    if all(isinstance(index, pd.Index) for index in indexes) and _is_reordered(*indexes):
+        raise LoanlensError("X and y hold the same rows in different orders. Align them first.")
+
+
+def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np.ndarray:
+    """One finite number for each row; ones if there are no values."""
+    try:
+        numbers = np.ones(rows) if values is None else np.ravel(np.asarray(values, float))
+    except (TypeError, ValueError):
+        raise LoanlensError(f"{name} must hold numbers.") from None
+    if len(numbers) != rows:
+        raise LoanlensError(f"X has {rows} rows, and {name} {len(numbers)}.")
+    if not np.isfinite(numbers).all() or (least is not None and (numbers < least).any()):
+        raise LoanlensError(f"{name} must be finite{' and not negative' * (least is not None)}.")
+    return numbers
 
 
 def _is_reordered(one: Any, other: Any) -> bool:

@@ -9,12 +9,13 @@ from scipy.special import ndtri
 
 from pipelines.features.binning import count_levels
 from pipelines.features.bins import Bins, Layout
+from pipelines.features.heaps import find_heaps
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import Inputs
 from pipelines.sections import Section
 
-_KNOTS = np.linspace(-3, 3, 97)
+_KNOTS = np.linspace(-4.5, 4.5, 145)
 _MOST_LEVELS = 100
 _LEAST_LEVEL = 20
 # Bins are chosen on the training rows' outcomes, and hand them to a network the more freedom the
@@ -31,11 +32,14 @@ class Encoding(Section):
     flags: Layout
     flagged: list[int] = []
     """The bins of `flags` that get a 0/1 column."""
+    heaps: list[list[float]] = []
+    """Groups of exact values that each get a 0/1 column."""
     uses_woe: bool = False
 
     def names(self) -> list[str]:
         labels = self.flags.labels()
-        return [labels[flag] for flag in self.flagged] + ["WOE"] * self.uses_woe
+        heaps = [f"heap {n}" for n in range(len(self.heaps))]
+        return [labels[flag] for flag in self.flagged] + heaps + ["WOE"] * self.uses_woe
 
 
 class TermEncoder(Section):
@@ -44,8 +48,14 @@ class TermEncoder(Section):
     encodings: dict[str, Encoding]
 
     @classmethod
-    def fit(cls, sample: Sample, bins: Mapping[str, Bins], kind: Inputs) -> "TermEncoder":
-        return cls(encodings={name: _fit(sample, name, bins[name], kind) for name in sample.frame})
+    def fit(
+        cls, sample: Sample, bins: Mapping[str, Bins], kind: Inputs, *, heaps: bool
+    ) -> "TermEncoder":
+        return cls(
+            encodings={
+                name: _fit(sample, name, bins[name], kind, heaps=heaps) for name in sample.frame
+            }
+        )
 
     @cached_property
     def scored(self) -> list[str]:
@@ -60,6 +70,16 @@ class TermEncoder(Section):
     @cached_property
     def owners(self) -> list[str]:
         return [name for name, _ in self.columns]
+
+    @cached_property
+    def main_columns(self) -> dict[str, int]:
+        """For each feature that one column stands for, its value or else its WOE, that column."""
+        return {
+            name: column
+            for column, (name, _) in enumerate(self.columns)
+            if column < len(self.scored)
+            or (self.encodings[name].names() == ["WOE"] and name not in self.scored)
+        }
 
     @property
     def with_woe(self) -> list[str]:
@@ -84,12 +104,14 @@ class TermEncoder(Section):
                 next(scores)[:] = np.where(index == 0, score, 0)
             for flag in encoding.flagged:
                 next(others)[:] = index == flag
+            for heap in encoding.heaps:
+                next(others)[:] = np.isin(frame[name].to_numpy(), heap)
             if encoding.uses_woe:
                 next(others)[:] = woe[name] if woe else bins[name].transform(frame[name])
         return matrix.T
 
 
-def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
+def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) -> Encoding:
     values, weight = sample.frame[name], sample.weight
     if kind == "woe":
         return Encoding(flags=Layout(kind=bins.kind), uses_woe=True)
@@ -111,6 +133,9 @@ def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
         scores=scores.tolist(),
         flags=flags,
         flagged=flagged,
+        heaps=find_heaps(values.to_numpy()[usable], sample.bad[usable], weight[usable])
+        if heaps and kind == "smooth"
+        else [],
         uses_woe=bins.hand_set or not (flagged or len(knots)),
     )
 

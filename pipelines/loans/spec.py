@@ -18,6 +18,8 @@ class Features(Section):
     use: Labels = Field(default_factory=list)
     allow: Labels = Field(default_factory=list)
     """Used even though the leakage guard flags them."""
+    text: Labels = Field(default_factory=list)
+    """Free text, which only LocalGLMnet reads."""
     thesis: bool = False
     """Use the features of the preset's thesis, leaks and all, in place of `use`."""
 
@@ -44,7 +46,11 @@ class LoanSpec(Section):
         if not self.candidates:
             raise ValueError("features.use names no feature.")
         outcome = self.outcome
-        if own := [n for n in self.candidates if n in (outcome.target, outcome.event_date)]:
+        if own := [
+            n
+            for n in [*self.candidates, *self.features.text]
+            if n in (outcome.target, outcome.event_date)
+        ]:
             raise ValueError(f"{listed(own)} is the outcome, and cannot also be a feature.")
         for name, rule in self.derive.items():
             if chained := [source for source in rule.of if source in self.derive]:
@@ -63,7 +69,11 @@ class LoanSpec(Section):
         chosen: Iterable[str] = self.features.use
         if self.features.thesis and self.preset:
             chosen = PRESETS[self.preset].thesis_features
-        return list(dict.fromkeys([*chosen, *self.features.allow]))
+        return [
+            name
+            for name in dict.fromkeys([*chosen, *self.features.allow])
+            if name not in self.features.text
+        ]
 
     def rules_for(self, names: Iterable[str]) -> dict[str, Derived]:
         return {name: self.derive[name] for name in names if name in self.derive}
@@ -87,5 +97,6 @@ class LoanSpec(Section):
             (outcome.event_date, "date"),
             (outcome.weights.column if outcome.weights else None, "number"),
         ]
+        roles += [(name, "text") for name in self.features.text]
         inputs = [pair for rule in self.derive.values() for pair in rule.inputs().items()]
         return [(name, kind) for name, kind in [*roles, *inputs] if name]

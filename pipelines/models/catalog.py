@@ -3,7 +3,7 @@
 import importlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.models import settings
@@ -24,9 +24,12 @@ class Entry:
     def is_network(self) -> bool:
         return issubclass(self.settings, settings.NetworkSettings)
 
+    @property
+    def reads_text(self) -> bool:
+        return issubclass(self.settings, settings.LocalGLMnetSettings)
+
     def estimator(self) -> "type[Estimator]":
-        module, name = self.home.split(":")
-        return getattr(importlib.import_module(module), name)
+        return _imported(self.home)
 
 
 MODELS = {
@@ -55,16 +58,27 @@ MODELS = {
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
     ),
 }
+# Saved and loaded like the others, but no part of a refit.
+_REGRESSORS = {
+    "localglmnet_regressor": "pipelines.models.regressors:LocalGLMnetRegressor",
+    "frequency_severity": "pipelines.models.regressors:FrequencySeverityNet",
+}
 
 
-def load(folder: str | Path) -> "Estimator":
+def load(folder: str | Path) -> Any:
     """Open a model that `save` or a refit wrote."""
     from pipelines.models.bundle import read_bundle
 
     bundle = read_bundle(Path(folder))
-    if bundle.model not in MODELS:
+    homes = {name: entry.home for name, entry in MODELS.items()} | _REGRESSORS
+    if bundle.model not in homes:
         raise LoanlensError(
             f"{folder} holds a {quoted(bundle.model)} model, which this version of Loanlens does "
             "not know. Upgrade Loanlens."
         )
-    return MODELS[bundle.model].estimator().from_bundle(bundle)
+    return _imported(homes[bundle.model]).from_bundle(bundle)
+
+
+def _imported(home: str) -> Any:
+    module, name = home.split(":")
+    return getattr(importlib.import_module(module), name)

@@ -21,7 +21,7 @@ class DropoutNetwork(Network):
     def __init__(self, settings: DropoutSettings, columns: int, scored: int) -> None:
         super().__init__(settings, columns, scored)
         self.keep, self.length_scale = settings.keep, settings.length_scale
-        self.widths = list(settings.widths)
+        self.widths = list(settings.widths or ())
         self.register_buffer("masks", torch.rand(settings.passes, sum(self.widths)) < self.keep)
 
     def from_first_layer(self, h: Tensor) -> Tensor:
@@ -41,14 +41,14 @@ class DropoutNetwork(Network):
             h = (self.activation(h) if depth else h) @ weight + layer.bias[member]
         return h[..., 0] + self.intercept[member]
 
-    def penalty(self, loans: float) -> Tensor:
+    def penalised(self, x: Tensor, loans: float) -> tuple[Tensor, Tensor | float]:
         """keep x length_scale^2 / 2N on each layer, with the keep rate of the units concerned."""
         keeps = [1.0, *[self.keep] * len(self.widths), 1.0]
         squares = [
             keeps[n] * layer.weight.square().sum() + keeps[n + 1] * layer.bias.square().sum()
             for n, layer in enumerate(self.layers)
         ]
-        return self.length_scale**2 / (2 * loans) * torch.stack(squares).sum()
+        return self(x), self.length_scale**2 / (2 * loans) * torch.stack(squares).sum()
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -59,6 +59,7 @@ class DropoutNet(DropoutSettings, NetworkEstimator):
     """
 
     name = "dropout"
+    settings_type = DropoutSettings
 
     def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
         """`pd`, the passes' standard deviation `sd`, and the `low` and `high` that hold `level`."""

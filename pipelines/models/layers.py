@@ -8,6 +8,8 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
+from pipelines.models.families import Family
+from pipelines.models.rows import Rows
 from pipelines.models.settings import NetworkSettings
 
 _ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
@@ -17,9 +19,9 @@ _LAST_KNOT = 2.5
 class Stacked(nn.Module):
     """One linear layer for each member, applied in a single batched product."""
 
-    def __init__(self, members: int, inputs: int, outputs: int) -> None:
+    def __init__(self, members: int, inputs: int, outputs: int, *, gain: float = 1) -> None:
         super().__init__()
-        bound = inputs**-0.5
+        bound = gain * inputs**-0.5
         self.weight = nn.Parameter(torch.empty(members, inputs, outputs).uniform_(-bound, bound))
         self.bias = nn.Parameter(torch.zeros(members, 1, outputs))
 
@@ -28,6 +30,22 @@ class Stacked(nn.Module):
         if x.dim() == 2:
             return x @ self.weight + self.bias
         return torch.baddbmm(self.bias, x, self.weight)
+
+
+def stacked_layers(settings: NetworkSettings, inputs: int, outputs: int) -> nn.ModuleList:
+    """Layers past the second start large enough to pass a signal on, however many there are."""
+    sizes = [inputs, *(settings.widths or ()), outputs]
+    keeping = 6**0.5 if settings.activation in ("relu", "silu") else 3**0.5
+    return nn.ModuleList(
+        Stacked(settings.members, *pair, gain=keeping if 2 <= depth < len(sizes) - 2 else 1)
+        for depth, pair in enumerate(pairwise(sizes))
+    )
+
+
+def through(layers: nn.ModuleList, activation: nn.Module, x: Tensor) -> Tensor:
+    for depth, layer in enumerate(layers):
+        x = layer(activation(x) if depth else x)
+    return x
 
 
 class Pieces(nn.Module):
@@ -63,9 +81,8 @@ class Network(nn.Module):
     def __init__(self, settings: NetworkSettings, columns: int, scored: int, outputs: int = 1):
         super().__init__()
         self.pieces = Pieces(columns, scored, settings.pieces * (settings.inputs == "smooth"))
-        sizes = [len(self.pieces.sources), *settings.widths, outputs]
-        self.layers = nn.ModuleList(Stacked(settings.members, *pair) for pair in pairwise(sizes))
-        self.activation = _ACTIVATIONS[settings.activation]()
+        self.layers = stacked_layers(settings, len(self.pieces.sources), outputs)
+        self.activation = _ACTIVATIONS[str(settings.activation)]()
         self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
 
     def forward(self, x: Tensor) -> Tensor:
@@ -81,6 +98,27 @@ class Network(nn.Module):
         """Log-odds as (passes, loans). A loan's PD is the mean of its passes' probabilities."""
         return self(x).mean(dim=0, keepdim=True)
 
-    def penalty(self, loans: float) -> Tensor | float:
-        """What is added to each member's mean log loss, summed over the members."""
-        return 0.0
+    def start(self, rows: Rows, family: Family) -> None:
+        """Set what can be known before training: here, the intercept."""
+        y, weight = (
+            torch.from_numpy(values[rows.learn[:1]]) for values in (rows.response, rows.weight)
+        )
+        self.intercept.data += family.shift(torch.zeros_like(y), y, weight).float()
+
+    def penalised(self, x: Tensor, loans: float) -> tuple[Tensor, Tensor | float]:
+        """The output, and what is added to each member's mean log loss, summed over members."""
+        return self(x), 0.0
+
+    def parts(self, x: Tensor, owner: np.ndarray, features: int) -> Tensor:
+        """The first layer's sum, split as (members, features, loans, units).
+
+        Swapping one feature for another loan's then needs no new product with that layer.
+        """
+        inputs, weight = self.pieces(x), self.layers[0].weight
+        sources = owner[self.pieces.sources]
+        columns = (torch.from_numpy(np.flatnonzero(sources == n)) for n in range(features))
+        return torch.stack([inputs[..., own] @ weight[:, own] for own in columns], dim=1)
+
+    def from_parts(self, sums: Tensor) -> Tensor:
+        """The output, from `parts` added up over the features."""
+        return self.from_first_layer(sums + self.layers[0].bias)[..., 0] + self.intercept

@@ -1,16 +1,16 @@
-"""What the three networks share as estimators: their inputs, fitting, level and explanations."""
+"""What all networks share as models: their inputs, fitting, level and Shapley values."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import torch
 from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import expit
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
@@ -18,23 +18,25 @@ from pipelines.features.binning import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.features.terms import TermEncoder
-from pipelines.loans.splits import stratified_folds
-from pipelines.models.catalog import MODELS
 from pipelines.models.estimator import Estimator, Prediction
+from pipelines.models.families import Bernoulli, Family
 from pipelines.models.layers import Network
-from pipelines.models.settings import TrainingSettings
+from pipelines.models.model import Model
+from pipelines.models.rows import Rows, member_rows
+from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.models.shapley import BACKGROUND_LOANS, shapley_values
 from pipelines.sections import settings_of
 
-_CHUNK = 512
-_FOLDS = 5
+Watcher = Callable[[int, float], None]
+"""Called with each epoch's number and validation deviance."""
+_CHUNK, _BLOCK = 512, 20_000
 _CENTRING_LOANS = 2000
 _GRID, _LARGEST_LOG_ODDS = 4096, 40
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class NetworkEstimator(TrainingSettings, Estimator):
-    """A subclass adds its settings and builds its network.
+class NetworkModel(TrainingSettings, Model):
+    """A subclass adds its settings, and builds its network.
 
     Attributes
     ----------
@@ -44,55 +46,139 @@ class NetworkEstimator(TrainingSettings, Estimator):
         Each epoch's training and validation deviance.
     """
 
+    settings_type: ClassVar[type[NetworkSettings]]
+
     @abstractmethod
     def _build(self, settings: Any, columns: int, scored: int) -> Network: ...
+
+    @property
+    @abstractmethod
+    def distribution(self) -> Family: ...
 
     @property
     def encoding(self) -> Inputs:
         return self._settings().inputs
 
-    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
-        passes = self._evaluate(lambda x: self.network_.passes(x).T, self._matrix(prepared))
-        if passes.shape[1] == 1:
-            return Prediction(passes[:, 0])
-        bad, good = expit(passes), expit(-passes)
-        return Prediction(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad)
+    def shapley(self, X: Any, background: Any = None) -> pd.DataFrame:
+        """Shapley values of the log-odds; `intercept` is the background's mean log-odds.
+
+        `background` is a table of loans, by default eight training loans. The time taken grows in
+        proportion to it, and the sampling error falls.
+        """
+        prepared = self._prepared(X)
+        others = (
+            self.background_ if background is None else self._matrix(self._prepared(background))
+        )
+        if not len(others):
+            raise LoanlensError("The background holds no loans.")
+        return self._as_table(*self._shapley(prepared, others), prepared.index)
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
         terms, intercept = self._contributions(prepared)
         return terms - self.centres_, intercept + self.centres_.sum()
 
+    def train_network(
+        self, training: Sample, validation: Sample | None, *, watch: Watcher | None = None
+    ) -> Rows:
+        """Train on prepared loans, and no more: a trial fit, known by its `history_`."""
+        from pipelines.models.training import train
+
+        rows = self._rows(training, validation)
+        with torch.random.fork_rng(devices=[]), torch_threads(self.threads):
+            torch.manual_seed(self.random_state)
+            network, options = self._new_network(), settings_of(self, TrainingSettings)
+            self.history_ = train(
+                network,
+                rows,
+                self.distribution,
+                self._settings(),
+                options,
+                task=type(self).__name__,
+                watch=watch,
+            )
+        self.network_ = network.cpu().double().eval().requires_grad_(False)
+        return rows
+
+    def _rows(self, training: Sample, validation: Sample | None) -> Rows:
+        settings, bins = self._settings(), self.features_.bins
+        learn, stop = member_rows(
+            training,
+            validation,
+            members=settings.members,
+            balance=settings.balance,
+            seed=self.random_state,
+        )
+        woe = out_of_fold_woe(training, {name: bins[name] for name in self._terms.with_woe})
+        samples = [training, validation] if validation else [training]
+        inputs = [self._matrix(training.frame, woe=woe, dtype=np.float32)]
+        inputs += [self._matrix(sample.frame, dtype=np.float32) for sample in samples[1:]]
+        response = np.concatenate([self._response(sample) for sample in samples])
+        weight = np.concatenate([sample.weight for sample in samples])
+        return Rows(np.concatenate(inputs), response, weight, learn, stop)
+
+    def _response(self, sample: Sample) -> np.ndarray:
+        return sample.bad
+
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        self.train_network(training, validation)
+        self._level(training)
+        shares = training.weight / training.weight.sum()
+        typical = training.frame.iloc[
+            np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
+        ]
+        self.background_ = np.ascontiguousarray(self._matrix(typical[:BACKGROUND_LOANS]))
+        self.centres_: np.ndarray = self._contributions(typical)[0].mean(axis=0)
+
+    @abstractmethod
+    def _level(self, training: Sample) -> None:
+        """Refit the intercept, since early stopping leaves the mean prediction off the observed."""
+
+    def _predictor(self, prepared: pd.DataFrame) -> np.ndarray:
+        """The linear predictor: for a model of default, the log-odds."""
+        return self._evaluate(lambda x: self.network_(x).mean(dim=0), prepared)
+
     def _contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        """Shapley values, before they are measured from the average training loan's."""
-        features = self.features_
-        owner = np.array(
-            [features.features.index(features.feature_of(n)) for n in self._terms.owners]
-        )
-        background = torch.from_numpy(self.background_)
+        """By feature, before they are measured from the average training loan's."""
+        return self._shapley(prepared, self.background_)
+
+    def _shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
+        owner, count = self.features_.positions(self._owners), len(self.features_.features)
+        background = torch.from_numpy(np.ascontiguousarray(others))
         values = self._evaluate(
-            lambda x: shapley_values(self.network_, x, background, owner, len(features.features)),
-            self._matrix(prepared),
+            lambda x: shapley_values(self.network_, x, background, owner, count), prepared
         )
-        base = float(self._evaluate(lambda x: self.network_(x).T, self.background_).mean())
+        base = float(self.network_(background).mean())
         # Dropout's passes average to nearly, not exactly, the network that was explained.
-        rest = self.predict_prepared(prepared).log_odds - base - values.sum(axis=1)
+        rest = self._predictor(prepared) - base - values.sum(axis=1)
         size = np.abs(values) + 1e-300
         return values + rest[:, None] * (size / size.sum(axis=1, keepdims=True)), base
 
     @property
     def _terms(self) -> TermEncoder:
-        return self.features_.encoders[self.encoding]
+        (encoder,) = self.features_.encoders.values()
+        return encoder
 
-    def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
-        return self._terms.transform(prepared, self.features_.bins)
+    @property
+    def _owners(self) -> list[str]:
+        """The prepared column behind each column of `_matrix`."""
+        return self._terms.owners
 
-    def _evaluate(self, function: Callable[[Tensor], Tensor], matrix: np.ndarray) -> np.ndarray:
-        with torch.inference_mode(), _threads(self.threads):
-            chunks = torch.from_numpy(matrix).split(_CHUNK)
-            return np.concatenate([function(chunk.contiguous()).numpy() for chunk in chunks])
+    def _matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
+        return self._terms.transform(prepared, self.features_.bins, **options)
+
+    def _evaluate(self, function: Callable[[Tensor], Tensor], prepared: pd.DataFrame) -> np.ndarray:
+        results = []
+        with torch.inference_mode(), torch_threads(self.threads):
+            for start in range(0, max(1, len(prepared)), _BLOCK):
+                matrix = torch.from_numpy(self._matrix(prepared.iloc[start : start + _BLOCK]))
+                results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(_CHUNK)]
+        return np.concatenate(results)
 
     def _settings(self) -> Any:
-        return settings_of(self, MODELS[self.name].settings)
+        return settings_of(self, self.settings_type).filled_in()
+
+    def saved_settings(self) -> dict[str, Any]:
+        return super().saved_settings() | asdict(self._settings())
 
     def _check_settings(self) -> None:
         self._settings()
@@ -100,60 +186,6 @@ class NetworkEstimator(TrainingSettings, Estimator):
 
     def _new_network(self) -> Network:
         return self._build(self._settings(), len(self._terms.columns), len(self._terms.scored))
-
-    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        from pipelines.models.training import Rows, train
-
-        settings, bins = self._settings(), self.features_.bins
-        rng = np.random.default_rng(self.random_state)
-        learn, stop = _member_rows(training, validation, settings.members, rng)
-        woe_bins = {name: bins[name] for name in self._terms.with_woe}
-        woe = out_of_fold_woe(training, woe_bins, seed=self.random_state)
-        inputs = [self._terms.transform(training.frame, bins, woe=woe, dtype=np.float32)]
-        samples = [training]
-        if validation:
-            inputs.append(self._terms.transform(validation.frame, bins, dtype=np.float32))
-            samples.append(validation)
-        bad, weight = (
-            np.concatenate([getattr(s, part) for s in samples]) for part in ("bad", "weight")
-        )
-        rows = Rows(np.concatenate(inputs), bad, weight, learn, stop)
-        del inputs
-
-        with torch.random.fork_rng(devices=[]), _threads(self.threads):
-            torch.manual_seed(self.random_state)
-            network = self._new_network()
-            network.intercept.data.fill_(logit(training.bad_rate))
-            options = settings_of(self, TrainingSettings)
-            self.history_ = train(network, rows, settings, options, task=MODELS[self.name].title)
-        self.network_ = network.cpu().double().eval().requires_grad_(False)
-        self.network_.intercept.data += self._level_shift(training)
-
-        drawn = rng.choice(
-            len(training.bad), _CENTRING_LOANS, p=training.weight / training.weight.sum()
-        )
-        typical = training.frame.iloc[drawn]
-        self.background_ = np.ascontiguousarray(self._matrix(typical[:BACKGROUND_LOANS]))
-        self.centres_: np.ndarray = self._contributions(typical)[0].mean(axis=0)
-
-    def _level_shift(self, training: Sample) -> float:
-        """What early stopping left the intercept short of, for the mean PD to be the bad rate."""
-        # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
-        grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
-        loans = np.zeros(len(grid))
-        for start in range(0, len(training.bad), 20_000):
-            rows = slice(start, start + 20_000)
-            matrix = self._matrix(training.frame.iloc[rows])
-            passes = self._evaluate(lambda x: self.network_.passes(x).T, matrix)
-            cell = np.rint((passes - grid[0]) * _GRID).clip(0, len(grid) - 1).astype(int)
-            loans += np.bincount(
-                cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
-            )
-
-        def excess(shift: float) -> float:
-            return float(np.average(expit(grid + shift), weights=loans)) - training.bad_rate
-
-        return float(brentq(excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS))
 
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         weights = {name: value.numpy() for name, value in self.network_.state_dict().items()}
@@ -169,36 +201,50 @@ class NetworkEstimator(TrainingSettings, Estimator):
         self.network_.load_state_dict({name: torch.from_numpy(v) for name, v in weights.items()})
 
 
-def _member_rows(
-    training: Sample, validation: Sample | None, members: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that each member learns from and stops on. Validation rows follow training rows.
+@dataclass(kw_only=True, eq=False, repr=False)
+class NetworkEstimator(NetworkModel, Estimator):
+    """A network as a model of default."""
 
-    Without a validation set each member holds out another fold, so together they learn from all.
-    """
-    loans = len(training.bad)
-    if (rarer := min(training.bad.sum(), loans - training.bad.sum())) < _FOLDS:
-        raise LoanlensError(
-            f"A network needs at least {_FOLDS} good and {_FOLDS} bad loans, but one class has "
-            f"{rarer:.0f}."
+    @property
+    def distribution(self) -> Family:
+        return Bernoulli()
+
+    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
+        passes = self._passes(prepared)
+        if passes.shape[1] == 1:
+            return Prediction(passes[:, 0])
+        bad, good = expit(passes), expit(-passes)
+        return Prediction(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad)
+
+    def _predictor(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self.predict_prepared(prepared).log_odds
+
+    def _passes(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self._evaluate(lambda x: self.network_.passes(x).T, prepared)
+
+    def _level(self, training: Sample) -> None:
+        """After balanced training, this is also what restores the prior."""
+        # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
+        grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
+        loans = np.zeros(len(grid))
+        for start in range(0, len(training.bad), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            passes = self._passes(training.frame.iloc[rows])
+            cell = np.rint((passes - grid[0]) * _GRID).clip(0, len(grid) - 1).astype(int)
+            loans += np.bincount(
+                cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
+            )
+
+        def excess(shift: float) -> float:
+            return float(np.average(expit(grid + shift), weights=loans)) - training.bad_rate
+
+        self.network_.intercept.data += brentq(
+            excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS
         )
-    if validation:
-        held = [(np.arange(loans), loans + np.arange(len(validation.bad)))] * members
-    else:
-        folds = max(_FOLDS, min(members, int(rarer)))
-        fold = stratified_folds(training.bad, folds, seed=int(rng.integers(2**32)))
-        masks = (fold == member % folds for member in range(members))
-        held = [(np.flatnonzero(~mask), np.flatnonzero(mask)) for mask in masks]
-    # Folds differ by a row at most; a shorter one repeats a row.
-    learn, stop = (
-        np.stack([np.resize(rng.permutation(rows), max(map(len, side))) for rows in side])
-        for side in zip(*held, strict=True)
-    )
-    return learn, stop
 
 
 @contextmanager
-def _threads(count: int) -> Iterator[None]:
+def torch_threads(count: int) -> Iterator[None]:
     """Threads decide how sums are rounded, so their number is a setting, not the machine's."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)

@@ -1,16 +1,19 @@
 """Each model's settings. Kept apart so that reading params.yaml needs no torch or scikit-learn."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
+from pipelines.errors import LoanlensError
 from pipelines.features.settings import AtLeastZero, Inputs
-from pipelines.sections import STRICT_KEYS, Count, Positive, Share
+from pipelines.features.text.settings import TextSettings
+from pipelines.sections import STRICT_KEYS, Count, Positive, Section, Share
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Widths = Annotated[tuple[Count, ...], Field(min_length=1)]
 Activation = Literal["relu", "silu", "tanh", "sigmoid"]
+Optimizer = Literal["adamw", "nadam", "rmsprop"]
 Precision = Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
 
 
@@ -46,34 +49,78 @@ class TrainingSettings:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class NetworkSettings:
-    __pydantic_config__ = STRICT_KEYS
+    """`inputs`, `widths`, `activation` and `optimizer` follow the `architecture`, unless set."""
 
-    inputs: Inputs = "smooth"
+    __pydantic_config__ = STRICT_KEYS
+    architectures: ClassVar[dict[str, tuple[Inputs, tuple[int, ...], Activation, Optimizer]]]
+
+    architecture: Literal["default", "thesis"] = "default"
+    inputs: Inputs | None = None
+    widths: Widths | None = None
+    activation: Activation | None = None
+    optimizer: Optimizer | None = None
     pieces: Annotated[int, Field(ge=0, le=256)] = 12
-    widths: Widths = (64, 32)
-    activation: Activation = "relu"
     members: Count = 5
-    optimizer: Literal["adamw", "nadam", "rmsprop"] = "adamw"
     learning_rate: Positive = 2e-3
     weight_decay: AtLeastZero = 0.01
+    balance: bool = False
+
+    def filled_in(self) -> Self:
+        keys = ("inputs", "widths", "activation", "optimizer")
+        usual: Any = zip(keys, self.architectures[self.architecture], strict=True)
+        return replace(self, **{key: getattr(self, key) or value for key, value in usual})
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class LocalGLMnetSettings(NetworkSettings):
-    widths: Widths = (96, 96)
-    activation: Activation = "silu"
+    architectures = {
+        "default": ("smooth", (64, 64), "silu", "adamw"),
+        "thesis": ("minmax", (28, 23, 59, 19, 39, 51), "relu", "adamw"),
+    }
+
+    members: Count = 10
+    learning_rate: Positive = 3e-3
+    weight_decay: AtLeastZero = 0.3
+    stacks: Count = 1
+    pull: AtLeastZero = 0.5
+    selection: Literal["none", "noise", "backward", "dropout"] = "none"
+    noise_test: bool = False
+    text: TextSettings | None = None
+
+    def filled_in(self) -> Self:
+        if self.selection == "backward" and self.members < 3:
+            raise LoanlensError("Backward selection compares members, so it needs at least 3.")
+        return replace(super().filled_in(), text=self.text or TextSettings())
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TLFNSettings(NetworkSettings):
-    pass
+    architectures = {
+        "default": ("smooth", (64, 32), "relu", "adamw"),
+        "thesis": ("woe", (30, 511), "relu", "rmsprop"),
+    }
+
+    width_choices: tuple[Widths, ...] = ()
+    folds: Annotated[int, Field(ge=2)] = 5
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DropoutSettings(NetworkSettings):
-    widths: Widths = (128, 64)
+    architectures = {
+        "default": ("smooth", (128, 64), "relu", "adamw"),
+        "thesis": ("standard", (400, 400, 400), "relu", "adamw"),
+    }
+
     members: Count = 1
     weight_decay: AtLeastZero = 0.0
     keep: Annotated[float, Field(gt=0, le=1)] = 0.75
     length_scale: AtLeastZero = 5.0
     passes: Annotated[int, Field(ge=2)] = 100
+
+
+class TuningSettings(Section):
+    trials: Count = 20
+    minutes: Positive | None = None
+    """No trial starts after so long."""
+    every: Count | None = None
+    """Months after which a refit searches again. Without it, the last result stands."""

@@ -1,4 +1,4 @@
-"""Shapley values of a feed-forward network's log-odds, against a background of training loans."""
+"""Shapley values of a network's linear predictor, against a background of loans."""
 
 import numpy as np
 import torch
@@ -7,7 +7,7 @@ from torch import Tensor
 from pipelines.models.layers import Network
 
 BACKGROUND_LOANS = 8
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 32
 
 
 def shapley_values(
@@ -19,30 +19,18 @@ def shapley_values(
     reverse, which is exact up to pairwise interactions. The orders are fixed, so the values do not
     depend on the batch, and they add up to the loan's log-odds less the background's mean.
     """
-    sources = torch.from_numpy(owner[network.pieces.sources])
-    first = network.layers[0]
-    columns = [torch.nonzero(sources == feature)[:, 0] for feature in range(features)]
-
-    def first_layer_parts(loans: Tensor) -> Tensor:
-        """The first layer is a sum over features, so a swap needs no new product with it."""
-        inputs = network.pieces(loans)
-        return torch.stack([inputs[:, own] @ first.weight[:, own] for own in columns], dim=1)
-
-    origins = first_layer_parts(background)
     # RandomState's stream is frozen for good, so a saved model's explanations are as well.
     rng = np.random.RandomState(0)
     orders = [torch.from_numpy(rng.permutation(features)) for _ in background]
-    values = x.new_zeros(features, len(x))
-    for parts, sums in zip(
-        first_layer_parts(x).split(_ROWS_AT_ONCE, dim=2),
-        values.split(_ROWS_AT_ONCE, dim=1),
-        strict=True,
-    ):
-        for origin, order in zip(origins.split(1, dim=2), orders, strict=True):
-            start = origin.sum(dim=1) + first.bias
-            base = network.from_first_layer(start).mean(dim=0).expand(1, parts.shape[2])
+    origins, values = network.parts(background, owner, features), x.new_zeros(features, len(x))
+    starts = origins.sum(dim=1)
+    bases = network.from_parts(starts).mean(dim=0)
+    for loans, sums in zip(x.split(_ROWS_AT_ONCE), values.split(_ROWS_AT_ONCE, dim=1), strict=True):
+        parts = network.parts(loans, owner, features)
+        for n, order in enumerate(orders):
+            changes = parts - origins[:, :, n, None]
             for way in (order, order.flip(0)):
-                path = (parts - origin)[:, way].cumsum(dim=1) + start[:, None]
-                log_odds = network.from_first_layer(path.flatten(1, 2)).mean(dim=0)
-                sums[way] += log_odds.view(features, -1).diff(dim=0, prepend=base)
+                path = changes[:, way].cumsum(dim=1) + starts[:, None, None, n]
+                log_odds = network.from_parts(path.flatten(1, 2)).mean(dim=0).view(features, -1)
+                sums[way] += log_odds.diff(dim=0, prepend=bases[n].expand(1, len(loans)))
     return values.T / (2 * len(background))

@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import lightning
@@ -17,25 +16,15 @@ from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import EarlyStopping
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits as log_loss
 
 from pipelines.errors import LoanlensError
+from pipelines.models.families import Family
 from pipelines.models.layers import Network
+from pipelines.models.rows import Rows
 from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.progress import live_status
 
 _VALIDATION_BATCH = 4096
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Encoded loans, and as (members, loans) which of them each member learns from and stops on."""
-
-    inputs: np.ndarray
-    bad: np.ndarray
-    weight: np.ndarray
-    learn: np.ndarray
-    stop: np.ndarray
 
 
 class _Batches:
@@ -57,19 +46,29 @@ class Learner(lightning.LightningModule):
     """Trains a network, and keeps the moving average of its weights that validated best."""
 
     inputs: Tensor
-    bad: Tensor
+    response: Tensor
     weight: Tensor
 
     def __init__(
-        self, network: Network, rows: Rows, settings: NetworkSettings, show: Callable[[str], None]
+        self,
+        network: Network,
+        rows: Rows,
+        family: Family,
+        settings: NetworkSettings,
+        watch: Callable[[int, float], None],
     ) -> None:
         super().__init__()
-        self.network, self.settings, self.show = network, settings, show
+        self.network, self.family, self.settings, self.watch = network, family, settings, watch
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
-        self.pairs = list(self.average.parameters()), list(network.parameters())
+        pairs = zip(self.average.parameters(), network.parameters(), strict=True)
+        self.pairs = [(average, current) for average, current in pairs if current.requires_grad]
         learned = rows.weight[rows.learn[0]]
         self.loans = float(learned.sum())
-        data = {"inputs": rows.inputs, "bad": rows.bad, "weight": rows.weight / learned.mean()}
+        data = {
+            "inputs": rows.inputs,
+            "response": rows.response,
+            "weight": rows.weight / learned.mean(),
+        }
         for name, values in data.items():
             tensor = torch.as_tensor(np.ascontiguousarray(values), dtype=torch.float32)
             self.register_buffer(name, tensor, persistent=False)
@@ -95,25 +94,26 @@ class Learner(lightning.LightningModule):
         return torch.optim.AdamW(groups, fused=True, **options)
 
     def training_step(self, rows: Tensor) -> Tensor:
-        log_odds = self.network(self.inputs[rows])
-        loss = log_loss(log_odds, self.bad[rows], self.weight[rows])
-        self.losses.append(loss.detach())
-        return loss * len(rows) + self.network.penalty(self.loans)
+        eta, penalty = self.network.penalised(self.inputs[rows], self.loans)
+        deviance = (self.weight[rows] * self.family.deviance(eta, self.response[rows])).mean()
+        self.losses.append(deviance.detach())
+        return deviance / 2 * len(rows) + penalty
 
     def on_train_batch_end(self, *_: Any) -> None:
         # The average reaches back about an epoch, and less while there is less to reach back to.
         memory = min(self.trainer.num_training_batches, 1 + self.global_step / 4)
         with torch.no_grad():
-            for average, current in zip(*self.pairs, strict=True):
+            for average, current in self.pairs:
                 average.lerp_(current, 1 / memory)
 
     def validation_step(self, rows: Tensor) -> None:
         self.held.append((rows, self.average(self.inputs[rows]).float()))
 
     def on_validation_epoch_end(self) -> None:
-        rows, log_odds = (torch.cat(parts, dim=1) for parts in zip(*self.held, strict=True))
-        held = _levelled_deviance(log_odds, self.bad[rows].float(), self.weight[rows].float())
-        learned = 2 * float(torch.stack(self.losses).mean())
+        rows, eta = (torch.cat(parts, dim=1) for parts in zip(*self.held, strict=True))
+        y, weight = self.response[rows].float(), self.weight[rows].float()
+        held = float(self.family.levelled_deviance(eta, y, weight).mean())
+        learned = float(torch.stack(self.losses).mean())
         self.held, self.losses = [], []
         if not math.isfinite(held + learned):
             raise LoanlensError(
@@ -124,34 +124,31 @@ class Learner(lightning.LightningModule):
             self.best = copy.deepcopy(self.average.state_dict())
         self.history.append({"train_deviance": learned, "validation_deviance": held})
         self.log("validation_deviance", held)
-        self.show(f"epoch {len(self.history)}, validation deviance {held:.4f}")
-
-
-def _levelled_deviance(log_odds: Tensor, bad: Tensor, weight: Tensor) -> float:
-    """The members' mean deviance, each with its intercept refitted.
-
-    Later vintages default more or less than earlier ones. Stopping should judge what a network
-    has learned about loans, not reward an epoch whose level happens to be off the same way.
-    """
-    for _ in range(6):
-        p = log_odds.sigmoid()
-        slope = (weight * p * (1 - p)).sum(1, keepdim=True).clamp(min=1e-9)
-        log_odds = log_odds + ((weight * (bad - p)).sum(1, keepdim=True) / slope).clamp(-1, 1)
-    return 2 * float(log_loss(log_odds, bad, weight, reduction="sum") / weight.sum())
+        self.watch(len(self.history), held)
 
 
 def train(
     network: Network,
     rows: Rows,
+    family: Family,
     settings: NetworkSettings,
     training: TrainingSettings,
     *,
     task: str,
+    watch: Callable[[int, float], None] | None,
 ) -> pd.DataFrame:
     """Train `network` in place, and return each epoch's training and validation deviance."""
-    size = training.batch_size or int(np.clip(rows.learn.shape[1] // 100, 64, 4096))
+    network.start(rows, family)
+    loans = rows.learn.shape[1]
+    size = training.batch_size or int(np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096)))
     with _quiet_lightning(), live_status(task) as show:
-        learner = Learner(network, rows, settings, show)
+
+        def after_epoch(epoch: int, deviance: float) -> None:
+            show(f"epoch {epoch}, validation deviance {deviance:.4f}")
+            if watch:
+                watch(epoch, deviance)
+
+        learner = Learner(network, rows, family, settings, after_epoch)
         _trainer(training).fit(
             learner,
             _Batches(rows.learn, size, shuffle=True),

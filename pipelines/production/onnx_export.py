@@ -11,6 +11,7 @@ import onnx
 from onnx import TensorProto, helper
 
 from pipelines import __version__
+from pipelines.errors import LoanlensError
 from pipelines.models.estimator import Estimator
 from pipelines.models.scorecard import Scorecard
 from pipelines.production.onnx_graph import Graph
@@ -23,6 +24,8 @@ _TYPES = {"number": TensorProto.DOUBLE, "text": TensorProto.STRING, "date": Tens
 
 def onnx_model(model: Estimator) -> onnx.ModelProto:
     """One input a raw column, by its name, and the output `pd`."""
+    if getattr(model, "texts_", None):
+        raise LoanlensError("A model that reads free text has no ONNX form. Use --format mlflow.")
     graph, features = Graph(), model.features_
     terms = _terms(model, graph)
     if isinstance(model, Scorecard):
@@ -74,6 +77,7 @@ def _terms(model: Estimator, graph: Graph) -> str:
             score = graph.interpolate(translation.number(name), encoding.values, encoding.scores)
             scores.append(graph.choose([(graph.compare(index, "=", 0), score)], 0))
         others += [graph.choose([(graph.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
+        others += [graph.is_one_of(translation.number(name), heap) for heap in encoding.heaps]
         if encoding.uses_woe:
             others.append(translation.by_bin(name, features.bins[name], features.bins[name].woe))
     return graph.stack(scores + others)

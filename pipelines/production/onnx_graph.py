@@ -65,6 +65,13 @@ class Graph:
         )
         return self.add("Add", rises, values[0])
 
+    def is_one_of(self, x: str, values: Sequence[float]) -> str:
+        """1 or 0."""
+        equal = self.add("Equal", self.add("Unsqueeze", x, np.array([1])), np.array(values))
+        return self.add(
+            "ReduceMax", self.add("Cast", equal, to=TensorProto.DOUBLE), np.array([1]), keepdims=0
+        )
+
     def number(self, column: str) -> str:
         return column
 

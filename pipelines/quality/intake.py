@@ -44,7 +44,8 @@ def take_in(
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`."""
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
-    names = [*outcome.columns(), *spec.candidates, *settings.columns()]
+    candidates = [*spec.candidates, *spec.features.text]
+    names = [*outcome.columns(), *candidates, *settings.columns()]
     frame = with_derived(table.frame, spec.rules_for(names))
     as_of = spec.source.as_of or latest_date(frame, outcome, today=today)
     cutoff = cutoff_for(month, as_of)
@@ -83,18 +84,20 @@ def take_in(
 
     train = used.index[used.split == "train"]
     suspects = find_leaks(
-        frame.loc[train, spec.candidates],
+        frame.loc[train, candidates],
         used.defaulted[train].to_numpy(),
         None if origination is None else origination[train],
-    ) | known_leaks(spec.candidates, spec.preset)
-    allowed = spec.candidates if spec.features.thesis else spec.features.allow
+        texts=spec.features.text,
+    ) | known_leaks(candidates, spec.preset)
+    allowed = candidates if spec.features.thesis else spec.features.allow
     flagged = {name: why for name, why in suspects.items() if name not in allowed}
     findings["leakage"] = [
         f"{quoted(name)} {why}. It is left out until features.allow names it."
         for name, why in flagged.items()
     ]
     features = [name for name in spec.candidates if name not in flagged]
-    inputs = {name: table.schema[name] for name in spec.file_columns(features)}
+    texts = [name for name in spec.features.text if name not in flagged]
+    inputs = {name: table.schema[name] for name in spec.file_columns([*features, *texts])}
     for name, column in inputs.items():
         scale = scale_of(frame[name][train]) if column.type == "number" else None
         inputs[name] = column.model_copy(update={"scale": scale, "levels": None})
@@ -117,6 +120,7 @@ def take_in(
         cutoff=cutoff,
         sampled=outcome.sampled,
         features=features,
+        texts=texts,
         flagged=flagged,
         allowed={name: why for name, why in suspects.items() if name in allowed},
         derived=spec.rules_for(features),

@@ -5,6 +5,7 @@ a field that was overwritten after the decision with values that still look ordi
 """
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from pipelines.loans.inference import is_id_name
 from pipelines.loans.labels import label_keys, name_key
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.splits import stratified_folds
+from pipelines.quality.text_leaks import text_leak
 from pipelines.validation.discrimination import auc
 
 _TOO_GOOD_AUC, _ODDS_RATIO = 0.9, 30
@@ -32,19 +34,26 @@ def known_leaks(names: list[str], preset: str | None) -> dict[str, str]:
 
 
 def find_leaks(
-    features: pd.DataFrame, bad: np.ndarray, origination: pd.Series | None = None
+    features: pd.DataFrame,
+    bad: np.ndarray,
+    origination: pd.Series | None = None,
+    *,
+    texts: Collection[str] = (),
 ) -> dict[str, str]:
     """Why each suspect feature is one. Give it no test rows."""
     bad = np.asarray(bad, float)
     fold = stratified_folds(bad, _FOLDS, seed=0)
     can_judge = min(bad.sum(), (1 - bad).sum()) >= 10
-    reasons = {
-        name: _as_id(name, values)
-        or _as_date(values, origination)
-        or (can_judge and _as_outcome(values, bad, fold))
-        for name, values in features.items()
-    }
-    return {name: reason for name, reason in reasons.items() if reason}
+
+    def reason(name: str, values: pd.Series) -> str:
+        if name in texts:
+            found = text_leak(values, bad, origination)
+        else:
+            found = _as_id(name, values) or _as_date(values, origination)
+        return found or (_as_outcome(values, bad, fold) if can_judge else "")
+
+    reasons = {name: reason(name, values) for name, values in features.items()}
+    return {name: why for name, why in reasons.items() if why}
 
 
 def _as_id(name: str, values: pd.Series) -> str:

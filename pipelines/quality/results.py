@@ -47,6 +47,7 @@ class DataSummary(Section):
     cutoff: date | None
     sampled: bool
     features: list[str]
+    texts: list[str]
     flagged: dict[str, str]
     """Left out by the leakage guard, with the reason."""
     allowed: dict[str, str]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -31,6 +32,9 @@ class Evidence:
     outcomes: pd.DataFrame
     features: FeatureSet
     scorecard: Scorecard | None
+    networks: dict[str, Any]
+    tuned: dict[str, dict[str, Any]]
+    """By tuned network: the search's `month`, its `best` settings and its `trials`."""
     predictions: dict[str, pd.DataFrame]
     """By model: `outcomes` with the column `pd`."""
     performance: dict[str, dict[str, Performance]]
@@ -52,5 +56,5 @@ class Evidence:
 
     def label(self, part: str) -> str:
         """The user's words for a feature, or for a part of a date."""
-        feature = self.features.feature_of(part)
+        feature = self.features.feature_of(part) if part in self.sample.frame else part
         return self.labels.get(feature, feature) + part.removeprefix(feature)

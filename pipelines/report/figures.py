@@ -44,7 +44,7 @@ def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, f
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
         draw(figure.subplots())
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
+        figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
     svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
     return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
 

@@ -21,6 +21,7 @@ def render(evidence: Evidence) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
+        from_mapping=lambda key, mapping: mapping[key],
         count=lambda value: _formatted(value, ",.0f"),
         percent=lambda value, places=2: _formatted(value, f".{places}%"),
         fixed=lambda value, places: _formatted(value, f".{places}f"),
@@ -30,6 +31,13 @@ def render(evidence: Evidence) -> str:
             "<0.001" if value is not None and value < 0.001 else _formatted(value, ".3f")
         ),
     )
+    local: Any = None
+    attributions: Any = []
+    if evidence.networks:
+        # Imported here, so that a refit of the scorecard alone needs no torch.
+        from pipelines.report.explanations import explanation_section
+
+        local, attributions = explanation_section(evidence)
     return environment.get_template("report.html").render(
         refit=evidence,
         summary=evidence.summary,
@@ -38,6 +46,8 @@ def render(evidence: Evidence) -> str:
         sets=sections.sets_of_loans(evidence),
         calibration=sections.calibration_section(evidence),
         data=sections.data_section(evidence),
+        local=local,
+        attributions=attributions,
         features=sections.feature_section(evidence),
         suspect_auc=SUSPECT_AUC,
         significance=SIGNIFICANCE,

@@ -16,8 +16,9 @@ _COMMAND = "loanlens step"
 
 def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
     stages = {}
-    for step in steps_of(params.portfolios[portfolio].models).values():
+    for step in steps_of(params.portfolios[portfolio]).values():
         deps = list(step.inputs or [names.SOURCE])
+        deps += [names.VECTORS] * bool(step.reads_vectors and params.word_vectors(portfolio))
         keys = ["refit", *step.keys(portfolio)]
         stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "", {})
     heading = "Sealed. `dvc repro` on this file rebuilds the refit from source/ and params.yaml."
@@ -61,7 +62,7 @@ def _working_stages(root: Path) -> dict[str, Any]:
     params, written, stages = read_params(root), read_yaml(root / names.PARAMS_FILE), {}
     for name, portfolio in params.portfolios.items():
         prefix, source = f"work/{name}/", portfolio.source
-        for step in steps_of(portfolio.models).values():
+        for step in steps_of(portfolio).values():
             # DVC refuses a key that the file lacks.
             keys = [key for key in step.keys(name) if key == ALL_PARAMS or _has(written, key)]
             deps = [prefix + path for path in step.inputs]
@@ -69,6 +70,8 @@ def _working_stages(root: Path) -> dict[str, Any]:
             if source.path and not (step.inputs or unwatched):
                 # By reference, so that the path is never part of this file or of a command.
                 deps = [f"${{portfolios.{name}.source.path}}"]
+            if step.reads_vectors and params.word_vectors(name):
+                deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"
             # DVC would delete the last good outputs before it knows that the step will succeed.
             stage = _stage(step, command, deps, keys, prefix, {"persist": True})

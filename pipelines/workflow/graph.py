@@ -1,7 +1,8 @@
 """The steps of a refit, declared once. Dagster's assets and every dvc.yaml come from here."""
 
 import importlib
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, chdir
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.models.catalog import MODELS
 from pipelines.quality.results import CheckResult
 from pipelines.workflow import names
-from pipelines.workflow.params import Params, Refit
+from pipelines.workflow.params import Params, Portfolio, Refit
 
 ALL_PARAMS = "*"
 
@@ -27,27 +28,49 @@ class Step:
     params: tuple[str, ...]
     """Dotted keys of params.yaml. One that starts with a dot is the portfolio's own."""
     tools: tuple[str, ...]
+    model: str = ""
+    """The model that it fits or tunes."""
+    reads_vectors: bool = False
+    """Whether it reads the file of word vectors, if the portfolio has one."""
 
     def keys(self, portfolio: str) -> list[str]:
         return [f"portfolios.{portfolio}{key}" if key[0] == "." else key for key in self.params]
 
 
-def steps_of(models: list[str]) -> dict[str, Step]:
-    """The graph for a portfolio with these models, in an order in which it can run."""
-    loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks")
-    fits = [
-        Step(
-            name,
-            "model",
-            MODELS[name].description,
-            needs=("woe_features",),
-            inputs=(names.VALIDATED, names.FEATURES),
-            outputs=(names.bundle_of(name), names.predictions_of(name)),
-            params=(f"models.{name}", "training" if MODELS[name].is_network else "scoring.points"),
-            tools=("pytorch" if MODELS[name].is_network else "python", "mlflow"),
-        )
-        for name in models
+def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
+    entry = MODELS[name]
+    fit = Step(
+        name,
+        "model",
+        entry.description,
+        needs=("woe_features",),
+        inputs=(names.VALIDATED, names.FEATURES),
+        outputs=(names.bundle_of(name), names.predictions_of(name)),
+        params=(f"models.{name}", "training" if entry.is_network else "scoring.points"),
+        tools=("pytorch" if entry.is_network else "python", "mlflow"),
+        model=name,
+        reads_vectors=entry.reads_text,
+    )
+    if not (portfolio.tuning and entry.is_network):
+        return [fit]
+    tuning = replace(
+        fit,
+        name=f"tune_{name}",
+        module="tuning",
+        description=f"Settings for {entry.title}, from Hyperband or from an earlier month.",
+        outputs=(names.tuning_of(name),),
+        params=(*fit.params, ".tuning"),
+    )
+    return [
+        tuning,
+        replace(fit, needs=(*fit.needs, tuning.name), inputs=(*fit.inputs, *tuning.outputs)),
     ]
+
+
+def steps_of(portfolio: Portfolio) -> dict[str, Step]:
+    """A portfolio's graph, in an order in which it can run."""
+    loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks")
+    fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     steps = [
         Step(
             "raw_loans",
@@ -84,7 +107,7 @@ def steps_of(models: list[str]) -> dict[str, Step]:
             "calibration_report",
             "calibration_report",
             "The models side by side: deviance, AUC, and whether their PDs match the defaults.",
-            needs=tuple(models),
+            needs=tuple(portfolio.models),
             inputs=(names.VALIDATED, names.FEATURES, *(out for fit in fits for out in fit.outputs)),
             outputs=(names.METRICS, names.REPORT),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
@@ -132,6 +155,10 @@ class Job:
             raise KeyError(f"{self.step.name} does not declare {key}")
         return self._params.at(f"portfolios.{self.portfolio}{key}" if key[0] == "." else key)
 
+    def beside_inputs(self) -> AbstractContextManager[None]:
+        """Make a relative path in the settings start where their params.yaml is."""
+        return chdir(self.folder if self.refit else self.workspace.root)
+
     @property
     def spec(self) -> LoanSpec:
         return LoanSpec(**{key: self.setting(f".{key}") for key in LoanSpec.model_fields})
@@ -140,7 +167,7 @@ class Job:
 def run_step(
     name: str, params: Params, portfolio: str, workspace: names.Workspace, folder: Path, **tags: str
 ) -> StepResult:
-    steps = steps_of(params.portfolios[portfolio].models)
+    steps = steps_of(params.portfolios[portfolio])
     if name not in steps:
         raise LoanlensError(f"{quoted(name)} is no step of {portfolio}; they are {listed(steps)}.")
     step = steps[name]

@@ -10,6 +10,7 @@ from pipelines.errors import LoanlensError, quoted
 
 PARAMS_FILE = "params.yaml"
 SOURCE = "source"
+VECTORS = "source/word vectors"
 RAW = "raw"
 VALIDATED = "validated"
 QUARANTINE = "quarantine.csv"
@@ -24,6 +25,10 @@ def bundle_of(model: str) -> str:
 
 def predictions_of(model: str) -> str:
     return f"predictions/{model}.parquet"
+
+
+def tuning_of(model: str) -> str:
+    return f"tuning/{model}.json"
 
 
 def check_portfolio_name(name: str, *, others: Iterable[str] = ()) -> None:
@@ -62,6 +67,10 @@ class Workspace:
 
     def failed(self, portfolio: str) -> Path:
         return self.root / "work" / f"{portfolio}.failed"
+
+    def searches(self, portfolio: str) -> Path:
+        """Where an interrupted tuning is taken up from."""
+        return self.root / "work" / f"{portfolio}.tuning"
 
     def refits(self, portfolio: str) -> Path:
         return self.root / "refits" / portfolio

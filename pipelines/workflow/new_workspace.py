@@ -22,6 +22,7 @@ _IGNORED = [
     "/mlruns/",
     "/work/.locks/",
     "/work/*.failed/",
+    "/work/*.tuning/",
     "/refits/*/.*/",
     ".partial-*/",
 ]
@@ -43,6 +44,7 @@ _COMMENTS = {
     "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
+    "models": "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
     "training": "Shared by all networks.",
     "scoring": "The points scale, and each grade's highest PD.",
 }
@@ -52,7 +54,7 @@ _SHOWN = {
     "preparation": ["impute", "outliers"],
     "binning": ["method", "shape", "max_bins", "min_share"],
     "training": ["max_epochs", "patience", "random_state", "accelerator", "precision"],
-    "models": ["inputs", "selection", "penalty", "widths", "members", "learning_rate", "keep"],
+    "models": ["architecture", "selection", "penalty", "members", "learning_rate", "keep"],
 }
 _SIMULATED_LABELS = {
     "amount": "Amount requested",
@@ -120,6 +122,7 @@ def _shared_sections(params: Params) -> Any:
         "models": {name: _only(settings, "models") for name, settings in full["models"].items()},
         "scoring": full["scoring"],
     }
+    content["models"]["localglmnet"]["noise_test"] = True
     node = _commented(content, indent=0)
     for key in ("points", "grades"):
         node["scoring"][key].fa.set_flow_style()

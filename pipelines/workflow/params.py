@@ -12,7 +12,7 @@ from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.models.catalog import MODELS
-from pipelines.models.settings import TrainingSettings
+from pipelines.models.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.sections import Label, Labels, Section, checked
@@ -39,6 +39,7 @@ class Portfolio(LoanSpec):
     checks: CheckSettings = Field(default_factory=CheckSettings)
     preparation: PreparationSettings = Field(default_factory=PreparationSettings)
     binning: BinningSettings = Field(default_factory=BinningSettings)
+    tuning: TuningSettings | None = None
     labels: dict[Label, Label] = Field(default_factory=dict)
     flagged: dict[Label, str] = Field(default_factory=dict)
     dropped: dict[str, Labels] = Field(default_factory=dict)
@@ -50,6 +51,21 @@ class Portfolio(LoanSpec):
             raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
         return [name for name in MODELS if name in names]
 
+    @model_validator(mode="after")
+    def _text_has_a_reader(self) -> Self:
+        if self.features.text and "localglmnet" not in self.models:
+            raise ValueError("features.text is read by localglmnet alone, which models lacks.")
+        return self
+
+
+class Tuned(Section):
+    """The result of tuning one network."""
+
+    month: Month | None
+    """Whose refit made the search."""
+    best: dict[str, Any]
+    trials: list[dict[str, Any]]
+
 
 class Refit(Section):
     """What a sealed refit's own params.yaml records."""
@@ -59,6 +75,7 @@ class Refit(Section):
     files: list[str]
     data_sha256: str
     versions: dict[str, str]
+    tuned: dict[str, Tuned] = Field(default_factory=dict)
 
 
 class Params(Section):
@@ -66,8 +83,14 @@ class Params(Section):
     refit: Refit | None = None
     portfolios: Annotated[dict[Label, Portfolio], Field(min_length=1)]
     training: TrainingSettings = Field(default_factory=TrainingSettings)
-    models: Models = Field(default_factory=Models)
+    models: Models = Field(default_factory=Models, validate_default=True)
     scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+
+    @field_validator("models")
+    @classmethod
+    def _architectures_are_spelled_out(cls, models: Models) -> Models:
+        networks = {name: own for name, own in models if isinstance(own, NetworkSettings)}
+        return models.model_copy(update={name: own.filled_in() for name, own in networks.items()})
 
     @model_validator(mode="after")
     def _names_are_safe(self) -> Self:
@@ -89,6 +112,14 @@ class Params(Section):
                 f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}."
             )
         return portfolio
+
+    def word_vectors(self, portfolio: str) -> str | None:
+        """The file of word vectors that this portfolio's LocalGLMnet reads, if there is one."""
+        return (
+            self.at("models.localglmnet.text.vectors")
+            if self.portfolios[portfolio].features.text
+            else None
+        )
 
     def at(self, key: str) -> Any:
         """The value under a dotted key, such as `models.tlfn`."""

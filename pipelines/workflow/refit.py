@@ -7,16 +7,19 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
 from filelock import FileLock
 
 from pipelines.errors import LoanlensError
+from pipelines.models.settings import TuningSettings
 from pipelines.storage import read_json, replacing, sha256, write_json
 from pipelines.validation.performance import best_model
 from pipelines.workflow import names
 from pipelines.workflow.dvc_files import write_refit_pipeline
 from pipelines.workflow.graph import StepResult, run_step, steps_of
-from pipelines.workflow.params import Params, Refit, read_params
+from pipelines.workflow.params import Params, Refit, Tuned, read_params
 from pipelines.workflow.sources import copy_source, source_files
+from pipelines.workflow.stores import read_tuned
 from pipelines.workflow.yaml_files import styled, write_yaml
 
 _LIBRARIES = "loanlens numpy pandas scipy scikit-learn glum torch lightning great-expectations"
@@ -63,10 +66,15 @@ class MonthlyRefit:
 
         with self.lock(self.month):
             self._refuse_to_overwrite()
-            steps = steps_of(self._frozen_params().portfolios[self.portfolio].models).values()
-            for step in steps:
+            params = self._frozen_params()
+            for step in steps_of(params.portfolios[self.portfolio]).values():
                 if not all((self.staging / path).exists() for path in step.outputs):
                     raise LoanlensError(f"The refit cannot be sealed before {step.name} has run.")
+            # A search that ends by the clock cannot be repeated, so a rebuild takes its result.
+            if params.refit and (tuned := read_tuned(self.staging)):
+                self._write_params(
+                    self.staging, params, params.refit.model_copy(update={"tuned": tuned})
+                )
             former = self.staging.with_suffix(".former")
             shutil.rmtree(former, ignore_errors=True)
             if self.folder.exists():
@@ -108,6 +116,9 @@ class MonthlyRefit:
             "refit": None
         }:
             return False
+        vectors = now.word_vectors(self.portfolio)
+        if vectors and sha256(self.workspace.root / vectors) != sha256(self.folder / names.VECTORS):
+            return False
         with source_files(now.portfolios[self.portfolio].source, self.workspace.root) as files:
             return then.refit is not None and sha256(*files) == then.refit.data_sha256
 
@@ -127,11 +138,29 @@ class MonthlyRefit:
                 files=files,
                 data_sha256=sha256(*(draft / names.SOURCE / name for name in files)),
                 versions={"python": platform.python_version(), **versions},
+                tuned=self._earlier_tuning(params.portfolios[self.portfolio].tuning),
             )
-            frozen = params.model_copy(update={"refit": refit}).in_full(self.portfolio)
-            heading = f"Frozen for the refit of {self.month}. An edit here is no longer that refit."
-            write_yaml(draft / names.PARAMS_FILE, styled(frozen), heading=heading)
+            if vectors := params.word_vectors(self.portfolio):
+                shutil.copyfile(self.workspace.root / vectors, draft / names.VECTORS)
+            self._write_params(draft, params, refit)
             write_refit_pipeline(draft, params, self.portfolio)
+
+    def _write_params(self, folder: Path, params: Params, refit: Refit) -> None:
+        frozen = params.model_copy(update={"refit": refit}).in_full(self.portfolio)
+        heading = f"Frozen for the refit of {self.month}. An edit here is no longer that refit."
+        write_yaml(folder / names.PARAMS_FILE, styled(frozen), heading=heading)
+
+    def _earlier_tuning(self, tuning: TuningSettings | None) -> dict[str, Tuned]:
+        """Each network's last result from before this month, unless a new search is due."""
+        found: dict[str, Tuned] = {}
+        for month in self.workspace.sealed_months(self.portfolio):
+            if tuning and month < self.month:
+                earlier = read_params(self.workspace.sealed(self.portfolio, month)).refit
+                found |= earlier.tuned if earlier else {}
+        if not (tuning and tuning.every):
+            return found
+        due = str(pd.Period(self.month) - tuning.every)
+        return {name: tuned for name, tuned in found.items() if str(tuned.month) > due}
 
     def _frozen_params(self) -> Params:
         if not self.staging.exists():

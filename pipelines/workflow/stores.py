@@ -10,11 +10,13 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
+from pipelines.models.catalog import MODELS
 from pipelines.quality.results import DataSummary
 from pipelines.sections import Section
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import read_json, replacing, write_json
 from pipelines.workflow import names
+from pipelines.workflow.params import Tuned
 
 if TYPE_CHECKING:
     from pipelines.quality.intake import Intake
@@ -91,3 +93,8 @@ def write_features(folder: Path, features: FeatureSet) -> None:
 
 def read_features(folder: Path) -> FeatureSet:
     return FeatureSet.model_validate(read_json(folder / names.FEATURES / "features.json"))
+
+
+def read_tuned(folder: Path) -> dict[str, Tuned]:
+    files = {name: folder / names.tuning_of(name) for name in MODELS}
+    return {name: Tuned(**read_json(file)) for name, file in files.items() if file.exists()}

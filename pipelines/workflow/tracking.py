@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -47,6 +47,11 @@ class Run:
     client: MlflowClient
     id: str
 
+    def log_curve(self, name: str, values: Iterable[float]) -> None:
+        now = int(time.time() * 1000)
+        points = [Metric(f"epoch_{name}", value, now, n) for n, value in enumerate(values, start=1)]
+        self.client.log_batch(self.id, metrics=points)
+
     def log_results(
         self, performance: Mapping[str, Performance], history: pd.DataFrame | None, bundle: Path
     ) -> None:
@@ -57,12 +62,9 @@ class Run:
             for name, value in asdict(figures).items()
             if value is not None
         ]
-        if history is not None:
-            curves = history.stack().items()
-            metrics += [
-                Metric(f"epoch_{name}", value, now, epoch) for (epoch, name), value in curves
-            ]
         self.client.log_batch(self.id, metrics=metrics)
+        for name, curve in ({} if history is None else history).items():
+            self.log_curve(name, curve)
         self.client.log_artifacts(self.id, str(bundle), "bundle")
         self.client.set_tag(self.id, BUNDLE_TAG, checksum_of(bundle))
 

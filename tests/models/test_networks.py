@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from pipelines import TLFN, DropoutNet, LoanlensError
+from pipelines import TLFN, DropoutNet, LoanlensError, load
 
 SMALL = {"widths": (16, 8), "max_epochs": 3, "members": 1}
 
@@ -42,3 +42,32 @@ def test_intervals_hold_the_pd_and_widen_with_the_level(loans):
     np.testing.assert_allclose(wide.pd, model.predict_proba(X)[:, 1])
     assert ((wide.low < narrow.low) & (narrow.low <= narrow.pd)).all()
     assert ((wide.high > narrow.high) & (narrow.high >= narrow.pd)).all()
+
+
+def test_balanced_training_gives_pds_on_the_true_scale(loans, book):
+    model = TLFN(balance=True, members=3).fit(*loans)
+    pds = model.predict_proba(loans[0])[:, 1]
+    assert model.history_.train_deviance[1] > 1.2
+    assert pds.mean() == pytest.approx(loans[1].mean(), rel=1e-3)
+    assert np.abs(pds - book.true_pd).mean() < 0.025
+
+
+def test_cross_validation_chooses_the_widths_that_can_learn_the_pattern(tmp_path):
+    X = np.random.default_rng(0).normal(size=(1500, 2))
+    choices = {"width_choices": [(1,), (24, 12)], "folds": 2, "learning_rate": 0.01}
+    TLFN(**SMALL | {"max_epochs": 8}, **choices).fit(X, X[:, 0] * X[:, 1] > 0).save(
+        tmp_path / "model"
+    )
+    model = load(tmp_path / "model")
+    assert model.width_search_.widths.tolist() == [(24, 12), (1,)]
+    assert model.score(X, X[:, 0] * X[:, 1] > 0) > 0.9
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"architecture": "thesis"}, {"widths": (30,)}, {"widths": (32,) * 20}],
+    ids=["thesis", "1", "20"],
+)
+def test_other_depths_learn(settings, loans, book):
+    model = TLFN(members=1, max_epochs=6, learning_rate=1e-3, **settings).fit(*loans)
+    assert np.corrcoef(model.decision_function(loans[0]), np.log(book.true_pd))[0, 1] > 0.7

@@ -30,7 +30,7 @@ def run_onnx(model, X):
             Scorecard(inputs="raw"),
             {"impute": "regression", "outliers": "iqr", "merge_levels": {NAME: 4}},
         ),
-        pytest.param(LocalGLMnet(**SMALL), {}, marks=pytest.mark.slow),
+        pytest.param(LocalGLMnet(**SMALL, stacks=2), {}, marks=pytest.mark.slow),
         pytest.param(TLFN(**SMALL), {"impute": "median"}, marks=pytest.mark.slow),
         pytest.param(DropoutNet(**SMALL), {}, marks=pytest.mark.slow),
     ],

@@ -39,6 +39,16 @@ def test_the_report_shows_the_figures_of_metrics_json(refitted, page):
         "WOE of age",
     ):
         assert page.get_by_alt_text(picture).count() == 1
+    assert page.get_by_alt_text("Shapley values of").count() == 3
+    for picture in (
+        "Importance",
+        "Waterfall",
+        "Attention of",
+        "Contribution of",
+        "Interactions of",
+    ):
+        assert page.get_by_alt_text(picture).count() > 0
+    assert "within the grey band" in text
     assert "The loans are simulated" in text
     assert "not point in time" not in text
 

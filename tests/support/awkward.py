@@ -58,6 +58,7 @@ def awkward_loans(rows=3000, seed=0):
         + X[NAME].map(KINDS.index) / 4
     )
     risk += X.opened.dt.year / 5 - 405 + (X.issued.dt.month > 6) / 2 + (X.issued.dt.year == 2019)
+    X.loc[::25, "value"] = 0.5
     y = (rng.logistic(size=rows) < risk).to_numpy(float)
     blank = pd.DataFrame(rng.random(X.shape) < 0.04, columns=X.columns).assign(size=False)
     return X.mask(blank), y

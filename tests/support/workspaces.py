@@ -72,6 +72,7 @@ def make_workspace(root, book, roles=ROLES):
     call(root, "init", ".", "--loans", "loans.csv", "--name", "book", *roles)
     networks = ("localglmnet", "tlfn", "dropout")
     small = {f"models.{name}": {"widths": [16, 8], "members": 2} for name in networks}
+    small["models.localglmnet"]["noise_test"] = True
     edit(root, {**small, "training.max_epochs": 4, ".source.simulated": True})
     return root
 

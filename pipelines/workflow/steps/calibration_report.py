@@ -4,14 +4,14 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from pipelines.models.catalog import load
+from pipelines.models.catalog import MODELS, load
 from pipelines.report.evidence import Evidence
 from pipelines.report.page import render
 from pipelines.storage import write_json, write_text
 from pipelines.validation.performance import best_model, performance_by_split
 from pipelines.workflow import names
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.stores import read_features, read_tuned, read_validated
 
 
 def run(job: Job) -> StepResult:
@@ -27,6 +27,8 @@ def run(job: Job) -> StepResult:
         name: {split: asdict(figures) for split, figures in splits.items()}
         for name, splits in performance.items()
     }
+    fitted = {name: load(job.folder / names.bundle_of(name)) for name in models}
+    tuned = read_tuned(job.folder)
     evidence = Evidence(
         portfolio=job.portfolio,
         month=job.refit.month if job.refit else None,
@@ -40,9 +42,13 @@ def run(job: Job) -> StepResult:
         loans=data.loans,
         outcomes=data.outcomes,
         features=read_features(job.folder),
-        scorecard=load(job.folder / names.bundle_of("scorecard"))
-        if "scorecard" in models
-        else None,
+        scorecard=fitted.get("scorecard"),
+        networks={name: model for name, model in fitted.items() if MODELS[name].is_network},
+        tuned={
+            name: dict(own)
+            for name, own in tuned.items()
+            if job.setting(".tuning") and name in models
+        },
         predictions=predictions,
         performance=performance,
         best=best_model(metrics),

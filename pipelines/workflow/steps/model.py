@@ -1,38 +1,49 @@
 """Fitting the model that the step is named after."""
 
 from dataclasses import asdict
+from typing import Any
 
 from pipelines.models.catalog import MODELS
 from pipelines.storage import replacing
 from pipelines.validation.performance import performance_by_split
 from pipelines.workflow import names
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.stores import Validated, read_features, read_tuned, read_validated
 from pipelines.workflow.tracking import Tracker
 
 
-def run(job: Job) -> StepResult:
-    name, entry = job.step.name, MODELS[job.step.name]
-    settings = asdict(job.setting(f"models.{name}"))
+def estimator_of(job: Job, data: Validated) -> Any:
+    """The step's model, as params.yaml describes it."""
+    entry, settings = MODELS[job.step.model], asdict(job.setting(f"models.{job.step.model}"))
     if entry.is_network:
         settings |= asdict(job.setting("training"))
     else:
         settings["scale"] = job.setting("scoring.points").model_dump()
-    data, bundle = read_validated(job.folder), job.folder / names.bundle_of(name)
-    sampled = data.summary.sampled
-    tags = {"model": name, "data_sha256": data.provenance.sha256, **job.tags}
-    tags |= {"month": job.refit.month if job.refit else "working"}
-    tags |= {"data": "simulated"} if data.provenance.simulated else {}
+    if entry.reads_text:
+        settings["text_columns"] = data.summary.texts
+        if job.refit and settings["text"].vectors:
+            settings["text"] = settings["text"].model_copy(update={"vectors": names.VECTORS})
+    return entry.estimator()(**settings)
 
-    with Tracker(job.workspace, job.portfolio).run(
-        f"{name} {tags['month']}", settings, tags
-    ) as run:
-        model = entry.estimator()(**settings).fit_encoded(
-            read_features(job.folder),
-            data.sample("train"),
-            validation=data.sample("validation"),
-            sampled=sampled,
-        )
+
+def run_tags(job: Job, data: Validated) -> dict[str, str]:
+    tags = {"model": job.step.model, "data_sha256": data.provenance.sha256, **job.tags}
+    tags |= {"month": job.refit.month if job.refit else "working"}
+    return tags | ({"data": "simulated"} if data.provenance.simulated else {})
+
+
+def run(job: Job) -> StepResult:
+    name, data = job.step.model, read_validated(job.folder)
+    model, tags = estimator_of(job, data), run_tags(job, data)
+    if names.tuning_of(name) in job.step.inputs:
+        model.set_params(**read_tuned(job.folder)[name].best)
+    bundle, sampled = job.folder / names.bundle_of(name), data.summary.sampled
+
+    tracker = Tracker(job.workspace, job.portfolio)
+    with tracker.run(f"{name} {tags['month']}", model.saved_settings(), tags) as run:
+        features, held = read_features(job.folder), data.sample("validation")
+        with job.beside_inputs():
+            model.fit_encoded(features, data.sample("train"), validation=held, sampled=sampled)
         predictions = data.outcomes.assign(pd=model.predict_proba(data.loans)[:, 1])
         performance = performance_by_split(predictions, sampled=sampled)
         with replacing(job.folder / names.predictions_of(name)) as draft:

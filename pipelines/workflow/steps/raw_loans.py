@@ -23,7 +23,12 @@ def run(job: Job) -> StepResult:
             f"{job.folder / names.SOURCE} does not hold the files that this refit was made from. "
             "Restore them with `dvc checkout --force` or `dvc pull`."
         )
-    wanted = [*spec.outcome.columns(), *spec.candidates, *job.setting(".checks").columns()]
+    wanted = [
+        *spec.outcome.columns(),
+        *spec.candidates,
+        *spec.features.text,
+        *job.setting(".checks").columns(),
+    ]
     with nullcontext(frozen) if frozen else source_files(spec.source, job.workspace.root) as files:
         table = read_columns(files, spec, wanted, today=refit.today if refit else date.today())
         provenance = Provenance(

@@ -1,0 +1,67 @@
+"""A network's explanations on a sample of loans, as the tables behind the report's plots."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipelines.models.interactions import LEAST_LOANS
+from pipelines.models.local_model import LocalModel
+from pipelines.models.network import NetworkModel
+
+_LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3
+
+
+@dataclass(frozen=True)
+class Shapley:
+    values: pd.DataFrame
+    """One column a feature, the largest mean size first."""
+    loans: pd.DataFrame
+    """The same loans' features."""
+    background: int
+
+
+@dataclass(frozen=True)
+class Attention:
+    loans: pd.DataFrame
+    contributions: pd.DataFrame
+    """As `explain` gives them."""
+    importance: pd.Series
+    attentions: pd.DataFrame
+    interactions: pd.DataFrame
+    curves: dict[str, pd.DataFrame]
+    """For the features of the strongest interactions."""
+    word_maps: dict[str, pd.DataFrame]
+
+
+def drawn(loans: pd.DataFrame, weight: pd.Series, most: int) -> pd.DataFrame:
+    """A seeded draw that stands for the population, whatever the weights."""
+    is_weighted = weight.nunique() > 1
+    return loans.sample(min(most, len(loans)), weights=weight, replace=is_weighted, random_state=0)
+
+
+def shapley_overview(model: NetworkModel, test: pd.DataFrame, training: pd.DataFrame) -> Shapley:
+    """Both tables are to be in random order."""
+    loans, background = test[:_SHAPLEY_LOANS].reset_index(drop=True), training[:_BACKGROUND]
+    values = (
+        model.shapley(loans, background).iloc[:, :-1].set_axis(model.features_.features, axis=1)
+    )
+    order = values.abs().mean().sort_values(ascending=False, kind="stable").index
+    return Shapley(values[order], model.features_.parts(loans), len(background))
+
+
+def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
+    loans = test[:_LOANS].reset_index(drop=True)
+    pairs = pd.DataFrame(columns=["feature", "other", "strength"])
+    if len(loans) >= LEAST_LOANS:
+        pairs = model.interactions(loans)
+    return Attention(
+        loans=model.features_.parts(loans),
+        contributions=model.explain(loans),
+        importance=model.importance(loans),
+        attentions=model.attentions(loans),
+        interactions=pairs,
+        curves={
+            name: model.interaction_curves(loans, name) for name in pairs.feature.unique()[:_CURVES]
+        },
+        word_maps={name: model.word_map(name) for name in model.texts_},
+    )

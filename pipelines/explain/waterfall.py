@@ -1,0 +1,19 @@
+"""One loan's way from the average log-odds to its own."""
+
+import pandas as pd
+
+
+def waterfall(contributions: pd.Series, *, most: int = 10) -> pd.DataFrame:
+    """From a row of `explain`: the largest contributions, each with its `start` and `end`.
+
+    >>> waterfall(pd.Series({"a": 0.5, "b": -1.0, "c": 0.25, "intercept": -3}), most=2).end.tolist()
+    [-4.0, -3.5, -3.25]
+    """
+    terms = contributions.drop("intercept")
+    terms = terms[terms != 0].sort_values(key=abs, ascending=False, kind="stable")
+    if len(terms) > most:
+        terms = pd.concat(
+            [terms[:most], pd.Series({f"{len(terms) - most} more": terms[most:].sum()})]
+        )
+    end = contributions["intercept"] + terms.cumsum()
+    return pd.DataFrame({"contribution": terms, "start": end - terms, "end": end})

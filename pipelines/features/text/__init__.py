@@ -1,0 +1,1 @@
+"""Free text as model inputs: words, their vectors, and sentence embeddings."""

@@ -1,0 +1,60 @@
+"""Encoded loans, and which of them each member of an ensemble learns from and stops on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.errors import LoanlensError
+from pipelines.features.inputs import Sample
+from pipelines.loans.splits import stratified_folds
+
+_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Rows:
+    inputs: np.ndarray
+    response: np.ndarray
+    weight: np.ndarray
+    learn: np.ndarray
+    """Row numbers, as (members, loans)."""
+    stop: np.ndarray
+
+
+def member_rows(
+    training: Sample, validation: Sample | None, *, members: int, balance: bool, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that each member learns from and stops on. Validation rows follow training rows.
+
+    Without a validation set each member holds out another fold, so together they learn from all.
+    """
+    loans, rng = len(training.bad), np.random.default_rng(seed)
+    if (rarer := min(training.bad.sum(), loans - training.bad.sum())) < _FOLDS:
+        kinds = "good and bad loans" if training.response is None else "high and low responses"
+        raise LoanlensError(f"A network needs {_FOLDS} each of {kinds}, but has only {rarer:.0f}.")
+    if validation:
+        learn = [np.arange(loans)] * members
+        stop = [loans + np.arange(len(validation.bad))] * members
+    else:
+        folds = max(_FOLDS, min(members, int(rarer)))
+        # The same folds under every seed: they would otherwise be the largest part of its noise.
+        fold = stratified_folds(training.bad, folds, seed=0)
+        learn = [np.flatnonzero(fold != member % folds) for member in range(members)]
+        stop = [np.flatnonzero(fold == member % folds) for member in range(members)]
+    if balance:
+        learn = [_balanced(rows, training, rng) for rows in learn]
+    return _stacked(learn, rng), _stacked(stop, rng)
+
+
+def _balanced(rows: np.ndarray, training: Sample, rng: np.random.Generator) -> np.ndarray:
+    """All of the lighter class, and a draw of the other that weighs about as much."""
+    classes = (rows[training.bad[rows] == outcome] for outcome in (0, 1))
+    light, heavy = sorted(classes, key=lambda own: training.weight[own].sum())
+    share = training.weight[light].sum() / training.weight[heavy].sum()
+    return np.r_[light, rng.permutation(heavy)[: int(np.ceil(share * len(heavy)))]]
+
+
+def _stacked(members: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Members differ by a few rows at most; a shorter one repeats some."""
+    longest = max(map(len, members))
+    return np.stack([np.resize(rng.permutation(rows), longest) for rows in members])

@@ -1,0 +1,45 @@
+"""Tuning a network, or taking over an earlier month's result."""
+
+from pipelines.storage import write_json
+from pipelines.workflow import names
+from pipelines.workflow.graph import Job, StepResult
+from pipelines.workflow.params import Tuned
+from pipelines.workflow.steps.model import estimator_of, run_tags
+from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.tracking import Tracker
+
+
+def run(job: Job) -> StepResult:
+    tuned = (job.refit and job.refit.tuned.get(job.step.model)) or _search(job)
+    write_json(job.folder / names.tuning_of(job.step.model), tuned.model_dump(mode="json"))
+    summary = f"the best of {len(tuned.trials)} trials{f' in {tuned.month}' * bool(tuned.month)}"
+    return StepResult(f"{summary} is {tuned.best}", {"best": tuned.best})
+
+
+def _search(job: Job) -> Tuned:
+    from pipelines.models.tuning import Trial, search
+
+    data, budget = read_validated(job.folder), job.setting(".tuning")
+    training, tags = data.sample("train"), run_tags(job, data)
+    tracker = Tracker(job.workspace, job.portfolio)
+    with (
+        tracker.run(f"{job.step.name} {tags['month']}", dict(budget), tags) as parent,
+        job.beside_inputs(),
+    ):
+
+        def record(trial: Trial) -> None:
+            nested = tags | {"mlflow.parentRunId": parent.id, "state": trial.state}
+            with tracker.run(f"trial {trial.number}", trial.settings, nested) as child:
+                child.log_curve("validation_deviance", trial.curve)
+
+        found = search(
+            estimator_of(job, data),
+            read_features(job.folder),
+            training.as_drawn() if data.summary.sampled else training,
+            data.sample("validation"),
+            budget,
+            folder=job.workspace.searches(job.portfolio),
+            record=record,
+        )
+    trials = found.trials.astype(object).where(found.trials.notna(), None).to_dict("records")
+    return Tuned(month=job.refit.month if job.refit else None, best=found.best, trials=trials)
