@@ -21,6 +21,7 @@ def main() -> None:
     model = LocalGLMnetRegressor(noise_test=True).fit(X, y)
     errors = [np.mean((outcome - guess) ** 2) for guess in (model.predict(new), truth)]
     print("Test MSE {:.4f}, against {:.4f} for the true function".format(*errors))
+    print(f"Noise band {model.noise_band_:.3f}")
     print(model.selection_.round(3), model.interactions(new).head(4).round(3), sep="\n")
     print(LocalGLMnetRegressor(selection="dropout").fit(X, y).selection_.round(3))
 

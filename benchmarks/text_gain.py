@@ -31,7 +31,7 @@ def main() -> None:
         (_TEXTS, "word2vec"),
         (_TEXTS, "scratch"),
     ):
-        model = LocalGLMnet(members=5, text_columns=texts, text={"method": method})  # type: ignore[arg-type]
+        model = LocalGLMnet(members=5, text_columns=texts, text={"method": method})
         pds = model.fit(loans.loc[~test, plain + texts], bad[~test]).predict_proba(loans[test])[
             :, 1
         ]

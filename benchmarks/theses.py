@@ -27,7 +27,7 @@ _WARNAUTS = [
     ("The same, reduced", "0.5559", LocalGLMnet(**_ONE), ["revol_util", "open_acc"]),
     ("LocalGLMnet, default", "", LocalGLMnet(), []),
 ]
-_RUSINOL_ROWS = [
+_RUSINOL_ROWS: list[Any] = [
     ("Logit on raw values", "0.678", Scorecard(inputs="raw"), []),
     ("Logit on WOE", "0.717", Scorecard(), []),
     ("One layer of 30, WOE", "", TLFN(**_RUSINOL | {"widths": (30,)}), []),

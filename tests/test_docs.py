@@ -16,11 +16,17 @@ def test_every_key_of_params_yaml_is_documented():
     schema, text = Params.model_json_schema(), (ROOT / "docs/parameters.md").read_text()
     sections = [
         schema,
-        *(part for name, part in schema["$defs"].items() if name not in ("Refit", "Custom")),
+        *(
+            part
+            for name, part in schema["$defs"].items()
+            if name not in ("Refit", "Tuned", "Custom")
+        ),
     ]
     keys = {key for section in sections for key in section.get("properties", {})}
     assert len(keys) > 80
-    assert {key for key in keys if not re.search(rf"`{key}`|^#+ .*\b{key}\b", text, re.M)} == set()
+    assert {
+        key for key in keys if not re.search(rf"[`.]{key}`|^#+ .*\b{key}\b", text, re.M)
+    } == set()
 
 
 @pytest.mark.slow

@@ -52,7 +52,9 @@ def fit_additive(
         for v in (rows.inputs[:, :columns], rows.response, rows.weight)
     )
     is_own = np.stack([np.isin(used, own) for own in rows.learn])
-    distinct, member = np.unique(is_own, axis=0, return_inverse=True)
+    # Members that learn from the same loans are fitted once.
+    _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
+    distinct = is_own[first]
     weight, y = weight * torch.from_numpy(distinct), y.expand(len(distinct), *y.shape)
     loans = float(rows.weight[rows.learn[0]].sum())
 

@@ -72,7 +72,8 @@ class AttentionNetwork(Network):
 
     def _attentions(self, h: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         """From the first layer's output: the attentions, and the part that hidden layers add."""
-        added, own = self.from_first_layer(h), self.constants
+        added = self.from_first_layer(h)
+        own: Tensor = self.constants
         if self.pieces.scored:
             bent = bend_at(z[..., : self.pieces.scored].expand(len(own), -1, -1), self.bends)
             own = own + nn.functional.pad(bent, (0, own.shape[-1] - bent.shape[-1]))

@@ -125,6 +125,8 @@ class LocalGLMnetRegressor(RegressorMixin, _Regressor):
         if self.family == "gaussian":
             self.attention_network.rescale(float(self._unit))
             self.noise_band_ = self.noise_band_ and self.noise_band_ * float(self._unit)
+            if "influence" in self.selection_:
+                self.selection_["influence"] *= self._unit
         super()._level(training)
 
     def _check_settings(self) -> None:

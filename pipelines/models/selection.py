@@ -18,9 +18,9 @@ from pipelines.models.rows import Rows
 if TYPE_CHECKING:
     from pipelines.models.local_model import LocalModel
 
-_CONTROLS, _ALPHA, _LEAST_SHARE = 4, 0.001, 0.1
-_JUDGED_LOANS, _HELD_LOANS = 5000, 20_000
-_TRIES = 3
+_CONTROLS, _ALPHA, _LEAST_SHARE = 4, 0.001, 0.3
+_JUDGED_LOANS, _SWAPPED_LOANS, _HELD_LOANS = 5000, 1000, 20_000
+_TRIES, _SPREAD_SHARE = 3, 0.005
 _GATE_STEPS, _GATE_BATCH, _GATE_TEMPERATURE = 200, 1024, 0.3
 
 
@@ -30,7 +30,9 @@ def noise_test(
     """Fit again with inputs of pure noise, and count attentions outside the band that they set.
 
     A feature that has no single attention, such as a category, is judged by its contribution,
-    which has the same scale as the attention on a standardised input.
+    which has the same scale as the attention on a standardised input. An interaction can sit
+    wholly in the other feature's attention, so a feature also stays if its influence on the
+    prediction is larger than the band.
     """
     rng = np.random.default_rng(model.random_state)
     controls = [f"\0noise {n}" for n in range(_CONTROLS)]
@@ -53,8 +55,8 @@ def noise_test(
 
     loans = training.frame.sample(min(_JUDGED_LOANS, len(training.bad)), random_state=0)
     terms = pd.DataFrame(trial._contributions(loans)[0], loans.index, trial.features_.features)
-    main = list(trial._terms.main_columns.values())
-    attentions = trial.attentions_prepared(loans) * trial._matrix(loans)[:, main].std(axis=0)
+    matrix, main = trial._matrix(loans), list(trial._terms.main_columns.values())
+    attentions = trial.attentions_prepared(loans) * matrix[:, main].std(axis=0)
     # About zero, not about their mean: noise gets a small constant coefficient, like any feature.
     band = float(ndtri(1 - _ALPHA / 2) * np.sqrt(np.mean(attentions[controls].to_numpy() ** 2)))
     sizes = terms - terms.mean()
@@ -62,8 +64,23 @@ def noise_test(
         sizes[name] = np.where(attentions[name].isna(), sizes[name], attentions[name])
     share = (sizes.abs() > band).mean()
     threshold = min(0.5, max(_LEAST_SHARE, 3 * share[controls].max()))
-    table = share[model.features_in_use].to_frame("share_outside")
-    return table.assign(threshold=threshold, kept=table.share_outside >= threshold), band
+    table = share[model.features_in_use].to_frame("share_outside").assign(threshold=threshold)
+    table["influence"] = _influences(trial, matrix[:_SWAPPED_LOANS])[table.index]
+    return table.assign(kept=(table.share_outside >= threshold) | (table.influence > band)), band
+
+
+def _influences(model: "LocalModel", matrix: np.ndarray) -> pd.Series:
+    """The spread in the linear predictor that swapping each feature between loans shows."""
+    x, owner = torch.from_numpy(matrix), torch.from_numpy(model.features_.positions(model._owners))
+    with torch.inference_mode(), torch_threads(model.threads):
+        before = model.network_(x).mean(dim=0)
+        changes = {
+            name: model.network_(x.where(owner != n, x.roll(1, dims=0))).mean(dim=0) - before
+            for n, name in enumerate(model.features_.features)
+        }
+    return pd.Series(
+        {name: float((change.square().mean() / 2).sqrt()) for name, change in changes.items()}
+    )
 
 
 def backward_elimination(
@@ -97,19 +114,20 @@ def backward_elimination(
 def learned_dropout(
     model: "LocalModel", training: Sample, validation: Sample | None
 ) -> pd.DataFrame:
-    """Learn each feature's keep rate on held-out loans, at BIC's price for keeping it.
+    """Learn each feature's keep rate on held-out loans, at a price in deviance for keeping it.
 
     A dropped feature loses its attention and its say in the other attentions. Relaxed Bernoulli
     draws (Maddison, Mnih and Teh, 2017) make the rates differentiable.
     """
     names = model.features_in_use
     held = _HeldOut.of(model, names, training, validation)
-    loans = held.distinct_loans
-    # Another loan's value costs twice what leaving the feature out of the fit would.
-    price = (
-        2 * model.distribution.dispersion(float(held.deviances().mean())) * np.log(loans) / loans
-    )
+    loans, deviance = held.distinct_loans, float(held.deviances().mean())
     log_odds = torch.zeros(len(model.features_.features), requires_grad=True)
+    explained = (float(held.gated(log_odds.detach()).mean()) - deviance) / 2
+    # BIC's price, twice, since another loan's value costs twice what leaving a feature out would.
+    price = 2 * model.distribution.dispersion(deviance) * np.log(loans) / loans
+    # A network spreads a little of any signal over its idle inputs.
+    price += _SPREAD_SHARE * max(0, explained)
     optimizer = torch.optim.Adam([log_odds], lr=0.1)
     with torch.random.fork_rng(devices=[]), torch_threads(model.threads):
         torch.manual_seed(model.random_state)
@@ -137,7 +155,6 @@ class _HeldOut:
             for values in (rows.inputs, rows.response, rows.weight)
         )
         self.z = self.network.embedder(x)
-        self.others = self.z.roll(1, dims=1)
         self.feature = torch.from_numpy(model.term_features)
 
     @classmethod
@@ -152,7 +169,8 @@ class _HeldOut:
 
         That costs an idle feature nothing, whereas a mean is a value that no loan may have.
         """
-        z = self.others[:, rows].lerp(self.z[:, rows], gates[..., self.feature])
+        own = self.z[:, rows]
+        z = own.roll(1, dims=1).lerp(own, gates[..., self.feature])
         eta = self.network.from_terms(z)
         return self.model.distribution.levelled_deviance(eta, self.y[:, rows], self.weight[:, rows])
 

@@ -92,7 +92,9 @@ def search(
         for s in (training, held)
         if s
     ]
-    study = _study(joblib.hash((repr(base.saved_settings()), loans)), folder)
+    study = _study(
+        joblib.hash((repr(base.saved_settings()), features.model_dump_json(), loans)), folder
+    )
     spent = sum(trial.user_attrs["seconds"] for trial in _ended(study))
     while (number := len(_ended(study))) < budget.trials and (
         not number or spent < 60 * (budget.minutes or math.inf)

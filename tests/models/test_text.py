@@ -6,6 +6,7 @@ from gensim.models import KeyedVectors
 from pipelines import LoanlensError, LocalGLMnet, load
 from pipelines.production.onnx_export import onnx_model
 from pipelines.quality.leakage import find_leaks
+from tests.support.needs import need
 from tests.support.stories import RISKY, SAFE, stories, write_vectors
 
 SMALL = {"widths": (16, 8), "max_epochs": 6, "members": 2, "text_columns": ["story"]}
@@ -36,7 +37,11 @@ def fit(told, **text):
     ids=str,
 )
 def test_a_text_is_one_contribution_that_follows_its_words(text, told, tmp_path):
-    model = fit(told, **text)
+    try:
+        model = fit(told, **text)
+    except LoanlensError as error:
+        need("cannot be loaded" not in str(error), str(error))
+        raise
     model.save(tmp_path / "model")
     terms = load(tmp_path / "model").explain(NEW)
     assert list(terms) == ["age", "story", "intercept"]
