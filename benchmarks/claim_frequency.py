@@ -1,10 +1,9 @@
-"""Poisson deviance on French motor policies (freMTPL2), against LightGBM."""
+"""Poisson deviance on French motor policies (freMTPL2)."""
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import mean_poisson_deviance
 
-from benchmarks.peers import BoostedTrees
 from benchmarks.tables import DATA
 from pipelines import LocalGLMnetRegressor
 
@@ -25,7 +24,6 @@ def main() -> None:
     show("No features", np.full(len(X), np.average(rate, weights=exposure)))
     network = LocalGLMnetRegressor(family="poisson").fit(X[~test], claims[~test], exposure=exposure)
     show("LocalGLMnet", network.predict(X))
-    show("LightGBM", BoostedTrees("poisson").fit(X[~test], rate, exposure).predict(X))
 
 
 if __name__ == "__main__":

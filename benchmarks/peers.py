@@ -30,21 +30,17 @@ class BoostedTrees(BaseEstimator):
     """LightGBM: the best of 4, 12 and 40 leaves by inner four-fold cross-validation with early
     stopping, its four boosters averaged."""
 
-    def __init__(self, objective: str = "binary") -> None:
-        self.objective = objective
-
-    def fit(self, X: pd.DataFrame, y: pd.Series, sample_weight: pd.Series | None = None) -> Self:
+    def fit(self, X: pd.DataFrame, y: pd.Series) -> Self:
         text = X.select_dtypes(exclude="number")
         self.types_ = {name: values.astype("category").dtype for name, values in text.items()}
         searches = []
         for leaves in (4, 12, 40):
-            options = {"objective": self.objective, "num_leaves": leaves, "learning_rate": 0.05}
+            options = {"objective": "binary", "num_leaves": leaves, "learning_rate": 0.05}
             found: Any = lightgbm.cv(
                 options | {"num_threads": 1, "verbose": -1},
-                lightgbm.Dataset(self._typed(X), y, weight=sample_weight),
+                lightgbm.Dataset(self._typed(X), y),
                 num_boost_round=3000,
                 nfold=4,
-                stratified=self.objective == "binary",
                 callbacks=[lightgbm.early_stopping(50, verbose=False)],
                 return_cvbooster=True,
             )
@@ -53,11 +49,8 @@ class BoostedTrees(BaseEstimator):
         self.boosters_: Any = min(searches, key=lambda search: search[0])[1]
         return self
 
-    def predict(self, X: pd.DataFrame) -> np.ndarray:
-        return np.mean(self.boosters_.predict(self._typed(X), num_threads=1), axis=0)
-
     def predict_proba(self, X: pd.DataFrame) -> np.ndarray:
-        pds = self.predict(X)
+        pds = np.mean(self.boosters_.predict(self._typed(X), num_threads=1), axis=0)
         return np.column_stack([1 - pds, pds])
 
     def _typed(self, X: pd.DataFrame) -> pd.DataFrame:

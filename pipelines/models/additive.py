@@ -28,9 +28,8 @@ def bend_at(z: Tensor, bends: Tensor) -> Tensor:
     piece = position.floor().clamp(max=PIECES - 1)
     index = piece.long().mT.expand(-1, bends.shape[1], -1, -1)
     start = bends.cumsum(dim=-1) - bends - bends.sum(dim=-1, keepdim=True) / 2
-    return (start.gather(-1, index).mT + (position - piece) * bends.gather(-1, index).mT).transpose(
-        1, 2
-    )
+    below, rise = (values.gather(-1, index).mT for values in (start, bends))
+    return (below + (position - piece) * rise).transpose(1, 2)
 
 
 def _position(z: Tensor) -> Tensor:
@@ -83,9 +82,8 @@ def fit_additive(
         optimizer.zero_grad()
         weights = to_weights @ free
         eta = (design @ weights).unflatten(1, (-1, heads)).transpose(0, 1).squeeze(-1) + level
-        deviances = (weight * family.deviance(eta, y)).sum(dim=1, dtype=torch.float64) / weight.sum(
-            dim=1
-        )
+        sums = (weight * family.deviance(eta, y)).sum(dim=1, dtype=torch.float64)
+        deviances = sums / weight.sum(dim=1)
         total = (deviances.sum() + (precision[:, None] * weights**2).sum()) / 2
         total.backward()
         return total
