@@ -45,8 +45,9 @@ def shapley_overview(model: NetworkModel, test: pd.DataFrame, training: pd.DataF
     values = (
         model.shapley(loans, background).iloc[:, :-1].set_axis(model.features_.features, axis=1)
     )
-    order = values.abs().mean().sort_values(ascending=False, kind="stable").index
-    return Shapley(values[order], model.features_.parts(loans), len(background))
+    sizes = values.abs().mean().sort_values(ascending=False, kind="stable")
+    # A feature that the model does not use has only rounding left.
+    return Shapley(values[sizes.index[sizes > 1e-9]], model.features_.parts(loans), len(background))
 
 
 def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
