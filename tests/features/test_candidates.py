@@ -17,6 +17,7 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_cells_are_those_that_sorting_gives(shape):
+    rng = np.random.default_rng(1)
     numbers, bad = SHAPES[shape].astype(float), (rng.random(N) < 0.2).astype(float)
     cells, ordered = candidate_cells(numbers, bad, np.ones(N), 50), np.sort(numbers)
     below, above = cells.borders.T

@@ -18,6 +18,7 @@ def features(columns, **preparation):
 
 
 def test_empty_columns_and_copies_are_dropped_unless_their_blanks_tell():
+    rng = np.random.default_rng(1)
     _, fitted = features(
         {
             "constant": 1,
@@ -41,6 +42,7 @@ def test_the_median_comes_from_the_training_rows():
 
 
 def test_draws_follow_the_rows_and_not_the_distinct_values():
+    rng = np.random.default_rng(1)
     values = np.where(np.arange(N) % 2, np.nan, np.where(rng.random(N) < 0.9, 1, 2))
     X, fitted = features({"x": values}, impute="draw")
     filled = fitted.prepare(X).x
@@ -49,6 +51,7 @@ def test_draws_follow_the_rows_and_not_the_distinct_values():
 
 
 def test_regression_recovers_a_linear_relation():
+    rng = np.random.default_rng(1)
     truth = 10 + 2 * SIGNAL
     X, fitted = features(
         {"x": np.where(np.arange(N) % 5, truth + rng.normal(size=N), np.nan)}, impute="regression"
@@ -57,6 +60,7 @@ def test_regression_recovers_a_linear_relation():
 
 
 def test_december_lies_as_near_to_january_as_january_to_february():
+    rng = np.random.default_rng(1)
     X, fitted = features(
         {"opened": pd.Timestamp("2015") + pd.to_timedelta(rng.integers(2000, size=N), "D")}
     )
@@ -69,6 +73,7 @@ def test_december_lies_as_near_to_january_as_january_to_february():
 
 
 def test_levels_with_like_odds_are_merged():
+    rng = np.random.default_rng(1)
     level = np.where(SIGNAL > 0, rng.choice(["a", "b"], N), rng.choice(["c", "d"], N))
     X, fitted = features({"x": level}, merge_levels={"x": 2})
     assert set(fitted.prepare(X).x) == {"a / b", "c / d"}
@@ -82,6 +87,7 @@ def test_values_are_held_within_the_training_fences():
 
 
 def test_the_stored_forest_sets_apart_what_scikit_learns_does():
+    rng = np.random.default_rng(1)
     numbers = pd.DataFrame(rng.standard_t(3, (N, 3)), columns=list("abc"))
     forest = Forest.fit(numbers, np.ones(N), share=0.01, seed=0)
     scores = IsolationForest(random_state=0).fit(numbers).score_samples(numbers)

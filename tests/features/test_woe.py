@@ -162,6 +162,7 @@ def test_a_small_missing_bin_joins_the_bin_nearest_in_risk():
 
 
 def test_categories_are_grouped_by_risk_or_by_hand():
+    rng = np.random.default_rng(1)
     level = np.where(VALUE > 0, rng.choice(["a", "b"], N), rng.choice(["c", "d"], N))
     assert fit(level, max_bins=2).table("x").bin[:2].tolist() == ["c, d", "a, b"]
     by_hand = fit(level, overrides={"x": {"groups": [["a", "c"]]}})
@@ -169,6 +170,7 @@ def test_categories_are_grouped_by_risk_or_by_hand():
 
 
 def test_out_of_fold_woe_of_noise_says_nothing_of_the_outcome():
+    rng = np.random.default_rng(1)
     X = pd.DataFrame({"x": [f"level {n}" for n in rng.integers(150, size=N)]})
     encoder = WoeEncoder(overrides={"x": {"groups": [[name] for name in set(X.x)]}}).fit(X, BAD)
     assert np.corrcoef(encoder.transform(X).x, BAD)[0, 1] < -0.15

@@ -77,7 +77,7 @@ def test_a_bare_number_among_percentages_is_not_guessed_at(read):
         ('a,b\n1,"x\n2,y\n', "line 2: a quoted cell is not closed"),
         ("a,a\n1,2\n", "more than one column named 'a'"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "is not text"),
-        (gzip.compress(b"a,b\n1,2\n" * 100)[:30], "cannot be unpacked"),
+        (gzip.compress(b"a,b\n1,2\n" * 100, mtime=0)[:30], "cannot be unpacked"),
         (b"PAR1 cut short", "cannot be read as Parquet"),
     ],
 )

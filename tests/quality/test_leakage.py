@@ -28,6 +28,7 @@ def test_a_leak_is_flagged_with_its_kind(values, reason):
 
 
 def test_honest_features_are_not_flagged():
+    rng = np.random.default_rng(1)
     honest = {
         "strong": BAD * 1.3 + rng.normal(size=N),
         "many_levels": [f"branch {n}" for n in rng.integers(900, size=N)],
