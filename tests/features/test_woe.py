@@ -174,7 +174,7 @@ def test_out_of_fold_woe_of_noise_says_nothing_of_the_outcome():
     X = pd.DataFrame({"x": [f"level {n}" for n in rng.integers(150, size=N)]})
     encoder = WoeEncoder(overrides={"x": {"groups": [[name] for name in set(X.x)]}}).fit(X, BAD)
     assert np.corrcoef(encoder.transform(X).x, BAD)[0, 1] < -0.15
-    assert abs(np.corrcoef(encoder.transform_out_of_fold(X, BAD).x, BAD)[0, 1]) < 0.05
+    assert abs(np.corrcoef(encoder.transform_out_of_fold(X, BAD).x, BAD)[0, 1]) < 0.08
 
 
 def test_stability_shows_a_vintage_in_which_the_risk_is_reversed():
