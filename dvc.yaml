@@ -94,6 +94,20 @@ stages:
           persist: true
       - work/consumer/predictions/dropout.parquet:
           persist: true
+  consumer-hybrid:
+    desc: The dropout network where it is sure, and the logit elsewhere.
+    cmd: loanlens step hybrid --portfolio consumer
+    deps:
+      - work/consumer/validated
+      - work/consumer/models/dropout
+      - work/consumer/models/scorecard
+    params:
+      - scoring.points
+    outs:
+      - work/consumer/models/hybrid:
+          persist: true
+      - work/consumer/predictions/hybrid.parquet:
+          persist: true
   consumer-calibration_report:
     desc: 'The models side by side: deviance, AUC, and whether their PDs match the defaults.'
     cmd: loanlens step calibration_report --portfolio consumer
@@ -108,6 +122,8 @@ stages:
       - work/consumer/predictions/tlfn.parquet
       - work/consumer/models/dropout
       - work/consumer/predictions/dropout.parquet
+      - work/consumer/models/hybrid
+      - work/consumer/predictions/hybrid.parquet
     params:
       - params.yaml: null
     outs:
@@ -115,5 +131,111 @@ stages:
           persist: true
     metrics:
       - work/consumer/metrics.json:
+          persist: true
+          cache: false
+  mortgage-raw_loans:
+    desc: The source's rows, with typed columns and the line that each came from.
+    cmd: loanlens step raw_loans --portfolio mortgage
+    params:
+      - portfolios.mortgage.source
+      - portfolios.mortgage.outcome
+      - portfolios.mortgage.features
+      - portfolios.mortgage.panel
+      - portfolios.mortgage.checks
+    outs:
+      - work/mortgage/raw:
+          persist: true
+  mortgage-validated_loans:
+    desc: Loans that passed the checks, with their outcome as known that month, in three sets.
+    cmd: loanlens step validated_loans --portfolio mortgage
+    deps:
+      - work/mortgage/raw
+    params:
+      - portfolios.mortgage.source
+      - portfolios.mortgage.outcome
+      - portfolios.mortgage.features
+      - portfolios.mortgage.panel
+      - portfolios.mortgage.checks
+      - portfolios.mortgage.split
+    outs:
+      - work/mortgage/validated:
+          persist: true
+      - work/mortgage/quarantine.csv:
+          persist: true
+  mortgage-woe_features:
+    desc: Preparation, bins, WOE and the networks' encodings, learned from the training loans.
+    cmd: loanlens step woe_features --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+    params:
+      - portfolios.mortgage.preparation
+      - portfolios.mortgage.binning
+    outs:
+      - work/mortgage/features:
+          persist: true
+  mortgage-scorecard:
+    desc: Each event's log-odds against none is linear in the features.
+    cmd: loanlens step scorecard --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+      - work/mortgage/features
+    params:
+      - models.scorecard
+      - scoring.points
+      - portfolios.mortgage.panel
+    outs:
+      - work/mortgage/models/scorecard:
+          persist: true
+      - work/mortgage/predictions/scorecard.parquet:
+          persist: true
+  mortgage-dropout:
+    desc: One dropout network for each event, trained on undersampled rows.
+    cmd: loanlens step dropout --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+      - work/mortgage/features
+    params:
+      - models.dropout
+      - training
+      - portfolios.mortgage.panel
+    outs:
+      - work/mortgage/models/dropout:
+          persist: true
+      - work/mortgage/predictions/dropout.parquet:
+          persist: true
+  mortgage-hybrid:
+    desc: The dropout network where it is sure, and the logit elsewhere.
+    cmd: loanlens step hybrid --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+      - work/mortgage/models/dropout
+      - work/mortgage/models/scorecard
+    params:
+      - scoring.points
+      - portfolios.mortgage.panel
+    outs:
+      - work/mortgage/models/hybrid:
+          persist: true
+      - work/mortgage/predictions/hybrid.parquet:
+          persist: true
+  mortgage-calibration_report:
+    desc: 'The models side by side: deviance, AUC, and whether their PDs match the defaults.'
+    cmd: loanlens step calibration_report --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+      - work/mortgage/features
+      - work/mortgage/models/scorecard
+      - work/mortgage/predictions/scorecard.parquet
+      - work/mortgage/models/dropout
+      - work/mortgage/predictions/dropout.parquet
+      - work/mortgage/models/hybrid
+      - work/mortgage/predictions/hybrid.parquet
+    params:
+      - params.yaml: null
+    outs:
+      - work/mortgage/report.html:
+          persist: true
+    metrics:
+      - work/mortgage/metrics.json:
           persist: true
           cache: false

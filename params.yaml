@@ -1,11 +1,12 @@
 # Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.
 # After adding or removing a portfolio, a model or a section, run `loanlens sync`.
-format_version: 1
+format_version: 2
 portfolios:
   consumer:
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
+        book: consumer
         loans: 30000
         first_vintage: 2020-01
         months: 72
@@ -59,6 +60,76 @@ portfolios:
       unemployment: Unemployment at origination
     # Where Dagster's monthly partitions start.
     first_month: 2022-01
+  mortgage:
+    # Add as_of, the day up to which the loans are complete, if not their last date.
+    source:
+      simulate:
+        book: mortgage
+        loans: 3000
+        first_vintage: 2020-01
+        months: 72
+        seed: 0
+    # bad: the statuses of default. good: those of no event.
+    outcome:
+      target: event
+      bad: [default]
+      good: [none]
+      id: loan_id
+    # An event's effect is ends, resets_rate, or repays_part with the balance's share.
+    panel:
+      period: month
+      events:
+        relocation: {labels: [relocation]}
+        refinancing: {labels: [refinancing]}
+        low_curtailment: {labels: [low_curtailment], effect: repays_part, share: 0.05}
+        rate_buy_off: {labels: [rate_buy_off], effect: resets_rate}
+        reconsidering: {labels: [reconsidering], effect: resets_rate}
+        high_curtailment: {labels: [high_curtailment], effect: repays_part, share: 0.2}
+      origination: origination_date
+      maturity: maturity_date
+      fixed_until: fixed_until
+      rate: rate
+      balance: balance
+      market_rate:
+        column: market_rate
+    # To use a flagged column all the same, name it under allow.
+    features:
+      use: [rate_incentive, house_price_ratio, loan_age, remaining_fixed_period, month_of_year, original_ltv, borrower_age]
+      allow: []
+    # The test set: the newest test_months, or for undated loans a draw of test_share.
+    split:
+      test_months: 12
+      test_share: 0.2
+      validation_share: 0.2
+    # Rows that fail go to quarantine.csv. A larger share of them stops the refit.
+    checks:
+      max_quarantined: 0.05
+      min_loans: 100
+    # impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.
+    preparation:
+      impute: none
+      outliers: keep
+    # For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.
+    binning:
+      method: optimal
+      shape: auto
+      max_bins: 10
+      min_share: 0.02
+    # Parallel shifts of the market rate, in basis points, and the months ahead.
+    projection:
+      shifts: [-200.0, -100.0, 0.0, 100.0, 200.0]
+      months: 60
+    # The words for each feature in reasons and in the report.
+    labels:
+      rate_incentive: Rate incentive
+      house_price_ratio: House-price ratio
+      loan_age: Loan age
+      remaining_fixed_period: Remaining fixed period
+      month_of_year: Month
+      original_ltv: Loan to value at origination
+      borrower_age: Borrower's age
+    # Where Dagster's monthly partitions start.
+    first_month: 2023-01
 # Shared by all networks.
 training:
   max_epochs: 200
@@ -83,9 +154,8 @@ models:
     learning_rate: 0.002
   dropout:
     architecture: default
-    members: 1
+    members: 10
     learning_rate: 0.002
-    keep: 0.75
 # The points scale, and each grade's highest PD.
 scoring:
   grades: {A: 0.005, B: 0.01, C: 0.02, D: 0.04, E: 0.08, F: 0.16, G: 0.32, H: 1.0}

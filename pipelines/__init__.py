@@ -19,6 +19,12 @@ os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 # Imported on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
     "DropoutNet": "pipelines.models.dropout",
+    "DropoutRegressor": "pipelines.models.dropout",
+    "Hybrid": "pipelines.models.hybrid",
+    "MultinomialLogit": "pipelines.models.multinomial",
+    "PrepaymentHybrid": "pipelines.models.hybrid",
+    "PrepaymentNet": "pipelines.models.prepayment_net",
+    "simulate_mortgage": "pipelines.loans.mortgage_simulator",
     "FrequencySeverityNet": "pipelines.models.regressors",
     "LocalGLMnetRegressor": "pipelines.models.regressors",
     "LoanlensError": "pipelines.errors",
@@ -27,6 +33,7 @@ _HOMES = {
     "TLFN": "pipelines.models.tlfn",
     "WoeEncoder": "pipelines.features.woe",
     "load": "pipelines.models.catalog",
+    "project_pool": "pipelines.production.projection",
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.tuning",
     "waterfall": "pipelines.explain.waterfall",

@@ -41,7 +41,11 @@ def checked(validate: Callable[[Any], T], values: Any, *, where: str) -> T:
     try:
         return validate(values)
     except ValidationError as error:
-        faults = dict.fromkeys(_describe(fault) for fault in error.errors())
+        faults = dict.fromkeys(
+            _describe(fault)
+            for fault in error.errors()
+            if fault["type"] != "default_factory_not_called"
+        )
         raise LoanlensError(f"{where}: " + " ".join(list(faults)[:3])) from None
 
 

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from pipelines import simulate_consumer
+from pipelines import simulate_consumer, simulate_mortgage
 from tests.support.needs import DATA, need
 
 pytest_plugins = ["tests.support.servers", "tests.support.workspaces"]
@@ -41,6 +41,11 @@ def loans(book):
 
     bad = np.random.default_rng(1).random(len(book)) < book.true_pd
     return book.loc[:, "amount":"unemployment"], bad.astype(int)
+
+
+@pytest.fixture(scope="session")
+def panel():
+    return simulate_mortgage(1400, months=48)
 
 
 @pytest.fixture

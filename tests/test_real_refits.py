@@ -29,7 +29,7 @@ def test_lending_club(data, tmp_path):
     root = tmp_path / "book"
     run(root, "loanlens", "refit", "--month", "2012-12")
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
-    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout"]
+    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "hybrid"]
     for splits in metrics.values():
         assert pd.DataFrame(splits).loc[["rows", "events"]].sum(axis=1).tolist() == [39_786, 1218]
         assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)

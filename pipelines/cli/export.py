@@ -40,12 +40,13 @@ def export(
     if kind != "mlflow" and out.is_dir():
         raise LoanlensError(f"{out} is a folder. Name a file to write.")
 
-    from pipelines.models.catalog import load
     from pipelines.models.scorecard import Scorecard
     from pipelines.workflow.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
-    fitted = load(chosen.bundle)
+    if chosen.policy.panel and kind != "mlflow":
+        raise LoanlensError("A model of prepayment exports only with --format mlflow.")
+    fitted = chosen.load()
     if kind == "mlflow":
         from pipelines.workflow.registry import save_pyfunc
 

@@ -23,7 +23,7 @@ def init(
     ] = None,
     name: Annotated[str | None, Option(help="Of the portfolio. Default: loans.")] = None,
     preset: Annotated[
-        str | None, Option(metavar="lending-club|sba", help="A known layout.")
+        str | None, Option(metavar="lending-club|sba|fannie-mae", help="A known layout.")
     ] = None,
     thesis: Annotated[
         bool, Option("--thesis", help="Use the preset's thesis features, which leak.")
@@ -52,6 +52,23 @@ def init(
     population_rate: Annotated[
         float | None, Option(help="In place of weights: the population's share of bad statuses.")
     ] = None,
+    period: Annotated[
+        str | None, Option(metavar=_COLUMN, help="Each row's period, which makes it a panel.")
+    ] = None,
+    prepaid: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]VALUE", help="A status of prepayment. Can be repeated."),
+    ] = None,
+    quarterly: Annotated[bool, Option("--quarterly", help="A period is a quarter.")] = False,
+    period_one: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="For numbered periods: when the first starts.")
+    ] = None,
+    maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel.")] = None,
+    rate: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel: the loan's.")] = None,
+    balance: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel.")] = None,
+    region: Annotated[str | None, Option(metavar=_COLUMN, help="To join series by.")] = None,
+    rates: options.Rates = None,
+    house_prices: options.HousePrices = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
@@ -59,7 +76,7 @@ def init(
     header_line: options.HeaderLine = None,
     sheet: options.Sheet = None,
 ) -> None:
-    """Make a workspace for your loans or, without any, for a simulated book."""
+    """Make a workspace for your loans or, without any, for two simulated books."""
     weights = given(
         column=weight, bad=bad_weight, good=good_weight, population_rate=population_rate
     )
@@ -67,17 +84,24 @@ def init(
     outcome |= given(event_date=event_date, horizon=horizon)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
+    root = folder.resolve()
+    panel = given(period=period, events=_events(prepaid or []), period_one=period_one, rate=rate)
+    panel |= given(maturity=maturity, balance=balance, region=region)
+    panel |= {"frequency": "quarterly"} if quarterly else {}
+    series = given(market_rate=rates, house_prices=house_prices)
+    panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
     if loans is None and query is None:
-        if outcome or source or name or preset or thesis:
+        if outcome or source or panel or name or preset or thesis:
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
-    elif not preset and not (target and bad):
+    elif not preset and panel and not (period and prepaid and target and loan_id):
+        raise LoanlensError("A panel needs --id, --period, --target and --prepaid.")
+    elif not preset and not panel and not (target and bad):
         raise LoanlensError("Say which loans are bad, with --target and --bad, or name a --preset.")
 
     from pipelines.workflow import new_workspace
 
-    root = folder.resolve()
     if loans is None and query is None:
         portfolios = new_workspace.simulated_portfolios()
     else:
@@ -90,11 +114,21 @@ def init(
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
         portfolios = {
-            name: draft_portfolio(origin, outcome, preset=preset, thesis=thesis, root=root)
+            name: draft_portfolio(
+                origin, outcome, preset=preset, thesis=thesis, root=root, panel=panel
+            )
         }
     new_workspace.write_workspace(root, portfolios)
     then = f"cd {shlex.quote(str(folder))} && " * (root != Path.cwd()) + "loanlens refit"
     print(f"Wrote {folder / 'params.yaml'}. Read it, then: {then}")
+
+
+def _events(statuses: list[str]) -> dict[str, dict[str, list[str]]]:
+    events: dict[str, dict[str, list[str]]] = {}
+    for status in statuses:
+        name, _, value = status.rpartition("=")
+        events.setdefault(name or "prepayment", {"labels": []})["labels"].append(value)
+    return events
 
 
 def _path_from(root: Path, loans: str) -> str:

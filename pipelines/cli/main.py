@@ -7,6 +7,7 @@ import typer
 from pipelines import __version__
 from pipelines.cli.export import export
 from pipelines.cli.init import init
+from pipelines.cli.project import project
 from pipelines.cli.refit import refit, step, sync
 from pipelines.cli.score import score
 from pipelines.cli.ui import ui
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, refit, score, export, ui, sync, step):
+for command in (init, refit, score, project, export, ui, sync, step):
     app.command()(command)
 
 
@@ -27,7 +28,7 @@ for command in (init, refit, score, export, ui, sync, step):
 def loanlens(
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Refit a lender's default models, and see whether their probabilities can be trusted."""
+    """Refit a lender's default and prepayment models, and see whether they can be trusted."""
     if version:
         print(f"loanlens {__version__}")
         raise typer.Exit

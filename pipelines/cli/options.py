@@ -1,11 +1,16 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
 SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]
+Rates = Annotated[Path | None, Option(metavar="FILE", help="For a panel: market rates by date.")]
+HousePrices = Annotated[
+    Path | None, Option(metavar="FILE", help="For a panel: a house-price index by date.")
+]
 
 Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1252.")]
 Delimiter = Annotated[str | None, Option(help="The character between cells, or 'tab'.")]

@@ -20,6 +20,8 @@ def score(
     unit_check: Annotated[
         bool, Option(help="Refuse a column whose unit seems to have changed.")
     ] = True,
+    rates: options.Rates = None,
+    house_prices: options.HousePrices = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
@@ -27,11 +29,10 @@ def score(
     header_line: options.HeaderLine = None,
     sheet: options.Sheet = None,
 ) -> None:
-    """Give each loan a PD, a score, a grade and its reasons."""
+    """Give each loan a PD (or SMM and CPR), a score, a grade and its reasons."""
     workspace = Workspace.around(Path.cwd())
 
     from pipelines.loans.schema import FileFormat
-    from pipelines.models.catalog import load
     from pipelines.production.score_file import score_file
     from pipelines.production.scorer import Scorer
     from pipelines.sections import checked
@@ -42,7 +43,7 @@ def score(
     form = checked(FileFormat.model_validate, written, where="score")
     workspace.refuse_sealed(out)
     chosen = choose_model(workspace, portfolio, month, model)
-    scorer = Scorer(load(chosen.bundle), chosen.policy)
+    scorer = Scorer(chosen.load(market_rate=rates, house_prices=house_prices), chosen.policy)
     tally = score_file(scorer, file, out, form, check_units=unit_check)
     for (feature, kind), count in tally.novelties.most_common():
         log.warning(f"{quoted(feature)}: {kind} in {count:,} of {tally.rows:,} rows.")

@@ -14,7 +14,8 @@ from pipelines.features.inputs import Sample, column_types, typed
 from pipelines.features.preparation import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
 from pipelines.features.terms import TermEncoder
-from pipelines.loans.derived import Derived, source_columns, with_derived
+from pipelines.loans.derived import source_columns, with_derived
+from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
 from pipelines.sections import Section
 
@@ -22,7 +23,7 @@ from pipelines.sections import Section
 class FeatureSet(Section):
     inputs: dict[str, ColumnType]
     """The raw columns that scoring needs."""
-    derived: dict[str, Derived]
+    derived: dict[str, Computed]
     features: list[str]
     preparation: Preparation
     bins: dict[str, Bins]
@@ -38,7 +39,7 @@ class FeatureSet(Section):
         preparation: PreparationSettings,
         features: Sequence[str] | None = None,
         inputs: Mapping[str, ColumnType] | None = None,
-        derived: Mapping[str, Derived] | None = None,
+        derived: Mapping[str, Computed] | None = None,
         encodings: Sequence[Inputs] = get_args(Inputs),
     ) -> "FeatureSet":
         """Fit on training rows. By default each column is a feature, of the type it seems."""

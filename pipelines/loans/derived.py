@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -117,12 +117,12 @@ Derived = Annotated[
 ]
 
 
-def source_columns(names: Iterable[str], rules: Mapping[str, Derived]) -> list[str]:
+def source_columns(names: Iterable[str], rules: Mapping[str, Any]) -> list[str]:
     """The file's columns that `names` are, or are derived from."""
     sources = (source for name in names for source in (rules[name].of if name in rules else [name]))
     return list(dict.fromkeys(sources))
 
 
-def with_derived(frame: pd.DataFrame, rules: Mapping[str, Derived]) -> pd.DataFrame:
+def with_derived(frame: pd.DataFrame, rules: Mapping[str, Any]) -> pd.DataFrame:
     computed = {name: rule.compute(*(frame[of] for of in rule.of)) for name, rule in rules.items()}
     return frame.assign(**computed) if computed else frame

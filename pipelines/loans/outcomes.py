@@ -1,7 +1,7 @@
 """What was known of each loan at the end of a month."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class Weights(Section):
 
 class Outcome(Section):
     target: Label
-    bad: Annotated[Labels, Field(min_length=1)]
+    bad: Labels = Field(default_factory=list)
     good: Labels | None = None
     exclude: Labels = Field(default_factory=list)
     id: Label | None = None

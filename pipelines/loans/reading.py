@@ -12,6 +12,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
+from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files
 from pipelines.loans.inference import infer_type
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
@@ -56,7 +57,8 @@ def read_loans(
         "number", "date" or "text" for columns whose type should not be inferred.
     **form
         What the file leaves open: `encoding`, `delimiter`, `decimal`, `date_order`,
-        `header_line` (0 for none) and `sheet`.
+        `header_line` (0 for none) and `sheet`. `layout="fannie-mae"` reads that publisher's
+        files as one panel.
 
     A column of values with a few unreadable cells stays text, with a warning that names one.
     """
@@ -73,7 +75,7 @@ def read_loans(
 
             source = Path(scratch) / "query.parquet"
             save_query(query, source, url_env=url_env)
-        files = find_files(str(source))
+        files = files_of(str(source), settings)
         table = read_table(files, settings, declared, Wanted(required=declared), keep_text=True)
     if faults := (table.origin.fault != "").sum():
         raise LoanlensError(
@@ -93,7 +95,7 @@ def read_table(
 ) -> LoanTable:
     """Read all rows at once. Columns outside `schema` get an inferred type."""
     today = today or date.today()
-    batches = _without_sum_row(list(read_cells(files, form, wanted)))
+    batches = _without_sum_row(list(cells_of(files, form, wanted)))
     if not sum(len(batch.lines) for batch in batches):
         raise LoanlensError(f"{_describe(files)} holds no loans.")
     cells = _joined(batches)
@@ -130,16 +132,25 @@ def stream_table(
     The files are read twice, because their last row can decide how the first is to be read.
     """
     conventions = Conventions(form, date.today(), _describe(files), usual=usual)
-    for batch in read_cells(files, form, wanted):
+    for batch in cells_of(files, form, wanted):
         conventions.decimal_hint = _decimal_hint(batch)
         for name, values in batch.frame.items():
             conventions.observe(name, values, schema[name].type)
-    for batch in read_cells(files, form, wanted):
+    for batch in cells_of(files, form, wanted):
         typed, faults = {}, dict[int, str]()
         for name, values in batch.frame.items():
             typed[name], wrong = conventions.convert(name, values, schema[name])
             faults = wrong | faults
         yield LoanTable(pd.DataFrame(typed), _with_faults(_origin(batch), faults), schema)
+
+
+def files_of(source: str | Path, form: FileFormat, *, base: Path = Path()) -> list[Path]:
+    files = find_files(source, base=base)
+    return with_twins(files) if form.layout else files
+
+
+def cells_of(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Iterator[Cells]:
+    return (fannie_cells if form.layout else read_cells)(files, form, wanted)
 
 
 def _describe(files: Sequence[Path]) -> str:

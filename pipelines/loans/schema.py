@@ -21,6 +21,8 @@ class FileFormat(Section):
     date_order: DateOrder | None = None
     header_line: Annotated[int, Field(ge=0)] | None = None
     sheet: Label | None = None
+    layout: Literal["fannie-mae"] | None = None
+    """A publisher's files without column names."""
 
     @field_validator("encoding")
     @classmethod

@@ -3,7 +3,7 @@
 import calendar
 import re
 from datetime import date, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -34,6 +34,7 @@ def _month_as_its_end(value: Any) -> Any:
 
 
 class Simulation(Section):
+    book: Literal["consumer", "mortgage"] = "consumer"
     loans: Count = 30_000
     first_vintage: Month = "2020-01"
     months: Count = 72

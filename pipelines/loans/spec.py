@@ -7,7 +7,10 @@ from pydantic import Field, field_validator, model_validator
 
 from pipelines.errors import listed, quoted
 from pipelines.loans.derived import Derived, source_columns
+from pipelines.loans.labels import label_key
 from pipelines.loans.outcomes import Outcome
+from pipelines.loans.panels.features import Computed, panel_rules
+from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.schema import Column, ColumnType, Schema
 from pipelines.loans.source import Source
@@ -29,6 +32,7 @@ class LoanSpec(Section):
     source: Source
     outcome: Outcome
     features: Features
+    panel: Panel | None = None
     derive: dict[Label, Derived] = Field(default_factory=dict)
     columns: dict[Label, Column] = Field(default_factory=dict)
 
@@ -46,6 +50,10 @@ class LoanSpec(Section):
         if not self.candidates:
             raise ValueError("features.use names no feature.")
         outcome = self.outcome
+        if self.panel:
+            self._check_panel(self.panel)
+        elif not outcome.bad:
+            raise ValueError("outcome.bad names no status.")
         if own := [
             n
             for n in [*self.candidates, *self.features.text]
@@ -63,6 +71,29 @@ class LoanSpec(Section):
                 raise ValueError(f"{quoted(name)} has the type {declared}, but is used as {kind}.")
         return self
 
+    def _check_panel(self, panel: Panel) -> None:
+        outcome = self.outcome
+        if not outcome.id:
+            raise ValueError("a panel needs outcome.id, to tell whose rows are whose.")
+        if outcome.date or outcome.weights or self.features.text:
+            raise ValueError("a panel takes no outcome.date, outcome.weights or features.text.")
+        if made := [name for name in panel.roles().values() if name in self.derive]:
+            raise ValueError(f"panel names {listed(made)}, but takes only the file's own columns.")
+        labels = [*outcome.bad, *(outcome.good or []), *outcome.exclude]
+        labels += [label for event in panel.events.values() for label in event.labels]
+        if len(set(map(label_key, labels))) < len(labels):
+            raise ValueError("a status is listed twice under panel.events and outcome.")
+
+    @property
+    def role_columns(self) -> list[str]:
+        """The columns that say what became of a loan, and when."""
+        return [*self.outcome.columns(), *(self.panel.roles().values() if self.panel else [])]
+
+    @property
+    def rules(self) -> dict[str, Computed]:
+        """All columns that are computed and not read."""
+        return {**(panel_rules(self.panel) if self.panel else {}), **self.derive}
+
     @property
     def candidates(self) -> list[str]:
         """The features, before the leakage guard has seen them."""
@@ -75,11 +106,12 @@ class LoanSpec(Section):
             if name not in self.features.text
         ]
 
-    def rules_for(self, names: Iterable[str]) -> dict[str, Derived]:
-        return {name: self.derive[name] for name in names if name in self.derive}
+    def rules_for(self, names: Iterable[str]) -> dict[str, Computed]:
+        rules = self.rules
+        return {name: rules[name] for name in names if name in rules}
 
     def file_columns(self, names: Iterable[str]) -> list[str]:
-        return source_columns(names, self.derive)
+        return source_columns(names, self.rules)
 
     def typed_columns(self) -> Schema:
         """The declared columns, and those whose type follows from their role."""
@@ -98,5 +130,6 @@ class LoanSpec(Section):
             (outcome.weights.column if outcome.weights else None, "number"),
         ]
         roles += [(name, "text") for name in self.features.text]
+        roles += self.panel.column_types().items() if self.panel else []
         inputs = [pair for rule in self.derive.values() for pair in rule.inputs().items()]
         return [(name, kind) for name, kind in [*roles, *inputs] if name]

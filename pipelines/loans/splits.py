@@ -1,6 +1,6 @@
 """Dividing loans into training, validation and test sets."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ class Split(Section):
     test_share: HeldShare = 0.2
     validation_share: HeldShare = 0.2
     seed: Annotated[int, Field(ge=0)] = 0
+    by: Literal["period", "loan"] = "period"
+    """For a panel."""
 
 
 def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:
@@ -47,6 +49,12 @@ def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
         bad[~is_test], settings.validation_share, seed=settings.seed
     )
     return np.select([is_test, is_held], ["test", "validation"], "train")
+
+
+def split_by_loan(loan: np.ndarray, settings: Split) -> np.ndarray:
+    """A seeded draw of whole loans, given each row's loan."""
+    distinct, position = np.unique(loan, return_inverse=True)
+    return split_at_random(np.zeros(len(distinct)), settings)[position]
 
 
 def stratified_draw(bad: np.ndarray, share: float, *, seed: int) -> np.ndarray:

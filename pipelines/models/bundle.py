@@ -10,9 +10,10 @@ import numpy as np
 import safetensors.numpy
 
 from pipelines.errors import LoanlensError
+from pipelines.models.settings import DROPOUT_IN_FORMAT_1
 from pipelines.storage import read_json, replacing, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -60,7 +61,19 @@ def read_bundle(folder: Path) -> Bundle:
     weights = (folder / _WEIGHTS).read_bytes() if (folder / _WEIGHTS).is_file() else b""
     if content.pop("checksum", None) != _checksum(content, weights):
         raise damaged
+    if version == 1 and content["model"] == "dropout":
+        content["settings"] = DROPOUT_IN_FORMAT_1 | content["settings"]
     return Bundle(**content, weights=safetensors.numpy.load(weights))
+
+
+def nested(part: str, weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """One part's weights, named so that they can lie beside another's."""
+    return {f"{part}/{name}": values for name, values in weights.items()}
+
+
+def part_of(part: str, weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    prefix = f"{part}/"
+    return {name.removeprefix(prefix): v for name, v in weights.items() if name.startswith(prefix)}
 
 
 def _holds_only_a_bundle(folder: Path) -> bool:

@@ -1,7 +1,7 @@
 """The table of models. An entry here puts one into Dagster, DVC, MLflow, the report and `score`."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ class Entry:
     """The estimator, as module:class. It is imported only when it is fitted or loaded."""
     settings: type
     description: str
+    parts: tuple[str, ...] = ()
+    """The models that it is joined from, if it is not fitted itself."""
 
     @property
     def is_network(self) -> bool:
@@ -57,12 +59,41 @@ MODELS = {
         settings.DropoutSettings,
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
     ),
+    "hybrid": Entry(
+        "Hybrid",
+        "pipelines.models.hybrid:Hybrid",
+        settings.HybridSettings,
+        "The dropout network where it is sure, and the logit elsewhere.",
+        parts=("dropout", "scorecard"),
+    ),
 }
-# Saved and loaded like the others, but no part of a refit.
-_REGRESSORS = {
+# A panel's models go by the names, and take the settings, of their counterparts.
+PANEL_MODELS = {
+    "scorecard": replace(
+        MODELS["scorecard"],
+        title="Multinomial logit",
+        home="pipelines.models.multinomial:MultinomialLogit",
+        description="Each event's log-odds against none is linear in the features.",
+    ),
+    "dropout": replace(
+        MODELS["dropout"],
+        home="pipelines.models.prepayment_net:PrepaymentNet",
+        description="One dropout network for each event, trained on undersampled rows.",
+    ),
+    "hybrid": replace(MODELS["hybrid"], home="pipelines.models.hybrid:PrepaymentHybrid"),
+}
+_BY_BUNDLE_NAME = {name: entry.home for name, entry in MODELS.items()} | {
+    "multinomial_logit": PANEL_MODELS["scorecard"].home,
+    "prepayment_net": PANEL_MODELS["dropout"].home,
+    "prepayment_hybrid": PANEL_MODELS["hybrid"].home,
+    "dropout_regressor": "pipelines.models.dropout:DropoutRegressor",
     "localglmnet_regressor": "pipelines.models.regressors:LocalGLMnetRegressor",
     "frequency_severity": "pipelines.models.regressors:FrequencySeverityNet",
 }
+
+
+def models_for(*, panel: bool) -> dict[str, Entry]:
+    return PANEL_MODELS if panel else MODELS
 
 
 def load(folder: str | Path) -> Any:
@@ -70,13 +101,12 @@ def load(folder: str | Path) -> Any:
     from pipelines.models.bundle import read_bundle
 
     bundle = read_bundle(Path(folder))
-    homes = {name: entry.home for name, entry in MODELS.items()} | _REGRESSORS
-    if bundle.model not in homes:
+    if bundle.model not in _BY_BUNDLE_NAME:
         raise LoanlensError(
             f"{folder} holds a {quoted(bundle.model)} model, which this version of Loanlens does "
             "not know. Upgrade Loanlens."
         )
-    return _imported(homes[bundle.model]).from_bundle(bundle)
+    return _imported(_BY_BUNDLE_NAME[bundle.model]).from_bundle(bundle)
 
 
 def _imported(home: str) -> Any:

@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from pipelines.errors import LoanlensError, quoted
 from pipelines.features.inputs import Sample
 from pipelines.models.model import Model
+from pipelines.validation.intervals import log_odds, probability_interval
 
 WeightKind = Literal["frequency", "sampling"]
 
@@ -24,6 +25,21 @@ class Prediction:
     log_odds: np.ndarray
     passes: np.ndarray | None = None
     """The PD under each dropout mask, for a model that has them."""
+    degrees_of_freedom: int | None = None
+    """Behind the passes' spread. None for plain dropout, whose quantiles are taken as they are."""
+    events: np.ndarray | None = None
+    """For a model of prepayment, the probability of each kind of event."""
+
+    @classmethod
+    def of_passes(cls, passes: np.ndarray, degrees_of_freedom: int | None) -> Self:
+        """From log-odds as (loans, passes). It is their probabilities that are averaged."""
+        bad, good = expit(passes), expit(-passes)
+        return cls(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad, degrees_of_freedom)
+
+    @property
+    def doubt(self) -> np.ndarray:
+        """The standard deviation of the passes' log-odds, which does not grow with the PD."""
+        return np.asarray(log_odds(self.passes).std(axis=1))
 
     @property
     def pd(self) -> np.ndarray:
@@ -33,7 +49,7 @@ class Prediction:
         """The passes' standard deviation and central interval; nothing without passes."""
         if self.passes is None:
             return {}
-        low, high = np.quantile(self.passes, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        low, high = probability_interval(self.passes, level, self.degrees_of_freedom)
         sd = self.passes.std(axis=1)
         return {"sd": sd, "low": np.minimum(low, self.pd), "high": np.maximum(high, self.pd)}
 
@@ -66,12 +82,26 @@ class Estimator(ClassifierMixin, Model):
 
     def decision_function(self, X: Any) -> np.ndarray:
         """The log-odds of default."""
-        return self.predict_prepared(self._prepared(X)).log_odds
+        return self._log_odds(self._prepared(X))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Two columns: the probability of staying good, and the PD."""
-        log_odds = self.decision_function(X)
-        return np.column_stack([expit(-log_odds), expit(log_odds)])
+        return np.asarray(expit(self.decision_function(X)[:, None] * [-1, 1]))
+
+    def predict_table(self, X: Any) -> pd.DataFrame:
+        """`pd`; for a model with passes `sd` and `doubt`; and for a panel `p_<event>`."""
+
+        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
+            prediction = self.predict_prepared(block)
+            columns = {"pd": prediction.pd} | self.event_columns(prediction)
+            if prediction.passes is not None:
+                columns |= {"sd": prediction.passes.std(axis=1), "doubt": prediction.doubt}
+            return columns
+
+        return self._tabulated(figures, X)
+
+    def event_columns(self, prediction: Prediction) -> dict[str, np.ndarray]:
+        return {}
 
     def predict(self, X: Any) -> np.ndarray:
         return (self.decision_function(X) > 0).astype(int)
@@ -84,6 +114,10 @@ class Estimator(ClassifierMixin, Model):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+    def _log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+        blocks = self._blocks(prepared)
+        return np.concatenate([self.predict_prepared(block).log_odds for block in blocks])
 
     @abstractmethod
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction: ...

@@ -30,6 +30,13 @@ class Family(ABC):
         deviance = self.deviance(eta + self.shift(eta.detach(), y, weight), y)
         return (weight * deviance).sum(1) / weight.sum(1)
 
+    def mean(self, eta: Tensor) -> Tensor:
+        return eta.exp()
+
+    def variance(self, eta: Tensor) -> Tensor:
+        """How fast the mean moves with `eta`."""
+        return self.mean(eta)
+
     def curvature(self, y: Tensor, share: Tensor) -> float:
         """About how sharply half the deviance bends in `eta`, at the mean of `y`."""
         return 1.0
@@ -51,6 +58,12 @@ class Bernoulli(Family):
             shift = shift + (_total(weight * (y - p)) / slope).clamp(-1, 1)
         return shift
 
+    def mean(self, eta: Tensor) -> Tensor:
+        return eta.sigmoid()
+
+    def variance(self, eta: Tensor) -> Tensor:
+        return eta.sigmoid() * (-eta).sigmoid()
+
     def curvature(self, y: Tensor, share: Tensor) -> float:
         return float((share @ y) * (1 - share @ y))
 
@@ -61,6 +74,12 @@ class Gaussian(Family):
 
     def shift(self, eta: Tensor, y: Tensor, weight: Tensor) -> Tensor:
         return _total(weight * (y - eta)) / _total(weight)
+
+    def mean(self, eta: Tensor) -> Tensor:
+        return eta
+
+    def variance(self, eta: Tensor) -> Tensor:
+        return torch.ones_like(eta)
 
     def dispersion(self, deviance: float) -> float:
         return deviance

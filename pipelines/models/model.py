@@ -1,6 +1,7 @@
 """What every model shares: encoders fitted on raw tables, explanations and bundles."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,11 +14,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import Sample
+from pipelines.features.inputs import Sample, typed
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.bundle import Bundle, write_bundle
 from pipelines.sections import checked, settings_of
+
+BLOCK = 18_432
+"""Loans that are encoded and predicted at once, so that memory does not grow with their number."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -34,11 +38,9 @@ class Model(BaseEstimator, ABC):
         return FeatureSet.fit(
             sample,
             binning=settings_of(self.encoder or WoeEncoder(), BinningSettings),
-            preparation=checked(
-                PreparationSettings.model_validate, self.preparation or {}, where="preparation"
-            ),
+            preparation=self._preparation(),
             features=[name for name in sample.frame if name not in self._free_text()],
-            encodings=[self.encoding],
+            encodings=self.encodings,
         )
 
     def fit_encoded(
@@ -71,13 +73,16 @@ class Model(BaseEstimator, ABC):
 
     def save(self, folder: str | Path) -> None:
         """Write a bundle that `load` opens."""
+        write_bundle(self.to_bundle(), Path(folder))
+
+    def to_bundle(self) -> Bundle:
         check_is_fitted(self)
         settings = self.saved_settings()
         settings["encoder"] = self.encoder and self.encoder.get_params()
         state, weights = self._state()
         plain = (to_jsonable_python(part, fallback=np.generic.item) for part in (settings, state))
         features = self.features_.model_dump(mode="json")
-        write_bundle(Bundle(self.name, next(plain), features, next(plain), weights), Path(folder))
+        return Bundle(self.name, next(plain), features, next(plain), weights)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
@@ -112,6 +117,24 @@ class Model(BaseEstimator, ABC):
         check_is_fitted(self)
         return self.features_.prepare(X)
 
+    def _blocks(self, prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        for start in range(0, max(1, len(prepared)), BLOCK):
+            yield prepared.iloc[start : start + BLOCK]
+
+    def _tabulated(
+        self, figures: Callable[[pd.DataFrame], dict[str, np.ndarray]], X: Any
+    ) -> pd.DataFrame:
+        """Figures of prepared loans, a block at a time: only the result grows with their number."""
+        check_is_fitted(self)
+        frame = typed(X, self.features_.inputs)
+        columns: dict[str, np.ndarray] = {}
+        for number, block in enumerate(self._blocks(frame)):
+            for name, values in figures(self.features_.prepare(block)).items():
+                if not number:
+                    columns[name] = np.empty(len(frame))
+                columns[name][number * BLOCK :][: len(block)] = values
+        return pd.DataFrame(columns, frame.index, copy=False)
+
     def _as_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:
         names = [name + " (feature)" * (name == "intercept") for name in self.features_.features]
         return pd.DataFrame(terms, index, names).assign(intercept=intercept)
@@ -119,6 +142,15 @@ class Model(BaseEstimator, ABC):
     def saved_settings(self) -> dict[str, Any]:
         """The arguments, with none left to a default that a later version could change."""
         return self.get_params(deep=False)
+
+    @property
+    def encodings(self) -> list[Inputs]:
+        """Those to fit: its own, and any that a part of it needs."""
+        return [self.encoding]
+
+    def _preparation(self) -> PreparationSettings:
+        own = self.preparation or {}
+        return checked(PreparationSettings.model_validate, own, where="preparation")
 
     def _free_text(self) -> list[str]:
         """Columns that pass the encoders by, because the model reads them itself."""

@@ -21,7 +21,7 @@ from pipelines.features.terms import TermEncoder
 from pipelines.models.estimator import Estimator, Prediction
 from pipelines.models.families import Bernoulli, Family
 from pipelines.models.layers import Network
-from pipelines.models.model import Model
+from pipelines.models.model import BLOCK, Model
 from pipelines.models.rows import Rows, member_rows
 from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.models.shapley import BACKGROUND_LOANS, shapley_values
@@ -29,7 +29,7 @@ from pipelines.sections import settings_of
 
 Watcher = Callable[[int, float], None]
 """Called with each epoch's number and validation deviance."""
-_CHUNK, _BLOCK = 512, 20_000
+_CHUNK = 512
 _CENTRING_LOANS = 2000
 _GRID, _LARGEST_LOG_ODDS = 4096, 40
 
@@ -81,26 +81,20 @@ class NetworkModel(TrainingSettings, Model):
         self, training: Sample, validation: Sample | None, *, watch: Watcher | None = None
     ) -> Rows:
         """Train on prepared loans, and no more: a trial fit, known by its `history_`."""
-        from pipelines.models.training import train
-
         rows = self._rows(training, validation)
-        with torch.random.fork_rng(devices=[]), torch_threads(self.threads):
-            torch.manual_seed(self.random_state)
-            network, options = self._new_network(), settings_of(self, TrainingSettings)
-            self.history_ = train(
-                network,
-                rows,
-                self.distribution,
-                self._settings(),
-                options,
-                task=type(self).__name__,
-                watch=watch,
-            )
-        self.network_ = network.cpu().double().eval().requires_grad_(False)
+        self.network_, self.history_ = trained_network(
+            self._new_network,
+            rows,
+            self.distribution,
+            self._settings(),
+            settings_of(self, TrainingSettings),
+            task=type(self).__name__,
+            watch=watch,
+        )
         return rows
 
     def _rows(self, training: Sample, validation: Sample | None) -> Rows:
-        settings, bins = self._settings(), self.features_.bins
+        settings = self._settings()
         learn, stop = member_rows(
             training,
             validation,
@@ -108,6 +102,12 @@ class NetworkModel(TrainingSettings, Model):
             balance=settings.balance,
             seed=self.random_state,
         )
+        return self._encoded(training, validation, learn, stop)
+
+    def _encoded(
+        self, training: Sample, validation: Sample | None, learn: np.ndarray, stop: np.ndarray
+    ) -> Rows:
+        bins = self.features_.bins
         woe = out_of_fold_woe(training, {name: bins[name] for name in self._terms.with_woe})
         samples = [training, validation] if validation else [training]
         inputs = [self._matrix(training.frame, woe=woe, dtype=np.float32)]
@@ -120,7 +120,7 @@ class NetworkModel(TrainingSettings, Model):
         return sample.bad
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self.train_network(training, validation)
+        self._trained(self.train_network(training, validation), training, sampled=sampled)
         self._level(training)
         shares = training.weight / training.weight.sum()
         typical = training.frame.iloc[
@@ -128,6 +128,9 @@ class NetworkModel(TrainingSettings, Model):
         ]
         self.background_ = np.ascontiguousarray(self._matrix(typical[:BACKGROUND_LOANS]))
         self.centres_: np.ndarray = self._contributions(typical)[0].mean(axis=0)
+
+    def _trained(self, rows: Rows, training: Sample, *, sampled: bool) -> None:
+        """A subclass's own work between training and levelling."""
 
     @abstractmethod
     def _level(self, training: Sample) -> None:
@@ -166,12 +169,14 @@ class NetworkModel(TrainingSettings, Model):
     def _matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
         return self._terms.transform(prepared, self.features_.bins, **options)
 
-    def _evaluate(self, function: Callable[[Tensor], Tensor], prepared: pd.DataFrame) -> np.ndarray:
+    def _evaluate(
+        self, function: Callable[[Tensor], Tensor], prepared: pd.DataFrame, size: int = _CHUNK
+    ) -> np.ndarray:
         results = []
         with torch.inference_mode(), torch_threads(self.threads):
-            for start in range(0, max(1, len(prepared)), _BLOCK):
-                matrix = torch.from_numpy(self._matrix(prepared.iloc[start : start + _BLOCK]))
-                results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(_CHUNK)]
+            for block in self._blocks(prepared):
+                matrix = torch.from_numpy(self._matrix(block))
+                results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(size)]
         return np.concatenate(results)
 
     def _settings(self) -> Any:
@@ -196,9 +201,7 @@ class NetworkModel(TrainingSettings, Model):
         weights = {name: value.copy() for name, value in weights.items()}
         self.history_ = pd.DataFrame(state["history"]).set_index("epoch")
         self.background_, self.centres_ = weights.pop("background"), weights.pop("centres")
-        with torch.random.fork_rng(devices=[]):
-            self.network_ = self._new_network().double().eval().requires_grad_(False)
-        self.network_.load_state_dict({name: torch.from_numpy(v) for name, v in weights.items()})
+        self.network_ = restored_network(self._new_network, weights)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -210,14 +213,10 @@ class NetworkEstimator(NetworkModel, Estimator):
         return Bernoulli()
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
-        passes = self._passes(prepared)
-        if passes.shape[1] == 1:
-            return Prediction(passes[:, 0])
-        bad, good = expit(passes), expit(-passes)
-        return Prediction(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad)
+        return Prediction(self._passes(prepared)[:, 0])
 
     def _predictor(self, prepared: pd.DataFrame) -> np.ndarray:
-        return self.predict_prepared(prepared).log_odds
+        return self._log_odds(prepared)
 
     def _passes(self, prepared: pd.DataFrame) -> np.ndarray:
         return self._evaluate(lambda x: self.network_.passes(x).T, prepared)
@@ -227,8 +226,8 @@ class NetworkEstimator(NetworkModel, Estimator):
         # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
         grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
         loans = np.zeros(len(grid))
-        for start in range(0, len(training.bad), _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        for start in range(0, len(training.bad), BLOCK):
+            rows = slice(start, start + BLOCK)
             passes = self._passes(training.frame.iloc[rows])
             cell = np.rint((passes - grid[0]) * _GRID).clip(0, len(grid) - 1).astype(int)
             loans += np.bincount(
@@ -241,6 +240,33 @@ class NetworkEstimator(NetworkModel, Estimator):
         self.network_.intercept.data += brentq(
             excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS
         )
+
+
+def trained_network(
+    build: Callable[[], Network],
+    rows: Rows,
+    family: Family,
+    settings: NetworkSettings,
+    options: TrainingSettings,
+    *,
+    task: str,
+    watch: Watcher | None = None,
+) -> tuple[Any, pd.DataFrame]:
+    """A new network, trained under the options' seed and ready to predict, and its history."""
+    from pipelines.models.training import train
+
+    with torch.random.fork_rng(devices=[]), torch_threads(options.threads):
+        torch.manual_seed(options.random_state)
+        network = build()
+        history = train(network, rows, family, settings, options, task=task, watch=watch)
+    return network.cpu().double().eval().requires_grad_(False), history
+
+
+def restored_network(build: Callable[[], Network], weights: dict[str, np.ndarray]) -> Any:
+    with torch.random.fork_rng(devices=[]):
+        network = build().double().eval().requires_grad_(False)
+    network.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+    return network
 
 
 @contextmanager

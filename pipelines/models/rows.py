@@ -19,6 +19,8 @@ class Rows:
     learn: np.ndarray
     """Row numbers, as (members, loans)."""
     stop: np.ndarray
+    judged_together: bool = False
+    """Judge each row by the mean of the members that stop on it, and not each member alone."""
 
 
 def member_rows(
@@ -29,14 +31,12 @@ def member_rows(
     Without a validation set each member holds out another fold, so together they learn from all.
     """
     loans, rng = len(training.bad), np.random.default_rng(seed)
-    if (rarer := min(training.bad.sum(), loans - training.bad.sum())) < _FOLDS:
-        kinds = "good and bad loans" if training.response is None else "high and low responses"
-        raise LoanlensError(f"A network needs {_FOLDS} each of {kinds}, but has only {rarer:.0f}.")
+    rarer = require_both_kinds(training)
     if validation:
         learn = [np.arange(loans)] * members
         stop = [loans + np.arange(len(validation.bad))] * members
     else:
-        folds = max(_FOLDS, min(members, int(rarer)))
+        folds = max(_FOLDS, min(members, rarer))
         # The same folds under every seed: they would otherwise be the largest part of its noise.
         fold = stratified_folds(training.bad, folds, seed=0)
         learn = [np.flatnonzero(fold != member % folds) for member in range(members)]
@@ -44,6 +44,31 @@ def member_rows(
     if balance:
         learn = [_balanced(rows, training, rng) for rows in learn]
     return _stacked(learn, rng), _stacked(stop, rng)
+
+
+def require_both_kinds(training: Sample) -> int:
+    """The number of rows of the rarer outcome, if it is enough to train on."""
+    if (rarer := int(min(training.bad.sum(), (1 - training.bad).sum()))) < _FOLDS:
+        kinds = "good and bad loans" if training.response is None else "high and low responses"
+        raise LoanlensError(f"A network needs {_FOLDS} each of {kinds}, but has only {rarer}.")
+    return rarer
+
+
+def undersampled(training: Sample, *, seed: int) -> Sample:
+    rows = np.arange(len(training.bad))
+    return training.take(np.isin(rows, _balanced(rows, training, np.random.default_rng(seed))))
+
+
+def half_samples(loans: int, *, members: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each member a random half of the rows, and the other half.
+
+    A fit to half of the rows strays from a fit to all about as far as that strays from the truth.
+    Rows go in pairs, of which each member gets one, so that every row serves equally often.
+    """
+    rng = np.random.default_rng(seed)
+    pairs = np.resize(rng.permutation(loans), (2, (loans + 1) // 2))
+    sides = rng.permuted(np.tile(np.arange(members)[:, None] % 2, pairs.shape[1]), axis=0)
+    return np.take_along_axis(pairs, sides, 0), np.take_along_axis(pairs, 1 - sides, 0)
 
 
 def _balanced(rows: np.ndarray, training: Sample, rng: np.random.Generator) -> np.ndarray:

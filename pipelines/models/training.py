@@ -62,6 +62,7 @@ class Learner(lightning.LightningModule):
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
         pairs = zip(self.average.parameters(), network.parameters(), strict=True)
         self.pairs = [(average, current) for average, current in pairs if current.requires_grad]
+        self.judged_together = rows.judged_together
         learned = rows.weight[rows.learn[0]]
         self.loans = float(learned.sum())
         data = {
@@ -111,6 +112,9 @@ class Learner(lightning.LightningModule):
 
     def on_validation_epoch_end(self) -> None:
         rows, eta = (torch.cat(parts, dim=1) for parts in zip(*self.held, strict=True))
+        if self.judged_together:
+            sums = eta.new_zeros(len(self.weight)).index_add(0, rows.flatten(), eta.flatten())
+            eta = sums[rows] / rows.flatten().bincount()[rows]
         y, weight = self.response[rows].float(), self.weight[rows].float()
         held = float(self.family.levelled_deviance(eta, y, weight).mean())
         learned = float(torch.stack(self.losses).mean())

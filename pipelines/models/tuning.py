@@ -83,7 +83,7 @@ def search(
 ) -> Tuning:
     """As `tune`, with fitted encoders. `record` is called after each new trial."""
     # A trial is a small ensemble, with nothing that takes further fits.
-    base = clone(model).set_params(members=min(model.members, _MEMBERS))
+    base = clone(model).set_params(members=min(model.saved_settings()["members"], _MEMBERS))
     if "selection" in base.get_params():
         base.set_params(selection="none")
     training, held = base.adopt_features(features, sample, validation)

@@ -13,6 +13,7 @@ from onnx import TensorProto, helper
 from pipelines import __version__
 from pipelines.errors import LoanlensError
 from pipelines.models.estimator import Estimator
+from pipelines.models.hybrid import Hybrid
 from pipelines.models.scorecard import Scorecard
 from pipelines.production.onnx_graph import Graph
 from pipelines.production.translation import Translation
@@ -27,16 +28,13 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
     if getattr(model, "texts_", None):
         raise LoanlensError("A model that reads free text has no ONNX form. Use --format mlflow.")
     graph, features = Graph(), model.features_
-    terms = _terms(model, graph)
-    if isinstance(model, Scorecard):
-        slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
-        log_odds = graph.add(
-            "Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept
-        )
-        passes = graph.add("Transpose", log_odds)
+    if isinstance(model, Hybrid):
+        passes = _passes(model.network_, graph)
+        logit = _mean(graph, graph.add("Sigmoid", _passes(model.logit_, graph)))
+        is_unsure = graph.compare(_doubt(model.network_, graph, passes), ">", model.threshold_)
+        pd = graph.choose([(is_unsure, logit)], _mean(graph, graph.add("Sigmoid", passes)))
     else:
-        passes = _network(model, graph, terms)
-    pd = graph.add("ReduceMean", graph.add("Sigmoid", passes), np.array([0]), keepdims=0)
+        pd = _mean(graph, graph.add("Sigmoid", _passes(model, graph)))
     if graph.faults:
         pd = graph.choose(
             [(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd
@@ -62,6 +60,41 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
     )
     onnx.checker.check_model(exported)
     return exported
+
+
+def _mean(graph: Graph, passes: str) -> str:
+    return graph.add("ReduceMean", passes, np.array([0]), keepdims=0)
+
+
+def _passes(model: Estimator, graph: Graph) -> str:
+    """Log-odds as (passes, loans)."""
+    terms = _terms(model, graph)
+    if not isinstance(model, Scorecard):
+        return _network(model, graph, terms)
+    slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
+    log_odds = graph.add("Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept)
+    return graph.add("Transpose", log_odds)
+
+
+def _doubt(network: Any, graph: Graph, passes: str) -> str:
+    """As `Prediction.doubt`, with what `Territory.widened` adds inside a gap."""
+    deviations = graph.add("Sub", passes, _mean(graph, passes))
+    variance = _mean(graph, graph.add("Mul", deviations, deviations))
+    translation, codes = (
+        Translation(network.features_, graph),
+        network.features_.preparation.special,
+    )
+    gaps = network.territory_.gaps if network.wander_ else []
+    for gap, wander in zip(gaps, network.wander_, strict=True):
+        value = translation.number(gap.feature)
+        across = graph.interpolate(value, [gap.low, gap.high], [0.0, 1.0])
+        extra = graph.add("Mul", graph.add("Mul", across, graph.add("Sub", 1, across)), wander)
+        none = [
+            graph.is_blank(value),
+            *(graph.compare(value, "=", c) for c in codes.get(gap.feature, [])),
+        ]
+        variance = graph.add("Add", variance, graph.choose([(case, 0) for case in none], extra))
+    return graph.add("Sqrt", variance)
 
 
 def _terms(model: Estimator, graph: Graph) -> str:

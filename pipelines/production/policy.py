@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.risk.scale import PointsScale, RatingScale
 from pipelines.sections import OpenShare, Section
@@ -19,4 +20,5 @@ class Policy(Section):
     labels: dict[str, str] = Field(default_factory=dict)
     columns: Schema = Field(default_factory=dict)
     """The units and sizes that the training loans had."""
+    panel: Panel | None = None
     usual_format: FileFormat = Field(default_factory=FileFormat)

@@ -10,8 +10,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.files.locating import find_files
-from pipelines.loans.reading import LoanTable, stream_table
+from pipelines.loans.reading import LoanTable, files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.scorer import Scorer
 from pipelines.production.writers import write_batches
@@ -19,6 +18,7 @@ from pipelines.progress import live_status, log
 from pipelines.quality.units import MOST_DRIFT, SizeTally
 
 _LOG_EVERY = 500_000
+_WITH_BLANKS = {"i": "Int64", "b": "boolean"}
 
 
 @dataclass
@@ -33,7 +33,8 @@ def score_file(
     scorer: Scorer, source: str | Path, out: Path, form: FileFormat, *, check_units: bool = True
 ) -> Tally:
     """Write one row for each row of `source`, in order."""
-    files, tally = find_files(source), Tally()
+    form = form.model_copy(update={"layout": scorer.policy.usual_format.layout})
+    files, tally = files_of(source, form), Tally()
     if out.exists() and any(out.samefile(file) for file in files):
         raise LoanlensError(f"{out} is a file that is being scored. Choose another --out.")
     write_batches(_batches(scorer, files, form, tally, check_units=check_units), out)
@@ -73,10 +74,13 @@ def _scored(scorer: Scorer, batch: LoanTable, tally: Tally) -> pd.DataFrame:
     faults = origin.fault.mask(is_empty & (origin.fault == ""), "every feature is blank")
     scores = scorer.score(loans[faults == ""])
     table = scores.table
-    if table.score.dtype == int:
-        table = table.astype({"score": "Int64"})
+    table = table.astype(
+        {name: _WITH_BLANKS[kind.kind] for name, kind in table.dtypes.items() if kind.kind in "ib"}
+    )
     table = table.reindex(loans.index).assign(error=faults.mask(faults == ""))
 
+    if (panel := scorer.policy.panel) and panel.period in loans:
+        table.insert(0, "period", loans[panel.period])
     name = scorer.policy.id
     if name in loans:
         table.insert(0, f"{name} (id)" if name in table else name, loans[name])

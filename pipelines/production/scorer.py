@@ -7,9 +7,12 @@ import pandas as pd
 
 from pipelines.explain.reasons import top_reasons
 from pipelines.loans.schema import Column, Schema
-from pipelines.models.estimator import Estimator
+from pipelines.models.competing import PanelModel
+from pipelines.models.estimator import Estimator, Prediction
 from pipelines.models.scorecard import Scorecard
+from pipelines.models.uncertain import Bounded
 from pipelines.production.policy import Policy
+from pipelines.risk.speeds import cpr, smm
 
 # Networks agree between batches to about 1e-15, which further digits would show.
 _PD_DECIMALS = 12
@@ -38,29 +41,44 @@ class Scorer:
         parts = features.parts(loans)
         prepared = features.preparation.transform(parts)
         prediction = model.predict_prepared(prepared)
-        pds = prediction.pd.round(_PD_DECIMALS)
+        figures = self._figures(prediction)
+        # A prepayment's score and grade go by its yearly rate, as a default's do.
+        graded = figures.get("cpr", figures.get("pd", prediction.pd))
         if isinstance(model, Scorecard) and model.has_points:
             score = model.points_prepared(prepared).score.to_numpy()
         else:
-            score = scoring.points.rounded(scoring.points.score(pds))
+            score = scoring.points.rounded(scoring.points.score(graded))
         labels = [self.policy.labels.get(name, name) for name in features.features]
-        interval = prediction.interval(scoring.level)
         novelties, notes = features.novelties(parts), np.full(len(loans), "", dtype=object)
         for (name, kind), rows in novelties.items():
             notes[rows] += f"; {name}: {kind}"
         table = pd.DataFrame(
             {
-                "pd": pds,
+                **figures,
                 "score": score,
-                "grade": pd.array(scoring.grade(pds), dtype="str"),
+                "grade": pd.array(scoring.grade(graded), dtype="str"),
                 **top_reasons(model.explain_prepared(prepared)[0], labels),
-                **{
-                    f"pd_{end}": interval[end].round(_PD_DECIMALS)
-                    for end in ("low", "high")
-                    if interval
-                },
+                **self._details(prediction),
+                **({"outside": model.outside_parts(parts)} if isinstance(model, Bounded) else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
             }
         )
         counts = {key: int(rows.sum()) for key, rows in novelties.items()}
         return Scores(table.set_axis(loans.index), counts)
+
+    def _figures(self, prediction: Prediction) -> dict[str, np.ndarray]:
+        if not isinstance(self.model, PanelModel):
+            return {"pd": prediction.pd.round(_PD_DECIMALS)}
+        rate, periods = prediction.pd, self.model.periods_a_year
+        return {speed.__name__: speed(rate, periods).round(_PD_DECIMALS) for speed in (smm, cpr)}
+
+    def _details(self, prediction: Prediction) -> dict[str, np.ndarray]:
+        interval = prediction.interval(self.policy.scoring.level)
+        ends = {end: interval[end] for end in ("low", "high") if interval}
+        if isinstance(self.model, PanelModel):
+            periods = self.model.periods_a_year
+            columns = {f"smm_{end}": smm(rate, periods) for end, rate in ends.items()}
+        else:
+            columns = {f"pd_{end}": rate for end, rate in ends.items()}
+        columns |= self.model.event_columns(prediction)
+        return {name: values.round(_PD_DECIMALS) for name, values in columns.items()}

@@ -16,6 +16,7 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.preparation import date_part_names, month_circle
 from pipelines.loans import derived
 from pipelines.loans.labels import label_key
+from pipelines.loans.panels.features import PanelRule
 
 V = TypeVar("V")
 _NO_KNOWN_LABEL = "\0"
@@ -117,6 +118,7 @@ class Translation(Generic[V]):
             if feature != name:
                 self._raws[name] = self.to.keep(self._date_part(feature, name))
             else:
+                assert not isinstance(rule, PanelRule), "models of prepayment are not exported"
                 self._raws[name] = (
                     self.to.keep(self._derived(rule)) if rule else self.to.number(name)
                 )

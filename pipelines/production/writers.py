@@ -49,6 +49,10 @@ def _write_excel(batches: Iterator[pd.DataFrame], path: Path) -> None:
         sheet, row = book.add_worksheet(), 0
         # A string is written as a string whatever it starts with, so none becomes a formula.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        day = book.add_format({"num_format": "yyyy-mm-dd"})
+        sheet.add_write_handler(
+            pd.Timestamp, lambda sheet, *cell: sheet.write_datetime(*cell[:3], day)
+        )
         sheet.freeze_panes(1, 0)
         for batch in batches:
             if row + len(batch) > _EXCEL_ROWS:

@@ -1,6 +1,7 @@
 """From the rows that were read to the loans that a refit may learn from."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import quoted
-from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import is_among
-from pipelines.loans.outcomes import BLANK_OUTCOME, cutoff_for, latest_date, outcomes_at
+from pipelines.loans.outcomes import BLANK_OUTCOME
+from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split, split_loans
-from pipelines.quality.expectations import Breach, Validator
+from pipelines.loans.splits import Split
+from pipelines.quality.expectations import Breach, Validator, on_values
 from pipelines.quality.leakage import find_leaks, known_leaks
 from pipelines.quality.results import CheckResult, DataSummary, Ledger
-from pipelines.quality.row_rules import custom_rule, row_rules
+from pipelines.quality.row_rules import custom_rule, range_rules
 from pipelines.quality.settings import CheckSettings, checks_of
 from pipelines.quality.table_rules import column_rules, outcome_rules, quarantine_rule
+from pipelines.quality.timelines import LoanTimeline, PanelTimeline
 from pipelines.quality.units import scale_of
 
 
@@ -41,29 +43,32 @@ def take_in(
     *,
     month: str | None,
     today: date,
+    series: Mapping[str, Series] | None = None,
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`."""
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.features.text]
-    names = [*outcome.columns(), *candidates, *settings.columns()]
-    frame = with_derived(table.frame, spec.rules_for(names))
-    as_of = spec.source.as_of or latest_date(frame, outcome, today=today)
-    cutoff = cutoff_for(month, as_of)
-    standing = outcomes_at(frame, outcome, cutoff=cutoff, today=today)
+    names = [*spec.role_columns, *candidates, *settings.columns()]
+    timeline = (
+        PanelTimeline(table.frame, spec, names, month, today, series or {})
+        if spec.panel
+        else LoanTimeline(table.frame, spec, names, month, today)
+    )
+    frame, standing = timeline.frame, timeline.standing
     # In a broken row the outcome may only seem blank.
     is_broken = (standing.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
     excluded = standing.excluded.mask(is_broken, "")
     loans, origin = frame[excluded == ""], table.origin[excluded == ""]
 
-    rules = list(row_rules(loans, origin.fault, outcome, table.schema, today=today))
-    sound = loans[origin.fault == ""]
+    sound, faults = loans[origin.fault == ""], origin.fault
+    rules = [on_values("schema", faults.mask(faults == ""), "be_null", faults.get)]
+    rules += [*timeline.row_rules(sound), *range_rules(sound, table.schema)]
     rules += [custom_rule(name, own, sound) for name, own in settings.named_custom.items()]
     on_rows = validator.breaches(rules)
     reasons = _reasons(on_rows, loans.index)
     is_used = (reasons == "") & standing.matured[loans.index]
     used = standing.loc[loans.index[is_used]]
-    origination = loans[outcome.date][is_used] if outcome.date else None
-    used["split"] = split_loans(origination, used.bad.to_numpy(), split)
+    used["split"] = timeline.split(used.index, split)
     ledger = Ledger(
         rows_in=len(frame),
         used=len(used),
@@ -73,9 +78,13 @@ def take_in(
         excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
     )
 
+    is_bad = (
+        standing.bad[loans.index] if spec.panel else is_among(loans[outcome.target], outcome.bad)
+    )
     rules = [
         *column_rules(sound, origin.file, outcome, table.schema),
-        quarantine_rule(reasons, is_among(loans[outcome.target], outcome.bad), settings),
+        quarantine_rule(reasons, np.asarray(is_bad), settings),
+        *timeline.table_rules(used.index, settings),
         *outcome_rules(used, ledger, outcome, settings),
     ]
     findings = _findings(on_rows, origin)
@@ -86,7 +95,7 @@ def take_in(
     suspects = find_leaks(
         frame.loc[train, candidates],
         used.defaulted[train].to_numpy(),
-        None if origination is None else origination[train],
+        None if timeline.dates is None else timeline.dates[train],
         texts=spec.features.text,
     ) | known_leaks(candidates, spec.preset)
     allowed = candidates if spec.features.thesis else spec.features.allow
@@ -116,24 +125,27 @@ def take_in(
             )
             for name, check in checks.items()
         ],
-        as_of=as_of,
-        cutoff=cutoff,
+        as_of=timeline.as_of,
+        cutoff=timeline.cutoff,
         sampled=outcome.sampled,
         features=features,
         texts=texts,
         flagged=flagged,
         allowed={name: why for name, why in suspects.items() if name in allowed},
-        derived=spec.rules_for(features),
+        derived={name: timeline.rules[name] for name in features if name in timeline.rules},
         columns=inputs,
+        panel=timeline.summary(used.index),
     )
     outcomes = used[["split", "bad", "weight"]].assign(
         id=loans[outcome.id][is_used] if outcome.id else used.index + 1,
-        vintage=pd.NaT if origination is None else origination,
+        vintage=pd.NaT if timeline.dates is None else timeline.dates[used.index],
+        **timeline.history(used.index),
     )
+    kept = dict.fromkeys([*inputs, *(spec.panel.roles().values() if spec.panel else [])])
     held = reasons.index[reasons != ""]
     where = origin.loc[held, ["file", "line"]].assign(reason=reasons[held])
     return Intake(
-        loans=table.frame.loc[used.index, list(inputs)].reset_index(drop=True),
+        loans=table.frame.loc[used.index, list(kept)].reset_index(drop=True),
         outcomes=outcomes.reset_index(drop=True),
         quarantine=where.join(table.frame.rename(columns={n: f"{n} (column)" for n in where})),
         summary=summary,

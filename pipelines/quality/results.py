@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from pipelines.loans.derived import Derived
+from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import Schema
 from pipelines.quality.settings import Severity
 from pipelines.sections import Section
@@ -40,6 +40,15 @@ class Ledger(Section):
     excluded_by_reason: dict[str, int]
 
 
+class PanelSummary(Section):
+    loans: int
+    late_entries: int | None
+    """Loans first seen more than two periods after their origination, if that is known."""
+    gaps: int
+    censored: int
+    events: dict[str, int]
+
+
 class DataSummary(Section):
     ledger: Ledger
     checks: list[CheckResult]
@@ -52,6 +61,7 @@ class DataSummary(Section):
     """Left out by the leakage guard, with the reason."""
     allowed: dict[str, str]
     """Flagged as well, but used on the user's word."""
-    derived: dict[str, Derived]
+    derived: dict[str, Computed]
     columns: Schema
     """The raw columns behind the features, with the sizes of the training loans' values."""
+    panel: PanelSummary | None = None

@@ -14,12 +14,8 @@ from pipelines.quality.expectations import Rule, on_values
 from pipelines.quality.settings import Custom
 
 
-def row_rules(
-    loans: pd.DataFrame, faults: pd.Series, outcome: Outcome, schema: Schema, *, today: date
-) -> Iterator[Rule]:
-    """`faults` is what the reader found wrong with each row, or empty."""
-    yield on_values("schema", faults.mask(faults == ""), "be_null", faults.get)
-    sound = loans[faults == ""]
+def loan_rules(sound: pd.DataFrame, outcome: Outcome, *, today: date) -> Iterator[Rule]:
+    """For a table with one row a loan."""
     if outcome.id:
         yield from _id_rules(sound, outcome.id)
     if outcome.date:
@@ -43,6 +39,9 @@ def row_rules(
             strict_min=True,
             max_value=1e100,
         )
+
+
+def range_rules(sound: pd.DataFrame, schema: Schema) -> Iterator[Rule]:
     for name, column in schema.items():
         if column.type == "number" and (column.min, column.max) != (None, None):
             reason = partial(_out_of_range, sound[name], column)

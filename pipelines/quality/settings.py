@@ -23,6 +23,8 @@ _BUILT_IN = {
     "schema": Check("Each row has all its cells, and each cell has its column's type and unit."),
     "unique_ids": Check("Each loan has an id, and no other loan has it."),
     "dates": Check("Each loan has an origination, and each default a date between it and today."),
+    "periods": Check("A loan has at most one row a period, from its origination to its end."),
+    "series": Check("The rate and price series have a value for each row."),
     "outcome_labels": Check("Each status is listed as bad, good or excluded."),
     "weights": Check("Each weight is above zero."),
     "ranges": Check("Each number lies within its column's min and max."),
@@ -61,6 +63,8 @@ class Custom(Section):
 class CheckSettings(Section):
     max_quarantined: Share = 0.05
     min_loans: Count = 100
+    min_events: Count = 300
+    """Prepayments, for a panel."""
     default_rate: tuple[Share, Share] = (0.001, 0.4)
     severity: dict[str, Severity] = Field(default_factory=dict)
     custom: list[Custom] = Field(default_factory=list)
@@ -89,13 +93,15 @@ class CheckSettings(Section):
 def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
     """The checks that this portfolio gives something to check."""
     outcome = spec.outcome
-    read = spec.file_columns([*outcome.columns(), *spec.candidates])
+    read = spec.file_columns([*spec.role_columns, *spec.candidates])
     columns = [spec.columns[name] for name in read if name in spec.columns]
     needs = {
-        "unique_ids": outcome.id,
+        "unique_ids": outcome.id and not spec.panel,
+        "periods": spec.panel,
+        "series": spec.panel and spec.panel.series_files(),
         "dates": outcome.date,
         "default_dates": outcome.event_date and outcome.event_date not in spec.derive,
-        "outcome_labels": outcome.good is not None,
+        "outcome_labels": outcome.good is not None or spec.panel,
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),
         "units": any(column.scale for column in columns),

@@ -12,6 +12,8 @@ from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.derived import with_derived
 from pipelines.loans.inference import is_id_name
 from pipelines.loans.labels import is_among, label_key, label_keys
+from pipelines.loans.panels.features import panel_rules
+from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.loans.spec import LoanSpec
@@ -40,19 +42,27 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
 
     `others` are the file's columns that were not read.
     """
-    outcome = draft.outcome
-    frame = with_derived(table.frame, draft.rules_for([*outcome.columns(), *draft.candidates]))
+    outcome, panel = draft.outcome, draft.panel
+    timed = [name for name in draft.candidates if panel and name in panel_rules(panel)]
+    own = [name for name in draft.candidates if name not in timed]
+    frame = with_derived(table.frame, draft.rules_for([*outcome.columns(), *own]))
+    dates = frame[outcome.date] if outcome.date else None
+    prepaid = [label for event in panel.events.values() for label in event.labels] if panel else []
     status = frame[outcome.target]
-    bad = is_among(status, outcome.bad)
-    labelled = status.notna().to_numpy() & ~is_among(status, outcome.exclude)
+    bad = is_among(status, [*outcome.bad, *prepaid])
+    labelled = ~is_among(status, outcome.exclude)
+    if panel:
+        dates = first_days(panel.months(frame[panel.period]))
+    else:
+        labelled &= status.notna().to_numpy()
     inferred: dict[str, Any] = {}
     if not draft.preset:
-        inferred["good"] = _good_labels(status[labelled], bad[labelled], outcome.bad)
-        inferred["id"] = outcome.id or _likely_id(frame[draft.candidates])
+        inferred["good"] = _good_labels(status[labelled], bad[labelled], [*outcome.bad, *prepaid])
+        inferred["id"] = outcome.id or _likely_id(frame[own])
         outcome = outcome.model_copy(update=inferred)
 
     dropped = defaultdict[str, list[str]](list)
-    names = [name for name in draft.candidates if name != outcome.id]
+    names = [name for name in own if name != outcome.id]
     flagged = {}
     if draft.preset:
         late = known_leaks(others, draft.preset)
@@ -61,18 +71,19 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
                 name
             )
     else:
-        known = labelled & (frame[outcome.date].notna().to_numpy() if outcome.date else True)
-        origination = frame[outcome.date][known] if outcome.date else None
-        rows = np.flatnonzero(known)[split_loans(origination, bad[known], split) != "test"]
+        known = labelled & (True if dates is None else dates.notna().to_numpy())
+        sets = split_loans(None if dates is None else dates[known], bad[known], split)
+        rows = np.flatnonzero(known)[sets != "test"]
         rows = rows if len(rows) else np.flatnonzero(known)
-        dates = frame[outcome.date].iloc[rows] if outcome.date else None
-        flagged = find_leaks(frame[names].iloc[rows], bad[rows], dates)
+        flagged = find_leaks(
+            frame[names].iloc[rows], bad[rows], None if dates is None else dates.iloc[rows]
+        )
         for name in names:
             if name not in flagged and (reason := _uselessness(frame[name])):
                 dropped[reason].append(name)
         unused = {*flagged, *(name for group in dropped.values() for name in group)}
         names = [name for name in names if name not in unused]
-        if not names:
+        if not names and not timed:
             causes = [f"{quoted(name)} {why}" for name, why in flagged.items()]
             causes += [f"{listed(group)}: {why}" for why, group in dropped.items()]
             raise LoanlensError(f"No column is left to be a feature. {'; '.join(causes[:5])}.")
@@ -80,12 +91,12 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
     watched = draft.file_columns(names)
     columns = {
         name: _described(frame[name], table.schema[name]) if name in watched else table.schema[name]
-        for name in draft.file_columns([*outcome.columns(), *names, *flagged])
+        for name in draft.file_columns([*outcome.columns(), *draft.role_columns, *names, *flagged])
     }
     features = draft.features.model_copy(
-        update={"use": draft.features.use if draft.preset else names}
+        update={"use": draft.features.use if draft.preset else [*timed, *names]}
     )
-    first = frame[outcome.date].min() if outcome.date else pd.NaT
+    first = pd.NaT if dates is None else dates.min()
     return Survey(
         spec=draft.model_copy(
             update={"outcome": outcome, "features": features, "columns": columns}
@@ -93,13 +104,13 @@ def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]
         flagged=flagged,
         dropped=dict(dropped),
         rows=len(frame),
-        bads=int(bad.sum()),
+        bads=int((is_among(status, prepaid) if panel else bad).sum()),
         first_vintage=None if pd.isna(first) else first.date(),
     )
 
 
 def _good_labels(status: pd.Series, bad: np.ndarray, wanted: list[str]) -> list[str] | None:
-    labels = status[~label_keys(status).duplicated()]
+    labels = status[~label_keys(status).duplicated()].dropna()
     if absent := [label for label in wanted if not is_among(labels, [label]).any()]:
         raise LoanlensError(
             f"No loan has {listed(absent)} in {quoted(status.name)}"
@@ -116,7 +127,7 @@ def _good_labels(status: pd.Series, bad: np.ndarray, wanted: list[str]) -> list[
     if near:
         log.warning(f"{listed(near)} may be a bad status. List it under outcome.bad or good.")
     good = [label for label in good if label not in near]
-    return good if len(good) <= _MOST_STATUSES else None
+    return good if 0 < len(good) <= _MOST_STATUSES else None
 
 
 def _letters(label: str) -> str:

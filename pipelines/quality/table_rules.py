@@ -19,7 +19,7 @@ from pipelines.quality.units import MOST_DRIFT, SizeTally
 _LEAST_ROWS_OF_A_PART = 30
 
 
-def _between(check: str, figures: list[tuple[float, str]], **limits: Any) -> Rule:
+def between(check: str, figures: list[tuple[float, str]], **limits: Any) -> Rule:
     """A rule on figures, each with what to say if it is out of bounds."""
     values = pd.Series([figure for figure, _ in figures], dtype=float)
     return on_values(check, values, "be_between", lambda row: figures[row][1], **limits)
@@ -49,7 +49,7 @@ def column_rules(
     figures = [
         (row.drift, row.message + advice) for row in worst.drop_duplicates("column").itertuples()
     ]
-    yield _between("units", figures, max_value=MOST_DRIFT)
+    yield between("units", figures, max_value=MOST_DRIFT)
 
     newest = newest_vintage(loans, outcome)
     for name, column in schema.items():
@@ -66,7 +66,7 @@ def column_rules(
                 )
                 for part, share in shares.items()
             ]
-            yield _between("blanks", figures, max_value=column.max_blank)
+            yield between("blanks", figures, max_value=column.max_blank)
 
     if outcome.event_date:
         dated = int(
@@ -76,7 +76,7 @@ def column_rules(
             f"{dated:,} loans have a date in {quoted(outcome.event_date)} but no bad status. "
             "They count as good."
         )
-        yield _between("default_dates", [(dated, message)], max_value=0)
+        yield between("default_dates", [(dated, message)], max_value=0)
 
 
 def _known_levels(values: pd.Series, levels: list[str]) -> Rule:
@@ -108,13 +108,13 @@ def quarantine_rule(reasons: pd.Series, is_bad: np.ndarray, settings: CheckSetti
             )
             figures.append((share, message))
     worst = sorted(figures, key=lambda figure: figure[0] <= settings.max_quarantined)[:1]
-    return _between("quarantine_share", worst, max_value=settings.max_quarantined)
+    return between("quarantine_share", worst, max_value=settings.max_quarantined)
 
 
 def outcome_rules(
     used: pd.DataFrame, ledger: Ledger, outcome: Outcome, settings: CheckSettings
 ) -> Iterator[Rule]:
-    """`used` has the columns `split`, `bad` and `weight`."""
+    """`used` has the columns `split`, `bad` and `weight`, and for a panel `event`."""
     message = (
         f"Too few loans have {'matured' if outcome.horizon else 'an outcome'}: {ledger.used:,}, "
         f"where checks.min_loans asks for {settings.min_loans:,}. Of {ledger.rows_in:,} rows, "
@@ -122,16 +122,17 @@ def outcome_rules(
         f"{ledger.quarantined:,} in quarantine."
     )
     advice = " Refit a later month, or add older loans." if outcome.date else " Add loans."
-    yield _between("row_count", [(ledger.used, message + advice)], min_value=settings.min_loans)
-    yield _between("both_classes", _class_counts(used, outcome), min_value=LEAST_OF_A_CLASS)
+    yield between("row_count", [(ledger.used, message + advice)], min_value=settings.min_loans)
+    yield between("both_classes", _class_counts(used, outcome), min_value=LEAST_OF_A_CLASS)
     if len(used):
         rate = float(np.average(used.bad, weights=used.weight))
         low, high = settings.default_rate
         message = (
-            f"The default rate is {rate:.2%}, outside checks.default_rate, {low:.2%} to "
-            f"{high:.2%}. Check outcome.bad, and whether the loans are a sample that needs weights."
+            f"The {'prepayment' if 'event' in used else 'default'} rate is {rate:.2%}, outside "
+            f"checks.default_rate, {low:.2%} to {high:.2%}. Check the outcome's labels, and "
+            "whether the loans are a sample that needs weights."
         )
-        yield _between("default_rate", [(rate, message)], min_value=low, max_value=high)
+        yield between("default_rate", [(rate, message)], min_value=low, max_value=high)
 
 
 def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str]]:

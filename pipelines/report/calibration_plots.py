@@ -8,6 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import PercentFormatter
 
 from pipelines.report.figures import FAINT, SERIES, Picture, picture
+from pipelines.report.words import Words
 
 
 def reliability_diagram(title: str, table: pd.DataFrame, *, top: float, series: int) -> Picture:
@@ -25,7 +26,7 @@ def reliability_diagram(title: str, table: pd.DataFrame, *, top: float, series: 
 
 
 def vintage_chart(
-    tables: Mapping[str, pd.DataFrame], starts: Mapping[str, pd.Timestamp]
+    tables: Mapping[str, pd.DataFrame], starts: Mapping[str, pd.Timestamp], words: Words
 ) -> Picture:
     """`tables` has each model's rates by vintage; `starts`, where each later set begins."""
 
@@ -37,7 +38,11 @@ def vintage_chart(
             axes.plot(table.index, table.predicted, color=SERIES[n % len(SERIES)], label=title)
         # The limits of a vintage of a few loans would flatten all the others.
         top = max(rates.observed.max(), *(table.predicted.max() for table in tables.values()))
-        axes.set(ylim=(0, min(1, 1.25 * top)), xlabel="Vintage", ylabel="Default rate")
+        axes.set(
+            ylim=(0, min(1, 1.25 * top)),
+            xlabel=words.vintage.capitalize(),
+            ylabel=words.rate.capitalize(),
+        )
         for name, start in starts.items():
             axes.axvline(start, color=FAINT, linestyle=":")
             where = axes.get_xaxis_transform()
@@ -45,6 +50,6 @@ def vintage_chart(
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_locator(locator := AutoDateLocator())
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        axes.legend(ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1))
+        axes.legend(ncols=7, loc="lower center", bbox_to_anchor=(0.5, 1))
 
-    return picture("Observed and predicted default rate by vintage", draw, (11, 3.6))
+    return picture(f"Observed and predicted {words.rate} by {words.vintage}", draw, (11, 3.6))

@@ -9,8 +9,11 @@ import pandas as pd
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.spec import LoanSpec
+from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard import Scorecard
 from pipelines.quality.results import DataSummary
+from pipelines.report.words import OF_DEFAULT, OF_PREPAYMENT, Words
+from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.performance import Performance
 
 
@@ -31,18 +34,41 @@ class Evidence:
     loans: pd.DataFrame
     outcomes: pd.DataFrame
     features: FeatureSet
-    scorecard: Scorecard | None
-    networks: dict[str, Any]
+    models: dict[str, Any]
     tuned: dict[str, dict[str, Any]]
     """By tuned network: the search's `month`, its `best` settings and its `trials`."""
     predictions: dict[str, pd.DataFrame]
     """By model: `outcomes` with the column `pd`."""
     performance: dict[str, dict[str, Performance]]
     best: str
+    projection_settings: ProjectionSettings
+    projection: Projection | None = None
+    projector: str | None = None
+
+    @property
+    def catalog(self) -> dict[str, Entry]:
+        return models_for(panel=self.spec.panel is not None)
+
+    @property
+    def words(self) -> Words:
+        return OF_PREPAYMENT if self.spec.panel else OF_DEFAULT
+
+    @property
+    def scorecard(self) -> Scorecard | None:
+        return None if self.spec.panel else self.models.get("scorecard")
+
+    @property
+    def networks(self) -> dict[str, Any]:
+        """Those with Shapley values."""
+        return {name: model for name, model in self.models.items() if hasattr(model, "shapley")}
 
     @property
     def is_dated(self) -> bool:
-        return self.spec.outcome.date is not None
+        return bool(self.spec.outcome.date or self.spec.panel)
+
+    @cached_property
+    def is_split_in_time(self) -> bool:
+        return self.is_dated and self.outcomes.groupby("vintage").split.nunique().max() == 1
 
     @cached_property
     def sample(self) -> Sample:

@@ -49,6 +49,11 @@ def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, f
     return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
 
 
+def percent(share: float, _: object = None) -> str:
+    """A tick's label."""
+    return f"{100 * share:.4g}%"
+
+
 def shortened(text: str, most: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= most else text[: most - 1] + "\u2026"

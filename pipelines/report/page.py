@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pipelines.models.catalog import MODELS
 from pipelines.report import data_plots, sections, state_map
 from pipelines.report.evidence import Evidence
+from pipelines.report.prepayment import prepayment_section
+from pipelines.report.uncertainty import uncertainty_section
 
 SIGNIFICANCE, SUSPECT_AUC = 0.05, 0.95
 
@@ -17,7 +18,6 @@ def render(evidence: Evidence) -> str:
         loader=PackageLoader("pipelines.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update(
@@ -42,7 +42,11 @@ def render(evidence: Evidence) -> str:
         refit=evidence,
         summary=evidence.summary,
         outcome=evidence.spec.outcome,
-        models=MODELS,
+        models=evidence.catalog,
+        titles={name: entry.title for name, entry in evidence.catalog.items()},
+        words=evidence.words,
+        uncertainty=uncertainty_section(evidence),
+        prepayment=prepayment_section(evidence),
         sets=sections.sets_of_loans(evidence),
         calibration=sections.calibration_section(evidence),
         data=sections.data_section(evidence),

@@ -7,7 +7,6 @@ import pandas as pd
 from pipelines.features.evidence import iv_class
 from pipelines.features.stability import woe_by_vintage
 from pipelines.loans.splits import SPLITS
-from pipelines.models.catalog import MODELS
 from pipelines.quality.profile import default_rate_by_vintage, profile, vintage_periods
 from pipelines.report import calibration_plots, data_plots
 from pipelines.report.evidence import Evidence
@@ -61,17 +60,21 @@ def calibration_section(evidence: Evidence) -> Calibration:
         groups[name] = reliability(test.bad, test.pd, weight=test.weight, sampled=sampled)
     top = min(1, 1.05 * max(table[["predicted", "high"]].max().max() for table in groups.values()))
     diagrams = [
-        calibration_plots.reliability_diagram(MODELS[name].title, table, top=top, series=n)
+        calibration_plots.reliability_diagram(
+            evidence.catalog[name].title, table, top=top, series=n
+        )
         for n, (name, table) in enumerate(groups.items())
     ]
     vintages = None
     if evidence.is_dated:
         rates = {
-            MODELS[name].title: default_rate_by_vintage(loans, sampled=sampled)
+            evidence.catalog[name].title: default_rate_by_vintage(loans, sampled=sampled)
             for name, loans in evidence.predictions.items()
         }
         vintages = calibration_plots.vintage_chart(
-            rates, dict(sets_of_loans(evidence)["first"][1:])
+            rates,
+            dict(sets_of_loans(evidence)["first"][1:]) if evidence.is_split_in_time else {},
+            evidence.words,
         )
     return Calibration(groups, diagrams, vintages)
 

@@ -18,9 +18,20 @@ class HosmerLemeshow:
 
 def deviance(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
     """The mean Bernoulli deviance per loan, which is twice the log loss."""
+    weights = None if weight is None else np.asarray(weight)
+    return float(np.average(unit_deviances(bad, predicted), weights=weights))
+
+
+def unit_deviances(bad: ArrayLike, predicted: ArrayLike) -> np.ndarray:
     outcome, p = np.asarray(bad, float), np.clip(np.asarray(predicted, float), 1e-15, 1 - 1e-15)
-    losses = outcome * np.log(p) + (1 - outcome) * np.log1p(-p)
-    return float(-2 * np.average(losses, weights=None if weight is None else np.asarray(weight)))
+    return np.asarray(-2 * (outcome * np.log(p) + (1 - outcome) * np.log1p(-p)))
+
+
+def equal_groups(values: ArrayLike, groups: int, *, weight: ArrayLike | None = None) -> np.ndarray:
+    """Each loan's number among groups of about equal size by value. Ties stay in one group."""
+    _, rank = np.unique(np.asarray(values), return_inverse=True)
+    loans = np.bincount(rank, None if weight is None else np.asarray(weight, float))
+    return np.asarray(((loans.cumsum() - loans / 2) / loans.sum() * groups).astype(int)[rank])
 
 
 def pooled(
@@ -73,12 +84,9 @@ def reliability(
     sampled: bool = False,
     groups: int = 10,
 ) -> pd.DataFrame:
-    """`pooled` over groups of about equal size by prediction. Ties stay in one group."""
-    p = np.asarray(predicted, float)
-    _, rank = np.unique(p, return_inverse=True)
-    loans = np.bincount(rank, None if weight is None else np.asarray(weight, float))
-    group = ((loans.cumsum() - loans / 2) / loans.sum() * groups).astype(int)[rank]
-    return pooled(bad, p, group, weight=weight, sampled=sampled).reset_index(drop=True)
+    """`pooled` over `equal_groups` by prediction."""
+    group = equal_groups(predicted, groups, weight=weight)
+    return pooled(bad, predicted, group, weight=weight, sampled=sampled).reset_index(drop=True)
 
 
 def hosmer_lemeshow(table: pd.DataFrame, *, in_sample: bool = False) -> HosmerLemeshow:

@@ -7,10 +7,13 @@ from typing import Any
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
-from pipelines.loans.files.cells import Wanted, read_cells
+from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import match_names, require_names
+from pipelines.loans.panels.features import LABELS, panel_rules
+from pipelines.loans.panels.series import read_series
+from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
-from pipelines.loans.reading import read_table
+from pipelines.loans.reading import cells_of, read_table
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
@@ -18,41 +21,67 @@ from pipelines.progress import log
 from pipelines.quality.survey import survey
 from pipelines.sections import checked
 from pipelines.workflow.params import Portfolio
-from pipelines.workflow.sources import source_files
+from pipelines.workflow.sources import series_files, source_files
 
 _ROLES = ("target", "id", "date", "event_date")
 
 
 def draft_portfolio(
-    source: Source, outcome: dict[str, Any], *, preset: str | None, thesis: bool, root: Path
+    source: Source,
+    outcome: dict[str, Any],
+    *,
+    preset: str | None,
+    thesis: bool,
+    root: Path,
+    panel: dict[str, Any] | None = None,
 ) -> Portfolio:
-    """`outcome` holds what the user said of it, which overrides what a preset says."""
+    """`outcome` and `panel` hold what the user said, which overrides what a preset says."""
     if preset is not None and preset not in PRESETS:
         raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
     known = PRESETS[preset] if preset else None
     outcome = (known.outcome if known else {}) | outcome
-    split = Split(test_months=known.test_months) if known else Split()
+    if known and panel and not known.panel:
+        raise LoanlensError(
+            f"The preset {preset} has one row a loan, and takes no panel's options."
+        )
+    panel = ((known and known.panel) or {}) | (panel or {})
+    if panel and "date" in outcome:
+        panel["origination"] = outcome.pop("date")
+    layout = checked(Panel.model_validate, panel, where="init: panel") if panel else None
+    source = source.model_copy(update={"layout": known.layout}) if known else source
+    split = Split(test_months=known.test_months if known else 12 if layout else 6)
     with source_files(source, root) as files:
         expected = Wanted(optional=[outcome[role] for role in _ROLES if role in outcome])
-        first = next(read_cells(files, source, expected), None)
+        first = next(cells_of(files, source, expected), None)
         if first is None:
             raise LoanlensError(f"{files[0].name} holds no loans.")
         header = list(first.frame)
         sections = (
-            _from_preset(known, header) if known else _from_header(outcome, header, first.file)
+            _from_preset(known, header)
+            if known
+            else _from_header(outcome, layout, header, first.file)
         )
         sections["features"]["thesis"] = thesis
-        content = {"preset": preset, "source": source, "outcome": outcome, **sections}
+        if layout:
+            use = [*panel_rules(layout), *sections["features"]["use"]]
+            sections["features"]["use"] = list(dict.fromkeys(use))
+        content = {"preset": preset, "source": source, "outcome": outcome, "panel": layout}
+        content |= sections
         draft = checked(LoanSpec.model_validate, content, where="init")
-        needed = draft.file_columns([*draft.outcome.columns(), *draft.candidates])
+        needed = draft.file_columns([*draft.role_columns, *draft.candidates])
         schema = {name: column for name, column in draft.typed_columns().items() if name in needed}
         require_names(needed, header, where=first.file)
         table = read_table(files, source, schema, Wanted(needed, others=False))
+    if layout:
+        read_series(layout, series_files(draft, root))
     found = survey(table, draft, split, others=_unread(header, needed))
 
-    log.info(f"Read {found.rows:,} rows, of which {found.bads:,} have a bad status.")
+    what = "a prepayment" if layout else "a bad status"
+    log.info(f"Read {found.rows:,} rows, of which {found.bads:,} have {what}.")
     if not known and found.spec.outcome.good:
-        log.info(f"Counted as good: {listed(found.spec.outcome.good)}.")
+        log.info(
+            f"Counted as {'no event' if layout else 'good'}: {listed(found.spec.outcome.good)}."
+        )
     if faults := int((table.origin.fault != "").sum()):
         log.warning(f"{faults:,} rows will go to quarantine. The first: {table.first_fault()}")
     for name, reason in found.flagged.items():
@@ -61,7 +90,7 @@ def draft_portfolio(
     start = min(
         start + pd.DateOffset(months=draft.outcome.horizon or 0), pd.Timestamp(date.today())
     )
-    labels = known.labels if known else {}
+    labels = (known.labels if known else {}) | (LABELS if layout else {})
     return Portfolio(
         **dict(found.spec),
         first_month=f"{start:%Y-%m}",
@@ -89,10 +118,15 @@ def _from_preset(preset: Preset, header: list[str]) -> dict[str, Any]:
     return {"features": features, "derive": preset.derive, "columns": preset.columns}
 
 
-def _from_header(outcome: dict[str, Any], header: list[str], file: str) -> dict[str, Any]:
+def _from_header(
+    outcome: dict[str, Any], panel: Panel | None, header: list[str], file: str
+) -> dict[str, Any]:
     roles = [outcome[role] for role in _ROLES if role in outcome]
     roles += filter(None, [outcome.get("weights", {}).get("column")])
+    if panel:
+        require_names(panel.roles().values(), header, where=file)
+        roles += [name for role, name in panel.roles().items() if role not in ("rate", "balance")]
     require_names(roles, header, where=file)
-    if not (use := _unread(header, roles)):
+    if not (use := _unread(header, roles)) and not panel:
         raise LoanlensError(f"{file} has no column that could be a feature.")
     return {"features": {"use": use}}

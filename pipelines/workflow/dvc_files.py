@@ -70,6 +70,9 @@ def _working_stages(root: Path) -> dict[str, Any]:
             if source.path and not (step.inputs or unwatched):
                 # By reference, so that the path is never part of this file or of a command.
                 deps = [f"${{portfolios.{name}.source.path}}"]
+            if portfolio.panel and not step.inputs:
+                series = portfolio.panel.series_files()
+                deps += [f"${{portfolios.{name}.panel.{key}.path}}" for key in series]
             if step.reads_vectors and params.word_vectors(name):
                 deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"

@@ -8,7 +8,6 @@ from typing import Any
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.spec import LoanSpec
-from pipelines.models.catalog import MODELS
 from pipelines.quality.results import CheckResult
 from pipelines.workflow import names
 from pipelines.workflow.params import Params, Portfolio, Refit
@@ -38,15 +37,18 @@ class Step:
 
 
 def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
-    entry = MODELS[name]
+    entry = portfolio.catalog[name]
     fit = Step(
         name,
         "model",
         entry.description,
-        needs=("woe_features",),
-        inputs=(names.VALIDATED, names.FEATURES),
+        needs=entry.parts or ("woe_features",),
+        inputs=(
+            names.VALIDATED,
+            *(map(names.bundle_of, entry.parts) if entry.parts else [names.FEATURES]),
+        ),
         outputs=(names.bundle_of(name), names.predictions_of(name)),
-        params=(f"models.{name}", "training" if entry.is_network else "scoring.points"),
+        params=(f"models.{name}", "training" if entry.is_network else "scoring.points", ".panel"),
         tools=("pytorch" if entry.is_network else "python", "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,

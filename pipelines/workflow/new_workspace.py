@@ -8,6 +8,8 @@ from ruamel.yaml import YAML
 
 from pipelines.errors import LoanlensError
 from pipelines.features.settings import BinningSettings
+from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
+from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
 from pipelines.storage import write_text
@@ -33,6 +35,7 @@ _HEADING = (
 _COMMENTS = {
     "source": "Add as_of, the day up to which the loans are complete, if not their last date.",
     "outcome": "A loan is bad if it has a bad status and defaulted within the horizon, in months.",
+    "panel": "An event's effect is ends, resets_rate, or repays_part with the balance's share.",
     "features": "To use a flagged column all the same, name it under allow.",
     "flagged": "Left out by the leakage guard, and why.",
     "dropped": "Not used, by reason. To use one, name it under features.use.",
@@ -42,6 +45,7 @@ _COMMENTS = {
     "checks": "Rows that fail go to quarantine.csv. A larger share of them stops the refit.",
     "preparation": "impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.",
     "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
+    "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
     "models": "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
@@ -54,7 +58,8 @@ _SHOWN = {
     "preparation": ["impute", "outliers"],
     "binning": ["method", "shape", "max_bins", "min_share"],
     "training": ["max_epochs", "patience", "random_state", "accelerator", "precision"],
-    "models": ["architecture", "selection", "penalty", "members", "learning_rate", "keep"],
+    "models": ["architecture", "selection", "penalty", "members", "learning_rate"],
+    "projection": ["shifts", "months"],
 }
 _SIMULATED_LABELS = {
     "amount": "Amount requested",
@@ -83,7 +88,33 @@ def simulated_portfolios() -> dict[str, Portfolio]:
         "labels": _SIMULATED_LABELS,
         "first_month": "2022-01",
     }
-    return {"consumer": Portfolio.model_validate(content)}
+    return {"consumer": Portfolio.model_validate(content), "mortgage": _simulated_mortgages()}
+
+
+def _simulated_mortgages() -> Portfolio:
+    events: dict[str, Any] = {
+        name: {"labels": [name]} for name in MONTHLY_RATES if name != "default"
+    }
+    for name, share in REPAID.items():
+        events[name] |= {"effect": "repays_part", "share": share}
+    for name in RESETS:
+        events[name] |= {"effect": "resets_rate"}
+    panel = {"period": "month", "origination": "origination_date", "maturity": "maturity_date"}
+    panel |= {name: name for name in ("fixed_until", "rate", "balance")}
+    labels = PANEL_LABELS | {
+        "original_ltv": "Loan to value at origination",
+        "borrower_age": "Borrower's age",
+    }
+    content = {
+        "source": {"simulate": Simulation(book="mortgage", loans=3000)},
+        "outcome": {"id": "loan_id", "target": "event", "bad": ["default"], "good": ["none"]},
+        "panel": panel | {"market_rate": {"column": "market_rate"}, "events": events},
+        "features": {"use": list(labels)},
+        "split": {"test_months": 12},
+        "labels": labels,
+        "first_month": "2023-01",
+    }
+    return Portfolio.model_validate(content)
 
 
 def check_room(root: Path, portfolio: str) -> None:
@@ -122,6 +153,7 @@ def _shared_sections(params: Params) -> Any:
         "models": {name: _only(settings, "models") for name, settings in full["models"].items()},
         "scoring": full["scoring"],
     }
+    content["models"] = {name: own for name, own in content["models"].items() if own}
     content["models"]["localglmnet"]["noise_test"] = True
     node = _commented(content, indent=0)
     for key in ("points", "grades"):
@@ -134,16 +166,23 @@ def _section(portfolio: Portfolio) -> Any:
     own = portfolio.model_dump(mode="json", exclude_defaults=True, exclude={"binning"})
     own |= {key: _only(full[key], key) for key in _SHOWN.keys() & full.keys() - {"models"}}
     own["features"]["allow"] = []
+    if not portfolio.panel:
+        del own["projection"]
     own["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive
     }
     if portfolio.source.simulate:
         own["source"]["simulate"] = full["source"]["simulate"]
-    order = ["preset", *_COMMENTS]
-    node = _commented({key: own[key] for key in order if own.get(key)}, indent=4)
-    for key in ("columns", "derive"):
-        for entry in node.get(key, {}).values():
+    order = ["preset", *(key for key in _COMMENTS if key != "models")]
+    notes = (
+        {"outcome": "bad: the statuses of default. good: those of no event."}
+        if portfolio.panel
+        else {}
+    )
+    node = _commented({key: own[key] for key in order if own.get(key)}, indent=4, notes=notes)
+    for section in (node.get("columns"), node.get("derive"), node.get("panel", {}).get("events")):
+        for entry in (section or {}).values():
             entry.fa.set_flow_style()
     return node
 
@@ -152,8 +191,8 @@ def _only(settings: dict[str, Any], section: str) -> dict[str, Any]:
     return {key: settings[key] for key in _SHOWN[section] if key in settings}
 
 
-def _commented(content: dict[str, Any], *, indent: int) -> Any:
-    node = styled(content)
+def _commented(content: dict[str, Any], *, indent: int, notes: dict[str, str] | None = None) -> Any:
+    node, comments = styled(content), _COMMENTS | (notes or {})
     for key in content.keys() & _COMMENTS.keys():
-        node.yaml_set_comment_before_after_key(key, before=_COMMENTS[key], indent=indent)
+        node.yaml_set_comment_before_after_key(key, before=comments[key], indent=indent)
     return node

@@ -11,15 +11,17 @@ from pipelines.features.settings import BinningSettings, PreparationSettings
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.models.catalog import MODELS
+from pipelines.models.catalog import MODELS, Entry, models_for
 from pipelines.models.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
+from pipelines.risk.cash_flows import ProjectionSettings
 from pipelines.sections import Label, Labels, Section, checked
+from pipelines.workflow.migrations import migrated
 from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.yaml_files import read_yaml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 if TYPE_CHECKING:
     Models = Section
@@ -34,12 +36,15 @@ else:
 class Portfolio(LoanSpec):
     first_month: Month = "2020-01"
     """The first of Dagster's monthly partitions."""
-    models: Annotated[Labels, Field(min_length=1)] = Field(default_factory=lambda: list(MODELS))
+    models: Annotated[Labels, Field(min_length=1)] = Field(
+        default_factory=lambda given: list(models_for(panel=bool(given.get("panel"))))
+    )
     split: Split = Field(default_factory=Split)
     checks: CheckSettings = Field(default_factory=CheckSettings)
     preparation: PreparationSettings = Field(default_factory=PreparationSettings)
     binning: BinningSettings = Field(default_factory=BinningSettings)
     tuning: TuningSettings | None = None
+    projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     labels: dict[Label, Label] = Field(default_factory=dict)
     flagged: dict[Label, str] = Field(default_factory=dict)
     dropped: dict[str, Labels] = Field(default_factory=dict)
@@ -52,10 +57,21 @@ class Portfolio(LoanSpec):
         return [name for name in MODELS if name in names]
 
     @model_validator(mode="after")
-    def _text_has_a_reader(self) -> Self:
+    def _models_fit_the_loans(self) -> Self:
+        if others := [name for name in self.models if name not in self.catalog]:
+            raise ValueError(f"{listed(others)} cannot fit a panel; {listed(self.catalog)} can.")
+        if self.panel and self.tuning:
+            raise ValueError("tuning is not available for a panel.")
         if self.features.text and "localglmnet" not in self.models:
             raise ValueError("features.text is read by localglmnet alone, which models lacks.")
+        for name in self.models:
+            if lacking := [part for part in self.catalog[name].parts if part not in self.models]:
+                raise ValueError(f"{name} is made from {listed(lacking)}, which models lacks.")
         return self
+
+    @property
+    def catalog(self) -> dict[str, Entry]:
+        return models_for(panel=self.panel is not None)
 
 
 class Tuned(Section):
@@ -73,6 +89,8 @@ class Refit(Section):
     month: Month
     today: date
     files: list[str]
+    series: dict[str, str] = Field(default_factory=dict)
+    """By series, its file under source/."""
     data_sha256: str
     versions: dict[str, str]
     tuned: dict[str, Tuned] = Field(default_factory=dict)
@@ -148,7 +166,7 @@ def read_params(folder: Path) -> Params:
             f"{path} has format {version}, and this version of Loanlens reads up to format "
             f"{FORMAT_VERSION}. Upgrade Loanlens."
         )
-    return checked(Params.model_validate, _without_empty_keys(content), where=PARAMS_FILE)
+    return checked(Params.model_validate, migrated(_without_empty_keys(content)), where=PARAMS_FILE)
 
 
 def _without_empty_keys(content: Any) -> Any:

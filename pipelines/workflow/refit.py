@@ -18,7 +18,7 @@ from pipelines.workflow import names
 from pipelines.workflow.dvc_files import write_refit_pipeline
 from pipelines.workflow.graph import StepResult, run_step, steps_of
 from pipelines.workflow.params import Params, Refit, Tuned, read_params
-from pipelines.workflow.sources import copy_source, source_files
+from pipelines.workflow.sources import input_files
 from pipelines.workflow.stores import read_tuned
 from pipelines.workflow.yaml_files import styled, write_yaml
 
@@ -119,26 +119,28 @@ class MonthlyRefit:
         vectors = now.word_vectors(self.portfolio)
         if vectors and sha256(self.workspace.root / vectors) != sha256(self.folder / names.VECTORS):
             return False
-        with source_files(now.portfolios[self.portfolio].source, self.workspace.root) as files:
-            return then.refit is not None and sha256(*files) == then.refit.data_sha256
+        with input_files(now.portfolios[self.portfolio], self.workspace.root) as files:
+            return then.refit is not None and files.sha256 == then.refit.data_sha256
 
     def discard(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
 
     def _freeze(self) -> None:
         params = read_params(self.workspace.root)
-        source = params.portfolios[params.choose(self.portfolio)].source
+        portfolio = params.portfolios[params.choose(self.portfolio)]
         with replacing(self.staging) as draft:
             draft.mkdir()
-            files = copy_source(source, self.workspace.root, draft / names.SOURCE)
+            with input_files(portfolio, self.workspace.root) as files:
+                copies = files.copy_to(draft / names.SOURCE)
             versions = {name: version(name) for name in _LIBRARIES.split()}
             refit = Refit(
                 month=self.month,
                 today=date.today(),
-                files=files,
-                data_sha256=sha256(*(draft / names.SOURCE / name for name in files)),
+                files=[file.name for file in copies.loans],
+                series={key: file.name for key, file in copies.series.items()},
+                data_sha256=copies.sha256,
                 versions={"python": platform.python_version(), **versions},
-                tuned=self._earlier_tuning(params.portfolios[self.portfolio].tuning),
+                tuned=self._earlier_tuning(portfolio.tuning),
             )
             if vectors := params.word_vectors(self.portfolio):
                 shutil.copyfile(self.workspace.root / vectors, draft / names.VECTORS)

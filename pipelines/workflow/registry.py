@@ -20,7 +20,7 @@ from pipelines.workflow import names
 from pipelines.workflow.sealed import Choice, champion_of, policy_of
 from pipelines.workflow.tracking import BUNDLE_TAG, Tracker, mlflow_errors
 
-_TYPES = {"f": "double", "i": "long"}
+_TYPES = {"f": "double", "i": "long", "b": "boolean"}
 
 
 def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
@@ -54,7 +54,7 @@ def register_refit(
     client, champion = tracker.client, champion_of(workspace, portfolio)
     with mlflow_errors():
         if not client.search_registered_models(f"name = '{portfolio}'"):
-            client.create_registered_model(portfolio, description="Default models, by month.")
+            client.create_registered_model(portfolio, description="Each month's models.")
         known = client.search_model_versions(f"name = '{portfolio}' and tags.month = '{month}'")
         versions = {version.tags.get(BUNDLE_TAG): version.version for version in known}
         for model in models:

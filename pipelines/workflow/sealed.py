@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.panels.features import with_series
+from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import FileFormat
+from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.progress import log
 from pipelines.storage import read_json
@@ -36,6 +40,21 @@ class ChosenModel:
     title: str
     bundle: Path
     policy: Policy
+
+    @property
+    def refit(self) -> Path:
+        return self.bundle.parents[1]
+
+    def load(self, **series: Path | None) -> Any:
+        """The model, with these files in place of the series that it was fitted with."""
+        model, panel = load(self.bundle), self.policy.panel
+        files = {key: file for key, file in series.items() if file}
+        if unused := [key for key in files if not (panel and key in panel.series_files())]:
+            raise LoanlensError(f"{self.title} reads no series {listed(unused)} from a file.")
+        if panel and files:
+            rules = with_series(model.features_.derived, read_series(panel, files), None)
+            model.features_ = model.features_.model_copy(update={"derived": rules})
+        return model
 
 
 def choose_model(
@@ -76,8 +95,9 @@ def policy_of(folder: Path) -> Policy:
         id=portfolio.outcome.id,
         labels=portfolio.labels,
         columns=read_summary(folder).columns,
+        panel=portfolio.panel,
         usual_format=FileFormat(
-            decimal=portfolio.source.decimal, date_order=portfolio.source.date_order
+            **portfolio.source.model_dump(include={"decimal", "date_order", "layout"})
         ),
     )
 

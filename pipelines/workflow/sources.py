@@ -4,28 +4,63 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from pipelines.errors import LoanlensError
 from pipelines.loans.derived import with_derived
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.files.locating import find_files
+from pipelines.loans.mortgage_simulator import simulate_mortgage
 from pipelines.loans.outcomes import latest_date
-from pipelines.loans.reading import LoanTable, read_table
+from pipelines.loans.panels.standing import latest_period
+from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.simulator import simulate_consumer
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
+from pipelines.storage import sha256
+
+_BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage}
+
+
+@dataclass(frozen=True)
+class InputFiles:
+    loans: list[Path]
+    series: dict[str, Path]
+
+    @property
+    def all(self) -> list[Path]:
+        return [*self.loans, *self.series.values()]
+
+    @property
+    def sha256(self) -> str:
+        return sha256(*self.all)
+
+    def copy_to(self, target: Path) -> "InputFiles":
+        names = [file.name for file in self.loans]
+        # DVC and git pass over some hidden names, and two folders can hold the same one.
+        if len(set(names)) < len(names) or any(name.startswith(".") for name in names):
+            names = [f"{n:04d}-{name}" for n, name in enumerate(names, start=1)]
+        copies = InputFiles(
+            [target / name for name in names],
+            {key: target / f"{key} series {file.name}" for key, file in self.series.items()},
+        )
+        target.mkdir()
+        for file, copy in zip(self.all, copies.all, strict=True):
+            shutil.copyfile(file, copy)
+        return copies
 
 
 @contextmanager
 def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
     if source.path is not None:
-        yield find_files(source.path, base=root)
+        yield files_of(source.path, source, base=root)
         return
     with tempfile.TemporaryDirectory(prefix="loanlens-") as scratch:
         file = Path(scratch) / ("simulated.parquet" if source.simulate else "query.parquet")
         if source.simulate:
-            simulate_consumer(**dict(source.simulate)).to_parquet(file)
+            options = source.simulate.model_dump(exclude={"book"})
+            _BOOKS[source.simulate.book](**options).to_parquet(file)
         else:
             from pipelines.loans.database import save_query
 
@@ -33,17 +68,19 @@ def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
         yield [file]
 
 
-def copy_source(source: Source, root: Path, target: Path) -> list[str]:
-    """Copy the files as they are now, and return their new names in order."""
-    target.mkdir()
-    with source_files(source, root) as files:
-        names = [file.name for file in files]
-        # DVC and git pass over some hidden names, and two folders can hold the same one.
-        if len(set(names)) < len(names) or any(name.startswith(".") for name in names):
-            names = [f"{n:04d}-{name}" for n, name in enumerate(names, start=1)]
-        for file, name in zip(files, names, strict=True):
-            shutil.copyfile(file, target / name)
-    return names
+def series_files(spec: LoanSpec, root: Path) -> dict[str, Path]:
+    paths = spec.panel.series_files() if spec.panel else {}
+    files = {key: root / Path(path).expanduser() for key, path in paths.items()}
+    for key, file in files.items():
+        if not file.is_file():
+            raise LoanlensError(f"{file}, the series {key}, is not a file.")
+    return files
+
+
+@contextmanager
+def input_files(spec: LoanSpec, root: Path) -> Iterator[InputFiles]:
+    with source_files(spec.source, root) as files:
+        yield InputFiles(files, series_files(spec, root))
 
 
 def read_columns(files: list[Path], spec: LoanSpec, names: list[str], *, today: date) -> LoanTable:
@@ -56,7 +93,11 @@ def read_columns(files: list[Path], spec: LoanSpec, names: list[str], *, today: 
 def default_month(spec: LoanSpec, root: Path) -> str:
     """The month of the source's `as_of`; for undated loans, this month."""
     today, as_of = date.today(), spec.source.as_of
-    if as_of is None and spec.outcome.date:
+    if as_of is None and spec.panel:
+        with source_files(spec.source, root) as files:
+            frame = read_columns(files, spec, [spec.panel.period], today=today).frame
+        as_of = latest_period(frame, spec.panel, today=today)
+    elif as_of is None and spec.outcome.date:
         with source_files(spec.source, root) as files:
             frame = read_columns(files, spec, spec.outcome.columns(), today=today).frame
         frame = with_derived(frame, spec.rules_for(spec.outcome.columns()))

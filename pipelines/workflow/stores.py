@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.models.catalog import MODELS
@@ -28,9 +29,13 @@ class Provenance(Section):
     simulated: bool
 
 
-def write_raw(folder: Path, table: LoanTable, provenance: Provenance) -> None:
+def write_raw(
+    folder: Path, table: LoanTable, provenance: Provenance, series: dict[str, Series]
+) -> None:
     with replacing(folder / names.RAW) as draft:
         draft.mkdir()
+        for key, own in series.items():
+            write_json(draft / "series" / f"{key}.json", own.model_dump())
         table.frame.to_parquet(draft / "loans.parquet")
         table.origin.to_parquet(draft / "origin.parquet")
         write_json(draft / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
@@ -44,6 +49,11 @@ def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
     return LoanTable(next(frames), next(frames), schema), Provenance(
         **read_json(raw / "source.json")
     )
+
+
+def read_raw_series(folder: Path) -> dict[str, Series]:
+    files = (folder / names.RAW).glob("series/*.json")
+    return {file.stem: Series(**read_json(file)) for file in files}
 
 
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
@@ -68,9 +78,9 @@ class Validated:
     provenance: Provenance
 
     def sample(self, *splits: str) -> Sample:
-        whole = Sample(
-            self.loans, self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy()
-        )
+        outcomes = self.outcomes
+        events = outcomes.event.to_numpy(object) if self.summary.panel else None
+        whole = Sample(self.loans, outcomes.bad.to_numpy(float), outcomes.weight.to_numpy(), events)
         return whole.take(self.outcomes.split.isin(splits).to_numpy())
 
 

@@ -17,7 +17,7 @@ if __name__ == "__main__":
         root = make_workspace(
             Path(scratch), book.drop(columns=["amount", "age", "region", "debt_ratio"])
         )
-        edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if name != "scorecard"})
+        edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_network})
         run(root, "loanlens", "refit")
         book[::100].to_csv(root / "new.csv", index=False)
         for name in MODELS:

@@ -20,7 +20,7 @@ def test_tuning_starts_from_the_given_settings_and_improves_on_bad_ones(network,
     assert found.trials.widths[0] == [2]
     assert found.trials[penalty].nunique() > 2
     assert found.best["learning_rate"] > 1e-6
-    tuned = model.set_params(**found.best, members=min(2, model.members)).fit(*loans)
+    tuned = model.set_params(**found.best, members=2).fit(*loans)
     assert tuned.history_.validation_deviance.min() == found.trials.deviance.min()
 
 

@@ -2,11 +2,12 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard
+from pipelines import TLFN, DropoutNet, Hybrid, LocalGLMnet, Scorecard
 from pipelines.production.onnx_export import onnx_model
 from tests.support.awkward import NAME, awkward_cases, fit_awkward
 
 SMALL = {"widths": (16, 8), "max_epochs": 2, "members": 2}
+EXACT = SMALL | {"pass_precision": "float64"}
 
 
 def run_onnx(model, X):
@@ -32,7 +33,8 @@ def run_onnx(model, X):
         ),
         pytest.param(LocalGLMnet(**SMALL, stacks=2), {}, marks=pytest.mark.slow),
         pytest.param(TLFN(**SMALL), {"impute": "median"}, marks=pytest.mark.slow),
-        pytest.param(DropoutNet(**SMALL), {}, marks=pytest.mark.slow),
+        pytest.param(DropoutNet(**EXACT, resample=False), {}, marks=pytest.mark.slow),
+        pytest.param(Hybrid(network=DropoutNet(**EXACT), share=0.5), {}, marks=pytest.mark.slow),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )

@@ -31,7 +31,7 @@ def test_the_report_shows_the_figures_of_metrics_json(refitted, page):
             f"{test['auc']:.4f}\t{test['deviance']:.4f}\t{test['observed']:.2%}\t{test['predicted']:.2%}"
             in row
         )
-    assert page.get_by_alt_text("Reliability diagram").count() == 4
+    assert page.get_by_alt_text("Reliability diagram").count() == 5
     for picture in (
         "default rate by vintage",
         "Rank correlations",

@@ -99,7 +99,7 @@ def workspace(tmp_path, book):
 
 @pytest.fixture(scope="session")
 def refitted(tmp_path_factory, book):
-    """A workspace with one sealed refit of all four models. Tests must leave it as it is."""
+    """A workspace with one sealed refit of all models. Tests must leave it as it is."""
     root = make_workspace(tmp_path_factory.mktemp("refitted") / "my book", book)
     edit(root, {".labels": {"bureau_score": "Credit bureau score"}})
     assert f"Report: refits/book/{MONTH}/report.html" in run(root, "loanlens", "refit")

@@ -15,7 +15,7 @@ def ran(output):
 
 def test_dvc_gives_dagsters_results_and_reruns_only_what_a_change_touches(own_refitted):
     root = own_refitted
-    assert len(ran(run(root, "dvc", "repro"))) == 8
+    assert len(ran(run(root, "dvc", "repro"))) == 9
     assert (root / "work/book/metrics.json").read_text() == (
         root / SEALED / "metrics.json"
     ).read_text()
@@ -44,7 +44,7 @@ def test_a_sealed_refit_is_rebuilt_exactly_whatever_became_of_its_workspace(own_
     edit(root, {"training.random_state": 5, ".binning.max_bins": 2, ".outcome.horizon": 3})
 
     run(root, "dvc", "checkout", folder / "source.dvc")
-    assert len(ran(run(root, "dvc", "repro", "--force", folder / "dvc.yaml"))) == 8
+    assert len(ran(run(root, "dvc", "repro", "--force", folder / "dvc.yaml"))) == 9
     after = snapshot(folder)
     assert [
         name for name in before if name.name != ".gitignore" and after[name] != before[name]

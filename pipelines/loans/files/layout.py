@@ -40,7 +40,7 @@ def find_table(
     if header_line is None:
         header, body = _find_header(grid, expected)
     elif header_line == 0:
-        header, body = [""] * len(grid[0]), 0
+        header, body = [""] * Counter(map(len, grid)).most_common(1)[0][0], 0
     else:
         body = sum(line <= header_line for line, _ in top)
         if not body or top[body - 1][0] != header_line:

@@ -18,3 +18,5 @@ class Preset:
     """A pattern for the columns that are written after the decision."""
     thesis_features: tuple[str, ...]
     test_months: int
+    layout: str | None = None
+    panel: dict[str, Any] | None = None

@@ -4,14 +4,17 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from pipelines.models.catalog import MODELS, load
+from pipelines.models.catalog import load
 from pipelines.report.evidence import Evidence
 from pipelines.report.page import render
 from pipelines.storage import write_json, write_text
 from pipelines.validation.performance import best_model, performance_by_split
 from pipelines.workflow import names
 from pipelines.workflow.graph import Job, StepResult
+from pipelines.workflow.projecting import project_running, projector_of
 from pipelines.workflow.stores import read_features, read_tuned, read_validated
+
+_MOST_PROJECTED = 300
 
 
 def run(job: Job) -> StepResult:
@@ -29,6 +32,10 @@ def run(job: Job) -> StepResult:
     }
     fitted = {name: load(job.folder / names.bundle_of(name)) for name in models}
     tuned = read_tuned(job.folder)
+    projector, projection = projector_of(metrics), None
+    if job.spec.panel:
+        portfolio = job.setting(f"portfolios.{job.portfolio}")
+        projection = project_running(fitted[projector], data, portfolio, most_loans=_MOST_PROJECTED)
     evidence = Evidence(
         portfolio=job.portfolio,
         month=job.refit.month if job.refit else None,
@@ -42,8 +49,7 @@ def run(job: Job) -> StepResult:
         loans=data.loans,
         outcomes=data.outcomes,
         features=read_features(job.folder),
-        scorecard=fitted.get("scorecard"),
-        networks={name: model for name, model in fitted.items() if MODELS[name].is_network},
+        models=fitted,
         tuned={
             name: dict(own)
             for name, own in tuned.items()
@@ -52,6 +58,9 @@ def run(job: Job) -> StepResult:
         predictions=predictions,
         performance=performance,
         best=best_model(metrics),
+        projection_settings=job.setting(".projection"),
+        projection=projection,
+        projector=projector,
     )
     page = render(evidence)
     write_json(job.folder / names.METRICS, metrics)

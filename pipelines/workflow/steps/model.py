@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from pipelines.models.catalog import MODELS
+from pipelines.models.catalog import MODELS, load, models_for
 from pipelines.storage import replacing
 from pipelines.validation.performance import performance_by_split
 from pipelines.workflow import names
@@ -14,11 +14,14 @@ from pipelines.workflow.tracking import Tracker
 
 def estimator_of(job: Job, data: Validated) -> Any:
     """The step's model, as params.yaml describes it."""
-    entry, settings = MODELS[job.step.model], asdict(job.setting(f"models.{job.step.model}"))
+    name, panel = job.step.model, job.setting(".panel")
+    entry, settings = models_for(panel=bool(panel))[name], asdict(job.setting(f"models.{name}"))
     if entry.is_network:
         settings |= asdict(job.setting("training"))
-    else:
-        settings["scale"] = job.setting("scoring.points").model_dump()
+    elif not entry.parts:
+        settings = {} if panel else settings | {"scale": job.setting("scoring.points").model_dump()}
+    if panel:
+        settings["periods_a_year"] = 12 // panel.step
     if entry.reads_text:
         settings["text_columns"] = data.summary.texts
         if job.refit and settings["text"].vectors:
@@ -32,6 +35,16 @@ def run_tags(job: Job, data: Validated) -> dict[str, str]:
     return tags | ({"data": "simulated"} if data.provenance.simulated else {})
 
 
+def _fit(model: Any, job: Job, data: Validated) -> None:
+    held = data.sample("validation")
+    if parts := MODELS[job.step.model].parts:
+        model.join(*(load(job.folder / names.bundle_of(part)) for part in parts), held)
+        return
+    features, training = read_features(job.folder), data.sample("train")
+    with job.beside_inputs():
+        model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
+
+
 def run(job: Job) -> StepResult:
     name, data = job.step.model, read_validated(job.folder)
     model, tags = estimator_of(job, data), run_tags(job, data)
@@ -41,10 +54,8 @@ def run(job: Job) -> StepResult:
 
     tracker = Tracker(job.workspace, job.portfolio)
     with tracker.run(f"{name} {tags['month']}", model.saved_settings(), tags) as run:
-        features, held = read_features(job.folder), data.sample("validation")
-        with job.beside_inputs():
-            model.fit_encoded(features, data.sample("train"), validation=held, sampled=sampled)
-        predictions = data.outcomes.assign(pd=model.predict_proba(data.loans)[:, 1])
+        _fit(model, job, data)
+        predictions = data.outcomes.join(model.predict_table(data.loans))
         performance = performance_by_split(predictions, sampled=sampled)
         with replacing(job.folder / names.predictions_of(name)) as draft:
             predictions.to_parquet(draft)

@@ -2,41 +2,53 @@
 
 from contextlib import nullcontext
 from datetime import date
+from pathlib import Path
 
 from pipelines.errors import LoanlensError
-from pipelines.storage import sha256
+from pipelines.loans.panels.series import read_series
 from pipelines.workflow import names
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.sources import read_columns, source_files
+from pipelines.workflow.params import Refit
+from pipelines.workflow.sources import InputFiles, input_files, read_columns
 from pipelines.workflow.stores import Provenance, write_raw
+
+
+def _frozen(folder: Path, refit: Refit) -> InputFiles:
+    files = InputFiles(
+        [folder / name for name in refit.files],
+        {key: folder / name for key, name in refit.series.items()},
+    )
+    if not (all(file.is_file() for file in files.all) and files.sha256 == refit.data_sha256):
+        raise LoanlensError(
+            f"{folder} does not hold the files that this refit was made from. "
+            "Restore them with `dvc checkout --force` or `dvc pull`."
+        )
+    return files
 
 
 def run(job: Job) -> StepResult:
     spec, refit = job.spec, job.refit
-    frozen = refit and [job.folder / names.SOURCE / name for name in refit.files]
-    if (
-        refit
-        and frozen
-        and not (all(f.is_file() for f in frozen) and sha256(*frozen) == refit.data_sha256)
-    ):
-        raise LoanlensError(
-            f"{job.folder / names.SOURCE} does not hold the files that this refit was made from. "
-            "Restore them with `dvc checkout --force` or `dvc pull`."
-        )
     wanted = [
-        *spec.outcome.columns(),
+        *spec.role_columns,
         *spec.candidates,
         *spec.features.text,
         *job.setting(".checks").columns(),
     ]
-    with nullcontext(frozen) if frozen else source_files(spec.source, job.workspace.root) as files:
-        table = read_columns(files, spec, wanted, today=refit.today if refit else date.today())
+    with (
+        nullcontext(_frozen(job.folder / names.SOURCE, refit))
+        if refit
+        else input_files(spec, job.workspace.root)
+    ) as files:
+        table = read_columns(
+            files.loans, spec, wanted, today=refit.today if refit else date.today()
+        )
+        series = read_series(spec.panel, files.series) if spec.panel else {}
         provenance = Provenance(
-            files=[file.name for file in files],
-            sha256=sha256(*files),
+            files=[file.name for file in files.all],
+            sha256=files.sha256,
             simulated=spec.source.simulated or spec.source.simulate is not None,
         )
-    write_raw(job.folder, table, provenance)
+    write_raw(job.folder, table, provenance, series)
     rows, columns = table.frame.shape
     return StepResult(
         f"{rows:,} {'simulated ' * provenance.simulated}rows, {columns} columns",

@@ -10,14 +10,14 @@ from pipelines.spreadsheets import write_csv
 from pipelines.storage import write_json
 from pipelines.workflow import names
 from pipelines.workflow.graph import ChecksFailed, Job, StepResult
-from pipelines.workflow.stores import read_raw, write_validated
+from pipelines.workflow.stores import read_raw, read_raw_series, write_validated
 
 
 def run(job: Job) -> StepResult:
     table, provenance = read_raw(job.folder)
     month, today = (job.refit.month, job.refit.today) if job.refit else (None, date.today())
     settings = (job.spec, job.setting(".split"), job.setting(".checks"))
-    intake = take_in(table, *settings, month=month, today=today)
+    intake = take_in(table, *settings, month=month, today=today, series=read_raw_series(job.folder))
     summary, ledger = intake.summary, intake.summary.ledger
 
     failed = job.workspace.failed(job.portfolio)
@@ -38,12 +38,13 @@ def run(job: Job) -> StepResult:
 
     write_validated(job.folder, intake, provenance)
     defaults = int(intake.outcomes.bad.sum())
+    rows, events = ("rows", "prepayments") if summary.panel else ("loans", "defaults")
     return StepResult(
-        f"{ledger.used:,} loans with {defaults:,} defaults; {ledger.immature:,} immature, "
+        f"{ledger.used:,} {rows} with {defaults:,} {events}; {ledger.immature:,} immature, "
         f"{ledger.quarantined:,} quarantined, {ledger.excluded:,} excluded",
         {
             "dagster/row_count": ledger.used,
-            "defaults": defaults,
+            events: defaults,
             **ledger.model_dump(exclude={"used", "excluded_by_reason"}),
             **{
                 f"{split}_loans": int(n)

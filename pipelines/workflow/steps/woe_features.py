@@ -16,10 +16,12 @@ def run(job: Job) -> StepResult:
         {name: value for name, value in by_feature.items() if name not in summary.flagged}
         for by_feature in (binning.overrides or {}, preparation.merge_levels)
     )
+    # A loan's own amounts recur in each of its rows, and would all pass for heaps.
+    without_heaps = {"heaps": False} if summary.panel else {}
     features = FeatureSet.fit(
         training.as_drawn() if summary.sampled else training,
         binning=replace(binning, overrides=overrides),
-        preparation=preparation.model_copy(update={"merge_levels": merges}),
+        preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
         features=summary.features,
         inputs={name: column.type for name, column in summary.columns.items()},
         derived=summary.derived,

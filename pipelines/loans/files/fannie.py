@@ -1,0 +1,123 @@
+"""Fannie Mae's loan performance files, in either layout, as one panel with named columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.files.cells import Cells, Wanted, read_cells
+from pipelines.loans.schema import FileFormat
+
+# Positions from 1: in the acquisition file, the performance file, and the single file.
+_POSITIONS = {
+    "loan_id": (1, 1, 2),
+    "period": (0, 2, 3),
+    "channel": (2, 0, 4),
+    "original_rate": (4, 0, 8),
+    "current_rate": (0, 4, 9),
+    "original_balance": (5, 0, 10),
+    "current_balance": (0, 5, 12),
+    "original_term": (6, 0, 13),
+    "origination_date": (7, 0, 14),
+    "ltv": (9, 0, 20),
+    "cltv": (10, 0, 21),
+    "borrowers": (11, 0, 22),
+    "dti": (12, 0, 23),
+    "credit_score": (13, 0, 24),
+    "first_time_buyer": (14, 0, 26),
+    "purpose": (15, 0, 27),
+    "property_type": (16, 0, 28),
+    "units": (17, 0, 29),
+    "occupancy": (18, 0, 30),
+    "state": (19, 0, 31),
+    "delinquency_status": (0, 11, 40),
+    "zero_balance_code": (0, 13, 44),
+}
+_ACQUISITION, _PERFORMANCE, _SINGLE = range(3)
+_WIDTHS = (range(22, 27), range(27, 36), range(100, 130))
+_TWINS = (("Acquisition", "Performance"), ("acquisition", "performance"))
+
+
+def with_twins(files: list[Path]) -> list[Path]:
+    """Add each file's other half, if it lies beside it under the publisher's name."""
+    twins = [
+        file.with_name(file.name.replace(one, other))
+        for file in files
+        for pair in _TWINS
+        for one, other in (pair, pair[::-1])
+    ]
+    return list(dict.fromkeys([*files, *filter(Path.is_file, twins)]))
+
+
+def fannie_cells(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Iterator[Cells]:
+    """A table that has the panel's column names already is read as any other."""
+    bare = form.model_copy(update={"layout": None, "header_line": 0})
+    loans = [cells for kind, cells in _batches(files, bare, _ACQUISITION) if kind == _ACQUISITION]
+    known = pd.concat([cells.frame for cells in loans]).drop_duplicates() if loans else None
+    if known is not None and (twice := known.loan_id[known.loan_id.duplicated()].tolist()):
+        raise LoanlensError(f"The acquisition files disagree about loan {quoted(twice[0])}.")
+    broken = {cells.frame.loan_id[row] for cells in loans for row in cells.faults}
+    found = False
+    for kind, cells in _batches(files, bare, _PERFORMANCE, _SINGLE):
+        found = True
+        if kind == _PERFORMANCE:
+            cells = _joined(cells, known, broken)
+        names = list(_POSITIONS)
+        chosen = wanted.positions(names, cells.file)
+        frame = cells.frame[[names[n] for n in chosen.values()]].set_axis(list(chosen), axis=1)
+        yield replace(cells, frame=frame)
+    if loans and not found:
+        raise LoanlensError(f"{loans[0].file} is an acquisition file. Add its performance file.")
+    if not found:
+        yield from read_cells(files, form.model_copy(update={"layout": None}), wanted)
+
+
+def _batches(files: Sequence[Path], form: FileFormat, *kinds: int) -> Iterator[tuple[int, Cells]]:
+    for file in files:
+        batches = read_cells([file], form, Wanted())
+        # An archive can hold both halves, so only a plain file is known by its first rows.
+        first, is_archive = next(batches), file.suffix.lower() == ".zip"
+        for cells in chain([first], batches):
+            kind = _kind(cells) if len(cells.frame) else None
+            if kind in kinds:
+                yield kind, _named(cells, kind)
+            elif len(cells.frame) and not is_archive:
+                break
+
+
+def _kind(cells: Cells) -> int | None:
+    if "period" in {str(cell).strip().lower() for cell in [*cells.frame.iloc[0], *cells.frame]}:
+        return None
+    return next((n for n, own in enumerate(_WIDTHS) if cells.frame.shape[1] in own), None)
+
+
+def _named(cells: Cells, kind: int) -> Cells:
+    columns = {
+        name: cells.frame.iloc[:, at[kind] - 1].astype("str").str.strip()
+        for name, at in _POSITIONS.items()
+        if at[kind]
+    }
+    for name in {"period", "origination_date"} & columns.keys():
+        # 082009, which a spreadsheet makes 82009; 08/2009; and 08/01/2009.
+        pattern = r"^(\d\d?)(?:/\d\d?/|/)?(\d{4})$"
+        columns[name] = columns[name].str.replace(pattern, r"\2-\1", regex=True)
+    # The publisher's files have no header, but copies do.
+    first = [str(values[0]) for values in columns.values()]
+    start = int(not any(cell.replace(".", "").isdigit() for cell in first))
+    frame = pd.DataFrame(columns)[start:].reset_index(drop=True)
+    faults = {row - start: why for row, why in cells.faults.items() if row >= start}
+    return Cells(cells.file, frame, cells.lines[start:], faults, ",")
+
+
+def _joined(cells: Cells, loans: pd.DataFrame | None, broken: set[str]) -> Cells:
+    if loans is None:
+        raise LoanlensError(f"{cells.file} is a performance file. Add its acquisition file.")
+    ids = cells.frame.loan_id
+    lost = np.flatnonzero(~ids.isin(loans.loan_id) | ids.isin(broken))
+    faults = {int(row): f"loan {quoted(ids[row])} has no sound acquisition row" for row in lost}
+    frame = cells.frame.merge(loans, "left", "loan_id")
+    return replace(cells, frame=frame, faults=faults | cells.faults)

@@ -1,0 +1,1 @@
+"""Panels: one row for each loan and period, for models of prepayment."""

@@ -1,0 +1,117 @@
+"""The features that follow from a panel's own columns and series."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import pandas as pd
+from pydantic import Field
+
+from pipelines.loans.derived import Derived
+from pipelines.loans.panels.series import Series
+from pipelines.loans.panels.settings import Clock, Panel
+from pipelines.loans.schema import ColumnType
+from pipelines.sections import Section
+
+LABELS = {
+    "rate_incentive": "Rate incentive",
+    "house_price_ratio": "House-price ratio",
+    "loan_age": "Loan age",
+    "remaining_fixed_period": "Remaining fixed period",
+    "month_of_year": "Month",
+}
+_MONTHS = dict(enumerate(f"{n:02d}" for n in range(1, 13)))
+_HIGHEST_FRACTION = 0.25
+
+
+def to_percent(rates: pd.Series) -> float:
+    """What turns a column of yearly rates into percent."""
+    return 100.0 if 0 < rates[rates != 0].abs().median() < _HIGHEST_FRACTION else 1.0
+
+
+class PanelRule(Section):
+    """Like a rule of `derive`, it needs no row but its own, and so goes into a bundle."""
+
+    rule: Literal["panel"] = "panel"
+    feature: str
+    clock: Clock
+    roles: dict[str, str]
+    """By role, the column that it reads."""
+    series: Series | None = None
+    percent: dict[str, float] = Field(default_factory=dict)
+    """By role, what a rate is multiplied by."""
+
+    @property
+    def of(self) -> list[str]:
+        return list(self.roles.values())
+
+    @property
+    def gives(self) -> ColumnType:
+        return "text" if self.feature == "month_of_year" else "number"
+
+    def compute(self, *columns: pd.Series) -> pd.Series:
+        own = dict(zip(self.roles, columns, strict=True))
+        now, months = self.clock.months(own["period"]), self.clock.months
+        match self.feature:
+            case "month_of_year":
+                return month_of_year(now)
+            case "loan_age":
+                return now - months(own["origination"])
+            case "remaining_fixed_period" if "term" in own:
+                return months(own["origination"]) + own["term"] - now
+            case "remaining_fixed_period":
+                return months(own["end"]) - now
+            case "house_price_ratio":
+                assert self.series
+                then = self.series.at(months(own["origination"]), own.get("region"))
+                return self.series.at(now, own.get("region")) / then.where(then > 0)
+        market = self.series.at(now, own.get("region")) if self.series else own["market_rate"]
+        rate = own["rate"] * self.percent["rate"]
+        return (rate - market * self.percent["market_rate"]).round(10)
+
+
+Computed = Annotated[Derived | PanelRule, Field(union_mode="left_to_right")]
+
+
+def month_of_year(months: pd.Series) -> pd.Series:
+    return (months % 12).map(_MONTHS).astype("str")
+
+
+def panel_rules(panel: Panel) -> dict[str, PanelRule]:
+    """The features that this panel has the columns for, without their series."""
+    roles = panel.roles()
+    roles |= {"end": end} if (end := panel.fixed_until or panel.maturity) else {}
+    place = ["region"] * ("region" in roles)
+    is_joined = panel.market_rate and panel.market_rate.path
+    needs = {
+        "rate_incentive": ["rate", *place] if is_joined else ["rate", "market_rate"],
+        "house_price_ratio": ["origination", *place] if panel.house_prices else ["house_prices"],
+        "loan_age": ["origination"],
+        "remaining_fixed_period": ["end"] if end else ["origination", "term"],
+        "month_of_year": [],
+    }
+    return {
+        name: PanelRule(
+            feature=name, clock=panel.clock, roles={role: roles[role] for role in ["period", *own]}
+        )
+        for name, own in needs.items()
+        if all(role in roles for role in own)
+    }
+
+
+def with_series(
+    rules: Mapping[str, Computed], series: Mapping[str, Series], rows: pd.DataFrame | None
+) -> dict[str, Computed]:
+    """Give rules their series, and find from `rows` whether rates are percent or fractions."""
+    found = dict(rules)
+    for name, key in (("rate_incentive", "market_rate"), ("house_price_ratio", "house_prices")):
+        if not isinstance(rule := rules.get(name), PanelRule):
+            continue
+        rates: dict[str, pd.Series] = {}
+        if rows is not None:
+            rates = {r: rows[rule.roles[r]] for r in ("rate", "market_rate") if r in rule.roles}
+        if key == "market_rate" and key in series:
+            rates[key] = pd.DataFrame(series[key].values, dtype=float).stack()
+        percent = rule.percent | {role: to_percent(values) for role, values in rates.items()}
+        update = {"series": series.get(key, rule.series), "percent": percent}
+        found[name] = rule.model_copy(update=update)
+    return found

@@ -1,0 +1,138 @@
+"""The `panel` section of a portfolio."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from pipelines.errors import listed
+from pipelines.loans.derived import month_number
+from pipelines.loans.schema import ColumnType, FileFormat
+from pipelines.loans.source import Month
+from pipelines.sections import Label, Labels, OpenShare, Section
+
+NO_EVENT, DEFAULT = "none", "default"
+
+
+class Event(Section):
+    """One kind of prepayment, and what it does to the loan."""
+
+    labels: Annotated[Labels, Field(min_length=1)]
+    effect: Literal["ends", "repays_part", "resets_rate"] = "ends"
+    share: OpenShare | None = None
+
+    @model_validator(mode="after")
+    def _has_its_share(self) -> Self:
+        if (self.effect == "repays_part") != (self.share is not None):
+            raise ValueError("the effect repays_part, and no other, needs the balance's `share`.")
+        return self
+
+    @property
+    def repaid(self) -> float:
+        """The share of the balance that it repays."""
+        return self.share or float(self.effect == "ends")
+
+
+class SeriesSource(FileFormat):
+    path: str | None = None
+    column: Label | None = None
+    """In place of a file: a column of the panel, with the value as each period starts."""
+    lag: Annotated[int, Field(ge=0)] = 0
+    """Months between the end of what a value describes and its publication."""
+    fallback: Label | None = None
+    """The region whose values serve for a region that the series lacks."""
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.path is None) == (self.column is None):
+            raise ValueError("give either path or column.")
+        return self
+
+
+class Clock(Section):
+    """How a panel writes time: as dates, or as period numbers."""
+
+    frequency: Literal["monthly", "quarterly"] = "monthly"
+    period_one: Month | None = None
+    """For numbered periods, the month in which number 1 starts."""
+
+    @property
+    def step(self) -> int:
+        """Months in a period."""
+        return 1 if self.frequency == "monthly" else 3
+
+    @property
+    def written_as(self) -> ColumnType:
+        return "number" if self.period_one else "date"
+
+    def months(self, times: pd.Series) -> pd.Series:
+        """The month in which each time's period starts, counted from the year 0."""
+        if self.period_one is None:
+            return month_number(times) // self.step * self.step
+        first = pd.Period(self.period_one)
+        months = first.year * 12 + first.month - 1 + (times - 1) * self.step
+        return months.where((times % 1 == 0) & months.between(1900 * 12, 2200 * 12))
+
+
+def first_days(months: pd.Series) -> pd.Series:
+    """The dates of month numbers."""
+    days = (months.fillna(0).to_numpy(int) - 1970 * 12).astype("datetime64[M]")
+    return pd.Series(days.astype("datetime64[s]"), months.index).where(np.isfinite(months))
+
+
+class Panel(Clock):
+    period: Label
+    events: Annotated[dict[Label, Event], Field(min_length=1)]
+    origination: Label | None = None
+    maturity: Label | None = None
+    term: Label | None = None
+    """In months from the origination, in place of `maturity`."""
+    fixed_until: Label | None = None
+    rate: Label | None = None
+    balance: Label | None = None
+    original_balance: Label | None = None
+    """Stands in for a balance that is blank or zero."""
+    region: Label | None = None
+    market_rate: SeriesSource | None = None
+    house_prices: SeriesSource | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if taken := [name for name in self.events if name in (NO_EVENT, DEFAULT)]:
+            raise ValueError(f"no event can be named {listed(taken)}; defaults are outcome.bad.")
+        if self.term and (self.maturity or not self.origination):
+            raise ValueError("term takes the place of maturity, and needs origination.")
+        if self.market_rate and not self.rate:
+            raise ValueError("market_rate needs the loan's own `rate`.")
+        if self.house_prices and not (self.origination and self.house_prices.path):
+            raise ValueError("house_prices needs a path, and the loan's `origination`.")
+        return self
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(frequency=self.frequency, period_one=self.period_one)
+
+    def roles(self) -> dict[str, str]:
+        """By role, the column that has it."""
+        market = self.market_rate.column if self.market_rate else None
+        named = {role: getattr(self, role) for role in (*_TIMES, *_NUMBERS, "region")}
+        return {role: name for role, name in (named | {"market_rate": market}).items() if name}
+
+    def column_types(self) -> dict[str, ColumnType]:
+        kinds: dict[str, ColumnType] = {"region": "text", **dict.fromkeys(_TIMES, self.written_as)}
+        return {name: kinds.get(role, "number") for role, name in self.roles().items()}
+
+    def series_files(self) -> dict[str, str]:
+        sources = {"market_rate": self.market_rate, "house_prices": self.house_prices}
+        return {key: own.path for key, own in sources.items() if own and own.path}
+
+    def maturities(self, rows: pd.DataFrame) -> pd.Series:
+        """As month numbers; blank where unknown."""
+        if self.term:
+            return self.months(rows[self.origination]) + rows[self.term]
+        return self.months(rows[self.maturity]) if self.maturity else pd.Series(np.nan, rows.index)
+
+
+_TIMES = ("period", "origination", "maturity", "fixed_until")
+_NUMBERS = ("term", "rate", "balance", "original_balance")

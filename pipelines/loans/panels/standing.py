@@ -1,0 +1,77 @@
+"""What was known of each row of a panel at the end of a month."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.labels import label_key, label_keys
+from pipelines.loans.outcomes import BLANK_OUTCOME, Outcome
+from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
+
+LEFT = "left"
+"""The event of a loan that went for another reason, such as a sale or its maturity."""
+
+
+def period_ends(frame: pd.DataFrame, panel: Panel) -> pd.Series:
+    return first_days(panel.months(frame[panel.period]) + panel.step) - pd.Timedelta(days=1)
+
+
+def latest_period(frame: pd.DataFrame, panel: Panel, *, today: date) -> date:
+    """The last day of the latest period that is over."""
+    ends = period_ends(frame, panel)
+    if pd.isna(latest := ends[ends <= pd.Timestamp(today)].max()):
+        raise LoanlensError(
+            f"Column {quoted(panel.period)} holds no period that is over. Check panel.period, "
+            "and for numbered periods panel.period_one."
+        )
+    return date(latest.year, latest.month, latest.day)
+
+
+def events_of(status: pd.Series, outcome: Outcome, panel: Panel) -> pd.Series:
+    """Each row's event, and blank for a status that is not listed.
+
+    A blank status is no event, unless the panel has a label of its own for that.
+    """
+    groups = {name: event.labels for name, event in panel.events.items()}
+    groups |= {DEFAULT: outcome.bad, NO_EVENT: outcome.good or [], LEFT: outcome.exclude}
+    names = {label_key(label): name for name, labels in groups.items() for label in labels}
+    events = label_keys(status).map(names).astype("str")
+    return events if outcome.good else events.mask(status.isna(), NO_EVENT)
+
+
+def ends_the_loan(events: pd.Series, panel: Panel) -> pd.Series:
+    ending = [name for name, event in panel.events.items() if event.effect == "ends"]
+    return events.isin([*ending, DEFAULT, LEFT])
+
+
+def rows_at(
+    frame: pd.DataFrame, outcome: Outcome, panel: Panel, *, cutoff: date, today: date
+) -> pd.DataFrame:
+    """As `outcomes_at`, with the `event`. A row is `bad` if it has a prepayment.
+
+    Each row is the loan's chance in one period, given that it was there as the period started. So
+    late entry, gaps and censoring need no correction: a loan just has no row for those periods.
+    """
+    status, months = frame[outcome.target], panel.months(frame[panel.period])
+    events, starts = events_of(status, outcome, panel), first_days(months)
+    excluded = np.full(len(frame), "", dtype=object)
+    excluded[events == LEFT] = "status listed under outcome.exclude"
+    is_due = (panel.maturities(frame) - months).between(-panel.step, 0)
+    is_due &= ends_the_loan(events, panel) & events.isin(panel.events)
+    excluded[is_due] = "repaid at maturity"
+    excluded[status.isna() & events.isna()] = BLANK_OUTCOME
+    is_later = (starts > pd.Timestamp(cutoff)) & (starts <= pd.Timestamp(today))
+    excluded[is_later] = "period after the refit's month"
+    return pd.DataFrame(
+        {
+            "excluded": excluded,
+            "matured": period_ends(frame, panel) <= pd.Timestamp(cutoff),
+            "defaulted": events.notna() & (events != NO_EVENT),
+            "bad": events.isin(panel.events),
+            "weight": 1.0,
+            "event": events.mask(is_due, LEFT),
+        },
+        index=frame.index,
+    )

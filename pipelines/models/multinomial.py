@@ -1,0 +1,67 @@
+"""The multinomial logit: the baseline for prepayment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import threadpool_limits
+
+from pipelines.features.inputs import Sample
+from pipelines.features.settings import Inputs
+from pipelines.loans.panels.settings import NO_EVENT
+from pipelines.models.competing import OddsModel, thinned
+
+_MOST_QUIET_ROWS = 300_000
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MultinomialLogit(OddsModel):
+    """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
+
+    A ridge worth a standard normal prior keeps a rare event's coefficients finite.
+    """
+
+    name = "multinomial_logit"
+
+    def summary(self) -> pd.DataFrame:
+        """The coefficients, one column an event. A number's is for one standard deviation."""
+        check_is_fitted(self)
+        terms = [("intercept", ""), *self.features_.encoders[self.encoding].columns]
+        index = pd.MultiIndex.from_tuples(terms, names=["feature", "term"])
+        return pd.DataFrame(
+            np.vstack([self.levels_ + self.start_, self.slopes_]), index, self.events_
+        )
+
+    @property
+    def encoding(self) -> Inputs:
+        return "standard"
+
+    def _fit_odds(self, training: Sample) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        rows = thinned(training, _MOST_QUIET_ROWS, seed=0)
+        kind = pd.Index([NO_EVENT, *self.events_]).get_indexer(rows.y)
+        model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
+        # Sums split over threads round differently from run to run.
+        with threadpool_limits(1):
+            model.fit(self._matrix(rows.frame), kind, rows.weight)
+        fitted = np.vstack([model.intercept_, model.coef_.T])
+        against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events_) > 1 else fitted
+        self.start_, self.slopes_ = against_none[0], against_none[1:]
+
+    def _odds(self, matrix: np.ndarray) -> np.ndarray:
+        odds = np.tile(self.start_, (len(matrix), 1))
+        # Column by column, since a matrix product rounds a row differently in another batch.
+        for column, slopes in zip(matrix.T, self.slopes_, strict=True):
+            odds += column[:, None] * slopes
+        return odds[:, None]
+
+    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        state, weights = super()._state()
+        return state, weights | {"start": self.start_, "slopes": self.slopes_}
+
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        super()._restore(state, weights)
+        self.start_, self.slopes_ = weights["start"], weights["slopes"]

@@ -1,0 +1,231 @@
+"""Projecting a pool of mortgages under parallel shifts of the market rate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.features.inputs import as_frame, typed
+from pipelines.loans.panels.features import month_of_year, to_percent
+from pipelines.loans.panels.settings import DEFAULT, Panel
+from pipelines.models.competing import PanelModel
+from pipelines.risk.cash_flows import (
+    LONGEST_MONTHS,
+    Effects,
+    Projection,
+    ProjectionSettings,
+    RunOff,
+    run_off,
+    scheduled_share,
+)
+from pipelines.sections import checked
+from pipelines.validation.intervals import central_interval
+
+_LOANS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class _Pool:
+    parts: pd.DataFrame
+    """The model's features."""
+    terms: pd.DataFrame
+    """`month`, `balance`, `weight`, `rate` in percent, and the months `left` and still `fixed`."""
+    percent: float
+
+    def take(self, rows: Any) -> "_Pool":
+        return replace(self, parts=self.parts.iloc[rows], terms=self.terms.iloc[rows])
+
+
+def project_pool(
+    model: PanelModel,
+    loans: Any,
+    panel: Panel | dict[str, Any],
+    *,
+    survived: bool = False,
+    most_loans: int | None = None,
+    **settings: Any,
+) -> Projection:
+    """A pool's balance, CPR and weighted average life under each of `shifts`.
+
+    Parameters
+    ----------
+    loans
+        One row a loan, as it stands when the first projected period starts.
+    panel
+        As the section of params.yaml: the columns' roles, and each event's effect.
+    survived
+        The rows are of a period that the loans got through, so start with the next.
+    most_loans
+        Stand for a larger pool by a draw in proportion to balance.
+    **settings
+        `shifts`, `months`, `reset_margin`, `refix_months` and `level`.
+    """
+    if not isinstance(model, PanelModel):
+        raise LoanlensError("Only a model of prepayment can project a pool.")
+    panel = checked(Panel.model_validate, panel, where="panel")
+    options = checked(ProjectionSettings.model_validate, settings, where="projection")
+    if any(options.shifts) and "rate_incentive" not in model.features_.bins:
+        raise LoanlensError(
+            "The model has no rate_incentive, so a shift cannot move it. Set the shifts to [0]."
+        )
+    effects, pool = _effects(model, panel), _pool(model, as_frame(loans), panel, survived)
+    count, balance = len(pool.terms), float(pool.terms.weight.sum())
+    if most_loans and count > most_loans:
+        pool = _drawn(pool, most_loans)
+    longest = pool.terms.left.fillna(LONGEST_MONTHS).max()
+    periods = int(np.ceil(np.clip(longest, options.months, LONGEST_MONTHS) / panel.step))
+    blocks = [
+        pool.take(slice(n, n + _LOANS_AT_ONCE)) for n in range(0, len(pool.terms), _LOANS_AT_ONCE)
+    ]
+
+    def under(shift: float) -> RunOff:
+        futures = (_future(model, own, panel, options, shift / 100, periods) for own in blocks)
+        weights = (own.terms.weight.to_numpy() for own in blocks)
+        return reduce(add, (run_off(*pair, effects) for pair in zip(weights, futures, strict=True)))
+
+    runs = {shift: under(shift) for shift in options.shifts}
+    return Projection(*_tables(runs, model, panel.step, options), count, balance)
+
+
+def _effects(model: PanelModel, panel: Panel) -> Effects:
+    rows = []
+    for name in model.events_:
+        if name != DEFAULT and name not in panel.events:
+            raise LoanlensError(f"panel.events lacks the model's event {quoted(name)}.")
+        event = panel.events.get(name)
+        rows.append((event.repaid, 0, event.effect == "resets_rate") if event else (0, 1, 0))
+    return Effects(*np.array(rows, float).T)
+
+
+def _pool(model: PanelModel, loans: pd.DataFrame, panel: Panel, survived: bool) -> _Pool:
+    if 12 // panel.step != model.periods_a_year:
+        raise LoanlensError(f"The panel is {panel.frequency}, but the model is not.")
+    rows, parts = typed(loans, panel.column_types()), model.features_.parts(loans)
+    month, percent = (
+        panel.months(rows[panel.period]),
+        to_percent(rows[panel.rate]) if panel.rate else 1,
+    )
+    balance = rows[panel.balance] if panel.balance else pd.Series(1.0, rows.index)
+    if panel.original_balance:
+        balance = balance.where(balance > 0, rows[panel.original_balance])
+    terms = pd.DataFrame(
+        {
+            "month": month,
+            "balance": balance,
+            "rate": rows[panel.rate] * percent if panel.rate else 0.0,
+            "left": panel.maturities(rows) - month,
+            "fixed": panel.months(rows[panel.fixed_until]) - month if panel.fixed_until else np.nan,
+        }
+    )
+    is_wrong = terms[["month", "balance", "rate"]].isna().any(axis=1) | (terms.balance < 0)
+    if is_wrong.any():
+        raise LoanlensError(
+            f"{is_wrong.sum():,} loans lack a period, a rate or a balance of zero or more; the "
+            f"first is row {np.argmax(is_wrong) + 1}."
+        )
+    if not terms.balance.sum():
+        raise LoanlensError("The pool has no balance to project.")
+    pool = _Pool(parts, terms.assign(weight=terms.balance), percent)
+    return _later(pool, panel, panel.step) if survived else pool
+
+
+def _later(pool: _Pool, panel: Panel, months: int) -> _Pool:
+    """The loans after so many months on schedule. Features that follow no clock stand still."""
+    terms, parts = pool.terms, pool.parts
+    kept = 1 - scheduled_share(terms.rate, terms.left, months) if months else 1
+    terms = terms.assign(
+        month=terms.month + months,
+        balance=terms.balance * kept,
+        weight=terms.weight * kept,
+        left=terms.left - months,
+        fixed=terms.fixed - months,
+    )
+    changes = {
+        "loan_age": lambda own: own + months,
+        "remaining_fixed_period": lambda own: (own - months).clip(lower=0),
+        "month_of_year": lambda own: month_of_year(terms.month),
+        str(panel.balance): lambda own: own * kept,
+    }
+    moved = {name: change(parts[name]) for name, change in changes.items() if name in parts}
+    return replace(pool, parts=parts.assign(**moved), terms=terms)
+
+
+def _drawn(pool: _Pool, count: int) -> _Pool:
+    """Evenly spaced along the balance, in the order of incentive, so the draw is near the pool."""
+    order = np.argsort(pool.parts.get("rate_incentive", pool.terms.rate).to_numpy(), kind="stable")
+    reach = pool.terms.weight.to_numpy()[order].cumsum()
+    some = pool.take(order[reach.searchsorted((np.arange(count) + 0.5) / count * reach[-1])])
+    terms = some.terms.reset_index(drop=True).assign(weight=reach[-1] / count)
+    return replace(some, parts=some.parts.reset_index(drop=True), terms=terms)
+
+
+def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float) -> list[_Pool]:
+    """Under the shift: at the loans' own rates, and after a reset to the market's."""
+    parts, terms = pool.parts, pool.terms
+    incentive = parts.get("rate_incentive", options.reset_margin) - shift
+    changes = {"rate_incentive": incentive}
+    if (market := panel.roles().get("market_rate", "")) in parts:
+        changes[market] = parts[market] + shift / to_percent(parts[market])
+    own = parts.assign(**{name: value for name, value in changes.items() if name in parts})
+    if not panel.fixed_until and all(e.effect != "resets_rate" for e in panel.events.values()):
+        return [replace(pool, parts=own)]
+    rate = (terms.rate - incentive + options.reset_margin).fillna(terms.rate)
+    changes = {
+        "rate_incentive": float(options.reset_margin),
+        "remaining_fixed_period": np.fmin(options.refix_months / 2, terms.left.clip(lower=0)),
+        str(panel.rate): rate / pool.percent,
+    }
+    reset = own.assign(**{name: value for name, value in changes.items() if name in parts})
+    return [replace(pool, parts=own), _Pool(reset, terms.assign(rate=rate), pool.percent)]
+
+
+def _future(
+    model: PanelModel,
+    pool: _Pool,
+    panel: Panel,
+    options: ProjectionSettings,
+    shift: float,
+    periods: int,
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    step, asked, year = panel.step, options.months // panel.step, 12 // panel.step
+    states = _states(pool, panel, options, shift)
+    last_year: list[np.ndarray] = []
+    rates = np.stack([states[0].terms.rate, states[-1].terms.rate])
+    left, fixed = pool.terms.left.to_numpy(), pool.terms.fixed.to_numpy()
+    for period in range(periods):
+        if period < asked and period % year == 0:
+            months = range(period * step, min(period + year, asked) * step, step)
+            ahead = [_states(_later(pool, panel, n), panel, options, shift) for n in months]
+            parts = pd.concat([own.parts for both in ahead for own in both], ignore_index=True)
+            found = model.event_passes(model.features_.preparation.transform(parts))
+            found = found.reshape(len(ahead), len(states), len(left), *found.shape[1:])
+            last_year[: len(found)] = found[:, [0, -1]]
+        due = scheduled_share(rates, left - period * step, step)
+        yield last_year[period % year], due, fixed <= (period + 1) * step
+
+
+def _tables(
+    runs: dict[float, RunOff], model: PanelModel, step: int, options: ProjectionSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def with_limits(name: str, passes: np.ndarray) -> dict[str, np.ndarray]:
+        figures = {name: passes.mean(axis=1)}
+        if passes.shape[1] > 1:
+            low, high = central_interval(passes, options.level, model.degrees_of_freedom)
+            figures |= {f"{name}_low": low.clip(0), f"{name}_high": high}
+        return figures
+
+    year, shown, paths, summary = 12 // step, options.months // step, [], []
+    for shift, run in runs.items():
+        speed = run.cpr(year)
+        path = with_limits("balance", run.balance[:shown]) | with_limits("cpr", speed[:shown])
+        paths.append(pd.DataFrame({"shift": shift, "month": step * np.arange(1, shown + 1)} | path))
+        figures = with_limits("cpr", 1 - ((1 - speed[None, :year]) ** (1 / year)).prod(axis=1))
+        figures |= with_limits("balance", run.balance[year - 1 : year])
+        figures |= with_limits("wal", run.average_life(year)[None])
+        summary.append(pd.DataFrame({"shift": shift} | figures))
+    return pd.concat(paths, ignore_index=True), pd.concat(summary, ignore_index=True)

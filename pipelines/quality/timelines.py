@@ -1,0 +1,113 @@
+"""Where the intake of loans and that of a panel differ: in how their rows stand in time."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipelines.loans.derived import with_derived
+from pipelines.loans.labels import label_keys
+from pipelines.loans.outcomes import cutoff_for, latest_date, outcomes_at
+from pipelines.loans.panels.features import Computed, PanelRule, with_series
+from pipelines.loans.panels.series import Series
+from pipelines.loans.panels.settings import Panel, first_days
+from pipelines.loans.panels.standing import ends_the_loan, latest_period, rows_at
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split, split_by_loan, split_loans
+from pipelines.quality.expectations import Rule
+from pipelines.quality.panel_rules import panel_row_rules, panel_summary, panel_table_rules
+from pipelines.quality.results import PanelSummary
+from pipelines.quality.row_rules import loan_rules
+from pipelines.quality.settings import CheckSettings
+
+
+class LoanTimeline:
+    """One row a loan.
+
+    `frame` has the derived columns, `standing` is as `outcomes_at` gives it, and `dates` are what
+    the sets are ordered by.
+    """
+
+    def __init__(
+        self, read: pd.DataFrame, spec: LoanSpec, names: list[str], month: str | None, today: date
+    ) -> None:
+        self.outcome, self.today = spec.outcome, today
+        self.rules: dict[str, Computed] = spec.rules_for(names)
+        self.frame = with_derived(read, self.rules)
+        self.as_of = spec.source.as_of or latest_date(self.frame, spec.outcome, today=today)
+        self.cutoff = cutoff_for(month, self.as_of)
+        self.standing = outcomes_at(self.frame, spec.outcome, cutoff=self.cutoff, today=today)
+        self.dates = self.frame[spec.outcome.date] if spec.outcome.date else None
+
+    def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
+        return loan_rules(sound, self.outcome, today=self.today)
+
+    def table_rules(self, used: pd.Index, settings: CheckSettings) -> Iterator[Rule]:
+        return iter(())
+
+    def split(self, used: pd.Index, settings: Split) -> np.ndarray:
+        dates = None if self.dates is None else self.dates[used]
+        return split_loans(dates, self.standing.bad[used].to_numpy(), settings)
+
+    def summary(self, used: pd.Index) -> PanelSummary | None:
+        return None
+
+    def history(self, rows: pd.Index) -> pd.DataFrame:
+        """What else is known of the rows' outcomes."""
+        return pd.DataFrame(index=rows)
+
+
+class PanelTimeline(LoanTimeline):
+    """One row a loan and period."""
+
+    def __init__(
+        self,
+        read: pd.DataFrame,
+        spec: LoanSpec,
+        names: list[str],
+        month: str | None,
+        today: date,
+        series: Mapping[str, Series],
+    ) -> None:
+        assert spec.panel
+        self.outcome, self.today = spec.outcome, today
+        self.panel: Panel = spec.panel
+        self.as_of = spec.source.as_of or latest_period(read, self.panel, today=today)
+        self.cutoff = cutoff_for(month, self.as_of) or self.as_of
+        self.standing = rows_at(read, spec.outcome, self.panel, cutoff=self.cutoff, today=today)
+        months = self.panel.months(read[self.panel.period])
+        loans = pd.factorize(label_keys(read[spec.outcome.id]), sort=True)[0]
+        self.keys = pd.DataFrame({"loan": loans, "month": months}, read.index)
+        self.dates = first_days(months)
+
+        known = read[self.dates <= pd.Timestamp(self.cutoff)]
+        following = self.cutoff.year * 12 + self.cutoff.month
+        past = {key: own.up_to(following) for key, own in series.items()}
+        self.rules = with_series(spec.rules_for(names), past, known)
+        timed = {name: rule for name, rule in self.rules.items() if isinstance(rule, PanelRule)}
+        self.frame = with_derived(read, {n: r for n, r in self.rules.items() if n not in timed})
+        self.frame = self.frame.assign(**with_derived(known, timed)[list(timed)])
+
+    def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
+        standing = self.standing[~(self.dates > pd.Timestamp(self.cutoff))]
+        standing = standing.reindex(self.standing.index)
+        return panel_row_rules(sound, standing, self.keys, self.outcome, self.panel, self.today)
+
+    def table_rules(self, used: pd.Index, settings: CheckSettings) -> Iterator[Rule]:
+        return panel_table_rules(self.frame.loc[used], self.summary(used), self.panel, settings)
+
+    def split(self, used: pd.Index, settings: Split) -> np.ndarray:
+        if settings.by == "loan":
+            return split_by_loan(self.keys.loan[used].to_numpy(), settings)
+        return super().split(used, settings)
+
+    def summary(self, used: pd.Index) -> PanelSummary:
+        events = self.standing.event[used]
+        return panel_summary(self.frame.loc[used], events, self.keys.loc[used], self.panel)
+
+    def history(self, rows: pd.Index) -> pd.DataFrame:
+        """`event`, and `is_open` for the last period's rows of the loans that are still running."""
+        events, months = self.standing.event[rows], self.keys.month[rows]
+        is_open = (months == months.max()) & ~ends_the_loan(events, self.panel)
+        return pd.DataFrame({"event": events, "is_open": is_open})

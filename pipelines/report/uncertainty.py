@@ -1,0 +1,132 @@
+"""The report's section on how sure the dropout network is, and whether that means anything."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipelines.report import uncertainty_plots as plots
+from pipelines.report.evidence import Evidence
+from pipelines.report.figures import Picture
+from pipelines.validation.calibration import equal_groups, pooled
+from pipelines.validation.uncertainty import hybrid_curve, pools_by, within_bands
+
+LEVEL = 0.9
+_MOST_ROWS, _MOST_FEATURES, _BUCKETS, _MOST_LEVELS = 50_000, 6, 10, 12
+
+
+@dataclass(frozen=True)
+class Mixture:
+    share: float
+    test_share: float
+    curves: dict[str, pd.DataFrame]
+    pictures: list[Picture]
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    pools: dict[str, pd.DataFrame]
+    """By what they are ordered by."""
+    pool_pictures: list[Picture]
+    spread: pd.DataFrame
+    spread_pictures: list[Picture]
+    least_sure: pd.DataFrame
+    traits: pd.DataFrame
+    within_bands: dict[str, float]
+    outside: float
+    hybrid: Mixture | None
+    sensitivities: dict[str, pd.DataFrame]
+    sensitivity_pictures: list[Picture]
+
+
+def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
+    if "dropout" not in evidence.models:
+        return None
+    test = evidence.predictions["dropout"].query("split == 'test'")
+    if "doubt" not in test:
+        # Predictions of format 1.
+        test = test.assign(
+            **evidence.models["dropout"].predict_table(evidence.loans.loc[test.index])
+        )
+    figures = (test.bad.to_numpy(float), test.pd.to_numpy(), test.doubt.to_numpy())
+    options = {"weight": test.weight.to_numpy(), "sampled": evidence.summary.sampled}
+    pools = {
+        "prediction": pools_by(figures[1], *figures, **options),
+        "uncertainty": pools_by(figures[2], *figures, **options),
+    }
+    is_least_sure = equal_groups(test.doubt, 10, weight=test.weight) == 9
+    some = test[:: 1 + len(test) // _MOST_ROWS]
+    outside = evidence.models["dropout"].outside(evidence.loans.loc[some.index])
+    sensitivities = _sensitivities(evidence, some)
+    return Uncertainty(
+        pools=pools,
+        pool_pictures=[plots.pools(name, table, evidence.words) for name, table in pools.items()],
+        spread=test[["sd", "doubt"]]
+        .quantile([0.1, 0.5, 0.9])
+        .rename_axis("quantile")
+        .reset_index(),
+        spread_pictures=[
+            plots.distribution(
+                test.sd, test.weight, f"Standard deviation of the {evidence.words.pd}"
+            ),
+            plots.distribution(test.doubt, test.weight, "Standard deviation of the log-odds"),
+        ],
+        least_sure=pools_by(is_least_sure, *figures, **options, pools=None),
+        traits=_traits(evidence, test, is_least_sure),
+        within_bands=within_bands(*figures, weight=test.weight),
+        outside=float(np.average(outside, weights=some.weight)),
+        hybrid=_mixture(evidence, test) if "hybrid" in evidence.models else None,
+        sensitivities=sensitivities,
+        sensitivity_pictures=[
+            plots.sensitivity(evidence.label(name), table) for name, table in sensitivities.items()
+        ],
+    )
+
+
+def _traits(evidence: Evidence, test: pd.DataFrame, is_least_sure: np.ndarray) -> pd.DataFrame:
+    """The numbers in which the least sure tenth differs most."""
+    numbers = evidence.sample.frame.loc[test.index].select_dtypes(float)
+    ranks = numbers.rank(pct=True)
+    gap = (ranks[is_least_sure].mean() - ranks[~is_least_sure].mean()).abs().dropna()
+    medians = {
+        "least_sure": numbers[is_least_sure].median(),
+        "rest": numbers[~is_least_sure].median(),
+    }
+    return pd.DataFrame(medians).loc[gap.nlargest(5).index].rename_axis("feature").reset_index()
+
+
+def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
+    model, logit = evidence.models["hybrid"], evidence.predictions["scorecard"].pd[test.index]
+    columns = (own.to_numpy(float) for own in (test.bad, test.pd, logit, test.doubt))
+    curves = {"validation": model.curve_, "test": hybrid_curve(*columns, weight=test.weight)}
+    return Mixture(
+        model.share_,
+        float(np.average(test.doubt <= model.threshold_, weights=test.weight)),
+        curves,
+        [plots.hybrid(name, curve, model.share_) for name, curve in curves.items()],
+    )
+
+
+def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    bins, model, tables = evidence.features.bins, evidence.models["dropout"], {}
+    for name in sorted(bins, key=lambda name: -bins[name].iv)[:_MOST_FEATURES]:
+        values = evidence.sample.frame[name][test.index]
+        if values.dtype == float:
+            values = values[np.isfinite(values)]
+            if not len(values):
+                continue
+            bucket = values.groupby(equal_groups(values, _BUCKETS)).transform("median")
+        else:
+            bucket = values[values.isin(values.value_counts().index[:_MOST_LEVELS])]
+        if not len(rows := test.loc[bucket.index]):
+            continue
+        table = pooled(
+            rows.bad, rows.pd, bucket, weight=rows.weight, sampled=evidence.summary.sampled
+        )
+        band = model.predict_pool(
+            evidence.loans.loc[rows.index], LEVEL, exposure=rows.weight, by=bucket
+        )
+        tables[name] = (
+            table.join(band[["model_low", "model_high"]]).rename_axis("bucket").reset_index()
+        )
+    return tables

@@ -1,0 +1,19 @@
+"""The terms in which a report speaks: of loans that default, or of rows that prepay."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Words:
+    event: str = "default"
+    loan: str = "loan"
+    pd: str = "PD"
+    vintage: str = "vintage"
+
+    @property
+    def rate(self) -> str:
+        return f"{self.event} rate"
+
+
+OF_DEFAULT = Words()
+OF_PREPAYMENT = Words("prepayment", "row", "predicted rate", "period")
