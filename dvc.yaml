@@ -8,6 +8,8 @@ stages:
       - portfolios.consumer.outcome
       - portfolios.consumer.features
       - portfolios.consumer.checks
+      - portfolios.consumer.validation
+      - portfolios.consumer.losses
     outs:
       - work/consumer/raw:
           persist: true
@@ -21,6 +23,8 @@ stages:
       - portfolios.consumer.outcome
       - portfolios.consumer.features
       - portfolios.consumer.checks
+      - portfolios.consumer.validation
+      - portfolios.consumer.losses
       - portfolios.consumer.split
     outs:
       - work/consumer/validated:
@@ -47,6 +51,7 @@ stages:
     params:
       - models.scorecard
       - scoring.points
+      - portfolios.consumer.calibration
     outs:
       - work/consumer/models/scorecard:
           persist: true
@@ -61,6 +66,7 @@ stages:
     params:
       - models.localglmnet
       - training
+      - portfolios.consumer.calibration
     outs:
       - work/consumer/models/localglmnet:
           persist: true
@@ -75,6 +81,7 @@ stages:
     params:
       - models.tlfn
       - training
+      - portfolios.consumer.calibration
     outs:
       - work/consumer/models/tlfn:
           persist: true
@@ -89,6 +96,7 @@ stages:
     params:
       - models.dropout
       - training
+      - portfolios.consumer.calibration
     outs:
       - work/consumer/models/dropout:
           persist: true
@@ -103,13 +111,14 @@ stages:
       - work/consumer/models/scorecard
     params:
       - scoring.points
+      - portfolios.consumer.calibration
     outs:
       - work/consumer/models/hybrid:
           persist: true
       - work/consumer/predictions/hybrid.parquet:
           persist: true
   consumer-calibration_report:
-    desc: 'The models side by side: deviance, AUC, and whether their PDs match the defaults.'
+    desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio consumer
     deps:
       - work/consumer/validated
@@ -129,10 +138,28 @@ stages:
     outs:
       - work/consumer/report.html:
           persist: true
+      - work/consumer/report.json:
+          persist: true
+      - work/consumer/losses.parquet:
+          persist: true
     metrics:
       - work/consumer/metrics.json:
           persist: true
           cache: false
+      - work/consumer/verdicts.json:
+          persist: true
+          cache: false
+    plots:
+      - work/consumer/plots/reliability.csv:
+          persist: true
+          x: predicted
+          y: observed
+          title: Reliability
+      - work/consumer/plots/roc.csv:
+          persist: true
+          x: goods_caught
+          y: bads_caught
+          title: ROC
   mortgage-raw_loans:
     desc: The source's rows, with typed columns and the line that each came from.
     cmd: loanlens step raw_loans --portfolio mortgage
@@ -142,6 +169,7 @@ stages:
       - portfolios.mortgage.features
       - portfolios.mortgage.panel
       - portfolios.mortgage.checks
+      - portfolios.mortgage.validation
     outs:
       - work/mortgage/raw:
           persist: true
@@ -156,6 +184,7 @@ stages:
       - portfolios.mortgage.features
       - portfolios.mortgage.panel
       - portfolios.mortgage.checks
+      - portfolios.mortgage.validation
       - portfolios.mortgage.split
     outs:
       - work/mortgage/validated:
@@ -219,7 +248,7 @@ stages:
       - work/mortgage/predictions/hybrid.parquet:
           persist: true
   mortgage-calibration_report:
-    desc: 'The models side by side: deviance, AUC, and whether their PDs match the defaults.'
+    desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio mortgage
     deps:
       - work/mortgage/validated
@@ -235,7 +264,23 @@ stages:
     outs:
       - work/mortgage/report.html:
           persist: true
+      - work/mortgage/report.json:
+          persist: true
     metrics:
       - work/mortgage/metrics.json:
           persist: true
           cache: false
+      - work/mortgage/verdicts.json:
+          persist: true
+          cache: false
+    plots:
+      - work/mortgage/plots/reliability.csv:
+          persist: true
+          x: predicted
+          y: observed
+          title: Reliability
+      - work/mortgage/plots/roc.csv:
+          persist: true
+          x: goods_caught
+          y: bads_caught
+          title: ROC

@@ -43,6 +43,23 @@ portfolios:
       shape: auto
       max_bins: 10
       min_share: 0.02
+    # method: none, intercept, platt or isotonic. floor: the lowest PD.
+    calibration:
+      method: none
+      floor: 0.0003
+    # segments: columns within which calibration is tested too.
+    validation:
+      segments: [purpose]
+      correlation: 0.0
+    # exposure: the amount's column. ead, lgd: a share, a column, or observed.
+    losses:
+      exposure: amount
+      ead: 1.0
+      lgd: 0.45
+      term: term
+      scenarios:
+        Unemployment up 2 points: {features: {unemployment: {add: 2.0}}}
+        One year in 40: {factor: -1.96}
     # The words for each feature in reasons and in the report.
     labels:
       amount: Amount requested
@@ -115,6 +132,10 @@ portfolios:
       shape: auto
       max_bins: 10
       min_share: 0.02
+    # segments: columns within which calibration is tested too.
+    validation:
+      segments: []
+      correlation: 0.0
     # Parallel shifts of the market rate, in basis points, and the months ahead.
     projection:
       shifts: [-200.0, -100.0, 0.0, 100.0, 200.0]

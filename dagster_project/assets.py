@@ -11,6 +11,7 @@ from pipelines.errors import LoanlensError
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
+from pipelines.validation.verdicts import AREAS
 from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
 from pipelines.workflow.params import Portfolio
 
@@ -32,21 +33,30 @@ _SEVERITIES = {"warning": dg.AssetCheckSeverity.WARN, "critical": dg.AssetCheckS
 def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinition]:
     # The month that is under way is a partition too: undated loans are refitted in it.
     months = dg.MonthlyPartitionsDefinition(portfolio.first_month, fmt="%Y-%m", end_offset=1)
-    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
-        checks = [
-            dg.AssetCheckSpec(
-                check_name,
-                asset=[name, "validated_loans"],
-                description=check.description,
-                blocking=check.severity == "critical",
-                partitions_def=months,
-            )
-            for check_name, check in checks_of(portfolio, portfolio.checks).items()
-        ]
-    return [
-        _asset(name, step, months, checks if step.name == "validated_loans" else [])
-        for step in [*steps_of(portfolio).values(), _SEALING]
-    ]
+    of_data = checks_of(portfolio, portfolio.checks)
+    checks = {
+        "validated_loans": {
+            name: (check.description, check.severity == "critical")
+            for name, check in of_data.items()
+        },
+        "calibration_report": {area: (said, False) for area, said in AREAS.items()},
+    }
+
+    def specs(step: str) -> list[dg.AssetCheckSpec]:
+        with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+            return [
+                dg.AssetCheckSpec(
+                    check,
+                    asset=[name, step],
+                    description=said,
+                    blocking=stops,
+                    partitions_def=months,
+                )
+                for check, (said, stops) in checks.get(step, {}).items()
+            ]
+
+    steps = [*steps_of(portfolio).values(), _SEALING]
+    return [_asset(name, step, months, specs(step.name)) for step in steps]
 
 
 def identifier(portfolio: str) -> str:

@@ -39,6 +39,24 @@ _HOMES = {
     "waterfall": "pipelines.explain.waterfall",
     "simulate_consumer": "pipelines.loans.simulator",
 }
+_STATISTICS = {
+    "validation.calibration": "brier_score deviance hosmer_lemeshow reliability",
+    "validation.calibration_line": "calibration_line",
+    "validation.corp": "decompose reliability_curve simultaneous_band",
+    "validation.rate_tests": "binomial_test critical_defaults group_tests jeffreys_test",
+    "validation.discrimination": (
+        "auc auc_interval compare_aucs compare_deviances cutoff_table gini ks roc_curve"
+    ),
+    "validation.stability": "concentration migration psi score_psi",
+    "validation.recalibration": "Recalibration",
+    "risk.scale": "RatingScale derive_scale",
+    "risk.lifetime": "lifetime_pd term_structure",
+    "risk.losses": (
+        "conditional_pd expected_loss observed_ead observed_lgd risk_weight through_the_cycle "
+        "unexpected_loss"
+    ),
+}
+_HOMES |= {name: f"pipelines.{home}" for home, own in _STATISTICS.items() for name in own.split()}
 __all__ = list(_HOMES)
 
 

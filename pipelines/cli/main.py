@@ -11,6 +11,7 @@ from pipelines.cli.project import project
 from pipelines.cli.refit import refit, step, sync
 from pipelines.cli.score import score
 from pipelines.cli.ui import ui
+from pipelines.cli.validate import validate
 from pipelines.errors import exit_on_mistakes
 from pipelines.progress import log_to_stderr
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, refit, score, project, export, ui, sync, step):
+for command in (init, refit, score, project, validate, export, ui, sync, step):
     app.command()(command)
 
 

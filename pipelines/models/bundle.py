@@ -24,6 +24,7 @@ class Bundle:
     features: dict[str, Any]
     state: dict[str, Any]
     weights: dict[str, np.ndarray]
+    recalibration: dict[str, Any] | None = None
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:

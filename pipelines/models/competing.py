@@ -81,6 +81,9 @@ class PanelModel(Estimator):
             self.fit_features(sample), sample, validation=held or None, sampled=False
         )
 
+    def recalibrate(self, *args: Any, **options: Any) -> Self:
+        raise LoanlensError("A model of prepayment cannot be recalibrated.")
+
     def _preparation(self) -> PreparationSettings:
         # A loan's own amounts recur in each of its rows, and would all pass for heaps.
         return super()._preparation().model_copy(update={"heaps": False})

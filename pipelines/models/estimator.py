@@ -1,7 +1,7 @@
 """A model of default, by scikit-learn's conventions for a classifier."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,9 +11,12 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from pipelines.errors import LoanlensError, quoted
+from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.models.bundle import Bundle
 from pipelines.models.model import Model
 from pipelines.validation.intervals import log_odds, probability_interval
+from pipelines.validation.recalibration import Method, Recalibration
 
 WeightKind = Literal["frequency", "sampling"]
 
@@ -44,6 +47,18 @@ class Prediction:
     @property
     def pd(self) -> np.ndarray:
         return np.asarray(expit(self.log_odds))
+
+    def through(self, recalibration: Recalibration) -> Self:
+        if recalibration.is_neutral:
+            return self
+        moved = replace(self, log_odds=recalibration.of_log_odds(self.log_odds))
+        if self.passes is None:
+            return moved
+        passes = recalibration(self.passes)
+        # The map bends, so the passes' mean has to be put back on the PD.
+        return replace(
+            moved, passes=(passes * (moved.pd / passes.mean(axis=1))[:, None]).clip(max=1)
+        )
 
     def interval(self, level: float) -> dict[str, np.ndarray]:
         """The passes' standard deviation and central interval; nothing without passes."""
@@ -80,9 +95,55 @@ class Estimator(ClassifierMixin, Model):
         held = None if validation is None else Sample.of(*validation)
         return self.fit_encoded(features, sample, validation=held, sampled=sampled)
 
+    def recalibrate(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        method: Method = "platt",
+        floor: float = 0,
+    ) -> Self:
+        """Bring the PDs to the observed rates of loans that the model did not learn from.
+
+        "intercept" and "platt" fold into `explain` and a scorecard's points. "isotonic" and the
+        `floor` apply after them. It replaces any earlier recalibration, and goes with a new fit.
+        """
+        sample = Sample.of(X, y, sample_weight)
+        own = expit(self._log_odds(self._prepared(sample.frame))) if method != "none" else []
+        self.recalibration_ = Recalibration.fit(
+            sample.bad, own, weight=sample.weight, method=method, floor=floor
+        )
+        return self
+
+    @property
+    def recalibration(self) -> Recalibration:
+        return vars(self).get("recalibration_") or Recalibration()
+
+    def predict_final(self, prepared: pd.DataFrame) -> Prediction:
+        """`predict_prepared`, recalibrated."""
+        return self.predict_prepared(prepared).through(self.recalibration)
+
+    def adopt_features(
+        self, features: FeatureSet, sample: Sample, validation: Sample | None
+    ) -> tuple[Sample, Sample | None]:
+        adopted = super().adopt_features(features, sample, validation)
+        self.recalibration_ = Recalibration()
+        return adopted
+
+    def to_bundle(self) -> Bundle:
+        own = None if self.recalibration.is_neutral else self.recalibration.model_dump()
+        return replace(super().to_bundle(), recalibration=own)
+
+    @classmethod
+    def from_bundle(cls, bundle: Bundle) -> Self:
+        model = super().from_bundle(bundle)
+        model.recalibration_ = Recalibration.model_validate(bundle.recalibration or {})
+        return model
+
     def decision_function(self, X: Any) -> np.ndarray:
         """The log-odds of default."""
-        return self._log_odds(self._prepared(X))
+        return self.recalibration.of_log_odds(self._log_odds(self._prepared(X)))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Two columns: the probability of staying good, and the PD."""
@@ -92,10 +153,11 @@ class Estimator(ClassifierMixin, Model):
         """`pd`; for a model with passes `sd` and `doubt`; and for a panel `p_<event>`."""
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-            prediction = self.predict_prepared(block)
+            raw = self.predict_prepared(block)
+            prediction = raw.through(self.recalibration)
             columns = {"pd": prediction.pd} | self.event_columns(prediction)
             if prediction.passes is not None:
-                columns |= {"sd": prediction.passes.std(axis=1), "doubt": prediction.doubt}
+                columns |= {"sd": prediction.passes.std(axis=1), "doubt": raw.doubt}
             return columns
 
         return self._tabulated(figures, X)
@@ -115,7 +177,12 @@ class Estimator(ClassifierMixin, Model):
         tags.classifier_tags.multi_class = False
         return tags
 
+    def _as_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:
+        line = self.recalibration
+        return super()._as_table(line.slope * terms, line.intercept + line.slope * intercept, index)
+
     def _log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+        """Before any recalibration."""
         blocks = self._blocks(prepared)
         return np.concatenate([self.predict_prepared(block).log_odds for block in blocks])
 

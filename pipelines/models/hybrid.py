@@ -23,6 +23,7 @@ from pipelines.models.settings import HybridSettings
 from pipelines.models.uncertain import Uncertain
 from pipelines.sections import settings_of
 from pipelines.validation.intervals import log_odds
+from pipelines.validation.recalibration import Recalibration
 from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid_curve
 
 _HELD_SHARE = 0.25
@@ -37,6 +38,7 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
     def join(self, network: Any, logit: Any, validation: Sample) -> Self:
         """Become the hybrid of two fitted models, given raw rows that neither learned from."""
         self._check_settings()
+        self.recalibration_ = Recalibration()
         self.network_, self.logit_, self.features_ = network, logit, network.features_
         self._choose(validation.with_frame(self.features_.prepare(validation.frame)))
         return self

@@ -84,7 +84,9 @@ class Scorecard(ScorecardSettings, Estimator):
             raise LoanlensError("A logit on raw values has no bins, and so no points table or SQL.")
         owners = self.features_.encoders["woe"].owners
         return {
-            owners[column]: slope * np.array(self.features_.bins[owners[column]].woe)
+            owners[column]: self.recalibration.slope
+            * slope
+            * np.array(self.features_.bins[owners[column]].woe)
             for column, slope in self.fit_.slopes.items()
         }
 
@@ -94,8 +96,13 @@ class Scorecard(ScorecardSettings, Estimator):
         if not effects:
             raise LoanlensError("The scorecard kept no feature, so it has no points.")
         scale = self.scale_
-        base = (scale.offset - scale.factor * self.fit_.intercept) / len(effects)
+        base = (scale.offset - scale.factor * self.base_log_odds) / len(effects)
         return {name: scale.rounded(base - scale.factor * part) for name, part in effects.items()}
+
+    @property
+    def base_log_odds(self) -> float:
+        """What `bin_log_odds` are added to."""
+        return self.recalibration.intercept + self.recalibration.slope * self.fit_.intercept
 
     @property
     def has_points(self) -> bool:

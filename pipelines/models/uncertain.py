@@ -49,7 +49,7 @@ class Uncertain(Bounded, _Base):
         check_level(level)
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-            prediction = self.predict_prepared(block)
+            prediction = self.predict_final(block)
             return {self.probability_name: prediction.pd, **prediction.interval(level)}
 
         return self._tabulated(figures, X)
@@ -73,7 +73,7 @@ class Uncertain(Bounded, _Base):
         sums, start = PoolSums(len(names)), 0
         for block in self._blocks(prepared):
             rows = slice(start, start := start + len(block))
-            prediction = self.predict_prepared(block)
+            prediction = self.predict_final(block)
             assert prediction.passes is not None
             sums.add(prediction.passes, pool[rows], size[rows])
         return sums.table(level, prediction.degrees_of_freedom).set_axis(names)

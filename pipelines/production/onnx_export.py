@@ -17,6 +17,7 @@ from pipelines.models.hybrid import Hybrid
 from pipelines.models.scorecard import Scorecard
 from pipelines.production.onnx_graph import Graph
 from pipelines.production.translation import Translation
+from pipelines.validation.recalibration import Recalibration
 
 # The first with regular expressions and splitting on strings.
 _OPSET, _IR_VERSION = 20, 10
@@ -35,6 +36,7 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
         pd = graph.choose([(is_unsure, logit)], _mean(graph, graph.add("Sigmoid", passes)))
     else:
         pd = _mean(graph, graph.add("Sigmoid", _passes(model, graph)))
+    pd = _recalibrated(model.recalibration, graph, pd)
     if graph.faults:
         pd = graph.choose(
             [(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd
@@ -60,6 +62,16 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
     )
     onnx.checker.check_model(exported)
     return exported
+
+
+def _recalibrated(recalibration: Recalibration, graph: Graph, pd: str) -> str:
+    if recalibration.method != "none":
+        z = graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd)))
+        z = graph.add("Add", graph.add("Mul", z, recalibration.slope), recalibration.intercept)
+        if recalibration.knots:
+            z = graph.interpolate(z, recalibration.knots, recalibration.values)
+        pd = graph.add("Sigmoid", z)
+    return graph.add("Max", pd, recalibration.floor) if recalibration.floor else pd
 
 
 def _mean(graph: Graph, passes: str) -> str:

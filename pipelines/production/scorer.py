@@ -40,7 +40,7 @@ class Scorer:
         model, features, scoring = self.model, self.model.features_, self.policy.scoring
         parts = features.parts(loans)
         prepared = features.preparation.transform(parts)
-        prediction = model.predict_prepared(prepared)
+        prediction = model.predict_final(prepared)
         figures = self._figures(prediction)
         # A prepayment's score and grade go by its yearly rate, as a default's do.
         graded = figures.get("cpr", figures.get("pd", prediction.pd))

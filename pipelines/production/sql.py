@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Literal
 
 from pipelines.errors import LoanlensError, quoted
@@ -33,8 +34,12 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
     def if_readable(value: str) -> str:
         return sql.choose([(f"{error} IS NULL", value)], math.nan) if sql.faults else value
 
-    log_odds = " + ".join([_number(model.fit_.intercept), *effects])
+    log_odds, after = " + ".join([_number(model.base_log_odds), *effects]), model.recalibration
+    if after.knots:
+        log_odds = _interpolated(sql, sql.keep(log_odds), after.knots, after.values)
     pd = sql.keep(if_readable(f"1 / (1 + EXP(-({log_odds})))"))
+    if after.floor:
+        pd = sql.keep(sql.choose([(sql.compare(pd, "<", after.floor), after.floor)], pd))
     total, decimals = " + ".join(points.values()), model.scale_.decimals
     grades = [
         (f"{pd} <= {_number(top)}", _text(name)) for name, top in policy.scoring.grades.items()
@@ -50,6 +55,17 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
         name = f"{policy.id} (id)" if policy.id.lower() in outputs else policy.id
         outputs = {name: sql.keep(f"loan.{_name(policy.id)}")} | outputs
     return f"-- Loanlens scorecard, for {dialect}.\n{sql.query(outputs, table)}\n"
+
+
+def _interpolated(sql: "_Sql", x: str, knots: list[float], values: list[float]) -> str:
+    cases = [
+        (
+            sql.compare(x, "<", x1),
+            f"{_number(y0)} + ({x} - ({_number(x0)})) * {_number((y1 - y0) / (x1 - x0))}",
+        )
+        for (x0, y0), (x1, y1) in pairwise(zip(knots, values, strict=True))
+    ]
+    return sql.choose(cases, values[-1])
 
 
 def _name(name: str) -> str:

@@ -1,7 +1,7 @@
 """From the rows that were read to the loans that a refit may learn from."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -23,6 +23,7 @@ from pipelines.quality.settings import CheckSettings, checks_of
 from pipelines.quality.table_rules import column_rules, outcome_rules, quarantine_rule
 from pipelines.quality.timelines import LoanTimeline, PanelTimeline
 from pipelines.quality.units import scale_of
+from pipelines.risk.settings import LossSettings
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Intake:
     """For the same loans: `id`, `vintage`, `split`, `bad` and `weight`."""
     quarantine: pd.DataFrame
     summary: DataSummary
+    young: pd.DataFrame
+    """As `loans`, for those that have no outcome yet."""
+    context: pd.DataFrame
+    """The columns that only the report reads: of the loans in use, then of the young ones."""
+    history: pd.DataFrame
+    """For the same rows: `id`, `vintage`, `weight` and, with a horizon, their `histories`."""
 
 
 def take_in(
@@ -44,11 +51,15 @@ def take_in(
     month: str | None,
     today: date,
     series: Mapping[str, Series] | None = None,
+    segments: Sequence[str] = (),
+    losses: LossSettings | None = None,
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`."""
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.features.text]
-    names = [*spec.role_columns, *candidates, *settings.columns()]
+    losses = losses or LossSettings()
+    context = list(dict.fromkeys([*segments, *losses.column_types()]))
+    names = [*spec.role_columns, *candidates, *settings.columns(), *context]
     timeline = (
         PanelTimeline(table.frame, spec, names, month, today, series or {})
         if spec.panel
@@ -69,10 +80,11 @@ def take_in(
     is_used = (reasons == "") & standing.matured[loans.index]
     used = standing.loc[loans.index[is_used]]
     used["split"] = timeline.split(used.index, split)
+    young = loans.index[(reasons == "") & ~is_used]
     ledger = Ledger(
         rows_in=len(frame),
         used=len(used),
-        immature=int(((reasons == "") & ~is_used).sum()),
+        immature=len(young),
         quarantined=int((reasons != "").sum()),
         excluded=int((excluded != "").sum()),
         excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
@@ -136,10 +148,14 @@ def take_in(
         columns=inputs,
         panel=timeline.summary(used.index),
     )
+    both = used.index.append(young)
+    history = standing.loc[both, ["weight"]].assign(
+        id=frame[outcome.id][both] if outcome.id else both + 1,
+        vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
+        **timeline.ages(both, losses.closed, losses.closed_date),
+    )
     outcomes = used[["split", "bad", "weight"]].assign(
-        id=loans[outcome.id][is_used] if outcome.id else used.index + 1,
-        vintage=pd.NaT if timeline.dates is None else timeline.dates[used.index],
-        **timeline.history(used.index),
+        **history[["id", "vintage"]][: len(used)], **timeline.history(used.index)
     )
     kept = dict.fromkeys([*inputs, *(spec.panel.roles().values() if spec.panel else [])])
     held = reasons.index[reasons != ""]
@@ -149,6 +165,9 @@ def take_in(
         outcomes=outcomes.reset_index(drop=True),
         quarantine=where.join(table.frame.rename(columns={n: f"{n} (column)" for n in where})),
         summary=summary,
+        young=table.frame.loc[young, list(kept)].reset_index(drop=True),
+        context=frame.loc[both, context].reset_index(drop=True),
+        history=history.reset_index(drop=True),
     )
 
 

@@ -10,6 +10,7 @@ from pipelines.features.evidence import tally
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import quantiles
 from pipelines.features.screening import rank_correlations
+from pipelines.validation.assessment import vintage_periods
 from pipelines.validation.calibration import pooled
 
 _BARS, _MOST_VINTAGES = 20, 72
@@ -49,18 +50,9 @@ def profile(sample: Sample) -> Profile:
     )
 
 
-def vintage_periods(origination: pd.Series, *, most: int = _MOST_VINTAGES) -> pd.Series:
-    """Months, or quarters or years where there would be more than `most` of them."""
-    for frequency in "MQY":
-        periods = origination.dt.to_period(frequency)
-        if periods.nunique() <= most:
-            break
-    return periods
-
-
 def default_rate_by_vintage(predictions: pd.DataFrame, *, sampled: bool) -> pd.DataFrame:
     """`pooled` by vintage, indexed by each period's first day."""
-    start = vintage_periods(predictions.vintage).dt.start_time
+    start = vintage_periods(predictions.vintage, most=_MOST_VINTAGES).dt.start_time
     return pooled(
         predictions.bad, predictions.pd, start, weight=predictions.weight, sampled=sampled
     )

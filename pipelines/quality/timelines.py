@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.derived import with_derived
-from pipelines.loans.labels import label_keys
+from pipelines.loans.history import histories
+from pipelines.loans.labels import is_among, label_keys
 from pipelines.loans.outcomes import cutoff_for, latest_date, outcomes_at
 from pipelines.loans.panels.features import Computed, PanelRule, with_series
 from pipelines.loans.panels.series import Series
@@ -56,6 +57,16 @@ class LoanTimeline:
     def history(self, rows: pd.Index) -> pd.DataFrame:
         """What else is known of the rows' outcomes."""
         return pd.DataFrame(index=rows)
+
+    def ages(self, rows: pd.Index, closed: list[str], closed_date: str | None) -> pd.DataFrame:
+        """Their `histories`, if defaults are dated. `closed` are the statuses of a repaid loan."""
+        outcome = self.outcome
+        if not (outcome.event_date and self.cutoff):
+            return pd.DataFrame(index=rows)
+        status, dates = self.frame[outcome.target][rows], self.frame[outcome.event_date][rows]
+        ends = self.frame[closed_date or outcome.event_date][rows].where(is_among(status, closed))
+        defaults = dates.where(self.standing.defaulted[rows])
+        return histories(self.frame[outcome.date][rows], defaults, ends, self.cutoff)
 
 
 class PanelTimeline(LoanTimeline):

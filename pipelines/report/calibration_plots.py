@@ -2,27 +2,48 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullLocator, PercentFormatter
 
-from pipelines.report.figures import FAINT, SERIES, Picture, picture
-from pipelines.report.words import Words
+from pipelines.report.figures import FAINT, SERIES, Picture, line, percent, picture
+from pipelines.validation.assessment import Assessment
+from pipelines.validation.words import Words
+
+_TICKS = (1e-5, 3e-5, 1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 
 
-def reliability_diagram(title: str, table: pd.DataFrame, *, top: float, series: int) -> Picture:
+def reliability_diagram(title: str, found: Assessment, ends: tuple[float, float]) -> Picture:
+    """On logarithmic axes, so that the many low PDs do not crowd into a corner."""
+    band, curve, table = found.band, found.curve, found.calibration.deciles
+
     def draw(axes: Axes) -> None:
-        axes.plot([0, top], [0, top], color=FAINT, linestyle="--", linewidth=1)
-        reach = [table.observed - table.low, table.high - table.observed]
-        colour = SERIES[series % len(SERIES)]
-        axes.errorbar(table.predicted, table.observed, reach, fmt="o", color=colour, markersize=4)
-        axes.set(xlim=(0, top), ylim=(0, top), xlabel="Predicted", ylabel="Observed", title=title)
+        x = band[["first", "last"]].to_numpy().ravel()
+        low = np.column_stack([band.low.shift(fill_value=0), band.low]).ravel()
+        high = np.column_stack([band.high, band.high.shift(-1, fill_value=1)]).ravel()
+        # Each limit must hold over the whole stretch to the next cell, too.
+        axes.fill_between(
+            np.repeat(x, 2)[1:-1],
+            np.repeat(low[:-1], 2).clip(ends[0]),
+            np.repeat(high[1:], 2),
+            color="#dfe3e8",
+            lw=0,
+        )
+        axes.plot(ends, ends, color=FAINT, linestyle="--", linewidth=1)
+        steps = curve[["first", "last"]].to_numpy().ravel()
+        axes.plot(steps, curve.observed.repeat(2).clip(ends[0]), color=SERIES[0])
+        axes.plot(table.predicted, table.observed.clip(ends[0]), "o", color="black", markersize=3)
+        axes.set(xscale="log", yscale="log", xlabel="Predicted", ylabel="Observed", title=title)
+        ticks = [tick for tick in _TICKS if ends[0] <= tick <= ends[1]]
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(PercentFormatter(1))
-        axes.locator_params(nbins=5)
+            axis.set_ticks(ticks[:: 1 + len(ticks) // 7])
+            axis.set_major_formatter(percent)
+            axis.set_minor_locator(NullLocator())
+        axes.set(xlim=ends, ylim=ends)
 
-    return picture(f"Reliability diagram of {title}", draw, (3.2, 3.1))
+    return picture(f"Reliability diagram of {title}", draw, (3.4, 3.3))
 
 
 def vintage_chart(
@@ -35,7 +56,7 @@ def vintage_chart(
         axes.fill_between(rates.index, rates.low, rates.high, color="#e3e5e8", label="95% limits")
         axes.plot(rates.index, rates.observed, "o-", color="black", markersize=3, label="Observed")
         for n, (title, table) in enumerate(tables.items()):
-            axes.plot(table.index, table.predicted, color=SERIES[n % len(SERIES)], label=title)
+            axes.plot(table.index, table.predicted, label=title, **line(n))
         # The limits of a vintage of a few loans would flatten all the others.
         top = max(rates.observed.max(), *(table.predicted.max() for table in tables.values()))
         axes.set(

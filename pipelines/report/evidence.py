@@ -12,9 +12,11 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard import Scorecard
 from pipelines.quality.results import DataSummary
-from pipelines.report.words import OF_DEFAULT, OF_PREPAYMENT, Words
+from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.performance import Performance
+from pipelines.validation.review import Review
+from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Evidence:
     """By model: `outcomes` with the column `pd`."""
     performance: dict[str, dict[str, Performance]]
     best: str
+    review: Review
+    losses: Losses | None
+    is_scale_derived: bool
     projection_settings: ProjectionSettings
     projection: Projection | None = None
     projector: str | None = None

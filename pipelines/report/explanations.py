@@ -18,7 +18,10 @@ _MOST_PLOTS, _DRAWN = 9, 1000
 
 @dataclass(frozen=True)
 class Local:
-    model: LocalModel
+    noise_band: float | None
+    selection: pd.DataFrame
+    is_selected: bool
+    importance: pd.Series
     loans: int
     loan_id: Any
     overview: list[Picture]
@@ -76,7 +79,10 @@ def _local(evidence: Evidence, model: LocalModel, test: pd.DataFrame) -> Local:
         for name in steps.index
     ]
     return Local(
-        model=model,
+        noise_band=model.noise_band_,
+        selection=model.selection_,
+        is_selected=model.selection != "none",
+        importance=ranked,
         loans=len(found.loans),
         loan_id=evidence.outcomes.id[test.index[riskiest]],
         overview=[plots.importance(ranked, label), plots.waterfall(steps, names)],

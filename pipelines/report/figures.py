@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 GOOD, BAD, FAINT = SERIES[0], SERIES[1], "#8a8f98"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _STYLE = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -47,6 +49,11 @@ def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, f
         figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
     svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
     return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
+
+
+def line(number: int) -> dict[str, Any]:
+    """A colour and a dash, so that lines can be told apart in grey as well."""
+    return {"color": SERIES[number % len(SERIES)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
 def percent(share: float, _: object = None) -> str:

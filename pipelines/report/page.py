@@ -1,36 +1,21 @@
-"""The report as one HTML file that needs no other, and runs no script."""
+"""A refit's report."""
 
 from typing import Any
 
-import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from pipelines.report import data_plots, sections, state_map
+from pipelines.report import data_plots, review_plots, sections, state_map
 from pipelines.report.evidence import Evidence
+from pipelines.report.plain import plain
 from pipelines.report.prepayment import prepayment_section
+from pipelines.report.rendering import Report, rendered
 from pipelines.report.uncertainty import uncertainty_section
-
-SIGNIFICANCE, SUSPECT_AUC = 0.05, 0.95
+from pipelines.validation.verdicts import SUSPECT_AUC
 
 
 def render(evidence: Evidence) -> str:
-    environment = Environment(
-        loader=PackageLoader("pipelines.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
-        from_mapping=lambda key, mapping: mapping[key],
-        count=lambda value: _formatted(value, ",.0f"),
-        percent=lambda value, places=2: _formatted(value, f".{places}%"),
-        fixed=lambda value, places: _formatted(value, f".{places}f"),
-        amount=lambda value: _formatted(value, ",.0f" if abs(value) >= 1e5 else ",.5g"),
-        month=lambda value: _formatted(value, "%Y-%m"),
-        p_value=lambda value: (
-            "<0.001" if value is not None and value < 0.001 else _formatted(value, ".3f")
-        ),
-    )
+    return refit_report(evidence).page
+
+
+def refit_report(evidence: Evidence) -> Report:
     local: Any = None
     attributions: Any = []
     if evidence.networks:
@@ -38,28 +23,40 @@ def render(evidence: Evidence) -> str:
         from pipelines.report.explanations import explanation_section
 
         local, attributions = explanation_section(evidence)
-    return environment.get_template("report.html").render(
+    shown = {
+        "review": evidence.review,
+        "summary": evidence.summary.model_copy(update={"derived": {}}),
+        "sets": sections.sets_of_loans(evidence),
+        "performance": evidence.performance,
+        "vintages": sections.vintage_section(evidence),
+        "recalibrations": {name: own.recalibration for name, own in evidence.models.items()},
+        "losses": evidence.losses,
+        "uncertainty": uncertainty_section(evidence),
+        "prepayment": prepayment_section(evidence),
+        "local": local,
+        "attributions": attributions,
+        "data": sections.data_section(evidence),
+        "features": sections.feature_section(evidence),
+    }
+    titles = {name: entry.title for name, entry in evidence.catalog.items()}
+    page = rendered(
+        "report.html",
+        **shown,
         refit=evidence,
-        summary=evidence.summary,
         outcome=evidence.spec.outcome,
         models=evidence.catalog,
-        titles={name: entry.title for name, entry in evidence.catalog.items()},
+        titles=titles,
         words=evidence.words,
-        uncertainty=uncertainty_section(evidence),
-        prepayment=prepayment_section(evidence),
-        sets=sections.sets_of_loans(evidence),
-        calibration=sections.calibration_section(evidence),
-        data=sections.data_section(evidence),
-        local=local,
-        attributions=attributions,
-        features=sections.feature_section(evidence),
+        label=evidence.label,
+        pictures=review_plots.pictures_of(evidence.review, titles, evidence.words),
+        curves=evidence.losses and review_plots.vintage_curves(evidence.losses),
         suspect_auc=SUSPECT_AUC,
-        significance=SIGNIFICANCE,
         most_pictured=sections.MOST_PICTURED,
         most_levels=data_plots.MOST_LEVELS,
         least_state_loans=state_map.LEAST_LOANS,
     )
-
-
-def _formatted(value: Any, spec: str) -> str:
-    return "\u2013" if pd.isna(value) else format(value, spec)
+    named = ("portfolio", "month", "simulated", "files", "sha256", "versions", "tuned")
+    card, steps = evidence.scorecard, evidence.features.preparation
+    figures = {name: getattr(evidence, name) for name in named} | shown
+    figures |= {"scorecard": card and card.fit_, "fences": steps.fences}
+    return Report(page, plain(figures))

@@ -7,12 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from pipelines.report.evidence import Evidence
-from pipelines.report.figures import SERIES, Picture, percent, picture
+from pipelines.report.figures import Picture, line, percent, picture
 from pipelines.risk.cash_flows import Projection
 from pipelines.risk.speeds import cpr, smm
 from pipelines.validation.calibration import pooled
-
-_LINES = ("--", "-.", "-", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 @dataclass(frozen=True)
@@ -52,11 +50,10 @@ def _paths(paths: pd.DataFrame, figure: str) -> Picture:
 
     def draw(axes: Axes) -> None:
         for n, (shift, own) in enumerate(paths.groupby("shift")):
-            colour, line = SERIES[n % len(SERIES)], _LINES[n % len(_LINES)]
-            axes.plot(own.month, own[figure], color=colour, linestyle=line, label=f"{shift:+g}")
+            axes.plot(own.month, own[figure], label=f"{shift:+g}", **line(n))
             if f"{figure}_low" in own:
                 ends = (own[f"{figure}_{end}"] for end in ("low", "high"))
-                axes.fill_between(own.month, *ends, color=colour, alpha=0.13, lw=0)
+                axes.fill_between(own.month, *ends, color=line(n)["color"], alpha=0.13, lw=0)
         amounts = FuncFormatter(lambda value, _: f"{value:,.0f}")
         axes.yaxis.set_major_formatter(percent if figure == "cpr" else amounts)
         axes.set(xlabel="Months ahead", title=title, ylim=(0, None))

@@ -7,22 +7,21 @@ import pandas as pd
 from pipelines.features.evidence import iv_class
 from pipelines.features.stability import woe_by_vintage
 from pipelines.loans.splits import SPLITS
-from pipelines.quality.profile import default_rate_by_vintage, profile, vintage_periods
+from pipelines.quality.profile import default_rate_by_vintage, profile
 from pipelines.report import calibration_plots, data_plots
 from pipelines.report.evidence import Evidence
 from pipelines.report.figures import Picture
 from pipelines.report.state_map import holds_states, state_map
-from pipelines.validation.calibration import reliability
+from pipelines.validation.assessment import vintage_periods
 
 MOST_PICTURED = 30
 _MOST_PERIODS = 12
 
 
 @dataclass(frozen=True)
-class Calibration:
-    groups: dict[str, pd.DataFrame]
-    diagrams: list[Picture]
-    vintages: Picture | None
+class Vintages:
+    rates: dict[str, pd.DataFrame]
+    chart: Picture
 
 
 @dataclass(frozen=True)
@@ -50,33 +49,23 @@ def sets_of_loans(evidence: Evidence) -> pd.DataFrame:
     figures = pd.DataFrame(
         {name: vars(evidence.performance[evidence.best][name]) for name in SPLITS}
     )
-    return figures.T.assign(first=vintages["min"], last=vintages["max"])
+    sets = figures.T[["rows", "events", "observed"]].rename_axis("set")
+    return sets.assign(first=vintages["min"], last=vintages["max"])
 
 
-def calibration_section(evidence: Evidence) -> Calibration:
-    sampled, groups = evidence.summary.sampled, {}
-    for name, loans in evidence.predictions.items():
-        test = loans[loans.split == "test"]
-        groups[name] = reliability(test.bad, test.pd, weight=test.weight, sampled=sampled)
-    top = min(1, 1.05 * max(table[["predicted", "high"]].max().max() for table in groups.values()))
-    diagrams = [
-        calibration_plots.reliability_diagram(
-            evidence.catalog[name].title, table, top=top, series=n
-        )
-        for n, (name, table) in enumerate(groups.items())
-    ]
-    vintages = None
-    if evidence.is_dated:
-        rates = {
-            evidence.catalog[name].title: default_rate_by_vintage(loans, sampled=sampled)
-            for name, loans in evidence.predictions.items()
-        }
-        vintages = calibration_plots.vintage_chart(
-            rates,
-            dict(sets_of_loans(evidence)["first"][1:]) if evidence.is_split_in_time else {},
-            evidence.words,
-        )
-    return Calibration(groups, diagrams, vintages)
+def vintage_section(evidence: Evidence) -> Vintages | None:
+    if not evidence.is_dated:
+        return None
+    rates = {
+        name: default_rate_by_vintage(loans, sampled=evidence.summary.sampled)
+        for name, loans in evidence.predictions.items()
+    }
+    chart = calibration_plots.vintage_chart(
+        {evidence.catalog[name].title: table for name, table in rates.items()},
+        dict(sets_of_loans(evidence)["first"][1:]) if evidence.is_split_in_time else {},
+        evidence.words,
+    )
+    return Vintages(rates, chart)
 
 
 def data_section(evidence: Evidence) -> Data:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from pipelines.report.figures import FAINT, GOOD, Picture, percent, picture, shortened
-from pipelines.report.words import Words
+from pipelines.validation.words import Words
 
 
 def _observed(axes: Axes, x: np.ndarray, table: pd.DataFrame) -> None:

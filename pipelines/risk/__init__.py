@@ -1,1 +1,1 @@
-"""From probabilities to points and grades."""
+"""From probabilities to points, grades, losses and cash flows."""

@@ -1,13 +1,17 @@
 """The points scale and the rating scale."""
 
 import math
+from string import ascii_uppercase
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
+from scipy.special import expit, logit
 
 from pipelines.sections import Label, Positive, Section, Share
+
+_LEAST_DEFAULTS = 5
 
 
 class PointsScale(Section):
@@ -62,3 +66,27 @@ class RatingScale(Section):
     def grade(self, pd: ArrayLike) -> np.ndarray:
         position = np.searchsorted(list(self.grades.values()), np.asarray(pd, float))
         return np.array(list(self.grades))[position]
+
+
+def derive_scale(
+    bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None, grades: int = 8
+) -> RatingScale:
+    """Up to `grades`, evenly spaced in log-odds over the central 96% of the PDs.
+
+    Neighbours are joined until each has five defaults and a higher default rate than the last.
+    """
+    outcome, p = np.asarray(bad, float), np.asarray(predicted, float).clip(1e-9, 1 - 1e-9)
+    w = np.ones(len(p)) if weight is None else np.asarray(weight, float)
+    low, high = logit(np.quantile(p, [0.02, 0.98], weights=w, method="inverted_cdf"))
+    limits = sorted(
+        {float(f"{own:.2g}") for own in expit(np.linspace(low, high, grades + 1)[1:-1])} - {1}
+    )
+    while limits:
+        grade, size = np.searchsorted(limits, p), len(limits) + 1
+        rates = np.bincount(grade, w * outcome, size) / np.bincount(grade, w, size).clip(1e-300)
+        is_thin = np.bincount(grade, outcome, size) < _LEAST_DEFAULTS
+        joins = np.flatnonzero(is_thin[:-1] | is_thin[1:] | (np.diff(rates) <= 0))
+        if not len(joins):
+            break
+        del limits[joins[0]]
+    return RatingScale(grades=dict(zip(ascii_uppercase, [*limits, 1.0], strict=False)))

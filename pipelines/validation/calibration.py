@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from pipelines.validation.arrays import checked_arrays
+
 
 @dataclass(frozen=True)
 class HosmerLemeshow:
@@ -18,8 +20,13 @@ class HosmerLemeshow:
 
 def deviance(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
     """The mean Bernoulli deviance per loan, which is twice the log loss."""
-    weights = None if weight is None else np.asarray(weight)
-    return float(np.average(unit_deviances(bad, predicted), weights=weights))
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    return float(np.average(unit_deviances(outcome, p), weights=w))
+
+
+def brier_score(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    return float(np.average((outcome - p) ** 2, weights=w))
 
 
 def unit_deviances(bad: ArrayLike, predicted: ArrayLike) -> np.ndarray:
@@ -49,21 +56,21 @@ def pooled(
     independent loans behind it: the sum of frequency weights, or, if the weights restore a
     population from a sample (`sampled`), the number of unweighted loans that would be as precise.
     """
-    outcome, p = np.asarray(bad, float), np.asarray(predicted, float)
-    w = np.ones(len(p)) if weight is None else np.asarray(weight, float)
+    outcome, p, w = checked_arrays(bad, predicted, weight)
     terms = {"rows": 1, "loans": w, "bads": w * outcome, "expected": w * p}
     if sampled:
         terms |= {"good_squares": w**2 * (1 - outcome), "bad_squares": w**2 * outcome}
     sums = pd.DataFrame(terms).groupby(np.asarray(group)).sum()
+    sums = sums[sums.loans > 0]
     observed, mean = sums.bads / sums.loans, sums.expected / sums.loans
     evidence = sums.loans
     if sampled:
         # Under the predictions a group's error has variance p(1 - p) / n times this mean weight,
         # in which the rarer class counts most. A class that a group lacks takes its overall one.
         goods = sums.loans - sums.bads
-        of_bads = (sums.bad_squares / sums.bads).fillna(sums.bad_squares.sum() / sums.bads.sum())
+        of_bads = (sums.bad_squares / sums.bads).fillna(_mean_weight(w, outcome == 1))
         of_goods = (sums.good_squares / goods).where(sums.good_squares > 0)
-        of_goods = of_goods.fillna(sums.good_squares.sum() / goods.sum())
+        of_goods = of_goods.fillna(_mean_weight(w, outcome == 0))
         evidence = sums.loans / ((1 - mean) * of_bads + mean * of_goods)
     shape = (observed * evidence + 0.5, (1 - observed) * evidence + 0.5)
     tail = (1 - level) / 2
@@ -74,6 +81,11 @@ def pooled(
         low=np.minimum(observed, special.betaincinv(*shape, tail)),
         high=np.maximum(observed, special.betaincinv(*shape, 1 - tail)),
     )
+
+
+def _mean_weight(weight: np.ndarray, rows: np.ndarray) -> float:
+    own = weight[rows] if weight[rows].any() else weight
+    return float(own @ own / own.sum())
 
 
 def reliability(

@@ -1,7 +1,66 @@
 """How well predictions rank bad loans above good ones."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
+
+from pipelines.errors import LoanlensError
+from pipelines.validation.arrays import checked_arrays, variance_of_mean
+from pipelines.validation.calibration import unit_deviances
+
+APPROVAL_RATES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    std_error: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(
+        cls, value: float, variance: float, level: float, ends: tuple[float, float]
+    ) -> "Estimate":
+        error = float(np.sqrt(variance))
+        reach = float(special.ndtri((1 + level) / 2)) * error
+        return cls(float(value), error, max(ends[0], value - reach), min(ends[1], value + reach))
+
+    @property
+    def p_value(self) -> float:
+        """Against a true value of 0, on both sides."""
+        if not self.std_error:
+            return float(self.value == 0)
+        return float(2 * special.ndtr(-abs(self.value) / self.std_error))
+
+
+class _Ranking:
+    """The good and the bad loans at each distinct score, lowest first."""
+
+    def __init__(self, bad: ArrayLike, score: ArrayLike, weight: ArrayLike | None) -> None:
+        outcome, values, self.weight = checked_arrays(bad, score, weight, probabilities=False)
+        self.scores, self.rank = np.unique(values, return_inverse=True)
+        self.is_bad = outcome == 1
+        self.goods, self.bads = (
+            np.bincount(self.rank, self.weight * n) for n in (1 - outcome, outcome)
+        )
+        if not (self.goods.any() and self.bads.any()):
+            raise LoanlensError("The outcome has one class, so there is nothing to tell apart.")
+
+    def placements(self) -> np.ndarray:
+        """For each loan, the share of the other class that it is ranked rightly against."""
+        below, above = ((own.cumsum() - own / 2) / own.sum() for own in (self.goods, self.bads))
+        return np.where(self.is_bad, below[self.rank], 1 - above[self.rank])
+
+    def delong(self, placements: np.ndarray, sampled: bool) -> tuple[float, float]:
+        variance = sum(
+            variance_of_mean(placements[rows], self.weight[rows], sampled=sampled)
+            for rows in (self.is_bad, ~self.is_bad)
+        )
+        return float(np.average(placements, weights=self.weight * self.is_bad)), variance
 
 
 def auc(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
@@ -10,8 +69,107 @@ def auc(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) ->
     >>> auc([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
     0.75
     """
-    outcome = np.asarray(bad, float)
-    loans = np.ones(len(outcome)) if weight is None else np.asarray(weight, float)
-    _, rank = np.unique(np.asarray(score), return_inverse=True)
-    goods, bads = np.bincount(rank, loans * (1 - outcome)), np.bincount(rank, loans * outcome)
+    ranking = _Ranking(bad, score, weight)
+    goods, bads = ranking.goods, ranking.bads
     return float(bads @ (goods.cumsum() - goods / 2) / (goods.sum() * bads.sum()))
+
+
+def gini(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    return 2 * auc(bad, score, weight=weight) - 1
+
+
+def auc_interval(
+    bad: ArrayLike,
+    score: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    level: float = 0.95,
+) -> Estimate:
+    """By DeLong, DeLong and Clarke-Pearson (1988)."""
+    ranking = _Ranking(bad, score, weight)
+    return Estimate.of(*ranking.delong(ranking.placements(), sampled), level, (0, 1))
+
+
+def compare_aucs(
+    bad: ArrayLike,
+    score: ArrayLike,
+    other: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    level: float = 0.95,
+) -> Estimate:
+    """The AUC of `score` less that of `other`, paired on the same loans."""
+    one, two = _Ranking(bad, score, weight), _Ranking(bad, other, weight)
+    return Estimate.of(*one.delong(one.placements() - two.placements(), sampled), level, (-1, 1))
+
+
+def compare_deviances(
+    bad: ArrayLike,
+    predicted: ArrayLike,
+    other: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    level: float = 0.95,
+) -> Estimate:
+    """The deviance of `predicted` less that of `other`, paired. Below 0, `predicted` is better."""
+    (outcome, p, w), (_, q, _) = (checked_arrays(bad, own, weight) for own in (predicted, other))
+    gain = unit_deviances(outcome, p) - unit_deviances(outcome, q)
+    variance = variance_of_mean(gain, w, sampled=sampled)
+    return Estimate.of(float(np.average(gain, weights=w)), variance, level, (-np.inf, np.inf))
+
+
+def ks(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    """The widest gap between the good and the bad loans' distributions of the score."""
+    curve = roc_curve(bad, score, weight=weight)
+    return float((curve.bads_caught - curve.goods_caught).abs().max())
+
+
+def roc_curve(
+    bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None, most: int | None = None
+) -> pd.DataFrame:
+    """The shares of each class that score `threshold` or more, at up to `most` points."""
+    ranking = _Ranking(bad, score, weight)
+    goods, bads = (
+        np.r_[0, own[::-1].cumsum() / own.sum()] for own in (ranking.goods, ranking.bads)
+    )
+    threshold = np.r_[np.inf, ranking.scores[::-1]]
+    curve = pd.DataFrame({"threshold": threshold, "goods_caught": goods, "bads_caught": bads})
+    if most is None or len(curve) <= most:
+        return curve
+    along = (goods + bads).searchsorted(np.linspace(0, goods[-1] + bads[-1], most))
+    return curve.iloc[np.unique(along)].reset_index(drop=True)
+
+
+def cutoff_table(
+    bad: ArrayLike,
+    score: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    approval_rates: ArrayLike = APPROVAL_RATES,
+) -> pd.DataFrame:
+    """Approve the loans up to each `cutoff`: the first score that reaches each approval rate.
+
+    It has the `approval_rate`, the approved loans' `bad_rate`, the confusion matrix, the share of
+    `bads_caught`, and the `lift`: the declined loans' bad rate over that of all.
+    """
+    ranking = _Ranking(bad, score, weight)
+    goods, bads = ranking.goods.cumsum(), ranking.bads.cumsum()
+    shares = (goods + bads) / (goods[-1] + bads[-1])
+    at = np.unique(shares.searchsorted(np.asarray(approval_rates, float).clip(1e-9, 1) - 1e-12))
+    caught = 1 - bads[at] / bads[-1]
+    return pd.DataFrame(
+        {
+            "cutoff": ranking.scores[at],
+            "approval_rate": shares[at],
+            "bad_rate": bads[at] / (goods + bads)[at],
+            "goods_approved": goods[at],
+            "bads_approved": bads[at],
+            "goods_declined": goods[-1] - goods[at],
+            "bads_declined": bads[-1] - bads[at],
+            "bads_caught": caught,
+            "lift": caught / np.where(shares[at] < 1, 1 - shares[at], np.nan),
+        }
+    )

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.splits import SPLITS
-from pipelines.validation.calibration import deviance, hosmer_lemeshow, reliability
-from pipelines.validation.discrimination import auc
+from pipelines.validation.calibration import brier_score, deviance, hosmer_lemeshow, reliability
+from pipelines.validation.calibration_line import calibration_line
+from pipelines.validation.discrimination import auc_interval, ks
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Performance:
     hosmer_lemeshow: float
     hosmer_lemeshow_df: int
     hosmer_lemeshow_p: float | None
+    auc_low: float
+    auc_high: float
+    gini: float
+    ks: float
+    brier: float
+    slope: float | None
+    intercept: float | None
 
 
 def performance_by_split(predictions: pd.DataFrame, *, sampled: bool) -> dict[str, Performance]:
@@ -35,16 +43,25 @@ def performance_by_split(predictions: pd.DataFrame, *, sampled: bool) -> dict[st
         bad, p, weight = loans.bad, loans.pd, loans.weight
         table = reliability(bad, p, weight=weight, sampled=sampled)
         test = hosmer_lemeshow(table, in_sample=split == "train")
+        area = auc_interval(bad, p, weight=weight, sampled=sampled)
+        line = calibration_line(bad, p, weight=weight)
         results[split] = Performance(
             rows=len(loans),
             events=int(bad.sum()),
-            auc=auc(bad, p, weight=weight),
+            auc=area.value,
             deviance=deviance(bad, p, weight=weight),
             observed=float(np.average(bad, weights=weight)),
             predicted=float(np.average(p, weights=weight)),
             hosmer_lemeshow=test.statistic,
             hosmer_lemeshow_df=test.degrees_of_freedom,
             hosmer_lemeshow_p=test.p_value,
+            auc_low=area.low,
+            auc_high=area.high,
+            gini=2 * area.value - 1,
+            ks=ks(bad, p, weight=weight),
+            brier=brier_score(bad, p, weight=weight),
+            slope=line.slope,
+            intercept=line.intercept,
         )
     return results
 

@@ -43,9 +43,8 @@ def hybrid_curve(
         losses = np.where(is_sure, ends[1], ends[0])
         gain = losses - better
         error = np.sqrt(w**2 @ (gain - w @ gain) ** 2)
-        rows.append(
-            (share, auc(bad, np.where(is_sure, network, logit), weight=w), w @ losses, error)
-        )
+        area = auc(bad, np.where(is_sure, network, logit), weight=w)
+        rows.append((share, area, w @ losses, error))
     return pd.DataFrame(rows, columns=["share", "auc", "deviance", "std_error"])
 
 

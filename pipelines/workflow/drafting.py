@@ -19,6 +19,7 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.progress import log
 from pipelines.quality.survey import survey
+from pipelines.risk.settings import LossSettings
 from pipelines.sections import checked
 from pipelines.workflow.params import Portfolio
 from pipelines.workflow.sources import series_files, source_files
@@ -95,10 +96,17 @@ def draft_portfolio(
         **dict(found.spec),
         first_month=f"{start:%Y-%m}",
         split=split,
+        losses=_losses(known, header),
         labels={name: labels[name] for name in found.spec.candidates if name in labels},
         flagged=found.flagged,
         dropped=found.dropped,
     )
+
+
+def _losses(preset: Preset | None, header: list[str]) -> LossSettings:
+    settings = LossSettings(**((preset and preset.losses) or {}))
+    needed = settings.column_types()
+    return settings if len(match_names(needed, header)) == len(needed) else LossSettings()
 
 
 def _unread(header: list[str], needed: list[str]) -> list[str]:

@@ -12,6 +12,12 @@ from pipelines.workflow.yaml_files import read_yaml, write_yaml
 
 DVC_FILE = "dvc.yaml"
 _COMMAND = "loanlens step"
+METRIC_FILES = (names.METRICS, names.VERDICTS)
+"""Kept by git, and not in DVC's cache."""
+_PLOTS = {
+    names.RELIABILITY_PLOT: {"x": "predicted", "y": "observed", "title": "Reliability"},
+    names.ROC_PLOT: {"x": "goods_caught", "y": "bads_caught", "title": "ROC"},
+}
 
 
 def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
@@ -19,6 +25,8 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
     for step in steps_of(params.portfolios[portfolio]).values():
         deps = list(step.inputs or [names.SOURCE])
         deps += [names.VECTORS] * bool(step.reads_vectors and params.word_vectors(portfolio))
+        if names.REPORT in step.outputs and (folder / names.PREVIOUS).exists():
+            deps.append(names.PREVIOUS)
         keys = ["refit", *step.keys(portfolio)]
         stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "", {})
     heading = "Sealed. `dvc repro` on this file rebuilds the refit from source/ and params.yaml."
@@ -96,7 +104,7 @@ def _has(content: Any, key: str) -> bool:
 def _stage(
     step: Step, command: str, deps: list[str], keys: list[str], prefix: str, flags: dict[str, bool]
 ) -> dict[str, Any]:
-    def entry(path: str, **more: bool) -> Any:
+    def entry(path: str, **more: Any) -> Any:
         return {prefix + path: flags | more} if flags or more else prefix + path
 
     stage = {
@@ -104,7 +112,8 @@ def _stage(
         "cmd": command,
         "deps": deps,
         "params": [{names.PARAMS_FILE: None}] if ALL_PARAMS in keys else keys,
-        "outs": [entry(path) for path in step.outputs if path != names.METRICS],
-        "metrics": [entry(path, cache=False) for path in step.outputs if path == names.METRICS],
+        "outs": [entry(path) for path in step.outputs if path not in (*METRIC_FILES, *_PLOTS)],
+        "metrics": [entry(path, cache=False) for path in step.outputs if path in METRIC_FILES],
+        "plots": [entry(path, **_PLOTS[path]) for path in step.outputs if path in _PLOTS],
     }
     return {key: value for key, value in stage.items() if value}

@@ -48,7 +48,12 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
             *(map(names.bundle_of, entry.parts) if entry.parts else [names.FEATURES]),
         ),
         outputs=(names.bundle_of(name), names.predictions_of(name)),
-        params=(f"models.{name}", "training" if entry.is_network else "scoring.points", ".panel"),
+        params=(
+            f"models.{name}",
+            "training" if entry.is_network else "scoring.points",
+            ".panel",
+            ".calibration",
+        ),
         tools=("pytorch" if entry.is_network else "python", "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,
@@ -71,7 +76,7 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
 
 def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     """A portfolio's graph, in an order in which it can run."""
-    loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks")
+    loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks", ".validation", ".losses")
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     steps = [
         Step(
@@ -108,10 +113,15 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
         Step(
             "calibration_report",
             "calibration_report",
-            "The models side by side: deviance, AUC, and whether their PDs match the defaults.",
+            "The verdicts on each model, with its calibration, discrimination and losses.",
             needs=tuple(portfolio.models),
             inputs=(names.VALIDATED, names.FEATURES, *(out for fit in fits for out in fit.outputs)),
-            outputs=(names.METRICS, names.REPORT),
+            outputs=(
+                *(names.METRICS, names.VERDICTS, names.REPORT, names.FIGURES),
+                *(names.RELIABILITY_PLOT, names.ROC_PLOT),
+                *[names.LOSSES] * (not portfolio.panel),
+                *[names.GRADES] * bool(portfolio.rating.derive),
+            ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
             params=(ALL_PARAMS,),
             tools=("python",),

@@ -18,7 +18,7 @@ def migrated(content: Any) -> Any:
         widths = {} if dropout.get("architecture") == "thesis" else {"widths": [128, 64]}
         models = models | {"dropout": DROPOUT_IN_FORMAT_1 | widths | dropout}
     portfolios = {
-        name: {"models": _MODELS_IN_FORMAT_1} | own
+        name: {"models": _MODELS_IN_FORMAT_1, "calibration": {"floor": 0}} | own
         if isinstance(own, dict) and "panel" not in own
         else own
         for name, own in portfolios.items()

@@ -17,6 +17,13 @@ QUARANTINE = "quarantine.csv"
 FEATURES = "features"
 METRICS = "metrics.json"
 REPORT = "report.html"
+FIGURES = "report.json"
+VERDICTS = "verdicts.json"
+GRADES = "grades.json"
+LOSSES = "losses.parquet"
+RELIABILITY_PLOT = "plots/reliability.csv"
+ROC_PLOT = "plots/roc.csv"
+PREVIOUS = "source/previous model"
 
 
 def bundle_of(model: str) -> str:

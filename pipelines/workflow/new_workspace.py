@@ -45,6 +45,9 @@ _COMMENTS = {
     "checks": "Rows that fail go to quarantine.csv. A larger share of them stops the refit.",
     "preparation": "impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.",
     "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
+    "calibration": "method: none, intercept, platt or isotonic. floor: the lowest PD.",
+    "validation": "segments: columns within which calibration is tested too.",
+    "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
@@ -60,6 +63,8 @@ _SHOWN = {
     "training": ["max_epochs", "patience", "random_state", "accelerator", "precision"],
     "models": ["architecture", "selection", "penalty", "members", "learning_rate"],
     "projection": ["shifts", "months"],
+    "calibration": ["method", "floor"],
+    "validation": ["segments", "correlation"],
 }
 _SIMULATED_LABELS = {
     "amount": "Amount requested",
@@ -86,6 +91,15 @@ def simulated_portfolios() -> dict[str, Portfolio]:
         "outcome": outcome,
         "features": {"use": list(_SIMULATED_LABELS)},
         "labels": _SIMULATED_LABELS,
+        "validation": {"segments": ["purpose"]},
+        "losses": {
+            "exposure": "amount",
+            "term": "term",
+            "scenarios": {
+                "Unemployment up 2 points": {"features": {"unemployment": {"add": 2}}},
+                "One year in 40": {"factor": -1.96},
+            },
+        },
         "first_month": "2022-01",
     }
     return {"consumer": Portfolio.model_validate(content), "mortgage": _simulated_mortgages()}
@@ -166,8 +180,11 @@ def _section(portfolio: Portfolio) -> Any:
     own = portfolio.model_dump(mode="json", exclude_defaults=True, exclude={"binning"})
     own |= {key: _only(full[key], key) for key in _SHOWN.keys() & full.keys() - {"models"}}
     own["features"]["allow"] = []
-    if not portfolio.panel:
-        del own["projection"]
+    own["losses"] = {key: full["losses"][key] for key in ("exposure", "ead", "lgd")} | own.get(
+        "losses", {}
+    )
+    for key in ("calibration", "losses") if portfolio.panel else ("projection",):
+        del own[key]
     own["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive
@@ -181,7 +198,12 @@ def _section(portfolio: Portfolio) -> Any:
         else {}
     )
     node = _commented({key: own[key] for key in order if own.get(key)}, indent=4, notes=notes)
-    for section in (node.get("columns"), node.get("derive"), node.get("panel", {}).get("events")):
+    for section in (
+        node.get("columns"),
+        node.get("derive"),
+        node.get("panel", {}).get("events"),
+        node.get("losses", {}).get("scenarios"),
+    ):
         for entry in (section or {}).values():
             entry.fa.set_flow_style()
     return node

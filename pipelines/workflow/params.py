@@ -16,7 +16,10 @@ from pipelines.models.settings import NetworkSettings, TrainingSettings, TuningS
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings
+from pipelines.risk.settings import LossSettings, RatingSettings
 from pipelines.sections import Label, Labels, Section, checked
+from pipelines.validation.recalibration import RecalibrationSettings
+from pipelines.validation.settings import ValidationSettings
 from pipelines.workflow.migrations import migrated
 from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.yaml_files import read_yaml
@@ -44,6 +47,10 @@ class Portfolio(LoanSpec):
     preparation: PreparationSettings = Field(default_factory=PreparationSettings)
     binning: BinningSettings = Field(default_factory=BinningSettings)
     tuning: TuningSettings | None = None
+    calibration: RecalibrationSettings = Field(default_factory=RecalibrationSettings)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    rating: RatingSettings = Field(default_factory=RatingSettings)
+    losses: LossSettings = Field(default_factory=LossSettings)
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     labels: dict[Label, Label] = Field(default_factory=dict)
     flagged: dict[Label, str] = Field(default_factory=dict)
@@ -69,6 +76,25 @@ class Portfolio(LoanSpec):
                 raise ValueError(f"{name} is made from {listed(lacking)}, which models lacks.")
         return self
 
+    @model_validator(mode="after")
+    def _risk_fits_the_loans(self) -> Self:
+        is_set = self.calibration.method != "none" or self.rating.derive
+        if self.panel and (is_set or self.losses != LossSettings()):
+            raise ValueError("a panel takes no calibration.method, rating.derive or losses.")
+        kinds = {name: column.type for name, column in self.typed_columns().items()}
+        kinds |= {name: rule.gives for name, rule in self.derive.items()}
+        for name, kind in self.losses.column_types().items():
+            if kinds.get(name, kind) != kind:
+                raise ValueError(f"losses needs {quoted(name)} as {kind}, but it is {kinds[name]}.")
+        inputs = self.file_columns(self.candidates)
+        for title, scenario in self.losses.scenarios.items():
+            if unknown := [name for name in scenario.features if name not in inputs]:
+                raise ValueError(
+                    f"the scenario {quoted(title)} shocks {listed(unknown)}, which no model reads. "
+                    f"They read {listed(inputs)}."
+                )
+        return self
+
     @property
     def catalog(self) -> dict[str, Entry]:
         return models_for(panel=self.panel is not None)
@@ -83,6 +109,13 @@ class Tuned(Section):
     trials: list[dict[str, Any]]
 
 
+class Previous(Section):
+    """The model that grades are compared with. A copy lies under source/."""
+
+    month: Month
+    model: str
+
+
 class Refit(Section):
     """What a sealed refit's own params.yaml records."""
 
@@ -94,6 +127,7 @@ class Refit(Section):
     data_sha256: str
     versions: dict[str, str]
     tuned: dict[str, Tuned] = Field(default_factory=dict)
+    previous: Previous | None = None
 
 
 class Params(Section):

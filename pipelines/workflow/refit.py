@@ -11,13 +11,15 @@ import pandas as pd
 from filelock import FileLock
 
 from pipelines.errors import LoanlensError
+from pipelines.models.bundle import read_bundle
 from pipelines.models.settings import TuningSettings
+from pipelines.progress import log
 from pipelines.storage import read_json, replacing, sha256, write_json
 from pipelines.validation.performance import best_model
 from pipelines.workflow import names
 from pipelines.workflow.dvc_files import write_refit_pipeline
 from pipelines.workflow.graph import StepResult, run_step, steps_of
-from pipelines.workflow.params import Params, Refit, Tuned, read_params
+from pipelines.workflow.params import Params, Previous, Refit, Tuned, read_params
 from pipelines.workflow.sources import input_files
 from pipelines.workflow.stores import read_tuned
 from pipelines.workflow.yaml_files import styled, write_yaml
@@ -141,11 +143,26 @@ class MonthlyRefit:
                 data_sha256=copies.sha256,
                 versions={"python": platform.python_version(), **versions},
                 tuned=self._earlier_tuning(portfolio.tuning),
+                previous=self._copy_previous(draft),
             )
             if vectors := params.word_vectors(self.portfolio):
                 shutil.copyfile(self.workspace.root / vectors, draft / names.VECTORS)
             self._write_params(draft, params, refit)
             write_refit_pipeline(draft, params, self.portfolio)
+
+    def _copy_previous(self, draft: Path) -> Previous | None:
+        earlier = [own for own in self.workspace.sealed_months(self.portfolio) if own < self.month]
+        if not earlier:
+            return None
+        folder = self.workspace.sealed(self.portfolio, earlier[-1])
+        try:
+            model = best_model(read_json(folder / names.METRICS))
+            read_bundle(folder / names.bundle_of(model))
+        except (LoanlensError, FileNotFoundError) as error:
+            log.warning(f"The report will show no grade migration. {error}")
+            return None
+        shutil.copytree(folder / names.bundle_of(model), draft / names.PREVIOUS)
+        return Previous(month=earlier[-1], model=model)
 
     def _write_params(self, folder: Path, params: Params, refit: Refit) -> None:
         frozen = params.model_copy(update={"refit": refit}).in_full(self.portfolio)

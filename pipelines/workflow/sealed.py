@@ -90,8 +90,11 @@ def choose_model(
 def policy_of(folder: Path) -> Policy:
     params = read_params(folder)
     portfolio = params.portfolios[params.choose(None)]
+    scoring = params.scoring
+    if portfolio.rating.derive:
+        scoring = scoring.model_copy(update={"grades": read_json(folder / names.GRADES)})
     return Policy(
-        scoring=params.scoring,
+        scoring=scoring,
         id=portfolio.outcome.id,
         labels=portfolio.labels,
         columns=read_summary(folder).columns,

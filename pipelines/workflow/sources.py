@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +15,7 @@ from pipelines.loans.mortgage_simulator import simulate_mortgage
 from pipelines.loans.outcomes import latest_date
 from pipelines.loans.panels.standing import latest_period
 from pipelines.loans.reading import LoanTable, files_of, read_table
+from pipelines.loans.schema import Column, ColumnType
 from pipelines.loans.simulator import simulate_consumer
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
@@ -83,10 +84,18 @@ def input_files(spec: LoanSpec, root: Path) -> Iterator[InputFiles]:
         yield InputFiles(files, series_files(spec, root))
 
 
-def read_columns(files: list[Path], spec: LoanSpec, names: list[str], *, today: date) -> LoanTable:
+def read_columns(
+    files: list[Path],
+    spec: LoanSpec,
+    names: list[str],
+    *,
+    today: date,
+    types: Mapping[str, ColumnType] | None = None,
+) -> LoanTable:
     """The file's columns that `names` are or are derived from, and no others."""
     needed = spec.file_columns(names)
-    schema = {name: column for name, column in spec.typed_columns().items() if name in needed}
+    known = {name: Column(type=kind) for name, kind in (types or {}).items()} | spec.typed_columns()
+    schema = {name: column for name, column in known.items() if name in needed}
     return read_table(files, spec.source, schema, Wanted(needed, others=False), today=today)
 
 

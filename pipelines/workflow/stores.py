@@ -1,6 +1,6 @@
 """The files that steps hand to each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,8 +59,8 @@ def read_raw_series(folder: Path) -> dict[str, Series]:
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
     with replacing(folder / names.VALIDATED) as draft:
         draft.mkdir()
-        intake.loans.to_parquet(draft / "loans.parquet")
-        intake.outcomes.to_parquet(draft / "outcomes.parquet")
+        for name in ("loans", "outcomes", "young", "context", "history"):
+            getattr(intake, name).to_parquet(draft / f"{name}.parquet")
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
         write_json(draft / "source.json", provenance.model_dump())
     write_csv(folder / names.QUARANTINE, intake.quarantine)
@@ -92,6 +92,27 @@ def read_validated(folder: Path) -> Validated:
         read_summary(folder),
         Provenance(**read_json(validated / "source.json")),
     )
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What no model learns from. `Intake` describes them; young loans are numbered on."""
+
+    young: pd.DataFrame
+    context: pd.DataFrame
+    history: pd.DataFrame
+
+
+def read_surroundings(folder: Path, data: Validated) -> Surroundings:
+    files = [folder / names.VALIDATED / f"{own.name}.parquet" for own in fields(Surroundings)]
+    if not files[0].exists():
+        # Format 1.
+        return Surroundings(
+            data.loans[:0], data.loans[[]], data.outcomes[["weight", "id", "vintage"]]
+        )
+    young, context, history = map(pd.read_parquet, files)
+    young.index += len(data.loans)
+    return Surroundings(young, context.reindex(history.index), history)
 
 
 def write_features(folder: Path, features: FeatureSet) -> None:

@@ -13,13 +13,14 @@ from urllib.parse import quote
 import pandas as pd
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from pipelines.errors import LoanlensError
 from pipelines.models.bundle import checksum_of
 from pipelines.validation.performance import Performance
+from pipelines.validation.verdicts import Verdict
 from pipelines.workflow.names import Workspace
 
 BUNDLE_TAG = "bundle_checksum"
@@ -106,6 +107,12 @@ class Tracker:
                 status = "FINISHED"
             finally:
                 self.client.set_terminated(run.id, status)
+
+    def log_verdicts(self, bundle: Path, verdicts: Mapping[str, Verdict]) -> None:
+        with mlflow_errors():
+            if run := self.run_of(bundle):
+                tags = [RunTag(f"verdict.{area}", own.colour) for area, own in verdicts.items()]
+                self.client.log_batch(run, tags=tags)
 
     def run_of(self, bundle: Path) -> str | None:
         """The latest run that made exactly this bundle."""

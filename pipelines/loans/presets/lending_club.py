@@ -84,4 +84,15 @@ LENDING_CLUB = Preset(
         *("last_pymnt_amnt", "total_rec_late_fee"),
     ),
     test_months=6,
+    losses={
+        "exposure": "funded_amnt",
+        "ead": "observed",
+        "lgd": "observed",
+        "repaid": "total_rec_prncp",
+        "recovered": "recoveries",
+        "costs": "collection_recovery_fee",
+        "closed": ["Fully Paid"],
+        "closed_date": "last_pymnt_d",
+        "term": "term",
+    },
 )

@@ -20,3 +20,5 @@ class Preset:
     test_months: int
     layout: str | None = None
     panel: dict[str, Any] | None = None
+    losses: dict[str, Any] | None = None
+    """Taken only if the file has their columns."""

@@ -99,4 +99,6 @@ SBA = Preset(
         *("LowDoc", "DisbursementGross", "recession"),
     ),
     test_months=12,
+    # What is charged off is what could not be recovered.
+    losses={"exposure": "GrAppv", "ead": "observed", "lgd": 1.0, "unpaid": "ChgOffPrinGr"},
 )

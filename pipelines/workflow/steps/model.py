@@ -39,10 +39,12 @@ def _fit(model: Any, job: Job, data: Validated) -> None:
     held = data.sample("validation")
     if parts := MODELS[job.step.model].parts:
         model.join(*(load(job.folder / names.bundle_of(part)) for part in parts), held)
-        return
-    features, training = read_features(job.folder), data.sample("train")
-    with job.beside_inputs():
-        model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
+    else:
+        features, training = read_features(job.folder), data.sample("train")
+        with job.beside_inputs():
+            model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
+    if not data.summary.panel:
+        model.recalibrate(held.frame, held.bad, held.weight, **dict(job.setting(".calibration")))
 
 
 def run(job: Job) -> StepResult:

@@ -27,12 +27,14 @@ def _frozen(folder: Path, refit: Refit) -> InputFiles:
 
 
 def run(job: Job) -> StepResult:
-    spec, refit = job.spec, job.refit
+    spec, refit, amounts = job.spec, job.refit, job.setting(".losses").column_types()
     wanted = [
         *spec.role_columns,
         *spec.candidates,
         *spec.features.text,
         *job.setting(".checks").columns(),
+        *job.setting(".validation").segments,
+        *amounts,
     ]
     with (
         nullcontext(_frozen(job.folder / names.SOURCE, refit))
@@ -40,7 +42,7 @@ def run(job: Job) -> StepResult:
         else input_files(spec, job.workspace.root)
     ) as files:
         table = read_columns(
-            files.loans, spec, wanted, today=refit.today if refit else date.today()
+            files.loans, spec, wanted, today=refit.today if refit else date.today(), types=amounts
         )
         series = read_series(spec.panel, files.series) if spec.panel else {}
         provenance = Provenance(

@@ -17,7 +17,15 @@ def run(job: Job) -> StepResult:
     table, provenance = read_raw(job.folder)
     month, today = (job.refit.month, job.refit.today) if job.refit else (None, date.today())
     settings = (job.spec, job.setting(".split"), job.setting(".checks"))
-    intake = take_in(table, *settings, month=month, today=today, series=read_raw_series(job.folder))
+    intake = take_in(
+        table,
+        *settings,
+        month=month,
+        today=today,
+        series=read_raw_series(job.folder),
+        segments=job.setting(".validation").segments,
+        losses=job.setting(".losses"),
+    )
     summary, ledger = intake.summary, intake.summary.ledger
 
     failed = job.workspace.failed(job.portfolio)

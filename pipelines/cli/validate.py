@@ -1,0 +1,83 @@
+"""`loanlens validate`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from pipelines.cli import options
+from pipelines.cli.options import given
+from pipelines.errors import LoanlensError, quoted
+from pipelines.storage import write_json, write_text
+
+_COLUMN = "COLUMN"
+
+
+def validate(
+    file: Annotated[str, Argument(metavar="FILE", help="Loans with a PD and an outcome.")],
+    pd: Annotated[str, Option(metavar=_COLUMN, help="Each loan's PD, from 0 to 1.")],
+    target: Annotated[str, Option(metavar=_COLUMN, help="Its outcome; blank if it has none yet.")],
+    out: Annotated[Path, Option(help="The HTML report. Its figures go beside it as JSON.")],
+    bad: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="A bad outcome. Default: 1.")
+    ] = None,
+    weight: Annotated[str | None, Option(metavar=_COLUMN, help="Each loan's weight.")] = None,
+    weight_kind: Annotated[
+        Literal["sampling", "frequency"], Option(help="frequency: rows stand for equal loans.")
+    ] = "sampling",
+    date: Annotated[str | None, Option(metavar=_COLUMN, help="To test by vintage.")] = None,
+    segment: Annotated[
+        list[str] | None, Option(metavar=_COLUMN, help="To test within. Can be repeated.")
+    ] = None,
+    grade: Annotated[
+        list[str] | None, Option(metavar="NAME=PD", help="A grade and its highest PD, best first.")
+    ] = None,
+    correlation: Annotated[float, Option(help="The asset correlation of defaults.")] = 0,
+    reference: Annotated[
+        str | None, Option(metavar="FILE", help="Earlier PDs, to measure stability against.")
+    ] = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    header_line: options.HeaderLine = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Write the report's verdicts for a model that was built anywhere else."""
+    figures = out.with_suffix(".json")
+    if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
+        raise LoanlensError(f"--out is {quoted(out)}, but must be a file that ends in .html.")
+    if (out.resolve().parent / "source.dvc").exists():
+        raise LoanlensError(f"{out} lies in a sealed refit. Choose another --out.")
+    if figures.exists() and b'"review"' not in figures.read_bytes():
+        raise LoanlensError(f"{figures} exists and is no report's. Choose another --out.")
+
+    from pipelines.loans.schema import FileFormat
+    from pipelines.risk.scale import RatingScale
+    from pipelines.sections import checked
+    from pipelines.validation.settings import ValidationSettings
+    from pipelines.workflow.outside_model import ScoredFile, validate_file
+
+    written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)
+    written |= given(date_order=date_order, header_line=header_line, sheet=sheet)
+    grades = {own.rpartition("=")[0]: own.rpartition("=")[2] for own in grade or []}
+    review, report = validate_file(
+        file,
+        ScoredFile(
+            **given(pd=pd, target=target, bad=bad, weight=weight, date=date),
+            weight_kind=weight_kind,
+        ),
+        checked(FileFormat.model_validate, written, where="validate"),
+        checked(
+            ValidationSettings.model_validate,
+            given(segments=segment, correlation=correlation),
+            where="validate",
+        ),
+        checked(RatingScale.model_validate, given(grades=grades), where="--grade"),
+        reference=reference,
+    )
+    write_json(figures, report.figures)
+    write_text(out, report.page)
+    for area, verdict in review.verdicts[review.lead].items():
+        print(f"{area.replace('_', ' ').capitalize()}: {verdict.colour}. {verdict.sentence}")
+    print(f"Report: {out}")

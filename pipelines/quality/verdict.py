@@ -1,0 +1,31 @@
+"""The verdict on a refit's data."""
+
+from pipelines.errors import listed
+from pipelines.quality.results import DataSummary
+from pipelines.validation.verdicts import Verdict
+
+# Critical unless params.yaml says otherwise, in which case the refit goes on.
+_GRAVE = ("units", "quarantine_share")
+
+
+def data_verdict(summary: DataSummary, *, thesis: bool) -> Verdict:
+    failed = [check.name for check in summary.checks if not check.passed]
+    if thesis:
+        return Verdict(
+            "red", "Some features are known only after the decision; turn features.thesis off."
+        )
+    if grave := [name for name in failed if name in _GRAVE]:
+        return Verdict("red", f"The data failed {listed(grave)}; correct the export and refit.")
+    if summary.allowed:
+        return Verdict(
+            "amber",
+            f"The leakage guard was overruled for {listed(summary.allowed)}; confirm that each is "
+            "known at the decision.",
+        )
+    if failed:
+        return Verdict(
+            "amber",
+            f"There are warnings from {listed(failed)}, and {summary.ledger.quarantined:,} rows in "
+            "quarantine; read them under Checks.",
+        )
+    return Verdict("green", f"All {len(summary.checks)} checks passed; no action is needed.")

@@ -1,0 +1,44 @@
+"""The figures of a report as JSON."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pipelines.report.figures import Picture
+
+
+def plain(value: Any) -> Any:
+    """Tables become lists of rows, and a blank or an infinity null. Pictures are left out."""
+    match value:
+        case pd.DataFrame():
+            is_numbered = value.index.name is None and value.index.dtype.kind == "i"
+            table = value if is_numbered else value.reset_index(allow_duplicates=True)
+            return [
+                plain(dict(zip(table, row, strict=True))) for row in table.itertuples(index=False)
+            ]
+        case BaseModel():
+            return plain(dict(value))
+        case Mapping() | pd.Series():
+            return {str(key): plain(own) for key, own in value.items() if not _is_drawn(own)}
+        case list() | tuple() | np.ndarray():
+            return [plain(own) for own in value]
+    if is_dataclass(value):
+        derived = [name for name, own in vars(type(value)).items() if isinstance(own, property)]
+        names = [*(field.name for field in fields(value)), *derived]
+        return plain({name: getattr(value, name) for name in names})
+    if pd.isna(value):
+        return None
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isinf(value) else value
+
+
+def _is_drawn(value: Any) -> bool:
+    return isinstance(value[0] if isinstance(value, list) and value else value, Picture)

@@ -1,0 +1,40 @@
+"""Templates into one HTML file that needs no other, and runs no script."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+@dataclass(frozen=True)
+class Report:
+    page: str
+    figures: dict[str, Any]
+    """All that the page's tables and sentences show, as JSON."""
+
+
+def rendered(template: str, **context: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("pipelines.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        from_mapping=lambda key, mapping: mapping[key],
+        count=lambda value: _formatted(value, ",.0f"),
+        percent=lambda value, places=2: _formatted(value, f".{places}%"),
+        fixed=lambda value, places: _formatted(value, f".{places}f"),
+        signed=lambda value, places: _formatted(value, f"+.{places}f"),
+        amount=lambda value: _formatted(value, ",.0f" if abs(value) >= 1e5 else ",.5g"),
+        month=lambda value: _formatted(value, "%Y-%m"),
+        p_value=lambda value: (
+            "<0.001" if value is not None and value < 0.001 else _formatted(value, ".3f")
+        ),
+    )
+    return environment.get_template(template).render(context)
+
+
+def _formatted(value: Any, spec: str) -> str:
+    return "\u2013" if pd.isna(value) else format(value, spec)

@@ -1,0 +1,56 @@
+"""The term structure of default: how much of a vintage has defaulted by each age."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pipelines.errors import LoanlensError
+from pipelines.risk.losses import pd_over
+
+
+def term_structure(
+    months: ArrayLike,
+    defaulted: ArrayLike,
+    repaid: ArrayLike | None = None,
+    *,
+    weight: ArrayLike | None = None,
+    least_loans: int = 50,
+) -> pd.DataFrame:
+    """Aalen and Johansen's cumulative incidence, by `month` of age.
+
+    `months` is each loan's age when it defaulted, was repaid or was last seen. A repaid loan can no
+    longer default, while one last seen running still can. The curve ends where fewer than
+    `least_loans` rows are `at_risk`.
+    """
+    age = np.asarray(months, float)
+    if not (len(age) and (np.isfinite(age) & (age >= 0)).all()):
+        raise LoanlensError("Each loan needs an age of 0 months or more.")
+    age = np.ceil(age).astype(int)
+    w = np.ones(len(age)) if weight is None else np.asarray(weight, float)
+    rows, loans = (np.bincount(age, own)[::-1].cumsum()[::-1] for own in (None, w))
+    default, repay = (
+        np.bincount(age, w * np.asarray(0 if own is None else own, bool)) / loans.clip(1e-300)
+        for own in (defaulted, repaid)
+    )
+    running = np.r_[1, np.cumprod(1 - default - repay)[:-1]]
+    curve = {
+        "at_risk": rows,
+        "defaulted": (running * default).cumsum(),
+        "repaid": (running * repay).cumsum(),
+    }
+    return pd.DataFrame(curve).rename_axis("month")[rows >= least_loans]
+
+
+def lifetime_pd(
+    pd: ArrayLike, curve: pd.DataFrame, horizon: int, term: ArrayLike | None = None
+) -> Any:
+    """Each PD carried along the curve to the loan's `term`, or as far as the curve goes."""
+    hazard = -np.log1p(-curve.defaulted.to_numpy().clip(max=1 - 1e-12))
+    if len(hazard) <= horizon or not hazard[horizon]:
+        raise LoanlensError(f"The term structure has no default within {horizon} months.")
+    months = np.nan_to_num(np.asarray(np.nan if term is None else term, float), nan=len(hazard))
+    return pd_over(
+        pd, hazard[np.ceil(months.clip(horizon, len(hazard) - 1)).astype(int)] / hazard[horizon]
+    )

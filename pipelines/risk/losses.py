@@ -1,0 +1,105 @@
+"""The formulas from PD, LGD and EAD to losses and capital."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import expit, logit, ndtr, ndtri
+
+from pipelines.errors import LoanlensError, quoted
+
+AssetClass = Literal["other_retail", "mortgage", "revolving"]
+CONFIDENCE = 0.999
+
+
+def _pds(pd: ArrayLike) -> np.ndarray:
+    p = np.asarray(pd, float)
+    if not ((p >= 0) & (p <= 1)).all():
+        raise LoanlensError("Each PD must be a number from 0 to 1.")
+    return p
+
+
+def _sum(values: ArrayLike, weight: ArrayLike | None) -> float:
+    amounts = np.asarray(values, float)
+    if not np.isfinite(amounts).all():
+        raise LoanlensError("Each amount must be a number, not blank.")
+    return float(np.sum(amounts * (1 if weight is None else np.asarray(weight, float))))
+
+
+def observed_ead(
+    unpaid: ArrayLike, granted: ArrayLike, *, weight: ArrayLike | None = None
+) -> float:
+    """Of what defaulted loans were granted, the share that was unpaid at default."""
+    if _sum(granted, weight) <= 0:
+        raise LoanlensError("The EAD needs defaulted loans with an amount.")
+    return _sum(unpaid, weight) / _sum(granted, weight)
+
+
+def observed_lgd(
+    unpaid: ArrayLike,
+    recovered: ArrayLike,
+    costs: ArrayLike = 0,
+    *,
+    weight: ArrayLike | None = None,
+) -> float:
+    """Of what was unpaid at default, the share not recovered net of costs. It is not discounted."""
+    if _sum(unpaid, weight) <= 0:
+        raise LoanlensError("The LGD needs defaulted loans with an unpaid amount.")
+    net = np.asarray(recovered, float) - np.asarray(costs, float)
+    return 1 - _sum(net, weight) / _sum(unpaid, weight)
+
+
+def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1) -> Any:
+    return _pds(pd) * np.asarray(lgd, float) * np.asarray(ead, float)
+
+
+def asset_correlation(pd: ArrayLike, asset_class: AssetClass = "other_retail") -> Any:
+    """Basel's, for retail exposures."""
+    share = np.expm1(-35 * _pds(pd)) / np.expm1(-35)
+    known = {"mortgage": 0.15, "revolving": 0.04, "other_retail": 0.03 * share + 0.16 * (1 - share)}
+    if asset_class not in known:
+        raise LoanlensError(f"asset_class is {quoted(asset_class)}, not one of {', '.join(known)}.")
+    return known[asset_class]
+
+
+def conditional_pd(pd: ArrayLike, factor: float, correlation: ArrayLike) -> Any:
+    """The PD given the systematic factor, in standard deviations. A bad year's is negative."""
+    r = np.asarray(correlation, float)
+    return ndtr((ndtri(_pds(pd)) - np.sqrt(r) * factor) / np.sqrt(1 - r))
+
+
+def unexpected_loss(
+    pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1, *, asset_class: AssetClass = "other_retail"
+) -> Any:
+    """The loss in the worst year of a thousand, less the expected one."""
+    worst = conditional_pd(pd, -ndtri(CONFIDENCE), asset_correlation(pd, asset_class))
+    return expected_loss(worst, lgd, ead) - expected_loss(pd, lgd, ead)
+
+
+def risk_weight(pd: ArrayLike, lgd: ArrayLike, *, asset_class: AssetClass = "other_retail") -> Any:
+    """
+    >>> round(float(risk_weight(0.01, 0.45, asset_class="mortgage")), 4)
+    0.564
+    """
+    return 12.5 * unexpected_loss(pd, lgd, asset_class=asset_class)
+
+
+def through_the_cycle(
+    pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None
+) -> Any:
+    """The PDs with their log-odds shifted until their mean is the long-run default rate."""
+    if not 0 < long_run_rate < 1:
+        raise LoanlensError(f"The long-run rate is {long_run_rate}, but must lie between 0 and 1.")
+    z = logit(_pds(pd).clip(1e-15, 1 - 1e-15))
+    w = None if weight is None else np.asarray(weight, float)
+    return expit(z + brentq(lambda s: np.average(expit(z + s), weights=w) - long_run_rate, -80, 80))
+
+
+def pd_over(pd: ArrayLike, ratio: ArrayLike) -> Any:
+    """The PD over a span whose cumulative hazard is `ratio` times that of the PD's own horizon.
+
+    >>> round(float(pd_over(0.1, 2)), 6)
+    0.19
+    """
+    return 1 - (1 - _pds(pd)) ** np.asarray(ratio, float)

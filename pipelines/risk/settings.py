@@ -1,0 +1,82 @@
+"""The `rating` and `losses` sections of a portfolio."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pipelines.loans.schema import ColumnType
+from pipelines.sections import Count, Label, Labels, OpenShare, Section, Share
+
+
+class RatingSettings(Section):
+    derive: Annotated[int, Field(ge=2, le=26)] | None = None
+    """The most grades of a scale that each refit derives, in place of `scoring.grades`."""
+
+
+class Shock(Section):
+    """A column becomes `set`, or is multiplied by `times` and then has `add` added."""
+
+    add: float = 0
+    times: float = 1
+    set: float | str | None = None
+
+
+class Scenario(Section):
+    features: dict[Label, Shock] = Field(default_factory=dict)
+    factor: float | None = None
+    """The systematic factor, in standard deviations. A bad year's is negative."""
+    lgd: Share | None = None
+
+
+class LossSettings(Section):
+    exposure: Label | None = None
+    """The amount granted. Without it, each loan counts as 1."""
+    ead: Annotated[float, Field(ge=0)] | str = 1.0
+    """A share of the exposure, a column of amounts, or "observed"."""
+    lgd: Share | str = 0.45
+    """A share, a column of shares, or "observed"."""
+    unpaid: Label | None = None
+    repaid: Label | None = None
+    """The principal repaid before default, in place of `unpaid`."""
+    recovered: Label | None = None
+    costs: Label | None = None
+    recovery_date: Label | None = None
+    workout_months: Count = 24
+    """Recoveries count as complete so long after the default."""
+    closed: Labels = Field(default_factory=list)
+    """The statuses of a loan that was repaid, on `closed_date`."""
+    closed_date: Label | None = None
+    term: Label | None = None
+    asset_class: Literal["other_retail", "mortgage", "revolving"] = "other_retail"
+    long_run_rate: OpenShare | None = None
+    scenarios: dict[Label, Scenario] = Field(
+        default_factory=lambda: {"Downturn": Scenario(factor=-2)}
+    )
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if "observed" in (self.ead, self.lgd) and not (
+            self.exposure and (self.unpaid or self.repaid)
+        ):
+            raise ValueError("an observed ead or lgd needs exposure, and unpaid or repaid.")
+        if self.repaid and (self.unpaid or not self.exposure):
+            raise ValueError("repaid takes the place of unpaid, and needs exposure.")
+        if self.lgd == "observed" and not self.recovered:
+            raise ValueError("an observed lgd needs recovered.")
+        if bool(self.closed) != bool(self.closed_date):
+            raise ValueError("closed and closed_date go together.")
+        return self
+
+    def column_types(self) -> dict[str, ColumnType]:
+        given = [own for own in (self.ead, self.lgd) if isinstance(own, str) and own != "observed"]
+        amounts = (
+            self.exposure,
+            *given,
+            self.unpaid,
+            self.repaid,
+            self.recovered,
+            self.costs,
+            self.term,
+        )
+        kinds: dict[str, ColumnType] = {name: "number" for name in amounts if name}
+        return kinds | {name: "date" for name in (self.recovery_date, self.closed_date) if name}

@@ -1,0 +1,99 @@
+"""The isotonic reliability curve, the scores' decomposition, and a band for the true curve."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.optimize import isotonic_regression
+
+from pipelines.validation.arrays import checked_arrays
+from pipelines.validation.calibration import brier_score, deviance, pooled
+from pipelines.validation.intervals import log_odds
+
+_CELL, _MOST_CELLS = 0.05, 150
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """score = miscalibration - discrimination + uncertainty."""
+
+    score: float
+    miscalibration: float
+    discrimination: float
+    uncertainty: float
+
+
+def reliability_curve(
+    bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None
+) -> pd.DataFrame:
+    """The isotonic regression's steps: their `first` and `last` PD, `loans` and `observed` rate.
+
+    `log_odds` is the mean of a step's predicted ones.
+    """
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    values, rank = np.unique(p[w > 0], return_inverse=True)
+    loans, bads = np.bincount(rank, w[w > 0]), np.bincount(rank, (w * outcome)[w > 0])
+    fit = isotonic_regression(bads / loans, weights=loans)
+    starts = fit.blocks[:-1]
+    return pd.DataFrame(
+        {
+            "first": values[starts],
+            "last": values[fit.blocks[1:] - 1],
+            "log_odds": np.add.reduceat(loans * log_odds(values), starts) / fit.weights,
+            "loans": fit.weights,
+            "observed": fit.x[starts].clip(0, 1),
+        }
+    )
+
+
+def decompose(
+    bad: ArrayLike,
+    predicted: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    score: Literal["brier", "deviance"] = "brier",
+) -> Decomposition:
+    """CORP (Dimitriadis, Gneiting and Jordan 2021)."""
+    scoring = {"brier": brier_score, "deviance": deviance}[score]
+    steps = reliability_curve(bad, predicted, weight=weight)
+    outcome, rates = np.repeat([1, 0], len(steps)), np.tile(steps.observed, 2)
+    loans = np.r_[steps.loans * steps.observed, steps.loans * (1 - steps.observed)]
+    own, best = scoring(bad, predicted, weight=weight), scoring(outcome, rates, weight=loans)
+    blind = scoring(outcome, np.full(len(rates), np.average(outcome, weights=loans)), weight=loans)
+    return Decomposition(own, own - best, blind - best, blind)
+
+
+def simultaneous_band(
+    bad: ArrayLike,
+    predicted: ArrayLike,
+    *,
+    weight: ArrayLike | None = None,
+    sampled: bool = False,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Limits that hold the whole true curve at `level`, if it never falls.
+
+    By Dimitriadis, Duembgen, Henzi, Puke and Ziegel (2023), in cells of log-odds. A cell's `low`
+    holds from its `last` PD upwards, and its `high` from its `first` downwards.
+    """
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    z = log_odds(p).clip(-12, 12)
+    cell = ((z - z.min()) / max(_CELL, np.ptp(z) / _MOST_CELLS)).astype(int)
+    table = pooled(outcome, p, cell, weight=w, sampled=sampled)
+    count = len(table)
+    start, end = np.triu_indices(count)
+    sums = (np.r_[0, own.cumsum()] for own in (table.evidence, table.evidence * table.observed))
+    n, d = (own[end + 1] - own[start] for own in sums)
+    d, delta = d.clip(0, n), (1 - level) / (count**2 + count)
+    low, high = np.zeros(count), np.ones(count)
+    some, not_all = d > 1e-9, n - d > 1e-9
+    np.maximum.at(low, end[some], special.betaincinv(d[some], (n - d + 1)[some], delta))
+    upper = special.betainccinv(d[not_all] + 1, (n - d)[not_all], delta)
+    np.minimum.at(high, start[not_all], upper)
+    ends = pd.Series(p).groupby(cell).agg(first="min", last="max").loc[table.index]
+    return ends.reset_index(drop=True).assign(
+        low=np.maximum.accumulate(low), high=np.minimum.accumulate(high[::-1])[::-1]
+    )

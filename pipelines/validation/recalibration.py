@@ -1,0 +1,90 @@
+"""Maps that bring a model's PDs to the observed rates."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+from scipy.special import expit, logit
+
+from pipelines.errors import LoanlensError
+from pipelines.sections import Section, checked
+from pipelines.validation.calibration_line import calibration_line
+from pipelines.validation.corp import reliability_curve
+from pipelines.validation.intervals import log_odds
+
+Method = Literal["none", "intercept", "platt", "isotonic"]
+_FAR = 100.0
+
+
+class RecalibrationSettings(Section):
+    method: Method = "none"
+    floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0003
+
+
+class Recalibration(RecalibrationSettings):
+    """intercept + slope x log-odds, then the straight lines between the knots, then the floor."""
+
+    floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
+    intercept: float = 0.0
+    slope: float = 1.0
+    knots: list[float] = Field(default_factory=list)
+    values: list[float] = Field(default_factory=list)
+
+    @classmethod
+    def fit(
+        cls,
+        bad: ArrayLike,
+        predicted: ArrayLike,
+        *,
+        weight: ArrayLike | None = None,
+        method: Method = "platt",
+        floor: float = 0,
+    ) -> Self:
+        plain = checked(
+            cls.model_validate, {"method": method, "floor": floor}, where="Recalibration"
+        )
+        if method == "none":
+            return plain
+        if method == "isotonic":
+            return plain.model_copy(update=_isotonic(bad, predicted, weight))
+        line = calibration_line(bad, predicted, weight=weight)
+        if line.intercept is None:
+            raise LoanlensError("Recalibration needs both good and bad loans.")
+        if method == "intercept":
+            return plain.model_copy(update={"intercept": line.intercept})
+        if line.slope is None or line.slope <= 0:
+            raise LoanlensError(
+                "Platt's slope cannot be fitted, or would turn the loans' order round. Use the "
+                "method intercept, or more validation loans."
+            )
+        return plain.model_copy(update={"intercept": line.joint_intercept, "slope": line.slope})
+
+    @property
+    def is_neutral(self) -> bool:
+        return self.method == "none" and not self.floor
+
+    def of_log_odds(self, z: np.ndarray) -> np.ndarray:
+        z = self.intercept + self.slope * z
+        z = np.interp(z, self.knots, self.values) if self.knots else z
+        return np.asarray(np.maximum(z, logit(self.floor)))
+
+    def __call__(self, predicted: ArrayLike) -> np.ndarray:
+        return np.asarray(expit(self.of_log_odds(log_odds(predicted))))
+
+
+def _isotonic(
+    bad: ArrayLike, predicted: ArrayLike, weight: ArrayLike | None
+) -> dict[str, list[float]]:
+    """Through the middle of each step, so that no two PDs tie and none is 0 or 1."""
+    steps = reliability_curve(bad, predicted, weight=weight)
+    inner = np.flatnonzero(steps.observed.between(0, 1, inclusive="neither"))
+    if not len(inner):
+        raise LoanlensError("An isotonic map needs good and bad loans whose PDs overlap.")
+    block = np.arange(len(steps)).clip(inner[0], inner[-1]) - inner[0]
+    z, rate = (
+        np.bincount(block, steps.loans * own) / np.bincount(block, steps.loans)
+        for own in (steps.log_odds, steps.observed)
+    )
+    knots, values = (np.r_[own[0] - _FAR, own, own[-1] + _FAR].tolist() for own in (z, logit(rate)))
+    return {"knots": knots, "values": values}

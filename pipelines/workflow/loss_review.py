@@ -1,0 +1,59 @@
+"""A refit's losses by its lead model: for each loan, each grade and each scenario."""
+
+import pandas as pd
+
+from pipelines.production.stress import stressed
+from pipelines.risk.book import Basis, Losses, totals, vintage_curve
+from pipelines.risk.settings import Scenario
+from pipelines.validation.assessment import vintage_periods
+from pipelines.workflow.reviewing import Fitted
+
+_MOST_CURVES = 8
+
+
+def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
+    """The report's figures, and the table of single loans that they are sums of."""
+    portfolio, around, outcomes = fitted.portfolio, fitted.around, fitted.data.outcomes
+    settings, history = portfolio.losses, around.history.join(outcomes.bad)
+    past = history.loc[outcomes.index[outcomes.split != "test"]].astype({"bad": bool})
+    basis = Basis.learn(
+        past,
+        around.context.loc[past.index],
+        settings,
+        portfolio.outcome.horizon,
+        fitted.data.summary.cutoff,
+    )
+    test = fitted.loans_in("test", fitted.lead)[["id", "vintage", "weight", "pd", "grade", "bad"]]
+    test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
+    books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
+    rows = fitted.data.loans.loc[test.index]
+    if len(around.young):
+        books["young"] = basis.by_loan(fitted.young, around.context.loc[around.young.index])
+        rows = around.young
+
+    newest, model = list(books)[-1], fitted.models[fitted.lead]
+    scenarios = [
+        {"scenario": name, **stressed(model, rows, books[newest], own, settings.asset_class)}
+        for name, own in [("As it stands", Scenario()), *settings.scenarios.items()]
+    ]
+    figures = Losses(
+        basis,
+        books=pd.DataFrame([{"book": name, **totals(own)} for name, own in books.items()]),
+        by_grade={name: _by_grade(own, list(fitted.scale.grades)) for name, own in books.items()},
+        stressed_book=newest,
+        scenarios=pd.DataFrame(scenarios),
+        vintages=_vintage_curves(history) if "months" in history else {},
+    )
+    loans = pd.concat(books, names=["book"]).reset_index(0).reset_index(drop=True)
+    return figures, loans.astype({"bad": "boolean"})
+
+
+def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:
+    groups = book.groupby(pd.Categorical(book.grade, grades))
+    return pd.DataFrame([{"grade": grade, **totals(own)} for grade, own in groups])
+
+
+def _vintage_curves(history: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    groups = list(history.groupby(vintage_periods(history.vintage, most=_MOST_CURVES)))
+    curves = {str(period): vintage_curve(own) for period, own in groups[-_MOST_CURVES:]}
+    return {period: curve for period, curve in curves.items() if len(curve) > 1}

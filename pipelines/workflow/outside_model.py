@@ -1,0 +1,188 @@
+"""Validating the PDs of a model that was built elsewhere, from a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.files.cells import Wanted
+from pipelines.loans.labels import is_among, label_keys
+from pipelines.loans.reading import LoanTable, files_of, read_table
+from pipelines.loans.schema import Column, FileFormat
+from pipelines.report.plain import plain
+from pipelines.report.rendering import Report, rendered
+from pipelines.report.review_plots import pictures_of
+from pipelines.risk.scale import RatingScale
+from pipelines.sections import Labels, Section
+from pipelines.storage import sha256
+from pipelines.validation.assessment import by_segment
+from pipelines.validation.review import Review, Stability, grade_shares, review
+from pipelines.validation.settings import ValidationSettings
+from pipelines.validation.stability import LEAST_LOANS, score_psi
+from pipelines.validation.verdicts import Verdict
+from pipelines.validation.words import OF_DEFAULT
+
+_MODEL, _MOST_LEFT_OUT = "model", 0.05
+
+
+class ScoredFile(Section):
+    """Which column is which."""
+
+    pd: str
+    target: str
+    bad: Labels = Field(default_factory=list)
+    weight: str | None = None
+    weight_kind: Literal["sampling", "frequency"] = "sampling"
+    date: str | None = None
+
+
+def validate_file(
+    source: str,
+    roles: ScoredFile,
+    form: FileFormat,
+    settings: ValidationSettings,
+    scale: RatingScale,
+    *,
+    reference: str | None = None,
+) -> tuple[Review, Report]:
+    if roles.pd == roles.target:
+        raise LoanlensError("--pd and --target name the same column.")
+    files = files_of(source, form)
+    table = _read(files, roles, form, settings.segments)
+    loans, faults = _loans(table, roles)
+    loans = loans[faults == ""].assign(grade=lambda own: scale.grade(own.pd))
+    young, known = loans[loans.bad.isna()], loans[loans.bad.notna()]
+    if known.empty:
+        raise LoanlensError(f"No row of {files[0].name} has both a PD and an outcome.")
+    columns = table.frame.loc[known.index]
+    groupings = {"vintage": by_segment(columns[roles.date])} if roles.date else {}
+    groupings |= {
+        f"{name} (column)" if name in ("grade", "vintage", "level", "slope") else name: by_segment(
+            columns[name]
+        )
+        for name in settings.segments
+    }
+
+    sets = {"evaluated loans": known}
+    if reference:
+        sets = {"reference loans": _reference(reference, roles, form, scale)} | sets
+    elif roles.date and (dates := columns[roles.date]).nunique() > 1:
+        is_later = dates > min(dates.median(), dates[dates < dates.max()].max())
+        sets = {"earlier loans": known[~is_later & dates.notna()], "later loans": known[is_later]}
+    found = review(
+        {_MODEL: known},
+        groupings,
+        _stability(sets | {"young loans": young}, scale),
+        _data_verdict(faults),
+        lead=_MODEL,
+        grades=scale.grades,
+        settings=settings,
+        sampled=bool(roles.weight) and roles.weight_kind == "sampling",
+        words=OF_DEFAULT,
+    )
+    shown = {
+        "files": [file.name for file in files],
+        "sha256": sha256(*files),
+        "columns": roles,
+        "rows": len(faults),
+        "evaluated": len(known),
+        "events": int(known.bad.sum()),
+        "young": len(young),
+        "left_out": _left_out(faults, table),
+        "review": found,
+    }
+    titles = {_MODEL: roles.pd}
+    pictures = pictures_of(found, titles, OF_DEFAULT)
+    page = rendered("outside.html", **shown, titles=titles, words=OF_DEFAULT, pictures=pictures)
+    return found, Report(page, plain(shown))
+
+
+def _read(files: list[Path], roles: ScoredFile, form: FileFormat, more: Sequence[str]) -> LoanTable:
+    kinds = {roles.pd: "number", roles.target: "text", roles.weight: "number", roles.date: "date"}
+    schema = {name: Column.model_validate({"type": kind}) for name, kind in kinds.items() if name}
+    return read_table(files, form, schema, Wanted([*dict.fromkeys([*schema, *more])], others=False))
+
+
+def _loans(table: LoanTable, roles: ScoredFile) -> tuple[pd.DataFrame, pd.Series]:
+    """`pd`, `bad` and `weight`, and why each row is left out, or nothing."""
+    frame, status = table.frame, table.frame[roles.target]
+    _require_probabilities(table, roles.pd)
+    values = status[~label_keys(status).duplicated()].dropna()
+    if not roles.bad and not is_among(values, ["0", "1"]).all():
+        raise LoanlensError(
+            f"{quoted(roles.target)} holds {listed(values)}, not 0 and 1. "
+            "Name the bad ones with --bad."
+        )
+    if absent := [label for label in roles.bad if not is_among(values, [label]).any()]:
+        raise LoanlensError(
+            f"No loan has {listed(absent)} in {quoted(roles.target)}. "
+            f"Its values are {listed(values)}."
+        )
+    bad = np.where(status.isna(), np.nan, is_among(status, roles.bad or ["1"]))
+    weight = frame[roles.weight] if roles.weight else 1.0
+    loans = pd.DataFrame({"pd": frame[roles.pd], "bad": bad, "weight": weight})
+    faults = np.select(
+        [
+            table.origin.fault != "",
+            loans.pd.isna(),
+            ~(np.isfinite(loans.weight) & (loans.weight > 0)),
+        ],
+        ["unreadable", "no PD", "no weight above zero"],
+        "",
+    )
+    return loans, pd.Series(faults, frame.index)
+
+
+def _require_probabilities(table: LoanTable, name: str) -> None:
+    pds = table.frame[name]
+    for row, value in pds[(pds < 0) | (pds > 1)].items():
+        file, line = table.origin.loc[row, ["file", "line"]]
+        raise LoanlensError(
+            f"{file}, line {line}: {quoted(name)} is {value:g}, but a PD is from 0 to 1. Write "
+            "2.5% as 0.025, or with its percent sign."
+        )
+
+
+def _reference(
+    source: str, roles: ScoredFile, form: FileFormat, scale: RatingScale
+) -> pd.DataFrame:
+    schema = {name: Column(type="number") for name in (roles.pd, roles.weight) if name}
+    table = read_table(files_of(source, form), form, schema, Wanted(schema, others=False))
+    if fault := table.first_fault():
+        raise LoanlensError(fault)
+    _require_probabilities(table, roles.pd)
+    frame = table.frame.dropna()
+    pds, weight = frame[roles.pd], frame[roles.weight] if roles.weight else 1.0
+    return pd.DataFrame({"pd": pds, "weight": weight, "grade": scale.grade(pds)})
+
+
+def _stability(sets: dict[str, pd.DataFrame], scale: RatingScale) -> Stability:
+    (name, first), *later = sets.items()
+    scores = {
+        key: score_psi(first.pd, own.pd, reference_weight=first.weight, weight=own.weight)
+        for key, own in later
+        if min(len(first), len(own)) >= LEAST_LOANS
+    }
+    return Stability(
+        name, {_MODEL: scores}, pd.DataFrame(), *grade_shares(sets, list(scale.grades))
+    )
+
+
+def _data_verdict(faults: pd.Series) -> Verdict:
+    if not (count := int((faults != "").sum())):
+        return Verdict("green", f"All {len(faults):,} rows could be read; no action is needed.")
+    return Verdict(
+        "red" if count > _MOST_LEFT_OUT * len(faults) else "amber",
+        f"{count:,} of {len(faults):,} rows are left out; correct those named under Checks.",
+    )
+
+
+def _left_out(faults: pd.Series, table: LoanTable) -> list[dict[str, object]]:
+    return [
+        {"reason": reason, "rows": len(own), **own.iloc[0].to_dict()}
+        for reason, own in table.origin[faults != ""].groupby(faults[faults != ""])
+    ]

@@ -1,0 +1,166 @@
+"""A refit's validation: its test loans' figures, its stability, and the verdicts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.quality.verdict import data_verdict
+from pipelines.risk.scale import RatingScale
+from pipelines.risk.speeds import cpr
+from pipelines.validation.assessment import by_segment
+from pipelines.validation.review import Migration, Review, Stability, grade_shares, review
+from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
+from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
+from pipelines.workflow.params import Portfolio
+from pipelines.workflow.stores import Surroundings, Validated
+
+_MOST_FOR_STABILITY = 100_000
+
+
+def words_of(portfolio: Portfolio) -> Words:
+    return OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
+
+
+def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
+    """With the `grade` that `score` gives."""
+    rate = cpr(loans.pd, 12 // portfolio.panel.step) if portfolio.panel else loans.pd
+    return loans.assign(grade=scale.grade(rate))
+
+
+def predictions_for(model: Any, loans: pd.DataFrame, features: FeatureSet) -> np.ndarray | None:
+    """An earlier model's PDs of this refit's loans; None if they lack one of its columns."""
+    own = model.features_
+    if any(features.inputs.get(name) != kind for name, kind in own.inputs.items()):
+        return None
+    # Its series end with its own month.
+    timed = [name for name, rule in own.derived.items() if getattr(rule, "series", None)]
+    if any(name not in features.derived for name in timed):
+        return None
+    rules = own.derived | {name: features.derived[name] for name in timed}
+    model.features_ = own.model_copy(update={"derived": rules})
+    return np.asarray(model.predict_proba(loans)[:, 1])
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What the steps before the report made."""
+
+    portfolio: Portfolio
+    data: Validated
+    around: Surroundings
+    features: FeatureSet
+    models: Mapping[str, Any]
+    predictions: Mapping[str, pd.DataFrame]
+    lead: str
+    scale: RatingScale
+
+    def loans_in(self, split: str, model: str) -> pd.DataFrame:
+        own = self.predictions[model]
+        return graded(own[own.split == split], self.scale, self.portfolio)
+
+    @cached_property
+    def young(self) -> pd.DataFrame:
+        """The young loans' `id`, `vintage`, `weight`, and `pd` and `grade` by the lead model."""
+        return self.young_by(self.lead, self.around.young)
+
+    def young_by(self, model: str, loans: pd.DataFrame) -> pd.DataFrame:
+        known = self.around.history.loc[loans.index, ["id", "vintage", "weight"]]
+        pds = self.models[model].predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
+        return graded(known.assign(pd=pds), self.scale, self.portfolio)
+
+
+def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Review:
+    """`previous` is an earlier refit's month, the name of its lead model, and that model."""
+    portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
+    tests = {name: fitted.loans_in("test", name) for name in fitted.models}
+    test = tests[fitted.lead]
+    groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
+    for name in portfolio.validation.segments:
+        title = name + " (column)" * (name in ("grade", words.vintage, "level", "slope"))
+        groupings[title] = by_segment(fitted.around.context[name][test.index])
+    return review(
+        tests,
+        groupings,
+        _stability(fitted, tests, previous),
+        data_verdict(summary, thesis=portfolio.features.thesis),
+        lead=fitted.lead,
+        grades=fitted.scale.grades,
+        settings=portfolio.validation,
+        sampled=summary.sampled,
+        words=words,
+    )
+
+
+def _stability(
+    fitted: Fitted, tests: Mapping[str, pd.DataFrame], previous: tuple[str, str, Any] | None
+) -> Stability:
+    loan, outcomes = words_of(fitted.portfolio).loan, fitted.data.outcomes
+    train, test = (outcomes[outcomes.split == split] for split in ("train", "test"))
+    of_train, of_test, of_young = f"train {loan}s", f"test {loan}s", "young loans"
+    young = _thinned(fitted.around.young)
+    # A test set that was drawn at random is like the train set whatever the future holds.
+    later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_young: young}
+    if not test.vintage.min() > train.vintage.max() or len(train) < LEAST_LOANS:
+        later = {}
+    later = {name: rows for name, rows in later.items() if len(rows) >= LEAST_LOANS}
+
+    scores: dict[str, dict[str, float]] = {}
+    for name, own in fitted.predictions.items():
+        sets = {of_test: tests[name]}
+        if of_young in later:
+            sets[of_young] = fitted.young if name == fitted.lead else fitted.young_by(name, young)
+        scores[name] = {
+            key: score_psi(
+                own.pd[train.index],
+                sets[key].pd,
+                reference_weight=train.weight,
+                weight=sets[key].weight,
+            )
+            for key in later
+        }
+    before = _bin_counts(fitted, fitted.data.loans.loc[_thinned(train).index])
+    features = pd.DataFrame(
+        {
+            key: {name: psi(before[name], now) for name, now in _bin_counts(fitted, rows).items()}
+            for key, rows in later.items()
+        }
+    ).rename_axis("feature")
+    sets = {of_train: fitted.loans_in("train", fitted.lead), of_test: tests[fitted.lead]}
+    shares = grade_shares(sets | {of_young: fitted.young}, list(fitted.scale.grades))
+    moves = _migration(fitted, tests[fitted.lead], *previous) if previous else None
+    return Stability(of_train, scores, features, *shares, moves)
+
+
+def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
+    return (
+        rows.sample(_MOST_FOR_STABILITY, random_state=0)
+        if len(rows) > _MOST_FOR_STABILITY
+        else rows
+    )
+
+
+def _bin_counts(fitted: Fitted, loans: pd.DataFrame) -> dict[str, np.ndarray]:
+    prepared, weight = fitted.features.prepare(loans), fitted.around.history.weight[loans.index]
+    return {
+        name: np.bincount(bins.index(prepared[name]), weight, bins.unseen + 1)
+        for name, bins in fitted.features.bins.items()
+    }
+
+
+def _migration(
+    fitted: Fitted, test: pd.DataFrame, month: str, name: str, model: Any
+) -> Migration | None:
+    now = _thinned(test)
+    pds = predictions_for(model, fitted.data.loans.loc[now.index], fitted.features)
+    if pds is None:
+        return None
+    then = graded(now.assign(pd=pds), fitted.scale, fitted.portfolio)
+    moves = migration(then.grade, now.grade, list(fitted.scale.grades), weight=now.weight)
+    shares = moves.to_numpy() / moves.to_numpy().sum()
+    same, better, worse = np.trace(shares), np.tril(shares, -1).sum(), np.triu(shares, 1).sum()
+    return Migration(month, name, moves, float(same), float(better), float(worse))
