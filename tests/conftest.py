@@ -5,10 +5,12 @@ import pytest
 from hypothesis import settings
 
 from pipelines import simulate_consumer, simulate_mortgage
+from pipelines.process import tune_process
 from tests.support.needs import DATA, need
 
 pytest_plugins = ["tests.support.servers", "tests.support.workspaces"]
 
+tune_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -13,6 +13,7 @@ from pipelines.cli.score import score
 from pipelines.cli.ui import ui
 from pipelines.cli.validate import validate
 from pipelines.errors import exit_on_mistakes
+from pipelines.process import tune_process
 from pipelines.progress import log_to_stderr
 
 app = typer.Typer(
@@ -36,6 +37,7 @@ def loanlens(
 
 
 def main() -> None:
+    tune_process()
     log_to_stderr()
     with exit_on_mistakes():
         app(prog_name="loanlens")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipelines.models.interactions import LEAST_LOANS
+from pipelines.models.interactions import LEAST_LOANS, curves, strengths
 from pipelines.models.local_model import LocalModel
 from pipelines.models.network import NetworkModel
 
@@ -43,18 +43,19 @@ def shapley_overview(model: NetworkModel, test: pd.DataFrame, training: pd.DataF
     """Both tables are to be in random order."""
     loans, background = test[:_SHAPLEY_LOANS].reset_index(drop=True), training[:_BACKGROUND]
     values = (
-        model.shapley(loans, background).iloc[:, :-1].set_axis(model.features_.features, axis=1)
+        model.rough().shapley(loans, background).iloc[:, :-1].set_axis(model.features_.features, axis=1)
     )
     sizes = values.abs().mean().sort_values(ascending=False, kind="stable")
     # A feature that the model does not use has only rounding left.
-    return Shapley(values[sizes.index[sizes > 1e-9]], model.features_.parts(loans), len(background))
+    return Shapley(values[sizes.index[sizes > 1e-5]], model.features_.parts(loans), len(background))
 
 
 def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
     loans = test[:_LOANS].reset_index(drop=True)
     pairs = pd.DataFrame(columns=["feature", "other", "strength"])
     if len(loans) >= LEAST_LOANS:
-        pairs = model.interactions(loans)
+        slopes = model.rough().gradients(loans)
+        pairs = strengths(slopes)
     return Attention(
         loans=model.features_.parts(loans),
         contributions=model.explain(loans),
@@ -62,7 +63,7 @@ def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
         attentions=model.attentions(loans),
         interactions=pairs,
         curves={
-            name: model.interaction_curves(loans, name) for name in pairs.feature.unique()[:_CURVES]
+            name: curves(slopes, name) for name in pairs.feature.unique()[:_CURVES]
         },
         word_maps={name: model.word_map(name) for name in model.texts_},
     )

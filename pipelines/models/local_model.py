@@ -57,11 +57,11 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
 
     def interactions(self, X: Any) -> pd.DataFrame:
         """Pairs of numeric features by the size of their smoothed gradients, strongest first."""
-        return strengths(self._gradients(X))
+        return strengths(self.gradients(X))
 
     def interaction_curves(self, X: Any, feature: str) -> pd.DataFrame:
         """d beta_j / d z_k for each other feature k, smoothed along z_j. Zero is none."""
-        return curves(self._gradients(X), feature)
+        return curves(self.gradients(X), feature)
 
     def word_map(self, column: str, *, clusters: int = 5, words: int = 300) -> pd.DataFrame:
         """A text's commonest words on a t-SNE map, by k-means cluster, the most central first."""
@@ -175,7 +175,7 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
 
     def _contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         network = self.attention_network
-        to_features = torch.eye(len(self.features_.features), dtype=torch.float64)[
+        to_features = torch.eye(len(self.features_.features), dtype=network.intercept.dtype)[
             self.term_features
         ]
 
@@ -183,9 +183,10 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
             z = network.embedder(x)
             return network.contributions(z, network.attentions(z)).mean(dim=0) @ to_features
 
-        return self._evaluate(by_feature, prepared), network.intercept.mean(dim=(0, 1)).numpy()
+        return self._evaluate(by_feature, prepared), network.intercept.mean(dim=(0, 1)).double().numpy()
 
-    def _gradients(self, X: Any) -> Gradients:
+    def gradients(self, X: Any) -> Gradients:
+        """What `interactions` and `interaction_curves` are read from."""
         prepared = self._prepared(X)
         if len(prepared) > MOST_LOANS:
             prepared = prepared.sample(MOST_LOANS, random_state=0)

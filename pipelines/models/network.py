@@ -1,10 +1,11 @@
 """What all networks share as models: their inputs, fitting, level and Shapley values."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from pipelines.sections import settings_of
 Watcher = Callable[[int, float], None]
 """Called with each epoch's number and validation deviance."""
 _CHUNK = 512
-_CENTRING_LOANS = 2000
+_CENTRING_LOANS = 1000
 _GRID, _LARGEST_LOG_ODDS = 4096, 40
 
 
@@ -127,7 +128,13 @@ class NetworkModel(TrainingSettings, Model):
             np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
         ]
         self.background_ = np.ascontiguousarray(self._matrix(typical[:BACKGROUND_LOANS]))
-        self.centres_: np.ndarray = self._contributions(typical)[0].mean(axis=0)
+        self.centres_: np.ndarray = self.rough()._contributions(typical)[0].mean(axis=0)
+
+    def rough(self) -> Self:
+        """A copy that computes in float32: twice as quick, for pictures and for averages."""
+        twin = copy.copy(self)
+        twin.network_ = copy.deepcopy(self.network_).float()
+        return twin
 
     def _trained(self, rows: Rows, training: Sample, *, sampled: bool) -> None:
         """A subclass's own work between training and levelling."""
@@ -146,7 +153,7 @@ class NetworkModel(TrainingSettings, Model):
 
     def _shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
         owner, count = self.features_.positions(self._owners), len(self.features_.features)
-        background = torch.from_numpy(np.ascontiguousarray(others))
+        background = self._tensor(others)
         values = self._evaluate(
             lambda x: shapley_values(self.network_, x, background, owner, count), prepared
         )
@@ -175,9 +182,12 @@ class NetworkModel(TrainingSettings, Model):
         results = []
         with torch.inference_mode(), torch_threads(self.threads):
             for block in self._blocks(prepared):
-                matrix = torch.from_numpy(self._matrix(block))
+                matrix = torch.from_numpy(self._matrix(block)).to(self.network_.intercept.dtype)
                 results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(size)]
-        return np.concatenate(results)
+        return np.concatenate(results, dtype=float)
+
+    def _tensor(self, matrix: np.ndarray) -> Tensor:
+        return torch.from_numpy(np.ascontiguousarray(matrix)).to(self.network_.intercept.dtype)
 
     def _settings(self) -> Any:
         return settings_of(self, self.settings_type).filled_in()

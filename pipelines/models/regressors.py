@@ -198,7 +198,7 @@ class FrequencySeverityNet(_Regressor):
     def attentions_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
         raise LoanlensError("FrequencySeverityNet has two sets of attentions. Use explain_parts.")
 
-    def _gradients(self, X: Any) -> Any:
+    def gradients(self, X: Any) -> Any:
         raise LoanlensError("For interactions, fit a LocalGLMnetRegressor to either part.")
 
     @property

@@ -53,6 +53,7 @@ def noise_test(
     training = with_noise(training)
     trial.train_network(training, validation and with_noise(validation))
 
+    trial = trial.rough()
     loans = training.frame.sample(min(_JUDGED_LOANS, len(training.bad)), random_state=0)
     terms = pd.DataFrame(trial._contributions(loans)[0], loans.index, trial.features_.features)
     matrix, main = trial._matrix(loans), list(trial._terms.main_columns.values())
@@ -71,7 +72,7 @@ def noise_test(
 
 def _influences(model: "LocalModel", matrix: np.ndarray) -> pd.Series:
     """The spread in the linear predictor that swapping each feature between loans shows."""
-    x, owner = torch.from_numpy(matrix), torch.from_numpy(model.features_.positions(model._owners))
+    x, owner = model._tensor(matrix), torch.from_numpy(model.features_.positions(model._owners))
     with torch.inference_mode(), torch_threads(model.threads):
         before = model.network_(x).mean(dim=0)
         changes = {

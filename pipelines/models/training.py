@@ -24,7 +24,7 @@ from pipelines.models.rows import Rows
 from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.progress import live_status
 
-_VALIDATION_BATCH = 4096
+_VALIDATION_BATCH = 512
 
 
 class _Batches:
@@ -108,7 +108,8 @@ class Learner(lightning.LightningModule):
                 average.lerp_(current, 1 / memory)
 
     def validation_step(self, rows: Tensor) -> None:
-        self.held.append((rows, self.average(self.inputs[rows]).float()))
+        eta = self.average(self.inputs[rows[0] if len(rows) == 1 else rows]).float()
+        self.held.append((rows.expand(len(eta), -1), eta))
 
     def on_validation_epoch_end(self) -> None:
         rows, eta = (torch.cat(parts, dim=1) for parts in zip(*self.held, strict=True))
@@ -156,12 +157,18 @@ def train(
         _trainer(training).fit(
             learner,
             _Batches(rows.learn, size, shuffle=True),
-            _Batches(rows.stop, _VALIDATION_BATCH, shuffle=False),
+            _Batches(_shared(rows.stop), _VALIDATION_BATCH, shuffle=False),
         )
     network.load_state_dict(learner.best)
     return pd.DataFrame(
         learner.history, index=pd.RangeIndex(1, len(learner.history) + 1, name="epoch")
     )
+
+
+def _shared(rows: np.ndarray) -> np.ndarray:
+    """One line of rows for all members, if they have the same: those are then encoded once."""
+    ordered = np.sort(rows, axis=1)
+    return ordered[:1] if (ordered == ordered[0]).all() else rows
 
 
 def _trainer(training: TrainingSettings) -> lightning.Trainer:
