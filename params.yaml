@@ -60,6 +60,10 @@ portfolios:
       scenarios:
         Unemployment up 2 points: {features: {unemployment: {add: 2.0}}}
         One year in 40: {factor: -1.96}
+    # approval: automatic, or manual to wait for `loanlens promote`.
+    promotion:
+      approval: automatic
+      significance: 0.025
     # The words for each feature in reasons and in the report.
     labels:
       amount: Amount requested
@@ -136,6 +140,10 @@ portfolios:
     validation:
       segments: []
       correlation: 0.0
+    # approval: automatic, or manual to wait for `loanlens promote`.
+    promotion:
+      approval: automatic
+      significance: 0.025
     # Parallel shifts of the market rate, in basis points, and the months ahead.
     projection:
       shifts: [-200.0, -100.0, 0.0, 100.0, 200.0]
@@ -157,6 +165,7 @@ training:
   patience: 5
   random_state: 0
   accelerator: cpu
+  devices: 1
   precision: 32-true
 # architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.
 models:
@@ -182,3 +191,10 @@ scoring:
   grades: {A: 0.005, B: 0.01, C: 0.02, D: 0.04, E: 0.08, F: 0.16, G: 0.32, H: 1.0}
   points: {base_score: 600.0, base_odds: 50.0, pdo: 20.0, decimals: 0}
   level: 0.9
+# When `loanlens ui` refits the month just ended.
+schedule:
+  day: 3
+  hour: 2
+  minute: 0
+  time_zone: UTC
+  enabled: true

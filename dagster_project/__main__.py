@@ -1,81 +1,103 @@
-"""`loanlens refit`: one Dagster run for each portfolio."""
+"""`loanlens refit`: one Dagster run for each portfolio and month."""
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
-import dagster as dg
+import pandas as pd
 import typer
 
-from dagster_project.assets import MISTAKE
-from dagster_project.project import definitions_of, job_name
-from pipelines.errors import LoanlensError, exit_on_mistakes, quoted
+from dagster_project.executors import has_workers
+from dagster_project.launching import launch
+from pipelines.errors import LoanlensError, described, exit_on_mistakes, quoted
 from pipelines.loans.source import MONTH_PATTERN
-from pipelines.progress import log, log_to_stderr
+from pipelines.progress import log_to_stderr
 from pipelines.workflow import names
-from pipelines.workflow.params import Portfolio, read_params
+from pipelines.workflow.alerts import alert
+from pipelines.workflow.locks import locked
+from pipelines.workflow.params import read_params
 from pipelines.workflow.refit import MonthlyRefit
-from pipelines.workflow.servers import dagster_home
 from pipelines.workflow.sources import default_month
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_MONTHS_AT_ONCE = 4
 
 
-def refit(portfolio: str | None = None, month: str | None = None, replace: bool = False) -> None:
-    if month is not None and not re.fullmatch(MONTH_PATTERN, month):
-        raise LoanlensError(f"--month is {quoted(month)}. Write it as 2012-12.")
+def refit(
+    portfolio: str | None = None,
+    month: str | None = None,
+    replace: bool = False,
+    first: str | None = None,
+    last: str | None = None,
+) -> None:
+    for flag, value in (("month", month), ("from", first), ("to", last)):
+        if value is not None and not re.fullmatch(MONTH_PATTERN, value):
+            raise LoanlensError(f"--{flag} is {quoted(value)}. Write it as 2012-12.")
+    if (month and (first or last)) or (last and not first):
+        raise LoanlensError("Give either --month, or --from with or without --to.")
     workspace = names.Workspace.around(Path.cwd())
     params = read_params(workspace.root)
     chosen = list(params.portfolios) if portfolio is None else [params.choose(portfolio)]
-    failed = False
+    succeeded = True
+    # One portfolio's or month's fault does not keep the others from their refit.
     for name in chosen:
-        # One portfolio's fault does not keep the others from their refit.
         try:
-            own = params.portfolios[name]
-            monthly = MonthlyRefit(
-                workspace, name, month or default_month(own, workspace.root), replace
-            )
-            _refit(monthly, own)
-            print(f"Report: {names.shown(monthly.folder / names.REPORT)}", flush=True)
-        except LoanlensError as error:
-            print(f"Error{f' in {name}' * (len(chosen) > 1)}: {error}", file=sys.stderr, flush=True)
-            failed = True
-    raise typer.Exit(int(failed))
+            end = month or last or default_month(params.portfolios[name], workspace.root)
+            months = _months(first or end, end)
+        except (LoanlensError, OSError) as error:
+            succeeded = _failed(workspace, name, "", error, f" in {name}" * (len(chosen) > 1))
+            continue
+        refits = [MonthlyRefit(workspace, name, own, replace, backfill=months) for own in months]
+        with locked(workspace, f"{name}.refit"):
+            succeeded &= _refit_all(refits, is_named=len(chosen) > 1)
+    raise typer.Exit(int(not succeeded))
 
 
-def _refit(monthly: MonthlyRefit, portfolio: Portfolio) -> None:
-    if monthly.month > f"{date.today():%Y-%m}":
-        raise LoanlensError(f"{monthly.month} is in the future: any loans are stale for it.")
-    with monthly.lock("refit"):
-        if not monthly.replace and monthly.is_up_to_date():
-            monthly.publish()
-            log.info(
-                f"{monthly.portfolio} {monthly.month} is sealed, from the same loans and settings."
-            )
-            return
+def _months(first: str, last: str) -> tuple[str, ...]:
+    if last > f"{date.today():%Y-%m}":
+        raise LoanlensError(f"{last} is in the future: any loans are stale for it.")
+    if first > last:
+        raise LoanlensError(f"--from is {first}, which is after {last}.")
+    return tuple(map(str, pd.period_range(first, last, freq="M")))
+
+
+def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
+    def attempt(own: MonthlyRefit) -> bool:
         try:
-            _materialise(monthly, portfolio)
-        finally:
-            monthly.discard()
+            launch(own)
+        except (LoanlensError, OSError) as error:
+            place = f" in {own.portfolio}" * is_named + f" for {own.month}" * (len(refits) > 1)
+            return _failed(own.workspace, own.portfolio, own.month, error, place)
+        except Exception as error:
+            alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
+            raise
+        print(f"Report: {names.shown(own.folder / names.REPORT)}", flush=True)
+        return True
 
-
-def _materialise(monthly: MonthlyRefit, portfolio: Portfolio) -> None:
-    start = {"first_month": min(portfolio.first_month, monthly.month)}
-    portfolios = {monthly.portfolio: portfolio.model_copy(update=start)}
-    definitions = definitions_of(monthly.workspace.root, portfolios, replace=monthly.replace)
-    job = definitions.resolve_job_def(job_name(monthly.portfolio))
-    with dg.DagsterInstance.from_config(str(dagster_home(monthly.workspace))) as instance:
-        result = job.execute_in_process(_QUIET, instance, monthly.month, raise_on_error=False)
-    for event in result.get_step_failure_events():
-        failure = event.step_failure_data
-        if failure.user_failure_data and MISTAKE in failure.user_failure_data.metadata:
-            raise LoanlensError(failure.user_failure_data.description)
-        raise RuntimeError(
-            f"{event.step_key} failed.\n{failure.error and failure.error.to_string()}"
+    if has_workers() and refits[1:]:
+        # Publishing in this process changes its working folder, so that stays out of the threads.
+        sealed = [own for own in refits if own.is_sealed and not own.replace]
+        results = [attempt(own) for own in sealed]
+        with ThreadPoolExecutor(_MONTHS_AT_ONCE) as threads:
+            results += threads.map(attempt, [own for own in refits if own not in sealed])
+    else:
+        results = [attempt(own) for own in refits]
+    if refits[1:] and any(results) and not all(own.is_sealed for own in refits):
+        print(
+            "Decisions after a failed month wait for it. Run this again, or refit a later month "
+            "alone to decide without it.",
+            file=sys.stderr,
         )
-    if not result.success:
-        raise LoanlensError("The refit was interrupted. Earlier results are as they were.")
+    return all(results)
+
+
+def _failed(
+    workspace: names.Workspace, portfolio: str, month: str, error: Exception, place: str
+) -> bool:
+    print(f"Error{place}: {described(error)}", file=sys.stderr, flush=True)
+    alert(workspace, "failed run", portfolio, month, described(error))
+    return False
 
 
 if __name__ == "__main__":

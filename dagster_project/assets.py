@@ -7,11 +7,12 @@ from typing import Any
 import dagster as dg
 
 from dagster_project.resources import WorkspaceResource
-from pipelines.errors import LoanlensError
+from pipelines.errors import LoanlensError, described
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
 from pipelines.validation.verdicts import AREAS
+from pipelines.workflow.champions.records import CHECKS
 from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
 from pipelines.workflow.params import Portfolio
 
@@ -20,7 +21,7 @@ MISTAKE = "loanlens_mistake"
 _SEALING = Step(
     "sealed_refit",
     "",
-    "The month's folder, recorded in DVC, with its models registered in MLflow.",
+    "The month's folder, recorded in DVC and MLflow, and the decision on the champion.",
     needs=("calibration_report",),
     inputs=(),
     outputs=(),
@@ -40,6 +41,7 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
             for name, check in of_data.items()
         },
         "calibration_report": {area: (said, False) for area, said in AREAS.items()},
+        _SEALING.name: {check: (said, False) for check, said in CHECKS.items()},
     }
 
     def specs(step: str) -> list[dg.AssetCheckSpec]:
@@ -83,17 +85,27 @@ def _asset(
 
     @dg.multi_asset(name=f"{identifier(portfolio)}__{step.name}", specs=[spec], check_specs=checks)
     def run(context: dg.AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
-        refit = workspace.refit(portfolio, context.partition_key)
+        refit = workspace.refit_in(context, portfolio)
         try:
             tags = {"driver": "dagster", "dagster_run": context.run.run_id}
-            result = refit.seal() if step is _SEALING else refit.run(step.name, **tags)
+            result = refit.seal(**tags) if step is _SEALING else refit.run(step.name, **tags)
         except (LoanlensError, OSError) as error:
             if isinstance(error, ChecksFailed):
                 yield from reported(error.checks)
-            raise dg.Failure(str(error), {MISTAKE: True}, allow_retries=False) from None
+            refit.tidy()
+            raise dg.Failure(described(error), {MISTAKE: True}, allow_retries=False) from None
         log.info(f"{portfolio} {refit.month} {step.name}: {result.summary}")
+        untold = [
+            dg.AssetCheckResult(
+                check_name=name,
+                passed=False,
+                severity=_SEVERITIES["warning"],
+                metadata={"findings": "This refit did not run it."},
+            )
+            for name in declared - {check.name for check in result.checks}
+        ]
         yield dg.MaterializeResult(
-            metadata=_metadata(result), check_results=reported(result.checks)
+            metadata=_metadata(result), check_results=reported(result.checks) + untold
         )
 
     return run

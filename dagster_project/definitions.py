@@ -7,4 +7,5 @@ from pipelines.workflow.names import Workspace
 from pipelines.workflow.params import read_params
 
 _root = Workspace.around(Path.cwd()).root
-defs = definitions_of(_root, read_params(_root).portfolios)
+_params = read_params(_root)
+defs = definitions_of(_root, _params.portfolios, schedule=_params.schedule)

@@ -5,8 +5,12 @@ from pathlib import Path
 import dagster as dg
 
 from dagster_project.assets import identifier, portfolio_assets
-from dagster_project.resources import WorkspaceResource
-from pipelines.workflow.params import Portfolio
+from dagster_project.automation import monthly, sensors
+from dagster_project.executors import executor, has_workers
+from dagster_project.resources import PORTFOLIO_TAG, WorkspaceResource
+from pipelines.workflow.names import Workspace
+from pipelines.workflow.operations import Schedule
+from pipelines.workflow.params import Portfolio, read_params
 
 
 def job_name(portfolio: str) -> str:
@@ -14,16 +18,38 @@ def job_name(portfolio: str) -> str:
 
 
 def definitions_of(
-    root: Path, portfolios: dict[str, Portfolio], *, replace: bool = False
+    root: Path,
+    portfolios: dict[str, Portfolio],
+    *,
+    replace: bool = False,
+    schedule: Schedule | None = None,
 ) -> dg.Definitions:
     assets = {name: portfolio_assets(name, portfolio) for name, portfolio in portfolios.items()}
     return dg.Definitions(
         assets=[asset for own in assets.values() for asset in own],
         jobs=[
-            dg.define_asset_job(job_name(name), own, description=f"One month's refit of {name}.")
+            dg.define_asset_job(
+                job_name(name),
+                own,
+                description=f"One month's refit of {name}.",
+                tags={PORTFOLIO_TAG: name},
+            )
             for name, own in assets.items()
         ],
+        schedules=[monthly(job_name(name), schedule or Schedule()) for name in portfolios],
+        sensors=sensors(Workspace(root), watch_processes=not has_workers()),
         resources={"workspace": WorkspaceResource(root=str(root), replace=replace)},
-        # A process for each step would spend longer on imports than most steps take.
-        executor=dg.in_process_executor,
+        executor=executor(),
     )
+
+
+def job_of(
+    root: str, name: str, first_month: str, replace: bool, run: str = ""
+) -> dg.JobDefinition:
+    """From plain values, so that a worker can make it again. `run` keeps it from caching that."""
+    portfolio = read_params(Path(root)).portfolios[name]
+    start = {"first_month": min(portfolio.first_month, first_month)}
+    definitions = definitions_of(
+        Path(root), {name: portfolio.model_copy(update=start)}, replace=replace
+    )
+    return definitions.resolve_job_def(job_name(name))

@@ -1,11 +1,19 @@
 """The workspace as a Dagster resource."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import dagster as dg
 
 from pipelines.workflow.names import Workspace
 from pipelines.workflow.refit import MonthlyRefit
+
+MONTHS_TAG, COMMAND_TAG, PORTFOLIO_TAG = (
+    f"loanlens/{n}" for n in ("months", "command", "portfolio")
+)
+PARTITION_TAG, _BACKFILL_TAG, _SCHEDULE_TAG = (
+    f"dagster/{name}" for name in ("partition", "backfill", "schedule_name")
+)
 
 
 class WorkspaceResource(dg.ConfigurableResource):
@@ -16,3 +24,15 @@ class WorkspaceResource(dg.ConfigurableResource):
 
     def refit(self, portfolio: str, month: str) -> MonthlyRefit:
         return MonthlyRefit(Workspace(Path(self.root)), portfolio, month, self.replace)
+
+    def refit_in(self, context: dg.AssetExecutionContext, portfolio: str) -> MonthlyRefit:
+        tags = context.run.tags
+        months = tags.get(MONTHS_TAG, "").split()
+        if backfill := tags.get(_BACKFILL_TAG):
+            runs = context.instance.get_runs(dg.RunsFilter(tags={_BACKFILL_TAG: backfill}))
+            months = [run.tags[PARTITION_TAG] for run in runs if PARTITION_TAG in run.tags]
+        return replace(
+            self.refit(portfolio, context.partition_key),
+            is_scheduled=_SCHEDULE_TAG in tags,
+            backfill=tuple(months),
+        )

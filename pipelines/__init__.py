@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each of these libraries reports usage unless told not to, some of them as they are imported.
 os.environ.update(

@@ -15,11 +15,15 @@ def exit_on_mistakes() -> Iterator[None]:
     """End a command with one message and no traceback, if the fault is not Loanlens's own."""
     try:
         yield
-    except LoanlensError as error:
-        sys.exit(f"Error: {error}")
-    except OSError as error:
-        place = f"{error.filename2 or error.filename}: " if error.filename else ""
-        sys.exit(f"Error: {place}{error.strerror or error}.")
+    except (LoanlensError, OSError) as error:
+        sys.exit(f"Error: {described(error)}")
+
+
+def described(error: Exception) -> str:
+    if not isinstance(error, OSError):
+        return str(error)
+    place = f"{error.filename2 or error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}."
 
 
 def quoted(value: object) -> str:

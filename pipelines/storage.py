@@ -49,3 +49,12 @@ def sha256(*files: Path) -> str:
             while block := stream.read(1 << 20):
                 digest.update(block)
     return digest.hexdigest()
+
+
+def remove_folder(folder: Path) -> None:
+    """Whole or not at all, as far as anyone who looks for it can tell."""
+    if folder.exists():
+        doomed = folder.with_name(f".{folder.name.lstrip('.')}.removed")
+        shutil.rmtree(doomed, ignore_errors=True)
+        folder.rename(doomed)
+        shutil.rmtree(doomed)

@@ -50,6 +50,7 @@ def test_init_and_refit_work_outside_the_checkout(origin, tmp_path):
     installed = snapshot(site)
     run(tmp_path, home / "bin/loanlens", "init", "book")
     edit(tmp_path / "book", {".models": ["scorecard"], ".source.simulate.loans": 5000})
+    edit(tmp_path / "book", {".features.use": ["bureau_score", "unemployment"]})
     report = (
         run(tmp_path / "book", home / "bin/loanlens", "refit", "--portfolio=consumer")
         .split("Report: ")[1]

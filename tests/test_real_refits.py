@@ -35,6 +35,12 @@ def test_lending_club(data, tmp_path):
         assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)
         assert 0.68 <= splits["test"]["auc"] <= 0.76
 
+    losses = json.loads((root / "refits/lc/2012-12/report.json").read_text())["losses"]
+    assert (losses["basis"]["ead"], losses["basis"]["lgd"]) == pytest.approx((0.92, 0.94), abs=0.02)
+    assert losses["books"][0]["expected_loss"] == pytest.approx(
+        losses["books"][0]["realised_loss"], 0.15
+    )
+
     for name, rows in (("2016Q2_through_excel", 4606), ("2017Q4_title_and_totals", 4)):
         call(root, "score", data / f"as_saved/LoanStats_{name}.csv", "--out", "scores.csv")
         pds = pd.read_csv(root / "scores.csv").pd
@@ -51,8 +57,11 @@ def test_lending_club(data, tmp_path):
 )
 def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weights, models):
     call(tmp_path, "init", ".", "--loans", data / SBA, "--preset", "sba", *weights.split())
-    edit(tmp_path, {".models": models, "training.max_epochs": 3})
-    folder = run_steps(tmp_path, *TO_REPORT[:3], *models, "calibration_report", month="2014-08")
+    edit(tmp_path, {".models": models, "training.max_epochs": 2})
+    edit(tmp_path, {f"models.{name}": {"members": 2} for name in models[1:]})
+    folder = run_steps(
+        tmp_path, *TO_REPORT[:3], *models, *TO_REPORT[4:] * (len(models) == 1), month="2014-08"
+    )
     for name in models:
         loans = pd.read_parquet(folder / f"predictions/{name}.parquet")
         sums = loans[["bad", "pd"]].mul(loans.weight, axis=0).assign(weight=loans.weight)
@@ -77,3 +86,7 @@ def test_the_thesis_setting_restores_the_leaks_and_says_so(
     folder = run_steps(tmp_path, *TO_REPORT, month=month)
     assert leak in json.loads((folder / "features/features.json").read_text())["bins"]
     assert "not usable for decisions" in (folder / "report.html").read_text().split("<h2>")[0]
+    assert (
+        json.loads((folder / "verdicts.json").read_text())["scorecard"]["data_quality"]["colour"]
+        == "red"
+    )

@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from pipelines import __version__
+from pipelines.cli.champion import promote, rollback, status
 from pipelines.cli.export import export
 from pipelines.cli.init import init
+from pipelines.cli.node import node
 from pipelines.cli.project import project
 from pipelines.cli.refit import refit, step, sync
 from pipelines.cli.score import score
@@ -22,7 +24,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, refit, score, project, validate, export, ui, sync, step):
+for command in (
+    init,
+    refit,
+    score,
+    project,
+    validate,
+    export,
+    status,
+    promote,
+    rollback,
+    ui,
+    node,
+    sync,
+    step,
+):
     app.command()(command)
 
 

@@ -20,7 +20,7 @@ def project(
     ] = None,
     months: Annotated[int | None, Option(help="To look ahead.")] = None,
     portfolio: options.Portfolio = None,
-    month: options.SealedMonth = None,
+    month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
     model: Annotated[
         str | None, Option(metavar="NAME", help="Default: the best that gives intervals.")
     ] = None,

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pipelines.cli import options
+from pipelines.errors import LoanlensError
 from pipelines.progress import log
 from pipelines.workflow.names import Workspace
 
@@ -20,14 +21,23 @@ def refit(
     replace: Annotated[
         bool, Option("--replace", help="Refit a month that is sealed already.")
     ] = False,
+    first: Annotated[
+        str | None, Option("--from", metavar="YYYY-MM", help="Backfill from this month.")
+    ] = None,
+    last: Annotated[
+        str | None, Option("--to", metavar="YYYY-MM", help="Default: the month of as_of.")
+    ] = None,
 ) -> None:
     """Fit every model as of a month's end, write the report and seal the result."""
     Workspace.around(Path.cwd())
+    _refuse_torchrun()
     # The library does not import Dagster, so this process becomes the one that does.
     # -P keeps the workspace's own files from standing in for modules.
     arguments = [
         f"--{name}={value}"
-        for name, value in options.given(portfolio=portfolio, month=month).items()
+        for name, value in options.given(
+            portfolio=portfolio, month=month, first=first, last=last
+        ).items()
     ]
     arguments += ["--replace"] * replace
     os.execv(sys.executable, [sys.executable, "-P", "-m", "dagster_project", *arguments])
@@ -37,6 +47,8 @@ def step(
     name: Annotated[str, Argument(metavar="STEP")], portfolio: options.Portfolio = None
 ) -> None:
     """Run one step. This is what dvc.yaml calls."""
+    _refuse_torchrun()
+
     from pipelines.workflow.working import run_stage
 
     log.info(f"{name}: {run_stage(name, portfolio, Path.cwd()).summary}")
@@ -48,3 +60,11 @@ def sync() -> None:
 
     write_working_pipeline(Workspace.around(Path.cwd()).root)
     print("dvc.yaml matches params.yaml.")
+
+
+def _refuse_torchrun() -> None:
+    if "TORCHELASTIC_RUN_ID" in os.environ:
+        raise LoanlensError(
+            "Under torchrun every rank would run the whole refit. Loanlens starts torchrun itself: "
+            "run this command plainly, and `loanlens node` on the other machines."
+        )

@@ -43,7 +43,10 @@ def shapley_overview(model: NetworkModel, test: pd.DataFrame, training: pd.DataF
     """Both tables are to be in random order."""
     loans, background = test[:_SHAPLEY_LOANS].reset_index(drop=True), training[:_BACKGROUND]
     values = (
-        model.rough().shapley(loans, background).iloc[:, :-1].set_axis(model.features_.features, axis=1)
+        model.rough()
+        .shapley(loans, background)
+        .iloc[:, :-1]
+        .set_axis(model.features_.features, axis=1)
     )
     sizes = values.abs().mean().sort_values(ascending=False, kind="stable")
     # A feature that the model does not use has only rounding left.
@@ -62,8 +65,6 @@ def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
         importance=model.importance(loans),
         attentions=model.attentions(loans),
         interactions=pairs,
-        curves={
-            name: curves(slopes, name) for name in pairs.feature.unique()[:_CURVES]
-        },
+        curves={name: curves(slopes, name) for name in pairs.feature.unique()[:_CURVES]},
         word_maps={name: model.word_map(name) for name in model.texts_},
     )

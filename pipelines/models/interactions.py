@@ -45,7 +45,9 @@ def gradients(
         np.zeros((len(matrix), len(chosen), len(chosen))),
     )
     with torch.inference_mode():
-        z = network.embedder(torch.from_numpy(np.ascontiguousarray(matrix)).to(network.intercept.dtype))
+        z = network.embedder(
+            torch.from_numpy(np.ascontiguousarray(matrix)).to(network.intercept.dtype)
+        )
         for k, column in enumerate(chosen):
             step = torch.zeros(z.shape[-1], dtype=z.dtype)
             step[column] = _STEP * spread[k]

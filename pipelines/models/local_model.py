@@ -183,7 +183,9 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
             z = network.embedder(x)
             return network.contributions(z, network.attentions(z)).mean(dim=0) @ to_features
 
-        return self._evaluate(by_feature, prepared), network.intercept.mean(dim=(0, 1)).double().numpy()
+        return self._evaluate(by_feature, prepared), network.intercept.mean(
+            dim=(0, 1)
+        ).double().numpy()
 
     def gradients(self, X: Any) -> Gradients:
         """What `interactions` and `interaction_curves` are read from."""

@@ -45,6 +45,10 @@ class TrainingSettings:
     accelerator: Literal["cpu", "gpu", "auto"] = "cpu"
     precision: Precision = "32-true"
     threads: Count = 1
+    devices: Count = 1
+    """On each node. On a CPU they are processes."""
+    num_nodes: Count = 1
+    strategy: Literal["auto", "ddp", "ddp_find_unused_parameters_true"] = "auto"
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -3,23 +3,28 @@
 import copy
 import logging
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import lightning
 import numpy as np
 import pandas as pd
 import torch
+from lightning.fabric.utilities import move_data_to_device
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import EarlyStopping
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
+from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
 from pipelines.models.families import Family
 from pipelines.models.layers import Network
+from pipelines.models.ranks import on_ranks
 from pipelines.models.rows import Rows
 from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.progress import live_status
@@ -27,18 +32,24 @@ from pipelines.progress import live_status
 _VALIDATION_BATCH = 512
 
 
-class _Batches:
-    """Row numbers to slice whole tensors with, which is several times faster than a DataLoader."""
+class Batches:
+    """Row numbers to slice whole tensors with, which is several times faster than a DataLoader.
+
+    Each batch is the same on every rank, which takes its own `shard` of it.
+    """
 
     def __init__(self, rows: np.ndarray, size: int, *, shuffle: bool) -> None:
         self.rows, self.shuffle = torch.from_numpy(rows), shuffle
+        self.order: torch.Generator | None = None
         self.count = math.ceil(rows.shape[1] / size)
 
     def __len__(self) -> int:
         return self.count
 
     def __iter__(self) -> Iterator[Tensor]:
-        rows = self.rows[:, torch.randperm(self.rows.shape[1])] if self.shuffle else self.rows
+        rows = self.rows
+        if self.shuffle:
+            rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)]
         return iter(rows.tensor_split(self.count, dim=1))
 
 
@@ -94,11 +105,17 @@ class Learner(lightning.LightningModule):
             return torch.optim.NAdam(groups, decoupled_weight_decay=True, **options)
         return torch.optim.AdamW(groups, fused=True, **options)
 
-    def training_step(self, rows: Tensor) -> Tensor:
+    def shard(self, batch: Tensor) -> Tensor:
+        return batch[:, self.global_rank :: self.trainer.world_size]
+
+    def training_step(self, batch: Tensor) -> Tensor:
+        rows = self.shard(batch)
         eta, penalty = self.network.penalised(self.inputs[rows], self.loans)
         deviance = (self.weight[rows] * self.family.deviance(eta, self.response[rows])).mean()
-        self.losses.append(deviance.detach())
-        return deviance / 2 * len(rows) + penalty
+        # The ranks' gradients are averaged, so a shard that is a row short must count for less.
+        share = rows.shape[1] * self.trainer.world_size / batch.shape[1]
+        self.losses.append(deviance.detach() * share)
+        return (deviance / 2 * len(rows) + penalty) * share
 
     def on_train_batch_end(self, *_: Any) -> None:
         # The average reaches back about an epoch, and less while there is less to reach back to.
@@ -107,18 +124,20 @@ class Learner(lightning.LightningModule):
             for average, current in self.pairs:
                 average.lerp_(current, 1 / memory)
 
-    def validation_step(self, rows: Tensor) -> None:
+    def validation_step(self, batch: Tensor) -> None:
+        rows = self.shard(batch)
         eta = self.average(self.inputs[rows[0] if len(rows) == 1 else rows]).float()
         self.held.append((rows.expand(len(eta), -1), eta))
 
     def on_validation_epoch_end(self) -> None:
-        rows, eta = (torch.cat(parts, dim=1) for parts in zip(*self.held, strict=True))
+        pairs = self._from_all_ranks(self.held)
+        rows, eta = (torch.cat(parts, dim=1).to(self.device) for parts in zip(*pairs, strict=True))
         if self.judged_together:
             sums = eta.new_zeros(len(self.weight)).index_add(0, rows.flatten(), eta.flatten())
             eta = sums[rows] / rows.flatten().bincount()[rows]
         y, weight = self.response[rows].float(), self.weight[rows].float()
         held = float(self.family.levelled_deviance(eta, y, weight).mean())
-        learned = float(torch.stack(self.losses).mean())
+        learned = float(torch.stack(self._from_all_ranks(self.losses)).mean())
         self.held, self.losses = [], []
         if not math.isfinite(held + learned):
             raise LoanlensError(
@@ -130,6 +149,13 @@ class Learner(lightning.LightningModule):
         self.history.append({"train_deviance": learned, "validation_deviance": held})
         self.log("validation_deviance", held)
         self.watch(len(self.history), held)
+
+    def _from_all_ranks(self, own: list[Any]) -> list[Any]:
+        if self.trainer.world_size == 1:
+            return own
+        gathered: list[Any] = [None] * self.trainer.world_size
+        torch.distributed.all_gather_object(gathered, move_data_to_device(own, "cpu"))
+        return [item for items in gathered for item in items]
 
 
 def train(
@@ -144,25 +170,62 @@ def train(
 ) -> pd.DataFrame:
     """Train `network` in place, and return each epoch's training and validation deviance."""
     network.start(rows, family)
-    loans = rows.learn.shape[1]
-    size = training.batch_size or int(np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096)))
-    with _quiet_lightning(), live_status(task) as show:
+    if watch:
+        # A trial that can be cut short is judged in this process.
+        training = replace(training, devices=1, num_nodes=1)
+    lesson = Lesson(network, rows, family, settings, training, torch.get_rng_state())
+    if lesson.ranks > 1 and "LOCAL_RANK" not in os.environ:
+        best, history = on_ranks(lesson, training)
+    else:
+        with live_status(task) as show:
 
-        def after_epoch(epoch: int, deviance: float) -> None:
-            show(f"epoch {epoch}, validation deviance {deviance:.4f}")
-            if watch:
-                watch(epoch, deviance)
+            def after_epoch(epoch: int, deviance: float) -> None:
+                show(f"epoch {epoch}, validation deviance {deviance:.4f}")
+                if watch:
+                    watch(epoch, deviance)
 
-        learner = Learner(network, rows, family, settings, after_epoch)
-        _trainer(training).fit(
-            learner,
-            _Batches(rows.learn, size, shuffle=True),
-            _Batches(_shared(rows.stop), _VALIDATION_BATCH, shuffle=False),
+            best, history = lesson(after_epoch)
+    network.load_state_dict(best)
+    return pd.DataFrame(history, index=pd.RangeIndex(1, len(history) + 1, name="epoch"))
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """All that a rank needs to take part in one training."""
+
+    network: Network
+    rows: Rows
+    family: Family
+    settings: NetworkSettings
+    training: TrainingSettings
+    random_state: Tensor
+
+    @property
+    def ranks(self) -> int:
+        return self.training.devices * self.training.num_nodes
+
+    def __call__(
+        self, watch: Callable[[int, float], None] = lambda epoch, deviance: None
+    ) -> tuple[dict[str, Tensor], list[dict[str, float]]]:
+        """The best weights, and the history."""
+        loans = self.rows.learn.shape[1]
+        size = self.training.batch_size or int(
+            np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096))
         )
-    network.load_state_dict(learner.best)
-    return pd.DataFrame(
-        learner.history, index=pd.RangeIndex(1, len(learner.history) + 1, name="epoch")
-    )
+        learn = Batches(self.rows.learn, size, shuffle=True)
+        if loans // len(learn) < self.ranks:
+            raise LoanlensError(
+                f"A batch of {size} rows cannot be shared among {self.ranks} ranks."
+            )
+        if self.ranks > 1:
+            # The ranks shuffle alike, and each draws its own dropout masks.
+            learn.order = torch.Generator().set_state(self.random_state)
+            torch.manual_seed(self.training.random_state + 1 + int(os.environ["RANK"]))
+        learner = Learner(self.network, self.rows, self.family, self.settings, watch)
+        stop = Batches(_shared(self.rows.stop), _VALIDATION_BATCH * self.ranks, shuffle=False)
+        with _quiet_lightning():
+            _trainer(self.training).fit(learner, learn, stop)
+        return move_data_to_device(learner.best, "cpu"), learner.history
 
 
 def _shared(rows: np.ndarray) -> np.ndarray:
@@ -172,15 +235,24 @@ def _shared(rows: np.ndarray) -> np.ndarray:
 
 
 def _trainer(training: TrainingSettings) -> lightning.Trainer:
+    strategy: DDPStrategy | str = "auto"
+    if is_shared := training.devices * training.num_nodes > 1:
+        # The buffers hold the loans, which every rank has already.
+        strategy = DDPStrategy(
+            broadcast_buffers=False, find_unused_parameters=training.strategy.endswith("true")
+        )
     try:
         return lightning.Trainer(
             accelerator=training.accelerator,
-            devices=1,
+            devices=training.devices,
+            num_nodes=training.num_nodes,
+            strategy=strategy,
+            use_distributed_sampler=False,
             precision=training.precision,
             max_epochs=training.max_epochs,
             callbacks=[EarlyStopping("validation_deviance", 1e-5, training.patience)],
             # Left to itself, Lightning takes a cluster's variables as an order to distribute.
-            plugins=[LightningEnvironment()],
+            plugins=[TorchElasticEnvironment() if is_shared else LightningEnvironment()],
             num_sanity_val_steps=0,
             logger=False,
             enable_checkpointing=False,

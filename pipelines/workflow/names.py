@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.errors import LoanlensError, listed, quoted
 
 PARAMS_FILE = "params.yaml"
 SOURCE = "source"
@@ -91,11 +91,41 @@ class Workspace:
     def champion_file(self, portfolio: str) -> Path:
         return self.refits(portfolio) / "champion.json"
 
+    def former(self, portfolio: str, month: str) -> Path:
+        """Where a replaced refit lies until the champion has been decided again."""
+        return self.refits(portfolio) / f".{month}.former"
+
+    def decisions(self, portfolio: str) -> Path:
+        return self.refits(portfolio) / "decisions"
+
+    def history_page(self, portfolio: str) -> Path:
+        return self.refits(portfolio) / "history.html"
+
     def refuse_sealed(self, out: Path) -> None:
         """No output of a command may land on what a refit is made of."""
         place = out.resolve()
         if place.is_relative_to(self.root / "refits") or place == self.root / PARAMS_FILE:
             raise LoanlensError(f"{out} belongs to the workspace's refits. Choose another --out.")
+
+    def refitted_portfolios(self) -> list[str]:
+        """From the refits and not from params.yaml, so that a half-made edit stops no scoring."""
+        folders = sorted((self.root / "refits").glob("*/"))
+        found = [
+            own.name
+            for own in folders
+            if self.sealed_months(own.name) or self.champion_file(own.name).exists()
+        ]
+        if not found:
+            raise LoanlensError("There is no refit yet. Run `loanlens refit` first.")
+        return found
+
+    def refitted(self, wish: str | None) -> str:
+        """The portfolio that was asked for, or the only one with a refit."""
+        known = self.refitted_portfolios()
+        if wish in known or (wish is None and len(known) == 1):
+            return wish or known[0]
+        wrong = "Name one with --portfolio" if wish is None else f"There is none of {quoted(wish)}"
+        raise LoanlensError(f"There are refits of {listed(known)}. {wrong}.")
 
     def sealed_months(self, portfolio: str) -> list[str]:
         """Oldest first. Writing its dvc.lock is what seals a refit."""

@@ -20,7 +20,7 @@ from pipelines.workflow.versioning import start_repositories
 from pipelines.workflow.yaml_files import styled, write_yaml
 
 _IGNORED = [
-    "/.dagster/",
+    "/.dagster*/",
     "/mlruns/",
     "/work/.locks/",
     "/work/*.failed/",
@@ -48,11 +48,13 @@ _COMMENTS = {
     "calibration": "method: none, intercept, platt or isotonic. floor: the lowest PD.",
     "validation": "segments: columns within which calibration is tested too.",
     "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
+    "promotion": "approval: automatic, or manual to wait for `loanlens promote`.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
     "models": "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
     "training": "Shared by all networks.",
+    "schedule": "When `loanlens ui` refits the month just ended.",
     "scoring": "The points scale, and each grade's highest PD.",
 }
 _SHOWN = {
@@ -60,9 +62,10 @@ _SHOWN = {
     "checks": ["max_quarantined", "min_loans"],
     "preparation": ["impute", "outliers"],
     "binning": ["method", "shape", "max_bins", "min_share"],
-    "training": ["max_epochs", "patience", "random_state", "accelerator", "precision"],
+    "training": ["max_epochs", "patience", "random_state", "accelerator", "devices", "precision"],
     "models": ["architecture", "selection", "penalty", "members", "learning_rate"],
     "projection": ["shifts", "months"],
+    "promotion": ["approval", "significance"],
     "calibration": ["method", "floor"],
     "validation": ["segments", "correlation"],
 }
@@ -166,6 +169,7 @@ def _shared_sections(params: Params) -> Any:
         "training": _only(full["training"], "training"),
         "models": {name: _only(settings, "models") for name, settings in full["models"].items()},
         "scoring": full["scoring"],
+        "schedule": full["schedule"],
     }
     content["models"] = {name: own for name, own in content["models"].items() if own}
     content["models"]["localglmnet"]["noise_test"] = True

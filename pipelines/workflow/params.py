@@ -22,6 +22,7 @@ from pipelines.validation.recalibration import RecalibrationSettings
 from pipelines.validation.settings import ValidationSettings
 from pipelines.workflow.migrations import migrated
 from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
+from pipelines.workflow.operations import Alerts, Promotion, Schedule
 from pipelines.workflow.yaml_files import read_yaml
 
 FORMAT_VERSION = 2
@@ -51,6 +52,7 @@ class Portfolio(LoanSpec):
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
     rating: RatingSettings = Field(default_factory=RatingSettings)
     losses: LossSettings = Field(default_factory=LossSettings)
+    promotion: Promotion = Field(default_factory=Promotion)
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     labels: dict[Label, Label] = Field(default_factory=dict)
     flagged: dict[Label, str] = Field(default_factory=dict)
@@ -137,6 +139,8 @@ class Params(Section):
     training: TrainingSettings = Field(default_factory=TrainingSettings)
     models: Models = Field(default_factory=Models, validate_default=True)
     scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+    schedule: Schedule = Field(default_factory=Schedule)
+    alerts: Alerts = Field(default_factory=Alerts)
 
     @field_validator("models")
     @classmethod
@@ -189,6 +193,12 @@ class Params(Section):
                 key: value for key, value in column.items() if value is not None
             }
         return content | {"portfolios": {portfolio: own}}
+
+    def for_results(self, portfolio: str) -> dict[str, Any]:
+        """`in_full`, without what has no bearing on a refit's own files."""
+        content = self.in_full(portfolio)
+        content["portfolios"][portfolio]["promotion"] = None
+        return content | dict.fromkeys(["refit", "schedule", "alerts"])
 
 
 def read_params(folder: Path) -> Params:

@@ -31,6 +31,9 @@ def projector_of(metrics: Mapping[str, Any]) -> str:
 def choose_projector(
     workspace: names.Workspace, portfolio: str | None, month: str | None, model: str | None
 ) -> ChosenModel:
+    portfolio = workspace.refitted(portfolio)
+    # The newest refit has today's pool, whichever month the champion is from.
+    month = month or workspace.sealed_months(portfolio)[-1]
     chosen = choose_model(workspace, portfolio, month, model)
     if not chosen.policy.panel:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")

@@ -1,30 +1,23 @@
-"""One month's refit of one portfolio: frozen, built aside, then sealed."""
+"""One month's refit of one portfolio: frozen, built aside, sealed, then published."""
 
-import platform
 import shutil
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from datetime import date
-from importlib.metadata import version
 from pathlib import Path
 
-import pandas as pd
-from filelock import FileLock
-
 from pipelines.errors import LoanlensError
-from pipelines.models.bundle import read_bundle
-from pipelines.models.settings import TuningSettings
-from pipelines.progress import log
-from pipelines.storage import read_json, replacing, sha256, write_json
+from pipelines.loans.source import month_end
+from pipelines.storage import read_json, remove_folder
 from pipelines.validation.performance import best_model
 from pipelines.workflow import names
-from pipelines.workflow.dvc_files import write_refit_pipeline
 from pipelines.workflow.graph import StepResult, run_step, steps_of
-from pipelines.workflow.params import Params, Previous, Refit, Tuned, read_params
-from pipelines.workflow.sources import input_files
-from pipelines.workflow.stores import read_tuned
-from pipelines.workflow.yaml_files import styled, write_yaml
+from pipelines.workflow.locks import locked
+from pipelines.workflow.params import Params, read_params
+from pipelines.workflow.sources import InputFiles, input_files
+from pipelines.workflow.staging import FINISHED, Staging, is_made_from
+from pipelines.workflow.stores import read_summary, read_tuned
+from pipelines.workflow.verdict_files import read_verdicts, verdict_checks
 
-_LIBRARIES = "loanlens numpy pandas scipy scikit-learn glum torch lightning great-expectations"
 # A fault in the data is worth more to know than that the month is taken.
 _STEPS_BEFORE_REFUSING = ("raw_loans", "validated_loans")
 
@@ -35,6 +28,10 @@ class MonthlyRefit:
     portfolio: str
     month: str
     replace: bool = False
+    is_scheduled: bool = False
+    """Nobody has looked at the data, so it must show that it covers the whole month."""
+    backfill: tuple[str, ...] = ()
+    """The months refitted with this one. No decision is taken ahead of one of them."""
 
     @property
     def folder(self) -> Path:
@@ -42,149 +39,151 @@ class MonthlyRefit:
 
     @property
     def staging(self) -> Path:
-        return self.workspace.staging(self.portfolio, self.month)
+        return self._staged.folder
 
     @property
     def is_sealed(self) -> bool:
         return self.month in self.workspace.sealed_months(self.portfolio)
 
-    def lock(self, name: str) -> FileLock:
-        locks = self.workspace.root / "work" / ".locks"
-        locks.mkdir(parents=True, exist_ok=True)
-        return FileLock(locks / f"{self.portfolio}.{name}")
+    def lock(self, name: str, *, shared: bool = False) -> AbstractContextManager[None]:
+        return locked(self.workspace, f"{self.portfolio}.{name}", shared=shared)
 
     def run(self, step: str, **tags: str) -> StepResult:
         """Run a step aside from the sealed refits. The first step freezes the inputs."""
-        with self.lock(self.month):
-            if step == "raw_loans":
+        if step == "raw_loans":
+            with self.lock(self.month):
                 self._freeze()
+        with self.lock(self.month, shared=True), self.lock(f"{self.month}.{step}"):
+            if self._is_done:
+                return self._sealed_result(step)
             if step not in _STEPS_BEFORE_REFUSING:
                 self._refuse_to_overwrite()
-            params = self._frozen_params()
-            return run_step(step, params, self.portfolio, self.workspace, self.staging, **tags)
+            params = self._staged.params()
+            if finished := self._staged.result_of(step):
+                return finished
+            result = run_step(step, params, self.portfolio, self.workspace, self.staging, **tags)
+            self._staged.finish(step, result)
+            return result
 
-    def seal(self) -> StepResult:
+    def seal(self, **tags: str) -> StepResult:
         from pipelines.workflow.versioning import record_refit
 
         with self.lock(self.month):
-            self._refuse_to_overwrite()
-            params = self._frozen_params()
-            for step in steps_of(params.portfolios[self.portfolio]).values():
-                if not all((self.staging / path).exists() for path in step.outputs):
-                    raise LoanlensError(f"The refit cannot be sealed before {step.name} has run.")
-            # A search that ends by the clock cannot be repeated, so a rebuild takes its result.
-            if params.refit and (tuned := read_tuned(self.staging)):
-                self._write_params(
-                    self.staging, params, params.refit.model_copy(update={"tuned": tuned})
-                )
-            former = self.staging.with_suffix(".former")
-            shutil.rmtree(former, ignore_errors=True)
-            if self.folder.exists():
-                self.folder.rename(former)
-            self.staging.rename(self.folder)
-            try:
-                record_refit(self.workspace.root, self.folder)
-            except BaseException:
-                self.folder.rename(self.staging)
-                if former.exists():
-                    former.rename(self.folder)
-                raise
-            shutil.rmtree(former, ignore_errors=True)
-        return self.publish()
+            if not self._is_done:
+                self._refuse_to_overwrite()
+                for step in steps_of(self._staged.params().portfolios[self.portfolio]):
+                    if not self._staged.result_of(step):
+                        raise LoanlensError(f"The refit cannot be sealed before {step} has run.")
+                self._staged.keep_tuning(read_tuned(self.staging))
+                for abandoned in list(self.staging.rglob(".partial-*")):
+                    shutil.rmtree(abandoned, ignore_errors=True)
+                record_refit(self.workspace.root, self.staging)
+                self._move_into_place()
+            shutil.rmtree(self.folder / FINISHED, ignore_errors=True)
+        with self.lock(f"{self.month}.publishing"):
+            return self.publish(**tags)
 
-    def publish(self) -> StepResult:
-        """Name the champion and register the models. Doing it twice changes nothing."""
-        from pipelines.workflow.registry import register_refit
+    def publish(self, **tags: str) -> StepResult:
+        """Decide on the champion, register the models and push. Twice is the same as once."""
+        from pipelines.workflow.champions.ledger import outcome_of, settle
+        from pipelines.workflow.registry import mirror_champion, register_refit
+        from pipelines.workflow.versioning import push_refit
 
+        models = list(read_json(self.folder / names.METRICS))
         with self.lock("champion"):
-            newest = self.workspace.sealed_months(self.portfolio)[-1]
-            metrics = read_json(self.folder / names.METRICS)
-            if newest == self.month:
-                reason = "the lowest validation deviance in the newest refit"
-                champion = {"month": newest, "model": best_model(metrics), "reason": reason}
-                write_json(self.workspace.champion_file(self.portfolio), champion)
-            register_refit(self.workspace, self.portfolio, self.month, list(metrics))
-        outcome = f"the champion is {best_model(metrics)}"
-        if newest != self.month:
-            outcome = f"the champion stays with {newest}"
-        return StepResult(outcome, {"folder": self.folder, "report": self.folder / names.REPORT})
+            settle(self.workspace, self.portfolio, awaited=self.backfill)
+            register_refit(self.workspace, self.portfolio, self.month, models, **tags)
+            mirror_champion(self.workspace, self.portfolio)
+            summary, checks = outcome_of(self.workspace, self.portfolio, self.month)
+        is_pushed = push_refit(self.workspace.root, self.folder)
+        metadata = {
+            "folder": self.folder,
+            "report": self.folder / names.REPORT,
+            "pushed": is_pushed,
+        }
+        return StepResult(summary, metadata, checks)
 
     def is_up_to_date(self) -> bool:
         """Whether the month is sealed from the settings and the data that the workspace has now."""
-        if not (self.is_sealed and (self.folder / names.METRICS).exists()):
+        if not self.is_sealed:
             return False
-        now, then = read_params(self.workspace.root), read_params(self.folder)
-        if now.in_full(self.portfolio) | {"refit": None} != then.in_full(self.portfolio) | {
-            "refit": None
-        }:
-            return False
-        vectors = now.word_vectors(self.portfolio)
-        if vectors and sha256(self.workspace.root / vectors) != sha256(self.folder / names.VECTORS):
-            return False
-        with input_files(now.portfolios[self.portfolio], self.workspace.root) as files:
-            return then.refit is not None and files.sha256 == then.refit.data_sha256
+        params = read_params(self.workspace.root)
+        with input_files(params.portfolios[self.portfolio], self.workspace.root) as files:
+            return self._is_sealed_from(params, files)
 
     def discard(self) -> None:
-        shutil.rmtree(self.staging, ignore_errors=True)
+        with self.lock(self.month):
+            self._staged.discard()
+
+    def tidy(self) -> None:
+        """After a failure: keep the finished steps, if there are any that took time."""
+        with self.lock(self.month):
+            if not self._staged.result_of("woe_features"):
+                self._staged.discard()
+
+    @property
+    def _staged(self) -> Staging:
+        return Staging(self.workspace, self.portfolio, self.month)
+
+    @property
+    def _is_done(self) -> bool:
+        return self.is_sealed and not self.staging.exists()
 
     def _freeze(self) -> None:
+        former = self.workspace.former(self.portfolio, self.month)
+        with self.lock("champion"):
+            if former.exists() and not self.folder.exists():
+                former.rename(self.folder)
         params = read_params(self.workspace.root)
         portfolio = params.portfolios[params.choose(self.portfolio)]
-        with replacing(self.staging) as draft:
-            draft.mkdir()
-            with input_files(portfolio, self.workspace.root) as files:
-                copies = files.copy_to(draft / names.SOURCE)
-            versions = {name: version(name) for name in _LIBRARIES.split()}
-            refit = Refit(
-                month=self.month,
-                today=date.today(),
-                files=[file.name for file in copies.loans],
-                series={key: file.name for key, file in copies.series.items()},
-                data_sha256=copies.sha256,
-                versions={"python": platform.python_version(), **versions},
-                tuned=self._earlier_tuning(portfolio.tuning),
-                previous=self._copy_previous(draft),
-            )
-            if vectors := params.word_vectors(self.portfolio):
-                shutil.copyfile(self.workspace.root / vectors, draft / names.VECTORS)
-            self._write_params(draft, params, refit)
-            write_refit_pipeline(draft, params, self.portfolio)
+        with input_files(portfolio, self.workspace.root) as files:
+            if not self.replace and self._is_sealed_from(params, files):
+                self._staged.discard()
+                return
+            if self.is_scheduled:
+                self._require_fresh(params, files)
+            self._staged.freeze(params, files)
 
-    def _copy_previous(self, draft: Path) -> Previous | None:
-        earlier = [own for own in self.workspace.sealed_months(self.portfolio) if own < self.month]
-        if not earlier:
-            return None
-        folder = self.workspace.sealed(self.portfolio, earlier[-1])
-        try:
-            model = best_model(read_json(folder / names.METRICS))
-            read_bundle(folder / names.bundle_of(model))
-        except (LoanlensError, FileNotFoundError) as error:
-            log.warning(f"The report will show no grade migration. {error}")
-            return None
-        shutil.copytree(folder / names.bundle_of(model), draft / names.PREVIOUS)
-        return Previous(month=earlier[-1], model=model)
+    def _is_sealed_from(self, params: Params, files: InputFiles) -> bool:
+        return (
+            self.is_sealed
+            and (self.folder / names.METRICS).exists()
+            and is_made_from(self.folder, params, self.portfolio, files, self.workspace.root)
+        )
 
-    def _write_params(self, folder: Path, params: Params, refit: Refit) -> None:
-        frozen = params.model_copy(update={"refit": refit}).in_full(self.portfolio)
-        heading = f"Frozen for the refit of {self.month}. An edit here is no longer that refit."
-        write_yaml(folder / names.PARAMS_FILE, styled(frozen), heading=heading)
+    def _require_fresh(self, params: Params, files: InputFiles) -> None:
+        end, as_of = month_end(self.month), params.portfolios[self.portfolio].source.as_of
+        stale = f"The loans are stale for {self.month}"
+        if as_of and as_of < end:
+            raise LoanlensError(f"{stale}: source.as_of says that they end on {as_of}.")
+        for month in [
+            own for own in self.workspace.sealed_months(self.portfolio) if own < self.month
+        ][-1:]:
+            then = read_params(self.workspace.sealed(self.portfolio, month)).refit
+            if then and then.today <= end and then.data_sha256 == files.sha256:
+                raise LoanlensError(
+                    f"{stale}: they are the same files that {month} was refitted from on "
+                    f"{then.today}. Export them again."
+                )
 
-    def _earlier_tuning(self, tuning: TuningSettings | None) -> dict[str, Tuned]:
-        """Each network's last result from before this month, unless a new search is due."""
-        found: dict[str, Tuned] = {}
-        for month in self.workspace.sealed_months(self.portfolio):
-            if tuning and month < self.month:
-                earlier = read_params(self.workspace.sealed(self.portfolio, month)).refit
-                found |= earlier.tuned if earlier else {}
-        if not (tuning and tuning.every):
-            return found
-        due = str(pd.Period(self.month) - tuning.every)
-        return {name: tuned for name, tuned in found.items() if str(tuned.month) > due}
+    def _move_into_place(self) -> None:
+        former = self.workspace.former(self.portfolio, self.month)
+        with self.lock("champion"):
+            # One that is there already is the champion's, from a replacement that was cut short.
+            if former.exists() or not self.is_sealed:
+                remove_folder(self.folder)
+            else:
+                self.folder.rename(former)
+            self.staging.rename(self.folder)
 
-    def _frozen_params(self) -> Params:
-        if not self.staging.exists():
-            raise LoanlensError(f"No refit of {self.month} is under way. Start from raw_loans.")
-        return read_params(self.staging)
+    def _sealed_result(self, step: str) -> StepResult:
+        checks = []
+        if step == "validated_loans":
+            checks = read_summary(self.folder).checks
+        elif step == "calibration_report":
+            best = best_model(read_json(self.folder / names.METRICS))
+            checks = verdict_checks(read_verdicts(self.folder).get(best, {}))
+        return StepResult("sealed already", checks=checks)
 
     def _refuse_to_overwrite(self) -> None:
         if self.is_sealed and not self.replace:

@@ -14,25 +14,12 @@ from pipelines.progress import log
 from pipelines.storage import read_json
 from pipelines.validation.performance import best_model
 from pipelines.workflow import names
+from pipelines.workflow.champions.records import Choice, champion_of
 from pipelines.workflow.params import read_params
 from pipelines.workflow.stores import read_summary
+from pipelines.workflow.verdict_files import read_verdicts
 
-
-@dataclass(frozen=True)
-class Choice:
-    month: str
-    model: str
-
-
-def champion_of(workspace: names.Workspace, portfolio: str) -> Choice | None:
-    file = workspace.champion_file(portfolio)
-    if not file.is_file():
-        return None
-    try:
-        content = read_json(file)
-        return Choice(content["month"], content["model"])
-    except (ValueError, KeyError, TypeError):
-        raise LoanlensError(f"{file} is damaged. Restore it from git, or refit again.") from None
+__all__ = ["Choice", "ChosenModel", "champion_of", "choose_model", "policy_of"]
 
 
 @dataclass(frozen=True)
@@ -61,16 +48,23 @@ def choose_model(
     workspace: names.Workspace, portfolio: str | None, month: str | None, model: str | None
 ) -> ChosenModel:
     """By default the champion; for another month, that month's best model."""
-    portfolio = _choose_portfolio(workspace, portfolio)
+    portfolio = workspace.refitted(portfolio)
     months, champion = workspace.sealed_months(portfolio), champion_of(workspace, portfolio)
+    if not (champion or month or model):
+        models = listed(read_json(workspace.sealed(portfolio, months[-1]) / names.METRICS))
+        raise LoanlensError(
+            f"{portfolio} has no champion: every candidate was red, or awaits approval. `loanlens "
+            f"status` says why. To use one all the same, name it with --model: {models}."
+        )
     month = month or (champion.month if champion else months[-1])
-    if month not in months:
+    folder, former = workspace.sealed(portfolio, month), workspace.former(portfolio, month)
+    if former.exists():
+        folder = former
+    elif month not in months:
         raise LoanlensError(
             f"{portfolio} has no refit for {quoted(month)}, only for {listed(months[::-1])}."
         )
-    folder = workspace.sealed(portfolio, month)
-    if not all((folder / path).exists() for path in (names.METRICS, names.VALIDATED)):
-        raise _not_here(folder)
+    require_files(folder, names.METRICS, names.VALIDATED)
     metrics = read_json(folder / names.METRICS)
     model = model or (
         champion.model if champion and champion.month == month else best_model(metrics)
@@ -79,11 +73,13 @@ def choose_model(
         raise LoanlensError(
             f"The refit {month} has no model {quoted(model)}, only {listed(metrics)}."
         )
-    if not (folder / names.bundle_of(model)).exists():
-        raise _not_here(folder)
+    require_files(folder, names.bundle_of(model))
     if allowed := read_summary(folder).allowed:
         log.warning(f"This model uses {listed(allowed)}, which the leakage guard flagged.")
     title = f"{model} of {portfolio} {month}"
+    verdict = read_verdicts(folder).get(model, {}).get("calibration")
+    if verdict and verdict.colour == "red":
+        log.warning(f"The calibration of {title} is red. {verdict.sentence}")
     return ChosenModel(title, folder / names.bundle_of(model), policy_of(folder))
 
 
@@ -105,20 +101,9 @@ def policy_of(folder: Path) -> Policy:
     )
 
 
-def _choose_portfolio(workspace: names.Workspace, wish: str | None) -> str:
-    """From the refits and not from params.yaml, so that a half-made edit there stops no scoring."""
-    folders = sorted((workspace.root / "refits").glob("*/"))
-    refitted = [folder.name for folder in folders if workspace.sealed_months(folder.name)]
-    if not refitted:
-        raise LoanlensError("There is no refit yet. Run `loanlens refit` first.")
-    if wish in refitted or (wish is None and len(refitted) == 1):
-        return wish or refitted[0]
-    wrong = "Name one with --portfolio" if wish is None else f"There is none of {quoted(wish)}"
-    raise LoanlensError(f"There are refits of {listed(refitted)}. {wrong}.")
-
-
-def _not_here(folder: Path) -> LoanlensError:
-    return LoanlensError(
-        f"Files of {names.shown(folder)} are missing. Get them with `dvc checkout` or `dvc pull`, "
-        f"or rebuild them with `dvc repro {names.shown(folder / 'dvc.yaml')}`."
-    )
+def require_files(folder: Path, *paths: str) -> None:
+    if not all((folder / path).exists() for path in paths):
+        raise LoanlensError(
+            f"Files of {names.shown(folder)} are missing. Get them with `dvc checkout` or `dvc "
+            f"pull`, or rebuild them with `dvc repro {names.shown(folder / 'dvc.yaml')}`."
+        )

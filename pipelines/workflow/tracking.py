@@ -19,6 +19,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from pipelines.errors import LoanlensError
 from pipelines.models.bundle import checksum_of
+from pipelines.storage import replacing
 from pipelines.validation.performance import Performance
 from pipelines.validation.verdicts import Verdict
 from pipelines.workflow.names import Workspace
@@ -27,8 +28,18 @@ BUNDLE_TAG = "bundle_checksum"
 
 
 def tracking_uri(workspace: Workspace) -> str:
-    own = "sqlite:///" + quote((workspace.root / "mlruns" / "mlflow.db").as_posix(), safe="/: ")
-    return os.environ.get("MLFLOW_TRACKING_URI") or own
+    return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite(workspace.root / "mlruns" / "mlflow.db")
+
+
+def _sqlite(file: Path) -> str:
+    return "sqlite:///" + quote(file.as_posix(), safe="/: ")
+
+
+def _create_database(file: Path) -> None:
+    """Aside, since MLflow cannot go on from migrations that were killed halfway."""
+    if not file.exists():
+        with replacing(file) as draft:
+            MlflowClient(_sqlite(draft), _sqlite(draft)).search_registered_models()
 
 
 @contextmanager
@@ -81,6 +92,8 @@ class Tracker:
         home.mkdir(exist_ok=True)
         # Two processes that create the database's tables at once would leave half of each.
         with FileLock(home / ".lock"), mlflow_errors():
+            if not os.environ.get("MLFLOW_TRACKING_URI"):
+                _create_database(home / "mlflow.db")
             self.client = MlflowClient(self.uri, self.uri)
             found = self.client.get_experiment_by_name(portfolio)
             if found and found.lifecycle_stage == "deleted":
@@ -107,6 +120,15 @@ class Tracker:
                 status = "FINISHED"
             finally:
                 self.client.set_terminated(run.id, status)
+
+    def end_abandoned(self, model: str, month: str) -> None:
+        """Runs of a step that was killed. The caller holds that step's lock."""
+        wanted = f"tags.model = '{model}' and tags.month = '{month}' and tags.driver = 'dagster'"
+        with mlflow_errors():
+            for run in self.client.search_runs(
+                [self.experiment], f"{wanted} and status = 'RUNNING'"
+            ):
+                self.client.set_terminated(run.info.run_id, "KILLED")
 
     def log_verdicts(self, bundle: Path, verdicts: Mapping[str, Verdict]) -> None:
         with mlflow_errors():

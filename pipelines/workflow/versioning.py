@@ -2,15 +2,16 @@
 
 import contextlib
 import logging
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from dvc.exceptions import DvcException
 from dvc.repo import Repo
-from filelock import FileLock
 from scmrepo.git import Git
 
 from pipelines.errors import LoanlensError
+from pipelines.storage import write_text
 from pipelines.workflow import names
 from pipelines.workflow.dvc_files import DVC_FILE
 
@@ -29,18 +30,38 @@ def start_repositories(root: Path) -> None:
 
 
 def record_refit(root: Path, folder: Path) -> None:
-    """Put a refit's source and outputs into DVC's cache, and write its dvc.lock."""
+    """Put a refit's source and outputs into DVC's cache, and write its dvc.lock.
+
+    The folder is made a repository of its own for the moment. It can then be recorded before it is
+    moved into place, without the workspace's lock and without reading every other refit.
+    """
     start_repositories(root)
-    (root / ".dvc" / "tmp").mkdir(exist_ok=True)
-    # DVC's own lock gives up after three seconds.
-    with (
-        FileLock(root / ".dvc" / "tmp" / "loanlens.lock"),
-        _dvc_errors("DVC could not record the refit"),
-        contextlib.chdir(root),
-        Repo(str(root)) as repo,
-    ):
-        repo.add(str((folder / names.SOURCE).relative_to(root)))
-        repo.commit(str((folder / DVC_FILE).relative_to(root)), force=True)
+    with _dvc_errors("DVC could not record the refit"):
+        with Repo(str(root)) as workspace:
+            cache = {**workspace.config["cache"], "dir": workspace.cache.local_cache_dir}
+        shutil.rmtree(own := folder / ".dvc", ignore_errors=True)
+        own.mkdir()
+        config = {"core": {"no_scm": True, "site_cache_dir": str(own / "site")}, "cache": cache}
+        with contextlib.chdir(folder), Repo(str(folder), config=config) as repo:
+            repo.add(names.SOURCE)
+            repo.commit(DVC_FILE, force=True)
+            cached = [Path(out.fs_path) for out in repo.index.outs if out.use_cache]
+        shutil.rmtree(own)
+    for parent in {path.parent for path in cached}:
+        lines = sorted(f"/{path.name}\n" for path in cached if path.parent == parent)
+        write_text(parent / ".gitignore", "".join(lines))
+
+
+def push_refit(root: Path, folder: Path) -> bool:
+    """To the default remote, if there is one."""
+    start_repositories(root)
+    targets = [str((folder / name).relative_to(root)) for name in (DVC_FILE, f"{names.SOURCE}.dvc")]
+    failure = f"{names.shown(folder)} is sealed, but DVC could not push it"
+    with _dvc_errors(failure), contextlib.chdir(root), Repo(str(root), _wait_for_lock=True) as repo:
+        if not repo.config["core"].get("remote"):
+            return False
+        repo.push(targets)
+    return True
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, load
+from tests.support.forks import finish, start_refit
 from tests.support.workspaces import call, edit, run, snapshot
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("refitted")]
@@ -14,12 +15,13 @@ SEALED = "refits/book/2023-12"
 @pytest.mark.parametrize(
     ("changes", "options", "cause"),
     [
-        ({".source.path": "gone.csv"}, ["--replace"], "gone.csv does not exist"),
-        ({".features.use": ["salary"]}, ["--replace"], "no column 'salary'"),
-        ({"models.tlfn.widht": 1}, [], "unknown key models.tlfn.widht"),
-        ({}, ["--month", "2020-06"], "Too few loans have matured"),
-        ({}, ["--month", "12/2023"], "Write it as 2012-12"),
-        ({"training.random_state": 1}, [], "is sealed, and stays as it is"),
+        ({".source.path": "gone.csv"}, {"replace": True}, "gone.csv does not exist"),
+        ({".features.use": ["salary"]}, {"replace": True}, "no column 'salary'"),
+        ({"models.tlfn.widht": 1}, {}, "unknown key models.tlfn.widht"),
+        ({}, {"month": "2020-06"}, "Too few loans have matured"),
+        ({}, {"month": "12/2023"}, "Write it as 2012-12"),
+        ({}, {"first": "2023-06", "last": "2023-01"}, "which is after 2023-01"),
+        ({"training.random_state": 1}, {}, "is sealed, and stays as it is"),
     ],
 )
 def test_a_mistake_gives_one_message_and_leaves_earlier_results(
@@ -27,19 +29,20 @@ def test_a_mistake_gives_one_message_and_leaves_earlier_results(
 ):
     edit(own_refitted, changes)
     before = snapshot(own_refitted / "refits")
-    output = run(own_refitted, "loanlens", "refit", *options, fails=True)
+    code, output = finish(*start_refit(own_refitted, **options))
+    assert (code, "Traceback" in output) == (1, False)
     assert output.count("Error") == 1
     assert cause in output.splitlines()[-1]
     assert snapshot(own_refitted / "refits") == before
 
 
-def test_only_a_newer_or_replaced_month_moves_the_champion(own_refitted):
+def test_a_sealed_month_is_left_alone_unless_it_is_replaced(own_refitted):
     root = own_refitted
     before = snapshot(root / "refits")
+    edit(root, {"schedule.day": 9})
     assert "from the same loans and settings" in run(root, "loanlens", "refit")
-    edit(root, {".models": ["scorecard"]})
-    run(root, "loanlens", "refit", "--month", "2023-06")
-    assert snapshot(root / "refits").items() > before.items()
+    assert snapshot(root / "refits") == before
+    edit(root, {".models": ["scorecard"], ".features.use": ["bureau_score", "utilisation"]})
     run(root, "loanlens", "refit", "--replace")
     assert list(json.loads((root / SEALED / "metrics.json").read_text())) == ["scorecard"]
     assert json.loads((root / "refits/book/champion.json").read_text())["model"] == "scorecard"

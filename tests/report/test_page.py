@@ -1,22 +1,18 @@
 import json
 
+import pandas as pd
 import pytest
 
-from tests.support.workspaces import edit, make_workspace, run_steps
+from pipelines.workflow.sealed import policy_of
+from tests.support.browser import MARKUP, open_page
+from tests.support.workspaces import call, edit, make_workspace, run_steps
 
 STEPS = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
 pytestmark = pytest.mark.slow
 
 
 def open_report(page, folder):
-    """The page's text, once each picture has been drawn without a request to anywhere."""
-    requests = []
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto((folder / "report.html").as_uri())
-    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert len([url for url in requests if not url.startswith("data:")]) == 1
-    return page.inner_text("body")
+    return open_page(page, folder / "report.html")
 
 
 @pytest.mark.xdist_group("refitted")
@@ -51,10 +47,17 @@ def test_the_report_shows_the_figures_of_metrics_json(refitted, page):
     assert "within the grey band" in text
     assert "The loans are simulated" in text
     assert "not point in time" not in text
+    verdicts = json.loads((folder / "verdicts.json").read_text())
+    lead = json.loads((folder / "report.json").read_text())["review"]["lead"]
+    for area, verdict in verdicts[lead].items():
+        card = page.locator(f"#verdict-{area}")
+        assert verdict["colour"].capitalize() in card.inner_text()
+        assert verdict["sentence"] in card.inner_text()
+    assert page.locator("nav").bounding_box()["y"] < 800
 
 
 def test_text_from_the_file_stays_text_and_the_warnings_come_first(book, tmp_path, page):
-    markup = '<img src=x onerror="document.title=1"> $\\frac{$ & 住'
+    markup = MARKUP
     states = ["CA", "NY", "TX", "FL", "WA", "OH"] * (len(book) // 6)
     table = book.assign(region=states, leak=book.default_date.notna() * book.amount)
     table = table[["status", "income", "purpose", "region", "leak"]].replace(
@@ -66,9 +69,50 @@ def test_text_from_the_file_stays_text_and_the_warnings_come_first(book, tmp_pat
         ("--target", "status", "--bad", "default"),
     )
     edit(root, {".models": ["scorecard"], ".features.allow": ["leak"]})
+    edit(
+        root, {".validation.segments": ["purpose", markup], "scoring.grades": {markup: 0.1, "B": 1}}
+    )
     text = open_report(page, run_steps(root, *STEPS))
     assert markup in text
-    assert page.locator("img[src=x]").count() == 0
     assert page.get_by_alt_text("Default rate by region").count() == 1
     for warning in ("not usable for decisions", "lifetime outcome that is not point in time"):
         assert page.get_by_text(warning).bounding_box()["y"] < 400
+
+
+def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
+    shock = {"Recession": {"features": {"unemployment": {"add": 2}}}, "Haircut": {"lgd": 0.8}}
+    settings = {".losses": {"exposure": "amount", "ead": 0.9, "lgd": 0.4, "scenarios": shock}}
+    settings |= {".models": ["scorecard"], ".rating.derive": 5, ".calibration.method": "platt"}
+    edit(workspace, settings | {".features.use": ["bureau_score", "utilisation", "unemployment"]})
+    folder = run_steps(workspace, *STEPS)
+    figures = json.loads((folder / "report.json").read_text())
+    loans = pd.read_parquet(folder / "predictions/scorecard.parquet")
+    held, test = (loans[loans.split == name] for name in ("validation", "test"))
+    assert held.pd.mean() == pytest.approx(held.bad.mean(), 1e-3)
+
+    amounts = 0.9 * 0.4 * book.set_index("loan_id").amount[test.id].to_numpy()
+    totals = figures["losses"]["books"][0]
+    assert totals["expected_loss"] == pytest.approx(amounts @ test.pd)
+    assert totals["realised_loss"] == pytest.approx(amounts @ test.bad)
+    each = pd.read_parquet(folder / "losses.parquet")
+    assert set(each.id) == {*test.id, *book.loan_id[book.origination_date >= "2023"]}
+    base, recession, haircut = (row["expected_loss"] for row in figures["losses"]["scenarios"])
+    assert (recession > 1.1 * base, haircut) == (True, pytest.approx(2 * base))
+
+    grades = json.loads((folder / "grades.json").read_text())
+    assert policy_of(folder).scoring.grades == grades == figures["review"]["grades"]
+    test.to_csv(workspace / "test.csv")
+    options = [f"--grade={name}={limit}" for name, limit in grades.items()]
+    call(
+        workspace,
+        "validate",
+        "test.csv",
+        "--pd=pd",
+        "--target=bad",
+        "--date=vintage",
+        "--out=v.html",
+        *options,
+    )
+    outside = json.loads((workspace / "v.json").read_text())["review"]["verdicts"]["model"]
+    for area in ("calibration", "discrimination"):
+        assert outside[area] == figures["review"]["verdicts"]["scorecard"][area]

@@ -1,12 +1,15 @@
 """Real servers and a real browser, started by the tests on loopback."""
 
 import contextlib
+import http.server
+import json
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 import urllib.request
 from pathlib import Path
@@ -92,3 +95,29 @@ def page():
         page.set_default_timeout(90_000)
         yield page
         browser.close()
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """The bodies that are posted to it."""
+    bodies = []
+
+    class Receiver(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("LOANLENS_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hook")
+        yield bodies
+        server.shutdown()
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "It did not happen in time."
+        time.sleep(0.2)
+    return found

@@ -1,6 +1,7 @@
 """Small workspaces, and the commands as a user runs them."""
 
 import contextlib
+import json
 import os
 import shutil
 import subprocess
@@ -12,6 +13,8 @@ from ruamel.yaml import YAML
 from typer.testing import CliRunner
 
 from pipelines.cli.main import app
+from pipelines.workflow import params
+from pipelines.workflow.graph import steps_of
 from pipelines.workflow.names import Workspace
 from pipelines.workflow.refit import MonthlyRefit
 
@@ -110,3 +113,24 @@ def refitted(tmp_path_factory, book):
 def own_refitted(refitted, tmp_path):
     """A copy to change. It gets its own MLflow store, which holds absolute paths."""
     return shutil.copytree(refitted, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+
+
+def small_workspace(root, book, changes=None):
+    """One whose refit takes a few seconds: a scorecard on two features."""
+    make_workspace(root, book)
+    edit(root, {".models": ["scorecard"], ".features.use": ["bureau_score", "utilisation"]})
+    edit(root, changes or {})
+    call(root, "sync")
+    return root
+
+
+def refit_month(root, month, **options):
+    """A whole refit without a driver. Returns the sealing's result."""
+    refit = MonthlyRefit(Workspace(root), "book", month, **options)
+    for step in steps_of(params.read_params(root).portfolios["book"]):
+        refit.run(step)
+    return refit.seal()
+
+
+def stored(root, path):
+    return json.loads((root / "refits/book" / path).read_text())

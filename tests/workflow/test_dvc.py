@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 
@@ -15,10 +16,17 @@ def ran(output):
 
 def test_dvc_gives_dagsters_results_and_reruns_only_what_a_change_touches(own_refitted):
     root = own_refitted
-    assert len(ran(run(root, "dvc", "repro"))) == 9
-    assert (root / "work/book/metrics.json").read_text() == (
-        root / SEALED / "metrics.json"
-    ).read_text()
+    edit(root, {".models": ["scorecard", "tlfn"]})
+    call(root, "sync")
+    assert len(ran(run(root, "dvc", "repro"))) == 6
+    ours, sealed = (
+        json.loads((root / own / "metrics.json").read_text()) for own in ("work/book", SEALED)
+    )
+    assert ours == {name: sealed[name] for name in ("scorecard", "tlfn")}
+    shown = run(root, "dvc", "metrics", "show", "--json")
+    assert '"auc"' in shown
+    assert '"colour"' in shown
+    assert "goods_caught" in run(root, "dvc", "plots", "show", "--json")
     assert ran(run(root, "dvc", "repro")) == []
     edit(root, {"models.tlfn.learning_rate": 0.01})
     assert ran(run(root, "dvc", "repro")) == ["tlfn", "calibration_report"]

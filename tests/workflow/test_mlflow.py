@@ -3,6 +3,7 @@ import json
 import os
 import urllib.request
 
+import dagster as dg
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,6 +43,18 @@ def test_the_alias_mirrors_the_champion_file(refitted):
     champion = json.loads((refitted / "refits/book/champion.json").read_text())
     tags = client_of(refitted).get_model_version_by_alias("book", "champion").tags
     assert (tags["month"], tags["model"]) == (champion["month"], champion["model"])
+
+
+def test_a_registered_model_leads_to_its_runs_its_folder_and_its_data(refitted):
+    client = client_of(refitted)
+    version = client.get_model_version_by_alias("book", "champion")
+    verdicts = json.loads((refitted / version.tags["refit"] / "verdicts.json").read_text())
+    colour = verdicts[version.tags["model"]]["calibration"]["colour"]
+    assert client.get_run(version.run_id).data.tags["verdict.calibration"] == colour
+    data = hashlib.sha256((refitted / "loans.csv").read_bytes()).hexdigest()
+    assert version.tags["data_sha256"] == data
+    with dg.DagsterInstance.from_config(str(refitted / ".dagster")) as instance:
+        assert instance.get_run_by_id(version.tags["dagster_run"]).is_success
 
 
 def test_mlflow_tracking_uri_is_honoured(workspace, tmp_path, monkeypatch):

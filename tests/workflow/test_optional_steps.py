@@ -7,7 +7,7 @@ from mlflow import MlflowClient
 from pipelines import load
 from pipelines.workflow.params import read_params
 from tests.support.stories import stories, write_vectors
-from tests.support.workspaces import call, edit, make_workspace, run, run_steps
+from tests.support.workspaces import call, edit, make_workspace, refit_month, run, run_steps
 
 pytestmark = pytest.mark.slow
 
@@ -17,7 +17,8 @@ def test_a_refit_reuses_the_tuning_of_an_earlier_month_only(workspace):
         workspace,
         {".models": ["tlfn"], ".tuning": {"trials": 3}, "models.tlfn.learning_rate": 1e-6},
     )
-    run(workspace, "loanlens", "refit", "--month", "2023-06")
+    edit(workspace, {".features.use": ["bureau_score", "utilisation"]})
+    refit_month(workspace, "2023-06")
     first = workspace / "refits/book/2023-06"
     tuned = json.loads((first / "tuning/tlfn.json").read_text())
     assert load(first / "models/tlfn").learning_rate == tuned["best"]["learning_rate"] > 1e-6
@@ -48,7 +49,7 @@ def test_text_and_its_vectors_go_through_a_refit_a_rebuild_and_scoring(book, tmp
     edit(root, {".models": ["localglmnet"], ".features": features, "models.localglmnet.text": text})
     call(root, "sync")
     assert "work/book/predictions" in run(root, "dvc", "dag", "--outs", "--dot")
-    run(root, "loanlens", "refit")
+    refit_month(root, "2023-12")
     folder = root / "refits/book/2023-12"
     assert "Map of the words in story" in (folder / "report.html").read_text()
 
@@ -56,5 +57,5 @@ def test_text_and_its_vectors_go_through_a_refit_a_rebuild_and_scoring(book, tmp
     (root / "my vectors.txt").unlink()
     run(root, "dvc", "repro", "--force", "--single-item", f"{folder}/dvc.yaml:localglmnet")
     assert (folder / "predictions/localglmnet.parquet").read_bytes() == before
-    call(root, "score", "loans.csv", "--out", "scores.csv")
+    call(root, "score", "loans.csv", "--out", "scores.csv", "--model", "localglmnet")
     assert "story" in set(pd.read_csv(root / "scores.csv").reason_1)

@@ -7,6 +7,7 @@ import pytest
 from pipelines import LoanlensError
 from pipelines.workflow.params import read_params
 from pipelines.workflow.stores import read_features, read_validated
+from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.panels import make_panel_workspace, write_fannie, write_rates
 from tests.support.workspaces import call, edit, run, run_steps
@@ -84,7 +85,7 @@ def test_project_takes_the_running_loans_or_a_file(root, panel, tmp_path):
 
 
 def test_the_report_speaks_of_prepayment(root, page):
-    page.goto((root / SEALED / "report.html").as_uri())
+    open_page(page, root / SEALED / "report.html")
     for picture in (
         "Projected CPR",
         "pools by uncertainty",

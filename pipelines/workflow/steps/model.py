@@ -55,6 +55,8 @@ def run(job: Job) -> StepResult:
     bundle, sampled = job.folder / names.bundle_of(name), data.summary.sampled
 
     tracker = Tracker(job.workspace, job.portfolio)
+    if tags.get("driver") == "dagster":
+        tracker.end_abandoned(name, tags["month"])
     with tracker.run(f"{name} {tags['month']}", model.saved_settings(), tags) as run:
         _fit(model, job, data)
         predictions = data.outcomes.join(model.predict_table(data.loans))

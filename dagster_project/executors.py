@@ -1,0 +1,40 @@
+"""Where steps run: in this process, or on Celery workers if a broker is named."""
+
+import os
+from typing import Any
+
+import dagster as dg
+
+from pipelines.errors import LoanlensError
+
+BROKER_ENV = "LOANLENS_BROKER_URL"
+
+
+def has_workers() -> bool:
+    return bool(os.environ.get(BROKER_ENV))
+
+
+def executor() -> dg.ExecutorDefinition:
+    if not has_workers():
+        # A process for each step would spend longer on imports than most steps take.
+        return dg.in_process_executor
+    try:
+        from dagster_celery import celery_executor
+    except ModuleNotFoundError:
+        raise LoanlensError(
+            f"{BROKER_ENV} needs an extra: pip install 'loanlens[celery]'."
+        ) from None
+    broker = {"env": BROKER_ENV}
+    return celery_executor.configured(
+        {"broker": broker, "backend": broker, "config_source": celery_settings()}, name="celery"
+    )
+
+
+def celery_settings() -> dict[str, Any]:
+    """A step whose worker died goes to another. One that runs twice waits, and finds it done."""
+    seconds = int(os.environ.get("LOANLENS_REDELIVER_SECONDS") or 900)
+    return {
+        "task_acks_late": True,
+        "worker_prefetch_multiplier": 1,
+        "broker_transport_options": {"visibility_timeout": seconds, "max_retries": 3},
+    }

@@ -1,0 +1,63 @@
+"""One Dagster run of one month's refit, started from the command line."""
+
+import sqlite3
+import uuid
+from typing import Any
+
+import dagster as dg
+from sqlalchemy.exc import SQLAlchemyError
+
+from dagster_project.assets import MISTAKE
+from dagster_project.automation import UNFINISHED
+from dagster_project.executors import has_workers
+from dagster_project.project import job_name, job_of
+from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.servers import dagster_home
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def launch(monthly: MonthlyRefit) -> None:
+    """Run it to its end. The caller holds the portfolio's lock for commands."""
+    if not monthly.replace and monthly.is_up_to_date():
+        summary = monthly.publish().summary
+        said = f"{monthly.portfolio} {monthly.month} is sealed, from the same loans and settings"
+        log.info(f"{said}; {summary}")
+        return
+    try:
+        result = _execute(monthly)
+    except (SQLAlchemyError, sqlite3.Error, dg.DagsterError) as error:
+        raise LoanlensError(
+            f"Dagster could not run or record the refit ({type(error).__name__}). Check for a "
+            "full disk, and for the servers that DAGSTER_HOME and LOANLENS_BROKER_URL name."
+        ) from error
+    for event in result.get_step_failure_events():
+        failure = event.step_failure_data
+        if failure.user_failure_data and MISTAKE in failure.user_failure_data.metadata:
+            raise LoanlensError(failure.user_failure_data.description)
+        raise RuntimeError(
+            f"{event.step_key} failed.\n{failure.error and failure.error.to_string()}"
+        )
+    if not result.success:
+        raise LoanlensError("The refit was interrupted. Run it again: it keeps what was finished.")
+
+
+def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
+    arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
+    own = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
+    tags = own | {MONTHS_TAG: " ".join(monthly.backfill)}
+    with dg.DagsterInstance.from_config(str(dagster_home(monthly.workspace))) as instance:
+        killed = dg.RunsFilter(job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=own)
+        for run in instance.get_runs(killed):
+            instance.report_run_failed(run, "Its command was killed.")
+        if not has_workers():
+            return job_of(*arguments).execute_in_process(
+                _QUIET, instance, monthly.month, raise_on_error=False, tags=tags
+            )
+        log.info(f"{monthly.portfolio} {monthly.month}: sent to the workers.")
+        values: Any = (*arguments, uuid.uuid4().hex)
+        job = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, values)
+        return dg.execute_job(job, instance, _QUIET, tags)

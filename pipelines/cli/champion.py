@@ -1,0 +1,75 @@
+"""`loanlens status`, `promote` and `rollback`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pipelines.cli import options
+from pipelines.workflow.names import Workspace, shown
+
+_Reason = Annotated[str | None, Option(metavar="TEXT", help="Kept with the decision.")]
+_MONTHS_SHOWN = 12
+
+
+def status(
+    portfolio: Annotated[str | None, Option(metavar="NAME", help="Default: every one.")] = None,
+) -> None:
+    """Show the champion, the last months' decisions, and what monitoring found."""
+    workspace = Workspace.around(Path.cwd())
+    chosen = [workspace.refitted(portfolio)] if portfolio else workspace.refitted_portfolios()
+
+    from pipelines.workflow.champions.history import months_of
+    from pipelines.workflow.champions.records import champion_of
+
+    row = "  {:9}{:13}{:7}{:13}{:19}{:11}{}".format
+    for name in chosen:
+        champion, months = champion_of(workspace, name), months_of(workspace, name)
+        print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
+        print(row("month", "challenger", "AUC", "calibration", "decision", "back-test", "drift"))
+        for own in months[-_MONTHS_SHOWN:]:
+            decision = own.decision
+            watched = (decision.of_incumbent, decision.drift) if decision else (None, None)
+            colours = ((found and found.colour) or "no data" for found in watched)
+            outcome = decision.outcome if decision else "undecided"
+            auc = f"{own.test['auc']:.3f}"
+            print(row(own.month, own.model, auc, own.calibration or "", outcome, *colours))
+        for decision in [own.decision for own in months if own.decision][-1:]:
+            for line in [
+                *decision.reasons,
+                *(f"{own.at}: {own.reason}" for own in decision.actions),
+            ]:
+                print(f"  {line}")
+        for staging in sorted(workspace.refits(name).glob(".*.staging")):
+            print(
+                f"  The refit of {staging.stem[1:]} is under way, or failed and can be run again."
+            )
+        if workspace.history_page(name).exists():
+            print(f"  History: {shown(workspace.history_page(name))}")
+
+
+def promote(
+    portfolio: options.Portfolio = None,
+    month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
+    model: Annotated[str | None, Option(metavar="NAME", help="Default: its challenger.")] = None,
+    reason: _Reason = None,
+    force: Annotated[bool, Option("--force", help="Even if it is red. Needs a reason.")] = False,
+) -> None:
+    """Approve the waiting challenger, or make another model the champion."""
+    workspace = Workspace.around(Path.cwd())
+    name = workspace.refitted(portfolio)
+
+    from pipelines.workflow.champions import by_hand
+
+    choice = by_hand.promote(workspace, name, month, model, reason=reason, force=force)
+    print(f"The champion of {name} is {choice}.")
+
+
+def rollback(portfolio: options.Portfolio = None, reason: _Reason = None) -> None:
+    """Go back to the champion before this one."""
+    workspace = Workspace.around(Path.cwd())
+    name = workspace.refitted(portfolio)
+
+    from pipelines.workflow.champions import by_hand
+
+    print(f"The champion of {name} is {by_hand.rollback(workspace, name, reason=reason)}.")

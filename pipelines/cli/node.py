@@ -1,0 +1,38 @@
+"""`loanlens node`."""
+
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.workflow.names import Workspace
+
+
+def node(
+    rank: Annotated[int, Option(min=1, help="This node's number. The refit runs on 0.")],
+) -> None:
+    """Lend this machine's devices to each training on several nodes, until stopped."""
+    from pipelines.models.ranks import MASTER_ENV, torchrun
+    from pipelines.workflow.params import read_params
+
+    training = read_params(Workspace.around(Path.cwd()).root).training
+    if rank >= training.num_nodes:
+        raise LoanlensError(f"--rank is {rank}, but training.num_nodes is {training.num_nodes}.")
+    master = os.environ.get(MASTER_ENV, "")
+    command = torchrun(master, nodes=training.num_nodes, node=rank, devices=training.devices)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    log.info(f"Waiting for trainings from {master}. Ctrl-C stops this.")
+    while True:
+        with subprocess.Popen(command) as ranks:
+            try:
+                # It also fails when it has waited its time, and is then simply started again.
+                time.sleep(5 if ranks.wait() else 0)
+            except KeyboardInterrupt:
+                ranks.terminate()
+                return

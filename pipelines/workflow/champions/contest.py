@@ -1,0 +1,95 @@
+"""Choosing a month's challenger, and testing it against the champion."""
+
+from scipy.special import ndtr
+
+from pipelines.storage import read_json
+from pipelines.validation.calibration import deviance
+from pipelines.validation.discrimination import compare_deviances
+from pipelines.workflow import names
+from pipelines.workflow.champions.records import Choice, Comparison, Decision, Outcome
+from pipelines.workflow.champions.refits import OpenRefit
+from pipelines.workflow.verdict_files import read_verdicts
+
+_LEAST_EVENTS = 20
+
+
+def contest(refit: OpenRefit, incumbent: Choice | None) -> Decision:
+    month, policy = refit.folder.name, refit.portfolio.promotion
+    model, reasons = _challenger(refit)
+    challenger, comparison, wins = model and Choice(month, model), None, model is not None
+    if model and incumbent:
+        earlier = OpenRefit(refit.folder.with_name(incumbent.month))
+        comparison, wins, reason = _compare(refit, model, earlier, incumbent)
+        reasons.append(reason)
+    elif model:
+        reasons.append("There was no champion to beat.")
+    outcome: Outcome = "kept" if incumbent else "no champion"
+    if wins:
+        outcome = "promoted" if policy.approval == "automatic" else "awaiting approval"
+    return Decision(
+        month=month,
+        outcome=outcome,
+        reasons=reasons,
+        challenger=challenger or None,
+        incumbent=incumbent,
+        comparison=comparison,
+    )
+
+
+def objection(refit: OpenRefit, model: str) -> str:
+    """Why a model may not be champion, or nothing."""
+    if not (verdicts := read_verdicts(refit.folder).get(model)):
+        return ""
+    data, calibration = verdicts["data_quality"], verdicts["calibration"]
+    if data.colour == "red" or (
+        data.colour == "amber" and not refit.portfolio.promotion.allow_warnings
+    ):
+        return f"The data is {data.colour}. {data.sentence}"
+    return f"The calibration of {model} is red. {calibration.sentence}" * (
+        calibration.colour == "red"
+    )
+
+
+def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
+    """Only one is tested: the best of several on the test loans would win by luck too often."""
+    metrics, reasons = read_json(refit.folder / names.METRICS), list[str]()
+    for model in sorted(metrics, key=lambda name: metrics[name]["validation"]["deviance"]):
+        if not (why := objection(refit, model)):
+            others = " of those that are not red" * bool(reasons)
+            return model, [*reasons, f"{model} has the lowest validation deviance{others}."]
+        reasons += [why] * (why not in reasons)
+    return None, [*reasons, "So there is no challenger."]
+
+
+def _compare(
+    refit: OpenRefit, model: str, earlier: OpenRefit, incumbent: Choice
+) -> tuple[Comparison | None, bool, str]:
+    loans, policy = refit.predictions(model), refit.portfolio.promotion
+    loans = loans[(loans.split == "test") & refit.new_to(earlier, "train", "validation")]
+    if (events := int(loans.bad.sum())) < _LEAST_EVENTS:
+        few = f"{events} events, and a comparison needs {_LEAST_EVENTS}"
+        return None, False, f"The test loans that {incumbent} did not learn from have {few}."
+    theirs = refit.tried(earlier, incumbent.model, refit.data.loans.loc[loans.index])
+    if theirs is None:
+        cause = f"{incumbent} has another outcome, or a column that this refit lacks"
+        return None, False, f"It cannot be compared: {cause}. Decide with `loanlens promote`."
+    gap = compare_deviances(
+        loans.bad, loans.pd, theirs, weight=loans.weight, sampled=refit.data.summary.sampled
+    )
+    old = deviance(loans.bad, theirs, weight=loans.weight)
+    found = Comparison(
+        rows=len(loans),
+        events=events,
+        champion_deviance=old,
+        challenger_deviance=old + gap.value,
+        p_value=float(ndtr(gap.value / gap.std_error)) if gap.std_error else 1.0,
+    )
+    is_sure, is_enough = found.p_value < policy.significance, -gap.value >= policy.least_gain * old
+    verdict = "better" if is_enough else "better by less than promotion.least_gain"
+    verdict = verdict if is_sure else "not shown to be better"
+    reason = (
+        f"On {found.rows:,} rows that neither learned from, its deviance is "
+        f"{found.challenger_deviance:.4f} against {old:.4f} for {incumbent} "
+        f"(p {found.p_value:.3f}): {verdict}."
+    )
+    return found, is_sure and is_enough, reason

@@ -1,0 +1,47 @@
+"""A portfolio's months side by side, for the history page and for `loanlens status`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pipelines.storage import read_json, write_text
+from pipelines.validation.performance import best_model
+from pipelines.workflow import names
+from pipelines.workflow.champions.records import Choice, Decision, line_after, read_decisions
+from pipelines.workflow.verdict_files import read_verdicts
+
+
+@dataclass(frozen=True)
+class Month:
+    month: str
+    model: str
+    """The challenger or, if there was none, the best model."""
+    test: dict[str, Any]
+    """Its entry in metrics.json."""
+    calibration: str | None
+    decision: Decision | None
+    champion: Choice | None
+    """As the month ended."""
+
+
+def months_of(workspace: names.Workspace, portfolio: str) -> list[Month]:
+    decisions, line, months = read_decisions(workspace, portfolio), list[Choice](), []
+    for month in workspace.sealed_months(portfolio):
+        folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
+        metrics = read_json(folder / names.METRICS)
+        model = decision.challenger.model if decision and decision.challenger else ""
+        model = model if model in metrics else best_model(metrics)
+        line = line_after(line, decision) if decision else line
+        verdict = read_verdicts(folder).get(model, {}).get("calibration")
+        colour, champion = verdict.colour if verdict else None, line[-1] if line else None
+        months.append(Month(month, model, metrics[model]["test"], colour, decision, champion))
+    return months
+
+
+def write_history(workspace: names.Workspace, portfolio: str) -> None:
+    from pipelines.report.history import history_page
+    from pipelines.workflow.params import read_params
+
+    months = months_of(workspace, portfolio)
+    source = read_params(workspace.sealed(portfolio, months[-1].month)).portfolios[portfolio].source
+    page = history_page(portfolio, months, simulated=source.simulated or bool(source.simulate))
+    write_text(workspace.history_page(portfolio), page)

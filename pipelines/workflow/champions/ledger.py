@@ -1,0 +1,181 @@
+"""Taking the decisions in month order, and keeping champion.json and the history page in step."""
+
+from collections.abc import Collection
+
+from pipelines.quality.results import CheckResult
+from pipelines.storage import read_json, remove_folder, write_json
+from pipelines.validation.performance import best_model
+from pipelines.workflow import names
+from pipelines.workflow.alerts import alert
+from pipelines.workflow.champions.contest import contest
+from pipelines.workflow.champions.history import write_history
+from pipelines.workflow.champions.monitoring import backtest, drift
+from pipelines.workflow.champions.records import (
+    CHECKS,
+    Choice,
+    Decision,
+    champion_of,
+    fingerprint,
+    line_after,
+    read_decisions,
+    write_decision,
+)
+from pipelines.workflow.champions.refits import OpenRefit
+from pipelines.workflow.verdict_files import read_verdicts
+
+_MOST_BACKTESTS = 5
+
+
+def settle(workspace: names.Workspace, portfolio: str, *, awaited: Collection[str] = ()) -> None:
+    """Decide each sealed month that is undecided or was replaced. The caller holds the lock.
+
+    A new month waits while an earlier one among `awaited` is not sealed.
+    """
+    months = workspace.sealed_months(portfolio)
+    decisions = read_decisions(workspace, portfolio) or _carry_over(workspace, portfolio)
+    newest, line, champions = max(decisions, default=""), list[Choice](), list[Choice]()
+    reasons: list[str] = []
+    for month in months:
+        old, incumbent = decisions.get(month), line[-1] if line else None
+        if not old and any(own < month and own not in months for own in awaited) and month > newest:
+            break
+        basis = [
+            fingerprint(workspace, portfolio, own)
+            for own in (month, incumbent and incumbent.month)
+            if own
+        ]
+        decision = old
+        if (old and old.outcome == "late") or (not old and month < newest):
+            decision = old or Decision(
+                month=month, outcome="late", reasons=["Later months were decided already."]
+            )
+        elif (
+            not old
+            or old.fingerprints != basis[: len(old.fingerprints)]
+            or _lost_its_incumbent(old, incumbent)
+        ):
+            decision = _decide(workspace, portfolio, month, incumbent, champions)
+            decision = _in_place_of(
+                old, decision.model_copy(update={"fingerprints": basis}), workspace, portfolio
+            )
+            _raise_alarm(workspace, portfolio, decision)
+        assert decision
+        if decision is not old:
+            write_decision(workspace, portfolio, decision)
+        line = line_after(line, decision)
+        if line[-1:] != ([incumbent] if incumbent else []):
+            champions += line[-1:]
+            reasons = [decision.actions[-1].reason] if decision.actions else decision.reasons
+
+    if line:
+        write_json(
+            workspace.champion_file(portfolio), vars(line[-1]) | {"reason": " ".join(reasons)}
+        )
+    else:
+        workspace.champion_file(portfolio).unlink(missing_ok=True)
+    for month in months:
+        remove_folder(workspace.former(portfolio, month))
+    write_history(workspace, portfolio)
+
+
+def outcome_of(
+    workspace: names.Workspace, portfolio: str, month: str
+) -> tuple[str, list[CheckResult]]:
+    """A line for the log, and the results of `CHECKS`."""
+    decision, champion = (
+        read_decisions(workspace, portfolio).get(month),
+        champion_of(workspace, portfolio),
+    )
+    state = f"the champion is {champion}" if champion else "there is no champion"
+    findings = {"champion": ("green", "") if champion else ("red", "There is no champion.")}
+    if decision is None:
+        summary = "its decision waits for an earlier month of the backfill"
+        findings = dict.fromkeys(CHECKS, ("amber", "Not decided yet: see the history page."))
+    else:
+        outcome = f" ({decision.outcome})" * (decision.outcome != "no champion")
+        summary = f"{state}{outcome}. `loanlens status` says why."
+        for name, found in (("backtest", decision.of_incumbent), ("drift", decision.drift)):
+            findings[name] = (
+                (found.colour or "amber", found.sentence) if found else ("amber", "No data.")
+            )
+    return summary, [
+        CheckResult(
+            name=name,
+            description=CHECKS[name],
+            severity="critical" if colour == "red" else "warning",
+            findings=[sentence] * (colour != "green"),
+        )
+        for name, (colour, sentence) in findings.items()
+    ]
+
+
+def _lost_its_incumbent(old: Decision, incumbent: Choice | None) -> bool:
+    return old.outcome != "carried over" and old.incumbent != incumbent
+
+
+def _decide(
+    workspace: names.Workspace,
+    portfolio: str,
+    month: str,
+    incumbent: Choice | None,
+    champions: list[Choice],
+) -> Decision:
+    refit = OpenRefit(workspace.sealed(portfolio, month))
+    best = Choice(month, best_model(read_json(refit.folder / names.METRICS)))
+    watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
+    monitoring = {
+        "backtests": [backtest(refit, own) for own in watched],
+        "drift": drift(refit, incumbent or best),
+    }
+    return contest(refit, incumbent).model_copy(update=monitoring)
+
+
+def _in_place_of(
+    old: Decision | None, new: Decision, workspace: names.Workspace, portfolio: str
+) -> Decision:
+    """The old one stays on record, and a choice made by hand stands if its model does."""
+    if old is None:
+        return new
+    standing = [
+        action
+        for action in old.actions
+        if action.fingerprint == fingerprint(workspace, portfolio, action.champion.month)
+    ]
+    earlier = [*old.superseded, old.model_dump(mode="json", exclude={"superseded"})]
+    return new.model_copy(update={"actions": standing, "superseded": earlier})
+
+
+def _carry_over(workspace: names.Workspace, portfolio: str) -> dict[str, Decision]:
+    """A workspace of format 1 has a champion, and no decisions."""
+    if not (champion := champion_of(workspace, portfolio)):
+        return {}
+    folder = workspace.former(portfolio, champion.month)
+    if folder.exists() or champion.month not in workspace.sealed_months(portfolio):
+        return {}
+    decision = Decision(
+        month=champion.month,
+        outcome="carried over",
+        challenger=champion,
+        reasons=["It was the champion before decisions were recorded."],
+        fingerprints=[fingerprint(workspace, portfolio, champion.month)],
+    )
+    write_decision(workspace, portfolio, decision)
+    return {champion.month: decision}
+
+
+def _raise_alarm(workspace: names.Workspace, portfolio: str, decision: Decision) -> None:
+    folder = workspace.sealed(portfolio, decision.month)
+    model = (
+        decision.challenger.model
+        if decision.challenger
+        else best_model(read_json(folder / names.METRICS))
+    )
+    found = {
+        **{f"{model}, {area}": own for area, own in read_verdicts(folder).get(model, {}).items()},
+        f"Back-test of {decision.incumbent}": decision.of_incumbent,
+        "Drift": decision.drift,
+    }
+    if red := [
+        f"{name}: {own.sentence}" for name, own in found.items() if own and own.colour == "red"
+    ]:
+        alert(workspace, "red verdict", portfolio, decision.month, " ".join(red))

@@ -1,0 +1,85 @@
+"""How champions fare on loans that matured after their refit, and whether new loans drift."""
+
+import numpy as np
+import pandas as pd
+
+from pipelines.validation.assessment import assess_calibration, by_segment
+from pipelines.validation.discrimination import auc
+from pipelines.validation.stability import LEAST_LOANS, psi, score_psi
+from pipelines.validation.verdicts import calibration_verdict, stability_verdict
+from pipelines.workflow.champions.records import Backtest, Choice, Drift
+from pipelines.workflow.champions.refits import OpenRefit
+from pipelines.workflow.reviewing import graded, words_of
+from pipelines.workflow.stores import read_surroundings
+
+# Older loans would dilute a recent break.
+_MONTHS_BACK = 12
+_UNREADABLE = "No data: the model has another outcome, or a column that this refit lacks."
+
+
+def backtest(refit: OpenRefit, champion: Choice) -> Backtest:
+    earlier, outcomes = OpenRefit(refit.folder.with_name(champion.month)), refit.data.outcomes
+    is_old = outcomes.vintage <= outcomes.vintage.max() - pd.DateOffset(months=_MONTHS_BACK)
+    loans = outcomes[refit.new_to(earlier, "train", "validation", "test") & ~is_old]
+    if loans.empty:
+        return Backtest(champion=champion, sentence="No data: no loan has matured since.")
+    pds = refit.tried(earlier, champion.model, refit.data.loans.loc[loans.index])
+    if pds is None:
+        return Backtest(champion=champion, sentence=_UNREADABLE)
+    portfolio, scale, words = refit.portfolio, refit.params.scoring, words_of(refit.portfolio)
+    loans = graded(loans.assign(pd=pds), scale, portfolio)
+    groupings = {"grade": pd.Categorical(loans.grade, list(scale.grades))}
+    if loans.vintage.notna().all():
+        groupings[words.vintage] = by_segment(loans.vintage)
+    found = assess_calibration(
+        loans,
+        groupings,
+        sampled=refit.data.summary.sampled,
+        correlation=portfolio.validation.correlation,
+    )
+    return Backtest(
+        champion=champion,
+        **vars(calibration_verdict(found, portfolio.validation, words)),
+        rows=len(loans),
+        events=int(loans.bad.sum()),
+        observed=found.overall.observed,
+        predicted=found.overall.predicted,
+        auc=auc(loans.bad, pds, weight=loans.weight) if loans.bad.nunique() > 1 else None,
+    )
+
+
+def drift(refit: OpenRefit, choice: Choice) -> Drift:
+    """Of the loans originated in the refit's month; for a panel, of its last period's rows."""
+    around, panel = read_surroundings(refit.folder, refit.data), refit.portfolio.panel
+    start = (pd.Period(refit.folder.name) - (panel.step - 1 if panel else 0)).start_time
+    new = around.history[around.history.vintage >= start]
+    if len(new) < LEAST_LOANS:
+        said = (
+            f"only {len(new)} new loans, and a PSI needs {LEAST_LOANS}"
+            if len(new)
+            else "no new loans"
+        )
+        return Drift(model=choice, sentence=f"No data: {said}.", rows=len(new))
+    earlier = OpenRefit(refit.folder.with_name(choice.month))
+    loans = pd.concat([own[own.index.isin(new.index)] for own in (refit.data.loans, around.young)])
+    if (pds := refit.tried(earlier, choice.model, loans)) is None:
+        return Drift(model=choice, sentence=_UNREADABLE, rows=len(new))
+    train = earlier.predictions(choice.model).query("split == 'train'")
+    score = score_psi(train.pd, pds, reference_weight=train.weight, weight=new.weight)
+    features = {} if panel else _feature_psis(earlier, train.weight, loans, new.weight)
+    verdict = stability_verdict({f"new {words_of(refit.portfolio).loan}s": score}, features)
+    return Drift(model=choice, **vars(verdict), rows=len(new), psi=score, features=features)
+
+
+def _feature_psis(
+    earlier: OpenRefit, train_weight: pd.Series, loans: pd.DataFrame, weight: pd.Series
+) -> dict[str, float]:
+    features = earlier.features
+    sets = [
+        (features.prepare(earlier.data.loans.loc[train_weight.index]), train_weight),
+        (features.prepare(loans), weight),
+    ]
+    return {
+        name: psi(*(np.bincount(bins.index(own[name]), w, bins.unseen + 1) for own, w in sets))
+        for name, bins in features.bins.items()
+    }

@@ -1,0 +1,145 @@
+"""The decisions as they are stored, one file a month, and the champion that follows from them."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import Field
+
+from pipelines.errors import LoanlensError
+from pipelines.sections import Section
+from pipelines.storage import read_json, write_json
+from pipelines.workflow import names
+
+FORMAT_VERSION = 1
+CHECKS = {
+    "champion": "There is a champion to score with.",
+    "backtest": "The champion's predictions match the loans that have matured since its refit.",
+    "drift": "The month's new loans look like those that the champion learned from.",
+}
+"""Dagster's checks on a sealed refit."""
+Colour = Literal["green", "amber", "red"]
+Outcome = Literal["promoted", "kept", "awaiting approval", "no champion", "late", "carried over"]
+
+
+@dataclass(frozen=True)
+class Choice:
+    month: str
+    model: str
+
+    def __str__(self) -> str:
+        return f"{self.model} of {self.month}"
+
+
+class Comparison(Section):
+    """On the same loans, which neither model learned from."""
+
+    rows: int
+    events: int
+    champion_deviance: float
+    challenger_deviance: float
+    p_value: float
+
+
+class Backtest(Section):
+    """An earlier champion on the loans that have matured since its refit."""
+
+    champion: Choice
+    colour: Colour | None = None
+    """None for no data."""
+    sentence: str
+    rows: int = 0
+    events: int = 0
+    observed: float | None = None
+    predicted: float | None = None
+    auc: float | None = None
+
+
+class Drift(Section):
+    """The month's new loans against those that a model learned from."""
+
+    model: Choice
+    colour: Colour | None = None
+    sentence: str
+    rows: int = 0
+    psi: float | None = None
+    features: dict[str, float] = Field(default_factory=dict)
+
+
+class Action(Section):
+    kind: Literal["promote", "rollback"]
+    champion: Choice
+    fingerprint: str
+    reason: str
+    at: str
+
+
+class Decision(Section):
+    format_version: int = FORMAT_VERSION
+    month: str
+    outcome: Outcome
+    reasons: list[str]
+    challenger: Choice | None = None
+    incumbent: Choice | None = None
+    comparison: Comparison | None = None
+    backtests: list[Backtest] = Field(default_factory=list)
+    drift: Drift | None = None
+    actions: list[Action] = Field(default_factory=list)
+    """Changes made by hand while this was the newest decision."""
+    fingerprints: list[str] = Field(default_factory=list)
+    """Of this refit and the incumbent's. If one changes, the decision is taken again."""
+    superseded: list[dict[str, Any]] = Field(default_factory=list)
+
+    @property
+    def of_incumbent(self) -> Backtest | None:
+        return next((own for own in self.backtests if own.champion == self.incumbent), None)
+
+
+def fingerprint(workspace: names.Workspace, portfolio: str, month: str) -> str:
+    """Frozen settings hold the data's hash, so they tell a refit from its replacement."""
+    file = workspace.sealed(portfolio, month) / names.PARAMS_FILE
+    content = file.read_bytes().replace(b"\r", b"") if file.exists() else b""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def read_decisions(workspace: names.Workspace, portfolio: str) -> dict[str, Decision]:
+    """By month, oldest first."""
+    decisions = {}
+    for file in sorted(workspace.decisions(portfolio).glob("*.json")):
+        try:
+            content = read_json(file)
+            if not (is_newer := content["format_version"] > FORMAT_VERSION):
+                decisions[file.stem] = Decision.model_validate(content)
+        except (ValueError, KeyError, TypeError):
+            raise LoanlensError(f"{file} is damaged. Restore it from git.") from None
+        if is_newer:
+            raise LoanlensError(
+                f"{file} has a newer format than this version reads. Upgrade Loanlens."
+            )
+    return decisions
+
+
+def write_decision(workspace: names.Workspace, portfolio: str, decision: Decision) -> None:
+    file = workspace.decisions(portfolio) / f"{decision.month}.json"
+    write_json(file, decision.model_dump(mode="json"))
+
+
+def line_after(line: list[Choice], decision: Decision) -> list[Choice]:
+    """The champions that a rollback would go back through. The last is the one in use."""
+    if decision.challenger and decision.outcome in ("promoted", "carried over"):
+        line = [*line, decision.challenger]
+    for action in decision.actions:
+        before = line[:-1] if action.kind == "rollback" else line
+        line = before if before[-1:] == [action.champion] else [*before, action.champion]
+    return line
+
+
+def champion_of(workspace: names.Workspace, portfolio: str) -> Choice | None:
+    file = workspace.champion_file(portfolio)
+    if not file.is_file():
+        return None
+    try:
+        content = read_json(file)
+        return Choice(content["month"], content["model"])
+    except (ValueError, KeyError, TypeError):
+        raise LoanlensError(f"{file} is damaged. Restore it from git, or refit again.") from None

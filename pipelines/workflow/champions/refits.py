@@ -1,0 +1,78 @@
+"""A sealed refit, opened so that its models can be tried on another's loans."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.models.catalog import load
+from pipelines.workflow import names
+from pipelines.workflow.params import Params, Portfolio, read_params
+from pipelines.workflow.reviewing import predictions_for
+from pipelines.workflow.sealed import require_files
+from pipelines.workflow.stores import Validated, read_features, read_validated
+
+
+@dataclass(frozen=True)
+class OpenRefit:
+    folder: Path
+
+    @cached_property
+    def params(self) -> Params:
+        return read_params(self.folder)
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.params.portfolios[self.params.choose(None)]
+
+    @cached_property
+    def data(self) -> Validated:
+        require_files(self.folder, names.VALIDATED, names.FEATURES)
+        return read_validated(self.folder)
+
+    @cached_property
+    def features(self) -> FeatureSet:
+        return read_features(self.folder)
+
+    def model(self, name: str) -> Any:
+        require_files(self.folder, names.bundle_of(name))
+        return load(self.folder / names.bundle_of(name))
+
+    def predictions(self, model: str) -> pd.DataFrame:
+        require_files(self.folder, names.predictions_of(model))
+        return pd.read_parquet(self.folder / names.predictions_of(model))
+
+    def tried(self, earlier: "OpenRefit", model: str, loans: pd.DataFrame) -> np.ndarray | None:
+        """The PDs that its model gives some of these loans; None if it predicts something else,
+        or reads a column that they lack."""
+        if earlier.event != self.event:
+            return None
+        return predictions_for(earlier.model(model), loans, self.features)
+
+    @property
+    def event(self) -> Any:
+        outcome, panel = self.portfolio.outcome, self.portfolio.panel
+        return sorted(outcome.bad), outcome.horizon, panel and (panel.step, sorted(panel.events))
+
+    def new_to(self, earlier: "OpenRefit", *splits: str) -> np.ndarray:
+        """Which of this refit's loans are in none of those sets of the earlier one."""
+        now, then = self.data.outcomes, earlier.data.outcomes
+        known = then.split.isin(splits)
+        is_by_loan = self.portfolio.panel and earlier.portfolio.split.by == "loan"
+        if now.vintage.notna().all() and then.vintage.notna().all():
+            is_later = now.vintage > then.vintage[known].max()
+            return np.asarray(
+                ~now.id.isin(then.id[known]) if is_by_loan and "test" not in splits else is_later
+            )
+        if self.portfolio.outcome.id and earlier.portfolio.outcome.id:
+            return np.asarray(~now.id.isin(then.id[known]))
+        shared = self.data.loans.columns.intersection(earlier.data.loans.columns)
+        ours, theirs = (
+            pd.util.hash_pandas_object(own.data.loans[shared], index=False)
+            for own in (self, earlier)
+        )
+        return np.asarray(~ours.isin(theirs[known]))

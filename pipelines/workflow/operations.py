@@ -1,0 +1,62 @@
+"""The sections of params.yaml that say when refits run, and what follows from them."""
+
+import calendar
+from datetime import datetime, timedelta
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from pipelines.errors import quoted
+from pipelines.sections import Section
+
+_SHORTEST_MONTH = 28
+
+
+class Schedule(Section):
+    day: Annotated[int, Field(ge=1, le=31)] = 3
+    """In a shorter month, its last."""
+    hour: Annotated[int, Field(ge=0, le=23)] = 2
+    minute: Annotated[int, Field(ge=0, le=59)] = 0
+    time_zone: str = "UTC"
+    enabled: bool = True
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{quoted(name)} is no time zone; one is Europe/Amsterdam.") from None
+        return name
+
+    @property
+    def cron(self) -> str:
+        days = self.day if self.day <= _SHORTEST_MONTH else f"{_SHORTEST_MONTH}-{self.day}"
+        return f"{self.minute} {self.hour} {days} * *"
+
+    def month_due(self, tick: datetime) -> str | None:
+        """The month just ended, if `tick` falls on the day.
+
+        >>> Schedule(day=31).month_due(datetime.fromisoformat("2027-02-28T02:00Z"))
+        '2027-01'
+        """
+        now = tick.astimezone(ZoneInfo(self.time_zone))
+        if now.day != min(self.day, calendar.monthrange(now.year, now.month)[1]):
+            return None
+        return f"{now.replace(day=1) - timedelta(days=1):%Y-%m}"
+
+
+class Alerts(Section):
+    webhook_env: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*$")] = "LOANLENS_WEBHOOK_URL"
+    """The variable that holds the URL, which is a secret."""
+
+
+class Promotion(Section):
+    approval: Literal["automatic", "manual"] = "automatic"
+    significance: Annotated[float, Field(gt=0, le=0.5)] = 0.025
+    """Of the one-sided paired test that the challenger's deviance is lower."""
+    least_gain: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """As a share of the champion's deviance."""
+    allow_warnings: bool = True
+    """Whether data with an amber verdict counts as passing its checks."""

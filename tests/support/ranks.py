@@ -1,0 +1,35 @@
+"""Work for every rank that reports what each of them saw."""
+
+from dataclasses import dataclass
+
+import torch
+
+from pipelines.models.training import Learner
+
+
+@dataclass
+class Observed:
+    lessons: list
+
+    def __call__(self):
+        """For each lesson and rank: the batches that it trained on, its weights, and its result."""
+        shard, results = Learner.shard, []
+        for lesson in self.lessons:
+            seen = []
+
+            def watched(learner, batch, seen=seen):
+                rows = shard(learner, batch)
+                seen.extend([rows] * learner.trainer.training)
+                return rows
+
+            Learner.shard = watched
+            try:
+                result = lesson()
+            finally:
+                Learner.shard = shard
+            own = (seen, lesson.network.state_dict(), result)
+            ranks = [own] * lesson.ranks
+            if lesson.ranks > 1:
+                torch.distributed.all_gather_object(ranks, own)
+            results.append(ranks)
+        return results
