@@ -13,6 +13,7 @@ stages:
     outs:
       - work/consumer/raw:
           persist: true
+          cache: false
   consumer-validated_loans:
     desc: Loans that passed the checks, with their outcome as known that month, in three sets.
     cmd: loanlens step validated_loans --portfolio consumer
@@ -29,8 +30,10 @@ stages:
     outs:
       - work/consumer/validated:
           persist: true
+          cache: false
       - work/consumer/quarantine.csv:
           persist: true
+          cache: false
   consumer-woe_features:
     desc: Preparation, bins, WOE and the networks' encodings, learned from the training loans.
     cmd: loanlens step woe_features --portfolio consumer
@@ -42,6 +45,7 @@ stages:
     outs:
       - work/consumer/features:
           persist: true
+          cache: false
   consumer-scorecard:
     desc: A logistic regression on weight-of-evidence bins, with points for each bin.
     cmd: loanlens step scorecard --portfolio consumer
@@ -55,8 +59,10 @@ stages:
     outs:
       - work/consumer/models/scorecard:
           persist: true
+          cache: false
       - work/consumer/predictions/scorecard.parquet:
           persist: true
+          cache: false
   consumer-localglmnet:
     desc: A logit whose coefficients come from a network, so each prediction splits by feature.
     cmd: loanlens step localglmnet --portfolio consumer
@@ -70,8 +76,10 @@ stages:
     outs:
       - work/consumer/models/localglmnet:
           persist: true
+          cache: false
       - work/consumer/predictions/localglmnet.parquet:
           persist: true
+          cache: false
   consumer-tlfn:
     desc: A feed-forward network with two hidden layers.
     cmd: loanlens step tlfn --portfolio consumer
@@ -85,8 +93,10 @@ stages:
     outs:
       - work/consumer/models/tlfn:
           persist: true
+          cache: false
       - work/consumer/predictions/tlfn.parquet:
           persist: true
+          cache: false
   consumer-dropout:
     desc: A network that keeps dropout on when predicting, so each PD comes with a spread.
     cmd: loanlens step dropout --portfolio consumer
@@ -100,8 +110,10 @@ stages:
     outs:
       - work/consumer/models/dropout:
           persist: true
+          cache: false
       - work/consumer/predictions/dropout.parquet:
           persist: true
+          cache: false
   consumer-hybrid:
     desc: The dropout network where it is sure, and the logit elsewhere.
     cmd: loanlens step hybrid --portfolio consumer
@@ -115,8 +127,10 @@ stages:
     outs:
       - work/consumer/models/hybrid:
           persist: true
+          cache: false
       - work/consumer/predictions/hybrid.parquet:
           persist: true
+          cache: false
   consumer-calibration_report:
     desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio consumer
@@ -138,10 +152,13 @@ stages:
     outs:
       - work/consumer/report.html:
           persist: true
+          cache: false
       - work/consumer/report.json:
           persist: true
+          cache: false
       - work/consumer/losses.parquet:
           persist: true
+          cache: false
     metrics:
       - work/consumer/metrics.json:
           persist: true
@@ -152,11 +169,13 @@ stages:
     plots:
       - work/consumer/plots/reliability.csv:
           persist: true
+          cache: false
           x: predicted
           y: observed
           title: Reliability
       - work/consumer/plots/roc.csv:
           persist: true
+          cache: false
           x: goods_caught
           y: bads_caught
           title: ROC
@@ -173,6 +192,7 @@ stages:
     outs:
       - work/mortgage/raw:
           persist: true
+          cache: false
   mortgage-validated_loans:
     desc: Loans that passed the checks, with their outcome as known that month, in three sets.
     cmd: loanlens step validated_loans --portfolio mortgage
@@ -189,8 +209,10 @@ stages:
     outs:
       - work/mortgage/validated:
           persist: true
+          cache: false
       - work/mortgage/quarantine.csv:
           persist: true
+          cache: false
   mortgage-woe_features:
     desc: Preparation, bins, WOE and the networks' encodings, learned from the training loans.
     cmd: loanlens step woe_features --portfolio mortgage
@@ -202,6 +224,7 @@ stages:
     outs:
       - work/mortgage/features:
           persist: true
+          cache: false
   mortgage-scorecard:
     desc: Each event's log-odds against none is linear in the features.
     cmd: loanlens step scorecard --portfolio mortgage
@@ -215,8 +238,10 @@ stages:
     outs:
       - work/mortgage/models/scorecard:
           persist: true
+          cache: false
       - work/mortgage/predictions/scorecard.parquet:
           persist: true
+          cache: false
   mortgage-dropout:
     desc: One dropout network for each event, trained on undersampled rows.
     cmd: loanlens step dropout --portfolio mortgage
@@ -230,8 +255,10 @@ stages:
     outs:
       - work/mortgage/models/dropout:
           persist: true
+          cache: false
       - work/mortgage/predictions/dropout.parquet:
           persist: true
+          cache: false
   mortgage-hybrid:
     desc: The dropout network where it is sure, and the logit elsewhere.
     cmd: loanlens step hybrid --portfolio mortgage
@@ -245,8 +272,10 @@ stages:
     outs:
       - work/mortgage/models/hybrid:
           persist: true
+          cache: false
       - work/mortgage/predictions/hybrid.parquet:
           persist: true
+          cache: false
   mortgage-calibration_report:
     desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio mortgage
@@ -264,8 +293,10 @@ stages:
     outs:
       - work/mortgage/report.html:
           persist: true
+          cache: false
       - work/mortgage/report.json:
           persist: true
+          cache: false
     metrics:
       - work/mortgage/metrics.json:
           persist: true
@@ -276,11 +307,13 @@ stages:
     plots:
       - work/mortgage/plots/reliability.csv:
           persist: true
+          cache: false
           x: predicted
           y: observed
           title: Reliability
       - work/mortgage/plots/roc.csv:
           persist: true
+          cache: false
           x: goods_caught
           y: bads_caught
           title: ROC

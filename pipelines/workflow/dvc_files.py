@@ -1,10 +1,12 @@
 """The dvc.yaml of the working pipeline and of a sealed refit, from the step graph."""
 
 import glob
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pipelines.errors import LoanlensError
+from pipelines.storage import write_text
 from pipelines.workflow import names
 from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
 from pipelines.workflow.params import Params, read_params
@@ -13,7 +15,8 @@ from pipelines.workflow.yaml_files import read_yaml, write_yaml
 DVC_FILE = "dvc.yaml"
 _COMMAND = "loanlens step"
 METRIC_FILES = (names.METRICS, names.VERDICTS)
-"""Kept by git, and not in DVC's cache."""
+# The working pipeline's other outputs hold loans.
+_NOT_FOR_GIT = ("/work/*/*", *(f"!/work/*/{name}" for name in (*METRIC_FILES, "plots/")))
 _PLOTS = {
     names.RELIABILITY_PLOT: {"x": "predicted", "y": "observed", "title": "Reliability"},
     names.ROC_PLOT: {"x": "goods_caught", "y": "bads_caught", "title": "ROC"},
@@ -39,7 +42,15 @@ def write_working_pipeline(root: Path) -> None:
     theirs = {name: stage for name, stage in content["stages"].items() if not _is_ours(stage)}
     heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
     content["stages"] = _working_stages(root) | theirs
+    ignore(root, _NOT_FOR_GIT)
     write_yaml(root / DVC_FILE, content, heading=heading)
+
+
+def ignore(root: Path, patterns: Sequence[str]) -> None:
+    file = root / ".gitignore"
+    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
+    if new := [pattern for pattern in patterns if pattern not in lines]:
+        write_text(file, "\n".join([*lines, *new]) + "\n")
 
 
 def require_current_pipeline(root: Path) -> None:
@@ -85,7 +96,8 @@ def _working_stages(root: Path) -> dict[str, Any]:
                 deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"
             # DVC would delete the last good outputs before it knows that the step will succeed.
-            stage = _stage(step, command, deps, keys, prefix, {"persist": True})
+            # In the cache, outputs that were never made or pushed would fail a plain `dvc pull`.
+            stage = _stage(step, command, deps, keys, prefix, {"persist": True, "cache": False})
             if unwatched and not step.inputs:
                 stage["always_changed"] = True
             stages[f"{name}-{step.name}"] = stage

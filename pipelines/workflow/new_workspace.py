@@ -12,8 +12,7 @@ from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
-from pipelines.storage import write_text
-from pipelines.workflow.dvc_files import write_working_pipeline
+from pipelines.workflow.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.params import FORMAT_VERSION, Params, Portfolio, read_params
 from pipelines.workflow.versioning import start_repositories
@@ -156,9 +155,7 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio]) -> None:
     content["portfolios"].update({name: _section(own) for name, own in portfolios.items()})
     write_yaml(file, content, heading=heading)
     write_working_pipeline(root)
-    ignore = root / ".gitignore"
-    lines = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
-    write_text(ignore, "\n".join(dict.fromkeys([*lines, *_IGNORED])) + "\n")
+    ignore(root, _IGNORED)
 
 
 def _shared_sections(params: Params) -> Any:

@@ -67,7 +67,8 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
         command = [BIN / "loanlens", "refit", "--from", MONTHS[0], "--to", MONTHS[-1]]
         with subprocess.Popen(command, cwd=root, stderr=subprocess.PIPE, text=True) as backfill:
             try:
-                wait_until(lambda: any(root.glob("refits/book/.*/.finished/scorecard.json")))
+                wait_until(lambda: backfill.poll() or any(root.glob("*/*/.*/*/scorecard.json")))
+                assert backfill.poll() is None, backfill.stderr.read()
                 victim = wait_until(
                     lambda: next((own for own in workers if _holds_a_step(own)), None)
                 )

@@ -21,6 +21,6 @@ def book_with_break(
             "bureau_score": (690 + 50 * x).round(),
             "utilisation": expit(z).round(3),
             "status": np.where(is_bad, "default", "performing"),
-            "default_date": pd.Series((vintage + 6).astype("datetime64[s]"))[is_bad],
+            "default_date": pd.Series((vintage + 6).astype("datetime64[s]")).where(is_bad),
         }
     )

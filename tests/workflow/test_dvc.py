@@ -86,3 +86,4 @@ def test_an_experiment_sets_a_parameter(workspace):
         "book-woe_features",
     )
     assert "[-inf, inf)" in (workspace / "work/book/features/bins.csv").read_text()
+    assert "loans.parquet" not in run(workspace, "git", "log", "--all", "--name-only")

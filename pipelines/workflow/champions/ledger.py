@@ -63,9 +63,10 @@ def settle(workspace: names.Workspace, portfolio: str, *, awaited: Collection[st
         if decision is not old:
             write_decision(workspace, portfolio, decision)
         line = line_after(line, decision)
-        if line[-1:] != ([incumbent] if incumbent else []):
-            champions += line[-1:]
-            reasons = [decision.actions[-1].reason] if decision.actions else decision.reasons
+        if decision.challenger and decision.outcome in ("promoted", "carried over"):
+            champions, reasons = [*champions, decision.challenger], decision.reasons
+        for action in decision.actions:
+            champions, reasons = [*champions, action.champion], [action.reason]
 
     if line:
         write_json(
