@@ -1,6 +1,7 @@
 """`loanlens refit`: one Dagster run for each portfolio and month."""
 
 import re
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
@@ -30,13 +31,18 @@ def refit(
     replace: bool = False,
     first: str | None = None,
     last: str | None = None,
+    part_of: str | None = None,
 ) -> None:
+    """`part_of` lists the months of the backfill that started this process for one of them."""
     for flag, value in (("month", month), ("from", first), ("to", last)):
         if value is not None and not re.fullmatch(MONTH_PATTERN, value):
             raise LoanlensError(f"--{flag} is {quoted(value)}. Write it as 2012-12.")
     if (month and (first or last)) or (last and not first):
         raise LoanlensError("Give either --month, or --from with or without --to.")
     workspace = names.Workspace.around(Path.cwd())
+    if portfolio and month and part_of:
+        own = MonthlyRefit(workspace, portfolio, month, replace, backfill=tuple(part_of.split()))
+        raise typer.Exit(int(not _attempt(own)))
     params = read_params(workspace.root)
     chosen = list(params.portfolios) if portfolio is None else [params.choose(portfolio)]
     succeeded = True
@@ -48,7 +54,7 @@ def refit(
         except (LoanlensError, OSError) as error:
             succeeded = _failed(workspace, name, "", error, f" in {name}" * (len(chosen) > 1))
             continue
-        refits = [MonthlyRefit(workspace, name, own, replace, backfill=months) for own in months]
+        refits = [MonthlyRefit(workspace, name, one, replace, backfill=months) for one in months]
         with locked(workspace, f"{name}.refit"):
             succeeded &= _refit_all(refits, is_named=len(chosen) > 1)
     raise typer.Exit(int(not succeeded))
@@ -62,27 +68,32 @@ def _months(first: str, last: str) -> tuple[str, ...]:
     return tuple(map(str, pd.period_range(first, last, freq="M")))
 
 
-def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
-    def attempt(own: MonthlyRefit) -> bool:
-        try:
-            launch(own)
-        except (LoanlensError, OSError) as error:
-            place = f" in {own.portfolio}" * is_named + f" for {own.month}" * (len(refits) > 1)
-            return _failed(own.workspace, own.portfolio, own.month, error, place)
-        except Exception as error:
-            alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
-            raise
-        print(f"Report: {names.shown(own.folder / names.REPORT)}", flush=True)
-        return True
+def _attempt(own: MonthlyRefit, *, is_named: bool = False) -> bool:
+    try:
+        launch(own)
+    except (LoanlensError, OSError) as error:
+        place = f" in {own.portfolio}" * is_named + f" for {own.month}" * (len(own.backfill) > 1)
+        return _failed(own.workspace, own.portfolio, own.month, error, place)
+    except Exception as error:
+        alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
+        raise
+    print(f"Report: {names.shown(own.folder / names.REPORT)}", flush=True)
+    return True
 
+
+def _attempt_aside(own: MonthlyRefit) -> bool:
+    """Dagster's Celery executor hangs if two runs share a process."""
+    command = [sys.executable, "-P", "-m", "dagster_project", *["--replace"] * own.replace]
+    options = {"portfolio": own.portfolio, "month": own.month, "part-of": " ".join(own.backfill)}
+    return not subprocess.call([*command, *(f"--{key}={value}" for key, value in options.items())])
+
+
+def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
     if has_workers() and refits[1:]:
-        # Publishing in this process changes its working folder, so that stays out of the threads.
-        sealed = [own for own in refits if own.is_sealed and not own.replace]
-        results = [attempt(own) for own in sealed]
         with ThreadPoolExecutor(_MONTHS_AT_ONCE) as threads:
-            results += threads.map(attempt, [own for own in refits if own not in sealed])
+            results = list(threads.map(_attempt_aside, refits))
     else:
-        results = [attempt(own) for own in refits]
+        results = [_attempt(own, is_named=is_named) for own in refits]
     if refits[1:] and any(results) and not all(own.is_sealed for own in refits):
         print(
             "Decisions after a failed month wait for it. Run this again, or refit a later month "

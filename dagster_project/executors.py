@@ -1,6 +1,7 @@
 """Where steps run: in this process, or on Celery workers if a broker is named."""
 
 import os
+import warnings
 from typing import Any
 
 import dagster as dg
@@ -24,6 +25,8 @@ def executor() -> dg.ExecutorDefinition:
         raise LoanlensError(
             f"{BROKER_ENV} needs an extra: pip install 'loanlens[celery]'."
         ) from None
+    # The executor registers its one task anew for every step.
+    warnings.filterwarnings("ignore", "(?s).*calls under this name reach")
     broker = {"env": BROKER_ENV}
     return celery_executor.configured(
         {"broker": broker, "backend": broker, "config_source": celery_settings()}, name="celery"

@@ -32,7 +32,7 @@ def services(postgres, tmp_path):
     port, cluster = free_port(), postgres.rsplit("/", 1)[0]
     variables = {
         "LOANLENS_BROKER_URL": f"redis://127.0.0.1:{port}/0",
-        "LOANLENS_DAGSTER_DATABASE_URL": f"{cluster.replace('+psycopg', '')}/dagster",
+        "LOANLENS_DAGSTER_DATABASE_URL": f"{cluster.replace('psycopg', 'psycopg2')}/dagster",
         "MLFLOW_TRACKING_URI": f"{cluster}/mlflow",
         "DAGSTER_HOME": str(home),
         "LOANLENS_REDELIVER_SECONDS": str(REDELIVER_SECONDS),
@@ -65,9 +65,13 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
 
         workers = [worker("one"), worker("two")]
         command = [BIN / "loanlens", "refit", "--from", MONTHS[0], "--to", MONTHS[-1]]
-        with subprocess.Popen(command, cwd=root, stderr=subprocess.PIPE, text=True) as backfill:
+        with subprocess.Popen(
+            command, cwd=root, stderr=subprocess.PIPE, text=True, start_new_session=True
+        ) as backfill:
             try:
-                wait_until(lambda: backfill.poll() or any(root.glob("*/*/.*/*/scorecard.json")))
+                wait_until(
+                    lambda: backfill.poll() or any(root.glob("*/*/.*/*/scorecard.json")), 150
+                )
                 assert backfill.poll() is None, backfill.stderr.read()
                 victim = wait_until(
                     lambda: next((own for own in workers if _holds_a_step(own)), None)
@@ -77,7 +81,8 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
                 worker("three")
                 assert backfill.wait(400) == 0, backfill.stderr.read()
             finally:
-                backfill.kill()
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(backfill.pid, signal.SIGKILL)
 
     for month in MONTHS:
         assert stored(root, f"{month}/metrics.json") == stored(alone, f"{month}/metrics.json")
