@@ -12,6 +12,7 @@ from pipelines.features.settings import PreparationSettings
 from pipelines.loans.labels import label_keys
 
 _CHI_SQUARE_AT_ONE_IN_A_THOUSAND = 10.83
+_DRAWN = 20_000
 
 
 def screen(
@@ -21,6 +22,7 @@ def screen(
     reasons = {name: _emptiness(sample, name, settings.max_blank) for name in sample.frame}
     dropped = {name: reason for name, reason in reasons.items() if reason}
     numbers = sample.frame.drop(columns=list(dropped)).select_dtypes(float)
+    numbers = numbers[_with_a_likely_twin(numbers, sample.weight, settings.max_correlation)]
     correlation = rank_correlations(numbers, sample.weight)
     kept: list[str] = []
     for name in sorted(numbers, key=lambda name: name not in keep):
@@ -31,6 +33,18 @@ def screen(
         else:
             kept.append(name)
     return dropped
+
+
+def _with_a_likely_twin(numbers: pd.DataFrame, weight: np.ndarray, limit: float) -> list[str]:
+    """Ranking every row is slow, and a draw shows which columns are nowhere near the limit."""
+    if len(numbers) <= 5 * _DRAWN:
+        return list(numbers)
+    rows = np.random.default_rng(0).choice(len(numbers), _DRAWN, p=weight / weight.sum())
+    drawn = numbers.iloc[rows]
+    near = (rank_correlations(drawn, np.ones(_DRAWN)).abs() > limit - 0.2).sum() > 1
+    # Of a column that is nearly always the same, a draw sees too little.
+    rare = [drawn[name].value_counts(dropna=False).iloc[0] > 0.98 * _DRAWN for name in drawn]
+    return list(numbers.columns[near | np.array(rare, bool)])
 
 
 def rank_correlations(numbers: pd.DataFrame, weight: np.ndarray) -> pd.DataFrame:
@@ -52,8 +66,8 @@ def _emptiness(sample: Sample, name: str, max_blank: float) -> str:
     blank = values.isna().to_numpy()
     if blank.all():
         return "always blank"
-    share = np.average(blank, weights=sample.weight)
-    known = values[~blank] if values.dtype == float else label_keys(values[~blank])
+    share = sample.weight[blank].sum() / sample.weight.sum()
+    known = values if values.dtype == float else label_keys(pd.Series(values.unique()))
     constant = known.min() == known.max()
     if not constant and share <= max_blank:
         return ""

@@ -28,6 +28,17 @@ _QUESTIONS = {
 
 def as_text(values: pd.Series, *, blanks: tuple[str, ...] = BLANK_TEXT) -> pd.Series:
     """Trimmed text, with blanks as missing values."""
+    if values.dtype == "str" and len(values) > 20_000 and values.iloc[:1000].nunique() < 200:
+        # Categories repeat, so each is cleaned once.
+        codes, distinct = pd.factorize(values)
+        clean = _cleaned(pd.Series(distinct), blanks)
+        if clean.tolist() == distinct.tolist():
+            return values
+        return pd.Series(clean.array.take(codes, allow_fill=True), values.index, name=values.name)
+    return _cleaned(values, blanks)
+
+
+def _cleaned(values: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     text = values.astype("str").where(values.notna()).str.strip()

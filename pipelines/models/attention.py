@@ -70,14 +70,38 @@ class AttentionNetwork(Network):
         """As (members, loans, heads x terms)."""
         return self._attentions(self.layers[0](self.pieces(z)), z)[0]
 
+    def mean_attentions(self, z: Tensor) -> Tensor:
+        """`attentions`, averaged. Where they are linear in the last layer, it is averaged first."""
+        if len(self.later) or z.dim() == 3:
+            return self.attentions(z).mean(dim=0)
+        *hidden, last = self.layers
+        h = self.activation(through(hidden, self.activation, self.pieces(z)))
+        added = h.transpose(0, 1).flatten(1) @ last.weight.flatten(0, 1) / len(h)
+        constants, bends = (own.mean(dim=0, keepdim=True) for own in (self.constants, self.bends))
+        return added + last.bias.mean(dim=0) + self._additive(z, constants, bends)[0]
+
+    def mean_contributions(self, x: Tensor) -> Tensor:
+        z = self.embedder(x)
+        if z.dim() == 3:
+            # Each member has its own embedding.
+            return self.contributions(z, self.attentions(z)).mean(dim=0)
+        return self.contributions(z, self.mean_attentions(z))
+
+    def passes(self, x: Tensor) -> Tensor:
+        return (self.mean_contributions(x).sum(dim=-1) + self.intercept.mean(dim=0))[None]
+
+    def _additive(self, z: Tensor, constants: Tensor, bends: Tensor) -> Tensor:
+        if self.pieces.scored:
+            bent = bend_at(z[..., : self.pieces.scored].expand(len(bends), -1, -1), bends)
+            constants = constants + nn.functional.pad(
+                bent, (0, constants.shape[-1] - bent.shape[-1])
+            )
+        return constants.flatten(-2)
+
     def _attentions(self, h: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         """From the first layer's output: the attentions, and the part that hidden layers add."""
         added = self.from_first_layer(h)
-        own: Tensor = self.constants
-        if self.pieces.scored:
-            bent = bend_at(z[..., : self.pieces.scored].expand(len(own), -1, -1), self.bends)
-            own = own + nn.functional.pad(bent, (0, own.shape[-1] - bent.shape[-1]))
-        beta = added + own.flatten(-2)
+        beta = added + self._additive(z, self.constants, self.bends)
         # Each later stack sees the contributions so far, and rescales them.
         for layers in self.later:
             beta = beta * (1 + through(layers, self.activation, beta * z))

@@ -51,7 +51,7 @@ def gradients(
         for k, column in enumerate(chosen):
             step = torch.zeros(z.shape[-1], dtype=z.dtype)
             step[column] = _STEP * spread[k]
-            rise = (network.attentions(z + step) - network.attentions(z - step)).mean(dim=0)
+            rise = network.mean_attentions(z + step) - network.mean_attentions(z - step)
             slopes[:, :, k] = rise[:, chosen].numpy() * spread / (2 * _STEP)
     return Gradients(list(columns), matrix[:, chosen], slopes)
 

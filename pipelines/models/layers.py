@@ -1,5 +1,6 @@
 """The networks' building blocks. Each holds all members of an ensemble, stacked on axis 0."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -44,7 +45,7 @@ def stacked_layers(settings: NetworkSettings, inputs: int, outputs: int) -> nn.M
     )
 
 
-def through(layers: nn.ModuleList, activation: nn.Module, x: Tensor) -> Tensor:
+def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Tensor:
     for depth, layer in enumerate(layers):
         x = layer(activation(x) if depth else x)
     return x

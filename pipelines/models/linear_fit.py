@@ -41,7 +41,8 @@ def fit_linear_terms(
         while True:
             columns = [n for name, group in groups.items() if name not in left_out for n in group]
             fit = _fit(problem, columns, settings)
-            wrong = _wrong_signs(fit, problem, encoder, sampled=sampled)
+            covariance = problem.covariance(fit, sampled=sampled)
+            wrong = _wrong_signs(fit, covariance, encoder)
             weakest = min(wrong, key=lambda name: wrong[name], default=None)
             if weakest is None or wrong[weakest] >= _KEPT_FROM_Z[settings.wrong_sign]:
                 break
@@ -54,7 +55,9 @@ def fit_linear_terms(
         )
         kept = {encoder.owners[column] for column in fit.columns}
         left_out = {name: "shrunk to zero" for name in groups if name not in kept} | left_out
-        table = _statistics(problem, fit, encoder, sampled=sampled)
+        if len(covariance) != len(fit.columns) + 1:
+            covariance = problem.covariance(fit, sampled=sampled)
+        table = _statistics(problem, fit, covariance, encoder)
         loans, parameters = problem.weight.sum(), len(fit.columns) + 1
         return LinearTerms(
             intercept=fit.intercept,
@@ -95,11 +98,9 @@ def _fit(problem: LogitProblem, columns: list[int], settings: ScorecardSettings)
     )
 
 
-def _wrong_signs(
-    fit: LogitFit, problem: LogitProblem, encoder: TermEncoder, *, sampled: bool
-) -> dict[str, float]:
+def _wrong_signs(fit: LogitFit, covariance: np.ndarray, encoder: TermEncoder) -> dict[str, float]:
     """Features whose safer bins raise the PD, each with its slope in standard errors."""
-    errors = np.sqrt(np.diag(problem.covariance(fit, sampled=sampled)))[1:]
+    errors = np.sqrt(np.diag(covariance))[1:]
     return {
         encoder.owners[column]: z
         for column, z in zip(fit.columns, fit.slopes / errors, strict=True)
@@ -108,7 +109,7 @@ def _wrong_signs(
 
 
 def _statistics(
-    problem: LogitProblem, fit: LogitFit, encoder: TermEncoder, *, sampled: bool
+    problem: LogitProblem, fit: LogitFit, covariance: np.ndarray, encoder: TermEncoder
 ) -> pd.DataFrame:
     """Coefficients of raw values are given in the values' own units, not standardised."""
     to_raw = np.eye(len(fit.columns) + 1)
@@ -118,7 +119,7 @@ def _statistics(
             slope = np.ptp(scale.scores) / np.ptp(scale.values)
             to_raw[position, position] = slope
             to_raw[0, position] = scale.scores[0] - slope * scale.values[0]
-    covariance = to_raw @ problem.covariance(fit, sampled=sampled) @ to_raw.T
+    covariance = to_raw @ covariance @ to_raw.T
     table = wald_table(to_raw @ np.r_[fit.intercept, fit.slopes], covariance)
     if fit.alpha is not None:
         # The usual formulas do not hold for estimates that a penalty has shrunk.

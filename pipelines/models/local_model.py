@@ -78,9 +78,7 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
 
     def attentions_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
         network, main = self.attention_network, self._terms.main_columns
-        beta = self._evaluate(
-            lambda x: network.attentions(network.embedder(x)).mean(dim=0), prepared
-        )
+        beta = self._evaluate(lambda x: network.mean_attentions(network.embedder(x)), prepared)
         table = pd.DataFrame(beta[:, list(main.values())], prepared.index, list(main))
         return table.mask(
             prepared[self._terms.scored].isna().reindex(columns=table.columns, fill_value=False)
@@ -180,8 +178,7 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
         ]
 
         def by_feature(x: Tensor) -> Tensor:
-            z = network.embedder(x)
-            return network.contributions(z, network.attentions(z)).mean(dim=0) @ to_features
+            return network.mean_contributions(x) @ to_features
 
         return self._evaluate(by_feature, prepared), network.intercept.mean(
             dim=(0, 1)

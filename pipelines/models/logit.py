@@ -13,7 +13,7 @@ from pipelines.loans.splits import stratified_folds
 # A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
 # finite where two columns are the same or one separates the outcomes.
 _RIDGE = 1e-3
-_FOLDS = 5
+_FOLDS, _ROUGH_ROWS = 5, 50_000
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,16 @@ class LogitProblem:
 
     def fit(self, columns: Sequence[int]) -> LogitFit:
         """Maximum likelihood on the chosen columns."""
-        alpha = _RIDGE / self.weight.sum()
-        model = GeneralizedLinearRegressor(family="binomial", alpha=alpha, gradient_tol=1e-9)
+        alpha, start, every = _RIDGE / self.weight.sum(), None, len(self.bad) // _ROUGH_ROWS
+        if every >= 5 and columns and np.ptp(self.bad[::every]):
+            # From a rough fit's estimates, the solver needs half as many passes over all rows.
+            rough = LogitProblem(
+                *(own[::every] for own in (self.matrix, self.bad, self.weight))
+            ).fit(columns)
+            start = np.r_[rough.intercept, rough.slopes] if np.abs(rough.slopes).max() < 5 else None
+        model = GeneralizedLinearRegressor(
+            family="binomial", alpha=alpha, gradient_tol=1e-9, start_params=start
+        )
         return self._fitted(model, list(columns))
 
     def fit_elastic_net(

@@ -115,7 +115,8 @@ class NetworkModel(TrainingSettings, Model):
         inputs += [self._matrix(sample.frame, dtype=np.float32) for sample in samples[1:]]
         response = np.concatenate([self._response(sample) for sample in samples])
         weight = np.concatenate([sample.weight for sample in samples])
-        return Rows(np.concatenate(inputs), response, weight, learn, stop)
+        by_row = np.empty((len(weight), inputs[0].shape[1]), np.float32)
+        return Rows(np.concatenate(inputs, out=by_row), response, weight, learn, stop)
 
     def _response(self, sample: Sample) -> np.ndarray:
         return sample.bad

@@ -11,6 +11,7 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.models.estimator import Estimator, Prediction
+from pipelines.models.few_loans import few_log_odds
 from pipelines.models.linear_terms import LinearTerms
 from pipelines.models.settings import ScorecardSettings
 from pipelines.progress import log
@@ -115,6 +116,14 @@ class Scorecard(ScorecardSettings, Estimator):
     @property
     def encoding(self) -> Inputs:
         return "woe" if self.inputs == "woe" else "standard"
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        if self.inputs == "woe" and hasattr(self, "fit_"):
+            owners = self.features_.encoders["woe"].owners
+            slopes = {owners[column]: slope for column, slope in self.fit_.slopes.items()}
+            if (own := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
+                return self.recalibration.of_log_odds(own)
+        return super().decision_function(X)
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         matrix = self._matrix(prepared)

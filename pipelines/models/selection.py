@@ -12,6 +12,7 @@ from torch import Tensor
 from pipelines.features.bins import Layout
 from pipelines.features.inputs import Sample
 from pipelines.features.terms import Encoding, TermEncoder
+from pipelines.loans.splits import stratified_draw
 from pipelines.models.network import torch_threads
 from pipelines.models.rows import Rows
 
@@ -22,6 +23,7 @@ _CONTROLS, _ALPHA, _LEAST_SHARE = 4, 0.001, 0.3
 _JUDGED_LOANS, _SWAPPED_LOANS, _HELD_LOANS = 5000, 1000, 20_000
 _TRIES, _SPREAD_SHARE = 3, 0.005
 _GATE_STEPS, _GATE_BATCH, _GATE_TEMPERATURE = 200, 1024, 0.3
+_MOST_NOISY_LOANS = 100_000
 
 
 def noise_test(
@@ -38,6 +40,10 @@ def noise_test(
     controls = [f"\0noise {n}" for n in range(_CONTROLS)]
 
     def with_noise(sample: Sample) -> Sample:
+        if len(sample.bad) > _MOST_NOISY_LOANS:
+            sample = sample.take(
+                stratified_draw(sample.bad, _MOST_NOISY_LOANS / len(sample.bad), seed=0)
+            )
         noise = rng.normal(size=(_CONTROLS, len(sample.bad)))
         return sample.with_frame(sample.frame.assign(**dict(zip(controls, noise, strict=True))))
 

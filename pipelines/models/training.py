@@ -1,6 +1,7 @@
 """The one Lightning training path of all networks."""
 
 import copy
+import itertools
 import logging
 import math
 import os
@@ -35,22 +36,24 @@ _VALIDATION_BATCH = 512
 class Batches:
     """Row numbers to slice whole tensors with, which is several times faster than a DataLoader.
 
-    Each batch is the same on every rank, which takes its own `shard` of it.
+    Each batch is the same on every rank, which takes its own `shard` of it. Lightning is handed
+    several `together`, since its hooks cost as much as a small network's step.
     """
 
-    def __init__(self, rows: np.ndarray, size: int, *, shuffle: bool) -> None:
-        self.rows, self.shuffle = torch.from_numpy(rows), shuffle
+    def __init__(self, rows: np.ndarray, size: int, *, shuffle: bool, together: int = 1) -> None:
+        self.rows, self.shuffle, self.together = torch.from_numpy(rows), shuffle, together
         self.order: torch.Generator | None = None
         self.count = math.ceil(rows.shape[1] / size)
 
     def __len__(self) -> int:
-        return self.count
+        return math.ceil(self.count / self.together)
 
-    def __iter__(self) -> Iterator[Tensor]:
+    def __iter__(self) -> Iterator[list[Tensor]]:
         rows = self.rows
         if self.shuffle:
             rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)]
-        return iter(rows.tensor_split(self.count, dim=1))
+        batches = list(rows.tensor_split(self.count, dim=1))
+        return (batches[n : n + self.together] for n in range(0, self.count, self.together))
 
 
 class Learner(lightning.LightningModule):
@@ -67,8 +70,11 @@ class Learner(lightning.LightningModule):
         family: Family,
         settings: NetworkSettings,
         watch: Callable[[int, float], None],
+        steps_an_epoch: int,
     ) -> None:
         super().__init__()
+        self.automatic_optimization = False
+        self.steps, self.steps_an_epoch = itertools.count(1), steps_an_epoch
         self.network, self.family, self.settings, self.watch = network, family, settings, watch
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
         pairs = zip(self.average.parameters(), network.parameters(), strict=True)
@@ -108,24 +114,37 @@ class Learner(lightning.LightningModule):
     def shard(self, batch: Tensor) -> Tensor:
         return batch[:, self.global_rank :: self.trainer.world_size]
 
-    def training_step(self, batch: Tensor) -> Tensor:
-        rows = self.shard(batch)
-        eta, penalty = self.network.penalised(self.inputs[rows], self.loans)
-        deviance = (self.weight[rows] * self.family.deviance(eta, self.response[rows])).mean()
-        # The ranks' gradients are averaged, so a shard that is a row short must count for less.
-        share = rows.shape[1] * self.trainer.world_size / batch.shape[1]
-        self.losses.append(deviance.detach() * share)
-        return (deviance / 2 * len(rows) + penalty) * share
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        # The average reaches back about an epoch, and less while there is less to reach back to.
-        memory = min(self.trainer.num_training_batches, 1 + self.global_step / 4)
-        with torch.no_grad():
+    def training_step(self, batches: list[Tensor]) -> None:
+        wrapped: Any = self.optimizers()
+        # Lightning's own calls are what scale a mixed precision's loss and join the ranks.
+        backward: Any = Tensor.backward if len(batches) > 1 else self.manual_backward
+        optimizer = wrapped.optimizer if len(batches) > 1 else wrapped
+        for batch in batches:
+            backward(self._loss(batch))
+            optimizer.step()
+            # The average reaches back about an epoch, and less while there is less to reach to.
+            memory = min(self.steps_an_epoch, 1 + next(self.steps) / 4)
             for average, current in self.pairs:
-                average.lerp_(current, 1 / memory)
+                average.lerp_(current.detach(), 1 / memory)
+                current.grad = None
 
-    def validation_step(self, batch: Tensor) -> None:
+    def _loss(self, batch: Tensor) -> Tensor:
         rows = self.shard(batch)
+        x, y, weight = (
+            own.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+            for own in (self.inputs, self.response, self.weight)
+        )
+        eta, penalty = self.network.penalised(x, self.loans)
+        deviance = (weight * self.family.deviance(eta, y)).mean()
+        loss = deviance * (len(rows) / 2) + penalty
+        # The ranks' gradients are averaged, so a shard that is a row short must count for less.
+        if (share := rows.shape[1] * self.trainer.world_size / batch.shape[1]) != 1:
+            deviance, loss = deviance * share, loss * share
+        self.losses.append(deviance.detach())
+        return loss
+
+    def validation_step(self, batches: list[Tensor]) -> None:
+        rows = self.shard(*batches)
         eta = self.average(self.inputs[rows[0] if len(rows) == 1 else rows]).float()
         self.held.append((rows.expand(len(eta), -1), eta))
 
@@ -212,8 +231,9 @@ class Lesson:
         size = self.training.batch_size or int(
             np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096))
         )
-        learn = Batches(self.rows.learn, size, shuffle=True)
-        if loans // len(learn) < self.ranks:
+        is_plain = self.ranks == 1 and self.training.precision == "32-true"
+        learn = Batches(self.rows.learn, size, shuffle=True, together=64 if is_plain else 1)
+        if loans // learn.count < self.ranks:
             raise LoanlensError(
                 f"A batch of {size} rows cannot be shared among {self.ranks} ranks."
             )
@@ -221,7 +241,7 @@ class Lesson:
             # The ranks shuffle alike, and each draws its own dropout masks.
             learn.order = torch.Generator().set_state(self.random_state)
             torch.manual_seed(self.training.random_state + 1 + int(os.environ["RANK"]))
-        learner = Learner(self.network, self.rows, self.family, self.settings, watch)
+        learner = Learner(self.network, self.rows, self.family, self.settings, watch, learn.count)
         stop = Batches(_shared(self.rows.stop), _VALIDATION_BATCH * self.ranks, shuffle=False)
         with _quiet_lightning():
             _trainer(self.training).fit(learner, learn, stop)

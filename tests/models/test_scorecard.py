@@ -119,3 +119,26 @@ def test_bins_set_by_hand_reach_the_points_table(loans):
     )
     bins = model.points_table().query("feature == 'bureau_score'").bin.tolist()
     assert bins == ["[-inf, 650)", "[650, 700)", "[700, inf)", "missing"]
+
+
+def test_a_loan_alone_gets_exactly_its_pd_in_a_large_batch(loans):
+    X, y = loans
+    card = Scorecard(encoder=WoeEncoder(overrides={"inquiries": {"special": [0]}})).fit(X, y)
+    odd = X[:60].copy()
+    edges = card.features_.bins["income"].edges
+    odd.loc[:9, "income"] = np.resize([*edges[:3], np.inf, -np.inf, np.nan], 10)
+    odd.loc[10:15, "purpose"] = [" CAR ", "n/a", None, "boat", '="car"', ""]
+    expected = card.predict_proba(odd)[:, 1].tolist()
+    assert [card.predict_proba(odd[n : n + 1])[0, 1] for n in range(60)] == expected
+
+
+def test_a_large_book_gets_the_same_screening_and_estimates_as_its_distinct_rows(loans):
+    X, y = loans[0][["income", "utilisation", "housing"]], loans[1]
+    X = X.assign(twin=2 * X.income, housing=X.housing.replace({"own": " own ", "rent": "n/a"}))
+    rows = np.tile(np.arange(len(X)), 45)
+    large, weighted = (
+        Scorecard().fit(X.iloc[rows], y.iloc[rows]),
+        Scorecard().fit(X, y, np.full(len(X), 45)),
+    )
+    assert list(large.features_.preparation.dropped) == ["twin"]
+    np.testing.assert_allclose(large.predict_proba(X), weighted.predict_proba(X), atol=1e-6)

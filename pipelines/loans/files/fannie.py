@@ -105,6 +105,12 @@ def _named(cells: Cells, kind: int) -> Cells:
         # 082009, which a spreadsheet makes 82009; 08/2009; and 08/01/2009.
         pattern = r"^(\d\d?)(?:/\d\d?/|/)?(\d{4})$"
         columns[name] = columns[name].str.replace(pattern, r"\2-\1", regex=True)
+    dates = columns["origination_date" if kind == _ACQUISITION else "period"]
+    if len(dates) > 3 and dates.str.match(r"\d{4}-\d").mean() < 0.5:
+        raise LoanlensError(
+            f"{cells.file} has no months where Fannie Mae's layout has them. Its columns are known "
+            "by position, so they must be in the publisher's order."
+        )
     # The publisher's files have no header, but copies do.
     first = [str(values[0]) for values in columns.values()]
     start = int(not any(cell.replace(".", "").isdigit() for cell in first))

@@ -101,7 +101,9 @@ def _observations(file: Path, source: SeriesSource) -> tuple[pd.DataFrame, int]:
     from pipelines.loans.reading import read_loans
 
     form = source.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
-    table = read_loans(file, **form)
+    table = read_loans(file, **form).dropna(axis=1, how="all")
+    if table.select_dtypes("datetime").shape[1] == 1:
+        table = table[sorted(table, key=lambda name: "OMif".find(table[name].dtype.kind))]
     kinds = "".join({"M": "d", "i": "n", "f": "n"}.get(own.kind, "t") for own in table.dtypes)
     has_region = kinds[1:] in ("dn", "nnn")
     if kinds[has_region:] not in ("dn", "nnn"):
@@ -110,6 +112,8 @@ def _observations(file: Path, source: SeriesSource) -> tuple[pd.DataFrame, int]:
     *when, value = (table[name] for name in table.columns[has_region:])
     if not len(value):
         raise LoanlensError(f"{file.name} holds no values.")
+    if np.isinf(value).any():
+        raise LoanlensError(f"{file.name} holds an infinite value in {quoted(value.name)}.")
     if len(when) == 2:
         if not (when[0].between(1900, 2200) & when[1].isin([1, 2, 3, 4])).all():
             raise LoanlensError(f"{file.name} must hold {_SHAPES}. Its quarters are not 1 to 4.")

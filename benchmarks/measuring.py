@@ -1,0 +1,86 @@
+"""Clocks, and the rows and tables that benchmarks give."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+LOANLENS = Path(sys.executable).with_name("loanlens")
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def side_by_side(
+    ours: Callable[[], object], theirs: Callable[[], object], repeats: int
+) -> tuple[float, float]:
+    """Median seconds, taking turns so that a busy moment hits both."""
+    times = np.median([(seconds(ours), seconds(theirs)) for _ in range(repeats)], axis=0)
+    return float(times[0]), float(times[1])
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    processor: float
+    """Seconds, summed over threads."""
+    gigabytes: float
+
+
+def command(*arguments: object, cwd: Path | None = None) -> Cost:
+    """Of a process, from its start to its end."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, arguments)), cwd=cwd, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return Cost(
+        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+    )
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds:.3g} s"
+        if seconds >= 1 and seconds < 1000
+        else f"{seconds:,.0f} s"
+        if seconds >= 1
+        else f"{1000 * seconds:.3g} ms"
+    )
+
+
+def race(
+    work: str,
+    beside: str,
+    times: tuple[float, float],
+    goal: float,
+    *,
+    also: str = "",
+    holds: bool = True,
+) -> list[str]:
+    """A row of the speed table. `goal` is the least ratio of the peer's time to ours."""
+    ours, theirs = times
+
+    def said(ratio: float) -> str:
+        return f"{ratio:.3g} times as fast" if ratio >= 1 else f"{1 / ratio:.3g} times the time"
+
+    result = f"**{said(theirs / ours)}**: {duration(ours)} against {duration(theirs)}{also}"
+    met = "yes" if holds and theirs / ours >= goal else "**no**"
+    return [work, beside, result, "no slower" if goal == 1 else said(goal), met]
+
+
+def lines(rows: Iterable[Sequence[object]]) -> list[str]:
+    return ["| " + " | ".join(map(str, row)) + " |" for row in rows]

@@ -1,0 +1,68 @@
+"""How a default refit's processor time and memory grow with ten times the simulated rows."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import LOANLENS, Cost, command, duration
+from pipelines import simulate_consumer, simulate_mortgage
+from pipelines.loans.source import Source
+from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
+
+
+def consumer(root: Path, rows: int) -> None:
+    """The simulator's 13 features, and 17 noisy copies of its numbers."""
+    book, rng = simulate_consumer(rows), np.random.default_rng(1)
+    numbers = ["bureau_score", "utilisation", "debt_ratio", "age"]
+    extra = {
+        f"x{n}": (book[name] / book[name].std() + rng.normal(0, 2, rows)).round(3)
+        for n, name in enumerate(np.resize(numbers, 17))
+    }
+    book.assign(**extra).to_parquet(root / "loans.parquet")
+    _workspace(root, "consumer", list(extra))
+
+
+def mortgage(root: Path, rows: int) -> None:
+    each = len(simulate_mortgage(2000)) / 2000
+    simulate_mortgage(round(rows / each)).loc[:, :"event"].to_parquet(root / "loans.parquet")
+    _workspace(root, "mortgage", [])
+
+
+def _workspace(root: Path, name: str, more: list[str]) -> None:
+    own = simulated_portfolios()[name]
+    features = own.features.model_copy(update={"use": [*own.features.use, *more]})
+    source = Source(path="loans.parquet", simulated=True)
+    write_workspace(root, {name: own.model_copy(update={"source": source, "features": features})})
+
+
+def refit(book: Callable[[Path, int], None], rows: int) -> tuple[Cost, float]:
+    """With the report's megabytes."""
+    with tempfile.TemporaryDirectory() as scratch:
+        # Aside, since a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            fresh.submit(book, Path(scratch), rows).result()
+        cost = command(LOANLENS, "refit", cwd=Path(scratch))
+        return cost, next(Path(scratch).glob("refits/*/*/report.html")).stat().st_size / 1e6
+
+
+def _row(work: str, book: Callable[[Path, int], None], rows: int) -> list[str]:
+    (small, _), (large, report) = refit(book, rows // 10), refit(book, rows)
+    ratio = large.processor / small.processor
+    result = (
+        f"**{ratio:.1f} times the time, {large.gigabytes:.1f} GB**: {duration(large.processor)} "
+        f"against {duration(small.processor)}. Its report is {report:.1f} MB."
+    )
+    met = "yes" if ratio <= 12 and large.gigabytes < 6 else "**no**"
+    return [work, f"{rows // 10:,}", result, "12 times the time, 6 GB", met]
+
+
+def loans() -> Iterator[list[str]]:
+    yield _row("A refit of 2,000,000 loans x 30 features", consumer, 2_000_000)
+
+
+def panel() -> Iterator[list[str]]:
+    yield _row("A prepayment refit of 10,000,000 loan-months", mortgage, 10_000_000)

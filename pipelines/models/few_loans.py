@@ -1,0 +1,63 @@
+"""A scorecard's log-odds for a few clean rows, without the milliseconds that pandas would take.
+
+It answers only where there is nothing to interpret, and leaves all else to the usual path.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.bins import Bins
+from pipelines.features.feature_set import FeatureSet
+from pipelines.loans.labels import BLANK_TEXT, label_key
+
+_MOST_LOANS = 16
+_PLAIN_NUMBERS = (np.dtype(float), np.dtype(int))
+
+
+def few_log_odds(
+    X: Any, features: FeatureSet, intercept: float, slopes: Mapping[str, float]
+) -> np.ndarray | None:
+    steps = features.preparation
+    if not (isinstance(X, pd.DataFrame) and 0 < len(X) <= _MOST_LOANS and X.columns.is_unique):
+        return None
+    if features.derived or steps.fences or steps.imputer or steps.merged:
+        return None
+    columns = dict(
+        zip(
+            X.columns.tolist(),
+            zip(X.dtypes.tolist(), X.to_numpy(object).T, strict=True),
+            strict=True,
+        )
+    )
+    for name, kind in features.inputs.items():
+        dtype = columns[name][0] if name in columns else None
+        is_number = isinstance(dtype, np.dtype) and dtype in _PLAIN_NUMBERS
+        if not (
+            is_number if kind == "number" else kind == "text" and isinstance(dtype, pd.StringDtype)
+        ):
+            return None
+    sums = [intercept] * len(X)
+    for name, slope in slopes.items():
+        bins = features.bins[name]
+        for row, value in enumerate(columns[name][1]):
+            if (index := _bin_of(value, bins)) is None:
+                return None
+            sums[row] += slope * bins.woe[index]
+    return np.array(sums)
+
+
+def _bin_of(value: Any, bins: Bins) -> int | None:
+    if isinstance(value, str):
+        key = label_key(value)
+        return None if key in BLANK_TEXT or value.startswith("=") else bins.bin_of_key.get(key)
+    if value is pd.NA or math.isnan(value):
+        return bins.missing
+    codes = [float(code) for code in bins.special]
+    if float(value) in codes:
+        return bins.regular + codes.index(float(value))
+    return bisect_right(bins.edges, float(value))
