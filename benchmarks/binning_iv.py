@@ -41,14 +41,10 @@ def leads(X: pd.DataFrame, y: pd.Series) -> Iterator[float]:
             yield ours.fit(cells[:, None], bad).summary().iv[0] - peer.binning_table.iv
 
 
-def main() -> None:
-    for name in TABLES:
-        found = np.array(list(leads(*read_table(name))))
-        print(
-            f"{name}: {len(found)} problems, ahead in {(found > 1e-9).sum()}, "
-            f"behind in {(found < -1e-9).sum()}"
-        )
-
-
-if __name__ == "__main__":
-    main()
+def measure() -> Iterator[list[str]]:
+    found = np.array([lead for name in TABLES for lead in leads(*read_table(name))])
+    higher, lower = (found > 1e-9).sum(), (found < -1e-9).sum()
+    yield [
+        "IV against optbinning's",
+        f"Of {len(found)} problems, higher in {higher} and lower in {lower}",
+    ]

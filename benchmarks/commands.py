@@ -17,7 +17,7 @@ from pipelines.workflow.stores import read_features, read_validated
 _FILE, _MONTH = DATA / "lending_club/loans_2007_2011.csv.gz", "2012-12"
 
 
-def measure() -> Iterator[tuple[str, list[str]]]:
+def measure() -> Iterator[list[str]]:
     """Rows of the speed table, and of the table of the refit's models."""
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
@@ -33,10 +33,7 @@ def measure() -> Iterator[tuple[str, list[str]]]:
                 lambda: ExplainableBoostingClassifier(n_jobs=-1).fit(X, data.outcomes.bad)
             )
         peer = "one default EBM fit on the same loans, on all cores"
-        yield (
-            "speed",
-            race("A whole refit of the Lending Club file", peer, (ours.seconds, theirs), 1),
-        )
+        yield race("A whole refit of the Lending Club file", peer, (ours.seconds, theirs), 1)
 
         metrics, verdicts = (
             json.loads((folder / f"{n}.json").read_text()) for n in ("metrics", "verdicts")
@@ -45,17 +42,18 @@ def measure() -> Iterator[tuple[str, list[str]]]:
             figures = "{auc:.3f} {deviance:.4f} {predicted:.2%} {slope:.2f}".format(
                 **sets["test"]
             ).split()
-            yield "refit", [MODELS[name].title, *figures, verdicts[name]["calibration"]["colour"]]
+            yield [
+                f"{MODELS[name].title}, 2012-12",
+                *figures,
+                verdicts[name]["calibration"]["colour"],
+            ]
 
         def pandas() -> None:
             command(sys.executable, "-c", "import pandas")
 
         times = side_by_side(lambda: command(LOANLENS, "--help"), pandas, 7)
-        yield "speed", race("`loanlens --help`", '`python -c "import pandas"`', times, 1)
+        yield race("`loanlens --help`", '`python -c "import pandas"`', times, 1)
         data.loans[:100].to_csv(root / "few.csv", index=False)
         score = (LOANLENS, "score", "few.csv", "--model=scorecard", "--out=scores.csv")
         times = side_by_side(lambda: command(*score, cwd=root), pandas, 7)
-        yield (
-            "speed",
-            race("`loanlens score` of 100 loans with the scorecard", "the same", times, 1 / 5),
-        )
+        yield race("`loanlens score` of 100 loans with the scorecard", "the same", times, 1 / 5)

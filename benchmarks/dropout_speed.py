@@ -1,7 +1,6 @@
 """100 passes of a 3 x 400 network beside the plain loop, and memory as the rows grow."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -12,6 +11,7 @@ import pandas as pd
 import torch
 from torch import nn
 
+from benchmarks.measuring import side_by_side
 from pipelines import DropoutNet
 
 ROWS, FEATURES, PASSES = 3072, 5, 100
@@ -34,15 +34,6 @@ def plain_loop(X: pd.DataFrame) -> None:
         torch.stack([network(x).sigmoid() for _ in range(PASSES)]).mean(dim=0)
 
 
-def seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def megabytes_beyond_the_tables(rows: int) -> float:
     """The peak while predicting, less what was held before and the intervals that came out."""
     model, X = fitted(members=2, widths=(8, 4)), table(rows)
@@ -57,20 +48,19 @@ def _megabytes(figure: str) -> float:
     return int(Path("/proc/self/status").read_text().split(f"{figure}:")[1].split()[0]) / 2**10
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     torch.set_num_threads(1)
-    X = table(ROWS)
-    plain = seconds(partial(plain_loop, X))
-    for precision in ("float32", "bfloat16"):
+    X, has_bfloat16 = table(ROWS), "bf16" in Path("/proc/cpuinfo").read_text()
+    for precision in ["float32", *["bfloat16"] * has_bfloat16]:
         model = fitted(architecture="thesis", pass_precision=precision)
-        ratio = plain / seconds(partial(model.predict_interval, X))
-        print(f"{precision}: {ratio:.1f} times as fast as the plain loop", flush=True)
+        ours, plain = side_by_side(partial(model.predict_interval, X), partial(plain_loop, X), 3)
+        yield [
+            f"100 passes of 3 x 400 in {precision}",
+            f"{plain / ours:.1f} times as fast as the plain loop",
+        ]
+    sizes = []
     for rows in (50_000, 5_000_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            print(
-                f"{rows:,} rows: {fresh.submit(megabytes_beyond_the_tables, rows).result():.0f} MB"
-            )
-
-
-if __name__ == "__main__":
-    main()
+            found = fresh.submit(megabytes_beyond_the_tables, rows)
+            sizes.append(f"{found.result():.0f} MB for {rows:,} rows")
+    yield ["Memory for intervals, beyond the tables", ", ".join(sizes)]

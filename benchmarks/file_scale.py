@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ def _cost(work: Callable[[Path], None], root: Path) -> tuple[float, float]:
     return time.perf_counter() - start, (max(sizes) - sizes[0]) / 2**20
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as scratch:
         root, book = Path(scratch), simulate_consumer(20_000).drop(columns="true_pd")
         book.to_csv(root / "loans.csv", index=False)
@@ -70,13 +70,10 @@ def main() -> None:
             for work, found in costs.items():
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
                     found.append(fresh.submit(_cost, work, root).result())
-    for work, (small, large) in costs.items():
-        print(
-            f"{work.__name__}: {large[0] / small[0]:.1f} times the time "
-            f"({small[0]:.1f} s, {large[0]:.1f} s), {large[1] / small[1]:.1f} times the memory "
-            f"({small[1]:.0f} MB, {large[1]:.0f} MB)"
+    for title, (small, large) in zip(
+        ("Reading and validating", "Scoring"), costs.values(), strict=True
+    ):
+        ratios = (
+            f"{large[0] / small[0]:.1f} times the time, {large[1] / small[1]:.1f} times the memory"
         )
-
-
-if __name__ == "__main__":
-    main()
+        yield [f"{title} 1,000,000 loans against 100,000", ratios]

@@ -1,6 +1,6 @@
 """Verberne's three functions with a gap in the data: how much less sure is each method there?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +37,12 @@ def gap_ratio(intervals: pd.DataFrame) -> float:
     return float(intervals.sd[inside].mean() / intervals.sd[~inside].mean())
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     figure = Figure(figsize=(10, 5), layout="constrained")
     for row, (method, settings) in zip(
         figure.subplots(2, 3, sharex=True, sharey="col"), METHODS.items(), strict=True
     ):
+        cells = [method]
         for axes, (name, function) in zip(row, FUNCTIONS.items(), strict=True):
             ratios = []
             for seed in range(SEEDS):
@@ -50,14 +51,11 @@ def main() -> None:
                     DropoutRegressor(random_state=seed, **settings).fit(X, y).predict_interval(GRID)
                 )
                 ratios.append(gap_ratio(found))
-            print(f"{method}, {name}: {min(ratios):.1f} to {max(ratios):.1f}", flush=True)
+            cells.append(f"{min(ratios):.1f} to {max(ratios):.1f}")
             axes.scatter(X.x, y, s=3, color="grey")
             axes.fill_between(GRID.x, found.low, found.high, alpha=0.3, label="90% interval")
             axes.plot(GRID.x, function(GRID.x.to_numpy()), "k--", linewidth=1, label="Truth")
             axes.set_title(f"{method}: {name}", size=10)
+        yield cells
     figure.axes[0].legend(frameon=False)
     figure.savefig(Path(__file__).parents[1] / "docs" / "pictures" / "gap.png", dpi=80)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,5 +1,7 @@
 """Richman and Wüthrich's simulated example, in which the true function is known."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -16,15 +18,16 @@ def simulate(rows: int, seed: int) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
     return X, mean + rng.normal(size=rows), mean
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     (X, y, _), (new, outcome, truth) = simulate(100_000, 0), simulate(100_000, 1)
     model = LocalGLMnetRegressor(noise_test=True).fit(X, y)
     errors = [np.mean((outcome - guess) ** 2) for guess in (model.predict(new), truth)]
-    print("Test MSE {:.4f}, against {:.4f} for the true function".format(*errors))
-    print(f"Noise band {model.noise_band_:.3f}")
-    print(model.selection_.round(3), model.interactions(new).head(4).round(3), sep="\n")
-    print(LocalGLMnetRegressor(selection="dropout").fit(X, y).selection_.round(3))
-
-
-if __name__ == "__main__":
-    main()
+    yield ["Known truth: test MSE", "{:.4f}, against {:.4f} for the true function".format(*errors)]
+    tables = (model.selection_, LocalGLMnetRegressor(selection="dropout").fit(X, y).selection_)
+    dropped = (" and ".join(own.index[~own.kept]) for own in tables)
+    yield ["Known truth: dropped", "{} by the noise test; {} by learned dropout".format(*dropped)]
+    pairs = model.interactions(new)[:2].itertuples(index=False)
+    yield [
+        "Known truth: strongest interactions",
+        ", ".join("{}-{} {:.2f}".format(*own) for own in pairs),
+    ]

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,13 +53,9 @@ def command(*arguments: object, cwd: Path | None = None) -> Cost:
 
 
 def duration(seconds: float) -> str:
-    return (
-        f"{seconds:.3g} s"
-        if seconds >= 1 and seconds < 1000
-        else f"{seconds:,.0f} s"
-        if seconds >= 1
-        else f"{1000 * seconds:.3g} ms"
-    )
+    if seconds < 1:
+        return f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
 
 def race(
@@ -80,7 +76,3 @@ def race(
     result = f"**{said(theirs / ours)}**: {duration(ours)} against {duration(theirs)}{also}"
     met = "yes" if holds and theirs / ours >= goal else "**no**"
     return [work, beside, result, "no slower" if goal == 1 else said(goal), met]
-
-
-def lines(rows: Iterable[Sequence[object]]) -> list[str]:
-    return ["| " + " | ".join(map(str, row)) + " |" for row in rows]

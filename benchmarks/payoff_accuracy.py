@@ -1,5 +1,6 @@
 """Payoff in the public mortgage panel, over five folds by loan id."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -32,20 +33,25 @@ def payoff_table(data: Path = DATA) -> tuple[pd.DataFrame, pd.Series, pd.Series]
     return X, events, panel["id"].astype(int) % 5
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     X, events, fold = payoff_table()
     rows = []
     for number in range(5):
         learn, test, paid = X[fold != number], X[fold == number], events == "payoff"
         hybrid = PrepaymentHybrid(periods_a_year=4).fit(learn, events[learn.index])
         peer = LGBMClassifier(n_estimators=300, learning_rate=0.03, num_leaves=12, verbose=-1)
-        models = {"logit": hybrid.logit_, "network": hybrid.network_, "hybrid": hybrid}
+        models = {
+            "Multinomial logit": hybrid.logit_,
+            "Dropout network": hybrid.network_,
+            "Hybrid": hybrid,
+        }
         for name, model in (models | {"LightGBM": peer.fit(learn, paid[learn.index])}).items():
             p, observed = np.asarray(model.predict_proba(test))[:, 1], paid[test.index]
             rows.append((name, auc(observed, p), np.sum(p), observed.sum()))
     table = pd.DataFrame(rows, columns=["model", "auc", "predicted", "observed"]).groupby("model")
-    print(table.agg({"auc": "mean", "predicted": "sum", "observed": "sum"}).round(4))
-
-
-if __name__ == "__main__":
-    main()
+    for name, own in table:
+        yield [
+            name,
+            f"{own.auc.mean():.4f}",
+            f"{own.predicted.sum() / own.observed.sum() - 1:+.1%}",
+        ]

@@ -1,12 +1,14 @@
 """Whether LocalGLMnet gives a risky loan the same top reason under five seeds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from benchmarks.tables import folds, read_table
 from pipelines import LocalGLMnet
 
 
-def main() -> None:
+def measure() -> Iterator[list[str]]:
     X, y = read_table("lending_club_application")
     test = next(folds(len(y)))
     models = [LocalGLMnet(random_state=seed).fit(X[~test], y[~test]) for seed in range(5)]
@@ -14,11 +16,4 @@ def main() -> None:
     log_odds = np.array([model.decision_function(X[test]) for model in models])
     risk = log_odds.mean(axis=0)
     top = terms[:, risk >= np.quantile(risk, 0.9), :-1].argmax(axis=2)
-    print(
-        f"All five seeds agree for {(top == top[0]).all(axis=0).mean():.1%} of the riskiest tenth"
-    )
-    print(f"Contributions miss the log-odds by {np.abs(terms.sum(axis=2) - log_odds).max():.0e}")
-
-
-if __name__ == "__main__":
-    main()
+    yield ["The same top reason under five seeds", f"{(top == top[0]).all(axis=0).mean():.1%}"]

@@ -5,6 +5,8 @@ import json
 import pandas as pd
 import pytest
 
+from tests.support.needs import ROOT
+from tests.support.pages import commands_in
 from tests.support.workspaces import call, edit, run, run_steps
 
 pytestmark = pytest.mark.slow
@@ -13,21 +15,18 @@ SBA = "sba/national_balanced_sample.csv.gz"
 TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
 
 
-def test_lending_club(data, tmp_path):
-    run(
-        tmp_path,
-        "loanlens",
-        "init",
-        "book",
-        "--loans",
-        data / LENDING_CLUB,
-        "--name",
-        "lc",
-        "--preset",
-        "lending-club",
+def test_the_tutorial_on_lending_club(data, tmp_path):
+    (tmp_path / "loans.csv.gz").symlink_to(data / LENDING_CLUB)
+    (tmp_path / "new.csv").symlink_to(data / "as_saved/LoanStats_2016Q2_through_excel.csv")
+    root = tmp_path
+    for command in commands_in(ROOT / "docs/tutorial.md"):
+        if command[0] == "cd":
+            root /= command[1]
+        else:
+            run(root, *command)
+    assert all(
+        (root / name).stat().st_size for name in ("scores.csv", "scorecard.sql", "tlfn.html")
     )
-    root = tmp_path / "book"
-    run(root, "loanlens", "refit", "--month", "2012-12")
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
     assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "hybrid"]
     for splits in metrics.values():

@@ -26,7 +26,7 @@ def status(
     for name in chosen:
         champion, months = champion_of(workspace, name), months_of(workspace, name)
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
-        print(row("month", "challenger", "AUC", "calibration", "decision", "back-test", "drift"))
+        print(row("month", "candidate", "AUC", "calibration", "decision", "back-test", "drift"))
         for own in months[-_MONTHS_SHOWN:]:
             decision = own.decision
             watched = (decision.of_incumbent, decision.drift) if decision else (None, None)

@@ -18,7 +18,7 @@ def history_page(portfolio: str, months: Sequence[Any], *, simulated: bool) -> s
         tests = (own.decision and own.decision.of_incumbent for own in months)
         return [figure(own) if own and own.colour else None for own in tests]
 
-    refit, champion = "The month's challenger, on its test set", "The champion, back-tested"
+    refit, champion = "The month's candidate, on its test set", "The champion, back-tested"
     aucs = {refit: [own.test["auc"] for own in months], champion: of_champion(lambda own: own.auc)}
     ratios = {
         refit: [own.test["observed"] / own.test["predicted"] for own in months],
