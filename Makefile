@@ -8,7 +8,7 @@ run: .venv/.installed
 	$(BIN)/loanlens refit
 
 test: .venv/.installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
 
 quick: .venv/.installed
 	$(BIN)/pytest -m "not slow and not real_data"

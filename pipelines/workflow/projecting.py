@@ -38,7 +38,7 @@ def choose_projector(
     if not chosen.policy.panel:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
     name = model or projector_of(read_json(chosen.refit / names.METRICS))
-    return choose_model(workspace, portfolio, chosen.refit.name, name)
+    return choose_model(workspace, portfolio, month, name)
 
 
 def project_running(

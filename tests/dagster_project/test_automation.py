@@ -47,12 +47,12 @@ def test_a_run_is_failed_only_if_its_process_is_gone(workspace):
 @pytest.mark.slow
 def test_the_daemon_refits_the_month_just_ended_and_reports_stale_loans(tmp_path, webhook):
     zone = ZoneInfo("Pacific/Honolulu")
-    month = pd.Period(f"{datetime.now(zone) + timedelta(minutes=2):%Y-%m}") - 1
+    month = pd.Period(f"{datetime.now(zone) + timedelta(minutes=3):%Y-%m}") - 1
     root = small_workspace(tmp_path, book_with_break(first=str(month - 35), months=36, loans=9000))
     book_with_break(loans=2000).to_csv(root / "old.csv", index=False)
     call(root, "init", ".", "--loans", "old.csv", "--name", "old", *ROLES)
     # A tick that comes before the daemon is up is not launched.
-    tick = datetime.now(zone) + timedelta(seconds=125)
+    tick = datetime.now(zone) + timedelta(seconds=160)
     when = {"day": tick.day, "hour": tick.hour, "minute": tick.minute, "time_zone": zone.key}
     edit(root, {"schedule": when})
     ports = [f"--dagster-port={free_port()}", f"--mlflow-port={free_port()}"]

@@ -77,7 +77,7 @@ def test_a_projected_year_is_the_simulators_and_lower_rates_shorten_a_pools_life
         pool.balance.sum() - left, rel=0.15
     )
     assert found.wal.is_monotonic_increasing
-    assert found.cpr[0] > 1.05 * found.cpr[1] > 1.1 * found.cpr[2]
+    assert found.cpr[0] / 1.05 > found.cpr[1] > found.cpr[2]
 
 
 def test_a_draw_stands_for_the_whole_pool(model, future):

@@ -6,6 +6,8 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import LoanlensError
+from pipelines.workflow.champions.records import read_decisions
+from pipelines.workflow.names import Workspace
 from tests.support.breaks import book_with_break
 from tests.support.browser import open_page
 from tests.support.workspaces import call, edit, refit_month, run, small_workspace, snapshot, stored
@@ -155,3 +157,9 @@ def test_the_champion_of_a_format_1_workspace_is_carried_over(tmp_path):
     call(tmp_path, "promote", "--model", other)
     assert outcomes(tmp_path) == ["carried over"]
     assert f"{champion['model']} of {champion['month']}" in call(tmp_path, "rollback")
+
+
+def test_a_decision_of_format_1_is_read_whole(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "formats/workspace-2.zip", tmp_path)
+    ((month, decision),) = read_decisions(Workspace(tmp_path), "book").items()
+    assert decision.model_dump(mode="json") == stored(tmp_path, f"decisions/{month}.json")

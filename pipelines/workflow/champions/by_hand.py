@@ -34,9 +34,9 @@ def promote(
 ) -> Choice:
     """Without a month or a model, approve the challenger that awaits it."""
     with locked(workspace, f"{portfolio}.champion"):
-        if not read_decisions(workspace, portfolio):
-            settle(workspace, portfolio)
-        decisions = read_decisions(workspace, portfolio)
+        settle(workspace, portfolio, new_months=False)
+        if not (decisions := read_decisions(workspace, portfolio)):
+            raise LoanlensError(f"No month of {portfolio} is decided. Run `loanlens refit` again.")
         decision = decisions.get(month or max(decisions))
         if not (month or model) and not (
             decision and decision.outcome == "awaiting approval" and not decision.actions
@@ -88,7 +88,6 @@ def _record(
     write_decision(
         workspace, portfolio, newest.model_copy(update={"actions": [*newest.actions, action]})
     )
-    # Months that are sealed and wait for a backfill go on waiting.
-    settle(workspace, portfolio, awaited=[""])
+    settle(workspace, portfolio, new_months=False)
     mirror_champion(workspace, portfolio)
     return choice

@@ -24,42 +24,35 @@ from pipelines.workflow.champions.refits import OpenRefit
 from pipelines.workflow.verdict_files import read_verdicts
 
 _MOST_BACKTESTS = 5
+_LATE = "Later months were decided already."
 
 
-def settle(workspace: names.Workspace, portfolio: str, *, awaited: Collection[str] = ()) -> None:
+def settle(
+    workspace: names.Workspace,
+    portfolio: str,
+    *,
+    awaited: Collection[str] = (),
+    new_months: bool = True,
+) -> None:
     """Decide each sealed month that is undecided or was replaced. The caller holds the lock.
 
     A new month waits while an earlier one among `awaited` is not sealed.
     """
     months = workspace.sealed_months(portfolio)
     decisions = read_decisions(workspace, portfolio) or _carry_over(workspace, portfolio)
-    newest, line, champions = max(decisions, default=""), list[Choice](), list[Choice]()
-    reasons: list[str] = []
+    newest, line, reasons = max(decisions, default=""), list[Choice](), list[str]()
+    champions: list[Choice] = []
     for month in months:
-        old, incumbent = decisions.get(month), line[-1] if line else None
-        if not old and any(own < month and own not in months for own in awaited) and month > newest:
+        waits = not new_months or any(own < month and own not in months for own in awaited)
+        if waits and month > newest:
             break
-        basis = [
-            fingerprint(workspace, portfolio, own)
-            for own in (month, incumbent and incumbent.month)
-            if own
-        ]
-        decision = old
-        if (old and old.outcome == "late") or (not old and month < newest):
-            decision = old or Decision(
-                month=month, outcome="late", reasons=["Later months were decided already."]
+        old = decisions.get(month)
+        if not old and month < newest:
+            decision = Decision(month=month, outcome="late", reasons=[_LATE])
+        else:
+            decision = _current(
+                workspace, portfolio, month, old, line[-1] if line else None, champions
             )
-        elif (
-            not old
-            or old.fingerprints != basis[: len(old.fingerprints)]
-            or _lost_its_incumbent(old, incumbent)
-        ):
-            decision = _decide(workspace, portfolio, month, incumbent, champions)
-            decision = _in_place_of(
-                old, decision.model_copy(update={"fingerprints": basis}), workspace, portfolio
-            )
-            _raise_alarm(workspace, portfolio, decision)
-        assert decision
         if decision is not old:
             write_decision(workspace, portfolio, decision)
         line = line_after(line, decision)
@@ -110,25 +103,30 @@ def outcome_of(
     ]
 
 
-def _lost_its_incumbent(old: Decision, incumbent: Choice | None) -> bool:
-    return old.outcome != "carried over" and old.incumbent != incumbent
-
-
-def _decide(
+def _current(
     workspace: names.Workspace,
     portfolio: str,
     month: str,
+    old: Decision | None,
     incumbent: Choice | None,
     champions: list[Choice],
 ) -> Decision:
+    """The old decision if all that it rests on is as it was, and otherwise a new one."""
+    involved = [month, incumbent.month] if incumbent else [month]
+    basis = [fingerprint(workspace, portfolio, own) for own in involved]
+    if old and (old.outcome == "late" or (old.fingerprints, old.incumbent) == (basis, incumbent)):
+        return old
     refit = OpenRefit(workspace.sealed(portfolio, month))
     best = Choice(month, best_model(read_json(refit.folder / names.METRICS)))
     watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
-    monitoring = {
+    findings = {
         "backtests": [backtest(refit, own) for own in watched],
         "drift": drift(refit, incumbent or best),
+        "fingerprints": basis,
     }
-    return contest(refit, incumbent).model_copy(update=monitoring)
+    decision = contest(refit, incumbent).model_copy(update=findings)
+    _raise_alarm(workspace, portfolio, decision, (decision.challenger or best).model)
+    return _in_place_of(old, decision, workspace, portfolio)
 
 
 def _in_place_of(
@@ -150,27 +148,23 @@ def _carry_over(workspace: names.Workspace, portfolio: str) -> dict[str, Decisio
     """A workspace of format 1 has a champion, and no decisions."""
     if not (champion := champion_of(workspace, portfolio)):
         return {}
-    folder = workspace.former(portfolio, champion.month)
-    if folder.exists() or champion.month not in workspace.sealed_months(portfolio):
-        return {}
+    # If its month has just been replaced, that is decided afresh.
+    is_replaced = workspace.former(portfolio, champion.month).exists()
     decision = Decision(
         month=champion.month,
         outcome="carried over",
         challenger=champion,
         reasons=["It was the champion before decisions were recorded."],
-        fingerprints=[fingerprint(workspace, portfolio, champion.month)],
+        fingerprints=["" if is_replaced else fingerprint(workspace, portfolio, champion.month)],
     )
     write_decision(workspace, portfolio, decision)
     return {champion.month: decision}
 
 
-def _raise_alarm(workspace: names.Workspace, portfolio: str, decision: Decision) -> None:
+def _raise_alarm(
+    workspace: names.Workspace, portfolio: str, decision: Decision, model: str
+) -> None:
     folder = workspace.sealed(portfolio, decision.month)
-    model = (
-        decision.challenger.model
-        if decision.challenger
-        else best_model(read_json(folder / names.METRICS))
-    )
     found = {
         **{f"{model}, {area}": own for area, own in read_verdicts(folder).get(model, {}).items()},
         f"Back-test of {decision.incumbent}": decision.of_incumbent,
