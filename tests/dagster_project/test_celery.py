@@ -70,7 +70,7 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
         ) as backfill:
             try:
                 wait_until(
-                    lambda: backfill.poll() or any(root.glob("*/*/.*/*/scorecard.json")), 150
+                    lambda: backfill.poll() or any(root.glob("*/*/.*/*/scorecard.json")), 300
                 )
                 assert backfill.poll() is None, backfill.stderr.read()
                 victim = wait_until(

@@ -1,0 +1,26 @@
+"""How often the champion changes on a simulated book whose risk stays as it is."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measuring import LOANLENS, command
+from pipelines.workflow.champions.records import read_decisions
+from pipelines.workflow.names import Workspace
+from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
+
+
+def measure() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        root, book = Path(scratch), simulated_portfolios()["consumer"]
+        # The downturn lies in the train set by 2025, and unemployment accounts for it.
+        write_workspace(root, {"book": book})
+        command(LOANLENS, "refit", "--from=2025-01", "--to=2025-12", cwd=root)
+        decisions = read_decisions(Workspace(root), "book").values()
+    later = [own for own in decisions if own.incumbent]
+    changes = sum(own.outcome == "promoted" for own in later)
+    red = sum(bool(own.of_incumbent and own.of_incumbent.colour == "red") for own in later)
+    yield [
+        "A stable book's champion",
+        f"In {len(later)} months, changed {changes} times and back-tested red {red} times",
+    ]
