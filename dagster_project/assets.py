@@ -8,6 +8,7 @@ import dagster as dg
 
 from dagster_project.resources import WorkspaceResource
 from pipelines.errors import LoanlensError, described
+from pipelines.process import release_memory
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
@@ -86,6 +87,7 @@ def _asset(
     @dg.multi_asset(name=f"{identifier(portfolio)}__{step.name}", specs=[spec], check_specs=checks)
     def run(context: dg.AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
         refit = workspace.refit_in(context, portfolio)
+        release_memory()
         try:
             tags = {"driver": "dagster", "dagster_run": context.run.run_id}
             result = refit.seal(**tags) if step is _SEALING else refit.run(step.name, **tags)

@@ -38,7 +38,7 @@ def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
     if len(vintages) > 1:
         later_share = 1 - counts.cumsum()[:-1] / counts.sum()
         first_held = vintages[1 + np.abs(later_share - settings.validation_share).argmin()]
-    return np.select([is_test, month >= first_held], ["test", "validation"], "train")
+    return _named(is_test, month >= first_held)
 
 
 def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
@@ -48,7 +48,11 @@ def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
     is_held[~is_test] = stratified_draw(
         bad[~is_test], settings.validation_share, seed=settings.seed
     )
-    return np.select([is_test, is_held], ["test", "validation"], "train")
+    return _named(is_test, is_held)
+
+
+def _named(is_test: np.ndarray, is_held: np.ndarray) -> np.ndarray:
+    return np.array(SPLITS, object)[np.where(is_test, 2, is_held)]
 
 
 def split_by_loan(loan: np.ndarray, settings: Split) -> np.ndarray:

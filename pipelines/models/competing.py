@@ -47,12 +47,12 @@ def combined(odds: np.ndarray) -> np.ndarray:
     return np.asarray(scaled / (1 + scaled.sum(axis=-1, keepdims=True)))
 
 
-def thinned(training: Sample, quiet_rows: float, *, seed: int) -> Sample:
-    """Every row with an event and a draw of the others, weighted to stand for them all."""
+def thinned(training: Sample, quiet_rows: float, *, seed: int, only: str | None = None) -> Sample:
+    """Every row with an event (or `only` that one) and a draw of quiet rows, weighted as all."""
     is_quiet = training.y == NO_EVENT
     quiet = np.flatnonzero(is_quiet)
     drawn = np.random.default_rng(seed).permutation(quiet)[: int(quiet_rows)]
-    is_kept = ~is_quiet
+    is_kept = ~is_quiet if only is None else training.y == only
     is_kept[drawn] = True
     weight = np.where(is_quiet, len(quiet) / len(drawn), 1.0)
     return Sample(training.frame, training.bad, weight, training.response).take(is_kept)

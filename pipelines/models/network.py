@@ -111,12 +111,15 @@ class NetworkModel(TrainingSettings, Model):
         bins = self.features_.bins
         woe = out_of_fold_woe(training, {name: bins[name] for name in self._terms.with_woe})
         samples = [training, validation] if validation else [training]
-        inputs = [self._matrix(training.frame, woe=woe, dtype=np.float32)]
-        inputs += [self._matrix(sample.frame, dtype=np.float32) for sample in samples[1:]]
         response = np.concatenate([self._response(sample) for sample in samples])
         weight = np.concatenate([sample.weight for sample in samples])
-        by_row = np.empty((len(weight), inputs[0].shape[1]), np.float32)
-        return Rows(np.concatenate(inputs, out=by_row), response, weight, learn, stop)
+        inputs, done = np.empty((len(weight), len(self._owners)), np.float32), 0
+        for sample in samples:
+            for block in self._blocks(sample.frame):
+                rows = slice(done, done := done + len(block))
+                own = {name: woe[name][rows] for name in woe} if sample is training else None
+                inputs[rows] = self._matrix(block, woe=own, dtype=np.float32)
+        return Rows(inputs, response, weight, learn, stop)
 
     def _response(self, sample: Sample) -> np.ndarray:
         return sample.bad

@@ -77,9 +77,8 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
                     f"{kind} has {self.counts_[kind]} training rows, too few for a network."
                 )
                 continue
-            own = training.take((training.y == kind) | (training.y == NO_EVENT))
             quiet = min(_MOST_QUIET_ROWS, self.undersample * self.counts_[kind])
-            rows = thinned(own, quiet, seed=(self.random_state + n) % 2**32)
+            rows = thinned(training, quiet, seed=(self.random_state + n) % 2**32, only=kind)
             self.networks_[kind], curves[kind] = self._train(rows, kind)
             self.networks_[kind].intercept.data -= np.log(rows.weight.max())
         self.histories_ = {

@@ -78,7 +78,7 @@ def take_in(
     on_rows = validator.breaches(rules)
     reasons = _reasons(on_rows, loans.index)
     is_used = (reasons == "") & standing.matured[loans.index]
-    used = standing.loc[loans.index[is_used]]
+    used = standing.reindex(loans.index[is_used])
     used["split"] = timeline.split(used.index, split)
     young = loans.index[(reasons == "") & ~is_used]
     ledger = Ledger(
@@ -105,7 +105,7 @@ def take_in(
 
     train = used.index[used.split == "train"]
     suspects = find_leaks(
-        frame.loc[train, candidates],
+        frame[candidates].reindex(train),
         used.defaulted[train].to_numpy(),
         None if timeline.dates is None else timeline.dates[train],
         texts=spec.features.text,
@@ -161,11 +161,11 @@ def take_in(
     held = reasons.index[reasons != ""]
     where = origin.loc[held, ["file", "line"]].assign(reason=reasons[held])
     return Intake(
-        loans=table.frame.loc[used.index, list(kept)].reset_index(drop=True),
+        loans=table.frame[list(kept)].reindex(used.index).reset_index(drop=True),
         outcomes=outcomes.reset_index(drop=True),
         quarantine=where.join(table.frame.rename(columns={n: f"{n} (column)" for n in where})),
         summary=summary,
-        young=table.frame.loc[young, list(kept)].reset_index(drop=True),
+        young=table.frame.loc[young][list(kept)].reset_index(drop=True),
         context=frame.loc[both, context].reset_index(drop=True),
         history=history.reset_index(drop=True),
     )

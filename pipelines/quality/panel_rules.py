@@ -14,6 +14,8 @@ from pipelines.quality.results import PanelSummary
 from pipelines.quality.settings import CheckSettings
 from pipelines.quality.table_rules import between
 
+JOINED = {"market_rate": "rate_incentive", "house_prices": "house_price_ratio"}
+"""By series, the feature that reads it."""
 _MOST_UNJOINED = 0.01
 
 
@@ -27,7 +29,7 @@ def panel_row_rules(
 ) -> Iterator[Rule]:
     """`standing` and `keys` (`loan` and `month`) cover excluded rows too, which can end a loan."""
     ended = keys.month[ends_the_loan(standing.event, panel)].groupby(keys.loan).min()
-    keys, status, ids = keys.loc[rows.index], rows[outcome.target], rows[outcome.id]
+    keys, status, ids = keys.reindex(rows.index), rows[outcome.target], rows[outcome.id]
 
     def none_of(check: str, is_wrong: pd.Series, fault: str) -> Rule:
         def reason(row: int) -> str:
@@ -89,14 +91,13 @@ def panel_table_rules(
         f"{len(rows):,} rows, where checks.min_events asks for {settings.min_events:,}. Add loans."
     )
     yield between("row_count", [(count, message)], min_value=settings.min_events)
-    joined = {"market_rate": "rate_incentive", "house_prices": "house_price_ratio"}
     shares = {
-        key: rows[joined[key]].isna().mean() for key in panel.series_files() if joined[key] in rows
+        key: rows[JOINED[key]].isna().mean() for key in panel.series_files() if JOINED[key] in rows
     }
     figures = [
         (
             share,
-            f"{joined[key]} is blank in {share:.1%} of the rows. Check that the series {key} "
+            f"{JOINED[key]} is blank in {share:.1%} of the rows. Check that the series {key} "
             "reaches back far enough and has their regions, or give it a fallback.",
         )
         for key, share in shares.items()

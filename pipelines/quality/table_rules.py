@@ -38,10 +38,11 @@ def column_rules(
     loans: pd.DataFrame, files: pd.Series, outcome: Outcome, schema: Schema
 ) -> Iterator[Rule]:
     sizes = SizeTally(schema)
-    for file, rows in loans.groupby(files):
+    scaled = loans.filter([name for name, column in schema.items() if column.scale])
+    for file, rows in scaled.groupby(files):
         sizes.add(rows, str(file))
     if outcome.date:
-        for month, rows in loans.groupby(loans[outcome.date].dt.to_period("M")):
+        for month, rows in scaled.groupby(loans[outcome.date].dt.to_period("M")):
             sizes.add(rows, f"the vintage {month}")
     drifts = sizes.drifts().query("drift > 1")
     advice = " Export it in the old unit, or change its `scale` in params.yaml."

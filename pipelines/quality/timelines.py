@@ -17,7 +17,7 @@ from pipelines.loans.panels.standing import ends_the_loan, latest_period, rows_a
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split, split_by_loan, split_loans
 from pipelines.quality.expectations import Rule
-from pipelines.quality.panel_rules import panel_row_rules, panel_summary, panel_table_rules
+from pipelines.quality.panel_rules import JOINED, panel_row_rules, panel_summary, panel_table_rules
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.row_rules import loan_rules
 from pipelines.quality.settings import CheckSettings
@@ -106,7 +106,9 @@ class PanelTimeline(LoanTimeline):
         return panel_row_rules(sound, standing, self.keys, self.outcome, self.panel, self.today)
 
     def table_rules(self, used: pd.Index, settings: CheckSettings) -> Iterator[Rule]:
-        return panel_table_rules(self.frame.loc[used], self.summary(used), self.panel, settings)
+        return panel_table_rules(
+            self._own(used, *JOINED.values()), self.summary(used), self.panel, settings
+        )
 
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         if settings.by == "loan":
@@ -114,11 +116,14 @@ class PanelTimeline(LoanTimeline):
         return super().split(used, settings)
 
     def summary(self, used: pd.Index) -> PanelSummary:
-        events = self.standing.event[used]
-        return panel_summary(self.frame.loc[used], events, self.keys.loc[used], self.panel)
+        rows, events = self._own(used, self.panel.origination), self.standing.event[used]
+        return panel_summary(rows, events, self.keys.reindex(used), self.panel)
 
     def history(self, rows: pd.Index) -> pd.DataFrame:
         """`event`, and `is_open` for the last period's rows of the loans that are still running."""
         events, months = self.standing.event[rows], self.keys.month[rows]
         is_open = (months == months.max()) & ~ends_the_loan(events, self.panel)
         return pd.DataFrame({"event": events, "is_open": is_open})
+
+    def _own(self, rows: pd.Index, *columns: str | None) -> pd.DataFrame:
+        return self.frame.filter(columns).reindex(rows)

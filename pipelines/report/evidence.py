@@ -41,6 +41,8 @@ class Evidence:
     """By tuned network: the search's `month`, its `best` settings and its `trials`."""
     predictions: dict[str, pd.DataFrame]
     """By model: `outcomes` with the column `pd`."""
+    tests: dict[str, pd.DataFrame]
+    """By model: the test rows of those, with all columns of its `predict_table`."""
     performance: dict[str, dict[str, Performance]]
     best: str
     review: Review

@@ -26,7 +26,7 @@ class Prepayment:
 def prepayment_section(evidence: Evidence) -> Prepayment | None:
     if not (panel := evidence.spec.panel):
         return None
-    tests = {name: own[own.split == "test"] for name, own in evidence.predictions.items()}
+    tests = evidence.tests
     test, rows = tests[evidence.best], []
     for event in evidence.models[evidence.best].events_:
         row = pooled(test.event == event, test[f"p_{event}"], [event] * len(test))

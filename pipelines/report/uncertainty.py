@@ -42,7 +42,7 @@ class Uncertainty:
 def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     if "dropout" not in evidence.models:
         return None
-    test = evidence.predictions["dropout"].query("split == 'test'")
+    test = evidence.tests["dropout"]
     if "doubt" not in test:
         # Predictions of format 1.
         test = test.assign(
@@ -96,7 +96,7 @@ def _traits(evidence: Evidence, test: pd.DataFrame, is_least_sure: np.ndarray) -
 
 
 def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
-    model, logit = evidence.models["hybrid"], evidence.predictions["scorecard"].pd[test.index]
+    model, logit = evidence.models["hybrid"], evidence.tests["scorecard"].pd
     columns = (own.to_numpy(float) for own in (test.bad, test.pd, logit, test.doubt))
     curves = {"validation": model.curve_, "test": hybrid_curve(*columns, weight=test.weight)}
     return Mixture(

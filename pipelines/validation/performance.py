@@ -39,7 +39,7 @@ def performance_by_split(predictions: pd.DataFrame, *, sampled: bool) -> dict[st
     """`predictions` has the columns `split`, `bad`, `weight` and `pd`."""
     results = {}
     for split in SPLITS:
-        loans = predictions[predictions.split == split]
+        loans = predictions[["bad", "pd", "weight"]][predictions.split == split]
         bad, p, weight = loans.bad, loans.pd, loans.weight
         table = reliability(bad, p, weight=weight, sampled=sampled)
         test = hosmer_lemeshow(table, in_sample=split == "train")

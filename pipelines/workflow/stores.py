@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
@@ -29,6 +32,13 @@ class Provenance(Section):
     simulated: bool
 
 
+def _read_frame(file: Path, **options: Any) -> pd.DataFrame:
+    frame = pd.read_parquet(file, **options)
+    # Arrow's copy of the table, which is as large again.
+    pa.default_memory_pool().release_unused()
+    return frame
+
+
 def write_raw(
     folder: Path, table: LoanTable, provenance: Provenance, series: dict[str, Series]
 ) -> None:
@@ -45,7 +55,7 @@ def write_raw(
 def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
     raw = folder / names.RAW
     schema = {name: Column(**column) for name, column in read_json(raw / "schema.json").items()}
-    frames = (pd.read_parquet(raw / name) for name in ("loans.parquet", "origin.parquet"))
+    frames = (_read_frame(raw / name) for name in ("loans.parquet", "origin.parquet"))
     return LoanTable(next(frames), next(frames), schema), Provenance(
         **read_json(raw / "source.json")
     )
@@ -79,7 +89,11 @@ class Validated:
 
     def sample(self, *splits: str) -> Sample:
         outcomes = self.outcomes
-        events = outcomes.event.to_numpy(object) if self.summary.panel else None
+        events = None
+        if self.summary.panel:
+            # One string for each kind, not for each row.
+            codes, kinds = pd.factorize(outcomes.event)
+            events = kinds.to_numpy(object)[codes]
         whole = Sample(self.loans, outcomes.bad.to_numpy(float), outcomes.weight.to_numpy(), events)
         return whole.take(self.outcomes.split.isin(splits).to_numpy())
 
@@ -87,11 +101,25 @@ class Validated:
 def read_validated(folder: Path) -> Validated:
     validated = folder / names.VALIDATED
     return Validated(
-        pd.read_parquet(validated / "loans.parquet"),
-        pd.read_parquet(validated / "outcomes.parquet"),
+        _read_frame(validated / "loans.parquet"),
+        _read_frame(validated / "outcomes.parquet"),
         read_summary(folder),
         Provenance(**read_json(validated / "source.json")),
     )
+
+
+def read_pds(folder: Path, model: str, data: Validated) -> pd.DataFrame:
+    """The outcomes, which all models share, with the model's `pd`."""
+    return data.outcomes.assign(**_read_frame(folder / names.predictions_of(model), columns=["pd"]))
+
+
+def read_tested(folder: Path, model: str, data: Validated) -> pd.DataFrame:
+    """The test rows, with all that the model predicted of them."""
+    batches = pq.ParquetFile(folder / names.predictions_of(model), pre_buffer=False).iter_batches()
+    rows = pa.Table.from_batches(
+        [own.filter(pc.field("split") == "test") for own in batches]
+    ).to_pandas()
+    return rows.set_axis(data.outcomes.index[data.outcomes.split == "test"])
 
 
 @dataclass(frozen=True)
@@ -110,7 +138,7 @@ def read_surroundings(folder: Path, data: Validated) -> Surroundings:
         return Surroundings(
             data.loans[:0], data.loans[[]], data.outcomes[["weight", "id", "vintage"]]
         )
-    young, context, history = map(pd.read_parquet, files)
+    young, context, history = map(_read_frame, files)
     young.index += len(data.loans)
     return Surroundings(young, context.reindex(history.index), history)
 

@@ -44,7 +44,9 @@ class OpenRefit:
 
     def predictions(self, model: str) -> pd.DataFrame:
         require_files(self.folder, names.predictions_of(model))
-        return pd.read_parquet(self.folder / names.predictions_of(model))
+        return pd.read_parquet(
+            self.folder / names.predictions_of(model), columns=["split", "bad", "weight", "pd"]
+        )
 
     def tried(self, earlier: "OpenRefit", model: str, loans: pd.DataFrame) -> np.ndarray | None:
         """The PDs that its model gives some of these loans; None if it predicts something else,

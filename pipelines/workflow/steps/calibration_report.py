@@ -4,8 +4,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from pipelines.models.catalog import load
 from pipelines.report.evidence import Evidence
 from pipelines.report.page import refit_report
@@ -19,7 +17,14 @@ from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.loss_review import losses_of
 from pipelines.workflow.projecting import project_running, projector_of
 from pipelines.workflow.reviewing import Fitted, review_refit
-from pipelines.workflow.stores import read_features, read_surroundings, read_tuned, read_validated
+from pipelines.workflow.stores import (
+    read_features,
+    read_pds,
+    read_surroundings,
+    read_tested,
+    read_tuned,
+    read_validated,
+)
 from pipelines.workflow.tracking import Tracker
 from pipelines.workflow.verdict_files import verdict_checks, write_verdicts
 
@@ -29,9 +34,7 @@ _MOST_PROJECTED = 300
 def run(job: Job) -> StepResult:
     folder, portfolio = job.folder, job.setting(f"portfolios.{job.portfolio}")
     data = read_validated(folder)
-    predictions = {
-        name: pd.read_parquet(folder / names.predictions_of(name)) for name in portfolio.models
-    }
+    predictions = {name: read_pds(folder, name, data) for name in portfolio.models}
     performance = {
         name: performance_by_split(table, sampled=data.summary.sampled)
         for name, table in predictions.items()
@@ -72,6 +75,7 @@ def run(job: Job) -> StepResult:
             models=models,
             tuned=tuned if portfolio.tuning else {},
             predictions=predictions,
+            tests={name: read_tested(folder, name, data) for name in models},
             performance=performance,
             best=best,
             review=review,
