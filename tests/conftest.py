@@ -20,6 +20,8 @@ for variable in ("MLFLOW_TRACKING_URI", "DAGSTER_HOME"):
 
 
 def pytest_collection_modifyitems(items):
+    # Slow tests go first, so that no process is left with one when the others have finished.
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
     for item in items:
         if "data" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.real_data)
