@@ -28,7 +28,8 @@ def consumer(root: Path, rows: int) -> None:
 
 def mortgage(root: Path, rows: int) -> None:
     each = len(simulate_mortgage(2000)) / 2000
-    simulate_mortgage(round(rows / each)).loc[:, :"event"].to_parquet(root / "loans.parquet")
+    book = simulate_mortgage(round(1.05 * rows / each))
+    book[:rows].loc[:, :"event"].to_parquet(root / "loans.parquet")
     _workspace(root, "mortgage", [])
 
 

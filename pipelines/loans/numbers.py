@@ -47,7 +47,8 @@ def read_numbers(texts: pd.Series) -> Numbers:
     comma[plain] = np.where(simple.str.contains(".", regex=False), np.nan, point[plain])
 
     grouped = texts.str.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}").to_numpy(bool)
-    rest = ~plain | grouped
+    might_be = texts.str.contains("[0-9]") | texts.str.lower().isin(_WORDS)
+    rest = (~plain | grouped) & might_be.to_numpy(bool)
     if rest.any():
         point[rest], comma[rest], units[rest] = _read_decorated(texts[rest].str.lower())
     return Numbers({".": point, ",": comma}, units)

@@ -1,6 +1,7 @@
 """Logistic regression on glum: plain and elastic-net fits, and their statistics."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from pipelines.loans.splits import stratified_folds
 # A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
 # finite where two columns are the same or one separates the outcomes.
 _RIDGE = 1e-3
-_FOLDS, _ROUGH_ROWS = 5, 50_000
+_FOLDS, _ROUGH_ROWS, _BLOCK = 5, 50_000, 4096
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,7 @@ class LogitProblem:
         alpha, start, every = _RIDGE / self.weight.sum(), None, len(self.bad) // _ROUGH_ROWS
         if every >= 5 and columns and np.ptp(self.bad[::every]):
             # From a rough fit's estimates, the solver needs half as many passes over all rows.
-            rough = LogitProblem(
-                *(own[::every] for own in (self.matrix, self.bad, self.weight))
-            ).fit(columns)
+            rough = self._take(slice(None, None, every)).fit(columns)
             start = np.r_[rough.intercept, rough.slopes] if np.abs(rough.slopes).max() < 5 else None
         model = GeneralizedLinearRegressor(
             family="binomial", alpha=alpha, gradient_tol=1e-9, start_params=start
@@ -64,22 +63,35 @@ class LogitProblem:
 
     def covariance(self, fit: LogitFit, *, sampled: bool) -> np.ndarray:
         """Of the intercept and the slopes: inverse information, or a sandwich for a sample."""
-        design = np.column_stack([np.ones(len(self.bad)), self.matrix[:, fit.columns]])
-        p = expit(design @ np.r_[fit.intercept, fit.slopes])
-        information = (design.T * (self.weight * p * (1 - p))) @ design
-        bread = np.linalg.inv(information + _RIDGE * np.eye(len(information)))
-        if not sampled:
-            return bread
-        return bread @ ((design.T * (self.weight * (self.bad - p)) ** 2) @ design) @ bread
+        size = 1 + len(fit.columns)
+        information, scores = np.zeros((2, size, size))
+        for own in self._blocks():
+            design = np.vstack([np.ones(len(own.bad)), own.matrix.T[fit.columns]]).T
+            p = expit(design @ np.r_[fit.intercept, fit.slopes])
+            information += _products(design, own.weight * p * (1 - p))
+            if sampled:
+                scores += _products(design, (own.weight * (own.bad - p)) ** 2)
+        bread = np.linalg.inv(information + _RIDGE * np.eye(size))
+        return bread @ scores @ bread if sampled else bread
 
     def inflation(self, columns: Sequence[int]) -> np.ndarray:
         """Each column's variance inflation factor."""
         if len(columns) < 2:
             return np.ones(len(columns))
-        covariance = np.cov(self.matrix[:, columns].T, aweights=self.weight)
+        means = (self.weight @ self.matrix / self.weight.sum())[columns]
+        covariance = sum(
+            _products(own.matrix[:, columns] - means, own.weight) for own in self._blocks()
+        )
         spread = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(spread, spread)
         return np.diag(np.linalg.inv(correlation + 1e-10 * np.eye(len(columns))))
+
+    def _take(self, rows: slice) -> "LogitProblem":
+        return LogitProblem(self.matrix[rows], self.bad[rows], self.weight[rows])
+
+    def _blocks(self) -> Iterator["LogitProblem"]:
+        """Small enough to stay in the processor's cache."""
+        return (self._take(slice(n, n + _BLOCK)) for n in range(0, len(self.bad), _BLOCK))
 
     def _fitted(
         self, model: GeneralizedLinearRegressor, columns: list[int], alpha: float | None = None
@@ -87,11 +99,18 @@ class LogitProblem:
         chosen = self.matrix[:, columns]
         intercept, slopes = float(logit(np.average(self.bad, weights=self.weight))), np.zeros(0)
         if columns:
-            model.fit(chosen, self.bad, sample_weight=self.weight)
+            with warnings.catch_warnings():
+                # Said of a last step that is below rounding. A fit that does not converge says so.
+                warnings.filterwarnings("ignore", "Line search failed")
+                model.fit(chosen, self.bad, sample_weight=self.weight)
             intercept, slopes = float(model.intercept_), model.coef_
         log_odds = intercept + chosen @ slopes
         deviance = 2 * self.weight @ (np.logaddexp(0, log_odds) - self.bad * log_odds)
         return LogitFit(columns, intercept, slopes, float(deviance), alpha)
+
+
+def _products(matrix: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return np.asarray((matrix.T * weight) @ matrix)
 
 
 def wald_table(estimates: np.ndarray, covariance: np.ndarray) -> pd.DataFrame:
