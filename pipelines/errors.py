@@ -44,6 +44,15 @@ def listed(values: Iterable[object], *, most: int = 8) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or nothing if none is near."""
-    near = difflib.get_close_matches(name, list(known), n=1, cutoff=0.7)
-    return f" Did you mean {quoted(near[0])}?" if near else ""
+    """A sentence that offers the nearest known name, or nothing if none is near.
+
+    >>> suggestion("status", ["Loan Status", "Amount"])
+    " Did you mean 'Loan Status'?"
+    >>> suggestion("date", ["Date of issue", "Date of default"])
+    ''
+    """
+    names = list(known)
+    near = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
+    holding = [own for own in names if len(name) > 3 and name.casefold() in own.casefold()]
+    offer = near or holding[: len(holding) == 1]
+    return f" Did you mean {quoted(offer[0])}?" if offer else ""

@@ -39,7 +39,8 @@ for command in (
     sync,
     step,
 ):
-    app.command()(command)
+    # Given outright, a summary is wrapped where Click would cut it short.
+    app.command(short_help=command.__doc__)(command)
 
 
 @app.callback(invoke_without_command=True)
