@@ -54,7 +54,7 @@ def _row(work: str, book: Callable[[Path, int], None], rows: int) -> list[str]:
     (small, _), (large, report) = refit(book, rows // 10), refit(book, rows)
     ratio = large.processor / small.processor
     result = (
-        f"**{ratio:.1f} times the time, {large.gigabytes:.1f} GB**: {duration(large.processor)} "
+        f"**{ratio:.1f} times the time, {large.gigabytes:.2f} GB**: {duration(large.processor)} "
         f"against {duration(small.processor)}. Its report is {report:.1f} MB."
     )
     met = "yes" if ratio <= 12 and large.gigabytes < 6 else "**no**"
