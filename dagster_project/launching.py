@@ -10,13 +10,12 @@ from sqlalchemy.exc import SQLAlchemyError
 from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
 from dagster_project.executors import has_workers
+from dagster_project.instance import open_instance
 from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
-from pipelines.workflow.locks import locked
 from pipelines.workflow.refit import MonthlyRefit
-from pipelines.workflow.servers import dagster_home
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -50,10 +49,7 @@ def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecuti
     arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
     own = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = own | {MONTHS_TAG: " ".join(monthly.backfill)}
-    # The first to open it creates its tables.
-    with locked(monthly.workspace, "dagster"):
-        instance = dg.DagsterInstance.from_config(str(dagster_home(monthly.workspace)))
-    with instance:
+    with open_instance(monthly.workspace) as instance:
         killed = dg.RunsFilter(job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=own)
         for run in instance.get_runs(killed):
             instance.report_run_failed(run, "Its command was killed.")

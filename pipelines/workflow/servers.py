@@ -64,19 +64,28 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     servers: dict[Path, subprocess.Popen[bytes]] = {}
+
+    def start(file: Path, command: list[str]) -> subprocess.Popen[bytes]:
+        with file.open("wb") as output:
+            servers[file] = subprocess.Popen(
+                [sys.executable, "-P", "-m", *command],
+                cwd=workspace.root,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        return servers[file]
+
     try:
-        for name, command in commands.items():
-            with (file := home / f"{name}.log").open("wb") as output:
-                servers[file] = subprocess.Popen(
-                    [sys.executable, "-P", "-m", *command],
-                    cwd=workspace.root,
-                    env=environment,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=output,
-                    start_new_session=True,
-                )
         log.info("Starting the servers. Ctrl-C stops them.")
+        # Otherwise the webserver and the daemon both create Dagster's tables, and one may crash.
+        if start(tables := home / "tables.log", ["dagster_project.instance"]).wait():
+            raise LoanlensError(f"Dagster's database cannot be opened. {shown(tables)} says why.")
+        del servers[tables]
+        for name, command in commands.items():
+            start(home / f"{name}.log", command)
         _watch(servers, pages)
     except KeyboardInterrupt:
         log.info("Stopping.")

@@ -56,8 +56,10 @@ def test_the_daemon_refits_the_month_just_ended_and_reports_stale_loans(tmp_path
     when = {"day": tick.day, "hour": tick.hour, "minute": tick.minute, "time_zone": zone.key}
     edit(root, {"schedule": when})
     ports = [f"--dagster-port={free_port()}", f"--mlflow-port={free_port()}"]
-    with running([BIN / "loanlens", "ui", *ports], cwd=root):
-        wait_until(lambda: webhook and (root / "refits/book/history.html").exists(), 420)
+    with running([BIN / "loanlens", "ui", *ports], cwd=root) as ui:
+        done = root / "refits/book/history.html"
+        wait_until(lambda: ui.poll() or (webhook and done.exists()), 420)
+        assert ui.poll() is None, [file.read_text() for file in root.glob(".dagster/*.log")]
     assert stored(root, "champion.json")["month"] == str(month)
     assert (webhook[0]["portfolio"], webhook[0]["event"]) == ("old", "failed run")
     assert f"stale for {month}" in webhook[0]["text"]
