@@ -10,7 +10,9 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -20,6 +22,8 @@ _STYLE = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.titlesize": 10,
+    # Otherwise every pass measures all the tick labels, to keep the title clear of them.
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -44,8 +48,12 @@ def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, f
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
+        layout, text = ConstrainedLayoutEngine(), io.StringIO()
+        figure = FigureCanvasSVG(Figure(figsize=size, dpi=72, layout=layout)).figure
         draw(figure.subplots())
+        # With its engine still set, saving would draw the whole figure twice.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
     svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
     return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())

@@ -1,6 +1,8 @@
 """Reading and writing YAML 1.2, as DVC does: `NO` and `2012-12` are text."""
 
+import copy
 import io
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,18 @@ from pipelines.storage import write_text
 
 def read_yaml(path: Path) -> Any:
     try:
-        return YAML(typ="safe", pure=True).load(path.read_bytes())
+        return copy.deepcopy(_parsed(path.read_bytes()))
     except (YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise LoanlensError(f"{path.name}{line} is not valid YAML: {cause[:200]}.") from None
+
+
+@lru_cache(maxsize=32)
+def _parsed(content: bytes) -> Any:
+    """Every step reads the same params.yaml, and the parser is slow."""
+    return YAML(typ="safe", pure=True).load(content)
 
 
 def styled(content: Any, *, inline: bool = False) -> Any:
