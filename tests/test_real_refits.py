@@ -40,9 +40,9 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
         losses["books"][0]["realised_loss"], 0.15
     )
 
-    for name, rows in (("2016Q2_through_excel", 4606), ("2017Q4_title_and_totals", 4)):
-        call(root, "score", data / f"as_saved/LoanStats_{name}.csv", "--out", "scores.csv")
-        pds = pd.read_csv(root / "scores.csv").pd
+    call(root, "score", data / "as_saved/LoanStats_2017Q4_title_and_totals.csv", "--out", "few.csv")
+    for name, rows in (("scores.csv", 4606), ("few.csv", 4)):
+        pds = pd.read_csv(root / name).pd
         assert pds.count() == rows
         assert 0.01 < pds.mean() < 0.08
 

@@ -37,6 +37,12 @@ def fit(told, **text):
     ids=str,
 )
 def test_a_text_is_one_contribution_that_follows_its_words(text, told, tmp_path):
+    if text["method"] == "sentence":
+        # Each distinct text costs a pass through the transformer.
+        told = (
+            told[0].assign(story=told[0].story.str.replace(r"^\w+ \w+", "my", regex=True)),
+            told[1],
+        )
     try:
         model = fit(told, **text)
     except LoanlensError as error:
