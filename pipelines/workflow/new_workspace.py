@@ -177,10 +177,16 @@ def _shared_sections(params: Params) -> Any:
 
 
 def _section(portfolio: Portfolio) -> Any:
-    full = portfolio.model_dump(mode="json") | {"binning": asdict(BinningSettings())}
-    own = portfolio.model_dump(mode="json", exclude_defaults=True, exclude={"binning"})
-    own |= {key: _only(full[key], key) for key in _SHOWN.keys() & full.keys() - {"models"}}
-    own["features"]["allow"] = []
+    """What differs from the defaults, and the defaults that users most often change."""
+    full = portfolio.model_dump(mode="json")
+    own = portfolio.model_dump(mode="json", exclude_defaults=True)
+    usual = asdict(BinningSettings())
+    own["binning"] = {key: value for key, value in full["binning"].items() if value != usual[key]}
+    if portfolio.models == list(portfolio.catalog):
+        own.pop("models", None)
+    for key in _SHOWN.keys() & full.keys() - {"models"}:
+        own[key] = _only(full[key], key) | own.get(key, {})
+    own["features"].setdefault("allow", [])
     own["losses"] = {key: full["losses"][key] for key in ("exposure", "ead", "lgd")} | own.get(
         "losses", {}
     )
@@ -192,12 +198,13 @@ def _section(portfolio: Portfolio) -> Any:
     }
     if portfolio.source.simulate:
         own["source"]["simulate"] = full["source"]["simulate"]
-    order = ["preset", *(key for key in _COMMENTS if key != "models")]
+    order = ["preset", *(key for key in _COMMENTS if key != "models"), *own]
     notes = (
         {"outcome": "bad: the statuses of default. good: those of no event."}
         if portfolio.panel
         else {}
     )
+    notes["models"] = "The models that are fitted to this portfolio."
     node = _commented({key: own[key] for key in order if own.get(key)}, indent=4, notes=notes)
     for section in (
         node.get("columns"),

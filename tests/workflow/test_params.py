@@ -2,7 +2,8 @@ import pytest
 
 from pipelines import LoanlensError
 from pipelines.workflow.dvc_files import require_current_pipeline
-from pipelines.workflow.params import read_params
+from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.params import Portfolio, read_params
 from pipelines.workflow.stores import read_features, read_validated
 from tests.support.needs import ROOT
 from tests.support.workspaces import call, edit, run_steps
@@ -24,6 +25,20 @@ def test_a_wrong_setting_is_refused_by_name(workspace, change, cause):
     edit(workspace, change)
     with pytest.raises(LoanlensError, match=cause):
         read_params(workspace)
+
+
+def test_a_portfolio_is_written_with_all_its_settings(tmp_path):
+    changes = {
+        "models": ["scorecard", "tlfn"],
+        "rating": {"derive": 7},
+        "split": {"test_months": 9},
+        "binning": {"max_bins": 4, "overrides": {"age": {"edges": [30, 50]}}},
+        "calibration": {"method": "platt"},
+        "tuning": {"trials": 3},
+    }
+    own = Portfolio.model_validate(dict(simulated_portfolios()["consumer"]) | changes)
+    write_workspace(tmp_path, {"book": own})
+    assert read_params(tmp_path).portfolios["book"].model_dump() == own.model_dump()
 
 
 @pytest.mark.parametrize("text", ["training: [1\n", "training: {}\n"])
