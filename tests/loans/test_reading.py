@@ -28,6 +28,20 @@ def test_each_saved_form_gives_the_table_that_was_saved(name, book, tmp_path):
     pd.testing.assert_frame_equal(found, table, check_dtype=False, check_exact=True)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "cities"),
+    [
+        ("gbk", ["北京", "上海", "广州"]),
+        ("cp1251", ["Москва", "Казань", "Самара"]),
+        ("cp932", ["東京都", "大阪府", "さいたま"]),
+    ],
+)
+def test_a_few_words_tell_another_script_from_western_text(read, messages, encoding, cities):
+    text = "city,amount\n" + "".join(f"{city},1\n" for city in cities)
+    assert read(text.encode(encoding)).city.tolist() == cities
+    assert f"was read as {encoding}" in messages.text
+
+
 def test_a_glob_reads_its_files_in_order(tmp_path):
     for month, amount in (("02", 20), ("01", 10)):
         (tmp_path / f"m{month}.csv").write_text(f"amount,grade\n{amount},A\n")
