@@ -67,6 +67,7 @@ _SHOWN = {
     "promotion": ["approval", "significance"],
     "calibration": ["method", "floor"],
     "validation": ["segments", "correlation"],
+    "losses": ["exposure", "ead", "lgd"],
 }
 _SIMULATED_LABELS = {
     "amount": "Amount requested",
@@ -187,9 +188,6 @@ def _section(portfolio: Portfolio) -> Any:
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         own[key] = _only(full[key], key) | own.get(key, {})
     own["features"].setdefault("allow", [])
-    own["losses"] = {key: full["losses"][key] for key in ("exposure", "ead", "lgd")} | own.get(
-        "losses", {}
-    )
     for key in ("calibration", "losses") if portfolio.panel else ("projection",):
         del own[key]
     own["derive"] = {
