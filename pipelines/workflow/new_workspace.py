@@ -196,6 +196,8 @@ def _section(portfolio: Portfolio) -> Any:
     }
     if portfolio.source.simulate:
         own["source"]["simulate"] = full["source"]["simulate"]
+    if portfolio.tuning:
+        own["tuning"] = full["tuning"]
     order = ["preset", *(key for key in _COMMENTS if key != "models"), *own]
     notes = (
         {"outcome": "bad: the statuses of default. good: those of no event."}

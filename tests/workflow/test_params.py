@@ -27,14 +27,15 @@ def test_a_wrong_setting_is_refused_by_name(workspace, change, cause):
         read_params(workspace)
 
 
-def test_a_portfolio_is_written_with_all_its_settings(tmp_path):
+@pytest.mark.parametrize("tuning", [{"trials": 3}, {}], ids=str)
+def test_a_portfolio_is_written_with_all_its_settings(tmp_path, tuning):
     changes = {
         "models": ["scorecard", "tlfn"],
         "rating": {"derive": 7},
         "split": {"test_months": 9},
         "binning": {"max_bins": 4, "overrides": {"age": {"edges": [30, 50]}}},
         "calibration": {"method": "platt"},
-        "tuning": {"trials": 3},
+        "tuning": tuning,
     }
     own = Portfolio.model_validate(dict(simulated_portfolios()["consumer"]) | changes)
     write_workspace(tmp_path, {"book": own})
