@@ -1,29 +1,66 @@
-"""Save a small simulated workspace in today's format, with the scores that it gives."""
+"""Save small simulated examples in today's format, with the scores that they give."""
 
+import re
 import tempfile
 import zipfile
 from pathlib import Path
 
-from pipelines import simulate_consumer
-from pipelines.models.catalog import MODELS
+from pipelines import simulate_consumer, simulate_mortgage
+from pipelines.models.catalog import MODELS, PANEL_MODELS
 from pipelines.workflow.params import FORMAT_VERSION
+from tests.support.panels import make_panel_workspace
 from tests.support.workspaces import call, edit, make_workspace, run
 
-LEFT_OUT = {".git", ".dagster", "mlruns", "cache", "tmp", "work", "report.html"}
+LEFT_OUT = {".git", ".dagster", "mlruns", "cache", "tmp", "work", "report.html", "__pycache__"}
+
+
+def loans_workspace(root):
+    book = simulate_consumer(1500, months=30)
+    make_workspace(root, book.drop(columns=["amount", "age", "region", "debt_ratio"]))
+    edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_network})
+    return refitted(root, book[::100], MODELS)
+
+
+def prepayment_workspace(root):
+    panel = simulate_mortgage(250, months=30)
+    make_panel_workspace(root, panel)
+    edit(root, {".checks.min_events": 30, ".split.test_months": 6})
+    return refitted(root, panel[::400], PANEL_MODELS)
+
+
+def mlflow_model(workspace, root):
+    root.mkdir()
+    call(workspace, "export", "--format", "mlflow", "--model", "hybrid", "--out", root / "model")
+    # MLflow notes where each file came from, and reads only the names.
+    description = root / "model/MLmodel"
+    description.write_text(re.sub(r"(uri|model_code_path): /.*/", r"\1: ", description.read_text()))
+    for name in ("new.csv", "scores/hybrid.csv"):
+        (root / Path(name).name).write_bytes((workspace / name).read_bytes())
+    return root
+
+
+def refitted(root, new, models):
+    run(root, "loanlens", "refit")
+    new.to_csv(root / "new.csv", index=False)
+    for name in models:
+        call(root, "score", "new.csv", "--model", name, "--out", f"scores/{name}.csv")
+    return root
+
+
+def save(root):
+    """An example that is there already is a release's, and stays."""
+    target = Path(__file__).with_name(f"{root.name}-{FORMAT_VERSION}.zip")
+    if target.exists():
+        return
+    with zipfile.ZipFile(target, "x", zipfile.ZIP_DEFLATED) as archive:
+        for file in sorted(root.rglob("*")):
+            if file.is_file() and not LEFT_OUT & set(file.relative_to(root).parts):
+                archive.write(file, file.relative_to(root))
+
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        book = simulate_consumer(1500, months=30)
-        root = make_workspace(
-            Path(scratch), book.drop(columns=["amount", "age", "region", "debt_ratio"])
-        )
-        edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_network})
-        run(root, "loanlens", "refit")
-        book[::100].to_csv(root / "new.csv", index=False)
-        for name in MODELS:
-            call(root, "score", "new.csv", "--model", name, "--out", f"scores/{name}.csv")
-        target = Path(__file__).with_name(f"workspace-{FORMAT_VERSION}.zip")
-        with zipfile.ZipFile(target, "x", zipfile.ZIP_DEFLATED) as archive:
-            for file in sorted(root.rglob("*")):
-                if file.is_file() and not LEFT_OUT & set(file.relative_to(root).parts):
-                    archive.write(file, file.relative_to(root))
+        workspace = loans_workspace(Path(scratch) / "workspace")
+        save(workspace)
+        save(mlflow_model(workspace, Path(scratch) / "mlflow-model"))
+        save(prepayment_workspace(Path(scratch) / "prepayment"))
