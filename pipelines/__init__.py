@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each of these libraries reports usage unless told not to, some of them as they are imported.
 os.environ.update(
@@ -32,6 +32,7 @@ _HOMES = {
     "Scorecard": "pipelines.models.scorecard",
     "TLFN": "pipelines.models.tlfn",
     "WoeEncoder": "pipelines.features.woe",
+    "follow_up": "pipelines.loans.follow_up",
     "load": "pipelines.models.catalog",
     "project_pool": "pipelines.production.projection",
     "read_loans": "pipelines.loans.reading",

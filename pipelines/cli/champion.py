@@ -22,14 +22,19 @@ def status(
     from pipelines.workflow.champions.history import months_of
     from pipelines.workflow.champions.records import champion_of
 
-    row = "  {:9}{:13}{:7}{:13}{:19}{:11}{}".format
+    row = "  {:9}{:13}{:7}{:13}{:19}{:15}{:11}{}".format
     for name in chosen:
         champion, months = champion_of(workspace, name), months_of(workspace, name)
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
-        print(row("month", "candidate", "AUC", "calibration", "decision", "back-test", "drift"))
+        watching = ("early warning", "back-test", "drift")
+        print(row("month", "candidate", "AUC", "calibration", "decision", *watching))
         for own in months[-_MONTHS_SHOWN:]:
             decision = own.decision
-            watched = (decision.of_incumbent, decision.drift) if decision else (None, None)
+            watched = (
+                (decision.early_warning, decision.of_incumbent, decision.drift)
+                if decision
+                else [None] * 3
+            )
             colours = ((found and found.colour) or "no data" for found in watched)
             outcome = decision.outcome if decision else "undecided"
             auc = f"{own.test['auc']:.3f}"
@@ -37,6 +42,7 @@ def status(
         for decision in [own.decision for own in months if own.decision][-1:]:
             for line in [
                 *decision.reasons,
+                *(f"Early warning: {own.sentence}" for own in [decision.early_warning] if own),
                 *(f"{own.at}: {own.reason}" for own in decision.actions),
             ]:
                 print(f"  {line}")
@@ -53,7 +59,9 @@ def promote(
     month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Default: its challenger.")] = None,
     reason: _Reason = None,
-    force: Annotated[bool, Option("--force", help="Even if it is red. Needs a reason.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Even if a check objects. Needs a reason.")
+    ] = False,
 ) -> None:
     """Approve the waiting challenger, or make another model the champion."""
     workspace = Workspace.around(Path.cwd())

@@ -41,6 +41,9 @@ def init(
     horizon: Annotated[
         int | None, Option(metavar="MONTHS", help="Defaults count up to this age.")
     ] = None,
+    reporting_lag: Annotated[
+        int | None, Option(metavar="MONTHS", help="How late defaults reach the file.")
+    ] = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="Up to when the loans are complete.")
     ] = None,
@@ -81,7 +84,7 @@ def init(
         column=weight, bad=bad_weight, good=good_weight, population_rate=population_rate
     )
     outcome = given(target=target, bad=bad, exclude=exclude, id=loan_id, date=date, weights=weights)
-    outcome |= given(event_date=event_date, horizon=horizon)
+    outcome |= given(event_date=event_date, horizon=horizon, reporting_lag=reporting_lag)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
     root = folder.resolve()

@@ -5,12 +5,13 @@ from typing import Annotated
 import typer
 
 from pipelines import __version__
+from pipelines.cli.backtest import backtest
 from pipelines.cli.champion import promote, rollback, status
 from pipelines.cli.export import export
 from pipelines.cli.init import init
 from pipelines.cli.node import node
 from pipelines.cli.project import project
-from pipelines.cli.refit import refit, step, sync
+from pipelines.cli.refit import refit, step, sync, upgrade
 from pipelines.cli.score import score
 from pipelines.cli.ui import ui
 from pipelines.cli.validate import validate
@@ -27,6 +28,7 @@ app = typer.Typer(
 for command in (
     init,
     refit,
+    backtest,
     score,
     project,
     validate,
@@ -37,6 +39,7 @@ for command in (
     ui,
     node,
     sync,
+    upgrade,
     step,
 ):
     # Given outright, a summary is wrapped where Click would cut it short.

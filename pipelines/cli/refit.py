@@ -62,6 +62,22 @@ def sync() -> None:
     print("dvc.yaml matches params.yaml.")
 
 
+def upgrade() -> None:
+    """Move the workspace up to today's format and defaults. Sealed refits stay as they are."""
+    from pipelines.workflow.params import FORMAT_VERSION
+    from pipelines.workflow.upgrade import upgrade_workspace
+
+    version = upgrade_workspace(Workspace.around(Path.cwd()).root)
+    if version == FORMAT_VERSION:
+        print(f"The workspace has format {FORMAT_VERSION} already.")
+        return
+    print(
+        f"Moved params.yaml and dvc.yaml from format {version} to {FORMAT_VERSION}. From the next "
+        "refit on, each model gets a final fit on all that is known, and the champion is refreshed "
+        "every month. If defaults reach the file late, set outcome.reporting_lag first."
+    )
+
+
 def _refuse_torchrun() -> None:
     if "TORCHELASTIC_RUN_ID" in os.environ:
         raise LoanlensError(

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.cli.options import given
-from pipelines.errors import LoanlensError, quoted
+from pipelines.errors import LoanlensError
 from pipelines.storage import write_json, write_text
 
 _COLUMN = "COLUMN"
@@ -33,6 +33,9 @@ def validate(
         list[str] | None, Option(metavar="NAME=PD", help="A grade and its highest PD, best first.")
     ] = None,
     correlation: Annotated[float, Option(help="The asset correlation of defaults.")] = 0,
+    tolerance: Annotated[
+        float | None, Option(help="The relative error that is not red. Default: 0.2.")
+    ] = None,
     reference: Annotated[
         str | None, Option(metavar="FILE", help="Earlier PDs, to measure stability against.")
     ] = None,
@@ -44,13 +47,9 @@ def validate(
     sheet: options.Sheet = None,
 ) -> None:
     """Write the report's verdicts for a model that was built anywhere else."""
-    figures = out.with_suffix(".json")
-    if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
-        raise LoanlensError(f"--out is {quoted(out)}, but must be a file that ends in .html.")
+    options.check_page(out, own_key="review")
     if (out.resolve().parent / "source.dvc").exists():
         raise LoanlensError(f"{out} lies in a sealed refit. Choose another --out.")
-    if figures.exists() and b'"review"' not in figures.read_bytes():
-        raise LoanlensError(f"{figures} exists and is no report's. Choose another --out.")
 
     from pipelines.loans.schema import FileFormat
     from pipelines.risk.scale import RatingScale
@@ -70,13 +69,13 @@ def validate(
         checked(FileFormat.model_validate, written, where="validate"),
         checked(
             ValidationSettings.model_validate,
-            given(segments=segment, correlation=correlation),
+            given(segments=segment, correlation=correlation, tolerance=tolerance),
             where="validate",
         ),
         checked(RatingScale.model_validate, given(grades=grades), where="--grade"),
         reference=reference,
     )
-    write_json(figures, report.figures)
+    write_json(out.with_suffix(".json"), report.figures)
     write_text(out, report.page)
     for area, verdict in review.verdicts[review.lead].items():
         print(f"{area.replace('_', ' ').capitalize()}: {verdict.colour}. {verdict.sentence}")

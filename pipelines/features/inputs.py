@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.loans.follow_up import checked_follow_up
 from pipelines.loans.inference import infer_type
 from pipelines.loans.labels import require_names
 from pipelines.loans.schema import ColumnType
@@ -25,6 +26,8 @@ class Sample:
     weight: np.ndarray
     response: np.ndarray | None = None
     """For a regressor. `bad` then marks the rows above the mean, which is all that bins need."""
+    follow_up: pd.DataFrame | None = None
+    """By position, how long each row has been seen: a `follow_up` table, or a panel's `age`."""
 
     @classmethod
     def of_response(cls, X: Any, response: np.ndarray, weight: np.ndarray) -> "Sample":
@@ -38,7 +41,7 @@ class Sample:
         return cls(as_frame(X), is_high.astype(float), weight, response).take(weight > 0)
 
     @classmethod
-    def of(cls, X: Any, y: Any, sample_weight: Any = None) -> "Sample":
+    def of(cls, X: Any, y: Any, sample_weight: Any = None, follow_up: Any = None) -> "Sample":
         """Rows with a blank outcome or no weight are left out."""
         frame = as_frame(X)
         outcome = pd.Series(y if isinstance(y, pd.Series) else np.ravel(y))
@@ -53,7 +56,9 @@ class Sample:
         bad = _zeros_and_ones(outcome)
         if blank := int(np.isnan(bad).sum()):
             log.warning(f"{blank:,} rows have a blank outcome and are left out.")
-        sample = cls(frame, bad, weight).take(~np.isnan(bad) & (weight > 0))
+        require_aligned(X, follow_up)
+        known = None if follow_up is None else checked_follow_up(follow_up, bad)
+        sample = cls(frame, bad, weight, follow_up=known).take(~np.isnan(bad) & (weight > 0))
         if not 0 < sample.bad.sum() < len(sample.bad):
             raise LoanlensError("The outcome has one class. Fitting needs both good and bad loans.")
         return sample
@@ -62,7 +67,8 @@ class Sample:
         if rows.all():
             return self
         response = None if self.response is None else self.response[rows]
-        return Sample(self.frame[rows], self.bad[rows], self.weight[rows], response)
+        known = None if self.follow_up is None else self.follow_up[rows]
+        return Sample(self.frame[rows], self.bad[rows], self.weight[rows], response, known)
 
     def with_frame(self, frame: pd.DataFrame) -> "Sample":
         return replace(self, frame=frame)
@@ -70,6 +76,13 @@ class Sample:
     def as_drawn(self) -> "Sample":
         """Sampling weights rescaled to a mean of 1, so that they claim no more loans than exist."""
         return replace(self, weight=self.weight / self.weight.mean())
+
+    def evidence(self, *, sampled: bool) -> np.ndarray:
+        """The weights, scaled so that the bad loans' sum is as precise as a count of that size."""
+        if not sampled:
+            return self.weight
+        own = self.weight[self.bad == 1]
+        return np.asarray(self.weight * own.sum() / (own @ own))
 
     @property
     def y(self) -> np.ndarray:

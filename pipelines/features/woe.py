@@ -14,6 +14,7 @@ from pipelines.features.binning import bin_columns, out_of_fold_woe
 from pipelines.features.bins import Bins
 from pipelines.features.evidence import iv_class
 from pipelines.features.inputs import Sample, column_types, typed
+from pipelines.features.maturity import in_time, time_weights
 from pipelines.features.settings import BinningSettings
 from pipelines.features.stability import woe_by_vintage
 from pipelines.sections import settings_of
@@ -50,9 +51,12 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     bins_ : dict of feature name to Bins
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, follow_up: Any = None) -> Self:
+        """With a `follow_up` table, immature loans count for the months that they were seen."""
         settings = settings_of(self, BinningSettings)
-        sample = Sample.of(X, y, sample_weight)
+        sample = Sample.of(X, y, sample_weight, follow_up)
+        if follow_up is not None:
+            sample = in_time(sample, time_weights(sample, sampled=False))
         kinds = column_types(sample.frame)
         if dates := [name for name, kind in kinds.items() if kind == "date"]:
             raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")

@@ -1,13 +1,14 @@
 """What was known of each loan at the end of a month."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.labels import is_among, label_key
 from pipelines.loans.source import month_end
 from pipelines.sections import Count, Label, Labels, OpenShare, Positive, Section
@@ -44,11 +45,17 @@ class Outcome(Section):
     event_date: Label | None = None
     horizon: Count | None = None
     weights: Weights | None = None
+    reporting_lag: Annotated[int, Field(ge=0)] = 0
+    """The months that a default takes to reach the file."""
+    immature: Literal["count", "ignore"] = "count"
+    """Whether the final fit learns from loans that have not reached the horizon."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if (self.event_date is None) != (self.horizon is None) or (self.horizon and not self.date):
             raise ValueError("event_date and horizon go together, and both need date.")
+        if self.reporting_lag and not self.event_date:
+            raise ValueError("reporting_lag needs event_date, the date of default.")
         others = {label_key(label) for label in [*(self.good or []), *self.exclude]}
         if both := [label for label in self.bad if label_key(label) in others]:
             raise ValueError(f"{listed(both)} is listed as bad and also as good or excluded.")
@@ -105,17 +112,17 @@ def outcomes_at(
     excluded = np.where(left_out, "status listed under outcome.exclude", "").astype(object)
 
     if outcome.date and cutoff:
-        start, end = frame[outcome.date], pd.Timestamp(cutoff)
+        start, reported = frame[outcome.date], last_reported_day(cutoff, outcome.reporting_lag)
 
-        def is_later(days: pd.Series) -> np.ndarray:
+        def is_later(days: pd.Series, end: pd.Timestamp) -> np.ndarray:
             # A date after today is a fault for the checks to find, not news from a later month.
             return np.asarray((days > end) & (days <= pd.Timestamp(today)))
 
-        excluded[is_later(start)] = "originated after the refit's month"
+        excluded[is_later(start, pd.Timestamp(cutoff))] = "originated after the refit's month"
         if outcome.event_date:
             due = start + pd.DateOffset(months=outcome.horizon)
-            matured = (due <= end).to_numpy()
-            defaulted = labelled_bad & ~is_later(frame[outcome.event_date])
+            matured = (due <= reported).to_numpy()
+            defaulted = labelled_bad & ~is_later(frame[outcome.event_date], reported)
             bad = defaulted & (frame[outcome.event_date] <= due).to_numpy()
     excluded[(excluded == "") & matured & status.isna().to_numpy()] = BLANK_OUTCOME
 

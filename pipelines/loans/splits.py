@@ -20,6 +20,8 @@ class Split(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     by: Literal["period", "loan"] = "period"
     """For a panel."""
+    final_fit: bool = True
+    """Whether each model is fitted again on all loans. If not, the tested fit is delivered."""
 
 
 def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:

@@ -8,13 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pipelines.features.ridge import MOST_LOANS, Prior, fit_ridge
 from pipelines.models.families import Family
 from pipelines.models.rows import Rows
 
-_MOST_LOANS, _STEPS = 100_000, 60
+_STEPS = 60
 # Prior standard deviations: of a scaled value's coefficient, of any other column's, and of the
 # change in a coefficient over one piece.
 _SLOPE, _LEVEL, _BEND = 2.0, 0.12, 0.07
+_FIRST_BEND = 0.02
 # Bends are linear pieces of even width, over normal scores up to this size.
 PIECES, _REACH = 24, 3.6
 
@@ -37,15 +39,23 @@ def _position(z: Tensor) -> Tensor:
 
 
 def fit_additive(
-    rows: Rows, family: Family, *, columns: int, scored: int, bending: int, heads: int
+    rows: Rows,
+    family: Family,
+    *,
+    columns: int,
+    scored: int,
+    bending: int,
+    heads: int,
+    start: Prior | None = None,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Each member's intercept, constant attentions and bends, from its own loans.
 
     They come as (members, 1 or columns or ramps, heads). Only the first `columns` inputs are used,
-    and the first `bending` of them bend.
+    and the first `bending` of them bend. The prior is fixed, unless the loans are to choose it
+    from a `start`.
     """
     used = np.unique(rows.learn)
-    used = used[:: 1 + len(used) // _MOST_LOANS]
+    used = used[:: 1 + len(used) // MOST_LOANS]
     z, y, weight = (
         torch.from_numpy(v[used]).float()
         for v in (rows.inputs[:, :columns], rows.response, rows.weight)
@@ -54,7 +64,6 @@ def fit_additive(
     # Members that learn from the same loans are fitted once.
     _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
     distinct = is_own[first]
-    weight, y = weight * torch.from_numpy(distinct), y.expand(len(distinct), *y.shape)
     loans = float(rows.weight[rows.learn[0]].sum())
 
     ramps = (_position(z[:, :bending, None]) - torch.arange(PIECES)).clamp(0, 1) - 0.5
@@ -63,6 +72,15 @@ def fit_additive(
     prior = torch.tensor(
         [1e3] + [_SLOPE] * scored + [_LEVEL] * (columns - scored) + [_BEND] * bent.shape[1]
     )
+    if start is not None:
+        # Free text's columns follow the encoder's.
+        start = start.with_group(columns - len(start.sd), _LEVEL)
+        start = start.with_group(bent.shape[1], _FIRST_BEND)
+        outcomes = (rows.response[used], rows.weight[used])
+        chosen = fit_ridge(design[:, 1:].numpy(), *outcomes, start, seen=np.ones(len(used)))
+        prior[1:] = torch.from_numpy(chosen.sd)
+        loans = float(rows.weight[used] @ is_own[0])
+    weight, y = weight * torch.from_numpy(distinct), y.expand(len(distinct), *y.shape)
     precision = 1 / (loans * prior**2)
     # In coordinates that make the problem nearly round, a few dozen steps reach its minimum.
     share = weight.mean(dim=0) / weight.mean(dim=0).sum()

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from pipelines.features.ridge import Prior
 from pipelines.models.additive import PIECES, bend_at, fit_additive
 from pipelines.models.embedding import Embedder
 from pipelines.models.families import Family
@@ -33,6 +34,7 @@ class AttentionNetwork(Network):
         scored: int,
         embedder: Embedder,
         heads: int,
+        prior: Prior | None = None,
     ) -> None:
         columns += embedder.width
         super().__init__(settings, columns, scored, outputs=heads * columns)
@@ -40,7 +42,7 @@ class AttentionNetwork(Network):
         self.later = nn.ModuleList(
             stacked_layers(settings, columns, columns) for _ in range(settings.stacks - 1)
         )
-        self.scored = scored
+        self.scored, self.prior = scored, prior
         self.constants = nn.Parameter(
             torch.zeros(settings.members, 1, heads, columns), requires_grad=False
         )
@@ -61,6 +63,7 @@ class AttentionNetwork(Network):
             scored=self.scored,
             bending=self.pieces.scored,
             heads=self.heads,
+            start=self.prior,
         )
         self.intercept.data.copy_(intercept.reshape_as(self.intercept))
         self.constants.data[:, 0, :, :columns] = constants.mT

@@ -13,7 +13,7 @@ from pipelines.errors import LoanlensError
 from pipelines.models.settings import DROPOUT_IN_FORMAT_1
 from pipelines.storage import read_json, replacing, write_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 
 

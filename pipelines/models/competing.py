@@ -13,9 +13,12 @@ from pipelines.features.settings import PreparationSettings
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.loans.values import as_text
 from pipelines.models.estimator import Estimator, Prediction
+from pipelines.models.event_maps import combined, fit_event_maps, mapped
+from pipelines.models.held_out import held_out_table
 from pipelines.risk.speeds import cpr, smm
 from pipelines.sections import checked_as
 from pipelines.validation.intervals import log_odds
+from pipelines.validation.recalibration import Method, Recalibration
 
 _MOST_QUIET_ROWS, _MOST_KINDS = 200_000, 30
 
@@ -39,12 +42,6 @@ def panel_sample(X: Any, events: Any) -> Sample:
         )
     bad = np.array([kind not in (NO_EVENT, DEFAULT) for kind in kinds], float)[codes]
     return Sample(frame, bad, np.ones(len(frame)), np.array(kinds, object)[codes])
-
-
-def combined(odds: np.ndarray) -> np.ndarray:
-    """P_k = o_k / (1 + sum of o), from log-odds against no event on the last axis."""
-    scaled = np.exp(odds.clip(max=40))
-    return np.asarray(scaled / (1 + scaled.sum(axis=-1, keepdims=True)))
 
 
 def thinned(training: Sample, quiet_rows: float, *, seed: int, only: str | None = None) -> Sample:
@@ -81,8 +78,12 @@ class PanelModel(Estimator):
             self.fit_features(sample), sample, validation=held or None, sampled=False
         )
 
-    def recalibrate(self, *args: Any, **options: Any) -> Self:
-        raise LoanlensError("A model of prepayment cannot be recalibrated.")
+    @abstractmethod
+    def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
+        """Bring each event's odds to its observed rate in rows that the model did not learn from.
+
+        `events` is as in `fit`, and `method` is "intercept", "platt", "isotonic" or "none".
+        """
 
     def _preparation(self) -> PreparationSettings:
         # A loan's own amounts recur in each of its rows, and would all pass for heaps.
@@ -142,7 +143,45 @@ class OddsModel(PanelModel):
         return self._events
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
-        return combined(self._odds(self._matrix(prepared)) + self.levels_)
+        return combined(self._final_odds(self._matrix(prepared)))
+
+    def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
+        sample = panel_sample(X, events)
+        odds = self._mean_odds(self._prepared(sample.frame))
+        odds += self._levels_for(odds[:, None], self._raw_rates(self._prepared(sample.frame)))
+        self.maps_ = fit_event_maps(odds, sample.y, self.events_, method=method, shrink=False)
+        return self
+
+    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
+        """For each event. A panel's rates have no floor."""
+        held = self._require_held_out()
+        self.maps_ = fit_event_maps(
+            self._held_odds(),
+            held.event.to_numpy(),
+            self.events_,
+            method=method,
+            shrink=self.is_shrunk,
+            age=held.age.to_numpy() if recent and "age" in held else None,
+        )
+        return self
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        if self.held_out_ is None:
+            self._hold_out(self.features_.for_training(sample))
+
+    def held_out_predictions(self) -> pd.DataFrame:
+        rates = combined(mapped(self._held_odds(), self.maps_))
+        columns = {f"p_{kind}": rates[:, n] for n, kind in enumerate(self.events_)}
+        return pd.DataFrame({"pd": self._prepaid(rates), **columns}, self._require_held_out().index)
+
+    def over_all_years(self) -> Self:
+        twin = super().over_all_years()
+        twin.maps_ = [own.over_all_years() for own in self.maps_]
+        return twin
+
+    @property
+    def recalibrations(self) -> dict[str, Recalibration]:
+        return dict(zip(self.events_, self.maps_, strict=False))
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
         """The average training row is turned into the row a feature at a time, forth and back."""
@@ -164,37 +203,81 @@ class OddsModel(PanelModel):
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         kinds = set(pd.unique(training.y)) - {NO_EVENT}
         self._events = sorted(kinds, key=lambda kind: (kind == DEFAULT, kind))
+        self.maps_: list[Recalibration] = []
         self._fit_odds(training)
         self._level(thinned(training, _MOST_QUIET_ROWS, seed=0))
+        if self.is_shrunk:
+            self._hold_out(training)
+
+    def _hold_out(self, training: Sample) -> None:
+        odds = self._mean_odds(training.frame)
+        rates = np.array([np.mean(training.y == kind) for kind in self.events_])
+        odds += self._levels_for(odds[:, None], rates)
+        self._forget_own_outcomes(odds, training)
+        columns = {f"log_odds_{n}": own for n, own in enumerate(odds.T)}
+        self.held_out_ = held_out_table(training, np.arange(len(odds)), event=training.y, **columns)
+
+    def _held_odds(self) -> np.ndarray:
+        return self._require_held_out().filter(like="log_odds_").to_numpy()
+
+    def _mean_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+        """As (rows, events), with the passes averaged and before any level is added."""
+        blocks = self._blocks(prepared)
+        return np.concatenate([self._odds(self._matrix(own)).mean(axis=1) for own in blocks])
+
+    def _raw_rates(self, prepared: pd.DataFrame) -> np.ndarray:
+        """Each event's mean probability, before any recalibration."""
+        sums = (
+            combined(self._odds(self._matrix(block)) + self.levels_).mean(axis=1).sum(axis=0)
+            for block in self._blocks(prepared)
+        )
+        return np.asarray(sum(sums) / len(prepared))
+
+    def _final_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return mapped(self._odds(matrix) + self.levels_, self.maps_)
 
     def _level(self, rows: Sample) -> None:
         """Shift each event's log-odds until its mean probability is its observed rate."""
         shares, matrix = rows.weight / rows.weight.sum(), self._matrix(rows.frame)
         observed = np.array([shares @ (rows.y == kind) for kind in self.events_])
-        odds = self._odds(matrix)
-        self.average_, self.levels_ = shares @ matrix, np.zeros(len(observed))
+        self.average_ = shares @ matrix
+        self.levels_ = self._levels_for(self._odds(matrix), observed, shares)
+
+    @staticmethod
+    def _levels_for(
+        odds: np.ndarray, rates: np.ndarray, shares: np.ndarray | None = None
+    ) -> np.ndarray:
+        shares = np.full(len(odds), 1 / len(odds)) if shares is None else shares
+        levels = np.zeros(len(rates))
         for _ in range(50):
-            step = np.log(observed / (shares @ combined(odds + self.levels_).mean(axis=1)))
-            self.levels_ += step
+            step = np.log(rates / (shares @ combined(odds + levels).mean(axis=1)))
+            levels += step
             if np.abs(step).max() < 1e-6:
                 break
+        return levels
 
     def _prepaid_log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        return log_odds(self._prepaid(combined(self._odds(matrix) + self.levels_)).mean(axis=1))
+        return log_odds(self._prepaid(combined(self._final_odds(matrix))).mean(axis=1))
 
     def _matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
         (encoder,) = self.features_.encoders.values()
         return encoder.transform(prepared, self.features_.bins, **options)
 
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {"events": self.events_}, {"levels": self.levels_, "average": self.average_}
+        state = {"events": self.events_, "maps": self.maps_}
+        return state, {"levels": self.levels_, "average": self.average_}
 
     def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         self._events = state["events"]
+        self.maps_ = [Recalibration(**own) for own in state.get("maps", [])]
         self.levels_, self.average_ = weights["levels"], weights["average"]
 
     @abstractmethod
     def _fit_odds(self, training: Sample) -> None: ...
+
+    @abstractmethod
+    def _forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+        """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""
 
     @abstractmethod
     def _odds(self, matrix: np.ndarray) -> np.ndarray:

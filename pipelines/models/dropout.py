@@ -38,20 +38,22 @@ class _Dropout(Bounded, DropoutSettings, NetworkModel):
         return self.territory_.outside(self.features_, parts)
 
     def _build(self, settings: DropoutSettings, columns: int, scored: int) -> DropoutNetwork:
-        return DropoutNetwork(settings, columns, scored)
+        return DropoutNetwork(settings, columns, scored, self._prior())
 
     def _rows(self, training: Sample, validation: Sample | None) -> Rows:
         settings = self._settings()
         if not settings.resample:
             return super()._rows(training, validation)
         require_both_kinds(training)
-        if settings.balance:
-            training = undersampled(training, seed=self.random_state)
+        drawn = undersampled(training, seed=self.random_state) if settings.balance else None
+        if drawn is not None:
+            training = training.take(drawn)
         loans = len(training.bad)
         learn, stop = half_samples(loans, members=settings.members, seed=self.random_state)
         if validation:
             stop = np.tile(loans + np.arange(len(validation.bad)), (settings.members, 1))
-        return replace(self._encoded(training, validation, learn, stop), judged_together=True)
+        rows = self._encoded(training, validation, learn, stop)
+        return replace(rows, judged_together=True, drawn=drawn)
 
     def _trained(self, rows: Rows, training: Sample, *, sampled: bool) -> None:
         if self._settings().resample:

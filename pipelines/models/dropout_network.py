@@ -5,6 +5,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from pipelines.features.ridge import Prior
 from pipelines.models.layers import Network
 from pipelines.models.quick_passes import QuickPasses
 from pipelines.models.settings import DropoutSettings
@@ -22,8 +23,10 @@ class DropoutNetwork(Network):
     """What the resampled members' deviations from their mean are multiplied by."""
     shifts: Tensor
 
-    def __init__(self, settings: DropoutSettings, columns: int, scored: int) -> None:
-        super().__init__(settings, columns, scored)
+    def __init__(
+        self, settings: DropoutSettings, columns: int, scored: int, prior: Prior | None = None
+    ) -> None:
+        super().__init__(settings, columns, scored, prior=prior)
         self.keep, self.length_scale = settings.keep or 1.0, settings.length_scale or 0.0
         self.widths, self.pass_precision = list(settings.widths or ()), settings.pass_precision
         self.is_resampled = bool(settings.resample)
@@ -70,10 +73,10 @@ class DropoutNetwork(Network):
         for depth, (layer, mask) in enumerate(layers):
             weight = layer.weight[member] * mask[:, :, None]
             h = (self.activation(h) if depth else h) @ weight + layer.bias[member]
-        return h[..., 0] + self.intercept[member]
+        return h[..., 0] + self.base(x)[member]
 
     def quick_passes(self, x: Tensor) -> Tensor:
-        passes = self._quick(self.pieces(x)) + self.intercept[self.member_of_pass]
+        passes = self._quick(self.pieces(x)) + self.base(x)[self.member_of_pass]
         return self._stretched(passes) if self.is_resampled else passes
 
     def forget_weights(self) -> None:

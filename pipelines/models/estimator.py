@@ -1,5 +1,6 @@
 """A model of default, by scikit-learn's conventions for a classifier."""
 
+import copy
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
@@ -13,10 +14,13 @@ from sklearn.utils import Tags
 from pipelines.errors import LoanlensError, quoted
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.bundle import Bundle
+from pipelines.models.held_out import fitted_map, moved_by
 from pipelines.models.model import Model
 from pipelines.validation.intervals import log_odds, probability_interval
 from pipelines.validation.recalibration import Method, Recalibration
+from pipelines.validation.recent_level import credible_ratio, experience_by_year
 
 WeightKind = Literal["frequency", "sampling"]
 
@@ -81,19 +85,85 @@ class Estimator(ClassifierMixin, Model):
         *,
         weight_kind: WeightKind = "frequency",
         validation: tuple[Any, ...] | None = None,
+        follow_up: pd.DataFrame | None = None,
     ) -> Self:
         """Fit the encoders and the model on raw columns. `y` is 1 for a bad loan and 0 otherwise.
 
         Frequency weights stand for repeated rows. Sampling weights restore a population from a
         sample, and count as no more evidence than its rows. `validation` is (X, y) or
         (X, y, sample_weight) for a network to stop on; without it, it holds rows out itself.
+
+        `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
+        Immature loans count for the months that they have been seen, and the level moves towards
+        the last year's defaults as far as that is credible.
         """
         if weight_kind not in ("frequency", "sampling"):
             raise LoanlensError(f"weight_kind is {quoted(weight_kind)}, not frequency or sampling.")
-        sample, sampled = Sample.of(X, y, sample_weight), weight_kind == "sampling"
+        sample, sampled = Sample.of(X, y, sample_weight, follow_up), weight_kind == "sampling"
+        if follow_up is not None:
+            columns = [name for name in sample.frame if name not in self._free_text()]
+            sample = in_time(sample, time_weights(sample, sampled=sampled, features=columns))
         features = self.fit_features(sample.as_drawn() if sampled else sample)
         held = None if validation is None else Sample.of(*validation)
         return self.fit_encoded(features, sample, validation=held, sampled=sampled)
+
+    def fit_encoded(
+        self, features: FeatureSet, sample: Sample, *, validation: Sample | None, sampled: bool
+    ) -> Self:
+        super().fit_encoded(features, sample, validation=validation, sampled=sampled)
+        return self if self.held_out_ is None else self.calibrate()
+
+    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
+        """Set the shrinkage, the level and any `method`'s map from the held-out predictions.
+
+        A fit ends with this. With `recent`, the level of dated loans is that of today.
+        """
+        held = self._require_held_out()
+        found = fitted_map(held, method, shrink=self.is_shrunk)
+        if recent and "age" in held:
+            log_odds = held.log_odds.to_numpy()
+            years = experience_by_year(held, expit(found.of_log_odds(log_odds)))
+            found = moved_by(found, log_odds, held.loans.to_numpy(), credible_ratio(years))
+        self.recalibration_ = found.model_copy(update={"floor": floor})
+        return self
+
+    def held_out_predictions(self) -> pd.DataFrame:
+        """`pd` for the rows that a part of the model did not learn from, by that part.
+
+        A row that stands for several loans is given once.
+        """
+        held = self._require_held_out()
+        held = held[~held.index.duplicated()]
+        log_odds = self.recalibration.of_log_odds(held.log_odds.to_numpy())
+        return pd.DataFrame({"pd": expit(log_odds)}, held.index)
+
+    def over_all_years(self) -> Self:
+        """A copy without the move towards recent experience, to compare with old outcomes."""
+        twin = copy.copy(self)
+        twin.recalibration_ = self.recalibration.over_all_years()
+        return twin
+
+    @property
+    def recalibrations(self) -> dict[str, Recalibration]:
+        """By event, if the model tells several apart, and otherwise one with no name."""
+        return {"": self.recalibration}
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        """Make the held-out predictions of these raw rows, if the fit had no need of them."""
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        """Whether a fit without a validation set has a held-out prediction for each row."""
+        return True
+
+    @property
+    def is_shrunk(self) -> bool:
+        return getattr(self, "shrinkage", "none") == "auto"
+
+    def _require_held_out(self) -> pd.DataFrame:
+        if (held := vars(self).get("held_out_")) is None:
+            raise LoanlensError("This model has no held-out predictions. Use `recalibrate`.")
+        return held
 
     def recalibrate(
         self,
@@ -129,6 +199,7 @@ class Estimator(ClassifierMixin, Model):
     ) -> tuple[Sample, Sample | None]:
         adopted = super().adopt_features(features, sample, validation)
         self.recalibration_ = Recalibration()
+        self.held_out_: pd.DataFrame | None = None
         return adopted
 
     def to_bundle(self) -> Bundle:

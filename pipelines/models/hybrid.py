@@ -1,5 +1,6 @@
 """The hybrid (Verberne 2019): the dropout network where it is sure, and the logit elsewhere."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -11,11 +12,11 @@ from sklearn.base import clone
 from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
-from pipelines.loans.splits import stratified_draw
 from pipelines.models.bundle import Bundle, nested, part_of
 from pipelines.models.competing import PanelModel
 from pipelines.models.dropout import DropoutNet
 from pipelines.models.estimator import Estimator, Prediction
+from pipelines.models.held_out import held_out_table
 from pipelines.models.multinomial import MultinomialLogit
 from pipelines.models.prepayment_net import PrepaymentNet
 from pipelines.models.scorecard import Scorecard
@@ -23,10 +24,8 @@ from pipelines.models.settings import HybridSettings
 from pipelines.models.uncertain import Uncertain
 from pipelines.sections import settings_of
 from pipelines.validation.intervals import log_odds
-from pipelines.validation.recalibration import Recalibration
+from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid_curve
-
-_HELD_SHARE = 0.25
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -40,34 +39,56 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
         self._check_settings()
         self.recalibration_ = Recalibration()
         self.network_, self.logit_, self.features_ = network, logit, network.features_
-        self._choose(validation.with_frame(self.features_.prepare(validation.frame)))
+        held = validation.with_frame(self.features_.prepare(validation.frame))
+        self._choose(held)
+        if not self.is_shrunk:
+            return self
+        rows = np.arange(len(held.bad))
+        self.held_out_ = held_out_table(held, rows, log_odds=self._log_odds(held.frame))
+        return self.calibrate()
+
+    def join_held_out(self, network: Any, logit: Any, sample: Sample) -> Self:
+        """Become the hybrid of two models that learned from these raw rows.
+
+        Their held-out predictions choose the share, which then becomes a threshold on those rows.
+        """
+        self._check_settings()
+        self.recalibration_ = Recalibration()
+        self.network_, self.logit_, self.features_ = network, logit, network.features_
+        doubt = self._of_network(self.features_.prepare(sample.frame))[1]
+        of_network, of_logit = self._held_out_parts(pd.Series(doubt, sample.frame.index))
+        figures = (of_network.bad, of_network.pd, of_logit.pd, of_network.doubt)
+        self.curve_ = hybrid_curve(*map(np.asarray, figures), weight=of_network.weight)
+        self.share_ = best_share(self.curve_) if self.share is None else self.share
+        self.threshold_ = doubt_threshold(doubt, self.share_, weight=sample.weight)
+        limit = doubt_threshold(of_network.doubt, self.share_, weight=of_network.weight)
+        shared = of_logit.filter(regex="^(pd|p_.*|log_odds)$")
+        self.held_out_ = of_network.assign(
+            **of_network[list(shared)].where(of_network.doubt <= limit, shared, axis=0)
+        )
         return self
 
     def fit_encoded(
         self, features: Any, sample: Sample, *, validation: Sample | None, sampled: bool
     ) -> Self:
-        """Without a validation set the share is chosen on a held-out quarter.
-
-        Both parts are then fitted again on all rows, and the share becomes a threshold on those.
-        """
-
-        def parts(learned: Any, rows: Sample) -> list[Any]:
-            return [
-                part.fit_encoded(learned, rows, validation=validation, sampled=sampled)
-                for part in self._unfitted()
-            ]
-
+        sample = sample.with_frame(sample.frame.reset_index(drop=True))
+        network, logit = (
+            part.fit_encoded(features, sample, validation=validation, sampled=sampled)
+            for part in self._unfitted()
+        )
         if validation:
-            return self.join(*parts(features, sample), validation)  # type: ignore[call-arg]
-        is_held = stratified_draw(sample.bad, _HELD_SHARE, seed=0)
-        rest = sample.take(~is_held)
-        trial = self.fit_features(rest.as_drawn() if sampled else rest)
-        self.join(*parts(trial, rest), sample.take(is_held))  # type: ignore[call-arg]
-        self.network_, self.logit_ = parts(features, sample)
-        self.features_ = self.network_.features_
-        doubt = self._of_network(self.features_.prepare(sample.frame))[1]
-        self.threshold_ = doubt_threshold(doubt, self.share_, weight=sample.weight)
-        return self
+            return self.join(network, logit, validation)
+        for part in (network, logit):
+            part.hold_out(sample, sampled=sampled)
+        return self.join_held_out(network, logit, sample).calibrate()
+
+    @property
+    def is_shrunk(self) -> bool:
+        return bool(self.network_.is_shrunk)
+
+    @abstractmethod
+    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The network's and the logit's held-out `pd` of the same rows, the first with `doubt`."""
 
     def uses_network(self, X: Any) -> np.ndarray:
         """For each loan, whether its prediction is the network's."""
@@ -103,7 +124,8 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
 
     def _unfitted(self) -> list[Any]:
         given = {role: getattr(self, role) for role in self.kinds}
-        return [self.kinds[role]() if own is None else clone(own) for role, own in given.items()]
+        parts = [self.kinds[role]() if own is None else clone(own) for role, own in given.items()]
+        return [part.set_params(encoder=self.encoder) for part in parts]
 
     def _choose(self, held: Sample) -> None:
         network, doubt = self._of_network(held.frame)
@@ -172,6 +194,12 @@ class Hybrid(_Hybrid):
     name = "hybrid"
     kinds = {"network": DropoutNet, "logit": Scorecard}
 
+    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+        network, logit = (part._require_held_out() for part in (self.network_, self.logit_))
+        network = network[network.index.isin(logit.index)]
+        logit = logit[~logit.index.duplicated()].loc[network.index]
+        return network.assign(pd=expit(network.log_odds)), logit.assign(pd=expit(logit.log_odds))
+
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         """Where the logit predicts, the network's passes are moved to lie around it."""
         network = self.network_.predict_prepared(prepared)
@@ -200,6 +228,35 @@ class PrepaymentHybrid(_Hybrid, PanelModel):
     @property
     def degrees_of_freedom(self) -> Any:
         return self.network_.degrees_of_freedom
+
+    def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
+        for part in (self.network_, self.logit_):
+            part.recalibrate(X, events, method=method)
+        self.threshold_ = doubt_threshold(self._of_network(self._prepared(X))[1], self.share_)
+        return self
+
+    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
+        """Its parts are calibrated already, each event by itself."""
+        return self
+
+    def held_out_predictions(self) -> pd.DataFrame:
+        return self._require_held_out().filter(regex="^(pd|p_.*)$")
+
+    def over_all_years(self) -> Self:
+        twin = super().over_all_years()
+        twin.network_, twin.logit_ = self.network_.over_all_years(), self.logit_.over_all_years()
+        return twin
+
+    @property
+    def recalibrations(self) -> dict[str, Recalibration]:
+        return {}
+
+    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+        network, logit = (
+            part.over_all_years().held_out_predictions() for part in (self.network_, self.logit_)
+        )
+        known = self.network_.held_out_[["bad", "weight"]]
+        return known.assign(**network, doubt=doubt), logit.loc[known.index]
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         passes = self.network_.event_passes(prepared)

@@ -9,6 +9,8 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
+from pipelines.features.ridge import Prior
+from pipelines.models.additive import fit_additive
 from pipelines.models.families import Family
 from pipelines.models.rows import Rows
 from pipelines.models.settings import NetworkSettings
@@ -81,16 +83,35 @@ class Network(nn.Module):
     layers: Any
     """A ModuleList of `Stacked`."""
 
-    def __init__(self, settings: NetworkSettings, columns: int, scored: int, outputs: int = 1):
+    ridge: Tensor | None
+    """Each member's ridge logit, as (members, columns, 1), which the layers add to."""
+
+    def __init__(
+        self,
+        settings: NetworkSettings,
+        columns: int,
+        scored: int,
+        outputs: int = 1,
+        *,
+        prior: Prior | None = None,
+    ) -> None:
         super().__init__()
         self.pieces = Pieces(columns, scored, settings.pieces * (settings.inputs == "smooth"))
         self.layers = stacked_layers(settings, len(self.pieces.sources), outputs)
         self.activation = _ACTIVATIONS[str(settings.activation)]()
         self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
+        self.prior = prior
+        self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
+        if prior:
+            self.layers[-1].weight.data.mul_(0.1)
 
     def forward(self, x: Tensor) -> Tensor:
         """Each member's log-odds, as (members, loans)."""
-        return self.from_first_layer(self.layers[0](self.pieces(x)))[..., 0] + self.intercept
+        return self.from_first_layer(self.layers[0](self.pieces(x)))[..., 0] + self.base(x)
+
+    def base(self, x: Tensor) -> Tensor:
+        """What each member's layers add to: its intercept, and its ridge logit if it has one."""
+        return self.intercept if self.ridge is None else self.intercept + (x @ self.ridge)[..., 0]
 
     def from_first_layer(self, h: Tensor) -> Tensor:
         for layer in list(self.layers)[1:]:
@@ -102,7 +123,20 @@ class Network(nn.Module):
         return self(x).mean(dim=0, keepdim=True)
 
     def start(self, rows: Rows, family: Family) -> None:
-        """Set what can be known before training: here, the intercept."""
+        """Set what can be known before training: the intercept, and any ridge logit."""
+        if self.ridge is not None:
+            intercept, slopes, _ = fit_additive(
+                rows,
+                family,
+                columns=self.ridge.shape[1],
+                scored=0,
+                bending=0,
+                heads=1,
+                start=self.prior,
+            )
+            self.intercept.data.copy_(intercept[..., 0])
+            self.ridge.copy_(slopes)
+            return
         y, weight = (
             torch.from_numpy(values[rows.learn[:1]]) for values in (rows.response, rows.weight)
         )
@@ -118,10 +152,17 @@ class Network(nn.Module):
         Swapping one feature for another loan's then needs no new product with that layer.
         """
         inputs, weight = self.pieces(x), self.layers[0].weight
+        if self.ridge is not None:
+            # It rides along as one more unit.
+            ridge = nn.functional.pad(self.ridge, (0, 0, 0, weight.shape[1] - self.ridge.shape[1]))
+            weight = torch.cat([weight, ridge], dim=-1)
         sources = owner[self.pieces.sources]
         columns = (torch.from_numpy(np.flatnonzero(sources == n)) for n in range(features))
         return torch.stack([inputs[..., own] @ weight[:, own] for own in columns], dim=1)
 
     def from_parts(self, sums: Tensor) -> Tensor:
         """The output, from `parts` added up over the features."""
-        return self.from_first_layer(sums + self.layers[0].bias)[..., 0] + self.intercept
+        base: Tensor = self.intercept
+        if self.ridge is not None:
+            sums, base = sums[..., :-1], base + sums[..., -1]
+        return self.from_first_layer(sums + self.layers[0].bias)[..., 0] + base

@@ -158,7 +158,7 @@ class LocalModel(LocalGLMnetSettings, NetworkModel):
             settings.text, [start for start in starts if start is not None], settings.members
         )
         columns += sum(text.width for text in self.texts_.values() if text.start is None)
-        return AttentionNetwork(settings, columns, scored, embedder, self.heads)
+        return AttentionNetwork(settings, columns, scored, embedder, self.heads, self._prior())
 
     @property
     def _owners(self) -> list[str]:

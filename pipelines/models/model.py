@@ -87,7 +87,9 @@ class Model(BaseEstimator, ABC):
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         encoder = bundle.settings["encoder"]
-        model = cls(**bundle.settings | {"encoder": encoder and WoeEncoder(**encoder)})
+        # Nothing was shrunk before format 3.
+        silent = {"shrinkage": "none"} if hasattr(cls, "shrinkage") else {}
+        model = cls(**silent | bundle.settings | {"encoder": encoder and WoeEncoder(**encoder)})
         model._check_settings()
         model.features_ = FeatureSet.model_validate(bundle.features)
         model._restore(bundle.state, bundle.weights)

@@ -1,5 +1,6 @@
 """The multinomial logit: the baseline for prepayment."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +12,24 @@ from threadpoolctl import threadpool_limits
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
+from pipelines.loans.splits import stratified_folds
 from pipelines.models.competing import OddsModel, thinned
+from pipelines.models.settings import Shrinkage
+from pipelines.sections import checked_as
 
-_MOST_QUIET_ROWS = 300_000
+_MOST_QUIET_ROWS, _FOLDS = 300_000, 5
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class MultinomialLogit(OddsModel):
     """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
 
-    A ridge worth a standard normal prior keeps a rare event's coefficients finite.
+    A ridge worth a standard normal prior keeps a rare event's coefficients finite. With
+    `shrinkage="auto"`, five folds then choose a factor for each event's coefficients.
     """
 
     name = "multinomial_logit"
+    shrinkage: Shrinkage = "auto"
 
     def summary(self) -> pd.DataFrame:
         """The coefficients, one column an event. A number's is for one standard deviation."""
@@ -50,6 +56,20 @@ class MultinomialLogit(OddsModel):
         fitted = np.vstack([model.intercept_, model.coef_.T])
         against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events_) > 1 else fitted
         self.start_, self.slopes_ = against_none[0], against_none[1:]
+
+    def _forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+        fold = stratified_folds(pd.factorize(training.y)[0], _FOLDS, seed=0)
+        for number in range(_FOLDS):
+            rest, held = training.take(fold != number), training.frame[fold == number]
+            # A kind of event that only this fold has leaves nothing to fit without it.
+            if len(held) and len(pd.unique(rest.y)) > len(self.events_):
+                twin = copy.copy(self)
+                twin._fit_odds(rest)
+                odds[fold == number] += twin._mean_odds(held) - self._mean_odds(held)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        checked_as(Shrinkage, self.shrinkage, where="shrinkage")
 
     def _odds(self, matrix: np.ndarray) -> np.ndarray:
         odds = np.tile(self.start_, (len(matrix), 1))

@@ -17,13 +17,16 @@ from torch import Tensor
 from pipelines.errors import LoanlensError
 from pipelines.features.binning import out_of_fold_woe
 from pipelines.features.inputs import Sample
+from pipelines.features.ridge import Prior
 from pipelines.features.settings import Inputs
 from pipelines.features.terms import TermEncoder
 from pipelines.models.estimator import Estimator, Prediction
 from pipelines.models.families import Bernoulli, Family
+from pipelines.models.held_out import held_out_table
 from pipelines.models.layers import Network
 from pipelines.models.model import BLOCK, Model
-from pipelines.models.rows import Rows, member_rows
+from pipelines.models.out_of_bag import held_out_log_odds
+from pipelines.models.rows import Rows, holds_out_every_row, member_rows
 from pipelines.models.settings import NetworkSettings, TrainingSettings
 from pipelines.models.shapley import BACKGROUND_LOANS, shapley_values
 from pipelines.sections import settings_of
@@ -125,8 +128,10 @@ class NetworkModel(TrainingSettings, Model):
         return sample.bad
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self._trained(self.train_network(training, validation), training, sampled=sampled)
+        rows = self.train_network(training, validation)
+        self._trained(rows, training, sampled=sampled)
         self._level(training)
+        self._keep_held_out(rows, training, validation)
         shares = training.weight / training.weight.sum()
         typical = training.frame.iloc[
             np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
@@ -142,6 +147,13 @@ class NetworkModel(TrainingSettings, Model):
 
     def _trained(self, rows: Rows, training: Sample, *, sampled: bool) -> None:
         """A subclass's own work between training and levelling."""
+
+    def _prior(self) -> Prior | None:
+        """Of the ridge logit that a model of default starts from."""
+        return None
+
+    def _keep_held_out(self, rows: Rows, training: Sample, validation: Sample | None) -> None:
+        """A model of default keeps its members' predictions of the loans that they stopped on."""
 
     @abstractmethod
     def _level(self, training: Sample) -> None:
@@ -234,6 +246,31 @@ class NetworkEstimator(NetworkModel, Estimator):
 
     def _passes(self, prepared: pd.DataFrame) -> np.ndarray:
         return self._evaluate(lambda x: self.network_.passes(x).T, prepared)
+
+    def _prior(self) -> Prior | None:
+        return Prior.of(self._terms) if self.is_shrunk and self.encoding == "smooth" else None
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        settings = self._settings()
+        return holds_out_every_row(settings.members, resampled=getattr(settings, "resample", False))
+
+    def _keep_held_out(self, rows: Rows, training: Sample, validation: Sample | None) -> None:
+        sample = validation or training
+        if validation or rows.drawn is not None:
+            blocks = [self.predict_prepared(block) for block in self._blocks(sample.frame)]
+            log_odds = np.concatenate([own.log_odds for own in blocks])
+            has_passes = blocks[0].passes is not None
+            doubt = np.concatenate([own.doubt for own in blocks]) if has_passes else 0 * log_odds
+        else:
+            log_odds, doubt = np.empty((2, len(sample.bad)))
+        if not validation:
+            own = slice(None) if rows.drawn is None else rows.drawn
+            rate = training.bad_rate if rows.drawn is None else None
+            with torch_threads(self.threads):
+                log_odds[own], doubt[own] = held_out_log_odds(self.network_, rows, rate=rate)
+        known = np.flatnonzero(~np.isnan(log_odds))
+        self.held_out_ = held_out_table(sample, known, log_odds=log_odds[known], doubt=doubt[known])
 
     def _level(self, training: Sample) -> None:
         """After balanced training, this is also what restores the prior."""

@@ -12,12 +12,14 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.models.bundle import nested, part_of
-from pipelines.models.competing import OddsModel, combined, thinned
+from pipelines.models.competing import OddsModel, thinned
 from pipelines.models.dropout_network import DropoutNetwork
+from pipelines.models.event_maps import combined
 from pipelines.models.families import Bernoulli
 from pipelines.models.model import BLOCK
 from pipelines.models.network import restored_network, torch_threads, trained_network
-from pipelines.models.rows import Rows, half_samples, member_rows
+from pipelines.models.out_of_bag import members_and_held_out
+from pipelines.models.rows import Rows, half_samples, holds_out_every_row, member_rows
 from pipelines.models.settings import DropoutSettings, TrainingSettings
 from pipelines.models.spread import size_spread
 from pipelines.models.territory import Territory
@@ -54,7 +56,7 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
         return self.territory_.outside(self.features_, parts)
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
-        odds = self._odds(self._matrix(prepared)) + self.levels_
+        odds = self._final_odds(self._matrix(prepared))
         if not self.wander_:
             return combined(odds)
         amounts, before = self.features_.preparation.without_codes(prepared), combined(odds)
@@ -64,13 +66,19 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
         after = combined(odds)
         return np.asarray(after * (before.mean(axis=1) / after.mean(axis=1))[:, None]).clip(max=1)
 
+    @property
+    def holds_out_every_row(self) -> bool:
+        settings = self._settings()
+        return holds_out_every_row(settings.members, resampled=settings.resample)
+
     def saved_settings(self) -> dict[str, Any]:
         return super().saved_settings() | asdict(self._settings())
 
     def _fit_odds(self, training: Sample) -> None:
         self.networks_: dict[str, DropoutNetwork] = {}
         self.counts_ = {kind: int((training.y == kind).sum()) for kind in [*self.events_, NO_EVENT]}
-        curves = {}
+        curves, numbered = {}, training.with_frame(training.frame.reset_index(drop=True))
+        self._memorised: dict[int, pd.Series] = {}
         for n, kind in enumerate(self.events_):
             if self.counts_[kind] < _LEAST_EVENTS:
                 log.warning(
@@ -78,8 +86,8 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
                 )
                 continue
             quiet = min(_MOST_QUIET_ROWS, self.undersample * self.counts_[kind])
-            rows = thinned(training, quiet, seed=(self.random_state + n) % 2**32, only=kind)
-            self.networks_[kind], curves[kind] = self._train(rows, kind)
+            rows = thinned(numbered, quiet, seed=(self.random_state + n) % 2**32, only=kind)
+            self.networks_[kind], curves[kind], self._memorised[n] = self._train(rows, kind)
             self.networks_[kind].intercept.data -= np.log(rows.weight.max())
         self.histories_ = {
             kind: curve.reset_index().to_dict("list") for kind, curve in curves.items()
@@ -93,7 +101,8 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
             means = self._odds(self._matrix(some)).mean(axis=1)
             self.wander_ = [self.territory_.wander(amounts, odds) for odds in means.T]
 
-    def _train(self, drawn: Sample, kind: str) -> tuple[DropoutNetwork, pd.DataFrame]:
+    def _train(self, drawn: Sample, kind: str) -> tuple[DropoutNetwork, pd.DataFrame, pd.Series]:
+        """Also, by row, how far the whole network lies from the members that held the row out."""
         settings, count = self._settings(), len(drawn.bad)
         plain = Sample(drawn.frame, (drawn.y == kind).astype(float), np.ones(count))
         choice = {"members": settings.members, "seed": self.random_state}
@@ -108,10 +117,16 @@ class PrepaymentNet(Uncertain, DropoutSettings, TrainingSettings, OddsModel):
         network, history = trained_network(
             self._new_network, rows, Bernoulli(), settings, options, task=f"Network for {kind}"
         )
-        if settings.resample:
-            with torch_threads(self.threads):
+        with torch_threads(self.threads):
+            if settings.resample:
                 size_spread(network, rows, Bernoulli(), sampled=False)
-        return network, history
+            members, is_held = members_and_held_out(network, rows)
+        gaps = ((members.mean(axis=0) - members) * is_held).sum(axis=0) / is_held.sum(0).clip(1)
+        return network, history, pd.Series(gaps, drawn.frame.index)
+
+    def _forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+        for n, gaps in self._memorised.items():
+            odds[gaps.index, n] -= gaps.to_numpy()
 
     def _odds(self, matrix: np.ndarray) -> np.ndarray:
         settings = self._settings()

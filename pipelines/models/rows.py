@@ -21,6 +21,8 @@ class Rows:
     stop: np.ndarray
     judged_together: bool = False
     """Judge each row by the mean of the members that stop on it, and not each member alone."""
+    drawn: np.ndarray | None = None
+    """Which of the training loans these are, if they are not all."""
 
 
 def member_rows(
@@ -54,9 +56,14 @@ def require_both_kinds(training: Sample) -> int:
     return rarer
 
 
-def undersampled(training: Sample, *, seed: int) -> Sample:
+def undersampled(training: Sample, *, seed: int) -> np.ndarray:
+    """A mask of the rows to keep."""
     rows = np.arange(len(training.bad))
-    return training.take(np.isin(rows, _balanced(rows, training, np.random.default_rng(seed))))
+    return np.isin(rows, _balanced(rows, training, np.random.default_rng(seed)))
+
+
+def holds_out_every_row(members: int, *, resampled: bool = False) -> bool:
+    return resampled or members >= _FOLDS
 
 
 def half_samples(loans: int, *, members: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """The scorecard: a logit on weight of evidence, with points for each bin."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample
-from pipelines.features.settings import Inputs
+from pipelines.features.settings import BinningSettings, Inputs
+from pipelines.features.woe import WoeEncoder
 from pipelines.models.estimator import Estimator, Prediction
 from pipelines.models.few_loans import few_log_odds
 from pipelines.models.linear_terms import LinearTerms
@@ -17,6 +18,9 @@ from pipelines.models.settings import ScorecardSettings
 from pipelines.progress import log
 from pipelines.risk.scale import PointsScale
 from pipelines.sections import checked, settings_of
+
+if TYPE_CHECKING:
+    from pipelines.models.logit import LogitProblem
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -35,6 +39,10 @@ class Scorecard(ScorecardSettings, Estimator):
     wrong_sign
         "drop" or "flag" a feature whose safer bins would raise the PD. "drop_weak" flags it only
         if that sign is significant at 0.1%, as when it corrects for a related feature.
+    shrinkage
+        "auto" fits bins and logit again in five folds, and multiplies all coefficients by the
+        factor that suits the held-out loans. `summary` gives them before it. "none" does not
+        shrink, and nor does a logit on raw values.
     scale
         `base_score`, `base_odds`, `pdo` and `decimals`, as a dict or a `PointsScale`.
     encoder, preparation
@@ -168,6 +176,40 @@ class Scorecard(ScorecardSettings, Estimator):
             )
         if not self.fit_.slopes:
             log.warning("The scorecard kept no feature: it gives every loan the same PD.")
+        if training.follow_up is not None or (self.is_shrunk and not self._is_past_doubt(problem)):
+            self._cross_fit(training, sampled=sampled)
+
+    @property
+    def is_shrunk(self) -> bool:
+        return self.shrinkage == "auto" and self.inputs == "woe"
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        if self.held_out_ is None:
+            drawn = sample.as_drawn() if sampled else sample
+            self._cross_fit(self.features_.for_training(drawn), sampled=sampled)
+
+    def _cross_fit(self, training: Sample, *, sampled: bool) -> None:
+        from pipelines.models.cross_fitting import FOLDS, cross_fitted
+
+        loans = np.ones(len(training.bad)) if sampled else np.maximum(1, training.weight)
+        if min(loans @ training.bad, loans @ (1 - training.bad)) < FOLDS:
+            return
+        self.held_out_ = cross_fitted(
+            training,
+            self.features_.encoders[self.encoding],
+            settings_of(self.encoder or WoeEncoder(), BinningSettings),
+            settings_of(self, ScorecardSettings),
+            sampled=sampled,
+        )
+
+    def _is_past_doubt(self, problem: "LogitProblem") -> bool:
+        """Whether the factor would be above 0.99 (van Houwelingen and le Cessie 1990).
+
+        That is about 1 - parameters / chi-square. An edge, a WOE and a level each count as one.
+        """
+        layouts = self.features_.bins.values()
+        parameters = sum(2 * own.regular + sum(map(len, own.groups)) for own in layouts)
+        return self.fit_.mcfadden_r2 * problem.fit([]).deviance > 100 * parameters
 
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return self.fit_.model_dump(mode="json"), {}

@@ -14,6 +14,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Widths = Annotated[tuple[Count, ...], Field(min_length=1)]
 Activation = Literal["relu", "silu", "tanh", "sigmoid"]
 Optimizer = Literal["adamw", "nadam", "rmsprop"]
+Shrinkage = Literal["auto", "none"]
 Precision = Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
 
 
@@ -29,6 +30,7 @@ class ScorecardSettings:
     alpha: Positive | None = None
     l1_ratio: Share = 0.5
     wrong_sign: Literal["drop_weak", "drop", "flag"] = "drop_weak"
+    shrinkage: Shrinkage = "auto"
     random_state: Seed = 0
 
 
@@ -68,6 +70,7 @@ class NetworkSettings:
     learning_rate: Positive = 2e-3
     weight_decay: AtLeastZero = 0.01
     balance: bool = False
+    shrinkage: Shrinkage = "auto"
 
     def filled_in(self) -> Self:
         keys = ("inputs", "widths", "activation", "optimizer")

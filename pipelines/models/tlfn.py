@@ -34,7 +34,7 @@ class TLFN(TLFNSettings, NetworkEstimator):
     def _build(self, settings: TLFNSettings, columns: int, scored: int) -> Network:
         if settings.width_choices and hasattr(self, "width_search_"):
             settings = replace(settings, widths=self.width_search_.widths[0])
-        return Network(settings, columns, scored)
+        return Network(settings, columns, scored, prior=self._prior())
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         rows = []

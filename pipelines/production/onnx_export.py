@@ -65,7 +65,7 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
 
 
 def _recalibrated(recalibration: Recalibration, graph: Graph, pd: str) -> str:
-    if recalibration.method != "none":
+    if recalibration.moves_log_odds:
         z = graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd)))
         z = graph.add("Add", graph.add("Mul", z, recalibration.slope), recalibration.intercept)
         if recalibration.knots:

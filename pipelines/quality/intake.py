@@ -16,6 +16,7 @@ from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.quality.expectations import Breach, Validator, on_values
+from pipelines.quality.immature_rules import immature_rules
 from pipelines.quality.leakage import find_leaks, known_leaks
 from pipelines.quality.results import CheckResult, DataSummary, Ledger
 from pipelines.quality.row_rules import custom_rule, range_rules
@@ -93,7 +94,14 @@ def take_in(
     is_bad = (
         standing.bad[loans.index] if spec.panel else is_among(loans[outcome.target], outcome.bad)
     )
+    both = used.index.append(young)
+    history = standing.loc[both, ["weight"]].assign(
+        id=frame[outcome.id][both] if outcome.id else both + 1,
+        vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
+        **timeline.ages(both, losses.closed, losses.closed_date),
+    )
     rules = [
+        *immature_rules(history, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
         quarantine_rule(reasons, np.asarray(is_bad), settings),
         *timeline.table_rules(used.index, settings),
@@ -147,12 +155,6 @@ def take_in(
         derived={name: timeline.rules[name] for name in features if name in timeline.rules},
         columns=inputs,
         panel=timeline.summary(used.index),
-    )
-    both = used.index.append(young)
-    history = standing.loc[both, ["weight"]].assign(
-        id=frame[outcome.id][both] if outcome.id else both + 1,
-        vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
-        **timeline.ages(both, losses.closed, losses.closed_date),
     )
     outcomes = used[["split", "bad", "weight"]].assign(
         **history[["id", "vintage"]][: len(used)], **timeline.history(used.index)

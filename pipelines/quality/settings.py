@@ -36,6 +36,8 @@ _BUILT_IN = {
     "row_count": Check("Enough loans have an outcome.", "critical"),
     "both_classes": Check("Each of the three sets has good loans and bad ones.", "critical"),
     "default_rate": Check("The default rate is within the expected limits."),
+    "immature_labels": Check("Immature loans show the defaults that they have had.", "critical"),
+    "recent_defaults": Check("The newest months' defaults are in line with the months before."),
     "leakage": Check("No feature seems to give the outcome away."),
 }
 _ALWAYS_CRITICAL = ("row_count", "both_classes")
@@ -74,7 +76,7 @@ class CheckSettings(Section):
         adjustable = [name for name in _BUILT_IN if name not in _ALWAYS_CRITICAL]
         if unknown := [name for name in self.severity if name not in adjustable]:
             raise ValueError(
-                f"severity names {listed(unknown)}, but is only for {listed(adjustable, most=20)}."
+                f"severity names {listed(unknown)}, but is only for {listed(adjustable, most=25)}."
             )
         if len(self.named_custom.keys() - _BUILT_IN.keys()) != len(self.custom):
             raise ValueError("each custom check needs a name that no other check has.")
@@ -95,6 +97,7 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
     outcome = spec.outcome
     read = spec.file_columns([*spec.role_columns, *spec.candidates])
     columns = [spec.columns[name] for name in read if name in spec.columns]
+    counts_immature = outcome.horizon and outcome.immature == "count"
     needs = {
         "unique_ids": outcome.id and not spec.panel,
         "periods": spec.panel,
@@ -104,6 +107,8 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
         "outcome_labels": outcome.good is not None or spec.panel,
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),
+        "immature_labels": counts_immature,
+        "recent_defaults": counts_immature,
         "units": any(column.scale for column in columns),
         "categories": any(column.levels for column in columns),
         "blanks": any(column.max_blank is not None for column in columns),

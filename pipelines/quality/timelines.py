@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.derived import with_derived
+from pipelines.loans.follow_up import followed_up_to, last_reported_day
 from pipelines.loans.history import histories
 from pipelines.loans.labels import is_among, label_keys
 from pipelines.loans.outcomes import cutoff_for, latest_date, outcomes_at
@@ -59,14 +60,17 @@ class LoanTimeline:
         return pd.DataFrame(index=rows)
 
     def ages(self, rows: pd.Index, closed: list[str], closed_date: str | None) -> pd.DataFrame:
-        """Their `histories`, if defaults are dated. `closed` are the statuses of a repaid loan."""
+        """Their `histories` and follow-up, if defaults are dated. `closed` means repaid."""
         outcome = self.outcome
         if not (outcome.event_date and self.cutoff):
             return pd.DataFrame(index=rows)
         status, dates = self.frame[outcome.target][rows], self.frame[outcome.event_date][rows]
         ends = self.frame[closed_date or outcome.event_date][rows].where(is_among(status, closed))
         defaults = dates.where(self.standing.defaulted[rows])
-        return histories(self.frame[outcome.date][rows], defaults, ends, self.cutoff)
+        start = self.frame[outcome.date][rows]
+        reported = last_reported_day(self.cutoff, outcome.reporting_lag)
+        known = followed_up_to(start, defaults, reported, outcome.horizon or 0)
+        return histories(start, defaults, ends, reported).join(known[["age", "default_age"]])
 
 
 class PanelTimeline(LoanTimeline):

@@ -20,6 +20,18 @@ from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 
 @dataclass(frozen=True)
+class Learned:
+    """What the final fits learned from."""
+
+    rows: int
+    events: int
+    immature: int
+    immature_events: int
+    immature_as_complete: float
+    """How many complete loans the immature ones count for."""
+
+
+@dataclass(frozen=True)
 class Evidence:
     portfolio: str
     month: str | None
@@ -37,6 +49,12 @@ class Evidence:
     outcomes: pd.DataFrame
     features: FeatureSet
     models: dict[str, Any]
+    """With `features`, as they are delivered."""
+    checks: dict[str, Any]
+    """The fits that are tested. Without a final fit they are `models`."""
+    candidates: Any
+    """With final fits: the evidence on each family, and the reasons for the one put forward."""
+    learned: Learned | None
     tuned: dict[str, dict[str, Any]]
     """By tuned network: the search's `month`, its `best` settings and its `trials`."""
     predictions: dict[str, pd.DataFrame]

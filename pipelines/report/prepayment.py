@@ -28,7 +28,7 @@ def prepayment_section(evidence: Evidence) -> Prepayment | None:
         return None
     tests = evidence.tests
     test, rows = tests[evidence.best], []
-    for event in evidence.models[evidence.best].events_:
+    for event in evidence.checks[evidence.best].events_:
         row = pooled(test.event == event, test[f"p_{event}"], [event] * len(test))
         rows.append(row.assign(**{name: own[f"p_{event}"].mean() for name, own in tests.items()}))
     rates = pd.Series(

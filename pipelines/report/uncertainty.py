@@ -46,7 +46,7 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     if "doubt" not in test:
         # Predictions of format 1.
         test = test.assign(
-            **evidence.models["dropout"].predict_table(evidence.loans.loc[test.index])
+            **evidence.checks["dropout"].predict_table(evidence.loans.loc[test.index])
         )
     figures = (test.bad.to_numpy(float), test.pd.to_numpy(), test.doubt.to_numpy())
     options = {"weight": test.weight.to_numpy(), "sampled": evidence.summary.sampled}
@@ -56,7 +56,7 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     }
     is_least_sure = equal_groups(test.doubt, 10, weight=test.weight) == 9
     some = test[:: 1 + len(test) // _MOST_ROWS]
-    outside = evidence.models["dropout"].outside(evidence.loans.loc[some.index])
+    outside = evidence.checks["dropout"].outside(evidence.loans.loc[some.index])
     sensitivities = _sensitivities(evidence, some)
     return Uncertainty(
         pools=pools,
@@ -96,7 +96,7 @@ def _traits(evidence: Evidence, test: pd.DataFrame, is_least_sure: np.ndarray) -
 
 
 def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
-    model, logit = evidence.models["hybrid"], evidence.tests["scorecard"].pd
+    model, logit = evidence.checks["hybrid"], evidence.tests["scorecard"].pd
     columns = (own.to_numpy(float) for own in (test.bad, test.pd, logit, test.doubt))
     curves = {"validation": model.curve_, "test": hybrid_curve(*columns, weight=test.weight)}
     return Mixture(
@@ -108,7 +108,7 @@ def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
 
 
 def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    bins, model, tables = evidence.features.bins, evidence.models["dropout"], {}
+    bins, model, tables = evidence.features.bins, evidence.checks["dropout"], {}
     for name in sorted(bins, key=lambda name: -bins[name].iv)[:_MOST_FEATURES]:
         values = evidence.sample.frame[name][test.index]
         if values.dtype == float:

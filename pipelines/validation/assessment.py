@@ -1,7 +1,7 @@
 """Everything that is measured of one model's predictions on one set of loans."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from pipelines.validation.calibration import (
 from pipelines.validation.calibration_line import CalibrationLine, calibration_line
 from pipelines.validation.corp import Decomposition, decompose, reliability_curve, simultaneous_band
 from pipelines.validation.discrimination import Estimate, auc_interval, cutoff_table, ks, roc_curve
+from pipelines.validation.misfit import Misfit, misfits
 from pipelines.validation.rate_tests import group_tests
 
 _MOST_VINTAGES, _MOST_SEGMENTS, _ROC_POINTS = 24, 20, 200
@@ -32,6 +33,11 @@ class Calibration:
     """`group_tests` by each way of grouping."""
     tests: dict[str, float]
     """Each test's p-value. That of a grouping is its smallest, times its number of groups."""
+    misfits: list[Misfit] = field(default_factory=list)
+    """The tests behind a verdict that has a tolerance."""
+    correlation: float = 0.0
+    """The one that they allow for."""
+    is_correlation_stated: bool = False
 
     @property
     def p_value(self) -> float:
@@ -71,8 +77,14 @@ def assess_calibration(
     *,
     sampled: bool = False,
     correlation: float = 0,
+    own_correlation: float = 0,
+    by_vintage: str = "vintage",
 ) -> Calibration:
-    """`loans` has the columns `bad`, `pd` and `weight`."""
+    """`loans` has the columns `bad`, `pd` and `weight`.
+
+    `correlation` is a stated one, and `own_correlation` the book's. `by_vintage` names the grouping
+    by time, if there is one.
+    """
     data, weights = (loans.bad, loans.pd), {"weight": loans.weight, "sampled": sampled}
 
     def tested(group: pd.Categorical) -> pd.DataFrame:
@@ -96,7 +108,10 @@ def assess_calibration(
         name: min(1, len(own) * own.p_value.min()) for name, own in groups.items() if len(own) > 1
     }
     known = {name: float(p) for name, p in tests.items() if p is not None}
-    return Calibration(overall, line, deciles, fit, groups, known)
+    rho = max(correlation, own_correlation)
+    found = misfits(loans, groupings, line, sampled=sampled, correlation=rho, by_vintage=by_vintage)
+    is_stated = correlation > own_correlation
+    return Calibration(overall, line, deciles, fit, groups, known, found, rho, is_stated)
 
 
 def assess(
@@ -105,6 +120,8 @@ def assess(
     *,
     sampled: bool = False,
     correlation: float = 0,
+    own_correlation: float = 0,
+    by_vintage: str = "vintage",
 ) -> Assessment:
     data, weight = (loans.bad, loans.pd), loans.weight
     discrimination = None
@@ -120,7 +137,14 @@ def assess(
             cutoffs=cutoff_table(*data, weight=weight),
         )
     return Assessment(
-        assess_calibration(loans, groupings, sampled=sampled, correlation=correlation),
+        assess_calibration(
+            loans,
+            groupings,
+            sampled=sampled,
+            correlation=correlation,
+            own_correlation=own_correlation,
+            by_vintage=by_vintage,
+        ),
         brier=decompose(*data, weight=weight, score="brier"),
         deviance=decompose(*data, weight=weight, score="deviance"),
         curve=reliability_curve(*data, weight=weight),

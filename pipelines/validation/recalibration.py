@@ -20,16 +20,21 @@ _FAR = 100.0
 class RecalibrationSettings(Section):
     method: Method = "none"
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0003
+    recent: bool = True
+    """Whether the level moves towards the last year's experience, as far as that is credible."""
 
 
-class Recalibration(RecalibrationSettings):
+class Recalibration(Section):
     """intercept + slope x log-odds, then the straight lines between the knots, then the floor."""
 
+    method: Method = "none"
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
     intercept: float = 0.0
     slope: float = 1.0
     knots: list[float] = Field(default_factory=list)
     values: list[float] = Field(default_factory=list)
+    recent_shift: float = 0.0
+    """The part of the intercept that comes from recent experience."""
 
     @classmethod
     def fit(
@@ -62,7 +67,16 @@ class Recalibration(RecalibrationSettings):
 
     @property
     def is_neutral(self) -> bool:
-        return self.method == "none" and not self.floor
+        return not (self.moves_log_odds or self.floor)
+
+    @property
+    def moves_log_odds(self) -> bool:
+        return self.method != "none" or (self.intercept, self.slope) != (0, 1)
+
+    def over_all_years(self) -> Self:
+        """Without the move towards recent experience."""
+        change = {"intercept": self.intercept - self.recent_shift, "recent_shift": 0.0}
+        return self.model_copy(update=change)
 
     def of_log_odds(self, z: np.ndarray) -> np.ndarray:
         z = self.intercept + self.slope * z

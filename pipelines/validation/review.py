@@ -82,6 +82,7 @@ def review(
     settings: ValidationSettings,
     sampled: bool,
     words: Words,
+    own_correlation: float = 0,
 ) -> Review:
     """`loans` has by model the columns `bad`, `pd`, `grade` and `weight`."""
     assessments = {
@@ -90,6 +91,8 @@ def review(
             {"grade": pd.Categorical(own.grade, list(grades)), **groupings},
             sampled=sampled,
             correlation=settings.correlation,
+            own_correlation=own_correlation if settings.own_variation else 0,
+            by_vintage=words.vintage,
         )
         for name, own in loans.items()
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pipelines.validation.assessment import Assessment, Calibration
+from pipelines.validation.misfit import Misfit
 from pipelines.validation.settings import ValidationSettings
 from pipelines.validation.stability import ACT, LEAST_LOANS, WATCH
 from pipelines.validation.words import OF_DEFAULT, Words
@@ -28,7 +29,55 @@ class Verdict:
 def calibration_verdict(
     found: Calibration, settings: ValidationSettings, words: Words = OF_DEFAULT
 ) -> Verdict:
-    """Red has a chance of at most 1% for true PDs, over all of the tests together."""
+    """Red needs an error that is both significant, at 1% over all tests, and material."""
+    if settings.tolerance is None:
+        return _by_significance_alone(found, settings, words)
+    tolerance, tests = settings.tolerance, len({own.test for own in found.misfits})
+    material = [own for own in found.misfits if own.size > tolerance]
+    if red := [own for own in material if own.p_value * tests < RED_BELOW]:
+        # The plainest of each kind: a wrong slope makes the groups fail too.
+        plainest = {own.kind: own for own in reversed(red)}
+        faults = [_misfit(plainest[kind], words) for kind in ("level", "shape") if kind in plainest]
+        advice = words.shape_advice if "shape" in plainest else words.level_advice
+        return Verdict("red", f"{'. '.join(faults)}; {advice}.")
+    if found.defaults < settings.least_defaults:
+        return _too_few(found, settings, words)
+    for own in material:
+        if own.p_value * tests < AMBER_BELOW:
+            said = "that may still be chance, so test again next month"
+        elif found.is_correlation_stated:
+            continue
+        elif own.p_if_independent * tests < RED_BELOW:
+            said = f"this book's {words.vintage}s vary that much, so allow for it in decisions"
+        elif own.test == "level":
+            said = f"these {words.loan}s cannot tell that from chance"
+        else:
+            continue
+        return Verdict("amber", f"{_misfit(own, words, is_sure=False)}; {said}.")
+    overall = found.overall
+    return Verdict(
+        "green",
+        f"The predicted {overall.predicted:.2%} agrees with the observed {overall.observed:.2%}, "
+        f"and no error is shown beyond the tolerance of {tolerance:.0%}; no action is needed.",
+    )
+
+
+def _misfit(found: Misfit, words: Words, *, is_sure: bool = True) -> str:
+    start = f"The {found.kind} {'is wrong' if is_sure else 'looks off'}: the {words.pd}s"
+    if found.test == "slope":
+        how = "far apart" if found.observed < 1 else "close together"
+        return f"{start} lie too {how} (slope {found.observed:.2f}, not 1)"
+    place = f" for {found.test} {found.group}" if found.group else ""
+    levelled = " once the overall level is set right" if found.group else ""
+    return (
+        f"{start} are too {'low' if found.predicted < found.observed else 'high'}{place}, "
+        f"{found.predicted:.2%} against {found.observed:.2%} observed{levelled}"
+    )
+
+
+def _by_significance_alone(
+    found: Calibration, settings: ValidationSettings, words: Words
+) -> Verdict:
     if found.p_value < RED_BELOW:
         return Verdict(
             "red", f"{_fault(found, words)}; recalibrate or refit before relying on them."
@@ -49,9 +98,10 @@ def calibration_verdict(
 
 
 def _too_few(found: Calibration, settings: ValidationSettings, words: Words) -> Verdict:
+    tell = " to tell" if settings.tolerance is None else ", so the test cannot tell"
     return Verdict(
         "amber",
-        f"Too few {words.event}s to tell: the evidence amounts to {found.defaults:,.0f}, and a "
+        f"Too few {words.event}s{tell}: the evidence amounts to {found.defaults:,.0f}, and a "
         f"verdict needs {settings.least_defaults}; test on more {words.loan}s.",
     )
 

@@ -9,6 +9,8 @@ class Words:
     loan: str = "loan"
     pd: str = "PD"
     vintage: str = "vintage"
+    level_advice: str = "shift their level before relying on them"
+    shape_advice: str = "recalibrate or refit before relying on them"
 
     @property
     def rate(self) -> str:

@@ -21,6 +21,7 @@ _PLOTS = {
     names.RELIABILITY_PLOT: {"x": "predicted", "y": "observed", "title": "Reliability"},
     names.ROC_PLOT: {"x": "goods_caught", "y": "bads_caught", "title": "ROC"},
 }
+_SPECIAL = (*METRIC_FILES, *_PLOTS, names.CANDIDATES)
 
 
 def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
@@ -124,7 +125,8 @@ def _stage(
         "cmd": command,
         "deps": deps,
         "params": [{names.PARAMS_FILE: None}] if ALL_PARAMS in keys else keys,
-        "outs": [entry(path) for path in step.outputs if path not in (*METRIC_FILES, *_PLOTS)],
+        "outs": [entry(path) for path in step.outputs if path not in _SPECIAL]
+        + [entry(path, cache=False) for path in step.outputs if path == names.CANDIDATES],
         "metrics": [entry(path, cache=False) for path in step.outputs if path in METRIC_FILES],
         "plots": [entry(path, **_PLOTS[path]) for path in step.outputs if path in _PLOTS],
     }

@@ -31,32 +31,40 @@ class Step:
     """The model that it fits or tunes."""
     reads_vectors: bool = False
     """Whether it reads the file of word vectors, if the portfolio has one."""
+    fits_twice: bool = False
+    """Whether it makes a check fit and a final fit."""
 
     def keys(self, portfolio: str) -> list[str]:
         return [f"portfolios.{portfolio}{key}" if key[0] == "." else key for key in self.params]
 
 
 def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
-    entry = portfolio.catalog[name]
+    entry, twice = portfolio.catalog[name], portfolio.split.final_fit
+
+    def fitted(model: str) -> tuple[str, ...]:
+        held_out = (names.held_out_of(model, check=is_check) for is_check in (False, True))
+        of_both = (names.check_bundle_of(model), *held_out) if twice else ()
+        return (names.bundle_of(model), *of_both)
+
+    of_parts = [path for part in entry.parts for path in fitted(part)]
     fit = Step(
         name,
         "model",
         entry.description,
         needs=entry.parts or ("woe_features",),
-        inputs=(
-            names.VALIDATED,
-            *(map(names.bundle_of, entry.parts) if entry.parts else [names.FEATURES]),
-        ),
-        outputs=(names.bundle_of(name), names.predictions_of(name)),
+        inputs=(names.VALIDATED, *([names.FEATURES] if twice or not of_parts else []), *of_parts),
+        outputs=(*fitted(name), names.predictions_of(name)),
         params=(
             f"models.{name}",
             "training" if entry.is_network else "scoring.points",
             ".panel",
             ".calibration",
+            *([".outcome"] if twice else []),
         ),
         tools=("pytorch" if entry.is_network else "python", "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,
+        fits_twice=twice,
     )
     if not (portfolio.tuning and entry.is_network):
         return [fit]
@@ -77,6 +85,7 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
 def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     """A portfolio's graph, in an order in which it can run."""
     loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks", ".validation", ".losses")
+    twice = portfolio.split.final_fit
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     steps = [
         Step(
@@ -106,8 +115,9 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             needs=("validated_loans",),
             inputs=(names.VALIDATED,),
             outputs=(names.FEATURES,),
-            params=(".preparation", ".binning"),
+            params=(".preparation", ".binning", *([".outcome", ".split"] if twice else [])),
             tools=("pandas",),
+            fits_twice=twice,
         ),
         *fits,
         Step(
@@ -121,10 +131,12 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
                 *(names.RELIABILITY_PLOT, names.ROC_PLOT),
                 *[names.LOSSES] * (not portfolio.panel),
                 *[names.GRADES] * bool(portfolio.rating.derive),
+                *([names.CANDIDATES] if twice else []),
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
             params=(ALL_PARAMS,),
             tools=("python",),
+            fits_twice=twice,
         ),
     ]
     return {step.name: step for step in steps}
@@ -160,6 +172,11 @@ class Job:
     def refit(self) -> Refit | None:
         """None in the working pipeline."""
         return self._params.refit
+
+    @property
+    def is_tracked(self) -> bool:
+        """A backtest's fits are no runs in MLflow."""
+        return self.tags.get("driver") != "backtest"
 
     def setting(self, key: str) -> Any:
         """Only declared keys can be read, or DVC would not run the step again when they change."""

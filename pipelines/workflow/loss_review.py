@@ -15,23 +15,25 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     """The report's figures, and the table of single loans that they are sums of."""
     portfolio, around, outcomes = fitted.portfolio, fitted.around, fitted.data.outcomes
     settings, history = portfolio.losses, around.history.join(outcomes.bad)
-    past = history.loc[outcomes.index[outcomes.split != "test"]].astype({"bad": bool})
-    basis = Basis.learn(
-        past,
-        around.context.loc[past.index],
-        settings,
-        portfolio.outcome.horizon,
-        fitted.data.summary.cutoff,
-    )
+
+    def learned_from(rows: pd.Index) -> Basis:
+        past, cutoff = history.loc[rows].astype({"bad": bool}), fitted.data.summary.cutoff
+        columns = around.context.loc[rows]
+        return Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
+
+    basis = learned_from(outcomes.index[outcomes.split != "test"])
     test = fitted.loans_in("test", fitted.lead)[["id", "vintage", "weight", "pd", "grade", "bad"]]
     test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
-    rows = fitted.data.loans.loc[test.index]
-    if len(around.young):
-        books["young"] = basis.by_loan(fitted.young, around.context.loc[around.young.index])
-        rows = around.young
 
-    newest, model = list(books)[-1], fitted.models[fitted.lead]
+    # The test book is evidence. The newest loans are valued by what is delivered.
+    model, is_final = fitted.models[fitted.lead], portfolio.split.final_fit
+    basis = learned_from(outcomes.index) if is_final else basis
+    rows = around.young if len(around.young) else fitted.data.loans.loc[test.index]
+    if len(around.young) or is_final:
+        name = "young" if len(around.young) else "revalued test"
+        books[name] = basis.by_loan(fitted.rated_by(model, rows), around.context.loc[rows.index])
+    newest = list(books)[-1]
     scenarios = [
         {"scenario": name, **stressed(model, rows, books[newest], own, settings.asset_class)}
         for name, own in [("As it stands", Scenario()), *settings.scenarios.items()]

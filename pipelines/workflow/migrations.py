@@ -5,15 +5,30 @@ from typing import Any
 from pipelines.models.settings import DROPOUT_IN_FORMAT_1
 
 _MODELS_IN_FORMAT_1 = ["scorecard", "localglmnet", "tlfn", "dropout"]
+PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {
+    "outcome": {"immature": "ignore"},
+    "split": {"final_fit": False},
+    "calibration": {"recent": False},
+    "validation": {"tolerance": None, "own_variation": False},
+}
+"""What a portfolio of that format means where it is silent."""
+_MODELS_IN_FORMAT_2 = {name: {"shrinkage": "none"} for name in _MODELS_IN_FORMAT_1}
 
 
 def migrated(content: Any) -> Any:
     """The file itself is left as it is. What is malformed is passed on, for the checks to name."""
-    if not isinstance(content, dict) or content.get("format_version") != 1:
+    if not isinstance(content, dict):
         return content
-    portfolios, models = content.get("portfolios"), content.get("models", {})
-    if not (isinstance(portfolios, dict) and isinstance(models, dict)):
+    if not all(isinstance(content.get(key, {}), dict) for key in ("portfolios", "models")):
         return content
+    for version, step in ((1, _from_format_1), (2, _from_format_2)):
+        if content.get("format_version") == version and "portfolios" in content:
+            content = step(content) | {"format_version": version + 1}
+    return content
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    models = content.get("models", {})
     if isinstance(dropout := models.get("dropout", {}), dict):
         widths = {} if dropout.get("architecture") == "thesis" else {"widths": [128, 64]}
         models = models | {"dropout": DROPOUT_IN_FORMAT_1 | widths | dropout}
@@ -21,6 +36,24 @@ def migrated(content: Any) -> Any:
         name: {"models": _MODELS_IN_FORMAT_1, "calibration": {"floor": 0}} | own
         if isinstance(own, dict) and "panel" not in own
         else own
-        for name, own in portfolios.items()
+        for name, own in content["portfolios"].items()
     }
-    return content | {"format_version": 2, "portfolios": portfolios, "models": models}
+    return content | {"portfolios": portfolios, "models": models}
+
+
+def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    portfolios = {
+        name: _filled(own, PORTFOLIO_IN_FORMAT_2) for name, own in content["portfolios"].items()
+    }
+    models = _filled(content.get("models", {}), _MODELS_IN_FORMAT_2)
+    return content | {"portfolios": portfolios, "models": models}
+
+
+def _filled(content: Any, silent: dict[str, dict[str, Any]]) -> Any:
+    if not isinstance(content, dict):
+        return content
+    return content | {
+        section: values | content.get(section, {})
+        for section, values in silent.items()
+        if isinstance(content.get(section, {}), dict)
+    }

@@ -15,6 +15,10 @@ RAW = "raw"
 VALIDATED = "validated"
 QUARANTINE = "quarantine.csv"
 FEATURES = "features"
+CHECK_FEATURES = "features/check"
+BINNING, WEIGHTS = "binning.json", "weights.parquet"
+"""In a folder of features."""
+CANDIDATES = "candidates.json"
 METRICS = "metrics.json"
 REPORT = "report.html"
 FIGURES = "report.json"
@@ -28,6 +32,14 @@ PREVIOUS = "source/previous model"
 
 def bundle_of(model: str) -> str:
     return f"models/{model}"
+
+
+def check_bundle_of(model: str) -> str:
+    return f"check/models/{model}"
+
+
+def held_out_of(model: str, *, check: bool = False) -> str:
+    return f"{'check/' if check else ''}held_out/{model}.parquet"
 
 
 def predictions_of(model: str) -> str:
@@ -78,6 +90,10 @@ class Workspace:
     def searches(self, portfolio: str) -> Path:
         """Where an interrupted tuning is taken up from."""
         return self.root / "work" / f"{portfolio}.tuning"
+
+    def replays(self, portfolio: str) -> Path:
+        """Where a backtest keeps its months' fits."""
+        return self.root / "work" / f"{portfolio}.backtest"
 
     def refits(self, portfolio: str) -> Path:
         return self.root / "refits" / portfolio

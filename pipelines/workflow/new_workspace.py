@@ -13,6 +13,7 @@ from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
 from pipelines.workflow.dvc_files import ignore, write_working_pipeline
+from pipelines.workflow.migrations import PORTFOLIO_IN_FORMAT_2
 from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.params import FORMAT_VERSION, Params, Portfolio, read_params
 from pipelines.workflow.versioning import start_repositories
@@ -24,6 +25,7 @@ _IGNORED = [
     "/work/.locks/",
     "/work/*.failed/",
     "/work/*.tuning/",
+    "/work/*.backtest/",
     "/refits/*/.*/",
     ".partial-*/",
 ]
@@ -45,9 +47,9 @@ _COMMENTS = {
     "preparation": "impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.",
     "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
     "calibration": "method: none, intercept, platt or isotonic. floor: the lowest PD.",
-    "validation": "segments: columns within which calibration is tested too.",
+    "validation": "tolerance: the relative error that is not red. segments: columns to test in.",
     "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
-    "promotion": "approval: automatic, or manual to wait for `loanlens promote`.",
+    "promotion": "approval: automatic; or large_shift or manual, to wait for `loanlens promote`.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
@@ -64,9 +66,9 @@ _SHOWN = {
     "training": ["max_epochs", "patience", "random_state", "accelerator", "devices", "precision"],
     "models": ["architecture", "selection", "penalty", "members", "learning_rate"],
     "projection": ["shifts", "months"],
-    "promotion": ["approval", "significance"],
+    "promotion": ["approval", "prefer", "significance"],
     "calibration": ["method", "floor"],
-    "validation": ["segments", "correlation"],
+    "validation": ["tolerance", "segments", "correlation"],
     "losses": ["exposure", "ead", "lgd"],
 }
 _SIMULATED_LABELS = {
@@ -153,7 +155,8 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio]) -> None:
         content = YAML().load(file.read_bytes())
     else:
         content, heading = _shared_sections(Params(portfolios=portfolios)), _HEADING
-    content["portfolios"].update({name: _section(own) for name, own in portfolios.items()})
+    version = content.get("format_version", FORMAT_VERSION)
+    content["portfolios"].update({name: _section(own, version) for name, own in portfolios.items()})
     write_yaml(file, content, heading=heading)
     write_working_pipeline(root)
     ignore(root, _IGNORED)
@@ -177,7 +180,7 @@ def _shared_sections(params: Params) -> Any:
     return node
 
 
-def _section(portfolio: Portfolio) -> Any:
+def _section(portfolio: Portfolio, version: int) -> Any:
     """What differs from the defaults, and the defaults that users most often change."""
     full = portfolio.model_dump(mode="json")
     own = portfolio.model_dump(mode="json", exclude_defaults=True)
@@ -188,8 +191,15 @@ def _section(portfolio: Portfolio) -> Any:
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         own[key] = _only(full[key], key) | own.get(key, {})
     own["features"].setdefault("allow", [])
-    for key in ("calibration", "losses") if portfolio.panel else ("projection",):
-        del own[key]
+    del own["losses" if portfolio.panel else "projection"]
+    if portfolio.panel:
+        own["calibration"].pop("floor")
+    if portfolio.outcome.horizon:
+        own["outcome"].setdefault("reporting_lag", 0)
+    if version < FORMAT_VERSION:
+        # The portfolio follows the workspace's format, until that is moved up.
+        for section, keys in PORTFOLIO_IN_FORMAT_2.items():
+            own[section] = {key: value for key, value in own[section].items() if key not in keys}
     own["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive

@@ -7,10 +7,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from pipelines.errors import quoted
-from pipelines.sections import Section
+from pipelines.errors import listed, quoted
+from pipelines.models.catalog import MODELS
+from pipelines.sections import Labels, Positive, Section
 
 _SHORTEST_MONTH = 28
+_PREFERRED = ("localglmnet", "scorecard", "dropout", "tlfn", "hybrid")
 
 
 class Schedule(Section):
@@ -53,10 +55,24 @@ class Alerts(Section):
 
 
 class Promotion(Section):
-    approval: Literal["automatic", "manual"] = "automatic"
+    approval: Literal["automatic", "large_shift", "manual"] = "automatic"
+    """Which new fits wait for `loanlens promote`: none, those with a large shift, or all."""
+    prefer: Labels = Field(default_factory=lambda: list(_PREFERRED))
+    """The order of the families where the evidence cannot tell them apart."""
+    large_shift: Positive = 0.25
+    """The mean absolute change in the newest loans' PDs, over their mean PD."""
+    most_loss: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    """A new fit is worse than the one in use if its deviance is higher by more than this share."""
     significance: Annotated[float, Field(gt=0, le=0.5)] = 0.025
     """Of the one-sided paired test that the challenger's deviance is lower."""
     least_gain: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """As a share of the champion's deviance."""
     allow_warnings: bool = True
     """Whether data with an amber verdict counts as passing its checks."""
+
+    @field_validator("prefer")
+    @classmethod
+    def _are_models(cls, names: list[str]) -> list[str]:
+        if unknown := [name for name in names if name not in MODELS]:
+            raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
+        return names

@@ -20,6 +20,7 @@ from pipelines.risk.scale import RatingScale
 from pipelines.sections import Labels, Section
 from pipelines.storage import sha256
 from pipelines.validation.assessment import by_segment
+from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
 from pipelines.validation.review import Review, Stability, grade_shares, review
 from pipelines.validation.settings import ValidationSettings
 from pipelines.validation.stability import LEAST_LOANS, score_psi
@@ -51,7 +52,7 @@ def validate_file(
 ) -> tuple[Review, Report]:
     if roles.pd == roles.target:
         raise LoanlensError("--pd and --target name the same column.")
-    files = files_of(source, form)
+    files, sampled = files_of(source, form), bool(roles.weight) and roles.weight_kind == "sampling"
     table = _read(files, roles, form, settings.segments)
     loans, faults = _loans(table, roles)
     loans = loans[faults == ""].assign(grade=lambda own: scale.grade(own.pd))
@@ -59,11 +60,15 @@ def validate_file(
     if known.empty:
         raise LoanlensError(f"No row of {files[0].name} has both a PD and an outcome.")
     columns = table.frame.loc[known.index]
+    own_correlation = 0.0
+    if roles.date:
+        known = known.assign(vintage=columns[roles.date])
+        own_correlation = vintage_correlation(
+            known.bad, known.pd, known.vintage, weight=known.weight, sampled=sampled
+        )
     groupings = {"vintage": by_segment(columns[roles.date])} if roles.date else {}
     groupings |= {
-        f"{name} (column)" if name in ("grade", "vintage", "level", "slope") else name: by_segment(
-            columns[name]
-        )
+        f"{name} (column)" if name in (*TAKEN_NAMES, "vintage") else name: by_segment(columns[name])
         for name in settings.segments
     }
 
@@ -81,8 +86,9 @@ def validate_file(
         lead=_MODEL,
         grades=scale.grades,
         settings=settings,
-        sampled=bool(roles.weight) and roles.weight_kind == "sampling",
+        sampled=sampled,
         words=OF_DEFAULT,
+        own_correlation=own_correlation,
     )
     shown = {
         "files": [file.name for file in files],

@@ -25,7 +25,7 @@ from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.operations import Alerts, Promotion, Schedule
 from pipelines.workflow.yaml_files import read_yaml
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 if TYPE_CHECKING:
     Models = Section
@@ -80,9 +80,10 @@ class Portfolio(LoanSpec):
 
     @model_validator(mode="after")
     def _risk_fits_the_loans(self) -> Self:
-        is_set = self.calibration.method != "none" or self.rating.derive
-        if self.panel and (is_set or self.losses != LossSettings()):
-            raise ValueError("a panel takes no calibration.method, rating.derive or losses.")
+        if self.panel and (self.rating.derive or self.losses != LossSettings()):
+            raise ValueError("a panel takes no rating.derive or losses.")
+        if self.promotion.approval == "large_shift" and not self.split.final_fit:
+            raise ValueError("promotion.approval can be large_shift only with split.final_fit.")
         kinds = {name: column.type for name, column in self.typed_columns().items()}
         kinds |= {name: rule.gives for name, rule in self.derive.items()}
         for name, kind in self.losses.column_types().items():
@@ -130,6 +131,8 @@ class Refit(Section):
     versions: dict[str, str]
     tuned: dict[str, Tuned] = Field(default_factory=dict)
     previous: Previous | None = None
+    champion_family: str | None = None
+    """As the month began. It bears on the model that the report puts forward."""
 
 
 class Params(Section):
@@ -197,7 +200,9 @@ class Params(Section):
     def for_results(self, portfolio: str) -> dict[str, Any]:
         """`in_full`, without what has no bearing on a refit's own files."""
         content = self.in_full(portfolio)
-        content["portfolios"][portfolio]["promotion"] = None
+        own = content["portfolios"][portfolio]
+        choosing = ("prefer", "significance", "least_gain", "allow_warnings")
+        own["promotion"] = own["split"]["final_fit"] and [own["promotion"][key] for key in choosing]
         return content | dict.fromkeys(["refit", "schedule", "alerts"])
 
 

@@ -16,13 +16,16 @@ from pipelines.risk.cash_flows import Projection
 from pipelines.storage import read_json
 from pipelines.validation.performance import best_model
 from pipelines.workflow import names
+from pipelines.workflow.candidates import lead_of
 from pipelines.workflow.params import Portfolio, read_params
 from pipelines.workflow.sealed import ChosenModel, choose_model
 from pipelines.workflow.stores import Validated, read_validated
 
 
-def projector_of(metrics: Mapping[str, Any]) -> str:
-    """The best model that gives intervals, if there is one."""
+def projector_of(metrics: Mapping[str, Any], lead: str) -> str:
+    """The lead model if it gives intervals, or else the best that does, if there is one."""
+    if lead != "scorecard":
+        return lead
     return best_model(
         {name: own for name, own in metrics.items() if name != "scorecard"} or metrics
     )
@@ -37,7 +40,7 @@ def choose_projector(
     chosen = choose_model(workspace, portfolio, month, model)
     if not chosen.policy.panel:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
-    name = model or projector_of(read_json(chosen.refit / names.METRICS))
+    name = model or projector_of(read_json(chosen.refit / names.METRICS), lead_of(chosen.refit))
     return choose_model(workspace, portfolio, month, name)
 
 

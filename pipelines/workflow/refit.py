@@ -8,8 +8,8 @@ from pathlib import Path
 from pipelines.errors import LoanlensError
 from pipelines.loans.source import month_end
 from pipelines.storage import read_json, remove_folder
-from pipelines.validation.performance import best_model
 from pipelines.workflow import names
+from pipelines.workflow.candidates import lead_of
 from pipelines.workflow.graph import StepResult, run_step, steps_of
 from pipelines.workflow.locks import locked
 from pipelines.workflow.params import Params, read_params
@@ -181,7 +181,7 @@ class MonthlyRefit:
         if step == "validated_loans":
             checks = read_summary(self.folder).checks
         elif step == "calibration_report":
-            best = best_model(read_json(self.folder / names.METRICS))
+            best = lead_of(self.folder)
             checks = verdict_checks(read_verdicts(self.folder).get(best, {}))
         return StepResult("sealed already", checks=checks)
 

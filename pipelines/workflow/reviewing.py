@@ -1,7 +1,7 @@
 """A refit's validation: its test loans' figures, its stability, and the verdicts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
+from pipelines.loans.panels.features import Computed
+from pipelines.loans.schema import ColumnType
 from pipelines.quality.verdict import data_verdict
 from pipelines.risk.scale import RatingScale
 from pipelines.risk.speeds import cpr
 from pipelines.validation.assessment import by_segment
+from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
 from pipelines.validation.review import Migration, Review, Stability, grade_shares, review
 from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
@@ -23,7 +26,24 @@ _MOST_FOR_STABILITY = 100_000
 
 
 def words_of(portfolio: Portfolio) -> Words:
-    return OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
+    """With the advice that fits the portfolio's settings."""
+    level, shape = "set calibration.method to intercept", "set calibration.method to isotonic"
+    if portfolio.calibration.method == "isotonic":
+        shape = "recalibration has not mended that, so use another model or add features"
+    if not portfolio.split.final_fit:
+        if portfolio.calibration.method != "none":
+            level = "set split.final_fit to true, so that the newest loans set the level"
+    elif portfolio.panel or portfolio.outcome.horizon:
+        level = (
+            "the final fit takes its level from newer data too, so follow the early warning in "
+            "`loanlens status`"
+        )
+    elif portfolio.outcome.date:
+        level = "newer loans have had less time to go bad, so set outcome.event_date and horizon"
+    else:
+        level = "the final fit sets its level from all loans, so test it on newer ones"
+    words = OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
+    return replace(words, level_advice=level, shape_advice=shape)
 
 
 def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
@@ -32,16 +52,21 @@ def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.
     return loans.assign(grade=scale.grade(rate))
 
 
-def predictions_for(model: Any, loans: pd.DataFrame, features: FeatureSet) -> np.ndarray | None:
-    """An earlier model's PDs of this refit's loans; None if they lack one of its columns."""
+def predictions_for(
+    model: Any,
+    loans: pd.DataFrame,
+    inputs: Mapping[str, ColumnType],
+    derived: Mapping[str, Computed],
+) -> np.ndarray | None:
+    """An earlier model's PDs of later loans; None if their `inputs` lack one of its columns."""
     own = model.features_
-    if any(features.inputs.get(name) != kind for name, kind in own.inputs.items()):
+    if any(inputs.get(name) != kind for name, kind in own.inputs.items()):
         return None
     # Its series end with its own month.
     timed = [name for name, rule in own.derived.items() if getattr(rule, "series", None)]
-    if any(name not in features.derived for name in timed):
+    if any(name not in derived for name in timed):
         return None
-    rules = own.derived | {name: features.derived[name] for name in timed}
+    rules = own.derived | {name: derived[name] for name in timed}
     model.features_ = own.model_copy(update={"derived": rules})
     return np.asarray(model.predict_proba(loans)[:, 1])
 
@@ -55,6 +80,10 @@ class Fitted:
     around: Surroundings
     features: FeatureSet
     models: Mapping[str, Any]
+    """With `features`, as they are delivered."""
+    check_features: FeatureSet
+    checks: Mapping[str, Any]
+    """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
     predictions: Mapping[str, pd.DataFrame]
     lead: str
     scale: RatingScale
@@ -65,12 +94,12 @@ class Fitted:
 
     @cached_property
     def young(self) -> pd.DataFrame:
-        """The young loans' `id`, `vintage`, `weight`, and `pd` and `grade` by the lead model."""
-        return self.young_by(self.lead, self.around.young)
+        """The young loans' `id`, `vintage`, `weight`, and the lead's checked `pd` and `grade`."""
+        return self.rated_by(self.checks[self.lead], self.around.young)
 
-    def young_by(self, model: str, loans: pd.DataFrame) -> pd.DataFrame:
+    def rated_by(self, model: Any, loans: pd.DataFrame) -> pd.DataFrame:
         known = self.around.history.loc[loans.index, ["id", "vintage", "weight"]]
-        pds = self.models[model].predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
+        pds = model.predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
         return graded(known.assign(pd=pds), self.scale, self.portfolio)
 
 
@@ -81,8 +110,9 @@ def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Revie
     test = tests[fitted.lead]
     groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
     for name in portfolio.validation.segments:
-        title = name + " (column)" * (name in ("grade", words.vintage, "level", "slope"))
+        title = name + " (column)" * (name in (*TAKEN_NAMES, words.vintage))
         groupings[title] = by_segment(fitted.around.context[name][test.index])
+    past = fitted.predictions[fitted.lead].query("split != 'test'")
     return review(
         tests,
         groupings,
@@ -93,6 +123,9 @@ def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Revie
         settings=portfolio.validation,
         sampled=summary.sampled,
         words=words,
+        own_correlation=vintage_correlation(
+            past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
+        ),
     )
 
 
@@ -111,14 +144,19 @@ def _stability(
 
     scores: dict[str, dict[str, float]] = {}
     for name, own in fitted.predictions.items():
-        sets = {of_test: tests[name]}
+        sets, check = {of_test: tests[name]}, fitted.checks[name]
         if of_young in later:
-            sets[of_young] = fitted.young if name == fitted.lead else fitted.young_by(name, young)
+            is_lead = name == fitted.lead
+            sets[of_young] = fitted.young if is_lead else fitted.rated_by(check, young)
+        reference = own.loc[train.index]
+        if later and fitted.portfolio.split.final_fit:
+            # Its stored PDs are at the level of their own years, which is no change in the loans.
+            reference = fitted.rated_by(check, fitted.data.loans.loc[_thinned(train).index])
         scores[name] = {
             key: score_psi(
-                own.pd[train.index],
+                reference.pd,
                 sets[key].pd,
-                reference_weight=train.weight,
+                reference_weight=reference.weight,
                 weight=sets[key].weight,
             )
             for key in later
@@ -145,20 +183,24 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bin_counts(fitted: Fitted, loans: pd.DataFrame) -> dict[str, np.ndarray]:
-    prepared, weight = fitted.features.prepare(loans), fitted.around.history.weight[loans.index]
+    prepared, weight = (
+        fitted.check_features.prepare(loans),
+        fitted.around.history.weight[loans.index],
+    )
     return {
         name: np.bincount(bins.index(prepared[name]), weight, bins.unseen + 1)
-        for name, bins in fitted.features.bins.items()
+        for name, bins in fitted.check_features.bins.items()
     }
 
 
 def _migration(
     fitted: Fitted, test: pd.DataFrame, month: str, name: str, model: Any
 ) -> Migration | None:
-    now = _thinned(test)
-    pds = predictions_for(model, fitted.data.loans.loc[now.index], fitted.features)
+    loans = fitted.data.loans.loc[_thinned(test).index]
+    pds = predictions_for(model, loans, fitted.features.inputs, fitted.features.derived)
     if pds is None:
         return None
+    now = fitted.rated_by(fitted.models[fitted.lead], loans)
     then = graded(now.assign(pd=pds), fitted.scale, fitted.portfolio)
     moves = migration(then.grade, now.grade, list(fitted.scale.grades), weight=now.weight)
     shares = moves.to_numpy() / moves.to_numpy().sum()

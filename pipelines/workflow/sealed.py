@@ -12,9 +12,9 @@ from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.progress import log
 from pipelines.storage import read_json
-from pipelines.validation.performance import best_model
 from pipelines.workflow import names
-from pipelines.workflow.champions.records import Choice, champion_of
+from pipelines.workflow.candidates import lead_of
+from pipelines.workflow.champions.records import Choice, champion_of, read_decisions
 from pipelines.workflow.params import read_params
 from pipelines.workflow.stores import read_summary
 from pipelines.workflow.verdict_files import read_verdicts
@@ -47,14 +47,15 @@ class ChosenModel:
 def choose_model(
     workspace: names.Workspace, portfolio: str | None, month: str | None, model: str | None
 ) -> ChosenModel:
-    """By default the champion; for another month, that month's best model."""
+    """By default the champion; for another month, the model that it put forward."""
     portfolio = workspace.refitted(portfolio)
     months, champion = workspace.sealed_months(portfolio), champion_of(workspace, portfolio)
     if not (champion or month or model):
         models = listed(read_json(workspace.sealed(portfolio, months[-1]) / names.METRICS))
         raise LoanlensError(
-            f"{portfolio} has no champion: every candidate was red, or awaits approval. `loanlens "
-            f"status` says why. To use one all the same, name it with --model: {models}."
+            f"{portfolio} has no champion: no model passed the checks, or one awaits approval. "
+            "`loanlens status` says why. To use one all the same, name it with --model: "
+            f"{models}."
         )
     month = month or (champion.month if champion else months[-1])
     folder, former = workspace.sealed(portfolio, month), workspace.former(portfolio, month)
@@ -66,9 +67,7 @@ def choose_model(
         )
     require_files(folder, names.METRICS, names.VALIDATED)
     metrics = read_json(folder / names.METRICS)
-    model = model or (
-        champion.model if champion and champion.month == month else best_model(metrics)
-    )
+    model = model or (champion.model if champion and champion.month == month else lead_of(folder))
     if model not in metrics:
         raise LoanlensError(
             f"The refit {month} has no model {quoted(model)}, only {listed(metrics)}."
@@ -79,7 +78,12 @@ def choose_model(
     title = f"{model} of {portfolio} {month}"
     verdict = read_verdicts(folder).get(model, {}).get("calibration")
     if verdict and verdict.colour == "red":
-        log.warning(f"The calibration of {title} is red. {verdict.sentence}")
+        log.warning(f"The calibration of {title} is red on its test set. {verdict.sentence}")
+    for decision in list(read_decisions(workspace, portfolio).values())[-1:]:
+        if decision.early_warning and decision.early_warning.colour == "red":
+            log.warning(
+                f"The early warning of {decision.month} is red. {decision.early_warning.sentence}"
+            )
     return ChosenModel(title, folder / names.bundle_of(model), policy_of(folder))
 
 

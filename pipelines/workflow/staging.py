@@ -15,8 +15,14 @@ from pipelines.models.settings import TuningSettings
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.storage import read_json, remove_folder, replacing, sha256, write_json
-from pipelines.validation.performance import best_model
 from pipelines.workflow import names
+from pipelines.workflow.candidates import lead_of
+from pipelines.workflow.champions.records import (
+    Choice,
+    champion_of,
+    champions_by_month,
+    read_decisions,
+)
 from pipelines.workflow.dvc_files import write_refit_pipeline
 from pipelines.workflow.graph import StepResult
 from pipelines.workflow.params import Params, Previous, Refit, Tuned, read_params
@@ -25,6 +31,25 @@ from pipelines.workflow.yaml_files import styled, write_yaml
 
 FINISHED = ".finished"
 _LIBRARIES = "loanlens numpy pandas scipy scikit-learn glum torch lightning great-expectations"
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    return versions | {name: version(name) for name in _LIBRARIES.split()}
+
+
+def earlier_tuning(
+    refits: list[Path], tuning: TuningSettings | None, month: str
+) -> dict[str, Tuned]:
+    """Each network's last result in these earlier refits, unless a new search is due."""
+    found: dict[str, Tuned] = {}
+    for folder in refits if tuning else []:
+        earlier = read_params(folder).refit
+        found |= earlier.tuned if earlier else {}
+    if not (tuning and tuning.every):
+        return found
+    due = str(pd.Period(month) - tuning.every)
+    return {name: tuned for name, tuned in found.items() if str(tuned.month) > due}
 
 
 def is_made_from(
@@ -52,13 +77,13 @@ class Staging:
 
     def freeze(self, params: Params, files: InputFiles) -> None:
         """What an interrupted run finished from the same inputs is kept."""
-        versions = {"python": platform.python_version()}
-        versions |= {name: version(name) for name in _LIBRARIES.split()}
+        versions, champion = library_versions(), self._champion()
+        family = champion.model if champion else None
         if self.folder.exists() and is_made_from(
             self.folder, params, self.portfolio, files, self.workspace.root
         ):
             refit = self.params().refit
-            if refit and refit.versions == versions:
+            if refit and (refit.versions, refit.champion_family) == (versions, family):
                 self._write_params(self.folder, params, refit)
                 return
         self.discard()
@@ -72,8 +97,11 @@ class Staging:
                 series={key: file.name for key, file in copies.series.items()},
                 data_sha256=copies.sha256,
                 versions=versions,
-                tuned=self._earlier_tuning(params.portfolios[self.portfolio].tuning),
+                tuned=earlier_tuning(
+                    self._earlier(), params.portfolios[self.portfolio].tuning, self.month
+                ),
                 previous=self._copy_previous(draft),
+                champion_family=family,
             )
             if vectors := params.word_vectors(self.portfolio):
                 shutil.copyfile(self.workspace.root / vectors, draft / names.VECTORS)
@@ -121,25 +149,22 @@ class Staging:
         months = self.workspace.sealed_months(self.portfolio)
         return [self.workspace.sealed(self.portfolio, own) for own in months if own < self.month]
 
+    def _champion(self) -> Choice | None:
+        """As the month begins. A workspace of format 1 has a champion and no decisions."""
+        if not (decisions := read_decisions(self.workspace, self.portfolio)):
+            champion = champion_of(self.workspace, self.portfolio)
+            return champion if champion and champion.month < self.month else None
+        in_use = champions_by_month(own for own in decisions.values() if own.month < self.month)
+        return in_use[max(in_use)] if in_use else None
+
     def _copy_previous(self, draft: Path) -> Previous | None:
         if not (earlier := self._earlier()):
             return None
         try:
-            model = best_model(read_json(earlier[-1] / names.METRICS))
+            model = lead_of(earlier[-1])
             read_bundle(bundle := earlier[-1] / names.bundle_of(model))
         except (LoanlensError, FileNotFoundError) as error:
             log.warning(f"The report will show no grade migration. {error}")
             return None
         shutil.copytree(bundle, draft / names.PREVIOUS)
         return Previous(month=earlier[-1].name, model=model)
-
-    def _earlier_tuning(self, tuning: TuningSettings | None) -> dict[str, Tuned]:
-        """Each network's last result from before this month, unless a new search is due."""
-        found: dict[str, Tuned] = {}
-        for folder in self._earlier() if tuning else []:
-            earlier = read_params(folder).refit
-            found |= earlier.tuned if earlier else {}
-        if not (tuning and tuning.every):
-            return found
-        due = str(pd.Period(self.month) - tuning.every)
-        return {name: tuned for name, tuned in found.items() if str(tuned.month) > due}

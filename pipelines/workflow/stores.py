@@ -124,7 +124,7 @@ def read_tested(folder: Path, model: str, data: Validated) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What no model learns from. `Intake` describes them; young loans are numbered on."""
+    """The loans beside the three sets. `Intake` describes them; young loans are numbered on."""
 
     young: pd.DataFrame
     context: pd.DataFrame
@@ -143,15 +143,20 @@ def read_surroundings(folder: Path, data: Validated) -> Surroundings:
     return Surroundings(young, context.reindex(history.index), history)
 
 
-def write_features(folder: Path, features: FeatureSet) -> None:
+def write_features(target: Path, features: FeatureSet) -> None:
     tables = {name: bins.table() for name, bins in features.bins.items()}
-    with replacing(folder / names.FEATURES) as draft:
-        write_json(draft / "features.json", features.model_dump(mode="json"))
-        write_csv(draft / "bins.csv", pd.concat(tables, names=["feature"]).reset_index(0))
+    write_json(target / "features.json", features.model_dump(mode="json"))
+    write_csv(target / "bins.csv", pd.concat(tables, names=["feature"]).reset_index(0))
 
 
-def read_features(folder: Path) -> FeatureSet:
-    return FeatureSet.model_validate(read_json(folder / names.FEATURES / "features.json"))
+def read_features(folder: Path, which: str = names.FEATURES) -> FeatureSet:
+    """By default those of the models that are delivered."""
+    return FeatureSet.model_validate(read_json(folder / which / "features.json"))
+
+
+def read_held_out(folder: Path, model: str) -> pd.DataFrame:
+    """The final fit's held-out `pd`, with `bad` and the `weight` that each row was learned by."""
+    return _read_frame(folder / names.held_out_of(model), columns=["bad", "weight", "pd"])
 
 
 def read_tuned(folder: Path) -> dict[str, Tuned]:

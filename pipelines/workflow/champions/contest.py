@@ -1,4 +1,4 @@
-"""Choosing a month's challenger, and testing it against the champion."""
+"""A month's decision. Without final fits, a challenger must beat the champion on the test set."""
 
 from scipy.special import ndtr
 
@@ -6,14 +6,18 @@ from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import compare_deviances
 from pipelines.workflow import names
+from pipelines.workflow.candidates import data_objection, read_candidates
 from pipelines.workflow.champions.records import Choice, Comparison, Decision, Outcome
 from pipelines.workflow.champions.refits import OpenRefit
+from pipelines.workflow.champions.refresh import refresh
 from pipelines.workflow.verdict_files import read_verdicts
 
 _LEAST_EVENTS = 20
 
 
 def contest(refit: OpenRefit, incumbent: Choice | None) -> Decision:
+    if candidates := read_candidates(refit.folder):
+        return refresh(refit, candidates, incumbent)
     month, policy = refit.folder.name, refit.portfolio.promotion
     model, reasons = _challenger(refit)
     challenger, comparison, wins = model and Choice(month, model), None, model is not None
@@ -40,11 +44,11 @@ def objection(refit: OpenRefit, model: str) -> str:
     """Why a model may not be champion, or nothing."""
     if not (verdicts := read_verdicts(refit.folder).get(model)):
         return ""
-    data, calibration = verdicts["data_quality"], verdicts["calibration"]
-    if data.colour == "red" or (
-        data.colour == "amber" and not refit.portfolio.promotion.allow_warnings
-    ):
-        return f"The data is {data.colour}. {data.sentence}"
+    if why := data_objection(verdicts["data_quality"], refit.portfolio.promotion):
+        return why
+    if candidates := read_candidates(refit.folder):
+        return candidates.models[model].objection
+    calibration = verdicts["calibration"]
     return f"The calibration of {model} is red. {calibration.sentence}" * (
         calibration.colour == "red"
     )

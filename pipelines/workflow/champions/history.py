@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipelines.storage import read_json, write_text
-from pipelines.validation.performance import best_model
 from pipelines.workflow import names
+from pipelines.workflow.candidates import lead_of
 from pipelines.workflow.champions.records import Choice, Decision, line_after, read_decisions
 from pipelines.workflow.verdict_files import read_verdicts
 
@@ -29,7 +29,7 @@ def months_of(workspace: names.Workspace, portfolio: str) -> list[Month]:
         folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
         metrics = read_json(folder / names.METRICS)
         model = decision.challenger.model if decision and decision.challenger else ""
-        model = model if model in metrics else best_model(metrics)
+        model = model if model in metrics else lead_of(folder)
         line = line_after(line, decision) if decision else line
         verdict = read_verdicts(folder).get(model, {}).get("calibration")
         colour, champion = verdict.colour if verdict else None, line[-1] if line else None

@@ -3,13 +3,14 @@
 from collections.abc import Collection
 
 from pipelines.quality.results import CheckResult
-from pipelines.storage import read_json, remove_folder, write_json
-from pipelines.validation.performance import best_model
+from pipelines.storage import remove_folder, write_json
 from pipelines.workflow import names
 from pipelines.workflow.alerts import alert
+from pipelines.workflow.candidates import lead_of
+from pipelines.workflow.champions.as_scored import as_scored, warn_early
 from pipelines.workflow.champions.contest import contest
 from pipelines.workflow.champions.history import write_history
-from pipelines.workflow.champions.monitoring import backtest, drift
+from pipelines.workflow.champions.monitoring import backtest, backtest_as_scored, drift
 from pipelines.workflow.champions.records import (
     CHECKS,
     Choice,
@@ -42,6 +43,7 @@ def settle(
     decisions = read_decisions(workspace, portfolio) or _carry_over(workspace, portfolio)
     newest, line, reasons = max(decisions, default=""), list[Choice](), list[str]()
     champions: list[Choice] = []
+    in_use: dict[str, Choice] = {}
     for month in months:
         waits = not new_months or any(own < month and own not in months for own in awaited)
         if waits and month > newest:
@@ -50,14 +52,13 @@ def settle(
         if not old and month < newest:
             decision = Decision(month=month, outcome="late", reasons=[_LATE])
         else:
-            decision = _current(
-                workspace, portfolio, month, old, line[-1] if line else None, champions
-            )
+            decision = _current(workspace, portfolio, month, old, in_use, champions)
         if decision is not old:
             write_decision(workspace, portfolio, decision)
-        line = line_after(line, decision)
-        if decision.challenger and decision.outcome in ("promoted", "carried over"):
-            champions, reasons = [*champions, decision.challenger], decision.reasons
+        if line := line_after(line, decision):
+            in_use[month] = line[-1]
+        if decision.new_champion:
+            champions, reasons = [*champions, decision.new_champion], decision.reasons
         for action in decision.actions:
             champions, reasons = [*champions, action.champion], [action.reason]
 
@@ -88,7 +89,14 @@ def outcome_of(
     else:
         outcome = f" ({decision.outcome})" * (decision.outcome != "no champion")
         summary = f"{state}{outcome}. `loanlens status` says why."
-        for name, found in (("backtest", decision.of_incumbent), ("drift", decision.drift)):
+        if decision.shift and decision.shift.is_large:
+            summary += f" {decision.reasons[-1]}"
+        watched = {
+            "backtest": decision.of_incumbent,
+            "early_warning": decision.early_warning,
+            "drift": decision.drift,
+        }
+        for name, found in watched.items():
             findings[name] = (
                 (found.colour or "amber", found.sentence) if found else ("amber", "No data.")
             )
@@ -108,19 +116,29 @@ def _current(
     portfolio: str,
     month: str,
     old: Decision | None,
-    incumbent: Choice | None,
+    in_use: dict[str, Choice],
     champions: list[Choice],
 ) -> Decision:
-    """The old decision if all that it rests on is as it was, and otherwise a new one."""
+    """The old decision if all that it rests on is as it was, and otherwise a new one.
+
+    `in_use` has the champion as each earlier month ended, and `champions` all that there have been.
+    """
+    incumbent = in_use[max(in_use)] if in_use else None
     involved = [month, incumbent.month] if incumbent else [month]
     basis = [fingerprint(workspace, portfolio, own) for own in involved]
     if old and (old.outcome == "late" or (old.fingerprints, old.incumbent) == (basis, incumbent)):
         return old
     refit = OpenRefit(workspace.sealed(portfolio, month))
-    best = Choice(month, best_model(read_json(refit.folder / names.METRICS)))
-    watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
+    best = Choice(month, lead_of(refit.folder))
+    scored = as_scored(refit, in_use)
+    if incumbent and scored is not None and refit.portfolio.split.final_fit:
+        backtests = [backtest_as_scored(refit, incumbent, scored)]
+    else:
+        watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
+        backtests = [backtest(refit, own) for own in watched]
     findings = {
-        "backtests": [backtest(refit, own) for own in watched],
+        "backtests": backtests,
+        "early_warning": warn_early(refit, scored),
         "drift": drift(refit, incumbent or best),
         "fingerprints": basis,
     }
@@ -168,9 +186,13 @@ def _raise_alarm(
     found = {
         **{f"{model}, {area}": own for area, own in read_verdicts(folder).get(model, {}).items()},
         f"Back-test of {decision.incumbent}": decision.of_incumbent,
+        "Early warning": decision.early_warning,
         "Drift": decision.drift,
     }
     if red := [
         f"{name}: {own.sentence}" for name, own in found.items() if own and own.colour == "red"
     ]:
         alert(workspace, "red verdict", portfolio, decision.month, " ".join(red))
+    if decision.shift and decision.shift.is_large:
+        said = f"The decision is: {decision.outcome}. {decision.reasons[-1]}"
+        alert(workspace, "large shift", portfolio, decision.month, said)

@@ -10,10 +10,11 @@ from pipelines.validation.verdicts import calibration_verdict, stability_verdict
 from pipelines.workflow.champions.records import Backtest, Choice, Drift
 from pipelines.workflow.champions.refits import OpenRefit
 from pipelines.workflow.reviewing import graded, words_of
-from pipelines.workflow.stores import read_surroundings
 
 # Older loans would dilute a recent break.
 _MONTHS_BACK = 12
+_MOST_FOR_DRIFT = 20_000
+_NONE_MATURED = "No data: no loan has matured since."
 _UNREADABLE = "No data: the model has another outcome, or a column that this refit lacks."
 
 
@@ -22,12 +23,25 @@ def backtest(refit: OpenRefit, champion: Choice) -> Backtest:
     is_old = outcomes.vintage <= outcomes.vintage.max() - pd.DateOffset(months=_MONTHS_BACK)
     loans = outcomes[refit.new_to(earlier, "train", "validation", "test") & ~is_old]
     if loans.empty:
-        return Backtest(champion=champion, sentence="No data: no loan has matured since.")
+        return Backtest(champion=champion, sentence=_NONE_MATURED)
     pds = refit.tried(earlier, champion.model, refit.data.loans.loc[loans.index])
     if pds is None:
         return Backtest(champion=champion, sentence=_UNREADABLE)
+    return _judged(refit, champion, loans.assign(pd=pds))
+
+
+def backtest_as_scored(refit: OpenRefit, champion: Choice, scored: pd.DataFrame) -> Backtest:
+    """A fit is replaced before its loans mature, so each loan has the PD that it got in its day."""
+    loans = scored[scored.is_complete]
+    if loans.empty:
+        return Backtest(champion=champion, sentence=_NONE_MATURED)
+    is_old = loans.vintage <= loans.vintage.max() - pd.DateOffset(months=_MONTHS_BACK)
+    return _judged(refit, champion, loans[~is_old]).model_copy(update={"is_as_scored": True})
+
+
+def _judged(refit: OpenRefit, champion: Choice, loans: pd.DataFrame) -> Backtest:
     portfolio, scale, words = refit.portfolio, refit.params.scoring, words_of(refit.portfolio)
-    loans = graded(loans.assign(pd=pds), scale, portfolio)
+    loans = graded(loans, scale, portfolio)
     groupings = {"grade": pd.Categorical(loans.grade, list(scale.grades))}
     if loans.vintage.notna().all():
         groupings[words.vintage] = by_segment(loans.vintage)
@@ -36,6 +50,7 @@ def backtest(refit: OpenRefit, champion: Choice) -> Backtest:
         groupings,
         sampled=refit.data.summary.sampled,
         correlation=portfolio.validation.correlation,
+        by_vintage=words.vintage,
     )
     return Backtest(
         champion=champion,
@@ -44,13 +59,13 @@ def backtest(refit: OpenRefit, champion: Choice) -> Backtest:
         events=int(loans.bad.sum()),
         observed=found.overall.observed,
         predicted=found.overall.predicted,
-        auc=auc(loans.bad, pds, weight=loans.weight) if loans.bad.nunique() > 1 else None,
+        auc=auc(loans.bad, loans.pd, weight=loans.weight) if loans.bad.nunique() > 1 else None,
     )
 
 
 def drift(refit: OpenRefit, choice: Choice) -> Drift:
     """Of the loans originated in the refit's month; for a panel, of its last period's rows."""
-    around, panel = read_surroundings(refit.folder, refit.data), refit.portfolio.panel
+    around, panel = refit.around, refit.portfolio.panel
     start = (pd.Period(refit.folder.name) - (panel.step - 1 if panel else 0)).start_time
     new = around.history[around.history.vintage >= start]
     if len(new) < LEAST_LOANS:
@@ -61,14 +76,23 @@ def drift(refit: OpenRefit, choice: Choice) -> Drift:
         )
         return Drift(model=choice, sentence=f"No data: {said}.", rows=len(new))
     earlier = OpenRefit(refit.folder.with_name(choice.month))
-    loans = pd.concat([own[own.index.isin(new.index)] for own in (refit.data.loans, around.young)])
+    loans = refit.loans(new.index)
     if (pds := refit.tried(earlier, choice.model, loans)) is None:
         return Drift(model=choice, sentence=_UNREADABLE, rows=len(new))
-    train = earlier.predictions(choice.model).query("split == 'train'")
+    train = _learned_from(earlier, choice.model)
     score = score_psi(train.pd, pds, reference_weight=train.weight, weight=new.weight)
     features = {} if panel else _feature_psis(earlier, train.weight, loans, new.weight)
     verdict = stability_verdict({f"new {words_of(refit.portfolio).loan}s": score}, features)
     return Drift(model=choice, **vars(verdict), rows=len(new), psi=score, features=features)
+
+
+def _learned_from(earlier: OpenRefit, model: str) -> pd.DataFrame:
+    """The `weight` of those loans, and the `pd` that the delivered model gives them."""
+    if not earlier.portfolio.split.final_fit:
+        return earlier.predictions(model).query("split == 'train'")
+    loans = earlier.around.history[["weight"]]
+    loans = loans.sample(min(len(loans), _MOST_FOR_DRIFT), random_state=0)
+    return loans.assign(pd=earlier.model(model).predict_proba(earlier.loans(loans.index))[:, 1])
 
 
 def _feature_psis(
@@ -76,7 +100,7 @@ def _feature_psis(
 ) -> dict[str, float]:
     features = earlier.features
     sets = [
-        (features.prepare(earlier.data.loans.loc[train_weight.index]), train_weight),
+        (features.prepare(earlier.loans(train_weight.index)), train_weight),
         (features.prepare(loans), weight),
     ]
     return {

@@ -1,6 +1,8 @@
 """The decisions as they are stored, one file a month, and the champion that follows from them."""
 
 import hashlib
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,17 +11,21 @@ from pydantic import Field
 from pipelines.errors import LoanlensError
 from pipelines.sections import Section
 from pipelines.storage import read_json, write_json
+from pipelines.validation.early_warning import EarlyWarning
 from pipelines.workflow import names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKS = {
     "champion": "There is a champion to score with.",
-    "backtest": "The champion's predictions match the loans that have matured since its refit.",
+    "backtest": "The champions' predictions match the loans that have matured since.",
+    "early_warning": "The loans that champions scored have the defaults expected of them so far.",
     "drift": "The month's new loans look like those that the champion learned from.",
 }
 """Dagster's checks on a sealed refit."""
 Colour = Literal["green", "amber", "red"]
-Outcome = Literal["promoted", "kept", "awaiting approval", "no champion", "late", "carried over"]
+Outcome = Literal[
+    "promoted", "refreshed", "kept", "awaiting approval", "no champion", "late", "carried over"
+]
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Choice:
 
 
 class Comparison(Section):
-    """On the same loans, which neither model learned from."""
+    """On the same loans, by predictions that have not learned from them."""
 
     rows: int
     events: int
@@ -41,8 +47,19 @@ class Comparison(Section):
     p_value: float
 
 
+class Shift(Section):
+    """The newest loans' mean PD under the fit in use and under the new one."""
+
+    rows: int
+    before: float
+    after: float
+    moved: float
+    """The mean absolute change, over `before`."""
+    is_large: bool
+
+
 class Backtest(Section):
-    """An earlier champion on the loans that have matured since its refit."""
+    """A champion, or the fits that led up to it, on loans that have matured since."""
 
     champion: Choice
     colour: Colour | None = None
@@ -53,6 +70,8 @@ class Backtest(Section):
     observed: float | None = None
     predicted: float | None = None
     auc: float | None = None
+    is_as_scored: bool = Field(default=False, exclude_if=operator.not_)
+    """Whether each loan has the PD of the champion of its own day."""
 
 
 class Drift(Section):
@@ -84,11 +103,19 @@ class Decision(Section):
     comparison: Comparison | None = None
     backtests: list[Backtest] = Field(default_factory=list)
     drift: Drift | None = None
+    # Left out if blank, so that a decision of format 1 stays one when an action is added to it.
+    shift: Shift | None = Field(default=None, exclude_if=operator.not_)
+    early_warning: EarlyWarning | None = Field(default=None, exclude_if=operator.not_)
     actions: list[Action] = Field(default_factory=list)
     """Changes made by hand while this was the newest decision."""
     fingerprints: list[str] = Field(default_factory=list)
     """Of this refit and the incumbent's. If one changes, the decision is taken again."""
     superseded: list[dict[str, Any]] = Field(default_factory=list)
+
+    @property
+    def new_champion(self) -> Choice | None:
+        is_taken = self.outcome in ("promoted", "refreshed", "carried over")
+        return self.challenger if is_taken else None
 
     @property
     def of_incumbent(self) -> Backtest | None:
@@ -126,12 +153,21 @@ def write_decision(workspace: names.Workspace, portfolio: str, decision: Decisio
 
 def line_after(line: list[Choice], decision: Decision) -> list[Choice]:
     """The champions that a rollback would go back through. The last is the one in use."""
-    if decision.challenger and decision.outcome in ("promoted", "carried over"):
-        line = [*line, decision.challenger]
+    if decision.new_champion:
+        line = [*line, decision.new_champion]
     for action in decision.actions:
         before = line[:-1] if action.kind == "rollback" else line
         line = before if before[-1:] == [action.champion] else [*before, action.champion]
     return line
+
+
+def champions_by_month(decisions: Iterable[Decision]) -> dict[str, Choice]:
+    """The champion as each decided month ended, from the first that had one."""
+    line, champions = list[Choice](), {}
+    for decision in decisions:
+        if line := line_after(line, decision):
+            champions[decision.month] = line[-1]
+    return champions
 
 
 def champion_of(workspace: names.Workspace, portfolio: str) -> Choice | None:

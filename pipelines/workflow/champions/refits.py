@@ -14,7 +14,14 @@ from pipelines.workflow import names
 from pipelines.workflow.params import Params, Portfolio, read_params
 from pipelines.workflow.reviewing import predictions_for
 from pipelines.workflow.sealed import require_files
-from pipelines.workflow.stores import Validated, read_features, read_validated
+from pipelines.workflow.stores import (
+    Surroundings,
+    Validated,
+    read_features,
+    read_held_out,
+    read_surroundings,
+    read_validated,
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,39 @@ class OpenRefit:
     def features(self) -> FeatureSet:
         return read_features(self.folder)
 
+    @cached_property
+    def around(self) -> Surroundings:
+        return read_surroundings(self.folder, self.data)
+
+    def loans(self, rows: pd.Index) -> pd.DataFrame:
+        """Complete or immature ones, by their numbers."""
+        tables = (self.data.loans, self.around.young)
+        return pd.concat([own[own.index.isin(rows)] for own in tables]).loc[rows]
+
+    @property
+    def learned(self) -> pd.Index:
+        """The rows that its delivered models may have learned from."""
+        if self.portfolio.split.final_fit:
+            return self.around.history.index
+        return self.data.outcomes.index[self.data.outcomes.split != "test"]
+
+    def keys(self, other: "OpenRefit") -> pd.Series:
+        """For each row, a number that the same loan, or loan and period, has in the other refit."""
+        history = self.around.history
+        if self.portfolio.outcome.id and other.portfolio.outcome.id:
+            table = history[["id", "vintage"] if self.portfolio.panel else ["id"]]
+        else:
+            shared = self.data.loans.columns.intersection(other.data.loans.columns).sort_values()
+            table = self.loans(history.index)[shared]
+        return pd.util.hash_pandas_object(table, index=False)
+
+    def held_out(self, model: str) -> pd.DataFrame:
+        """`bad`, `weight` and `pd`, where the delivered model has not memorised the outcome."""
+        if not self.portfolio.split.final_fit:
+            return self.predictions(model).query("split == 'test'")
+        require_files(self.folder, names.held_out_of(model))
+        return read_held_out(self.folder, model)
+
     def model(self, name: str) -> Any:
         require_files(self.folder, names.bundle_of(name))
         return load(self.folder / names.bundle_of(name))
@@ -53,7 +93,9 @@ class OpenRefit:
         or reads a column that they lack."""
         if earlier.event != self.event:
             return None
-        return predictions_for(earlier.model(model), loans, self.features)
+        return predictions_for(
+            earlier.model(model), loans, self.features.inputs, self.features.derived
+        )
 
     @property
     def event(self) -> Any:
@@ -63,6 +105,9 @@ class OpenRefit:
     def new_to(self, earlier: "OpenRefit", *splits: str) -> np.ndarray:
         """Which of this refit's loans are in none of those sets of the earlier one."""
         now, then = self.data.outcomes, earlier.data.outcomes
+        if earlier.portfolio.split.final_fit:
+            # It has learned from every set, and from the loans that were immature then.
+            return np.asarray(~self.keys(earlier)[now.index].isin(earlier.keys(self)))
         known = then.split.isin(splits)
         is_by_loan = self.portfolio.panel and earlier.portfolio.split.by == "loan"
         if now.vintage.notna().all() and then.vintage.notna().all():

@@ -1,60 +1,35 @@
 """The metrics, the verdicts, the losses and the report."""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from pipelines.models.catalog import load
-from pipelines.report.evidence import Evidence
+from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
-from pipelines.risk.scale import derive_scale
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import replacing, write_json, write_text
-from pipelines.validation.performance import best_model, performance_by_split
 from pipelines.validation.review import Review
 from pipelines.workflow import names
+from pipelines.workflow.fits import FINAL
 from pipelines.workflow.graph import Job, StepResult
+from pipelines.workflow.judging import judge
 from pipelines.workflow.loss_review import losses_of
 from pipelines.workflow.projecting import project_running, projector_of
-from pipelines.workflow.reviewing import Fitted, review_refit
+from pipelines.workflow.reviewing import Fitted
 from pipelines.workflow.stores import (
-    read_features,
-    read_pds,
-    read_surroundings,
     read_tested,
     read_tuned,
-    read_validated,
 )
 from pipelines.workflow.tracking import Tracker
-from pipelines.workflow.verdict_files import verdict_checks, write_verdicts
+from pipelines.workflow.verdict_files import verdict_checks
 
 _MOST_PROJECTED = 300
 
 
 def run(job: Job) -> StepResult:
-    folder, portfolio = job.folder, job.setting(f"portfolios.{job.portfolio}")
-    data = read_validated(folder)
-    predictions = {name: read_pds(folder, name, data) for name in portfolio.models}
-    performance = {
-        name: performance_by_split(table, sampled=data.summary.sampled)
-        for name, table in predictions.items()
-    }
-    metrics = {
-        name: {split: asdict(figures) for split, figures in splits.items()}
-        for name, splits in performance.items()
-    }
-    best, scale = best_model(metrics), job.setting("scoring")
-    if portfolio.rating.derive:
-        known = predictions[best].query("split != 'test'")
-        scale = derive_scale(
-            known.bad, known.pd, weight=known.weight, grades=portfolio.rating.derive
-        )
-    models = {name: load(folder / names.bundle_of(name)) for name in predictions}
-    around, features = read_surroundings(folder, data), read_features(folder)
-    fitted = Fitted(portfolio, data, around, features, models, predictions, best, scale)
-    review = review_refit(fitted, _previous(job))
+    judgement, folder = judge(job), job.folder
+    fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
+    portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.lead
     losses, by_loan = (None, None) if portfolio.panel else losses_of(fitted)
-    projector, projection = projector_of(metrics), None
+    projector, projection = projector_of(judgement.metrics, best), None
     if portfolio.panel:
         projection = project_running(models[projector], data, portfolio, most_loans=_MOST_PROJECTED)
     tuned = {name: dict(own) for name, own in read_tuned(folder).items() if name in models}
@@ -71,10 +46,13 @@ def run(job: Job) -> StepResult:
             summary=data.summary,
             loans=data.loans,
             outcomes=data.outcomes,
-            features=features,
+            features=fitted.features,
             models=models,
+            checks=fitted.checks,
+            candidates=judgement.candidates,
+            learned=_learned(job, fitted),
             tuned=tuned if portfolio.tuning else {},
-            predictions=predictions,
+            predictions=fitted.predictions,
             tests={name: read_tested(folder, name, data) for name in models},
             performance=performance,
             best=best,
@@ -90,13 +68,12 @@ def run(job: Job) -> StepResult:
     tracker = Tracker(job.workspace, job.portfolio)
     for name, verdicts in review.verdicts.items():
         tracker.log_verdicts(folder / names.bundle_of(name), verdicts)
-    write_json(folder / names.METRICS, metrics)
-    write_verdicts(folder, review.verdicts)
+    judgement.write(folder)
     write_json(folder / names.FIGURES, report.figures)
     write_text(folder / names.REPORT, report.page)
     _write_plots(folder, review)
     if portfolio.rating.derive:
-        write_json(folder / names.GRADES, scale.grades)
+        write_json(folder / names.GRADES, fitted.scale.grades)
     if by_loan is not None:
         with replacing(folder / names.LOSSES) as draft:
             by_loan.to_parquet(draft)
@@ -104,17 +81,30 @@ def run(job: Job) -> StepResult:
     colours = {area: verdict.colour for area, verdict in review.verdicts[best].items()}
     said = ", ".join(f"{area.replace('_', ' ')} {colour}" for area, colour in colours.items())
     figures = {f"{name}_test_auc": splits["test"].auc for name, splits in performance.items()}
+    standing = "fits the validation set best"
+    if judgement.candidates:
+        is_chosen = judgement.candidates.put_forward
+        standing = "is put forward" if is_chosen else f"{standing}, but no model is put forward"
     return StepResult(
-        f"{best} fits the validation set best: {said}",
+        f"{best} {standing}: {said}",
         {"best": best, **colours, **figures},
         verdict_checks(review.verdicts[best]),
     )
 
 
-def _previous(job: Job) -> tuple[str, str, Any] | None:
-    if not (job.refit and (previous := job.refit.previous)):
+def _learned(job: Job, fitted: Fitted) -> Learned | None:
+    if not job.step.fits_twice:
         return None
-    return previous.month, previous.model, load(job.folder / names.PREVIOUS)
+    sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
+    is_immature = sample.frame.index >= len(fitted.data.loans)
+    whole = fitted.around.history.weight[sample.frame.index].to_numpy()
+    return Learned(
+        rows=len(sample.bad),
+        events=int(sample.bad.sum()),
+        immature=int(is_immature.sum()),
+        immature_events=int(sample.bad[is_immature].sum()),
+        immature_as_complete=float((sample.weight / whole)[is_immature].sum()),
+    )
 
 
 def _write_plots(folder: Path, review: Review) -> None:

@@ -1,15 +1,20 @@
 """Fitting the model that the step is named after."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
+from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
-from pipelines.storage import replacing
+from pipelines.storage import read_json, replacing
 from pipelines.validation.performance import performance_by_split
 from pipelines.workflow import names
+from pipelines.workflow.fits import CHECK, FINAL, Fit
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.stores import Validated, read_features, read_tuned, read_validated
-from pipelines.workflow.tracking import Tracker
+from pipelines.workflow.tracking import Run, Tracker
 
 
 def estimator_of(job: Job, data: Validated) -> Any:
@@ -18,15 +23,22 @@ def estimator_of(job: Job, data: Validated) -> Any:
     entry, settings = models_for(panel=bool(panel))[name], asdict(job.setting(f"models.{name}"))
     if entry.is_network:
         settings |= asdict(job.setting("training"))
+    elif panel and not entry.parts:
+        settings = {"shrinkage": settings["shrinkage"]}
     elif not entry.parts:
-        settings = {} if panel else settings | {"scale": job.setting("scoring.points").model_dump()}
+        settings["scale"] = job.setting("scoring.points").model_dump()
+        if (binning := job.folder / names.FEATURES / names.BINNING).exists():
+            settings["encoder"] = WoeEncoder(**read_json(binning))
     if panel:
         settings["periods_a_year"] = 12 // panel.step
     if entry.reads_text:
         settings["text_columns"] = data.summary.texts
         if job.refit and settings["text"].vectors:
             settings["text"] = settings["text"].model_copy(update={"vectors": names.VECTORS})
-    return entry.estimator()(**settings)
+    model = entry.estimator()(**settings)
+    if names.tuning_of(name) in job.step.inputs:
+        model.set_params(**read_tuned(job.folder)[name].best)
+    return model
 
 
 def run_tags(job: Job, data: Validated) -> dict[str, str]:
@@ -35,36 +47,27 @@ def run_tags(job: Job, data: Validated) -> dict[str, str]:
     return tags | ({"data": "simulated"} if data.provenance.simulated else {})
 
 
-def _fit(model: Any, job: Job, data: Validated) -> None:
-    held = data.sample("validation")
-    if parts := MODELS[job.step.model].parts:
-        model.join(*(load(job.folder / names.bundle_of(part)) for part in parts), held)
-    else:
-        features, training = read_features(job.folder), data.sample("train")
-        with job.beside_inputs():
-            model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
-    if not data.summary.panel:
-        model.recalibrate(held.frame, held.bad, held.weight, **dict(job.setting(".calibration")))
-
-
 def run(job: Job) -> StepResult:
     name, data = job.step.model, read_validated(job.folder)
-    model, tags = estimator_of(job, data), run_tags(job, data)
-    if names.tuning_of(name) in job.step.inputs:
-        model.set_params(**read_tuned(job.folder)[name].best)
-    bundle, sampled = job.folder / names.bundle_of(name), data.summary.sampled
-
-    tracker = Tracker(job.workspace, job.portfolio)
-    if tags.get("driver") == "dagster":
-        tracker.end_abandoned(name, tags["month"])
-    with tracker.run(f"{name} {tags['month']}", model.saved_settings(), tags) as run:
-        _fit(model, job, data)
-        predictions = data.outcomes.join(model.predict_table(data.loans))
-        performance = performance_by_split(predictions, sampled=sampled)
+    bundle = job.folder / names.bundle_of(name)
+    with _tracked(job, data) as run:
+        if job.step.fits_twice:
+            check = _fitted(CHECK, job, data)
+            predictions, model = _check_predictions(check, data), _fitted(FINAL, job, data)
+            fits = {CHECK: check, FINAL: model}
+        else:
+            model, fits = _fitted_once(job, data), {}
+            predictions = data.outcomes.join(model.predict_table(data.loans))
+        performance = performance_by_split(predictions, sampled=data.summary.sampled)
         with replacing(job.folder / names.predictions_of(name)) as draft:
             predictions.to_parquet(draft)
+            for fit, fitted in fits.items():
+                _write_held_out(fitted, job, fit)
+            if fits:
+                fits[CHECK].save(job.folder / CHECK.bundle(name))
             model.save(bundle)
-        run.log_results(performance, getattr(model, "history_", None), bundle)
+        if run:
+            run.log_results(performance, getattr(model, "history_", None), bundle)
 
     figures = {
         f"{split}_{figure}": getattr(performance[split], figure)
@@ -73,5 +76,78 @@ def run(job: Job) -> StepResult:
     }
     return StepResult(
         f"test AUC {figures['test_auc']:.3f}, deviance {figures['test_deviance']:.4f}",
-        {**figures, "mlflow_run": run.id},
+        {**figures, "mlflow_run": run.id if run else ""},
     )
+
+
+def _tracked(job: Job, data: Validated) -> AbstractContextManager[Run | None]:
+    if not job.is_tracked:
+        return nullcontext()
+    name, tags = job.step.model, run_tags(job, data)
+    tracker = Tracker(job.workspace, job.portfolio)
+    if tags.get("driver") == "dagster":
+        tracker.end_abandoned(name, tags["month"])
+    return tracker.run(f"{name} {tags['month']}", estimator_of(job, data).saved_settings(), tags)
+
+
+def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
+    model, sampled = estimator_of(job, data), data.summary.sampled
+    sample = fit.sample(job.folder, data, job.setting(".outcome"))
+    if parts := MODELS[job.step.model].parts:
+        model.join_held_out(*(_read_part(job, fit, part) for part in parts), sample)
+    else:
+        held = None
+        if fit.is_check and not model.holds_out_every_row:
+            # Its few members would leave some validation loans without a held-out prediction.
+            is_train = (data.outcomes.split[sample.frame.index] == "train").to_numpy()
+            sample, held = sample.take(is_train), sample.take(~is_train)
+        features = read_features(job.folder, fit.features)
+        with job.beside_inputs():
+            model.fit_encoded(features, sample, validation=held, sampled=sampled)
+        model.hold_out(sample, sampled=sampled)
+    return model.calibrate(**dict(job.setting(".calibration")))
+
+
+def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
+    """The validation set gets its held-out predictions, and only the test set today's level."""
+    past, split = model.over_all_years(), data.outcomes.split
+    is_test = (split == "test").to_numpy()
+    table = pd.concat(
+        [past.predict_table(data.loans[~is_test]), model.predict_table(data.loans[is_test])]
+    )
+    held = past.held_out_predictions()
+    table.update(held[(split[held.index] == "validation").to_numpy()])
+    return data.outcomes.join(table)
+
+
+def _write_held_out(model: Any, job: Job, fit: Fit) -> None:
+    held = model.held_out_[~model.held_out_.index.duplicated()]
+    with replacing(job.folder / fit.held_out(job.step.model)) as draft:
+        held.assign(pd=model.over_all_years().held_out_predictions().pd).to_parquet(draft)
+
+
+def _read_part(job: Job, fit: Fit, name: str) -> Any:
+    part = load(job.folder / fit.bundle(name))
+    part.held_out_ = pd.read_parquet(job.folder / fit.held_out(name))
+    return part
+
+
+def _fitted_once(job: Job, data: Validated) -> Any:
+    """Without a final fit, the model learns from the train set and stops on the validation set."""
+    model, held = estimator_of(job, data), data.sample("validation")
+    if parts := MODELS[job.step.model].parts:
+        model.join(*(load(job.folder / names.bundle_of(part)) for part in parts), held)
+    else:
+        features, training = read_features(job.folder), data.sample("train")
+        with job.beside_inputs():
+            model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
+    settings = job.setting(".calibration")
+    if data.summary.panel:
+        if settings.method != "none":
+            model.recalibrate(held.frame, held.y, method=settings.method)
+    elif settings.method == "none":
+        model.recalibration_ = model.recalibration.model_copy(update={"floor": settings.floor})
+    else:
+        options = settings.model_dump(include={"method", "floor"})
+        model.recalibrate(held.frame, held.bad, held.weight, **options)
+    return model

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.panels.series import read_series
+from pipelines.loans.spec import LoanSpec
+from pipelines.quality.settings import CheckSettings
 from pipelines.workflow import names
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.params import Refit
@@ -26,16 +28,14 @@ def _frozen(folder: Path, refit: Refit) -> InputFiles:
     return files
 
 
+def wanted_columns(spec: LoanSpec, checks: CheckSettings, *others: str) -> list[str]:
+    return [*spec.role_columns, *spec.candidates, *spec.features.text, *checks.columns(), *others]
+
+
 def run(job: Job) -> StepResult:
     spec, refit, amounts = job.spec, job.refit, job.setting(".losses").column_types()
-    wanted = [
-        *spec.role_columns,
-        *spec.candidates,
-        *spec.features.text,
-        *job.setting(".checks").columns(),
-        *job.setting(".validation").segments,
-        *amounts,
-    ]
+    segments = job.setting(".validation").segments
+    wanted = wanted_columns(spec, job.setting(".checks"), *segments, *amounts)
     with (
         nullcontext(_frozen(job.folder / names.SOURCE, refit))
         if refit

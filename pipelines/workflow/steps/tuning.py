@@ -1,7 +1,10 @@
 """Tuning a network, or taking over an earlier month's result."""
 
+from contextlib import nullcontext
+
 from pipelines.storage import write_json
 from pipelines.workflow import names
+from pipelines.workflow.fits import CHECK
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.params import Tuned
 from pipelines.workflow.steps.model import estimator_of, run_tags
@@ -21,20 +24,24 @@ def _search(job: Job) -> Tuned:
 
     data, budget = read_validated(job.folder), job.setting(".tuning")
     training, tags = data.sample("train"), run_tags(job, data)
-    tracker = Tracker(job.workspace, job.portfolio)
+    features = read_features(job.folder, CHECK.features if job.step.fits_twice else names.FEATURES)
+    tracker = Tracker(job.workspace, job.portfolio) if job.is_tracked else None
+    title = f"{job.step.name} {tags['month']}"
     with (
-        tracker.run(f"{job.step.name} {tags['month']}", dict(budget), tags) as parent,
+        tracker.run(title, dict(budget), tags) if tracker else nullcontext() as parent,
         job.beside_inputs(),
     ):
 
         def record(trial: Trial) -> None:
+            if not (tracker and parent):
+                return
             nested = tags | {"mlflow.parentRunId": parent.id, "state": trial.state}
             with tracker.run(f"trial {trial.number}", trial.settings, nested) as child:
                 child.log_curve("validation_deviance", trial.curve)
 
         found = search(
             estimator_of(job, data),
-            read_features(job.folder),
+            features,
             training.as_drawn() if data.summary.sampled else training,
             data.sample("validation"),
             budget,

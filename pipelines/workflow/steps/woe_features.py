@@ -1,32 +1,32 @@
 """Fitting the encoders that every model trains from."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
 
 from pipelines.features.feature_set import FeatureSet
+from pipelines.features.inputs import Sample
+from pipelines.features.maturity import in_time, time_weights
+from pipelines.quality.results import DataSummary
+from pipelines.storage import replacing, write_json
+from pipelines.workflow import names
+from pipelines.workflow.fits import CHECK, FINAL, Fit
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.stores import read_validated, write_features
+from pipelines.workflow.stores import Validated, read_validated, write_features
 
 
 def run(job: Job) -> StepResult:
     data = read_validated(job.folder)
-    summary, training = data.summary, data.sample("train")
-    binning, preparation = job.setting(".binning"), job.setting(".preparation")
-    # Settings for a feature that the guard left out are no mistake.
-    overrides, merges = (
-        {name: value for name, value in by_feature.items() if name not in summary.flagged}
-        for by_feature in (binning.overrides or {}, preparation.merge_levels)
-    )
-    # A loan's own amounts recur in each of its rows, and would all pass for heaps.
-    without_heaps = {"heaps": False} if summary.panel else {}
-    features = FeatureSet.fit(
-        training.as_drawn() if summary.sampled else training,
-        binning=replace(binning, overrides=overrides),
-        preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
-        features=summary.features,
-        inputs={name: column.type for name, column in summary.columns.items()},
-        derived=summary.derived,
-    )
-    write_features(job.folder, features)
+    with replacing(job.folder / names.FEATURES) as draft:
+        if job.step.fits_twice:
+            _fit_and_write(CHECK, job, data, draft.parent / CHECK.features)
+            features = _fit_and_write(FINAL, job, data, draft)
+        else:
+            features = _encoders(job, data.summary, data.sample("train"))
+            write_features(draft, features)
+        write_json(draft / names.BINNING, to_jsonable_python(job.setting(".binning")))
     values = {name: round(bins.iv, 4) for name, bins in features.bins.items()}
     return StepResult(
         f"{len(values)} features binned, {len(features.preparation.dropped)} dropped",
@@ -36,3 +36,38 @@ def run(job: Job) -> StepResult:
             "dropped": features.preparation.dropped,
         },
     )
+
+
+def _fit_and_write(fit: Fit, job: Job, data: Validated, target: Path) -> FeatureSet:
+    summary, outcome = data.summary, job.setting(".outcome")
+    sample = fit.loans(job.folder, data, outcome)
+    target.mkdir(parents=True, exist_ok=True)
+    if outcome.horizon:
+        weights = time_weights(sample, sampled=summary.sampled, **_columns(summary))
+        weights.to_parquet(target / names.WEIGHTS)
+        sample = in_time(sample, weights)
+    features = _encoders(job, summary, sample)
+    write_features(target, features)
+    return features
+
+
+def _encoders(job: Job, summary: DataSummary, training: Sample) -> FeatureSet:
+    binning, preparation = job.setting(".binning"), job.setting(".preparation")
+    # Settings for a feature that the guard left out are no mistake.
+    overrides, merges = (
+        {name: value for name, value in by_feature.items() if name not in summary.flagged}
+        for by_feature in (binning.overrides or {}, preparation.merge_levels)
+    )
+    # A loan's own amounts recur in each of its rows, and would all pass for heaps.
+    without_heaps = {"heaps": False} if summary.panel else {}
+    return FeatureSet.fit(
+        training.as_drawn() if summary.sampled else training,
+        binning=replace(binning, overrides=overrides),
+        preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
+        **_columns(summary),
+    )
+
+
+def _columns(summary: DataSummary) -> dict[str, Any]:
+    inputs = {name: column.type for name, column in summary.columns.items()}
+    return {"features": summary.features, "inputs": inputs, "derived": summary.derived}

@@ -1,0 +1,50 @@
+"""`loanlens backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pipelines.cli import options
+from pipelines.storage import write_json, write_text
+from pipelines.workflow.names import Workspace, shown
+
+
+def backtest(
+    first: Annotated[str, Option("--from", metavar="YYYY-MM", help="The first month to refit.")],
+    last: Annotated[str, Option("--to", metavar="YYYY-MM", help="The last month to refit.")],
+    every: Annotated[int, Option(metavar="MONTHS", help="Between refits.")] = 1,
+    ahead: Annotated[
+        int | None,
+        Option(metavar="MONTHS", help="Of new loans to judge on. Default: until the next refit."),
+    ] = None,
+    portfolio: options.Portfolio = None,
+    score: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A score, rate or grade to judge too. Can be repeated."),
+    ] = None,
+    pd: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A PD to judge as it is. Can be repeated.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="The HTML page, with JSON beside it. Default: backtests/<portfolio>.html."),
+    ] = None,
+) -> None:
+    """Replay past months' refits, and judge each on the loans that were granted next."""
+    workspace = Workspace.around(Path.cwd())
+    if out:
+        workspace.refuse_sealed(out)
+        options.check_page(out, own_key="is_panel")
+
+    from pipelines.report.backtest import backtest_report, backtest_text
+    from pipelines.workflow.backtest import forward
+
+    columns = {"scores": score or [], "pds": pd or []}
+    test = forward.backtest(workspace, portfolio, first, last, every=every, ahead=ahead, **columns)
+    page = out or workspace.root / "backtests" / f"{test.portfolio}.html"
+    report = backtest_report(test)
+    write_json(page.with_suffix(".json"), report.figures)
+    write_text(page, report.page)
+    print(backtest_text(test))
+    print(f"\nPage: {shown(page)}\nFigures: {shown(page.with_suffix('.json'))}")

@@ -1,0 +1,87 @@
+"""What time means for a fit: how much each immature loan counts, and how well patterns last.
+
+Both are read from a pilot model, a ridge logit that is fitted before any other.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.features.inputs import Sample
+from pipelines.features.ridge import MOST_LOANS, Prior, Ridge, fit_ridge, held_out_slope
+from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.loans.follow_up import DefaultTiming, survivor_weights
+from pipelines.loans.splits import stratified_folds
+
+_BLOCK, _FOLDS, _LEAST_PERSISTENCE = 50_000, 5, 0.5
+
+
+def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFrame:
+    """A row for each loan of a sample that has a `follow_up`.
+
+    `maturity` multiplies its weight: 1 if its outcome is known, and less if it may yet default.
+    `loans` is its whole weight as evidence. `persistence`, the same for all, is the share of the
+    patterns' strength that holds in other vintages. `features` are `FeatureSet.fit`'s own
+    `features`, `inputs` and `derived`.
+    """
+    assert sample.follow_up is not None
+    age, loans = sample.follow_up.age.to_numpy(), sample.evidence(sampled=sampled)
+    seen = DefaultTiming.of(sample.follow_up, loans)(age)
+    maturity = np.where(sample.bad == 0, seen, 1.0)
+
+    draw = np.zeros(len(seen), bool)
+    draw[np.random.default_rng(0).permutation(np.flatnonzero(maturity > 0))[:MOST_LOANS]] = True
+    some = (sample.as_drawn() if sampled else sample).take(draw)
+    encoders = FeatureSet.fit(
+        replace(some, weight=some.weight * maturity[draw]),
+        binning=BinningSettings(max_bins=1, candidates=2),
+        preparation=PreparationSettings(heaps=False),
+        encodings=["smooth"],
+        **features,
+    )
+    encoder = encoders.encoders["smooth"]
+
+    def matrix(frame: pd.DataFrame) -> np.ndarray:
+        return encoder.transform(encoders.prepare(frame), encoders.bins, dtype=np.float32)
+
+    inputs = matrix(some.frame)
+    pilot = fit_ridge(inputs, some.bad, some.weight, Prior.of(encoder), seen=seen[draw])
+    immature = np.flatnonzero((maturity > 0) & (maturity < 1))
+    for start in range(0, len(immature), _BLOCK):
+        rows = immature[start : start + _BLOCK]
+        terms = np.einsum("ij,j", matrix(sample.frame.iloc[rows]), pilot.slopes)
+        maturity[rows] = survivor_weights(expit(pilot.intercept + terms), seen[rows])
+    persistence = _persistence(pilot, inputs, some, seen[draw], age[draw])
+    return pd.DataFrame({"maturity": maturity, "loans": loans, "persistence": persistence})
+
+
+def in_time(sample: Sample, weights: pd.DataFrame) -> Sample:
+    """The loans that count at all, under their `time_weights`."""
+    assert sample.follow_up is not None
+    maturity = weights.maturity.to_numpy()
+    known = sample.follow_up.assign(
+        loans=weights.loans.to_numpy(), persistence=weights.persistence.to_numpy()
+    )
+    return replace(sample, weight=sample.weight * maturity, follow_up=known).take(maturity > 0)
+
+
+def _persistence(
+    pilot: Ridge, inputs: np.ndarray, sample: Sample, seen: np.ndarray, age: np.ndarray
+) -> float:
+    """The slope on whole periods that are held out, over that on loans held out at random.
+
+    Random folds share their months with the loans that were learned from, as new loans do not.
+    """
+    edges = np.quantile(age[sample.bad == 1], np.arange(1, _FOLDS) / _FOLDS)
+    periods = edges.searchsorted(age)
+    if np.ptp(age) < _FOLDS or not np.ptp(periods):
+        return 1.0
+    in_periods, at_random = (
+        held_out_slope(pilot, inputs, sample.bad, sample.weight, seen=seen, fold=fold)
+        for fold in (periods, stratified_folds(sample.bad, _FOLDS, seed=0))
+    )
+    return float(np.clip(in_periods / at_random, _LEAST_PERSISTENCE, 1)) if at_random > 0 else 1.0

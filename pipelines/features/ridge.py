@@ -1,0 +1,134 @@
+"""A ridge logit whose penalties the loans choose, by the marginal likelihood (MacKay 1992)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, lapack
+from scipy.special import expit, logit
+from threadpoolctl import threadpool_limits
+
+from pipelines.features.terms import TermEncoder
+
+MOST_LOANS = 100_000
+# Where the search starts: the standard deviation of a scaled value's coefficient, of a level's,
+# and of a heap's. A start weighs as much as two coefficients that are known exactly.
+_SLOPE, _LEVEL, _HEAP, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
+_STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP, _BLOCK = 7, 2, 3, 1.5, 8192
+
+
+@dataclass(frozen=True)
+class Prior:
+    """For each column: its coefficient's standard deviation, and the group that shares it."""
+
+    sd: np.ndarray
+    group: np.ndarray
+
+    @classmethod
+    def of(cls, encoder: TermEncoder) -> "Prior":
+        """All scaled values are one group, all heaps another, and each feature's levels one."""
+        is_value = np.arange(len(encoder.columns)) < len(encoder.scored)
+        is_heap = np.array(
+            [name in encoder.scored and term.startswith("heap") for name, term in encoder.columns]
+        )
+        feature = np.unique(encoder.owners, return_inverse=True)[1]
+        kinds = [is_value, is_heap]
+        return cls(np.select(kinds, [_SLOPE, _HEAP], _LEVEL), np.select(kinds, [0, 1], 2 + feature))
+
+    def with_group(self, columns: int, sd: float) -> "Prior":
+        """With further columns that share one standard deviation."""
+        group = np.full(columns, self.group.max(initial=-1) + 1)
+        return Prior(np.r_[self.sd, np.full(columns, sd)], np.r_[self.group, group])
+
+
+@dataclass(frozen=True)
+class Ridge:
+    intercept: float
+    slopes: np.ndarray
+    sd: np.ndarray
+    """Each column's prior standard deviation, as the loans chose it."""
+
+
+def fit_ridge(
+    matrix: np.ndarray, bad: np.ndarray, weight: np.ndarray, prior: Prior, *, seen: np.ndarray
+) -> Ridge:
+    """`seen` is the share of each loan's risk that has had time to show."""
+    variance = np.r_[1e6, prior.sd**2]
+    estimate = np.zeros(len(variance))
+    estimate[0] = logit(min(weight @ bad / (weight @ seen), 0.99))
+    # Sums split over threads round differently from run to run.
+    with threadpool_limits(1):
+        for step in range(_STEPS):
+            information, score = _derivatives(matrix, bad, weight, seen, estimate)
+            target = information @ estimate + score
+            for _ in range(1 if step < _PLAIN_STEPS else _UPDATES):
+                best, unsure = _posterior(information, target, variance)
+                if step >= _PLAIN_STEPS:
+                    variance[1:] = _variances(best[1:], 1 - (unsure / variance)[1:], prior)
+            change = best - estimate
+            moved = np.abs(change[0] + matrix @ change[1:].astype(matrix.dtype))
+            estimate += change / max(1.0, np.quantile(moved, 0.99) / _LONGEST_STEP)
+    return Ridge(float(estimate[0]), estimate[1:], np.sqrt(variance[1:]))
+
+
+def held_out_slope(
+    ridge: Ridge,
+    matrix: np.ndarray,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    *,
+    seen: np.ndarray,
+    fold: np.ndarray,
+) -> float:
+    """The slope of outcomes on the log-odds of a fit without their fold, each at its own level.
+
+    One Newton step from the whole fit stands in for each of those fits.
+    """
+    estimate, variance = np.r_[ridge.intercept, ridge.slopes], np.r_[1e6, ridge.sd**2]
+    pull = spread = 0.0
+    with threadpool_limits(1):
+        parts = [(matrix[rows], bad[rows], weight[rows], seen[rows]) for rows in _masks(fold)]
+        sums = [_derivatives(*part, estimate) for part in parts]
+        whole = sum(information for information, _ in sums)
+        for (own, *outcomes), (information, score) in zip(parts, sums, strict=True):
+            without = estimate - _posterior(whole - information, score, variance)[0]
+            log_odds = (without[0] + own @ without[1:])[:, None]
+            curve, rise = _derivatives(log_odds, *outcomes, np.array([0.0, 1.0]))
+            pull += rise[1] - rise[0] * curve[0, 1] / curve[0, 0]
+            spread += curve[1, 1] - curve[0, 1] ** 2 / curve[0, 0]
+    return 1 + pull / spread if spread > 0 else 1.0
+
+
+def _masks(fold: np.ndarray) -> list[np.ndarray]:
+    return [fold == number for number in np.unique(fold)]
+
+
+def _derivatives(
+    matrix: np.ndarray, bad: np.ndarray, weight: np.ndarray, seen: np.ndarray, estimate: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The information and the score, where a loan has defaulted with probability PD x `seen`."""
+    information, score = np.zeros((len(estimate),) * 2), np.zeros(len(estimate))
+    for start in range(0, len(bad), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        design = np.insert(matrix[rows].astype(float), 0, 1, axis=1)
+        p = expit(design @ estimate)
+        so_far = p * seen[rows]
+        scale = weight[rows] * (1 - p) / np.maximum(1 - so_far, 1e-12)
+        score += (scale * (bad[rows] - so_far)) @ design
+        design *= np.sqrt(scale * so_far * (1 - p))[:, None]
+        information += design.T @ design
+    return information, score
+
+
+def _posterior(
+    information: np.ndarray, target: np.ndarray, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each coefficient's mean and variance."""
+    factor, _ = cho_factor(information + np.diag(1 / variance + 1e-10 * information.diagonal()))
+    inverse = np.triu(lapack.dtrtri(factor)[0])
+    return inverse @ (target @ inverse), (inverse**2).sum(axis=1)
+
+
+def _variances(slopes: np.ndarray, determined: np.ndarray, prior: Prior) -> np.ndarray:
+    """A group's squared coefficients, over how many of them the loans determine."""
+    squares, count = (np.bincount(prior.group, own)[prior.group] for own in (slopes**2, determined))
+    return np.asarray((squares + _START_WEIGHT * prior.sd**2) / (count + _START_WEIGHT))

@@ -1,0 +1,62 @@
+"""Predictions of a model's own loans by parts of it that did not learn from them.
+
+They give its shrinkage and its level, which its own predictions of those loans would flatter.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from pipelines.features.inputs import Sample
+from pipelines.validation.calibration_line import calibration_line
+from pipelines.validation.recalibration import Method, Recalibration
+
+# Above zero, so that even a model that has found nothing keeps its order and its reasons.
+_LEAST_SLOPE = 0.01
+
+
+def held_out_table(sample: Sample, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+    """`bad`, `weight`, any follow-up and `columns`, for the sample's rows of these numbers."""
+    known = {} if sample.follow_up is None else sample.follow_up.iloc[rows]
+    table = {name: known[name].to_numpy() for name in known}
+    table |= {"bad": sample.bad[rows], "weight": sample.weight[rows], **columns}
+    return pd.DataFrame(table, sample.frame.index[rows])
+
+
+def shift_to(log_odds: np.ndarray, weight: np.ndarray, rate: float) -> float:
+    """What the log-odds lack for their mean probability to be `rate`."""
+
+    def excess(shift: float) -> float:
+        return float(np.average(expit(log_odds + shift), weights=weight)) - rate
+
+    return float(brentq(excess, -100, 100))
+
+
+def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibration:
+    """From `bad`, `weight` and `log_odds`. Shrinking never spreads the log-odds further apart."""
+    bad, weight, log_odds = (held[name].to_numpy() for name in ("bad", "weight", "log_odds"))
+    if not (shrink and method in ("none", "intercept")):
+        return Recalibration.fit(bad, expit(log_odds), weight=weight, method=method)
+    slope = calibration_line(bad, expit(log_odds), weight=weight).slope
+    slope = 1.0 if slope is None else float(np.clip(slope, _LEAST_SLOPE, 1))
+    if "persistence" in held:
+        slope *= float(held.persistence.iloc[0])
+    intercept = shift_to(slope * log_odds, weight, float(np.average(bad, weights=weight)))
+    return Recalibration(method=method, slope=slope, intercept=intercept)
+
+
+def moved_by(
+    recalibration: Recalibration, log_odds: np.ndarray, weight: np.ndarray, ratio: float
+) -> Recalibration:
+    """With the intercept at which these loans' mean probability is `ratio` times what it was."""
+
+    def moved(shift: float) -> Recalibration:
+        change = {"intercept": recalibration.intercept + shift, "recent_shift": shift}
+        return recalibration.model_copy(update=change)
+
+    def mean(shift: float) -> float:
+        return float(np.average(expit(moved(shift).of_log_odds(log_odds)), weights=weight))
+
+    target = min(ratio * mean(0), (1 + mean(0)) / 2)
+    return moved(float(brentq(lambda shift: mean(shift) - target, -50, 50)))

@@ -1,0 +1,110 @@
+"""The figures of a backtest: each month's models on the loans that came next, and their means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipelines.validation.calibration import deviance
+from pipelines.validation.discrimination import Estimate, auc, compare_aucs, compare_deviances
+
+CHAMPION, CONSTANT = "champion", "constant"
+
+
+@dataclass(frozen=True)
+class Figures:
+    auc: float | None
+    """None if the loans are all good or all bad."""
+    deviance: float
+    predicted: float
+    auc_gap: Estimate | None = None
+    deviance_gap: Estimate | None = None
+    """With `auc_gap`: the champion's figure less this one, paired."""
+
+
+@dataclass(frozen=True)
+class ForwardMonth:
+    month: str
+    decision: str
+    champion: str | None
+    note: str
+    rows: int
+    events: int
+    observed: float | None
+    models: dict[str, Figures]
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Over the months in which a model was judged."""
+
+    months: int
+    auc: float | None
+    deviance: float
+    predicted: float
+    observed: float
+    auc_gap: Estimate | None
+    deviance_gap: Estimate | None
+
+
+@dataclass(frozen=True)
+class ForwardTest:
+    portfolio: str
+    is_panel: bool
+    simulated: bool
+    data_sha256: str
+    every: int
+    ahead: int
+    months: list[ForwardMonth]
+
+    @property
+    def means(self) -> dict[str, Mean]:
+        by_size = sorted(self.months, key=lambda month: -len(month.models))
+        names = dict.fromkeys(name for month in by_size for name in month.models)
+        return {name: self._mean(name) for name in names}
+
+    def _mean(self, name: str) -> Mean:
+        months = [month for month in self.months if name in month.models]
+        figures = [month.models[name] for month in months]
+        areas = [own.auc for own in figures if own.auc is not None]
+        return Mean(
+            months=len(months),
+            auc=float(np.mean(areas)) if areas else None,
+            deviance=float(np.mean([own.deviance for own in figures])),
+            predicted=float(np.mean([own.predicted for own in figures])),
+            observed=float(np.mean([month.observed or 0.0 for month in months])),
+            auc_gap=self._mean_gap([own.auc_gap for own in figures]),
+            deviance_gap=self._mean_gap([own.deviance_gap for own in figures]),
+        )
+
+    def _mean_gap(self, gaps: list[Estimate | None]) -> Estimate | None:
+        """A loan that is judged in several months is no more evidence than once."""
+        if not (known := [own for own in gaps if own]):
+            return None
+        repeats = min(len(known), max(1.0, self.ahead / self.every))
+        variance = repeats * sum(own.std_error**2 for own in known) / len(known) ** 2
+        mean = float(np.mean([own.value for own in known]))
+        return Estimate.of(mean, variance, 0.95, (-np.inf, np.inf))
+
+
+def judged(
+    loans: pd.DataFrame, predictions: Mapping[str, np.ndarray], *, sampled: bool
+) -> dict[str, Figures]:
+    """`loans` has `bad` and `weight`."""
+    bad, weight, has_both = loans.bad, loans.weight, loans.bad.nunique() > 1
+    champion, figures = predictions.get(CHAMPION), {}
+    for name, pds in predictions.items():
+        gaps = {}
+        if champion is not None and name != CHAMPION:
+            pair, options = (bad, champion, pds), {"weight": weight, "sampled": sampled}
+            gaps["deviance_gap"] = compare_deviances(*pair, **options)
+            if has_both:
+                gaps["auc_gap"] = compare_aucs(*pair, **options)
+        figures[name] = Figures(
+            auc=auc(bad, pds, weight=weight) if has_both else None,
+            deviance=deviance(bad, pds, weight=weight),
+            predicted=float(np.average(pds, weights=weight)),
+            **gaps,
+        )
+    return figures

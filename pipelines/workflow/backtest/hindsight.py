@@ -1,0 +1,134 @@
+"""The loans as they are known today: what a replayed month is judged on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.follow_up import last_reported_day
+from pipelines.loans.labels import label_keys
+from pipelines.loans.panels.features import Computed
+from pipelines.loans.panels.series import read_series
+from pipelines.loans.schema import ColumnType
+from pipelines.loans.source import month_end
+from pipelines.models.logit import LogitProblem
+from pipelines.quality.intake import take_in
+from pipelines.workflow.params import Portfolio
+from pipelines.workflow.reviewing import predictions_for
+from pipelines.workflow.sources import InputFiles, read_columns
+from pipelines.workflow.steps.raw_loans import wanted_columns
+
+_LEAST_PD = 1e-6
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    portfolio: Portfolio
+    as_of: date
+    columns: pd.DataFrame
+    """The features' raw columns and the lender's own scores, for the loans of `outcomes`."""
+    outcomes: pd.DataFrame
+    """`vintage`, `bad` and `weight` of the loans that are complete."""
+    immature: pd.Series
+    """The other loans' vintages."""
+    types: dict[str, ColumnType]
+    derived: dict[str, Computed]
+
+    @classmethod
+    def read(
+        cls, portfolio: Portfolio, files: InputFiles, scores: Sequence[str], pds: Sequence[str]
+    ) -> Self:
+        inputs = portfolio.file_columns([*portfolio.candidates, *portfolio.features.text])
+        kept, today = [*inputs, *scores, *pds], date.today()
+        wanted = wanted_columns(portfolio, portfolio.checks, *kept)
+        types = dict.fromkeys(pds, "number")
+        table = read_columns(files.loans, portfolio, wanted, today=today, types=types)  # type: ignore[arg-type]
+        series = read_series(portfolio.panel, files.series) if portfolio.panel else {}
+        # Today's checks and guard have no say: each month has met its own.
+        features = portfolio.features.model_copy(update={"allow": portfolio.candidates})
+        spec = portfolio.model_copy(update={"features": features})
+        intake = take_in(
+            table,
+            spec,
+            portfolio.split,
+            portfolio.checks,
+            month=None,
+            today=today,
+            series=series,
+            segments=kept,
+        )
+        count, summary = len(intake.outcomes), intake.summary
+        assert summary.as_of
+        columns = intake.context[:count]
+        for name in [*scores, *pds]:
+            _require_usable(columns[name], is_pd=name in pds)
+        kinds = {name: table.schema[name].type for name in inputs}
+        immature = intake.history.vintage[count:]
+        return cls(
+            portfolio, summary.as_of, columns, intake.outcomes, immature, kinds, summary.derived
+        )
+
+    def after(self, month: str, ahead: int) -> tuple[pd.Index, int]:
+        """The complete loans of the next months, and the number of those that are not."""
+        first, last = (pd.Period(month) + 1).start_time, (pd.Period(month) + ahead).end_time
+        rows = self.outcomes.index[self.outcomes.vintage.between(first, last)]
+        return rows, int(self.immature.between(first, last).sum())
+
+    def predictions(self, model: Any, rows: pd.Index) -> np.ndarray | None:
+        return predictions_for(model, self.columns.loc[rows], self.types, self.derived)
+
+    def baselines(
+        self, month: str, rows: pd.Index, scores: Sequence[str], pds: Sequence[str]
+    ) -> dict[str, np.ndarray]:
+        """A constant and the lender's own columns as PDs, from the loans complete by `month`.
+
+        A blank gets the constant. Without past loans of both kinds, there is none of them.
+        """
+        past = self._complete_by(month)
+        if past.bad.nunique() < 2:
+            return {}
+        rate = float(np.average(past.bad, weights=past.weight))
+        found = {"": pd.Series(rate, rows)}
+        found |= {name: self.columns[name][rows].clip(_LEAST_PD, 1 - _LEAST_PD) for name in pds}
+        found |= {name: _as_pd(self.columns[name], past, rows, rate) for name in scores}
+        return {name: own.fillna(rate).to_numpy(float) for name, own in found.items()}
+
+    def _complete_by(self, month: str) -> pd.DataFrame:
+        outcome, panel = self.portfolio.outcome, self.portfolio.panel
+        due = self.outcomes.vintage + pd.DateOffset(months=outcome.horizon or 0)
+        if panel:
+            due += pd.DateOffset(months=panel.step, days=-1)
+        return self.outcomes[due <= last_reported_day(month_end(month), outcome.reporting_lag)]
+
+
+def _require_usable(values: pd.Series, *, is_pd: bool) -> None:
+    name = quoted(values.name)
+    if values.dtype.kind == "M" or values.isna().all():
+        raise LoanlensError(f"{name} holds dates or blanks, and no score. Name another column.")
+    if is_pd and len(wrong := values[(values < 0) | (values > 1)]):
+        raise LoanlensError(
+            f"{name} holds {wrong.iloc[0]:g}, but a PD is from 0 to 1. Name it with --score."
+        )
+
+
+def _as_pd(values: pd.Series, past: pd.DataFrame, rows: pd.Index, rate: float) -> pd.Series:
+    """A number through a logit, which keeps its order. A grade gets its past rate."""
+    if values.dtype.kind != "f":
+        keys, weight = label_keys(values), past.weight / past.weight.mean()
+        bads, loans = (own.groupby(keys[past.index]).sum() for own in (weight * past.bad, weight))
+        # Half a default keeps a grade that had none above zero.
+        return keys[rows].map((bads + 0.5) / (loans + 0.5 / rate)).astype(float)
+    values = values.where(np.isfinite(values))
+    known = past[values[past.index].notna()]
+    spread = values[known.index].std()
+    if known.bad.nunique() < 2 or not spread:
+        return pd.Series(rate, rows)
+    scaled = (values - values[known.index].mean()) / spread
+    matrix = scaled[known.index].to_numpy()[:, None]
+    fit = LogitProblem(matrix, known.bad.to_numpy(float), known.weight.to_numpy()).fit([0])
+    return expit(fit.intercept + fit.slopes[0] * scaled[rows])

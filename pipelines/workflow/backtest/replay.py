@@ -1,0 +1,121 @@
+"""Past months' refits, built aside from the real ones and kept so that a backtest can resume."""
+
+import hashlib
+import json
+import shutil
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Self
+
+from pipelines.errors import LoanlensError
+from pipelines.progress import log
+from pipelines.storage import remove_folder, replacing, sha256, write_text
+from pipelines.workflow import names
+from pipelines.workflow.graph import Job, run_step, steps_of
+from pipelines.workflow.judging import judge
+from pipelines.workflow.params import Params, Refit, read_params
+from pipelines.workflow.sources import InputFiles
+from pipelines.workflow.staging import FINISHED, earlier_tuning, library_versions
+from pipelines.workflow.stores import read_tuned
+from pipelines.workflow.yaml_files import styled, write_yaml
+
+_TAGS = {"driver": "backtest"}
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`home` is a workspace of its own, so no step can touch the real one."""
+
+    home: names.Workspace
+    params: Params
+    portfolio: str
+    refit: Refit
+    """What all months' frozen settings share."""
+
+    @classmethod
+    def start(
+        cls,
+        workspace: names.Workspace,
+        params: Params,
+        portfolio: str,
+        files: InputFiles,
+        months: list[str],
+    ) -> Self:
+        """What was replayed from the same loans, settings and versions is kept, and no more."""
+        versions, vectors = library_versions(), params.word_vectors(portfolio)
+        basis = [params.for_results(portfolio), files.sha256, versions]
+        basis.append(sha256(workspace.root / vectors) if vectors else None)
+        # A month's tuning is handed on to the months after it.
+        basis.append(months[:2] if params.portfolios[portfolio].tuning else None)
+        key = hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:16]
+        root = workspace.replays(portfolio) / key
+        for other in root.parent.glob("*/"):
+            if other != root:
+                shutil.rmtree(other)
+        root.mkdir(parents=True, exist_ok=True)
+        with replacing(root / names.SOURCE) as draft:
+            copies = files.copy_to(draft)
+            if vectors:
+                shutil.copyfile(workspace.root / vectors, draft.parent / names.VECTORS)
+        refit = Refit(
+            month=months[0],
+            today=date.today(),
+            files=[file.name for file in copies.loans],
+            series={name: file.name for name, file in copies.series.items()},
+            data_sha256=files.sha256,
+            versions=versions,
+        )
+        return cls(names.Workspace(root), params, portfolio, refit)
+
+    def fit(self, month: str, earlier: list[Path]) -> Path:
+        """A month's folder, with all that a decision reads. `earlier` are the months before it."""
+        portfolio, folder = self.params.portfolios[self.portfolio], self.folder(month)
+        tuned = earlier_tuning(earlier, portfolio.tuning, month)
+        params = self._freeze(folder, month=month, tuned=tuned | read_tuned(folder))
+        for name, step in steps_of(portfolio).items():
+            marker = folder / FINISHED / name
+            if marker.exists():
+                continue
+            if name == "raw_loans":
+                self._share_inputs(folder, params)
+            elif name == "calibration_report":
+                judge(Job(self.home, folder, self.portfolio, step, params, _TAGS)).write(folder)
+            else:
+                log.info(f"  {month} {name}: {self._run(name, params, folder)}")
+            write_text(marker, "")
+            if name == "validated_loans":
+                remove_folder(folder / names.RAW)
+        self._freeze(folder, month=month, tuned=read_tuned(folder))
+        return folder
+
+    def folder(self, month: str) -> Path:
+        return self.home.sealed(self.portfolio, month)
+
+    def is_fitted(self, month: str) -> bool:
+        return (self.folder(month) / FINISHED / "calibration_report").exists()
+
+    def _run(self, step: str, params: Params, folder: Path) -> str:
+        try:
+            return run_step(step, params, self.portfolio, self.home, folder, **_TAGS).summary
+        except LoanlensError:
+            if step == "validated_loans":
+                remove_folder(folder)
+            raise
+
+    def _freeze(self, folder: Path, **changes: object) -> Params:
+        refit = self.refit.model_copy(update=changes)
+        frozen = self.params.model_copy(update={"refit": refit}).in_full(self.portfolio)
+        write_yaml(folder / names.PARAMS_FILE, styled(frozen))
+        return read_params(folder)
+
+    def _share_inputs(self, folder: Path, params: Params) -> None:
+        """The file is read once. What each month may know of it is settled in the next step."""
+        root = self.home.root
+        if not (root / names.RAW).exists():
+            self._run("raw_loans", params, root)
+        with replacing(folder / names.RAW) as draft:
+            shutil.copytree(root / names.RAW, draft)
+        if (root / names.VECTORS).exists():
+            with replacing(folder / names.VECTORS) as draft:
+                shutil.copyfile(root / names.VECTORS, draft)
