@@ -42,6 +42,8 @@ stages:
     params:
       - portfolios.consumer.preparation
       - portfolios.consumer.binning
+      - portfolios.consumer.outcome
+      - portfolios.consumer.split
     outs:
       - work/consumer/features:
           persist: true
@@ -56,8 +58,18 @@ stages:
       - models.scorecard
       - scoring.points
       - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
     outs:
       - work/consumer/models/scorecard:
+          persist: true
+          cache: false
+      - work/consumer/check/models/scorecard:
+          persist: true
+          cache: false
+      - work/consumer/held_out/scorecard.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/scorecard.parquet:
           persist: true
           cache: false
       - work/consumer/predictions/scorecard.parquet:
@@ -73,8 +85,18 @@ stages:
       - models.localglmnet
       - training
       - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
     outs:
       - work/consumer/models/localglmnet:
+          persist: true
+          cache: false
+      - work/consumer/check/models/localglmnet:
+          persist: true
+          cache: false
+      - work/consumer/held_out/localglmnet.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/localglmnet.parquet:
           persist: true
           cache: false
       - work/consumer/predictions/localglmnet.parquet:
@@ -90,8 +112,18 @@ stages:
       - models.tlfn
       - training
       - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
     outs:
       - work/consumer/models/tlfn:
+          persist: true
+          cache: false
+      - work/consumer/check/models/tlfn:
+          persist: true
+          cache: false
+      - work/consumer/held_out/tlfn.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/tlfn.parquet:
           persist: true
           cache: false
       - work/consumer/predictions/tlfn.parquet:
@@ -107,8 +139,18 @@ stages:
       - models.dropout
       - training
       - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
     outs:
       - work/consumer/models/dropout:
+          persist: true
+          cache: false
+      - work/consumer/check/models/dropout:
+          persist: true
+          cache: false
+      - work/consumer/held_out/dropout.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/dropout.parquet:
           persist: true
           cache: false
       - work/consumer/predictions/dropout.parquet:
@@ -119,13 +161,30 @@ stages:
     cmd: loanlens step hybrid --portfolio consumer
     deps:
       - work/consumer/validated
+      - work/consumer/features
       - work/consumer/models/dropout
+      - work/consumer/check/models/dropout
+      - work/consumer/held_out/dropout.parquet
+      - work/consumer/check/held_out/dropout.parquet
       - work/consumer/models/scorecard
+      - work/consumer/check/models/scorecard
+      - work/consumer/held_out/scorecard.parquet
+      - work/consumer/check/held_out/scorecard.parquet
     params:
       - scoring.points
       - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
     outs:
       - work/consumer/models/hybrid:
+          persist: true
+          cache: false
+      - work/consumer/check/models/hybrid:
+          persist: true
+          cache: false
+      - work/consumer/held_out/hybrid.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/hybrid.parquet:
           persist: true
           cache: false
       - work/consumer/predictions/hybrid.parquet:
@@ -138,14 +197,29 @@ stages:
       - work/consumer/validated
       - work/consumer/features
       - work/consumer/models/scorecard
+      - work/consumer/check/models/scorecard
+      - work/consumer/held_out/scorecard.parquet
+      - work/consumer/check/held_out/scorecard.parquet
       - work/consumer/predictions/scorecard.parquet
       - work/consumer/models/localglmnet
+      - work/consumer/check/models/localglmnet
+      - work/consumer/held_out/localglmnet.parquet
+      - work/consumer/check/held_out/localglmnet.parquet
       - work/consumer/predictions/localglmnet.parquet
       - work/consumer/models/tlfn
+      - work/consumer/check/models/tlfn
+      - work/consumer/held_out/tlfn.parquet
+      - work/consumer/check/held_out/tlfn.parquet
       - work/consumer/predictions/tlfn.parquet
       - work/consumer/models/dropout
+      - work/consumer/check/models/dropout
+      - work/consumer/held_out/dropout.parquet
+      - work/consumer/check/held_out/dropout.parquet
       - work/consumer/predictions/dropout.parquet
       - work/consumer/models/hybrid
+      - work/consumer/check/models/hybrid
+      - work/consumer/held_out/hybrid.parquet
+      - work/consumer/check/held_out/hybrid.parquet
       - work/consumer/predictions/hybrid.parquet
     params:
       - params.yaml: null
@@ -157,6 +231,9 @@ stages:
           persist: true
           cache: false
       - work/consumer/losses.parquet:
+          persist: true
+          cache: false
+      - work/consumer/candidates.json:
           persist: true
           cache: false
     metrics:
@@ -221,6 +298,8 @@ stages:
     params:
       - portfolios.mortgage.preparation
       - portfolios.mortgage.binning
+      - portfolios.mortgage.outcome
+      - portfolios.mortgage.split
     outs:
       - work/mortgage/features:
           persist: true
@@ -235,8 +314,19 @@ stages:
       - models.scorecard
       - scoring.points
       - portfolios.mortgage.panel
+      - portfolios.mortgage.calibration
+      - portfolios.mortgage.outcome
     outs:
       - work/mortgage/models/scorecard:
+          persist: true
+          cache: false
+      - work/mortgage/check/models/scorecard:
+          persist: true
+          cache: false
+      - work/mortgage/held_out/scorecard.parquet:
+          persist: true
+          cache: false
+      - work/mortgage/check/held_out/scorecard.parquet:
           persist: true
           cache: false
       - work/mortgage/predictions/scorecard.parquet:
@@ -252,8 +342,19 @@ stages:
       - models.dropout
       - training
       - portfolios.mortgage.panel
+      - portfolios.mortgage.calibration
+      - portfolios.mortgage.outcome
     outs:
       - work/mortgage/models/dropout:
+          persist: true
+          cache: false
+      - work/mortgage/check/models/dropout:
+          persist: true
+          cache: false
+      - work/mortgage/held_out/dropout.parquet:
+          persist: true
+          cache: false
+      - work/mortgage/check/held_out/dropout.parquet:
           persist: true
           cache: false
       - work/mortgage/predictions/dropout.parquet:
@@ -264,13 +365,31 @@ stages:
     cmd: loanlens step hybrid --portfolio mortgage
     deps:
       - work/mortgage/validated
+      - work/mortgage/features
       - work/mortgage/models/dropout
+      - work/mortgage/check/models/dropout
+      - work/mortgage/held_out/dropout.parquet
+      - work/mortgage/check/held_out/dropout.parquet
       - work/mortgage/models/scorecard
+      - work/mortgage/check/models/scorecard
+      - work/mortgage/held_out/scorecard.parquet
+      - work/mortgage/check/held_out/scorecard.parquet
     params:
       - scoring.points
       - portfolios.mortgage.panel
+      - portfolios.mortgage.calibration
+      - portfolios.mortgage.outcome
     outs:
       - work/mortgage/models/hybrid:
+          persist: true
+          cache: false
+      - work/mortgage/check/models/hybrid:
+          persist: true
+          cache: false
+      - work/mortgage/held_out/hybrid.parquet:
+          persist: true
+          cache: false
+      - work/mortgage/check/held_out/hybrid.parquet:
           persist: true
           cache: false
       - work/mortgage/predictions/hybrid.parquet:
@@ -283,10 +402,19 @@ stages:
       - work/mortgage/validated
       - work/mortgage/features
       - work/mortgage/models/scorecard
+      - work/mortgage/check/models/scorecard
+      - work/mortgage/held_out/scorecard.parquet
+      - work/mortgage/check/held_out/scorecard.parquet
       - work/mortgage/predictions/scorecard.parquet
       - work/mortgage/models/dropout
+      - work/mortgage/check/models/dropout
+      - work/mortgage/held_out/dropout.parquet
+      - work/mortgage/check/held_out/dropout.parquet
       - work/mortgage/predictions/dropout.parquet
       - work/mortgage/models/hybrid
+      - work/mortgage/check/models/hybrid
+      - work/mortgage/held_out/hybrid.parquet
+      - work/mortgage/check/held_out/hybrid.parquet
       - work/mortgage/predictions/hybrid.parquet
     params:
       - params.yaml: null
@@ -295,6 +423,9 @@ stages:
           persist: true
           cache: false
       - work/mortgage/report.json:
+          persist: true
+          cache: false
+      - work/mortgage/candidates.json:
           persist: true
           cache: false
     metrics:

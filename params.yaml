@@ -1,6 +1,6 @@
 # Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.
 # After adding or removing a portfolio, a model or a section, run `loanlens sync`.
-format_version: 2
+format_version: 3
 portfolios:
   consumer:
     # Add as_of, the day up to which the loans are complete, if not their last date.
@@ -20,6 +20,7 @@ portfolios:
       date: origination_date
       event_date: default_date
       horizon: 12
+      reporting_lag: 0
     # To use a flagged column all the same, name it under allow.
     features:
       use: [amount, term, income, debt_ratio, bureau_score, utilisation, inquiries, age, years_employed, purpose, housing, region, unemployment]
@@ -47,8 +48,9 @@ portfolios:
     calibration:
       method: none
       floor: 0.0003
-    # segments: columns within which calibration is tested too.
+    # tolerance: the relative error that is not red. segments: columns to test in.
     validation:
+      tolerance: 0.2
       segments: [purpose]
       correlation: 0.0
     # exposure: the amount's column. ead, lgd: a share, a column, or observed.
@@ -60,9 +62,10 @@ portfolios:
       scenarios:
         Unemployment up 2 points: {features: {unemployment: {add: 2.0}}}
         One year in 40: {factor: -1.96}
-    # approval: automatic, or manual to wait for `loanlens promote`.
+    # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
     promotion:
       approval: automatic
+      prefer: [localglmnet, scorecard, dropout, tlfn, hybrid]
       significance: 0.025
     # The words for each feature in reasons and in the report.
     labels:
@@ -136,13 +139,18 @@ portfolios:
       shape: auto
       max_bins: 10
       min_share: 0.02
-    # segments: columns within which calibration is tested too.
+    # method: none, intercept, platt or isotonic. floor: the lowest PD.
+    calibration:
+      method: none
+    # tolerance: the relative error that is not red. segments: columns to test in.
     validation:
+      tolerance: 0.2
       segments: []
       correlation: 0.0
-    # approval: automatic, or manual to wait for `loanlens promote`.
+    # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
     promotion:
       approval: automatic
+      prefer: [localglmnet, scorecard, dropout, tlfn, hybrid]
       significance: 0.025
     # Parallel shifts of the market rate, in basis points, and the months ahead.
     projection:

@@ -9,6 +9,13 @@ from pipelines.process import tune_process
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 BENCHMARKS = (
+    *(
+        "forward_test",
+        "forward_test.other_months",
+        "verdict_errors",
+        "early_warning",
+        "immature_loans",
+    ),
     *("commands", "scorecard_speed", "network_speed.epochs", "network_speed.against_trees"),
     *("refit_scale.loans", "refit_scale.panel", "accuracy", "payoff_accuracy"),
     *("interval_coverage", "gap_example", "reason_stability", "known_truth", "claim_frequency"),

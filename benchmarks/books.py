@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines import simulate_consumer
+from pipelines.models.held_out import shift_to
 
 Book = tuple[pd.DataFrame, np.ndarray]
 
@@ -38,3 +39,37 @@ def tangled(loans: int, seed: int) -> Book:
 BOOKS: dict[str, Callable[[int, int], Book]] = {
     book.__name__: book for book in (consumer, linear, tangled)
 }
+
+
+def dated(
+    seed: int,
+    *,
+    loans_a_month: int,
+    months: int,
+    rate: float = 0.03,
+    factor: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """Loans from January 2018 on two features, of which about `rate` default 3 to 12 months in.
+
+    `factor` adds to each vintage's log-odds. `usual_pd` is the PD without it, and `true_pd` with
+    it. Every default has its date, however late.
+    """
+    rng = np.random.default_rng(seed)
+    month = np.arange(months).repeat(loans_a_month)
+    debt, income = rng.normal(size=(2, len(month)))
+    risk = 0.8 * debt - 0.5 * income
+    risk += shift_to(risk, np.ones(len(risk)), rate)
+    true_pd = expit(risk if factor is None else risk + factor[month])
+    start = pd.Series((np.datetime64("2018-01") + month).astype("datetime64[s]"))
+    start += pd.to_timedelta(rng.integers(28, size=len(month)), "D")
+    default = start + pd.to_timedelta(rng.integers(90, 361, len(month)), "D")
+    return pd.DataFrame(
+        {
+            "debt": debt,
+            "income": income,
+            "vintage": start,
+            "default_date": default.where(rng.random(len(month)) < true_pd),
+            "usual_pd": expit(risk),
+            "true_pd": true_pd,
+        }
+    )

@@ -27,18 +27,21 @@ class OptbinningScorecard(BaseEstimator):
 
 
 class BoostedTrees(BaseEstimator):
-    """LightGBM: the best of 4, 12 and 40 leaves by inner four-fold cross-validation with early
+    """LightGBM: the best number of `leaves` by inner four-fold cross-validation with early
     stopping, its four boosters averaged."""
 
-    def fit(self, X: pd.DataFrame, y: pd.Series) -> Self:
+    def __init__(self, leaves: tuple[int, ...] = (4, 12, 40)) -> None:
+        self.leaves = leaves
+
+    def fit(self, X: pd.DataFrame, y: pd.Series, weight: pd.Series | None = None) -> Self:
         text = X.select_dtypes(exclude="number")
         self.types_ = {name: values.astype("category").dtype for name, values in text.items()}
         searches = []
-        for leaves in (4, 12, 40):
+        for leaves in self.leaves:
             options = {"objective": "binary", "num_leaves": leaves, "learning_rate": 0.05}
             found: Any = lightgbm.cv(
                 options | {"num_threads": 1, "verbose": -1},
-                lightgbm.Dataset(self._typed(X), y),
+                lightgbm.Dataset(self._typed(X), y, weight=weight),
                 num_boost_round=3000,
                 nfold=4,
                 callbacks=[lightgbm.early_stopping(50, verbose=False)],

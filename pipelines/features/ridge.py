@@ -89,10 +89,10 @@ def held_out_slope(
         parts = [(matrix[rows], bad[rows], weight[rows], seen[rows]) for rows in _masks(fold)]
         sums = [_derivatives(*part, estimate) for part in parts]
         whole = sum(information for information, _ in sums)
-        for (own, *outcomes), (information, score) in zip(parts, sums, strict=True):
+        for part, (information, score) in zip(parts, sums, strict=True):
             without = estimate - _posterior(whole - information, score, variance)[0]
-            log_odds = (without[0] + own @ without[1:])[:, None]
-            curve, rise = _derivatives(log_odds, *outcomes, np.array([0.0, 1.0]))
+            log_odds = (without[0] + part[0] @ without[1:])[:, None]
+            curve, rise = _derivatives(log_odds, *part[1:], np.array([0.0, 1.0]))
             pull += rise[1] - rise[0] * curve[0, 1] / curve[0, 0]
             spread += curve[1, 1] - curve[0, 1] ** 2 / curve[0, 0]
     return 1 + pull / spread if spread > 0 else 1.0

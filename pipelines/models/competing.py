@@ -203,7 +203,7 @@ class OddsModel(PanelModel):
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         kinds = set(pd.unique(training.y)) - {NO_EVENT}
         self._events = sorted(kinds, key=lambda kind: (kind == DEFAULT, kind))
-        self.maps_: list[Recalibration] = []
+        self.maps_ = []
         self._fit_odds(training)
         self._level(thinned(training, _MOST_QUIET_ROWS, seed=0))
         if self.is_shrunk:

@@ -88,7 +88,7 @@ class Model(BaseEstimator, ABC):
     def from_bundle(cls, bundle: Bundle) -> Self:
         encoder = bundle.settings["encoder"]
         # Nothing was shrunk before format 3.
-        silent = {"shrinkage": "none"} if hasattr(cls, "shrinkage") else {}
+        silent: dict[str, Any] = {"shrinkage": "none"} if hasattr(cls, "shrinkage") else {}
         model = cls(**silent | bundle.settings | {"encoder": encoder and WoeEncoder(**encoder)})
         model._check_settings()
         model.features_ = FeatureSet.model_validate(bundle.features)

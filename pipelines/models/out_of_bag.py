@@ -48,7 +48,7 @@ def held_out_log_odds(
     level = float(np.average(expit(whole), weights=weight))
     if rate is not None and known.all():
         level = rate
-    log_odds, sd = np.full((2, len(known)), np.nan)
+    log_odds, sd = np.full((2, len(rows.weight)), np.nan)
     log_odds[known] = signal * held + shift_to(signal * control, weight, level)
     sd[known] = members.std(axis=0, where=is_held)
     return log_odds, sd

@@ -1,6 +1,7 @@
 """A backtest's page, its figures as JSON, and its tables for a terminal."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,11 +84,12 @@ def _charts(test: ForwardTest, titles: dict[str, str], words: Words) -> list[Pic
             lines = []
             for name in titles:
                 values = [figure(m.models[name], m) if name in m.models else None for m in months]
-                style = {"marker": "o", "markersize": 3} | styles[name]
+                style: dict[str, Any] = {"marker": "o", "markersize": 3} | styles[name]
                 lines += axes.plot(x, np.array(values, float), **style)
             labels = [shortened(own, 24) for own in titles.values()]
             if is_rate:
-                lines += axes.plot(x, [month.observed for month in months], "kx", markersize=8)
+                observed = np.array([month.observed for month in months], float)
+                lines += axes.plot(x, observed, "kx", markersize=8)
                 labels.append("Observed")
             if title != "AUC":
                 axes.yaxis.set_major_formatter(percent)

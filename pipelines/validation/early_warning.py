@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 from scipy.stats import nbinom
 
+from pipelines.loans.follow_up import DefaultTiming
 from pipelines.sections import Section
 from pipelines.validation.discrimination import auc_interval
 from pipelines.validation.rate_tests import LEAST_EXPECTED
@@ -40,6 +41,16 @@ class EarlyWarning(Section):
     """None for too little data."""
     sentence: str
     vintages: list[Vintage] = []
+
+
+def followed(known: pd.DataFrame) -> pd.DataFrame:
+    """`early_warning`'s columns on outcomes, from a `follow_up` with `vintage` and `weight`."""
+    timing = DefaultTiming.of(known, known.weight / known.weight[known.bad].mean())
+    loans = known[["vintage", "weight", "bad"]].assign(seen=timing(known.age))
+    for n in LAST_MONTHS:
+        loans[f"bad_{n}"] = known.default_age <= known.age - n
+        loans[f"seen_{n}"] = timing(known.age - n)
+    return loans
 
 
 def early_warning(

@@ -115,7 +115,6 @@ def misfits(
         table["size"] = np.minimum(table["size"], of_book / _PART_OF_THE_BOOK)
         for own in table.itertuples() if len(table) > 1 else ():
             chances = (min(1.0, len(table) * p) for p in (own.p_value, own.alone))
-            figures = (own.predicted, own.observed, own.size, *chances)
-            label = str(group.categories[own.Index])
-            found.append(Misfit("level" if is_time else "shape", name, label, *figures))
+            miss = (str(group.categories[own.Index]), own.predicted, own.observed, own.size)
+            found.append(Misfit("level" if is_time else "shape", name, *miss, *chances))
     return found

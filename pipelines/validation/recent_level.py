@@ -8,7 +8,7 @@ from pipelines.loans.follow_up import DefaultTiming
 
 # How far the log of a book's rate may move in a year, and how likely each is beforehand.
 _DRIFTS = np.array([0.0, 0.05, 0.1, 0.2, 0.4])
-_BELIEFS = np.array([0.5, 0.125, 0.125, 0.125, 0.125])
+_BELIEFS = np.array([0.8, 0.05, 0.05, 0.05, 0.05])
 _MOST_YEARS = 15
 
 

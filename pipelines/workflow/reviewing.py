@@ -79,12 +79,12 @@ class Fitted:
     data: Validated
     around: Surroundings
     features: FeatureSet
-    models: Mapping[str, Any]
+    models: dict[str, Any]
     """With `features`, as they are delivered."""
     check_features: FeatureSet
-    checks: Mapping[str, Any]
+    checks: dict[str, Any]
     """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
-    predictions: Mapping[str, pd.DataFrame]
+    predictions: dict[str, pd.DataFrame]
     lead: str
     scale: RatingScale
 

@@ -89,7 +89,7 @@ class Hindsight:
 
         A blank gets the constant. Without past loans of both kinds, there is none of them.
         """
-        past = self._complete_by(month)
+        past = self.complete_by(month)
         if past.bad.nunique() < 2:
             return {}
         rate = float(np.average(past.bad, weights=past.weight))
@@ -98,7 +98,8 @@ class Hindsight:
         found |= {name: _as_pd(self.columns[name], past, rows, rate) for name in scores}
         return {name: own.fillna(rate).to_numpy(float) for name, own in found.items()}
 
-    def _complete_by(self, month: str) -> pd.DataFrame:
+    def complete_by(self, month: str) -> pd.DataFrame:
+        """The rows of `outcomes` that were known in full as that month ended."""
         outcome, panel = self.portfolio.outcome, self.portfolio.panel
         due = self.outcomes.vintage + pd.DateOffset(months=outcome.horizon or 0)
         if panel:

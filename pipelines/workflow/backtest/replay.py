@@ -44,7 +44,7 @@ class Replay:
     ) -> Self:
         """What was replayed from the same loans, settings and versions is kept, and no more."""
         versions, vectors = library_versions(), params.word_vectors(portfolio)
-        basis = [params.for_results(portfolio), files.sha256, versions]
+        basis: list[object] = [params.for_results(portfolio), files.sha256, versions]
         basis.append(sha256(workspace.root / vectors) if vectors else None)
         # A month's tuning is handed on to the months after it.
         basis.append(months[:2] if params.portfolios[portfolio].tuning else None)

@@ -7,10 +7,9 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.derived import month_number
-from pipelines.loans.follow_up import DefaultTiming
 from pipelines.progress import log
 from pipelines.storage import read_json
-from pipelines.validation.early_warning import LAST_MONTHS, EarlyWarning, early_warning
+from pipelines.validation.early_warning import LAST_MONTHS, EarlyWarning, early_warning, followed
 from pipelines.validation.settings import USUAL_TOLERANCE
 from pipelines.workflow import names
 from pipelines.workflow.champions.records import Choice
@@ -66,14 +65,7 @@ def _followed(refit: OpenRefit) -> pd.DataFrame | None:
     if "age" not in history:
         return None
     known = history.assign(bad=history.default_age.notna(), horizon=refit.portfolio.outcome.horizon)
-    timing = DefaultTiming.of(known, known.weight / known.weight[known.bad].mean())
-    loans = known[["vintage", "weight", "bad"]].assign(
-        seen=timing(known.age), is_complete=known.index < len(refit.data.outcomes)
-    )
-    for n in LAST_MONTHS:
-        loans[f"bad_{n}"] = known.default_age <= known.age - n
-        loans[f"seen_{n}"] = timing(known.age - n)
-    return loans
+    return followed(known).assign(is_complete=known.index < len(refit.data.outcomes))
 
 
 def _scored(refit: OpenRefit, choice: Choice, loans: pd.DataFrame) -> pd.DataFrame | None:
