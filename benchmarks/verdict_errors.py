@@ -1,4 +1,4 @@
-"""False alarms and power of the calibration verdict, on simulated books with and without a cycle."""
+"""False alarms and power of the calibration verdict, on steady and cyclical simulated books."""
 
 from collections.abc import Callable, Iterator
 

@@ -1,6 +1,6 @@
 """The hybrid (Verberne 2019): the dropout network where it is sure, and the logit elsewhere."""
 
-from abc import abstractmethod
+import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -16,7 +16,6 @@ from pipelines.models.bundle import Bundle, nested, part_of
 from pipelines.models.competing import PanelModel
 from pipelines.models.dropout import DropoutNet
 from pipelines.models.estimator import Estimator, Prediction
-from pipelines.models.held_out import held_out_table
 from pipelines.models.multinomial import MultinomialLogit
 from pipelines.models.prepayment_net import PrepaymentNet
 from pipelines.models.scorecard import Scorecard
@@ -28,6 +27,17 @@ from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid_curve
 
 
+def _plain(part: Any) -> Any:
+    twin = copy.copy(part)
+    twin.recalibration_ = Recalibration()
+    return twin
+
+
+def _explained(part: Any, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+    (terms, intercept), line = part.explain_prepared(prepared), part.recalibration
+    return line.slope * terms, line.intercept + line.slope * intercept
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class _Hybrid(Uncertain, HybridSettings, Estimator):
     kinds: ClassVar[dict[str, Any]]
@@ -36,36 +46,28 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
 
     def join(self, network: Any, logit: Any, validation: Sample) -> Self:
         """Become the hybrid of two fitted models, given raw rows that neither learned from."""
-        self._check_settings()
-        self.recalibration_ = Recalibration()
-        self.network_, self.logit_, self.features_ = network, logit, network.features_
-        held = validation.with_frame(self.features_.prepare(validation.frame))
-        self._choose(held)
-        if not self.is_shrunk:
-            return self
-        rows = np.arange(len(held.bad))
-        self.held_out_ = held_out_table(held, rows, log_odds=self._log_odds(held.frame))
-        return self.calibrate()
+        self._take(*((network, logit) if network.is_shrunk else map(_plain, (network, logit))))
+        self._choose(validation.with_frame(self.features_.prepare(validation.frame)))
+        return self
 
     def join_held_out(self, network: Any, logit: Any, sample: Sample) -> Self:
-        """Become the hybrid of two models that learned from these raw rows.
+        """Become the hybrid of two calibrated models that learned from these raw rows.
 
         Their held-out predictions choose the share, which then becomes a threshold on those rows.
         """
-        self._check_settings()
-        self.recalibration_ = Recalibration()
-        self.network_, self.logit_, self.features_ = network, logit, network.features_
+        self._take(network, logit)
         doubt = self._of_network(self.features_.prepare(sample.frame))[1]
-        of_network, of_logit = self._held_out_parts(pd.Series(doubt, sample.frame.index))
-        figures = (of_network.bad, of_network.pd, of_logit.pd, of_network.doubt)
-        self.curve_ = hybrid_curve(*map(np.asarray, figures), weight=of_network.weight)
+        ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
+        rows = ours.index[ours.index.isin(theirs.index)]
+        ours, theirs, held = ours.loc[rows], theirs.loc[rows], network.held_out_.loc[rows]
+        held_doubt = held.get("doubt", pd.Series(doubt, sample.frame.index)[rows]).to_numpy()
+        figures = (held.bad.to_numpy(), ours.pd.to_numpy(), theirs.pd.to_numpy(), held_doubt)
+        self.curve_ = hybrid_curve(*figures, weight=held.weight)
         self.share_ = best_share(self.curve_) if self.share is None else self.share
         self.threshold_ = doubt_threshold(doubt, self.share_, weight=sample.weight)
-        limit = doubt_threshold(of_network.doubt, self.share_, weight=of_network.weight)
-        shared = of_logit.filter(regex="^(pd|p_.*|log_odds)$")
-        self.held_out_ = of_network.assign(
-            **of_network[list(shared)].where(of_network.doubt <= limit, shared, axis=0)
-        )
+        is_sure = held_doubt <= doubt_threshold(held_doubt, self.share_, weight=held.weight)
+        mixed = {name: np.where(is_sure, ours[name], theirs[name]) for name in ours}
+        self.held_out_ = held[["bad", "weight"]].assign(**mixed)
         return self
 
     def fit_encoded(
@@ -80,15 +82,24 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
             return self.join(network, logit, validation)
         for part in (network, logit):
             part.hold_out(sample, sampled=sampled)
-        return self.join_held_out(network, logit, sample).calibrate()
+        return self.join_held_out(network, logit, sample)
+
+    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
+        """Its parts are calibrated already."""
+        return self
+
+    def held_out_predictions(self) -> pd.DataFrame:
+        """At the level of all years."""
+        return self._require_held_out().drop(columns=["bad", "weight"])
+
+    def over_all_years(self) -> Self:
+        twin = super().over_all_years()
+        twin.network_, twin.logit_ = self.network_.over_all_years(), self.logit_.over_all_years()
+        return twin
 
     @property
-    def is_shrunk(self) -> bool:
-        return bool(self.network_.is_shrunk)
-
-    @abstractmethod
-    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The network's and the logit's held-out `pd` of the same rows, the first with `doubt`."""
+    def recalibrations(self) -> dict[str, Recalibration]:
+        return {}
 
     def uses_network(self, X: Any) -> np.ndarray:
         """For each loan, whether its prediction is the network's."""
@@ -104,8 +115,8 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
         """
         is_sure = self._is_sure(self._of_network(prepared)[1])
         terms = np.zeros((len(prepared), len(self.features_.features)))
-        terms[is_sure], intercept = self.network_.explain_prepared(prepared[is_sure])
-        own, start = self.logit_.explain_prepared(prepared[~is_sure])
+        terms[is_sure], intercept = _explained(self.network_, prepared[is_sure])
+        own, start = _explained(self.logit_, prepared[~is_sure])
         size = np.abs(own) + 1e-300
         terms[~is_sure] = own + (start - intercept) * (size / size.sum(axis=1, keepdims=True))
         return terms, intercept
@@ -127,9 +138,14 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
         parts = [self.kinds[role]() if own is None else clone(own) for role, own in given.items()]
         return [part.set_params(encoder=self.encoder) for part in parts]
 
+    def _take(self, network: Any, logit: Any) -> None:
+        self._check_settings()
+        self.recalibration_ = Recalibration()
+        self.network_, self.logit_, self.features_ = network, logit, network.features_
+
     def _choose(self, held: Sample) -> None:
         network, doubt = self._of_network(held.frame)
-        logit = expit(self.logit_._log_odds(held.frame))
+        logit = expit(self.logit_.recalibration.of_log_odds(self.logit_._log_odds(held.frame)))
         self.curve_ = hybrid_curve(held.bad, network, logit, doubt, weight=held.weight)
         self.share_ = best_share(self.curve_) if self.share is None else self.share
         self.threshold_ = doubt_threshold(doubt, self.share_, weight=held.weight)
@@ -137,7 +153,9 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
     def _of_network(self, prepared: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Its probabilities and its doubt."""
         found = (self.network_.predict_prepared(block) for block in self._blocks(prepared))
-        probabilities, doubt = np.hstack([(own.pd, own.doubt) for own in found])
+        probabilities, doubt = np.hstack(
+            [(own.through(self.network_.recalibration).pd, own.doubt) for own in found]
+        )
         return probabilities, doubt
 
     def _is_sure(self, doubt: np.ndarray) -> np.ndarray:
@@ -155,7 +173,7 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         threshold = None if self.threshold_ == np.inf else self.threshold_
         curve = self.curve_.to_dict("list")
-        state = {"share": self.share_, "threshold": threshold, "curve": curve}
+        state = {"share": self.share_, "threshold": threshold, "curve": curve, "mapped_parts": True}
         weights: dict[str, np.ndarray] = {}
         for role in self.kinds:
             bundle = getattr(self, f"{role}_").to_bundle()
@@ -170,6 +188,9 @@ class _Hybrid(Uncertain, HybridSettings, Estimator):
             kind.from_bundle(Bundle(**state[role], weights=part_of(role, weights)))
             for role, kind in self.kinds.items()
         )
+        if not state.get("mapped_parts"):
+            # Format 2 joined its parts as they were before their own recalibration.
+            self.network_, self.logit_ = _plain(self.network_), _plain(self.logit_)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -194,17 +215,10 @@ class Hybrid(_Hybrid):
     name = "hybrid"
     kinds = {"network": DropoutNet, "logit": Scorecard}
 
-    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-        network, logit = (part._require_held_out() for part in (self.network_, self.logit_))
-        network = network[network.index.isin(logit.index)]
-        logit = logit[~logit.index.duplicated()].loc[network.index]
-        return network.assign(pd=expit(network.log_odds)), logit.assign(pd=expit(logit.log_odds))
-
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         """Where the logit predicts, the network's passes are moved to lie around it."""
-        network = self.network_.predict_prepared(prepared)
-        logit = self.logit_.predict_prepared(prepared)
-        is_sure = self._is_sure(network.doubt)
+        raw, logit = self.network_.predict_prepared(prepared), self.logit_.predict_final(prepared)
+        network, is_sure = raw.through(self.network_.recalibration), self._is_sure(raw.doubt)
         moved = expit(log_odds(network.passes) + (logit.log_odds - network.log_odds)[:, None])
         return replace(
             network,
@@ -234,29 +248,6 @@ class PrepaymentHybrid(_Hybrid, PanelModel):
             part.recalibrate(X, events, method=method)
         self.threshold_ = doubt_threshold(self._of_network(self._prepared(X))[1], self.share_)
         return self
-
-    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
-        """Its parts are calibrated already, each event by itself."""
-        return self
-
-    def held_out_predictions(self) -> pd.DataFrame:
-        return self._require_held_out().filter(regex="^(pd|p_.*)$")
-
-    def over_all_years(self) -> Self:
-        twin = super().over_all_years()
-        twin.network_, twin.logit_ = self.network_.over_all_years(), self.logit_.over_all_years()
-        return twin
-
-    @property
-    def recalibrations(self) -> dict[str, Recalibration]:
-        return {}
-
-    def _held_out_parts(self, doubt: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-        network, logit = (
-            part.over_all_years().held_out_predictions() for part in (self.network_, self.logit_)
-        )
-        known = self.network_.held_out_[["bad", "weight"]]
-        return known.assign(**network, doubt=doubt), logit.loc[known.index]
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         passes = self.network_.event_passes(prepared)

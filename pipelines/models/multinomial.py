@@ -25,11 +25,12 @@ class MultinomialLogit(OddsModel):
     """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
 
     A ridge worth a standard normal prior keeps a rare event's coefficients finite. With
-    `shrinkage="auto"`, five folds then choose a factor for each event's coefficients.
+    `shrinkage="auto"`, five folds then choose a factor for each event's coefficients, as they do
+    in a refit.
     """
 
     name = "multinomial_logit"
-    shrinkage: Shrinkage = "auto"
+    shrinkage: Shrinkage = "none"
 
     def summary(self) -> pd.DataFrame:
         """The coefficients, one column an event. A number's is for one standard deviation."""

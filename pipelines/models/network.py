@@ -266,9 +266,10 @@ class NetworkEstimator(NetworkModel, Estimator):
             log_odds, doubt = np.empty((2, len(sample.bad)))
         if not validation:
             own = slice(None) if rows.drawn is None else rows.drawn
-            rate = training.bad_rate if rows.drawn is None else None
             with torch_threads(self.threads):
-                log_odds[own], doubt[own] = held_out_log_odds(self.network_, rows, rate=rate)
+                log_odds[own], doubt[own] = held_out_log_odds(
+                    self.network_, rows, is_levelled=rows.drawn is None
+                )
         known = np.flatnonzero(~np.isnan(log_odds))
         self.held_out_ = held_out_table(sample, known, log_odds=log_odds[known], doubt=doubt[known])
 

@@ -25,13 +25,13 @@ def members_and_held_out(network: Network, rows: Rows) -> tuple[np.ndarray, np.n
 
 
 def held_out_log_odds(
-    network: Network, rows: Rows, *, rate: float | None = None
+    network: Network, rows: Rows, *, is_levelled: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those members' mean log-odds and its standard deviation; blank for a row that all learned.
 
     A few members are noisier than the whole ensemble, which would pass for overconfidence and for
     too high a level. As many members drawn at random have that noise too, and show what to take
-    out. `rate` is the ensemble's mean probability on these rows.
+    out. `is_levelled` says that the ensemble's mean probability on these rows is their rate.
     """
     members, is_held = members_and_held_out(network, rows)
     known = is_held.any(axis=0)
@@ -45,9 +45,7 @@ def held_out_log_odds(
     information = weight * expit(whole) * expit(-whole)
     spread, noisy_spread = (np.cov(own, aweights=information, ddof=0) for own in (whole, control))
     signal = min(1.0, float(spread / noisy_spread)) if noisy_spread else 1.0
-    level = float(np.average(expit(whole), weights=weight))
-    if rate is not None and known.all():
-        level = rate
+    level = float(np.average(rows.response[known] if is_levelled else expit(whole), weights=weight))
     log_odds, sd = np.full((2, len(rows.weight)), np.nan)
     log_odds[known] = signal * held + shift_to(signal * control, weight, level)
     sd[known] = members.std(axis=0, where=is_held)

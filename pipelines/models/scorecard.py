@@ -58,11 +58,21 @@ class Scorecard(ScorecardSettings, Estimator):
     scale: PointsScale | dict[str, float] | None = None
 
     def summary(self) -> pd.DataFrame:
-        """Each coefficient with its standard error, p-value, variance inflation and sign check."""
+        """Each coefficient with its standard error, p-value, variance inflation and sign check.
+
+        These are the likelihood's. With WOE inputs, `in_use` is what the PDs and the points take,
+        after shrinkage and any linear recalibration.
+        """
         check_is_fitted(self)
         table = pd.DataFrame([dict(term) for term in self.fit_.terms])
         table = table.astype(dict.fromkeys(["std_error", "p_value", "vif"], float))
-        return table.assign(wrong_sign=table.feature.isin(self.fit_.wrong_signs))
+        table = table.assign(wrong_sign=table.feature.isin(self.fit_.wrong_signs))
+        if self.inputs == "woe":
+            table["in_use"] = [
+                self.base_log_odds,
+                *self.recalibration.slope * table.coefficient[1:],
+            ]
+        return table
 
     def points_table(self) -> pd.DataFrame:
         """The binning table of each feature in the model, with each bin's points."""

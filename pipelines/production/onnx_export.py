@@ -32,8 +32,11 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
     if isinstance(model, Hybrid):
         passes = _passes(model.network_, graph)
         logit = _mean(graph, graph.add("Sigmoid", _passes(model.logit_, graph)))
+        logit = _recalibrated(model.logit_.recalibration, graph, logit)
+        network = _mean(graph, graph.add("Sigmoid", passes))
+        network = _recalibrated(model.network_.recalibration, graph, network)
         is_unsure = graph.compare(_doubt(model.network_, graph, passes), ">", model.threshold_)
-        pd = graph.choose([(is_unsure, logit)], _mean(graph, graph.add("Sigmoid", passes)))
+        pd = graph.choose([(is_unsure, logit)], network)
     else:
         pd = _mean(graph, graph.add("Sigmoid", _passes(model, graph)))
     pd = _recalibrated(model.recalibration, graph, pd)

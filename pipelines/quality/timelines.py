@@ -69,7 +69,11 @@ class LoanTimeline:
         defaults = dates.where(self.standing.defaulted[rows])
         start = self.frame[outcome.date][rows]
         reported = last_reported_day(self.cutoff, outcome.reporting_lag)
-        known = followed_up_to(start, defaults, reported, outcome.horizon or 0)
+        # Ages run to the month's last event, so they are the same whether the file ends with that
+        # event or goes on for years.
+        days = pd.concat([start, defaults])
+        last = pd.Series([days[days <= reported].max(), reported.replace(day=1)]).max()
+        known = followed_up_to(start, defaults, last, outcome.horizon or 0)
         return histories(start, defaults, ends, reported).join(known[["age", "default_age"]])
 
 

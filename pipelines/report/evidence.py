@@ -15,6 +15,7 @@ from pipelines.quality.results import DataSummary
 from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.performance import Performance
+from pipelines.validation.recalibration import RecalibrationSettings
 from pipelines.validation.review import Review
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
@@ -66,6 +67,7 @@ class Evidence:
     review: Review
     losses: Losses | None
     is_scale_derived: bool
+    calibration: RecalibrationSettings
     projection_settings: ProjectionSettings
     projection: Projection | None = None
     projector: str | None = None

@@ -48,7 +48,13 @@ def test_pds_follow_the_true_ones_on_new_loans(model):
 def test_the_mean_pd_is_the_default_rate(model, loans):
     # Each of the hybrid's parts is levelled on all loans, not on those that it takes.
     slack = 0.1 if model.name == "hybrid" else 1e-3
-    assert model.predict_proba(loans[0])[:, 1].mean() == pytest.approx(loans[1].mean(), rel=slack)
+    held = model.held_out_predictions().pd
+    assert held.mean() == pytest.approx(loans[1][held.index].mean(), rel=slack)
+    if model.name != "hybrid":
+        plain = clone(model).set_params(shrinkage="none").fit(*loans)
+        assert plain.predict_proba(loans[0])[:, 1].mean() == pytest.approx(
+            loans[1].mean(), rel=1e-3
+        )
 
 
 def test_contributions_add_up_to_the_log_odds(model, loans):

@@ -45,11 +45,17 @@ def test_intervals_hold_the_pd_and_widen_with_the_level(loans):
 
 
 def test_balanced_training_gives_pds_on_the_true_scale(loans, book):
-    model = TLFN(balance=True, members=3).fit(*loans)
+    model = TLFN(balance=True, members=3, shrinkage="none").fit(*loans)
     pds = model.predict_proba(loans[0])[:, 1]
     assert model.history_.train_deviance[1] > 1.2
     assert pds.mean() == pytest.approx(loans[1].mean(), rel=1e-3)
     assert np.abs(pds - book.true_pd).mean() < 0.025
+
+
+@pytest.mark.parametrize("kind", [TLFN, DropoutNet])
+def test_balanced_training_is_levelled_by_held_out_loans_too(kind, loans):
+    pds = kind(balance=True, members=5).fit(*loans).predict_proba(loans[0])[:, 1]
+    assert pds.mean() == pytest.approx(loans[1].mean(), rel=0.05)
 
 
 def test_cross_validation_chooses_the_widths_that_can_learn_the_pattern(tmp_path):

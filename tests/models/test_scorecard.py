@@ -100,7 +100,7 @@ def test_points_follow_the_formula(loans):
     np.testing.assert_allclose(
         model.points(loans[0]).score, 500 - 20 * model.decision_function(loans[0]), atol=1e-4
     )
-    slopes, table = model.summary().set_index("feature").coefficient, model.points_table()
+    slopes, table = model.summary().set_index("feature").in_use, model.points_table()
     n = len(slopes) - 1
     expected = 500 / n - 20 * (slopes.intercept / n + table.feature.map(slopes) * table.woe)
     np.testing.assert_allclose(table.points, expected, atol=1e-6)

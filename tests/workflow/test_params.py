@@ -72,12 +72,13 @@ def test_a_bin_set_in_params_reaches_the_networks(workspace):
     assert ("age", "WOE") in features.encoders["smooth"].columns
 
 
-def test_nothing_is_learned_from_the_test_set(workspace, book):
+def test_only_the_final_fit_learns_from_the_test_set(workspace, book):
     def bundles():
         steps = ("raw_loans", "validated_loans", "woe_features", "scorecard", "tlfn")
         folder = run_steps(workspace, *steps)
         assert read_validated(folder).outcomes.query("split == 'test'").vintage.min().month == 7
-        return [(folder / f"models/{name}/model.json").read_text() for name in steps[3:]]
+        files = (f"{fit}models/{name}/model.json" for fit in ("check/", "") for name in steps[3:])
+        return [(folder / file).read_text() for file in files]
 
     before, changed = bundles(), book.copy()
     test = book.origination_date.between("2022-07", "2022-12")
@@ -90,4 +91,9 @@ def test_nothing_is_learned_from_the_test_set(workspace, book):
         book.origination_date,
     )
     changed.to_csv(workspace / "loans.csv", index=False)
-    assert bundles() == before
+    assert [now == then for now, then in zip(bundles(), before, strict=True)] == [
+        True,
+        True,
+        False,
+        False,
+    ]

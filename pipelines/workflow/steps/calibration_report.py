@@ -59,6 +59,7 @@ def run(job: Job) -> StepResult:
             review=review,
             losses=losses,
             is_scale_derived=bool(portfolio.rating.derive),
+            calibration=portfolio.calibration,
             projection_settings=portfolio.projection,
             projection=projection,
             projector=projector,
