@@ -11,7 +11,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 from benchmarks.tables import folds, read_table
 from pipelines import TLFN, LocalGLMnet, Scorecard
 
-_ONE = {"architecture": "thesis", "members": 1, "learning_rate": 1e-3}
+_ONE = {"architecture": "thesis", "members": 1, "learning_rate": 1e-3, "shrinkage": "none"}
 _RUSINOL: dict[str, Any] = _ONE | {"batch_size": 100, "max_epochs": 30, "balance": True}
 _DEEP = {
     "widths": (30, *[511] * 19),
@@ -22,7 +22,7 @@ _DEEP = {
 }
 # Each row: its name, the published figure, the model, and the columns that it leaves out.
 _WARNAUTS = [
-    ("Binned logit", "0.579", Scorecard(), []),
+    ("Binned logit", "0.579", Scorecard(shrinkage="none"), []),
     ("LocalGLMnet, thesis architecture", "0.5571", LocalGLMnet(**_ONE), []),
     ("The same, reduced", "0.5559", LocalGLMnet(**_ONE), ["revol_util", "open_acc"]),
     ("LocalGLMnet, default", "", LocalGLMnet(), []),

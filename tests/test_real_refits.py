@@ -27,6 +27,11 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     assert all(
         (root / name).stat().st_size for name in ("scores.csv", "scorecard.sql", "tlfn.html")
     )
+    (month,) = json.loads((root / "backtests/lc.json").read_text())["months"]
+    assert (month["rows"], month["events"]) == (6807, 163)
+    ours, rate, constant = (month["models"][name] for name in ("champion", "int_rate", "constant"))
+    assert ours["auc"] > rate["auc"] > 0.6
+    assert ours["deviance"] < constant["deviance"]
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
     assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "hybrid"]
     for splits in metrics.values():
@@ -65,8 +70,9 @@ def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weigh
         loans = pd.read_parquet(folder / f"predictions/{name}.parquet")
         sums = loans[["bad", "pd"]].mul(loans.weight, axis=0).assign(weight=loans.weight)
         assert sums.bad.sum() / sums.weight.sum() == pytest.approx(0.12, abs=0.01)
-        train = sums[loans.split == "train"].sum()
-        assert train.pd == pytest.approx(train.bad, rel=0.03)
+        held = pd.read_parquet(folder / f"held_out/{name}.parquet")
+        assert held.pd @ held.weight == pytest.approx(held.bad @ held.weight, rel=0.03)
+        assert held.pd @ held.weight / held.weight.sum() == pytest.approx(0.12, abs=0.01)
     assert "Term" not in json.loads((folder / "features/features.json").read_text())["inputs"]
 
 

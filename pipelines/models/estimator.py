@@ -124,7 +124,8 @@ class Estimator(ClassifierMixin, Model):
             log_odds = held.log_odds.to_numpy()
             years = experience_by_year(held, expit(found.of_log_odds(log_odds)))
             found = moved_by(found, log_odds, held.loans.to_numpy(), credible_ratio(years))
-        self.recalibration_ = found.model_copy(update={"floor": floor})
+        line = {"of_fit": (found.intercept, found.slope)} if method == "none" else {}
+        self.recalibration_ = found.model_copy(update={"floor": floor, **line})
         return self
 
     def held_out_predictions(self) -> pd.DataFrame:
@@ -178,12 +179,17 @@ class Estimator(ClassifierMixin, Model):
 
         "intercept" and "platt" fold into `explain` and a scorecard's points. "isotonic" and the
         `floor` apply after them. It replaces any earlier recalibration, and goes with a new fit.
+        "none" and "intercept" keep the fit's own shrinkage.
         """
         sample = Sample.of(X, y, sample_weight)
-        own = expit(self._log_odds(self._prepared(sample.frame))) if method != "none" else []
-        self.recalibration_ = Recalibration.fit(
-            sample.bad, own, weight=sample.weight, method=method, floor=floor
+        of_fit = self.recalibration.of_fit
+        start, slope = of_fit if method in ("none", "intercept") else (0.0, 1.0)
+        own = np.zeros(0) if method == "none" else self._log_odds(self._prepared(sample.frame))
+        found = Recalibration.fit(
+            sample.bad, expit(start + slope * own), weight=sample.weight, method=method, floor=floor
         )
+        line = {"intercept": start + found.intercept, "slope": slope * found.slope}
+        self.recalibration_ = found.model_copy(update=line | {"of_fit": of_fit})
         return self
 
     @property

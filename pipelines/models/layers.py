@@ -102,8 +102,6 @@ class Network(nn.Module):
         self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
         self.prior = prior
         self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
-        if prior:
-            self.layers[-1].weight.data.mul_(0.1)
 
     def forward(self, x: Tensor) -> Tensor:
         """Each member's log-odds, as (members, loans)."""

@@ -34,7 +34,12 @@ class TLFN(TLFNSettings, NetworkEstimator):
     def _build(self, settings: TLFNSettings, columns: int, scored: int) -> Network:
         if settings.width_choices and hasattr(self, "width_search_"):
             settings = replace(settings, widths=self.width_search_.widths[0])
-        return Network(settings, columns, scored, prior=self._prior())
+        network = Network(settings, columns, scored, prior=self._prior())
+        if network.prior:
+            # It starts as the ridge logit. A dropout network's members need their random start,
+            # which keeps them apart where the loans say little.
+            network.layers[-1].weight.data.mul_(0.1)
+        return network
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         rows = []

@@ -35,6 +35,8 @@ class Recalibration(Section):
     values: list[float] = Field(default_factory=list)
     recent_shift: float = 0.0
     """The part of the intercept that comes from recent experience."""
+    of_fit: tuple[float, float] = (0.0, 1.0)
+    """The intercept and the slope that the fit itself chose, which a later recalibration keeps."""
 
     @classmethod
     def fit(

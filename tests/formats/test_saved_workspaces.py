@@ -5,10 +5,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from pipelines import simulate_consumer
 from pipelines.workflow.dvc_files import require_current_pipeline
-from pipelines.workflow.params import FORMAT_VERSION
+from pipelines.workflow.params import FORMAT_VERSION, read_params
 from pipelines.workflow.working import run_stage
-from tests.support.workspaces import call
+from tests.support.workspaces import ROLES, call, edit, refit_month, snapshot, stored
 
 
 def examples(name, first):
@@ -45,6 +46,36 @@ def test_a_saved_refit_still_rebuilds(saved):
         pd.read_parquet(refit / "predictions/scorecard.parquet"), then, atol=1e-7
     )
     assert verdicts in ([], [json.loads((refit / "verdicts.json").read_text())])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(version, tmp_path):
+    root = unpacked(f"workspace-{version}", tmp_path)
+    sealed, comment = snapshot(root / "refits"), "# The points scale"
+    assert not read_params(root).portfolios["book"].split.final_fit
+    assert f"from format {version} to" in call(root, "upgrade")
+    assert "already" in call(root, "upgrade")
+    require_current_pipeline(root)
+    assert comment in (root / "params.yaml").read_text()
+    assert snapshot(root / "refits") == sealed
+
+    simulate_consumer(2500, months=32).to_csv(root / "loans.csv", index=False)
+    edit(root, {".models": ["scorecard"]})
+    refit_month(root, "2022-08")
+    assert (root / "refits/book/2022-08/check/models/scorecard").exists()
+    assert stored(root, "champion.json")["month"] == "2022-08"
+
+
+def test_a_portfolio_added_to_an_old_workspace_follows_its_format(tmp_path):
+    root = unpacked("workspace-2", tmp_path)
+    call(root, "init", ".", "--loans", "loans.csv", "--name", "other", *ROLES)
+    old, new = read_params(root).portfolios.values()
+    assert (new.split, new.validation, new.calibration) == (
+        old.split,
+        old.validation,
+        old.calibration,
+    )
 
 
 @pytest.mark.parametrize("name", examples("mlflow-model", 2))

@@ -73,6 +73,20 @@ def test_the_logit_is_statsmodels_but_for_its_slight_ridge(panel):
     np.testing.assert_allclose(own[["none", "refinancing", "relocation"]], peer, rtol=0.06)
 
 
+@pytest.mark.parametrize("method", ["intercept", "platt", "isotonic"])
+def test_recalibration_brings_each_event_to_its_rate_and_is_saved(method, panel, tmp_path):
+    rows = panel[panel.event.isin(["none", "refinancing", "relocation"])]
+    inflated = rows[(rows.event != "none") | (rows.index % 3 == 0)]
+    model = MultinomialLogit().fit(features(inflated), inflated.event)
+    model.recalibrate(features(rows), rows.event, method=method).save(tmp_path / "model")
+    model, X = load(tmp_path / "model"), features(rows)
+    rates = model.predict_events(X)
+    observed = rows.event.value_counts(normalize=True)
+    np.testing.assert_allclose(rates.mean()[observed.index], observed, rtol=0.05)
+    prepaid = logit(model.predict_proba(X[:50])[:, 1])
+    np.testing.assert_allclose(model.explain(X[:50]).sum(axis=1), prepaid, atol=1e-6)
+
+
 def test_events_without_a_prepayment_are_refused(panel):
     with pytest.raises(LoanlensError, match="rows with a prepayment"):
         MultinomialLogit().fit(features(panel)[:4], ["none", "default"] * 2)

@@ -135,6 +135,41 @@ def test_a_misspelt_expectation_is_named(workspace, check, cause):
         run_steps(workspace)
 
 
+def without_defaults_from(day, *, granted_from="2000"):
+    def change(table):
+        is_lost = (table.default_date >= day) & (table.origination_date >= granted_from)
+        table.loc[is_lost, ["status", "default_date"]] = "performing", None
+
+    return change
+
+
+def test_defaults_that_arrive_late_are_named_and_the_lag_mends_it(workspace):
+    rewrite(workspace, without_defaults_from("2023-10"))
+    assert "set outcome.reporting_lag to 3" in findings(run_steps(workspace))["recent_defaults"]
+    edit(workspace, {".outcome.reporting_lag": 3})
+    folder = run_steps(workspace)
+    assert findings(folder) == {}
+    assert f"{read_validated(folder).outcomes.vintage.max():%Y-%m}" == "2022-09"
+
+
+def test_a_file_that_labels_only_mature_loans_stops_until_the_others_are_ignored(workspace):
+    rewrite(workspace, without_defaults_from("2000", granted_from="2023"))
+    with pytest.raises(LoanlensError, match=r"show 0 defaults.*outcome\.immature to ignore"):
+        run_steps(workspace)
+    edit(workspace, {".outcome.immature": "ignore"})
+    assert findings(run_steps(workspace)) == {}
+
+
+def test_a_file_of_finished_loans_is_named(workspace):
+    def finished(table):
+        return table[
+            (table.origination_date < "2023") | (table.status == "default") | (table.index % 8 == 0)
+        ]
+
+    rewrite(workspace, finished)
+    assert "still running" in findings(run_steps(workspace))["recent_defaults"]
+
+
 def test_a_refit_knows_nothing_that_happened_after_its_month(workspace, book):
     def features():
         folder = run_steps(

@@ -1,3 +1,5 @@
+"""The contest of a workspace of format 2, and what it shares with a refreshed champion."""
+
 import shutil
 from pathlib import Path
 
@@ -31,7 +33,12 @@ def score(root, *options):
 def history(tmp_path_factory):
     """Sealed out of order, as a parallel backfill may."""
     root = tmp_path_factory.mktemp("break")
-    small_workspace(root, book_with_break(start="2022-07"), {".calibration.method": "intercept"})
+    changes = {
+        "format_version": 2,
+        ".validation.tolerance": None,
+        ".calibration.method": "intercept",
+    }
+    small_workspace(root, book_with_break(start="2022-07"), changes)
     assert "waits" in refit_month(root, MONTHS[1], backfill=MONTHS).summary
     assert outcomes(root) == []
     for month in (MONTHS[0], *MONTHS[2:]):

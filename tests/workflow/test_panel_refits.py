@@ -1,16 +1,17 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines import LoanlensError
+from pipelines import LoanlensError, load
 from pipelines.workflow.params import read_params
 from pipelines.workflow.stores import read_features, read_validated
 from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.panels import make_panel_workspace, write_fannie, write_rates
-from tests.support.workspaces import call, edit, run, run_steps
+from tests.support.workspaces import call, edit, run, run_steps, snapshot
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("panel")]
 SEALED = "refits/book/2023-12"
@@ -46,7 +47,7 @@ def test_score_gives_speeds_and_needs_fresh_rates_for_later_periods(root, panel,
     call(root, "score", tmp_path / "in.csv", "--model", "dropout", "--out", out)
     scores, fitted = (
         pd.read_csv(out),
-        pd.read_parquet(root / SEALED / "predictions/dropout.parquet"),
+        load(root / SEALED / "models/dropout").predict_table(panel[:40]),
     )
     assert list(scores)[:4] == ["loan_id", "period", "smm", "cpr"]
     np.testing.assert_allclose(scores.smm, fitted.pd[:40], atol=1e-11)
@@ -96,6 +97,25 @@ def test_the_report_speaks_of_prepayment(root, page):
     assert "default" not in page.inner_text("#summary").lower()
 
 
+def test_what_happened_after_the_month_moves_none_of_its_predictions(root, panel, tmp_path):
+    def fitted(workspace):
+        folder = run_steps(workspace, *TO_REPORT[:4], "dropout", "hybrid", month="2022-12")
+        return snapshot(folder / "models"), snapshot(folder / "predictions")
+
+    first = shutil.copytree(
+        root, tmp_path / "first", ignore=shutil.ignore_patterns("mlruns", "refits")
+    )
+    second = shutil.copytree(first, tmp_path / "second")
+    rows, rates = (pd.read_csv(second / name) for name in ("panel.csv", "rates.csv"))
+    is_later = rows.month >= "2023"
+    rows.loc[is_later, "event"] = np.where(rows.index[is_later] % 7, "none", "refinancing")
+    rows.loc[is_later, "rate"] *= 1.5
+    rows[~(is_later & (rows.index % 3 == 0))].to_csv(second / "panel.csv", index=False)
+    rates.loc[rates.day >= "2023", "market_rate"] += 2
+    rates.to_csv(second / "rates.csv", index=False)
+    assert fitted(first) == fitted(second)
+
+
 def test_a_model_that_cannot_fit_a_panel_is_refused(tmp_path):
     call(tmp_path, "init", ".")
     edit(tmp_path, {"portfolios.mortgage.models": ["tlfn"]})
@@ -134,3 +154,9 @@ def test_the_manuals_params_refit_the_public_panel(data, tmp_path):
     assert (summary.ledger.used, summary.ledger.quarantined) == (62_140, 38)
     assert summary.panel.events == {"payoff": 2625, "default": 1525, "none": 57_990}
     assert json.loads((folder / "metrics.json").read_text())["scorecard"]["test"]["auc"] > 0.68
+
+    edit(tmp_path, {".split": {"test_months": 12}, ".calibration": {"method": "platt"}})
+    call(tmp_path, "backtest", "--from", "2010-12", "--to", "2010-12", "--ahead", 12)
+    (month,) = json.loads((tmp_path / "backtests/rmbs.json").read_text())["months"]
+    assert month["champion"] == "scorecard of 2010-12"
+    assert month["models"]["champion"]["deviance"] < month["models"]["constant"]["deviance"]

@@ -97,6 +97,9 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
         model.join_held_out(*(_read_part(job, fit, part) for part in parts), sample)
     else:
         held = None
+        if fit.is_check and getattr(model, "noise_test", False):
+            # It changes no prediction, and the report shows the final fit's.
+            model.set_params(noise_test=False)
         if fit.is_check and not model.holds_out_every_row:
             # Its few members would leave some validation loans without a held-out prediction.
             is_train = (data.outcomes.split[sample.frame.index] == "train").to_numpy()
@@ -145,8 +148,6 @@ def _fitted_once(job: Job, data: Validated) -> Any:
     if data.summary.panel:
         if settings.method != "none":
             model.recalibrate(held.frame, held.y, method=settings.method)
-    elif settings.method == "none":
-        model.recalibration_ = model.recalibration.model_copy(update={"floor": settings.floor})
     else:
         options = settings.model_dump(include={"method", "floor"})
         model.recalibrate(held.frame, held.bad, held.weight, **options)

@@ -1,0 +1,98 @@
+"""Immature loans, shrinkage and the level, against simulated truth and a ridge regression."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+
+from benchmarks.books import dated
+from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard, WoeEncoder, follow_up
+from pipelines.validation.calibration import unit_deviances
+from pipelines.validation.recent_level import credible_ratio
+
+QUICK = {"widths": (8,), "max_epochs": 3, "members": 5}
+FEATURES = ["debt", "income"]
+
+
+def known_of(book, as_of):
+    return follow_up(book.vintage, book.default_date, as_of=as_of, horizon=12)
+
+
+@pytest.mark.parametrize(("rate", "loans_a_month"), [(0.03, 5000), (0.3, 1000)])
+@pytest.mark.parametrize("model", [Scorecard(), LocalGLMnet(**QUICK)], ids=lambda own: own.name)
+def test_the_mean_pd_is_the_truth_when_half_of_the_loans_are_immature(model, rate, loans_a_month):
+    book = dated(7, loans_a_month=loans_a_month, months=24, rate=rate)
+    known = known_of(book, "2019-12-31")
+    pds = model.fit(book[FEATURES], known.bad, follow_up=known).predict_proba(book)[:, 1]
+    assert pds.mean() == pytest.approx(rate, rel=0.05)
+    is_risky = book.true_pd > book.true_pd.quantile(0.8)
+    assert pds[is_risky].mean() == pytest.approx(book.true_pd[is_risky].mean(), rel=0.07)
+
+
+def test_bins_count_immature_loans_for_the_time_that_they_were_seen():
+    book = dated(0, loans_a_month=1000, months=24, rate=0.3)
+    known, X = known_of(book, "2019-12-31"), book[FEATURES].assign(year=book.vintage.dt.year)
+    rates = WoeEncoder(overrides={"year": {"edges": [2018.5]}}).fit(X, known.bad, follow_up=known)
+    assert rates.table("year").bad_rate[:2].tolist() == pytest.approx([0.3, 0.3], rel=0.07)
+
+
+def test_the_level_follows_a_clear_change():
+    book = dated(0, loans_a_month=1000, months=60, factor=0.7 * (np.arange(60) >= 36))
+    known, newest = known_of(book, "2022-12-31"), book[-1000:]
+    model = Scorecard().fit(book[FEATURES], known.bad, follow_up=known)
+    assert model.predict_proba(newest)[:, 1].mean() == pytest.approx(newest.true_pd.mean(), rel=0.1)
+    assert model.over_all_years().predict_proba(newest)[:, 1].mean() < 0.8 * newest.true_pd.mean()
+
+
+def test_the_same_rise_is_credible_on_many_defaults_and_not_on_few():
+    years = pd.DataFrame({"observed": [13, 10, 10, 10], "expected": 10.75})
+    assert credible_ratio(years) == pytest.approx(1, abs=0.03)
+    assert credible_ratio(200 * years) == pytest.approx(13 / 10.75, abs=0.02)
+
+
+def weak_book(loans, seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(loans, 20))).add_prefix("x")
+    truth = expit(X.to_numpy() @ np.linspace(0.3, -0.2, 20) - 3.4)
+    return X, rng.random(loans) < truth, truth
+
+
+@pytest.mark.parametrize("kind", [LocalGLMnet, TLFN, DropoutNet])
+def test_with_100_defaults_a_network_is_about_as_good_as_a_ridge_regression(kind):
+    (X, bad, _), (new, _, truth) = weak_book(2500, 0), weak_book(20_000, 1)
+    choices = {"C": np.logspace(-3, 1, 9)}
+    ridge = GridSearchCV(LogisticRegression(), choices, scoring="neg_log_loss").fit(X, bad)
+
+    def expected_deviance(pds):
+        return np.mean(truth * unit_deviances(1, pds) + (1 - truth) * unit_deviances(0, pds))
+
+    ours, theirs = (
+        expected_deviance(own.predict_proba(new)[:, 1]) for own in (kind().fit(X, bad), ridge)
+    )
+    assert ours - theirs < 0.15 * (expected_deviance(truth.mean()) - theirs)
+
+
+def test_a_scorecard_is_shrunk_with_few_defaults_and_free_with_many():
+    X, _, truth = weak_book(40_000, 0)
+    many = Scorecard().fit(X, np.random.default_rng(1).random(len(X)) < expit(3 * logit(truth) + 9))
+    few = Scorecard().fit(*weak_book(2500, 0)[:2])
+    assert few.recalibration.slope < 0.6
+    assert many.recalibration.slope > 0.93
+
+
+def test_shrinkage_is_the_same_for_weights_repeated_rows_and_any_order():
+    X, bad, _ = weak_book(1500, 0)
+    X, weight = X.iloc[:, :4], 1 + np.arange(len(X)) % 3
+    rows = np.random.default_rng(0).permutation(np.arange(len(X)).repeat(weight))
+    fits = (Scorecard().fit(X, bad, weight), Scorecard().fit(X.iloc[rows], bad[rows]))
+    np.testing.assert_allclose(*(own.predict_proba(X) for own in fits), atol=1e-6)
+
+
+def test_a_new_intercept_keeps_the_shrinkage():
+    model, (X, bad, _) = Scorecard().fit(*weak_book(2500, 0)[:2]), weak_book(3000, 1)
+    slope = model.recalibration.slope
+    model.recalibrate(X, bad, method="platt").recalibrate(X, bad, method="intercept")
+    assert model.recalibration.slope == slope < 1
+    assert model.predict_proba(X)[:, 1].mean() == pytest.approx(bad.mean())
