@@ -10,13 +10,13 @@ from pipelines import Scorecard, auc_interval, follow_up
 from pipelines.validation.early_warning import early_warning, followed
 from pipelines.validation.settings import USUAL_TOLERANCE
 
-BOOKS, HISTORY, WATCHED, BREAK = 30, 30, 18, 12
+BOOKS, HISTORY, WATCHED, BREAK = 20, 30, 18, 12
 """Months: before the first champion, under champions, and under champions before the break."""
 _DOUBLING = 0.74
 
 
 def red_months(seed: int, loans_a_month: int, *, doubles: bool) -> np.ndarray:
-    """For each watched month. The champion is a scorecard, refitted every three months."""
+    """For each watched month. The champion is a scorecard, refitted every six months."""
     months = HISTORY + WATCHED
     factor = _DOUBLING * (np.arange(months) >= HISTORY + BREAK) * doubles
     book = dated(seed, loans_a_month=loans_a_month, months=months, factor=factor)
@@ -29,7 +29,7 @@ def red_months(seed: int, loans_a_month: int, *, doubles: bool) -> np.ndarray:
         return known.assign(vintage=own.vintage, weight=1.0)
 
     for month in range(HISTORY, months):
-        if (month - HISTORY) % 3 == 0:
+        if (month - HISTORY) % 6 == 0:
             past = known_after(month - 1)
             model = Scorecard().fit(X.loc[past.index], past.bad, follow_up=past)
             held = model.held_out_

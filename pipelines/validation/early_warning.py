@@ -16,6 +16,8 @@ RED_BELOW, AMBER_BELOW = 0.02, 0.1
 NEWEST_MONTHS, LAST_MONTHS = (3, 6, 9, 12, 24), (3, 6)
 # The windows overlap so much that together they err like about three separate tests.
 _SEPARATE_TESTS = 3
+# PDs that are too high do less harm, and defaults that are reported late look the same.
+_PRUDENT = 10
 _LEAST_FOR_AUC, _AUC_TOLERANCE = 10, 0.05
 
 
@@ -87,8 +89,8 @@ def early_warning(
         )
 
     off = tests[(tests.observed - tests.expected).abs() > tolerance * tests.expected]
-    worst = off.p_value.idxmin() if len(off) else None
-    chance = 1.0 if worst is None else _SEPARATE_TESTS * off.p_value[worst]
+    chances = _SEPARATE_TESTS * off.p_value * np.where(off.observed < off.expected, _PRUDENT, 1)
+    worst, chance = (chances.idxmin(), chances.min()) if len(off) else (None, 1.0)
     colour: Colour | None = "green"
     sentence = f"{said(tests.index[0])}; no action is needed."
     if chance < RED_BELOW:

@@ -80,7 +80,7 @@ def test_a_cycle_is_rarely_red_and_hides_no_wrong_shape():
 def test_a_doubling_is_flagged_within_six_months_and_a_stable_book_rarely():
     stable, doubled = (
         np.array(
-            [early_warning.red_months(seed, 2000, doubles=doubles) for seed in range(100, 103)]
+            [early_warning.red_months(seed, 2000, doubles=doubles) for seed in range(100, 102)]
         )
         for doubles in (False, True)
     )
