@@ -28,7 +28,8 @@ class Prior:
         """All scaled values are one group, all heaps another, and each feature's levels one."""
         is_value = np.arange(len(encoder.columns)) < len(encoder.scored)
         is_heap = np.array(
-            [name in encoder.scored and term.startswith("heap") for name, term in encoder.columns]
+            [name in encoder.scored and term.startswith("heap") for name, term in encoder.columns],
+            bool,
         )
         feature = np.unique(encoder.owners, return_inverse=True)[1]
         kinds = [is_value, is_heap]

@@ -139,7 +139,7 @@ class Estimator(ClassifierMixin, Model):
         return pd.DataFrame({"pd": expit(log_odds)}, held.index)
 
     def over_all_years(self) -> Self:
-        """A copy without the move towards recent experience, to compare with old outcomes."""
+        """A copy without the allowances for new loans, to compare with old outcomes."""
         twin = copy.copy(self)
         twin.recalibration_ = self.recalibration.over_all_years()
         return twin

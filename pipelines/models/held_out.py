@@ -40,10 +40,14 @@ def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibra
         return Recalibration.fit(bad, expit(log_odds), weight=weight, method=method)
     slope = calibration_line(bad, expit(log_odds), weight=weight).slope
     slope = 1.0 if slope is None else float(np.clip(slope, _LEAST_SLOPE, 1))
-    if "persistence" in held:
-        slope *= float(held.persistence.iloc[0])
-    intercept = shift_to(slope * log_odds, weight, float(np.average(bad, weights=weight)))
-    return Recalibration(method=method, slope=slope, intercept=intercept)
+    rate = float(np.average(bad, weights=weight))
+    found = Recalibration(
+        method=method, slope=slope, intercept=shift_to(slope * log_odds, weight, rate)
+    )
+    if "persistence" not in held:
+        return found
+    slope *= float(held.persistence.iloc[0])
+    return found.for_new_loans(slope=slope, intercept=shift_to(slope * log_odds, weight, rate))
 
 
 def moved_by(
@@ -52,8 +56,8 @@ def moved_by(
     """With the intercept at which these loans' mean probability is `ratio` times what it was."""
 
     def moved(shift: float) -> Recalibration:
-        change = {"intercept": recalibration.intercept + shift, "recent_shift": shift}
-        return recalibration.model_copy(update=change)
+        intercept = recalibration.intercept + shift
+        return recalibration.for_new_loans(intercept=intercept, recent_shift=shift)
 
     def mean(shift: float) -> float:
         return float(np.average(expit(moved(shift).of_log_odds(log_odds)), weights=weight))

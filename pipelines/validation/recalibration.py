@@ -35,6 +35,8 @@ class Recalibration(Section):
     values: list[float] = Field(default_factory=list)
     recent_shift: float = 0.0
     """The part of the intercept that comes from recent experience."""
+    of_past: tuple[float, float] | None = None
+    """The intercept and the slope that suit past loans, if these were changed to suit new ones."""
     of_fit: tuple[float, float] = (0.0, 1.0)
     """The intercept and the slope that the fit itself chose, which a later recalibration keeps."""
 
@@ -76,9 +78,14 @@ class Recalibration(Section):
         return self.method != "none" or (self.intercept, self.slope) != (0, 1)
 
     def over_all_years(self) -> Self:
-        """Without the move towards recent experience."""
-        change = {"intercept": self.intercept - self.recent_shift, "recent_shift": 0.0}
-        return self.model_copy(update=change)
+        """As it was before any `for_new_loans`."""
+        intercept, slope = self.of_past or (self.intercept, self.slope)
+        line = {"intercept": intercept, "slope": slope}
+        return self.model_copy(update=line | {"recent_shift": 0.0, "of_past": None})
+
+    def for_new_loans(self, **changes: float) -> Self:
+        past = self.of_past or (self.intercept, self.slope)
+        return self.model_copy(update={**changes, "of_past": past})
 
     def of_log_odds(self, z: np.ndarray) -> np.ndarray:
         z = self.intercept + self.slope * z

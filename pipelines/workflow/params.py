@@ -201,8 +201,9 @@ class Params(Section):
         """`in_full`, without what has no bearing on a refit's own files."""
         content = self.in_full(portfolio)
         own = content["portfolios"][portfolio]
+        # With final fits, these decide which model the report puts forward.
         choosing = ("prefer", "significance", "least_gain", "allow_warnings")
-        own["promotion"] = own["split"]["final_fit"] and [own["promotion"][key] for key in choosing]
+        own["promotion"] = [own["promotion"][key] for key in choosing if own["split"]["final_fit"]]
         return content | dict.fromkeys(["refit", "schedule", "alerts"])
 
 

@@ -78,12 +78,16 @@ class Staging:
     def freeze(self, params: Params, files: InputFiles) -> None:
         """What an interrupted run finished from the same inputs is kept."""
         versions, champion = library_versions(), self._champion()
-        family = champion.model if champion else None
+        is_final = params.portfolios[self.portfolio].split.final_fit
+        family = champion.model if champion and is_final else None
         if self.folder.exists() and is_made_from(
             self.folder, params, self.portfolio, files, self.workspace.root
         ):
             refit = self.params().refit
-            if refit and (refit.versions, refit.champion_family) == (versions, family):
+            if refit and refit.versions == versions:
+                if refit.champion_family != family:
+                    self._marker("calibration_report").unlink(missing_ok=True)
+                refit = refit.model_copy(update={"champion_family": family})
                 self._write_params(self.folder, params, refit)
                 return
         self.discard()

@@ -17,6 +17,7 @@ from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import ColumnType
 from pipelines.loans.source import month_end
 from pipelines.models.logit import LogitProblem
+from pipelines.progress import log
 from pipelines.quality.intake import take_in
 from pipelines.workflow.params import Portfolio
 from pipelines.workflow.reviewing import predictions_for
@@ -64,6 +65,11 @@ class Hindsight:
         )
         count, summary = len(intake.outcomes), intake.summary
         assert summary.as_of
+        if len(intake.quarantine):
+            log.warning(
+                f"{len(intake.quarantine):,} rows fail a check and are not judged. The first: "
+                f"{intake.quarantine.reason.iloc[0]}."
+            )
         columns = intake.context[:count]
         for name in [*scores, *pds]:
             _require_usable(columns[name], is_pd=name in pds)
@@ -111,9 +117,10 @@ def _require_usable(values: pd.Series, *, is_pd: bool) -> None:
     name = quoted(values.name)
     if values.dtype.kind == "M" or values.isna().all():
         raise LoanlensError(f"{name} holds dates or blanks, and no score. Name another column.")
-    if is_pd and len(wrong := values[(values < 0) | (values > 1)]):
+    numbers = values if values.dtype.kind == "f" else -1
+    if is_pd and len(wrong := values[values.notna() & ((numbers < 0) | (numbers > 1))]):
         raise LoanlensError(
-            f"{name} holds {wrong.iloc[0]:g}, but a PD is from 0 to 1. Name it with --score."
+            f"{name} holds {quoted(wrong.iloc[0])}, but a PD is from 0 to 1. Name it with --score."
         )
 
 

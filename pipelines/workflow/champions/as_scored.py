@@ -20,11 +20,11 @@ _MONTHS_PAST_MATURITY = 12
 
 
 def as_scored(refit: OpenRefit, in_use: Mapping[str, Choice]) -> pd.DataFrame | None:
-    """The table that `early_warning` takes; None if outcomes are not followed in time.
+    """The table that `early_warning` takes; None without final fits or dated outcomes.
 
     `in_use` has the champion as each earlier month ended.
     """
-    loans = _followed(refit)
+    loans = _followed(refit) if refit.portfolio.split.final_fit else None
     if loans is None:
         return None
     reach = (refit.portfolio.outcome.horizon or 0) + _MONTHS_PAST_MATURITY
@@ -41,8 +41,12 @@ def as_scored(refit: OpenRefit, in_use: Mapping[str, Choice]) -> pd.DataFrame | 
 
 
 def warn_early(refit: OpenRefit, scored: pd.DataFrame | None) -> EarlyWarning:
+    if not refit.portfolio.split.final_fit:
+        return EarlyWarning(sentence="No data: it needs split.final_fit, or `loanlens upgrade`.")
     if scored is None:
-        return EarlyWarning(sentence="No data: that takes dates of origination and of default.")
+        return EarlyWarning(sentence="No data: it needs dates of origination and of default.")
+    if refit.portfolio.outcome.immature == "ignore":
+        return EarlyWarning(sentence="No data: outcome.immature is ignore.")
     if scored.empty:
         return EarlyWarning(sentence="No data: no champion has scored a vintage yet.")
     return early_warning(

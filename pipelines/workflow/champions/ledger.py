@@ -131,7 +131,7 @@ def _current(
     refit = OpenRefit(workspace.sealed(portfolio, month))
     best = Choice(month, lead_of(refit.folder))
     scored = as_scored(refit, in_use)
-    if incumbent and scored is not None and refit.portfolio.split.final_fit:
+    if incumbent and scored is not None:
         backtests = [backtest_as_scored(refit, incumbent, scored)]
     else:
         watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
