@@ -1,6 +1,6 @@
-"""What time means for a fit: how much each immature loan counts, and how well patterns last.
+"""What time means for a fit: immature loans, good and bad vintages, and how well patterns last.
 
-Both are read from a pilot model, a ridge logit that is fitted before any other.
+All are read from a pilot model, a ridge logit that is fitted before any other.
 """
 
 from dataclasses import replace
@@ -18,12 +18,14 @@ from pipelines.loans.follow_up import DefaultTiming, survivor_weights
 from pipelines.loans.splits import stratified_folds
 
 _BLOCK, _FOLDS, _LEAST_PERSISTENCE = 50_000, 5, 0.5
+_VINTAGE_MONTHS, _MOST_VINTAGES, _FIRST_STEP = 6, 40, 0.03
 
 
 def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFrame:
     """A row for each loan of a sample that has a `follow_up`.
 
     `maturity` multiplies its weight: 1 if its outcome is known, and less if it may yet default.
+    `levelling` multiplies it too, and takes its vintage's own level of risk out.
     `loans` is its whole weight as evidence. `persistence`, the same for all, is the share of the
     patterns' strength that holds in other vintages. `features` are `FeatureSet.fit`'s own
     `features`, `inputs` and `derived`.
@@ -56,17 +58,42 @@ def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFr
         terms = np.einsum("ij,j", matrix(sample.frame.iloc[rows]), pilot.slopes)
         maturity[rows] = survivor_weights(expit(pilot.intercept + terms), seen[rows])
     persistence = _persistence(pilot, inputs, some, seen[draw], age[draw])
-    return pd.DataFrame({"maturity": maturity, "loans": loans, "persistence": persistence})
+    odds = _vintage_odds(inputs, some, Prior.of(encoder), seen[draw], age, draw)
+    is_good = sample.bad == 0
+    odds /= np.average(odds[is_good], weights=(sample.weight * maturity)[is_good])
+    weights = {"maturity": maturity, "levelling": np.where(is_good, odds, 1.0), "loans": loans}
+    return pd.DataFrame(weights).assign(persistence=persistence)
 
 
 def in_time(sample: Sample, weights: pd.DataFrame) -> Sample:
     """The loans that count at all, under their `time_weights`."""
     assert sample.follow_up is not None
-    maturity = weights.maturity.to_numpy()
-    known = sample.follow_up.assign(
-        loans=weights.loans.to_numpy(), persistence=weights.persistence.to_numpy()
-    )
-    return replace(sample, weight=sample.weight * maturity, follow_up=known).take(maturity > 0)
+    factor = (weights.maturity * weights.levelling).to_numpy()
+    kept = {name: weights[name].to_numpy() for name in ("maturity", "loans", "persistence")}
+    known = sample.follow_up.assign(**kept)
+    return replace(sample, weight=sample.weight * factor, follow_up=known).take(factor > 0)
+
+
+def _vintage_odds(
+    inputs: np.ndarray,
+    sample: Sample,
+    prior: Prior,
+    seen: np.ndarray,
+    age: np.ndarray,
+    draw: np.ndarray,
+) -> np.ndarray:
+    """For each `age`, its half-year's odds of default beyond what the features explain.
+
+    They are a random walk, whose steps are as large as the loans show. Good loans that weigh so
+    much more bring their vintage to the common level. A feature that only marks the years, such as
+    a field that was introduced late, then no longer passes for a sign of risk.
+    """
+    period = (age // _VINTAGE_MONTHS).astype(int)
+    period = (period - period.min()).clip(max=_MOST_VINTAGES)
+    steps = (period[draw][:, None] > np.arange(period.max())).astype(np.float32)
+    prior = prior.with_group(steps.shape[1], _FIRST_STEP)
+    walk = fit_ridge(np.c_[inputs, steps], sample.bad, sample.weight, prior, seen=seen)
+    return np.asarray(np.exp(np.r_[0, walk.slopes[inputs.shape[1] :].cumsum()])[period])
 
 
 def _persistence(

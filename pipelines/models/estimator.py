@@ -16,11 +16,10 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.bundle import Bundle
-from pipelines.models.held_out import fitted_map, moved_by
+from pipelines.models.held_out import at_recent_level, fitted_map
 from pipelines.models.model import Model
 from pipelines.validation.intervals import log_odds, probability_interval
 from pipelines.validation.recalibration import Method, Recalibration
-from pipelines.validation.recent_level import credible_ratio, experience_by_year
 
 WeightKind = Literal["frequency", "sampling"]
 
@@ -95,7 +94,7 @@ class Estimator(ClassifierMixin, Model):
 
         `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
         Immature loans count for the months that they have been seen, and the level moves towards
-        the last year's defaults as far as that is credible.
+        the newest vintages' as far as that is credible.
         """
         if weight_kind not in ("frequency", "sampling"):
             raise LoanlensError(f"weight_kind is {quoted(weight_kind)}, not frequency or sampling.")
@@ -121,9 +120,7 @@ class Estimator(ClassifierMixin, Model):
         held = self._require_held_out()
         found = fitted_map(held, method, shrink=self.is_shrunk)
         if recent and "age" in held:
-            log_odds = held.log_odds.to_numpy()
-            years = experience_by_year(held, expit(found.of_log_odds(log_odds)))
-            found = moved_by(found, log_odds, held.loans.to_numpy(), credible_ratio(years))
+            found = at_recent_level(found, held)
         line = {"of_fit": (found.intercept, found.slope)} if method == "none" else {}
         self.recalibration_ = found.model_copy(update={"floor": floor, **line})
         return self

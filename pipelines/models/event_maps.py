@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.panels.settings import NO_EVENT
-from pipelines.models.held_out import fitted_map, moved_by
+from pipelines.models.held_out import at_recent_level, fitted_map
 from pipelines.validation.recalibration import Method, Recalibration
-from pipelines.validation.recent_level import credible_ratio, panel_experience_by_year
 
 _LEAST_FOR_A_SHAPE = 20
 
@@ -49,8 +48,6 @@ def fit_event_maps(
         else:
             found = fitted_map(held, "none" if method == "none" else "intercept", shrink=False)
         if age is not None:
-            log_odds = held.log_odds.to_numpy()
-            years = panel_experience_by_year(age[rows], is_event[rows], found.of_log_odds(log_odds))
-            found = moved_by(found, log_odds, held.weight.to_numpy(), credible_ratio(years))
+            found = at_recent_level(found, held.assign(age=age[rows], loans=1.0))
         maps.append(found)
     return maps

@@ -9,8 +9,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from pipelines.features.inputs import Sample
+from pipelines.loans.follow_up import DefaultTiming
 from pipelines.validation.calibration_line import calibration_line
 from pipelines.validation.recalibration import Method, Recalibration
+from pipelines.validation.recent_level import credible_ratio, experience_by_year
 
 # Above zero, so that even a model that has found nothing keeps its order and its reasons.
 _LEAST_SLOPE = 0.01
@@ -50,10 +52,17 @@ def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibra
     return found.for_new_loans(slope=slope, intercept=shift_to(slope * log_odds, weight, rate))
 
 
-def moved_by(
-    recalibration: Recalibration, log_odds: np.ndarray, weight: np.ndarray, ratio: float
-) -> Recalibration:
-    """With the intercept at which these loans' mean probability is `ratio` times what it was."""
+def at_recent_level(recalibration: Recalibration, held: pd.DataFrame) -> Recalibration:
+    """With the intercept moved towards the newest vintages' experience, as far as is credible.
+
+    `held` has `bad`, `log_odds`, `age` and `loans`. All but a panel's rows have a follow-up too.
+    """
+    log_odds, age, weight = (held[name].to_numpy() for name in ("log_odds", "age", "loans"))
+    seen = DefaultTiming.of(held, weight)(age) if "horizon" in held else 1.0
+    pds = expit(recalibration.of_log_odds(log_odds))
+    ratio = credible_ratio(
+        experience_by_year(age, held.bad.to_numpy(), pds, weight=weight, seen=seen)
+    )
 
     def moved(shift: float) -> Recalibration:
         intercept = recalibration.intercept + shift

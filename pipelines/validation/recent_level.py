@@ -2,41 +2,35 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
-
-from pipelines.loans.follow_up import DefaultTiming
 
 # How far the log of a book's rate may move in a year, and how likely each is beforehand.
 _DRIFTS = np.array([0.0, 0.05, 0.1, 0.2, 0.4])
 _BELIEFS = np.array([0.8, 0.05, 0.05, 0.05, 0.05])
 _MOST_YEARS = 15
+# A vintage's defaults can come early or late. This is the error that it leaves in the log of its
+# ratio when none of its risk has been seen, and it falls to nothing when all has.
+_TIMING_ERROR = 0.4
 
 
-def experience_by_year(known: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
-    """The `observed` and the `expected` defaults of each calendar year, the newest first.
-
-    `known` is a `follow_up` table with each row's weight in `loans`. The years are whole, so that
-    seasons cancel, and end on the last day on which any of the loans could default.
-    """
-    loans, age = known.loans.to_numpy(), known.age.to_numpy()
-    timing = DefaultTiming.of(known, loans)
-    age = age - max(0.0, age.min() - known.horizon.iloc[0])
-    edges = [age - 12 * n for n in range(min(_MOST_YEARS, int(age.max() // 12) + 1) + 1)]
-    return pd.DataFrame(
-        {
-            "observed": -np.diff([loans @ (known.default_age <= edge) for edge in edges]),
-            "expected": -np.diff([loans @ (predicted * timing(edge)) for edge in edges]),
-        }
-    )
-
-
-def panel_experience_by_year(
-    age: np.ndarray, is_event: np.ndarray, log_odds: np.ndarray
+def experience_by_year(
+    age: np.ndarray,
+    bad: np.ndarray,
+    predicted: np.ndarray,
+    *,
+    weight: np.ndarray | float = 1.0,
+    seen: np.ndarray | float = 1.0,
 ) -> pd.DataFrame:
-    """`experience_by_year` of a panel's rows, whose `age` is in months since their period."""
+    """The events `observed` and `expected` so far in each year of vintages, the newest first.
+
+    `seen` is the share of each row's risk that has had time to show, and in the result the year's.
+    The years are whole, so that seasons cancel.
+    """
     year = ((age - age.min()) // 12).astype(int)
-    sums = {"observed": np.bincount(year, is_event), "expected": np.bincount(year, expit(log_odds))}
-    return pd.DataFrame(sums)[:_MOST_YEARS]
+    observed, expected, in_the_end = (
+        np.bincount(year, weight * own) for own in (bad, predicted * seen, predicted)
+    )
+    table = {"observed": observed, "expected": expected, "seen": expected / in_the_end.clip(1e-12)}
+    return pd.DataFrame(table)[:_MOST_YEARS]
 
 
 def credible_ratio(years: pd.DataFrame) -> float:
@@ -49,15 +43,15 @@ def credible_ratio(years: pd.DataFrame) -> float:
     overall = years.observed.sum() / years.expected.sum()
     if not overall:
         return 1.0
-    expected = overall * years.expected.to_numpy()
     level, variance = np.zeros(len(_DRIFTS)), np.ones(len(_DRIFTS))
     fit = np.log(_BELIEFS)
-    for events, usual in zip(years.observed[::-1], expected[::-1], strict=True):
+    for year in years[::-1].itertuples():
+        events, usual = year.observed, overall * year.expected
         variance = variance + _DRIFTS**2
         if usual <= 0:
             continue
         ratio = np.log((events + 0.5) / (usual + 0.5))
-        total = variance + 2 / (events + usual + 1)
+        total = variance + 2 / (events + usual + 1) + (_TIMING_ERROR * (1 - year.seen)) ** 2
         fit -= (np.log(total) + (ratio - level) ** 2 / total) / 2
         level += variance / total * (ratio - level)
         variance = variance * (1 - variance / total)

@@ -46,10 +46,22 @@ def test_the_level_follows_a_clear_change():
     assert model.over_all_years().predict_proba(newest)[:, 1].mean() < 0.8 * newest.true_pd.mean()
 
 
+def test_a_field_that_only_marks_the_years_gets_no_weight():
+    month = np.arange(48).repeat(1000)
+    book = dated(0, loans_a_month=1000, months=48, rate=0.05, factor=np.arange(48) / 40)
+    is_filled = np.random.default_rng(1).random(len(book)) < month / 48
+    X, known = book[FEATURES].assign(is_filled=is_filled), known_of(book, "2021-12-31")
+    ours = WoeEncoder().fit(X, known.bad, follow_up=known)
+    complete = WoeEncoder().fit(X[month < 36], known.bad[month < 36])
+    assert ours.bins_["is_filled"].iv < 0.2 * complete.bins_["is_filled"].iv
+
+
 def test_the_same_rise_is_credible_on_many_defaults_and_not_on_few():
-    years = pd.DataFrame({"observed": [13, 10, 10, 10], "expected": 10.75})
+    years = pd.DataFrame({"observed": [13, 10, 10, 10], "expected": 10.75, "seen": 1.0})
     assert credible_ratio(years) == pytest.approx(1, abs=0.03)
-    assert credible_ratio(200 * years) == pytest.approx(13 / 10.75, abs=0.02)
+    assert credible_ratio(years * [200, 200, 1]) == pytest.approx(13 / 10.75, abs=0.02)
+    barely_seen = (years * [200, 200, 1]).assign(seen=[0.1, 1, 1, 1])
+    assert credible_ratio(barely_seen) < 1
 
 
 def weak_book(loans, seed):

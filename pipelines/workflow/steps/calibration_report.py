@@ -98,13 +98,14 @@ def _learned(job: Job, fitted: Fitted) -> Learned | None:
         return None
     sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
     is_immature = sample.frame.index >= len(fitted.data.loans)
-    whole = fitted.around.history.weight[sample.frame.index].to_numpy()
+    known = sample.follow_up
+    maturity = known.maturity[is_immature] if known is not None and is_immature.any() else []
     return Learned(
         rows=len(sample.bad),
         events=int(sample.bad.sum()),
         immature=int(is_immature.sum()),
         immature_events=int(sample.bad[is_immature].sum()),
-        immature_as_complete=float((sample.weight / whole)[is_immature].sum()),
+        immature_as_complete=float(sum(maturity)),
     )
 
 
