@@ -16,6 +16,7 @@ from pipelines.models.families import Family
 from pipelines.models.rows import Rows
 
 _BLOCK, _TYPICAL_ROWS = 8192, 4096
+_UNTRIED = 1.5
 
 
 def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled: bool) -> None:
@@ -33,7 +34,10 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
     # A row weighs twice as much in a half as in the whole.
     pulls = (y - family.mean(outside)) * (inside - outside) / 2 * (saw.amin(0) == 0)
     information = weight * family.variance(eta.mean(0))
-    error = float(weight @ pulls / information.sum())
+    # From a ridge start, training stops before it has tried the bends that few defaults hardly
+    # show. Each number is charged one and a half parameters for them.
+    untried = 0 if network.ridge is None else _UNTRIED * network.pieces.scored
+    error = float((weight @ pulls + untried) / information.sum())
     between = float(information @ eta.var(0, correction=0) / information.sum())
 
     # A frequency weight is that many loans, which were kept or left out together.

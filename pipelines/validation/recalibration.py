@@ -21,7 +21,7 @@ class RecalibrationSettings(Section):
     method: Method = "none"
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0003
     recent: bool = True
-    """Whether the level moves towards the newest vintages' experience, as far as that is credible."""
+    """Whether the level moves towards the newest vintages', as far as that is credible."""
 
 
 class Recalibration(Section):
