@@ -65,7 +65,7 @@ def _warning_charts(vintages: Sequence[Vintage]) -> list[Picture]:
         )
         axes.plot(x, figures.expected, "_", markersize=10, color=GOOD, label="Expected so far")
         axes.plot(x, figures.observed, "o", markersize=4, color="black", label="Observed so far")
-        axes.set(title="Events so far, by vintage", ylim=(0, None))
+        axes.set(title="Counts so far, by vintage", ylim=(0, None))
         axes.figure.legend(loc="outside lower center", ncols=3)
 
     def areas(axes: Axes) -> None:

@@ -72,10 +72,10 @@ def early_warning(
     vintages = [_vintage(str(name), own, unit, sampled) for name, own in loans.groupby(month)]
 
     age = (month.max().ordinal - month.astype("int64")).to_numpy()
-    windows = {f"of the {words.loan}s that champions scored": (loans, loans.bad, loans.seen)}
+    windows = {f"among the {words.loan}s that champions scored": (loans, loans.bad, loans.seen)}
     for n in (n for n in NEWEST_MONTHS if n <= age.max()):
         own = loans[age < n]
-        windows[f"of the newest {n} months' {words.loan}s"] = (own, own.bad, own.seen)
+        windows[f"among the newest {n} months' {words.loan}s"] = (own, own.bad, own.seen)
     for n in LAST_MONTHS:
         new = (loans.bad & ~loans[f"bad_{n}"], loans.seen - loans[f"seen_{n}"])
         windows[f"in the last {n} months"] = (loans, *new)

@@ -33,14 +33,17 @@ def calibration_verdict(
     if settings.tolerance is None:
         return _by_significance_alone(found, settings, words)
     tolerance, tests = settings.tolerance, len({own.test for own in found.misfits})
-    material = [own for own in found.misfits if own.size > tolerance]
+    # A few defaults can show that the level is far off, but not what the shape is.
+    is_few = found.defaults < settings.least_defaults
+    tested = found.misfits[:1] if is_few else found.misfits
+    material = [own for own in tested if own.size > tolerance]
     if red := [own for own in material if own.p_value * tests < RED_BELOW]:
         # The plainest of each kind: a wrong slope makes the groups fail too.
         plainest = {own.kind: own for own in reversed(red)}
         faults = [_misfit(plainest[kind], words) for kind in ("level", "shape") if kind in plainest]
         advice = words.shape_advice if "shape" in plainest else words.level_advice
         return Verdict("red", f"{'. '.join(faults)}; {advice}.")
-    if found.defaults < settings.least_defaults:
+    if is_few:
         return _too_few(found, settings, words)
     for own in material:
         if own.p_value * tests < AMBER_BELOW:

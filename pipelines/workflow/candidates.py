@@ -89,6 +89,8 @@ class Candidates(Section):
             return self._chosen(None, reasons)
         holder, standing = sound[0], self.models[sound[0]].test_deviance
         role = "the champion's family" if holder == in_use else "first by promotion.prefer"
+        if holder != in_use and not sound[1:]:
+            role = "the only candidate"
         better = [
             pair
             for pair in self.pairs

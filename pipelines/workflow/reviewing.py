@@ -27,7 +27,8 @@ _MOST_FOR_STABILITY = 100_000
 
 def words_of(portfolio: Portfolio) -> Words:
     """With the advice that fits the portfolio's settings."""
-    level, shape = "set calibration.method to intercept", "set calibration.method to isotonic"
+    level = "set calibration.method to intercept"
+    shape = "try another model, or set calibration.method to isotonic"
     if portfolio.calibration.method == "isotonic":
         shape = "recalibration has not mended that, so use another model or add features"
     if not portfolio.split.final_fit:
