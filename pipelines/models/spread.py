@@ -35,9 +35,11 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
     pulls = (y - family.mean(outside)) * (inside - outside) / 2 * (saw.amin(0) == 0)
     information = weight * family.variance(eta.mean(0))
     # From a ridge start, training stops before it has tried the bends that few defaults hardly
-    # show. Each number is charged one and a half parameters for them.
-    untried = 0 if network.ridge is None else _UNTRIED * network.pieces.scored
-    error = float((weight @ pulls + untried) / information.sum())
+    # show. Each number is charged one and a half parameters for them, up to half as many again.
+    parameters = weight @ pulls
+    if network.ridge is not None:
+        parameters = parameters + (parameters / 2).clamp(0, _UNTRIED * network.pieces.scored)
+    error = float(parameters / information.sum())
     between = float(information @ eta.var(0, correction=0) / information.sum())
 
     # A frequency weight is that many loans, which were kept or left out together.

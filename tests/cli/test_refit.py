@@ -52,7 +52,7 @@ def test_score_uses_the_champion_and_gives_the_refits_own_pds(refitted, tmp_path
     call(refitted, "score", "loans.csv", "--out", tmp_path / "out.csv")
     scores = pd.read_csv(tmp_path / "out.csv", index_col="loan_id")
     champion = json.loads((refitted / "refits/book/champion.json").read_text())["model"]
-    fitted = pd.read_parquet(refitted / SEALED / f"predictions/{champion}.parquet")
+    fitted = load(refitted / SEALED / f"models/{champion}")
     assert scores.index.tolist() == pd.read_csv(refitted / "loans.csv").loan_id.tolist()
     assert list(scores)[:7] == [
         "pd",
@@ -63,7 +63,9 @@ def test_score_uses_the_champion_and_gives_the_refits_own_pds(refitted, tmp_path
         "reason_3",
         "reason_4",
     ]
-    np.testing.assert_allclose(scores.pd[fitted.id], fitted.pd, atol=1e-11)
+    np.testing.assert_allclose(
+        scores.pd, fitted.predict_table(pd.read_csv(refitted / "loans.csv")).pd, atol=1e-11
+    )
     assert "Credit bureau score" in set(scores.reason_1)
 
 

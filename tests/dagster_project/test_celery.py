@@ -101,7 +101,7 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
     uri = services["MLFLOW_TRACKING_URI"]
     assert (
         MlflowClient(uri, uri).get_model_version_by_alias("book", "champion").tags["month"]
-        == MONTHS[0]
+        == MONTHS[-1]
     )
 
 

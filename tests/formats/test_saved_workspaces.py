@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -48,16 +49,20 @@ def test_a_saved_refit_still_rebuilds(saved):
     assert verdicts in ([], [json.loads((refit / "verdicts.json").read_text())])
 
 
+def comments(root):
+    return re.findall("# .*", (root / "params.yaml").read_text())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(version, tmp_path):
     root = unpacked(f"workspace-{version}", tmp_path)
-    sealed, comment = snapshot(root / "refits"), "# The points scale"
+    sealed, before = snapshot(root / "refits"), comments(root)
     assert not read_params(root).portfolios["book"].split.final_fit
     assert f"from format {version} to" in call(root, "upgrade")
     assert "already" in call(root, "upgrade")
     require_current_pipeline(root)
-    assert comment in (root / "params.yaml").read_text()
+    assert comments(root) == before != []
     assert snapshot(root / "refits") == sealed
 
     simulate_consumer(2500, months=32).to_csv(root / "loans.csv", index=False)

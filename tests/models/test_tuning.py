@@ -15,7 +15,8 @@ QUICK = {"max_epochs": 4, "batch_size": 512}
     [(TLFN, "weight_decay"), (LocalGLMnet, "pull"), (DropoutNet, "length_scale")],
 )
 def test_tuning_starts_from_the_given_settings_and_improves_on_bad_ones(network, penalty, loans):
-    model = network(**QUICK, widths=(2,), learning_rate=1e-6)
+    # From a ridge start, a network that cannot learn would not be bad.
+    model = network(**QUICK, widths=(2,), learning_rate=1e-6, shrinkage="none")
     found = tune(model, *loans, trials=5)
     assert found.trials.widths[0] == [2]
     assert found.trials[penalty].nunique() > 2

@@ -87,8 +87,11 @@ def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
     folder = run_steps(workspace, *STEPS)
     figures = json.loads((folder / "report.json").read_text())
     loans = pd.read_parquet(folder / "predictions/scorecard.parquet")
-    held, test = (loans[loans.split == name] for name in ("validation", "test"))
-    assert held.pd.mean() == pytest.approx(held.bad.mean(), 1e-3)
+    held, test = (
+        pd.read_parquet(folder / "held_out/scorecard.parquet"),
+        loans.query("split == 'test'"),
+    )
+    assert held.pd @ held.weight == pytest.approx(held.bad @ held.weight, 1e-3)
 
     amounts = 0.9 * 0.4 * book.set_index("loan_id").amount[test.id].to_numpy()
     totals = figures["losses"]["books"][0]
