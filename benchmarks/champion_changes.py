@@ -1,4 +1,4 @@
-"""How often the champion changes on a simulated book whose risk stays as it is."""
+"""How often the champion's family changes on a simulated book whose risk stays as it is."""
 
 import tempfile
 from collections.abc import Iterator

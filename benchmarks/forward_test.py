@@ -29,7 +29,6 @@ class Book:
     ahead: int
     months: tuple[str, ...]
     other_months: tuple[str, ...]
-    """No default was chosen with these in view."""
 
 
 BOOKS = {

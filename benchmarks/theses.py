@@ -11,7 +11,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 from benchmarks.tables import folds, read_table
 from pipelines import TLFN, LocalGLMnet, Scorecard
 
-_ONE = {"architecture": "thesis", "members": 1, "learning_rate": 1e-3, "shrinkage": "none"}
+_ONE = {"architecture": "thesis", "members": 1, "learning_rate": 1e-3}
 _RUSINOL: dict[str, Any] = _ONE | {"batch_size": 100, "max_epochs": 30, "balance": True}
 _DEEP = {
     "widths": (30, *[511] * 19),
@@ -22,7 +22,7 @@ _DEEP = {
 }
 # Each row: its name, the published figure, the model, and the columns that it leaves out.
 _WARNAUTS = [
-    ("Binned logit", "0.579", Scorecard(shrinkage="none"), []),
+    ("Binned logit", "0.579", Scorecard(), []),
     ("LocalGLMnet, thesis architecture", "0.5571", LocalGLMnet(**_ONE), []),
     ("The same, reduced", "0.5559", LocalGLMnet(**_ONE), ["revol_util", "open_acc"]),
     ("LocalGLMnet, default", "", LocalGLMnet(), []),
@@ -51,7 +51,8 @@ def compare(table: str, leaks: list[str], rows: list[Any], measure: str) -> None
     for name, published, model, left_out in rows:
         figures = []
         for features in (X.drop(columns=left_out), X.drop(columns=left_out + leaks)):
-            pds = clone(model).fit(features[~test], y[~test]).predict_proba(features[test])[:, 1]
+            fitted = clone(model).set_params(shrinkage="none").fit(features[~test], y[~test])
+            pds = fitted.predict_proba(features[test])[:, 1]
             figures.append(
                 roc_auc_score(y[test], pds) if measure == "AUC" else 2 * log_loss(y[test], pds)
             )

@@ -38,11 +38,14 @@ def shift_to(log_odds: np.ndarray, weight: np.ndarray, rate: float) -> float:
 def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibration:
     """From `bad`, `weight` and `log_odds`. Shrinking never spreads the log-odds further apart."""
     bad, weight, log_odds = (held[name].to_numpy() for name in ("bad", "weight", "log_odds"))
+    rate = float(np.average(bad, weights=weight))
     if not (shrink and method in ("none", "intercept")):
-        return Recalibration.fit(bad, expit(log_odds), weight=weight, method=method)
+        found = Recalibration.fit(bad, expit(log_odds), weight=weight, method=method)
+        # Lines through the middle of the isotonic steps do not keep the steps' mean.
+        shift = shift_to(found.of_log_odds(log_odds), weight, rate) if found.values else 0.0
+        return found.model_copy(update={"values": [own + shift for own in found.values]})
     slope = calibration_line(bad, expit(log_odds), weight=weight).slope
     slope = 1.0 if slope is None else float(np.clip(slope, _LEAST_SLOPE, 1))
-    rate = float(np.average(bad, weights=weight))
     found = Recalibration(
         method=method, slope=slope, intercept=shift_to(slope * log_odds, weight, rate)
     )

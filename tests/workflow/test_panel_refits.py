@@ -105,8 +105,12 @@ def test_what_happened_after_the_month_moves_none_of_its_predictions(root, panel
     first = shutil.copytree(
         root, tmp_path / "first", ignore=shutil.ignore_patterns("mlruns", "refits")
     )
+    edit(first, {".checks.min_events": 50})
     second = shutil.copytree(first, tmp_path / "second")
-    rows, rates = (pd.read_csv(second / name) for name in ("panel.csv", "rates.csv"))
+    rows, rates = (
+        pd.read_csv(second / name, float_precision="round_trip")
+        for name in ("panel.csv", "rates.csv")
+    )
     is_later = rows.month >= "2023"
     rows.loc[is_later, "event"] = np.where(rows.index[is_later] % 7, "none", "refinancing")
     rows.loc[is_later, "rate"] *= 1.5
