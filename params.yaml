@@ -65,7 +65,7 @@ portfolios:
     # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
     promotion:
       approval: automatic
-      prefer: [localglmnet, scorecard, dropout, tlfn, hybrid]
+      prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
       significance: 0.025
     # The words for each feature in reasons and in the report.
     labels:
@@ -150,7 +150,7 @@ portfolios:
     # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
     promotion:
       approval: automatic
-      prefer: [localglmnet, scorecard, dropout, tlfn, hybrid]
+      prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
       significance: 0.025
     # Parallel shifts of the market rate, in basis points, and the months ahead.
     projection:

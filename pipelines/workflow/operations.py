@@ -12,7 +12,7 @@ from pipelines.models.catalog import MODELS
 from pipelines.sections import Labels, Positive, Section
 
 _SHORTEST_MONTH = 28
-_PREFERRED = ("localglmnet", "scorecard", "dropout", "tlfn", "hybrid")
+_PREFERRED = ("localglmnet", "dropout", "scorecard", "tlfn", "hybrid")
 
 
 class Schedule(Section):

@@ -88,8 +88,12 @@ def test_a_large_shift_can_wait_for_approval_and_a_wrong_level_stops_nothing(cop
     assert stored(copy, "champion.json")["month"] == "2023-09"
     assert "scorecard of 2024-06" in call(copy, "promote")
     book = pd.read_csv(copy / "loans.csv").query("'2023' <= origination_date < '2024-06'")
-    pds = load(copy / "refits/book/2024-06/models/scorecard").predict_proba(book)[:, 1]
-    assert pds.mean() == pytest.approx(book.default_date.notna().mean(), rel=0.1)
+    before, after = (
+        load(copy / f"refits/book/{month}/models/scorecard").predict_proba(book)[:, 1].mean()
+        for month in MONTHS[-2:]
+    )
+    # Half of the loans since the break are immature, so the level has gone most of the way.
+    assert 2 / 3 < (after - before) / (book.default_date.notna().mean() - before) < 1.1
 
 
 def test_a_fit_that_is_worse_than_the_one_in_use_is_not_used(copy):
