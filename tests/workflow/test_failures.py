@@ -27,14 +27,15 @@ def scores(root):
 
 @pytest.fixture(scope="module")
 def calm(tmp_path_factory):
-    """A workspace with a champion, its scores, and an undisturbed next month's metrics and time."""
+    """A workspace with a champion, its scores, and the next month's metrics, time and scores."""
     root = small_workspace(tmp_path_factory.mktemp("calm") / "first", book_with_break(loans=12_000))
     book_with_break(loans=20).to_csv(root / "few.csv")
     assert refit(root, FIRST)[0] == 0
     later = shutil.copytree(root, root.with_name("later"), ignore=shutil.ignore_patterns("mlruns"))
     start = time.monotonic()
     assert refit(later)[0] == 0
-    return root, scores(root), stored(later, f"{NEXT}/metrics.json"), time.monotonic() - start
+    seconds = time.monotonic() - start
+    return root, scores(root), stored(later, f"{NEXT}/metrics.json"), seconds, scores(later)
 
 
 @pytest.fixture
@@ -42,8 +43,14 @@ def root(calm, tmp_path):
     return shutil.copytree(calm[0], tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
 
 
+def assert_the_champion_scores(root, calm):
+    """The next month refreshes it, but only once that month is whole."""
+    month = stored(root, "champion.json")["month"]
+    assert scores(root) == {FIRST: calm[1], NEXT: calm[4]}[month]
+
+
 def assert_recovers(root, calm):
-    assert scores(root) == calm[1]
+    assert_the_champion_scores(root, calm)
     code, output = refit(root)
     assert code == 0, output
     assert stored(root, f"{NEXT}/metrics.json") == calm[2]
@@ -63,11 +70,11 @@ def test_twenty_kills_lose_nothing(root, calm):
         code, output = finish(process, pipe)
         assert code in (0, -9), output
         kills += code == -9
-        assert scores(root) == calm[1]
+        assert_the_champion_scores(root, calm)
     for month in (FIRST, NEXT):
         assert refit(root, month, replace=True)[0] == 0
     assert stored(root, f"{FIRST}/metrics.json") == stored(calm[0], f"{FIRST}/metrics.json")
-    assert (stored(root, f"{NEXT}/metrics.json"), scores(root)) == (calm[2], calm[1])
+    assert (stored(root, f"{NEXT}/metrics.json"), scores(root)) == (calm[2], calm[4])
     assert "up to date" in run(root, "dvc", "status", f"refits/book/{NEXT}/dvc.yaml")
     with dg.DagsterInstance.from_config(str(root / ".dagster")) as instance:
         assert dg.DagsterRunStatus.STARTED not in {own.status for own in instance.get_runs()}
@@ -85,6 +92,7 @@ def test_an_unreachable_tracking_server_and_a_disk_that_takes_no_more(root, calm
     assert [(body["event"], body["month"]) for body in webhook] == [("failed run", NEXT)]
     code, output = refit(root, largest_file=200_000)
     assert (code, "Traceback" in output) == (1, False), output
+    assert scores(root) == calm[1]
     assert "0 dropped (finished earlier)" in assert_recovers(root, calm)
 
 
