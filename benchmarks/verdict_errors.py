@@ -44,7 +44,7 @@ def colours(seed: int, *, has_cycle: bool) -> dict[str, tuple[str, str]]:
     own = vintage_correlation(
         past.bad, past.usual_pd, past.vintage, weight=past.weight, sampled=False
     )
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for name, fault in FAULTS.items():
         loans = test.assign(pd=fault(test.usual_pd))
         grade = pd.Categorical(RatingScale().grade(loans.pd))
