@@ -35,24 +35,7 @@ def immature_rules(history: pd.DataFrame, outcome: Outcome) -> Iterator[Rule]:
         age, own = known.age - months_ago, weight * rows
         return np.array([own @ (known.default_age <= age), rate * own @ timing(age)])
 
-    observed, expected = up_to(0, ~is_complete)
-    said = (
-        f"The immature loans show {observed:,.0f} defaults, where older loans had "
-        f"{expected:,.0f} by the same ages."
-    )
-    advice = (
-        " If the file labels a loan only once it has matured, set outcome.immature to ignore. If "
-        "it ends earlier than it seems to, set source.as_of. If the fall is real, set "
-        "checks.severity.immature_labels to warning."
-    )
-    yield _unlikely("immature_labels", _chance_of_few(observed, _MISSING, expected), said + advice)
-    advice = (
-        " The models take the rise as real. If the file leaves out loans that are still running, "
-        "add them, or set outcome.immature to ignore."
-    )
-    if observed > _SELECTED * expected:
-        yield _unlikely("recent_defaults", gammainc(observed, expected), said + advice)
-
+    is_only_late = False
     for lag in _LAGS:
         observed, expected = up_to(0) - up_to(lag)
         before, usual = up_to(lag) - up_to(lag + 12)
@@ -65,7 +48,29 @@ def immature_rules(history: pd.DataFrame, outcome: Outcome) -> Iterator[Rule]:
                 f"outcome.reporting_lag to {outcome.reporting_lag + lag}."
             )
             yield _unlikely("recent_defaults", chance, said)
-            return
+            # Late reports, not missing labels, if the immature loans had defaults until then.
+            observed, expected = up_to(lag, ~is_complete)
+            is_only_late = observed > _MISSING * expected
+            break
+
+    observed, expected = up_to(0, ~is_complete)
+    said = (
+        f"The immature loans show {observed:,.0f} defaults, where older loans had "
+        f"{expected:,.0f} by the same ages."
+    )
+    advice = (
+        " If the file labels a loan only once it has matured, set outcome.immature to ignore. If "
+        "it ends earlier than it seems to, set source.as_of. If the fall is real, set "
+        "checks.severity.immature_labels to warning."
+    )
+    chance = 1.0 if is_only_late else _chance_of_few(observed, _MISSING, expected)
+    yield _unlikely("immature_labels", chance, said + advice)
+    advice = (
+        " The models take the rise as real. If the file leaves out loans that are still running, "
+        "add them, or set outcome.immature to ignore."
+    )
+    if observed > _SELECTED * expected:
+        yield _unlikely("recent_defaults", gammainc(observed, expected), said + advice)
 
 
 def _chance_of_few(observed: float, share: float, expected: float) -> float:
