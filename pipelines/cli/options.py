@@ -18,6 +18,13 @@ Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, suc
 Delimiter = Annotated[str | None, Option(help="The character between cells, or 'tab'.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="For dates such as 3/4/2020.")]
+DateNumbers = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="For dates that are bare numbers: excel, sas-days, unix-seconds, yymmdd and others.",
+    ),
+]
 HeaderLine = Annotated[int | None, Option(help="The line with the column names; 0 for none.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook with several.")]
 

@@ -28,6 +28,7 @@ def score(
     date_order: options.DateOrder = None,
     header_line: options.HeaderLine = None,
     sheet: options.Sheet = None,
+    date_numbers: options.DateNumbers = None,
 ) -> None:
     """Give each loan a PD (or SMM and CPR), a score, a grade and its reasons."""
     workspace = Workspace.around(Path.cwd())
@@ -40,6 +41,7 @@ def score(
 
     written = options.given(encoding=encoding, delimiter=delimiter, decimal=decimal)
     written |= options.given(date_order=date_order, header_line=header_line, sheet=sheet)
+    written |= options.given(date_numbers=date_numbers)
     form = checked(FileFormat.model_validate, written, where="score")
     workspace.refuse_sealed(out)
     chosen = choose_model(workspace, portfolio, month, model)

@@ -45,6 +45,7 @@ def validate(
     date_order: options.DateOrder = None,
     header_line: options.HeaderLine = None,
     sheet: options.Sheet = None,
+    date_numbers: options.DateNumbers = None,
 ) -> None:
     """Write the report's verdicts for a model that was built anywhere else."""
     options.check_page(out, own_key="review")
@@ -59,6 +60,7 @@ def validate(
 
     written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)
     written |= given(date_order=date_order, header_line=header_line, sheet=sheet)
+    written |= given(date_numbers=date_numbers)
     grades = {own.rpartition("=")[0]: own.rpartition("=")[2] for own in grade or []}
     review, report = validate_file(
         file,

@@ -10,6 +10,31 @@ from pipelines.sections import Label, Labels, Positive, Section, Share
 ColumnType = Literal["number", "date", "text"]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+DateNumbers = Literal[
+    "excel",
+    "sas-days",
+    "unix-days",
+    "sas-seconds",
+    "unix-seconds",
+    "unix-milliseconds",
+    "unix-microseconds",
+    "unix-nanoseconds",
+    "spss-seconds",
+    "stata-months",
+    "stata-quarters",
+    "stata-milliseconds",
+    "yyyymmdd",
+    "ddmmyyyy",
+    "mmddyyyy",
+    "yyyymm",
+    "mmyyyy",
+    "yymmdd",
+    "ddmmyy",
+    "mmddyy",
+    "yyyyddd",
+    "yyyymmddhhmmss",
+    "yyyy",
+]
 
 
 class FileFormat(Section):
@@ -19,6 +44,8 @@ class FileFormat(Section):
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    date_numbers: DateNumbers | None = None
+    """What dates that are bare numbers count or spell."""
     header_line: Annotated[int, Field(ge=0)] | None = None
     sheet: Label | None = None
     layout: Literal["fannie-mae"] | None = None
@@ -40,6 +67,10 @@ class Column(Section):
 
     type: ColumnType
     unit: str | None = None
+    date_numbers: DateNumbers | None = None
+    """What its dates count or spell, where they are bare numbers."""
+    not_blank: Labels | None = None
+    """Labels such as NA, which in other columns stand for a blank."""
     scale: tuple[Positive, Positive, Positive] | None = None
     """The smallest, median and largest size of its non-zero values."""
     min: float | None = None
