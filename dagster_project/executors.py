@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from pipelines.errors import LoanlensError
+from pipelines.extras import install_command
 
 BROKER_ENV = "LOANLENS_BROKER_URL"
 
@@ -23,7 +24,7 @@ def executor() -> dg.ExecutorDefinition:
         from dagster_celery import celery_executor
     except ModuleNotFoundError:
         raise LoanlensError(
-            f"{BROKER_ENV} needs an extra: pip install 'loanlens[celery]'."
+            f"{BROKER_ENV} needs more libraries. Run `{install_command('celery')}`."
         ) from None
     # The executor registers its one task anew for every step.
     warnings.filterwarnings("ignore", "(?s).*calls under this name reach")

@@ -58,8 +58,10 @@ def export(
 
             graph = onnx_model(fitted)
         except ModuleNotFoundError:
+            from pipelines.extras import install_command
+
             raise LoanlensError(
-                "ONNX export needs an extra: pip install 'loanlens[onnx]'."
+                f"ONNX export needs more libraries. Run `{install_command('onnx')}`."
             ) from None
         with replacing(out) as draft:
             draft.write_bytes(graph.SerializeToString())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipelines.errors import LoanlensError
+from pipelines.extras import install_command
 
 
 def text_library(name: str) -> Any:
@@ -14,7 +15,7 @@ def text_library(name: str) -> Any:
         return importlib.import_module(name)
     except ModuleNotFoundError:
         raise LoanlensError(
-            f"This text method needs {name}: pip install 'loanlens[text]'."
+            f"This text method needs {name}. Run `{install_command('text')}`."
         ) from None
 
 
