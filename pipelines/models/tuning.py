@@ -10,7 +10,7 @@ from typing import Any
 import joblib
 import optuna
 import pandas as pd
-from optuna.storages.journal import JournalFileBackend
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import clone
 
@@ -129,7 +129,9 @@ def _study(fingerprint: str, folder: Path | None) -> optuna.Study:
     storage = None
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
-        journal = JournalFileBackend(str(folder / f"{fingerprint}.log"))
+        # Optuna's usual lock is a symbolic link, which Windows lets only administrators make.
+        file = str(folder / f"{fingerprint}.log")
+        journal = JournalFileBackend(file, JournalFileOpenLock(file))
         storage = optuna.storages.JournalStorage(journal)
     pruner = optuna.pruners.HyperbandPruner(min_resource=2, max_resource=_LONGEST_RUNG)
     # The name decides each trial's bracket, so it is the same everywhere.
