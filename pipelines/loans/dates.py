@@ -1,12 +1,13 @@
 """Dates as they are written: `2011-12-01`, `Dec-11`, `28-Feb-97`, `16-Jun`, `40878`."""
 
 import re
-from datetime import date, timedelta
+from datetime import date
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.numbered_dates import bare_numbers, spreadsheet_days
 from pipelines.loans.schema import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -18,35 +19,55 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), start=1)
     for length in (3, 4, None)
 }
-_TIME = r"(\d)[t ,]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)? *(?:z|utc|[-+][\d:]{2,5})?$"
+# SAS joins the time with a colon, and DB2 writes 2015-01-01-13.30.00.000000.
+_TIME = (
+    r"(\d)(?:[t ,:_]+\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?|[- ]\d\d\.\d\d\.\d\d(?:\.\d+)?|t\d{6})"
+    r" *(?:[ap]m)? *(?:z|utc|gmt|[-+][\d:]{2,5})?$"
+)
+_PERIODS = tuple(
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<year>\d{4})[- /]?(?P<unit>[mq])(?P<number>\d\d?)",
+        r"(?P<unit>q)(?P<number>\d)[- /]?(?P<year>\d{4})",
+        r"(?P<number>\d)(?P<unit>q)[- /]?(?P<year>\d{4})",
+    )
+)
 _PART = r"([a-z]{3,9}|\d{1,4})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/., ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _SHAPE = re.compile(f"{_PART}{_GAP}{_PART}(?:{_GAP}{_PART})?")
-_EXCEL_EPOCH = date(1899, 12, 30)
-# From 1927 to 2119. Smaller numbers are more likely years or counts.
-_SERIALS = (10_000, 80_000)
 
 
 def read_dates(texts: pd.Series, *, today: date) -> dict[DateOrder, np.ndarray]:
     """Each text's day under each order of day, month and year (NaT where it has none).
 
-    A month alone is its first day, a time of day is dropped, and a two-digit year is the latest
-    one that does not put the date after `today`.
+    A month or a quarter is its first day, a time of day is dropped, and a two-digit year is the
+    latest one that does not put the date after `today`. A bare number is read as a spreadsheet
+    would mean it; `date_choice` weighs the other readings.
 
     >>> days = read_dates(pd.Series(["16-Jun", "28-Feb-97", "3/4/2020"]), today=date(2026, 1, 1))
     >>> days["mdy"].astype(str).tolist()
     ['2016-06-01', '1997-02-28', '2020-03-04']
     """
-    bare = texts.str.lower().str.replace(_TIME, r"\1", regex=True)
-    codes, distinct = pd.factorize(bare)
+    timeless = without_time(texts)
+    numbers = bare_numbers(timeless)
+    codes, distinct = pd.factorize(timeless.where(np.isnan(numbers), ""))
     days = np.array([_readings(text, today) for text in distinct], dtype="datetime64[D]")
     days = days.reshape(-1, len(ORDERS))[codes]
+    days[~np.isnan(numbers)] = spreadsheet_days(numbers[~np.isnan(numbers)])[:, None]
     return {order: days[:, position] for position, order in enumerate(ORDERS)}
 
 
+def without_time(texts: pd.Series) -> pd.Series:
+    """The texts in lower case, without a time of day at their end."""
+    return texts.str.lower().str.replace(_TIME, r"\1", regex=True)
+
+
 def _readings(text: str, today: date) -> list[date | None]:
-    if re.fullmatch(r"\d{5,8}(?:[.,]\d+)?", text):
-        return [_from_number(re.split("[.,]", text)[0], today)] * 3
+    for pattern in _PERIODS:
+        if period := pattern.fullmatch(text):
+            number = int(period["number"])
+            month = 3 * number - 2 if period["unit"] == "q" else number
+            return [_day(period["year"], str(month), "1", today)] * 3
     if not (shape := _SHAPE.fullmatch(text)):
         return [None] * 3
     first, second, third = shape.groups()
@@ -60,13 +81,6 @@ def _readings(text: str, today: date) -> list[date | None]:
     if second in _MONTHS:
         return [day_first, day_first, year_first if len(third) < 4 else day_first]
     return [day_first, _day(third, first, second, today), year_first]
-
-
-def _from_number(digits: str, today: date) -> date | None:
-    if len(digits) == 5:
-        serial = int(digits)
-        return _EXCEL_EPOCH + timedelta(serial) if _SERIALS[0] <= serial <= _SERIALS[1] else None
-    return None if len(digits) == 7 else _day(digits[:4], digits[4:6], digits[6:] or "1", today)
 
 
 def _from_month(first: str, second: str, today: date) -> date | None:

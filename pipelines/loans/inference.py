@@ -9,6 +9,9 @@ import pandas as pd
 from pandas.api import types
 
 from pipelines.errors import listed, quoted
+from pipelines.loans.labels import name_words
+from pipelines.loans.numbered_dates import COUNTS
+from pipelines.loans.plausible_dates import NumberedColumn
 from pipelines.loans.schema import ColumnType
 from pipelines.loans.values import Readings, is_numeric
 from pipelines.progress import log
@@ -21,10 +24,9 @@ _NUMBER_WORDS = {"nr", "no", "number", "num"}
 _NUMBERED = {"loan", "account", "acct", "contract", "customer", "application", "member", "case"}
 _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "naics", "sic"}
 _DATE_WORDS = {"date", "dt", "d", "datum", "vintage", "on", "at", "dob", "opened"}
-
-
-def _words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+_DATE_NAME = re.compile(r"(?<!up)(?<!candi)(?<!vali)(?<!man)(?<!consoli)date|timestamp|yymm")
+# Amounts that are named after a date: paid_to_date, days_since_issue_date, score_at_issue_date.
+_MEASURE_NAME = re.compile(r"\b(?:to ?date|days|months|years|age|since|until|at \w+)\b")
 
 
 def is_id_name(name: str) -> bool:
@@ -32,7 +34,7 @@ def is_id_name(name: str) -> bool:
     >>> [is_id_name(name) for name in ("loan_id", "LoanNr_ChkDgt", "paid", "number_of_loans")]
     [True, True, False, False]
     """
-    words = _words(name) or [""]
+    words = name_words(name) or [""]
     numbered = any(a in _NUMBERED and b in _NUMBER_WORDS for a, b in pairwise(words))
     joined = words[0].removesuffix("id") in _NUMBERED and words[0].endswith("id")
     return numbered or joined or words[-1] in _ID_WORDS or words[0] == "id"
@@ -42,12 +44,14 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
     """The type that the values have, or all but a few of them."""
     if types.is_datetime64_any_dtype(values):
         return "date"
-    if is_id_name(name) or _CODE_WORDS & set(_words(name)):
+    if is_id_name(name) or _CODE_WORDS & set(name_words(name)):
         return "text"
+    if _are_numbered_dates(name, values, today):
+        return "date"
     if is_numeric(values):
         if types.is_integer_dtype(values) and (values.abs() >= 10**15).any():
             return "text"
-        return "date" if _are_numbered_dates(name, values, today) else "number"
+        return "number"
 
     numbers = Readings.of(values, "number", today)
     if not len(numbers.texts):
@@ -57,7 +61,7 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
         return "text"
     units = {unit for unit in numbers.units if unit}
     if _share_readable(numbers) >= _READABLE_SHARE and not _are_levels(numbers, units):
-        return "date" if not units and _are_numbered_dates(name, values, today) else "number"
+        return "number"
     dates = Readings.of(values.dropna().iloc[:_SAMPLE_ROWS], "date", today)
     if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE:
         return "date"
@@ -85,9 +89,26 @@ def _are_levels(numbers: Readings, units: set[str]) -> bool:
 
 
 def _are_numbered_dates(name: str, values: pd.Series, today: date) -> bool:
-    """Spreadsheet serials and 20111201 look like amounts, so the name has to say it too."""
-    words = _words(name)
-    if not words or not ("date" in name.lower() or words[-1] in _DATE_WORDS):
+    """Dates that are bare numbers look like amounts, so the name has to say it too."""
+    words = name_words(name)
+    is_called_date = bool(_DATE_NAME.search(name.lower()))
+    if not words or not (is_called_date or words[-1] in _DATE_WORDS):
         return False
-    dates = Readings.of(values, "date", today)
-    return len(dates.texts) > 0 and _share_readable(dates) >= _READABLE_SHARE
+    dates, column = Readings.of(values, "date", today), NumberedColumn(name, today)
+    column.add(dates.bare, dates.counts)
+    if not column.numbered:
+        return False
+    is_measure = bool(_MEASURE_NAME.search(" ".join(words)))
+    if dates.counts[dates.readable].sum() >= _READABLE_SHARE * column.cells:
+        # Cents or small values tell an amount such as paid_to_date from a valid_to_date.
+        is_early = "excel" in column.spans and column.spans["excel"].low < 1980
+        return not (is_measure and (is_early or (dates.bare % 1 > 0).any()))
+    if is_measure or column.numbered < _READABLE_SHARE * column.cells:
+        return False
+    ways = [way for way in column.plausible if column.spans[way].share >= _READABLE_SHARE]
+    if column.role == "other":
+        ways = [way for way in ways if column.is_recent(way)]
+        if not is_called_date:
+            # As months or days, the scores in `fico_d` would pass. Timestamps are no amounts.
+            ways = [way for way in ways if way in COUNTS and COUNTS[way].steps_a_day > 1]
+    return bool(ways)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,14 @@ import pandas as pd
 from pipelines.errors import LoanlensError, listed, quoted, suggestion
 
 BLANK_TEXT = ("", "n/a", "na", "#n/a", "null", "nan", "<na>", "nat", "\\n")
+# SAS and Stata have 27 further kinds of missing number.
+MISSING_CODES = tuple(f".{letter}" for letter in f"{ascii_lowercase}_")
 # "None" and "-" can be categories, but they are never a number or a date.
-BLANK_VALUE = (*BLANK_TEXT, "none", "-", "--", "\u2013", "\u2014", "?", ".", "n.a.", "missing")
+BLANK_VALUE = (
+    *BLANK_TEXT,
+    *("none", "-", "--", "\u2013", "\u2014", "?", ".", "n.a.", "missing"),
+    *MISSING_CODES,
+)
 
 _CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2})?")
 
@@ -26,6 +33,14 @@ def name_key(name: object) -> str:
     True
     """
     return "_".join(_folded(str(name).replace("_", " ")).split())
+
+
+def name_words(name: str) -> list[str]:
+    """
+    >>> name_words("ChgOffDate_2"), name_words("ISSUE_D")
+    (['chg', 'off', 'date'], ['issue', 'd'])
+    """
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
 def label_key(label: object) -> str:

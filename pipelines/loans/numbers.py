@@ -21,7 +21,18 @@ _WRITTEN = (
 )
 _SIGNS = {"": 1.0, "+": 1.0, "-": -1.0, "\u2212": -1.0, "\u2013": -1.0, "()": -1.0}
 _UNITS = {"usd": "$", "eur": "\u20ac", "gbp": "\u00a3", "mo": "month", "yr": "year"}
-_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}
+_INFINITIES = ("inf", "infinity", "\u221e", "1.#inf")
+_WORDS = {"true": 1.0, "false": 0.0} | {
+    sign + word: _SIGNS[sign] * np.inf for sign in ("", "+", "-") for word in _INFINITIES
+}
+# As pandas, Python and PostgreSQL write a duration, and as ISO 8601 does.
+_SECONDS = r"[0-9]{1,9}(?:\.[0-9]+)?"
+_DURATIONS = (
+    rf"^(?P<days>-?[0-9]{{1,9}}) days?,? \+?(?P<hours>[0-9]{{1,2}}):(?P<minutes>[0-9]{{2}}):"
+    rf"(?P<seconds>{_SECONDS})$",
+    rf"^p(?P<days>-?[0-9]{{1,9}})dt(?P<hours>[0-9]{{1,2}})h(?P<minutes>[0-9]{{1,2}})m"
+    rf"(?P<seconds>{_SECONDS})s$",
+)
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?"
 
 
@@ -35,6 +46,8 @@ class Numbers:
 
 def read_numbers(texts: pd.Series) -> Numbers:
     """Read trimmed, non-blank texts. A percentage becomes a fraction, as in a spreadsheet.
+
+    A duration such as `3 days 12:00:00` becomes a number of days.
 
     >>> read_numbers(pd.Series(["(1,200)", "10.65%", "1.234,5"])).readings["."].tolist()
     [-1200.0, 0.1065, nan]
@@ -51,7 +64,22 @@ def read_numbers(texts: pd.Series) -> Numbers:
     rest = (~plain | grouped) & might_be.to_numpy(bool)
     if rest.any():
         point[rest], comma[rest], units[rest] = _read_decorated(texts[rest].str.lower())
+    for pattern in _DURATIONS:
+        unread = np.flatnonzero(rest & np.isnan(point) & np.isnan(comma))
+        if len(unread):
+            days = _read_durations(texts.iloc[unread].str.lower(), pattern)
+            point[unread] = comma[unread] = days
+            units[unread[~np.isnan(days)]] = "day"
     return Numbers({".": point, ",": comma}, units)
+
+
+def _read_durations(texts: pd.Series, pattern: str) -> np.ndarray:
+    matches = pc.extract_regex(pa.array(texts, pa.large_string()), pattern)
+    days, hours, minutes, seconds = (
+        np.asarray(part.cast(pa.float64()), dtype=float)
+        for part in pa.table({"m": matches}).flatten().columns
+    )
+    return np.asarray((((days * 24 + hours) * 60 + minutes) * 60 + seconds) / 86_400)
 
 
 def _read_decorated(texts: pd.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

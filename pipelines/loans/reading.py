@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.blank_words import with_labels
+from pipelines.loans.date_choice import Choice
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files
 from pipelines.loans.inference import infer_type
+from pipelines.loans.remarks import Oddities, report_dates
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
 from pipelines.loans.source import DATABASE_URL_ENV
 from pipelines.loans.values import Conventions, as_text, is_numeric
@@ -57,8 +60,8 @@ def read_loans(
         "number", "date" or "text" for columns whose type should not be inferred.
     **form
         What the file leaves open: `encoding`, `delimiter`, `decimal`, `date_order`,
-        `header_line` (0 for none) and `sheet`. `layout="fannie-mae"` reads that publisher's
-        files as one panel.
+        `date_numbers`, `header_line` (0 for none) and `sheet`. `layout="fannie-mae"` reads that
+        publisher's files as one panel.
 
     A column of values with a few unreadable cells stays text, with a warning that names one.
     """
@@ -99,18 +102,24 @@ def read_table(
     if not sum(len(batch.lines) for batch in batches):
         raise LoanlensError(f"{_describe(files)} holds no loans.")
     cells = _joined(batches)
+    undecided = [name for name in cells if keep_text or name not in schema]
     schema = {
         name: schema.get(name) or Column(type=infer_type(name, values, today=today))
         for name, values in cells.items()
-    } | {name: column for name, column in schema.items() if name in cells}
+    }
+    schema = with_labels(cells, schema, undecided)
     inferred = [name for name in schema if name not in wanted.required] if keep_text else []
     conventions = Conventions(form, today, _describe(files), _decimal_hint(batches[0]))
     origin = pd.concat(map(_origin, batches), ignore_index=True)
     del batches
 
-    readings = {name: conventions.observe(name, cells[name], schema[name].type) for name in schema}
+    readings = {name: conventions.observe(name, cells[name], schema[name]) for name in schema}
     typed, faults = {}, dict[int, str]()
     for name, column in schema.items():
+        choice = conventions.date_choices.get(name, Choice())
+        if choice.question and name in inferred:
+            log.warning(f"{conventions.where}: {choice.question}. Until then it is no date.")
+            column = schema[name] = Column(type="number" if is_numeric(cells[name]) else "text")
         typed[name], wrong = conventions.convert(name, cells[name], column, readings.pop(name))
         if wrong and name in inferred:
             row, fault = next(iter(wrong.items()))
@@ -121,7 +130,13 @@ def read_table(
         if name in conventions.evidence and not column.unit:
             units = conventions.evidence[name].units.most_common(1)
             schema[name] = column.model_copy(update={"unit": units[0][0] if units else None})
-    return LoanTable(pd.DataFrame(typed), _with_faults(origin, faults), schema)
+        if choice.way and conventions.numbered[name].is_mostly_numbers:
+            schema[name] = schema[name].model_copy(update={"date_numbers": choice.way})
+    frame, oddities = pd.DataFrame(typed), Oddities()
+    oddities.add(cells, frame)
+    oddities.report(conventions.where)
+    report_dates(conventions, schema)
+    return LoanTable(frame, _with_faults(origin, faults), schema)
 
 
 def stream_table(
@@ -135,13 +150,18 @@ def stream_table(
     for batch in cells_of(files, form, wanted):
         conventions.decimal_hint = _decimal_hint(batch)
         for name, values in batch.frame.items():
-            conventions.observe(name, values, schema[name].type)
+            conventions.observe(name, values, schema[name])
+    report_dates(conventions, schema)
+    oddities = Oddities()
     for batch in cells_of(files, form, wanted):
         typed, faults = {}, dict[int, str]()
         for name, values in batch.frame.items():
             typed[name], wrong = conventions.convert(name, values, schema[name])
             faults = wrong | faults
-        yield LoanTable(pd.DataFrame(typed), _with_faults(_origin(batch), faults), schema)
+        frame = pd.DataFrame(typed)
+        oddities.add(dict(batch.frame.items()), frame)
+        yield LoanTable(frame, _with_faults(_origin(batch), faults), schema)
+    oddities.report(conventions.where)
 
 
 def files_of(source: str | Path, form: FileFormat, *, base: Path = Path()) -> list[Path]:

@@ -1,9 +1,10 @@
 """Turning one column into numbers, dates or text, without guessing at what is ambiguous."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ import pyarrow as pa
 from pandas.api import types
 
 from pipelines.errors import LoanlensError, quoted
-from pipelines.loans.dates import read_dates
+from pipelines.loans.date_choice import SETTING, Choice, choose_ways
+from pipelines.loans.dates import read_dates, without_time
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.loans.numbered_dates import NO_DAY, bare_numbers
 from pipelines.loans.numbers import read_numbers
-from pipelines.loans.schema import Column, ColumnType, FileFormat
+from pipelines.loans.plausible_dates import NumberedColumn
+from pipelines.loans.schema import Column, ColumnType, DateNumbers, FileFormat
 
 # A few cells written another way are faulty cells. More make the column's convention unclear.
 _STRAY_SHARE = 0.02
@@ -36,6 +40,12 @@ def as_text(values: pd.Series, *, blanks: tuple[str, ...] = BLANK_TEXT) -> pd.Se
             return values
         return pd.Series(clean.array.take(codes, allow_fill=True), values.index, name=values.name)
     return _cleaned(values, blanks)
+
+
+def as_labels(values: pd.Series, not_blank: Collection[str] | None) -> pd.Series:
+    """Like `as_text`, but the words of `not_blank`, such as NA, stay labels."""
+    kept = {label.lower() for label in not_blank or () if label}
+    return as_text(values, blanks=tuple(blank for blank in BLANK_TEXT if blank not in kept))
 
 
 def _cleaned(values: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
@@ -77,6 +87,8 @@ class Readings:
     texts: pd.Series
     meanings: Mapping[Any, np.ndarray]
     units: np.ndarray
+    bare: np.ndarray
+    """Of dates, the value of each text that is a bare number; NaN for the others."""
 
     @classmethod
     def of(cls, values: pd.Series, kind: ColumnType, today: date) -> "Readings":
@@ -85,9 +97,10 @@ class Readings:
         if not texts.str.isascii().all():
             texts = texts.str.translate(_FULL_WIDTH)
         if kind == "date":
-            return cls(codes, texts, read_dates(texts, today=today), np.full(len(texts), ""))
+            days, bare = read_dates(texts, today=today), bare_numbers(without_time(texts))
+            return cls(codes, texts, days, np.full(len(texts), ""), bare)
         numbers = read_numbers(texts)
-        return cls(codes, texts, numbers.readings, numbers.units)
+        return cls(codes, texts, numbers.readings, numbers.units, np.empty(0))
 
     @property
     def counts(self) -> np.ndarray:
@@ -136,7 +149,7 @@ class Evidence:
 
 @dataclass
 class Conventions:
-    """Decides each column's decimal mark or date order, from all rows before any is converted."""
+    """Decides each column's decimal mark or way to write dates, before any is converted."""
 
     form: FileFormat
     today: date
@@ -145,13 +158,26 @@ class Conventions:
     usual: FileFormat = field(default_factory=FileFormat)
     """How this lender's files have been written. It settles only what the file leaves open."""
     evidence: dict[str, Evidence] = field(default_factory=dict)
+    numbered: dict[str, NumberedColumn] = field(default_factory=dict)
+    stored: dict[str, DateNumbers | None] = field(default_factory=dict)
 
-    def observe(self, name: str, values: pd.Series, kind: ColumnType) -> Readings | None:
+    def observe(self, name: str, values: pd.Series, column: Column) -> Readings | None:
+        kind = column.type
         if kind == "text" or (kind == "number" and is_numeric(values)):
             return None
         readings = Readings.of(values, kind, self.today)
         self.evidence.setdefault(name, Evidence(kind)).add(readings)
+        if kind == "date":
+            numbered = self.numbered.setdefault(name, NumberedColumn(name, self.today))
+            numbered.add(readings.bare, readings.counts)
+            self.stored[name] = column.date_numbers
         return readings
+
+    @cached_property
+    def date_choices(self) -> dict[str, Choice]:
+        """For each date column with bare numbers. Ask only once every row has been observed."""
+        columns = {name: column for name, column in self.numbered.items() if column.numbered}
+        return choose_ways(columns, self.stored, self.form, self.usual)
 
     def of(self, name: str) -> str:
         own = self.evidence[name]
@@ -189,14 +215,16 @@ class Conventions:
     ) -> tuple[pd.Series, dict[int, str]]:
         """The typed column, and by position what is wrong with each cell that could not be read."""
         if column.type == "text":
-            return as_text(values), {}
+            return as_labels(values, column.not_blank), {}
         if column.type == "number" and is_numeric(values):
             return pd.Series(_as_floats(values), index=values.index, copy=False), {}
         readings = readings or Readings.of(values, column.type, self.today)
         meaning = readings.meanings[self.of(name)]
-        why = np.where(pd.isna(meaning), f"is not a {column.type}", "").astype(object)
         if column.type == "number":
-            why = np.where(why == "", self._unit_faults(name, column, readings, meaning), why)
+            faulty = self._unit_faults(name, column, readings, meaning)
+            why = np.where(np.isnan(meaning), "is not a number", faulty).astype(object)
+        else:
+            meaning, why = self._dates(name, readings.bare, meaning)
         blank = np.array([None], dtype=meaning.dtype)
         typed = np.append(np.where(why == "", meaning, blank), blank)[readings.codes]
         faults = {
@@ -206,6 +234,22 @@ class Conventions:
         }
         dtype = float if column.type == "number" else "datetime64[s]"
         return pd.Series(typed.astype(dtype), index=values.index), faults
+
+    def _dates(
+        self, name: str, bare: np.ndarray, written: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The days, with bare numbers read in the chosen way, and why a cell has none."""
+        choice, column = self.date_choices.get(name, Choice()), self.numbered[name]
+        if choice.question:
+            raise LoanlensError(f"{self.where}: {choice.question}.")
+        way = choice.way if name in self.date_choices else self.stored[name]
+        counted = column.days(bare, way) if way else NO_DAY
+        # Systems without blanks write 0, and only a birth can fall on the first day of 1960.
+        is_blank = (bare == 0) & ((column.role != "birth") | np.isnat(counted))
+        days = np.where(np.isnan(bare), written, np.where(is_blank, NO_DAY, counted))
+        advice = f"as {way}" if way else f"unless {SETTING} says what it counts"
+        why = np.where(np.isnan(bare), "is not a date", f"is not a date {advice}")
+        return days, np.where(np.isnat(days) & ~is_blank, why, "").astype(object)
 
     def _unit_faults(
         self, name: str, column: Column, readings: Readings, numbers: np.ndarray
@@ -219,9 +263,23 @@ class Conventions:
         return np.where(wrong, f"is not in the column's unit, {unit}", "")
 
 
-def conform(frame: pd.DataFrame, kinds: Mapping[str, ColumnType], *, where: str) -> pd.DataFrame:
-    """The named columns of a DataFrame with the given types. Any unreadable cell is an error."""
-    conventions = Conventions(FileFormat(), date.today(), where, decimal_hint=".")
+def conform(
+    frame: pd.DataFrame,
+    kinds: Mapping[str, ColumnType],
+    *,
+    where: str,
+    not_blank: Mapping[str, list[str]] | None = None,
+) -> pd.DataFrame:
+    """The named columns of a DataFrame with the given types. Any unreadable cell is an error.
+
+    `not_blank` has, by column, the labels such as NA that are not to be taken for blanks.
+    """
+    usual = FileFormat(date_numbers="excel")
+    conventions = Conventions(FileFormat(), date.today(), where, decimal_hint=".", usual=usual)
+    columns = {
+        name: Column(type=kind, not_blank=(not_blank or {}).get(name))
+        for name, kind in kinds.items()
+    }
     typed = {}
     pending = {}
     for name, kind in kinds.items():
@@ -229,11 +287,9 @@ def conform(frame: pd.DataFrame, kinds: Mapping[str, ColumnType], *, where: str)
         if kind == "date" and types.is_datetime64_dtype(values):
             typed[name] = values.astype("datetime64[s]").dt.normalize()
         else:
-            pending[name] = conventions.observe(name, values, kind)
+            pending[name] = conventions.observe(name, values, columns[name])
     for name, readings in pending.items():
-        typed[name], faults = conventions.convert(
-            name, frame[name], Column(type=kinds[name]), readings
-        )
+        typed[name], faults = conventions.convert(name, frame[name], columns[name], readings)
         for row, fault in faults.items():
             raise LoanlensError(f"{where}, row {frame.index[row]}, column {fault}.")
     return pd.DataFrame({name: typed[name].array for name in kinds}, frame.index, copy=False)

@@ -1,5 +1,7 @@
 """A source's loans as files: its own, or a query's or the simulator's saved as Parquet."""
 
+import hashlib
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -9,19 +11,20 @@ from datetime import date
 from pathlib import Path
 
 from pipelines.errors import LoanlensError
-from pipelines.loans.derived import with_derived
+from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.files.partitions import in_partition, partition_of
 from pipelines.loans.mortgage_simulator import simulate_mortgage
-from pipelines.loans.outcomes import latest_date
-from pipelines.loans.panels.standing import latest_period
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, ColumnType
 from pipelines.loans.simulator import simulate_consumer
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
-from pipelines.storage import sha256
+from pipelines.storage import read_json, sha256, write_json
 
 _BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage}
+# Copies lie side by side, so what their folders' names said is kept in this file.
+_PARTITIONS = "_partitions.json"
 
 
 @dataclass(frozen=True)
@@ -35,18 +38,30 @@ class InputFiles:
 
     @property
     def sha256(self) -> str:
-        return sha256(*self.all)
+        digest, partitions = sha256(*self.all), list(map(partition_of, self.loans))
+        if not any(partitions):
+            return digest
+        return hashlib.sha256(json.dumps([digest, partitions], sort_keys=True).encode()).hexdigest()
+
+    @classmethod
+    def copied_to(cls, folder: Path, loans: list[str], series: Mapping[str, str]) -> "InputFiles":
+        """The files that `copy_to` put into `folder`, given by their names there."""
+        partitions = read_json(folder / _PARTITIONS) if (folder / _PARTITIONS).exists() else {}
+        return cls(
+            [in_partition(folder / name, partitions.get(name, {})) for name in loans],
+            {key: folder / name for key, name in series.items()},
+        )
 
     def copy_to(self, target: Path) -> "InputFiles":
         names = [file.name for file in self.loans]
         # DVC and git pass over some hidden names, and two folders can hold the same one.
         if len(set(names)) < len(names) or any(name.startswith(".") for name in names):
             names = [f"{n:04d}-{name}" for n, name in enumerate(names, start=1)]
-        copies = InputFiles(
-            [target / name for name in names],
-            {key: target / f"{key} series {file.name}" for key, file in self.series.items()},
-        )
         target.mkdir()
+        if any(partitions := list(map(partition_of, self.loans))):
+            write_json(target / _PARTITIONS, dict(zip(names, partitions, strict=True)))
+        series = {key: f"{key} series {file.name}" for key, file in self.series.items()}
+        copies = InputFiles.copied_to(target, names, series)
         for file, copy in zip(self.all, copies.all, strict=True):
             shutil.copyfile(file, copy)
         return copies
@@ -102,13 +117,8 @@ def read_columns(
 def default_month(spec: LoanSpec, root: Path) -> str:
     """The month of the source's `as_of`; for undated loans, this month."""
     today, as_of = date.today(), spec.source.as_of
-    if as_of is None and spec.panel:
+    if as_of is None and (spec.panel or spec.outcome.date):
         with source_files(spec.source, root) as files:
-            frame = read_columns(files, spec, [spec.panel.period], today=today).frame
-        as_of = latest_period(frame, spec.panel, today=today)
-    elif as_of is None and spec.outcome.date:
-        with source_files(spec.source, root) as files:
-            frame = read_columns(files, spec, spec.outcome.columns(), today=today).frame
-        frame = with_derived(frame, spec.rules_for(spec.outcome.columns()))
-        as_of = latest_date(frame, spec.outcome, today=today)
+            frame = read_columns(files, spec, end_columns(spec), today=today).frame
+        as_of = file_end(frame, spec, today=today).as_of
     return f"{as_of or today:%Y-%m}"

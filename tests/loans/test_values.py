@@ -97,3 +97,20 @@ def test_a_two_digit_year_is_never_in_the_future():
         date(1926, 7, 1),
         date(2006, 5, 1),
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("01APR2015:00:00:00", "01APR15:23:59:59.999", "01APR15", "APR2015", "01apr2015 10:00:00"),
+        *("2015m4", "2015M04", "2015Q2", "2015-Q2", "Q2 2015", "2Q2015"),
+        *("2015-04-01-13.30.00.000000", "20150401T133000Z", "01-APR-15 01.30.00.000000 PM"),
+    ],
+)
+def test_dates_as_sas_stata_and_databases_write_them(text):
+    assert dates([text]) == [date(2015, 4, 1)]
+
+
+@pytest.mark.parametrize("text", ["2015Q5", "2015Q0", "2015m13", "31APR2015:00:00:00"])
+def test_what_is_no_date_gets_no_day(text):
+    assert dates([text]) == [None]

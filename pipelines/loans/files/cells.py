@@ -13,13 +13,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipelines.errors import LoanlensError, listed
+from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.archives import unpack
+from pipelines.loans.files.arrow import as_frame, first_days, period_frequencies
 from pipelines.loans.files.delimited import Row, text_rows
 from pipelines.loans.files.encodings import find_encoding
 from pipelines.loans.files.layout import find_table
-from pipelines.loans.files.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS
-from pipelines.loans.labels import match_names, require_names
+from pipelines.loans.files.limits import MAX_COLUMNS
+from pipelines.loans.files.partitions import Partition, partition_in, partition_of
+from pipelines.loans.labels import match_names, name_key, require_names
 from pipelines.loans.schema import FileFormat
 
 _BATCH_CELLS = 1_000_000
@@ -62,26 +64,48 @@ def read_cells(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Itera
     names = Counter(file.name for file in files)
     for file in files:
         label = file.name if names[file.name] == 1 else f"{file.parent.name}/{file.name}"
+        if known := partition_of(file):
+            folders = (f"{key}={value or ''}" for key, value in known.items())
+            label = "/".join([*folders, file.name])
         for path, name, kind in unpack(file, label):
+            # What follows the label is a member's path in an archive.
+            partition = known | partition_in(name.removeprefix(label).removeprefix(":"))
             if kind == "parquet":
-                yield from _parquet_cells(path, name, wanted)
+                yield from _parquet_cells(path, name, wanted, partition)
             elif kind == "workbook":
                 from pipelines.loans.files.workbooks import workbook_rows
 
-                yield from _table(workbook_rows(path, name, sheet=form.sheet), name, form, wanted)
+                rows = workbook_rows(path, name, sheet=form.sheet)
+                yield from _table(rows, name, form, wanted, partition)
             else:
                 with path.open(encoding=find_encoding(path, name, declared=form.encoding)) as text:
                     rows, delimiter = text_rows(text, name, delimiter=form.delimiter)
-                    yield from _table(rows, name, form, wanted, delimiter)
+                    yield from _table(rows, name, form, wanted, partition, delimiter)
+
+
+def _beside(header: list[str], partition: Partition) -> Partition:
+    """The partition's columns that the file does not hold itself."""
+    held = set(map(name_key, header))
+    return {key: value for key, value in partition.items() if name_key(key) not in held}
+
+
+def _repeated(partition: Partition, position: int, rows: int) -> pa.Array:
+    return pa.repeat(pa.scalar(list(partition.values())[position], pa.large_string()), rows)
 
 
 def _table(
-    rows: Iterator[Row], name: str, form: FileFormat, wanted: Wanted, delimiter: str | None = None
+    rows: Iterator[Row],
+    name: str,
+    form: FileFormat,
+    wanted: Wanted,
+    partition: Partition,
+    delimiter: str | None = None,
 ) -> Iterator[Cells]:
     expected = [*wanted.required, *wanted.optional]
     header, body = find_table(rows, name, header_line=form.header_line, expected=expected)
     header = [" ".join(cell.split()) or f"column_{n}" for n, cell in enumerate(header, start=1)]
-    positions, width = wanted.positions(header, name), len(header)
+    partition = _beside(header, partition)
+    positions, width = wanted.positions([*header, *partition], name), len(header)
     size = max(1, _BATCH_CELLS // width)
     while True:
         with _no_collection():
@@ -94,11 +118,14 @@ def _table(
                 cells[:] = (cells + [""] * width)[:width]
         flat = list(chain.from_iterable(cells for _, cells in batch))
         arrays = {
-            column: pa.array(flat[n::width], pa.large_string()) for column, n in positions.items()
+            column: pa.array(flat[n::width], pa.large_string())
+            if n < width
+            else _repeated(partition, n - width, len(batch))
+            for column, n in positions.items()
         }
         lines = np.array([line for line, _ in batch], dtype=int)
         del batch, flat
-        yield Cells(name, _frame(pa.table(arrays), name), lines, faults, delimiter)
+        yield Cells(name, as_frame(pa.table(arrays), name), lines, faults, delimiter)
         if len(lines) < size:
             return
 
@@ -115,7 +142,7 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _parquet_cells(path: Path, name: str, wanted: Wanted) -> Iterator[Cells]:
+def _parquet_cells(path: Path, name: str, wanted: Wanted, partition: Partition) -> Iterator[Cells]:
     try:
         file = pq.ParquetFile(path)
         stored = [n for n in file.schema_arrow.names if not n.startswith("__index_level_")]
@@ -123,37 +150,23 @@ def _parquet_cells(path: Path, name: str, wanted: Wanted) -> Iterator[Cells]:
             raise LoanlensError(
                 f"{name} has {len(stored):,} columns; the limit is {MAX_COLUMNS:,}."
             )
-        positions = wanted.positions([column.strip() for column in stored], name)
-        chosen = [stored[n] for n in positions.values()]
-        done = 0
+        header = [column.strip() for column in stored]
+        partition = _beside(header, partition)
+        positions, width = wanted.positions([*header, *partition], name), len(header)
+        chosen = [stored[n] for n in positions.values() if n < width]
+        periods, done = period_frequencies(file.schema_arrow), 0
         for batch in file.iter_batches(max(1, _BATCH_CELLS // max(1, len(chosen))), columns=chosen):
-            table = pa.table(dict(zip(positions, batch.columns, strict=True)))
-            yield Cells(name, _frame(table, name), done + 1 + np.arange(batch.num_rows), {})
+            arrays = {}
+            for column, n in positions.items():
+                if n >= width:
+                    arrays[column] = _repeated(partition, n - width, batch.num_rows)
+                elif stored[n] in periods:
+                    where = f"{name}: {quoted(column)}"
+                    arrays[column] = first_days(batch[stored[n]], periods[stored[n]], where)
+                else:
+                    arrays[column] = batch[stored[n]]
+            table = pa.table(arrays)
+            yield Cells(name, as_frame(table, name), done + 1 + np.arange(batch.num_rows), {})
             done += batch.num_rows
     except (pa.ArrowException, OSError) as error:
         raise LoanlensError(f"{name} cannot be read as Parquet ({error}).") from None
-
-
-def _frame(table: pa.Table, name: str) -> pd.DataFrame:
-    """Keep numbers as they are. All else becomes text, which loses no digit and no time zone."""
-    columns = {}
-    for column, values in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_dictionary(values.type):
-            values = values.cast(values.type.value_type)
-        if pa.types.is_floating(values.type):
-            columns[column] = values.to_pandas()
-        elif pa.types.is_integer(values.type):
-            columns[column] = values.to_pandas(types_mapper=pd.ArrowDtype)
-        elif pa.types.is_nested(values.type):
-            columns[column] = pd.Series(values.to_pylist(), dtype=object).astype("str")
-        else:
-            text = values.cast(pa.large_string()).to_pandas()
-            if text.str.len().max() > MAX_CELL_CHARACTERS:
-                raise LoanlensError(
-                    f"{name}: a cell of {column!r} is longer than the limit of "
-                    f"{MAX_CELL_CHARACTERS:,} characters."
-                )
-            # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-            is_decimal = pa.types.is_decimal(values.type) and values.type.scale == 3
-            columns[column] = text + "0" if is_decimal else text
-    return pd.DataFrame(columns)

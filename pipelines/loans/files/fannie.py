@@ -11,6 +11,7 @@ import pandas as pd
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.schema import FileFormat
+from pipelines.loans.values import as_text
 
 # Positions from 1: in the acquisition file, the performance file, and the single file.
 _POSITIONS = {
@@ -37,6 +38,8 @@ _POSITIONS = {
     "delinquency_status": (0, 11, 40),
     "zero_balance_code": (0, 13, 44),
 }
+# Newer single files leave field 24 blank, and have "Origination Classic FICO" here.
+_CLASSIC_FICO = 111
 _ACQUISITION, _PERFORMANCE, _SINGLE = range(3)
 _WIDTHS = (range(22, 27), range(27, 36), range(100, 130))
 _TWINS = (("Acquisition", "Performance"), ("acquisition", "performance"))
@@ -78,7 +81,8 @@ def fannie_cells(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Ite
 
 def _batches(files: Sequence[Path], form: FileFormat, *kinds: int) -> Iterator[tuple[int, Cells]]:
     for file in files:
-        batches = read_cells([file], form, Wanted())
+        # Fields are known by position, so a partition's columns must not be added.
+        batches = read_cells([Path(file)], form, Wanted())
         # An archive can hold both halves, so only a plain file is known by its first rows.
         first, is_archive = next(batches), file.suffix.lower() == ".zip"
         for cells in chain([first], batches):
@@ -101,6 +105,9 @@ def _named(cells: Cells, kind: int) -> Cells:
         for name, at in _POSITIONS.items()
         if at[kind]
     }
+    if cells.frame.shape[1] >= _CLASSIC_FICO:
+        newer = cells.frame.iloc[:, _CLASSIC_FICO - 1].astype("str").str.strip()
+        columns["credit_score"] = as_text(columns["credit_score"]).fillna(newer)
     for name in {"period", "origination_date"} & columns.keys():
         # 082009, which a spreadsheet makes 82009; 08/2009; and 08/01/2009.
         pattern = r"^(\d\d?)(?:/\d\d?/|/)?(\d{4})$"

@@ -4,18 +4,24 @@ import glob
 from pathlib import Path
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.files.partitions import in_partition, partition_in
+from pipelines.progress import log
 
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),
     *(".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
     *(".gz", ".bz2", ".xz", ".zst", ".zip"),
 }
+# What macOS, Spark, Delta Lake and Jupyter keep beside the data.
+_WORK_FOLDERS = {"__MACOSX", "_temporary", "_delta_log", ".ipynb_checkpoints"}
 
 
 def is_table_name(name: str) -> bool:
     """Whether a folder's or an archive's member is data, not a lock file, a note or the like."""
     path = Path(name)
-    aside = path.name.lower().startswith((".", "~$", "_", "readme")) or "__MACOSX" in path.parts
+    aside = path.name.lower().startswith((".", "~$", "_", "readme")) or bool(
+        _WORK_FOLDERS.intersection(path.parts)
+    )
     return path.suffix.lower() in _TABLE_SUFFIXES and not aside
 
 
@@ -26,12 +32,21 @@ def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
         return [path]
     if path.is_dir():
         names = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
-        if found := [path / name for name in sorted(names) if is_table_name(name)]:
-            return found
+        if (path / "_delta_log").is_dir():
+            log.warning(
+                f"{source} is a Delta table. All of its files are read, also those that its log "
+                "has replaced. If it was ever updated, export it as plain Parquet."
+            )
+        if found := [name for name in sorted(names) if is_table_name(name)]:
+            return [in_partition(path / name, partition_in(name)) for name in found]
         raise LoanlensError(f"The folder {source} holds no CSV, Parquet or Excel file.")
     if glob.has_magic(str(source)):
         matches = sorted(glob.glob(str(source), root_dir=base, recursive=True))  # noqa: PTH207
-        if found := [base / name for name in matches if (base / name).is_file()]:
-            return found
+        # The folders before the first wildcard lie above the data set.
+        above = next(n for n, part in enumerate(Path(source).parts) if glob.has_magic(part))
+        if found := [Path(name) for name in matches if (base / name).is_file()]:
+            return [
+                in_partition(base / name, partition_in(Path(*name.parts[above:]))) for name in found
+            ]
         raise LoanlensError(f"No file matches {source}. Check the pattern.")
     raise LoanlensError(f"The loan file {source} does not exist. Check the path.")

@@ -21,10 +21,11 @@ FANNIE_MAE = Preset(
     outcome={
         "id": "loan_id",
         "target": "zero_balance_code",
-        # Third-party sale, short sale, foreclosure or deed in lieu, and sale of a bad note.
-        "bad": ["02", "03", "09", "15"],
+        # Third-party sale, short sale, foreclosure or deed in lieu, and sale of a bad note. In the
+        # risk-transfer files also 180 days of delinquency, and any other credit event.
+        "bad": ["02", "03", "09", "15", "97", "98"],
         # Repurchases, sales of reperforming notes, and other removals.
-        "exclude": ["06", "16", "96", "97", "98"],
+        "exclude": ["06", "16", "96"],
     },
     columns={
         **{name: {"type": "number"} for name in _LABELS},

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.panels.series import read_series
+from pipelines.loans.remarks import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.settings import CheckSettings
 from pipelines.workflow import names
@@ -16,10 +17,7 @@ from pipelines.workflow.stores import Provenance, write_raw
 
 
 def _frozen(folder: Path, refit: Refit) -> InputFiles:
-    files = InputFiles(
-        [folder / name for name in refit.files],
-        {key: folder / name for key, name in refit.series.items()},
-    )
+    files = InputFiles.copied_to(folder, refit.files, refit.series)
     if not (all(file.is_file() for file in files.all) and files.sha256 == refit.data_sha256):
         raise LoanlensError(
             f"{folder} does not hold the files that this refit was made from. "
@@ -59,6 +57,7 @@ def run(job: Job) -> StepResult:
             "files": ", ".join(provenance.files),
             "data_sha256": provenance.sha256,
             "simulated": provenance.simulated,
+            "infinite_values": dict(infinities(table.frame)),
             "columns": {name: column.type for name, column in table.schema.items()},
         },
     )

@@ -1,0 +1,132 @@
+"""Parquet's own types, durations, partitioned folders and Fannie Mae's newer layout."""
+
+import shutil
+import uuid
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from pipelines import read_loans
+from pipelines.loans.files.cells import Wanted
+from pipelines.loans.presets import PRESETS
+from pipelines.loans.reading import files_of, read_table
+from pipelines.loans.schema import FileFormat
+from pipelines.workflow.sources import InputFiles
+from tests.support.panels import write_fannie
+
+NEW_YEAR = pd.Timestamp("2015-01-01")
+
+
+@pytest.mark.parametrize(
+    ("frequency", "first"),
+    [
+        *((frequency, "2015-02-10") for frequency in ("D", "h", "ns")),
+        ("W", "2015-02-09"),
+        ("M", "2015-02-01"),
+        ("Q", "2015-01-01"),
+        ("Q-NOV", "2014-12-01"),
+        ("Y", "2015-01-01"),
+    ],
+)
+def test_a_period_is_its_first_day(tmp_path, frequency, first):
+    periods = pd.PeriodIndex(["2015-02-10 13:00", None], freq=frequency)
+    pd.DataFrame({"when": periods, "n": 1}).to_parquet(tmp_path / "loans.parquet")
+    assert read_loans(tmp_path / "loans.parquet").when.tolist() == [pd.Timestamp(first), pd.NaT]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (pa.array([date(2015, 1, 1), None], pa.date32()), NEW_YEAR),
+        (pa.array([date(2015, 1, 1), None], pa.date64()), NEW_YEAR),
+        (pa.array([datetime(2014, 12, 31, 20), None], pa.timestamp("ns", "Asia/Tokyo")), NEW_YEAR),
+        (pa.array([datetime(2015, 1, 1, 23), None], pa.timestamp("ms", "UTC")), NEW_YEAR),
+        (pa.array(["2015-01-01", None]).dictionary_encode(), NEW_YEAR),
+        (pa.array([Decimal("1.234"), None], pa.decimal128(9, 3)), 1.234),
+        (pa.array([Decimal("0.0000000012"), None], pa.decimal128(20, 10)), 1.2e-9),
+        (pa.array([timedelta(days=3, hours=12), None], pa.duration("s")), 3.5),
+        (pa.array([timedelta(days=-3000, hours=6), None], pa.duration("ns")), -2999.75),
+        (pa.array([True, None]), 1),
+        (pa.array([uuid.UUID(int=1).bytes, None], pa.uuid()), str(uuid.UUID(int=1))),
+    ],
+    ids=lambda value: str(getattr(value, "type", "")),
+)
+def test_each_of_arrows_types_keeps_its_meaning(tmp_path, values, expected):
+    pq.write_table(pa.table({"x": values, "n": [1, 2]}), tmp_path / "loans.parquet")
+    found = read_loans(tmp_path / "loans.parquet").x
+    assert (found[0], found.count()) == (expected, 1)
+
+
+def test_a_duration_is_a_number_of_days(tmp_path):
+    tenure = pd.Series(pd.to_timedelta([3.5, 2000, -0.25], "D"))
+    for write in (lambda span: span, pd.Timedelta.to_pytimedelta, pd.Timedelta.isoformat):
+        written = pd.DataFrame({"tenure": [str(write(span)) for span in tenure], "n": 1})
+        written.to_csv(tmp_path / "a.csv", index=False)
+        assert read_loans(tmp_path / "a.csv").tenure.tolist() == [3.5, 2000, -0.25]
+
+
+@pytest.fixture
+def regions():
+    return pd.DataFrame(
+        {
+            "amount": range(6),
+            "region": ["EU", "NA", "a/b c", None, "EU", "EU"],
+            "year": [2020, 2020, 2021, 2021, 2021, 2020],
+        }
+    )
+
+
+@pytest.fixture
+def partitioned(regions, tmp_path):
+    regions.to_parquet(tmp_path / "run=7", partition_cols=["region", "year"])
+    return tmp_path / "run=7"
+
+
+def assert_same(found, expected):
+    found = found.sort_values("amount", ignore_index=True)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
+def test_the_folders_of_a_data_set_are_columns_and_those_above_it_are_not(regions, partitioned):
+    packed = shutil.make_archive(partitioned.parent / "loans", "zip", partitioned)
+    for source in (partitioned, partitioned / "*/*/*.parquet", packed):
+        assert_same(read_loans(source), regions)
+
+
+def test_text_files_can_be_partitioned_too(regions, tmp_path):
+    for year, rows in regions.groupby("year"):
+        (tmp_path / f"year={year}").mkdir()
+        rows.drop(columns="year").to_csv(tmp_path / f"year={year}/part.csv", index=False)
+    assert_same(read_loans(tmp_path), regions)
+
+
+def test_a_refits_copy_keeps_the_partitions_and_its_checksum_covers_them(
+    regions, partitioned, tmp_path
+):
+    files = InputFiles(files_of(partitioned, FileFormat()), {})
+    names = [file.name for file in files.copy_to(tmp_path / "source").loans]
+    copies = InputFiles.copied_to(tmp_path / "source", names, {})
+    assert_same(read_table(copies.loans, FileFormat(), {}, Wanted()).frame, regions)
+    assert copies.sha256 == files.sha256
+
+    (partitioned / "region=EU").rename(partitioned / "region=EEA")
+    assert InputFiles(files_of(partitioned, FileFormat()), {}).sha256 != copies.sha256
+
+
+def test_fannie_maes_credit_score_is_in_field_24_or_else_111(panel, tmp_path):
+    file = write_fannie(panel[:200], tmp_path, single=True)
+    fields = pd.read_csv(file, sep="|", header=None, dtype=str).reindex(columns=range(113))
+    scores = fields[23].astype(int).tolist()
+    fields[110] = fields[23].mask(fields.index < 50)
+    fields.loc[50:, 23] = None
+    fields.to_csv(file, sep="|", header=False, index=False)
+    assert read_loans(file, layout="fannie-mae").credit_score.tolist() == scores
+
+
+def test_fannie_maes_risk_transfer_credit_events_are_defaults():
+    outcome = PRESETS["fannie-mae"].outcome
+    assert {"97", "98"} <= set(outcome["bad"]) - set(outcome["exclude"])
