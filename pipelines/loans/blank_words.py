@@ -12,15 +12,15 @@ from pipelines.loans.values import as_text, is_numeric
 from pipelines.progress import log
 
 # The other words for a blank, such as #N/A and NaN, are only ever written by programs.
-WORDS = ("na", "n/a", "null")
+_WORD = r"(?i)\s*(?:na|n/a|null)\s*"
+_MOST_LABELS = 300
 
 
-def words_in(values: pd.Series) -> dict[str, str]:
-    """By its lower case, the first spelling in the alphabet of each of `WORDS` in the column."""
+def _words_in(values: pd.Series) -> dict[str, str]:
+    """By its lower case, the first spelling in the alphabet of each such word in the column."""
     if is_numeric(values):
         return {}
-    texts = as_text(pd.Series(values.unique()), blanks=())
-    found = sorted(texts[texts.str.lower().isin(WORDS)], reverse=True)
+    found = sorted(values[values.str.fullmatch(_WORD)].drop_duplicates().str.strip(), reverse=True)
     return {word.lower(): word for word in found}
 
 
@@ -37,12 +37,13 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
         The columns to decide on. The others keep what the schema says.
     """
     texts = [name for name in names if schema[name].type == "text" and not is_id_name(name)]
-    found = {name: words for name in texts if (words := words_in(cells[name]))}
+    texts = [name for name in texts if schema[name].not_blank is None]
+    found = {name: words for name in texts if (words := _words_in(cells[name]))}
     if not found:
         return schema
     # Among numbers and dates they can only be blanks, which shows how the file writes a blank.
     usual = {
-        word for name in schema if schema[name].type != "text" for word in words_in(cells[name])
+        word for name in schema if schema[name].type != "text" for word in _words_in(cells[name])
     }
     decided = dict(schema)
     for name, words in found.items():
@@ -51,6 +52,7 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
         labels, doubted = [], []
         for key, word in sorted(words.items()):
             is_code = may_be_code and key == "na"
+            # It is among codes; the column has other blanks; the file does not use it for one.
             signs = [is_code, distinct.hasnans, key not in usual]
             if sum(signs) >= 2:
                 labels.append(word)
@@ -59,10 +61,11 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
         if labels:
             decided[name] = schema[name].model_copy(update={"not_blank": labels})
             log.info(f"In {quoted(name)}, {listed(labels)} is read as a label, not as a blank.")
-        if doubted:
+        # In free text it makes no difference.
+        if doubted and len(distinct) <= _MOST_LABELS:
             log.warning(
                 f"In {quoted(name)}, {listed(doubted)} is read as a blank. If it is a label, list "
-                "it under the column's `not_blank`."
+                "it under `not_blank`, a key of the column in params.yaml and of read_loans."
             )
     return decided
 
@@ -70,6 +73,5 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
 def _are_codes(distinct: pd.Series) -> bool:
     """Whether the labels are such as EU and APAC, among which NA is at home."""
     labels = distinct[~distinct.str.lower().isin(BLANK_TEXT)].dropna()
-    return bool(labels.str.fullmatch("[A-Z]{1,5}").all() and labels.str.len().eq(2).any()) or bool(
-        labels.isin(["EMEA", "APAC", "LATAM"]).any()
-    )
+    is_short = labels.str.fullmatch("[A-Z]{1,5}").all() and labels.str.len().eq(2).any()
+    return bool(is_short or labels.isin(["EMEA", "APAC", "LATAM"]).any())

@@ -48,18 +48,14 @@ def read_dates(texts: pd.Series, *, today: date) -> dict[DateOrder, np.ndarray]:
     >>> days["mdy"].astype(str).tolist()
     ['2016-06-01', '1997-02-28', '2020-03-04']
     """
-    timeless = without_time(texts)
+    timeless = texts.str.lower().str.replace(_TIME, r"\1", regex=True)
     numbers = bare_numbers(timeless)
     codes, distinct = pd.factorize(timeless.where(np.isnan(numbers), ""))
     days = np.array([_readings(text, today) for text in distinct], dtype="datetime64[D]")
     days = days.reshape(-1, len(ORDERS))[codes]
-    days[~np.isnan(numbers)] = spreadsheet_days(numbers[~np.isnan(numbers)])[:, None]
+    if (is_bare := ~np.isnan(numbers)).any():
+        days[is_bare] = spreadsheet_days(numbers[is_bare])[:, None]
     return {order: days[:, position] for position, order in enumerate(ORDERS)}
-
-
-def without_time(texts: pd.Series) -> pd.Series:
-    """The texts in lower case, without a time of day at their end."""
-    return texts.str.lower().str.replace(_TIME, r"\1", regex=True)
 
 
 def _readings(text: str, today: date) -> list[date | None]:

@@ -12,12 +12,12 @@ from pipelines.errors import LoanlensError, listed, quoted, suggestion
 
 BLANK_TEXT = ("", "n/a", "na", "#n/a", "null", "nan", "<na>", "nat", "\\n")
 # SAS and Stata have 27 further kinds of missing number.
-MISSING_CODES = tuple(f".{letter}" for letter in f"{ascii_lowercase}_")
+_MISSING_CODES = tuple(f".{letter}" for letter in f"{ascii_lowercase}_")
 # "None" and "-" can be categories, but they are never a number or a date.
 BLANK_VALUE = (
     *BLANK_TEXT,
     *("none", "-", "--", "\u2013", "\u2014", "?", ".", "n.a.", "missing"),
-    *MISSING_CODES,
+    *_MISSING_CODES,
 )
 
 _CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2})?")

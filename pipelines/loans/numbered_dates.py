@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.loans.schema import DateNumbers
 
@@ -48,8 +49,9 @@ COUNTS: dict[DateNumbers, Count] = {
 
 def bare_numbers(texts: pd.Series) -> np.ndarray:
     """The value of each text that is a number and nothing else; NaN for the others."""
-    bare = texts.where(texts.str.fullmatch(_BARE)).str.replace(",", ".")
-    return np.asarray(pa.array(bare, pa.large_string()).cast(pa.float64()), dtype=float)
+    cells = pa.array(texts, pa.large_string())
+    bare = pc.if_else(pc.match_substring_regex(cells, f"^{_BARE}$"), cells, None)
+    return np.asarray(pc.replace_substring(bare, ",", ".").cast(pa.float64()), dtype=float)
 
 
 def numbered_days(numbers: np.ndarray, way: DateNumbers, *, latest: date) -> np.ndarray:

@@ -64,12 +64,12 @@ def read_numbers(texts: pd.Series) -> Numbers:
     rest = (~plain | grouped) & might_be.to_numpy(bool)
     if rest.any():
         point[rest], comma[rest], units[rest] = _read_decorated(texts[rest].str.lower())
-    for pattern in _DURATIONS:
-        unread = np.flatnonzero(rest & np.isnan(point) & np.isnan(comma))
-        if len(unread):
-            days = _read_durations(texts.iloc[unread].str.lower(), pattern)
-            point[unread] = comma[unread] = days
-            units[unread[~np.isnan(days)]] = "day"
+    timed = np.flatnonzero(texts.str.contains("(?i)day.*:|^p.*dt").to_numpy(bool))
+    for pattern in _DURATIONS if len(timed) else ():
+        days = _read_durations(texts.iloc[timed].str.lower(), pattern)
+        rows = timed[~np.isnan(days)]
+        point[rows] = comma[rows] = days[~np.isnan(days)]
+        units[rows] = "day"
     return Numbers({".": point, ",": comma}, units)
 
 

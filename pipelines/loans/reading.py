@@ -46,6 +46,7 @@ def read_loans(
     query: str | None = None,
     url_env: str = DATABASE_URL_ENV,
     types: Mapping[str, ColumnType] | None = None,
+    not_blank: Mapping[str, Sequence[str]] | None = None,
     **form: Any,
 ) -> pd.DataFrame:
     """Read a loan table with typed columns: numbers, dates and text.
@@ -58,6 +59,9 @@ def read_loans(
         In place of `source`: a SQL query, and the environment variable with the database's URL.
     types
         "number", "date" or "text" for columns whose type should not be inferred.
+    not_blank
+        For columns of text, the words such as NA that are labels there. With an empty list they
+        are all blanks. By default the file decides.
     **form
         What the file leaves open: `encoding`, `delimiter`, `decimal`, `date_order`,
         `date_numbers`, `header_line` (0 for none) and `sheet`. `layout="fannie-mae"` reads that
@@ -70,6 +74,9 @@ def read_loans(
         name: checked(Column.model_validate, {"type": kind}, where=f"types[{name!r}]")
         for name, kind in (types or {}).items()
     }
+    for name, labels in (not_blank or {}).items():
+        column = {"type": "text", "not_blank": labels}
+        declared[name] = checked(Column.model_validate, column, where=f"not_blank[{name!r}]")
     if (source is None) == (query is None):
         raise LoanlensError("read_loans takes either a source or a query.")
     with tempfile.TemporaryDirectory(prefix="loanlens-") as scratch:
@@ -118,8 +125,10 @@ def read_table(
     for name, column in schema.items():
         choice = conventions.date_choices.get(name, Choice())
         if choice.question and name in inferred:
-            log.warning(f"{conventions.where}: {choice.question}. Until then it is no date.")
-            column = schema[name] = Column(type="number" if is_numeric(cells[name]) else "text")
+            log.warning(f"{conventions.where}: {choice.question}. Until then it stays a number.")
+            column = schema[name] = Column(type="number")
+            del conventions.evidence[name]
+            readings[name] = conventions.observe(name, cells[name], column)
         typed[name], wrong = conventions.convert(name, cells[name], column, readings.pop(name))
         if wrong and name in inferred:
             row, fault = next(iter(wrong.items()))

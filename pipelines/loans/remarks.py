@@ -9,12 +9,12 @@ import pandas as pd
 
 from pipelines.errors import quoted
 from pipelines.loans.date_choice import SETTING
-from pipelines.loans.labels import MISSING_CODES
 from pipelines.loans.schema import Schema
 from pipelines.loans.values import Conventions
 from pipelines.progress import log
 
 _MOST_NAMED = 20
+_MISSING_CODE = r"\s*\.[A-Za-z_]\s*"
 
 
 @dataclass
@@ -29,8 +29,7 @@ class Oddities:
         self.infinite += infinities(typed)
         for name, values in typed.items():
             if values.dtype != "str" and cells[name].dtype == "str" and values.hasnans:
-                written = cells[name][values.isna().to_numpy()].str.strip().str.lower()
-                self.coded += Counter({name: int(written.isin(MISSING_CODES).sum())})
+                self.coded += Counter({name: int(cells[name].str.fullmatch(_MISSING_CODE).sum())})
 
     def report(self, where: str) -> None:
         if self.infinite:

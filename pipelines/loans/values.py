@@ -14,7 +14,7 @@ from pandas.api import types
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.date_choice import SETTING, Choice, choose_ways
-from pipelines.loans.dates import read_dates, without_time
+from pipelines.loans.dates import read_dates
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.numbered_dates import NO_DAY, bare_numbers
 from pipelines.loans.numbers import read_numbers
@@ -97,7 +97,7 @@ class Readings:
         if not texts.str.isascii().all():
             texts = texts.str.translate(_FULL_WIDTH)
         if kind == "date":
-            days, bare = read_dates(texts, today=today), bare_numbers(without_time(texts))
+            days, bare = read_dates(texts, today=today), bare_numbers(texts)
             return cls(codes, texts, days, np.full(len(texts), ""), bare)
         numbers = read_numbers(texts)
         return cls(codes, texts, numbers.readings, numbers.units, np.empty(0))

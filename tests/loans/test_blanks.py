@@ -49,6 +49,8 @@ def test_in_an_export_from_r_na_is_a_blank_everywhere(write, messages):
 def test_where_it_could_be_either_the_column_is_named(write, messages):
     assert read_loans(write(region=["EU", "NA", "EU"], income=["1", "2", "NA"])).region.hasnans
     assert "In 'region', 'NA' is read as a blank" in messages.text
+    file = write(region=["EU", "NA", "EU"], income=["1", "2", "NA"])
+    assert read_loans(file, not_blank={"region": ["NA"]}).region.tolist() == ["EU", "NA", "EU"]
 
 
 def test_the_schema_decides_for_later_files(write):
