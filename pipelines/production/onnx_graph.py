@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from pipelines.loans.labels import BLANK_TEXT, label_key
-from pipelines.production.translation import LabelSet
+from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
+from pipelines.production.translation import ISO_DATE, LabelSet
 
 _OPERATORS = {
     "+": "Add",
@@ -21,7 +21,6 @@ _OPERATORS = {
     ">": "Greater",
 }
 _SPACE = r"[\s\pZ]"
-_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ][^-]*)?"
 
 
 class Graph:
@@ -76,11 +75,14 @@ class Graph:
         return column
 
     def date(self, column: str) -> tuple[str, str, str]:
-        is_date = self.add("RegexFullMatch", column, pattern=_ISO_DATE)
-        self.faults.append(self.add("Not", self.add("Or", is_date, self.has_no_label(column))))
+        is_date = self.add("RegexFullMatch", column, pattern=f"(?i){ISO_DATE}")
+        is_blank = self._matches(column, [_escaped(blank) for blank in BLANK_VALUE])
+        self.faults.append(self.add("Not", self.add("Or", is_date, is_blank)))
         text = self.add("Where", is_date, column, np.array("0-0-0", object))
         parts = self.add(
-            "Cast", self.add("StringSplit", text, outputs=2, delimiter="-"), to=TensorProto.DOUBLE
+            "Cast",
+            self.add("StringSplit", text, outputs=2, delimiter="-", maxsplit=2),
+            to=TensorProto.DOUBLE,
         )
         year, month, day = (
             self.add("Where", is_date, self.add("Gather", parts, np.array(n), axis=1), math.nan)

@@ -2,24 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Literal
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.features.bins import number_text
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
+from pipelines.loans.schema import DecimalMark
 from pipelines.models.scorecard import Scorecard
 from pipelines.production.policy import Policy
+from pipelines.production.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
 from pipelines.production.translation import LabelSet, Translation
 
-Dialect = Literal["sqlite", "postgresql", "duckdb"]
 _KEPT = re.compile(r"\x00(\d+)\x00")
 
 
 def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: str) -> str:
     """A SELECT over `table` that gives each loan's points by feature, score, PD and grade."""
-    sql = _Sql(dialect)
+    sql = _Sql(dialect, table, policy.usual_format.decimal)
     translation, bins = Translation(model.features_, sql), model.features_.bins
     points = {
         name: sql.keep(translation.by_bin(name, bins[name], values.tolist()))
@@ -29,6 +29,8 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
         sql.keep(sql.double(translation.by_bin(name, bins[name], values.tolist())))
         for name, values in model.bin_log_odds().items()
     ]
+    if len(sql.blanks) > 2:
+        sql.faults[" AND ".join(sql.blanks.values())] = "'every feature is blank'"
     error = sql.keep(sql.choose(list(sql.faults.items()), math.nan)) if sql.faults else "NULL"
 
     def if_readable(value: str) -> str:
@@ -42,7 +44,7 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
         pd = sql.keep(sql.choose([(sql.compare(pd, "<", after.floor), after.floor)], pd))
     total, decimals = " + ".join(points.values()), model.scale_.decimals
     grades = [
-        (f"{pd} <= {_number(top)}", _text(name)) for name, top in policy.scoring.grades.items()
+        (f"{pd} <= {_number(top)}", sql_text(name)) for name, top in policy.scoring.grades.items()
     ]
     outputs = {
         "pd": pd,
@@ -53,8 +55,8 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
     }
     if policy.id:
         name = f"{policy.id} (id)" if policy.id.lower() in outputs else policy.id
-        outputs = {name: sql.keep(f"loan.{_name(policy.id)}")} | outputs
-    return f"-- Loanlens scorecard, for {dialect}.\n{sql.query(outputs, table)}\n"
+        outputs = {name: sql.keep(f"loan.{sql_name(policy.id)}")} | outputs
+    return f"-- Loanlens scorecard, for {dialect}.\n{sql.query(outputs)}\n"
 
 
 def _interpolated(sql: "_Sql", x: str, knots: list[float], values: list[float]) -> str:
@@ -68,70 +70,58 @@ def _interpolated(sql: "_Sql", x: str, knots: list[float], values: list[float]) 
     return sql.choose(cases, values[-1])
 
 
-def _name(name: str) -> str:
-    return '"' + _without_nul(name).replace('"', '""') + '"'
-
-
-def _text(text: str) -> str:
-    return "'" + _without_nul(text).replace("'", "''") + "'"
-
-
-def _without_nul(text: str) -> str:
-    if "\0" in text:
-        raise LoanlensError(f"{quoted(text)} holds a NUL character, which SQL cannot.")
-    return text
-
-
-def _texts(texts: Iterable[str]) -> str:
-    return "(" + ", ".join(map(_text, dict.fromkeys(texts))) + ")"
-
-
 def _number(value: str | float) -> str:
     if isinstance(value, str):
         return value
     text = "NULL" if math.isnan(value) else number_text(value)
     # Without an exponent DuckDB reads a decimal, and a long one becomes another double.
-    return text + "e0" * (len(text) > 15 and "e" not in text)
+    return f"{text}e0" if len(text) > 15 and "e" not in text else text
 
 
 def _spellings(label: str) -> list[str]:
     """A label in lower case as each engine would put it: all letters, or only those of ASCII."""
     label = " ".join(label.split())
-    ascii_only = "".join(letter.lower() if letter.isascii() else letter for letter in label)
-    cases = [label.upper(), label.title(), label.capitalize()] * (not label.isascii())
-    others = ["".join(c.lower() if c.isascii() else c for c in case) for case in cases]
-    return [label_key(label), label.lower(), ascii_only, *others]
+    if label.isascii():
+        return [label_key(label), label.lower()]
+    cases = [label, label.lower(), label.upper(), label.title(), label.capitalize()]
+    # macOS writes an accent as a character of its own.
+    ways = [unicodedata.normalize(form, case) for form in ("NFC", "NFD") for case in cases]
+    ascii_only = ["".join(c.lower() if c.isascii() else c for c in way) for way in [label, *ways]]
+    return [label_key(label), label.lower(), *map(str.lower, ways), *ascii_only]
 
 
 class _Sql:
     """Expressions as text. Those that are kept become columns of nested steps."""
 
-    def __init__(self, dialect: Dialect) -> None:
-        self.dialect = dialect
+    def __init__(self, dialect: Dialect, table: str, decimal: DecimalMark | None) -> None:
+        self.dialect, self.cells, self.decimal = dialect, Cells(dialect), decimal
+        self.table = ".".join(map(sql_name, table.split(".")))
+        self.blanks: dict[str, str] = {}
+        """For each column that is read, whether its cell is blank."""
         self.kept: dict[str, int] = {}
         self.faults: dict[str, str] = {}
 
     def keep(self, value: str) -> str:
         return f"\0{self.kept.setdefault(value, len(self.kept))}\0"
 
-    def query(self, outputs: dict[str, str], table: str) -> str:
+    def query(self, outputs: dict[str, str]) -> str:
         depths: list[int] = []
         for value in self.kept:
             depths.append(1 + max((depths[int(n)] for n in _KEPT.findall(value)), default=0))
         # Left to merge the steps, a planner would copy each expression into every use of it.
-        source = ".".join(map(_name, table.split("."))) + " AS loan"
+        source = f"{self.table} AS loan"
         fence = {"sqlite": " LIMIT -1 OFFSET 0", "postgresql": " OFFSET 0", "duckdb": ""}[
             self.dialect
         ]
         steps = []
         for depth in range(1, max(depths) + 1):
             columns = [f"{value} AS v{n}" for value, n in self.kept.items() if depths[n] == depth]
-            listing = ",\n    ".join(["*"] * (depth > 1) + columns)
+            listing = ",\n    ".join(["*", *columns] if depth > 1 else columns)
             steps.append(
                 f"loanlens_{depth} AS (\n  SELECT\n    {listing}\n  FROM {source}{fence}\n)"
             )
             source = f"loanlens_{depth}"
-        listing = ",\n  ".join(f"{value} AS {_name(name)}" for name, value in outputs.items())
+        listing = ",\n  ".join(f"{value} AS {sql_name(name)}" for name, value in outputs.items())
         return _KEPT.sub(
             r"v\1", "WITH " + ", ".join(steps) + f"\nSELECT\n  {listing}\nFROM {source}"
         )
@@ -140,56 +130,55 @@ class _Sql:
         return f"CAST({value} AS DOUBLE PRECISION)"
 
     def _cell(self, column: str) -> str:
-        return f"LOWER(TRIM(CAST(loan.{_name(column)} AS TEXT), ' \t\u00a0'))"
+        return self.keep(self.cells.cleaned(f"loan.{sql_name(column)}"))
 
-    def _readable(self, column: str, is_sound: str, kind: str) -> str:
-        """Databases read '10.65%' as 10.65 or as 0 without a word, so such a loan gets no score."""
-        cell = self.keep(self._cell(column))
-        fault = f"{cell} NOT IN {_texts(BLANK_VALUE)} AND NOT ({is_sound})"
-        self.faults[fault] = _text(f"{column} is not a plain {kind}")
-        return f"{cell} NOT IN {_texts(BLANK_VALUE)} AND {is_sound}"
+    def _require(self, column: str, value: str, kind: str) -> None:
+        """A cell that is neither blank nor read gives its loan an error, and no score."""
+        cell, blanks = self._cell(column), sql_texts(BLANK_VALUE)
+        fault = f"{value} IS NULL AND {cell} NOT IN {blanks}"
+        self.faults[fault] = sql_text(f"{column} is not a plain {kind}")
+        self.blanks[column] = f"{value} IS NULL"
 
     def number(self, column: str) -> str:
-        cell = self.keep(self._cell(column))
-        words = {"true": "1", "false": "0", "inf": "1e308", "infinity": "1e308"}
-        words |= {"-inf": "-1e308", "-infinity": "-1e308"}
-        is_plain = f"LTRIM({cell}, '0123456789.e+-') = '' AND LTRIM({cell}, '.e+-') <> ''"
-        readable = self._readable(column, f"({is_plain} OR {cell} IN {_texts(words)})", "number")
-        # Through text, a four-byte 0.7 stays 0.7. SQLite has none, and its text drops digits.
-        value = self.keep(f"loan.{_name(column)}") if self.dialect == "sqlite" else cell
-        cases = [(f"{cell} = {_text(word)}", self.double(number)) for word, number in words.items()]
-        return self.keep(self.choose([*cases, (readable, self.double(value))], math.nan))
+        cells, cell, raw = self.cells, self._cell(column), self.keep(f"loan.{sql_name(column)}")
+        cases: list[tuple[str, str | float]] = [*cells.typed_number(raw)]
+        cases += [(f"{cell} = 'true'", 1), (f"{cell} = 'false'", 0)]
+        for sign in ("", "-"):
+            cases.append((f"{cell} IN ('{sign}inf', '{sign}infinity')", cells.infinity(sign)))
+        is_doubtful = cells.may_be_thousands(raw, cell)
+        if self.decimal != ",":
+            # As in `score`, the column's other cells can show that the dot parts thousands.
+            text = f"CAST(other.{sql_name(column)} AS TEXT)"
+            is_doubtful += (
+                f" AND EXISTS (SELECT 1 FROM {self.table} AS other "
+                f"WHERE {text} LIKE '%,%' OR {text} LIKE '%.___.___%')"
+            )
+        cases.append((is_doubtful, math.nan))
+        value = self.keep(self.double(self.choose(cases, cells.number(cell))))
+        self._require(column, value, "number")
+        return value
 
     def date(self, column: str) -> tuple[str, str, str]:
-        cell = self.keep(self._cell(column))
-        readable = self.keep(self._readable(column, f"{cell} LIKE '____-__-__%'", "ISO date"))
+        cell = self._cell(column)
+        text = self.keep(self.choose([(self.cells.is_iso_date(cell), cell)], math.nan))
+        self._require(column, text, "ISO date")
         year, month, day = (
-            self.keep(
-                self.choose([(readable, f"CAST(SUBSTR({cell}, {span}) AS INTEGER)")], math.nan)
-            )
-            for span in ("1, 4", "6, 2", "9, 2")
+            f"CAST(SUBSTR({text}, {span}) AS INTEGER)" for span in ("1, 4", "6, 2", "9, 2")
         )
         return year, month, day
 
     def _key(self, column: str) -> str:
-        """`label_key`, as far as SQL goes: no case, padding, leading zeros or trailing .0."""
-        cell = self.keep(f"REPLACE(REPLACE({self._cell(column)}, '  ', ' '), '  ', ' ')")
-        is_code = f"LTRIM({cell}, '0123456789') IN ('', '.0', '.00') AND {cell} <> ''"
-        code = (
-            f"COALESCE(NULLIF(LTRIM(REPLACE(REPLACE({cell}, '.00', ''), '.0', ''), '0'), ''), '0')"
-        )
-        negative = f"{cell} LIKE '-%.0' AND LTRIM({cell}, '-0123456789') = '.0'"
-        cases = [(is_code, code), (negative, f"REPLACE({cell}, '.0', '')")]
-        cases += [(f"{cell} = 'true'", "'1'"), (f"{cell} = 'false'", "'0'")]
-        return self.keep(self.choose(cases, cell))
+        cell = self.cells.single_spaced(self._cell(column))
+        return self.keep(self.cells.label_key(self.keep(cell)))
 
     def has_no_label(self, column: str) -> str:
-        return f"COALESCE({self._key(column)}, '') IN {_texts(BLANK_TEXT)}"
+        self.blanks[column] = f"COALESCE({self._key(column)}, '') IN {sql_texts(BLANK_TEXT)}"
+        return self.blanks[column]
 
     def is_among(self, labels: LabelSet) -> str:
         key = self._key(labels.column)
         key = f"SUBSTR({key}, 1, {labels.prefix})" if labels.prefix else key
-        return f"{key} IN {_texts(way for label in labels.labels for way in _spellings(label))}"
+        return f"{key} IN {sql_texts(way for label in labels.labels for way in _spellings(label))}"
 
     def are_same(self, one: str, other: str) -> str:
         return f"{self._key(one)} = {self._key(other)}"
@@ -198,12 +187,16 @@ class _Sql:
         return f"{value} IS NULL"
 
     def compute(self, left: str, sign: str, right: str | float) -> str:
+        if sign == "/":
+            return self.cells.quotient(left, _number(right))
         return f"({left} {sign} {_number(right)})"
 
     def whole_part(self, value: str, divisor: int) -> str:
         return f"(({value} - CAST({value} AS INTEGER) % {divisor}) / {divisor})"
 
     def compare(self, left: str, sign: str, right: float) -> str:
+        if math.isinf(right):
+            return f"{left} {sign} {self.cells.infinity('-' if right < 0 else '')}"
         return f"{left} {sign} {_number(right)}"
 
     def choose(self, cases: Sequence[tuple[str, str | float]], otherwise: str | float) -> str:

@@ -20,6 +20,16 @@ from pipelines.loans.panels.features import PanelRule
 
 V = TypeVar("V")
 _NO_KNOWN_LABEL = "\0"
+_FOURTH = "(0[48]|[2468][048]|[13579][26])"
+_DAY = (
+    "(19|[2-9][0-9])[0-9]{2}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)"
+    f"|(0[13578]|1[02])-31)|((19|[2-9][0-9]){_FOURTH}|([2468][048]|[3579][26])00)-02-29"
+)
+_TIME = "[t ][0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? *([ap]m)? *(z|utc|[-+][0-9:]{2,5})?"
+ISO_DATE = f"({_DAY})({_TIME})?"
+"""A pattern for the days that exist from 1900 on, in lower case, that every engine reads alike."""
+# In months. A longer term ends outside any window, and its days might overflow.
+_LONGEST_TERM = 1e9
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,7 @@ class Translation(Generic[V]):
         if self.steps.imputer and self.steps.imputer.method == "draw":
             raise LoanlensError(
                 "Blanks filled by drawing cannot be exported. Refit with preparation.impute set to "
-                "none, median or regression, or serve the MLflow model."
+                "none, median or regression, or use --format mlflow."
             )
         self._numbers: dict[str, V] = {}
         self._raws: dict[str, V] = {}
@@ -150,13 +160,16 @@ class Translation(Generic[V]):
             return to.compute(self._months(other), "-", self._months(one))
         if isinstance(rule, derived.Ratio):
             bottom = to.number(other)
-            divisor = to.choose([(to.compare(bottom, "=", 0), math.nan)], bottom)
+            divisor = to.keep(to.choose([(to.compare(bottom, "=", 0), math.nan)], bottom))
             return to.compute(to.number(one), "/", divisor)
         if isinstance(rule, derived.Same):
             blanks = [(to.has_no_label(column), math.nan) for column in rule.of]
             return to.choose([*blanks, (to.are_same(one, other), 1)], 0)
         assert isinstance(rule, derived.MaturesBetween)
-        end = to.keep(to.compute(self._day_number(one), "+", to.compute(to.number(other), "*", 30)))
+        term = to.number(other)
+        endless = [(to.compare(term, "=", sign * math.inf), math.nan) for sign in (1, -1)]
+        term = to.choose([*endless, *self._clips(term, -_LONGEST_TERM, _LONGEST_TERM)], term)
+        end = to.keep(to.compute(self._day_number(one), "+", to.compute(term, "*", 30)))
         first, last = ((day - date(1, 3, 1)).days + 365 for day in rule.window)
         outside = [(to.compare(end, "<", first), 0), (to.compare(end, ">", last), 0)]
         return to.choose([(to.is_blank(end), math.nan), *outside], 1)

@@ -47,5 +47,9 @@ def test_onnx_gives_pythons_pd_from_raw_columns(model, preparation):
 
 def test_a_date_that_is_not_iso_gives_no_pd():
     model = fit_awkward(Scorecard())
-    batch, _ = run_onnx(model, awkward_cases(model)[:2].assign(issued=["2020-03-04", "3/4/2020"]))
-    assert np.isnan(batch).tolist() == [False, True]
+    plain = ["2020-03-04", "2020-02-29", "2020-03-04T10:00:00-05:00", "2020-03-04 10:00", "-"]
+    odd = ["3/4/2020", "2019-02-29", "2020-13-45", "0000-00-00", "2020-03-04 or later"]
+    X = awkward_cases(model)[:10].assign(issued=plain + odd)
+    batch, _ = run_onnx(model, X)
+    np.testing.assert_allclose(batch[:5], model.predict_proba(X[:5])[:, 1], atol=1e-9)
+    assert np.isnan(batch[5:]).all()
