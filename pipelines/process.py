@@ -3,11 +3,20 @@
 import atexit
 import ctypes
 import gc
+import io
 import os
+import signal
+import subprocess
 import sys
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+"""Besides Ctrl-C, the ways in which this system asks a process to stop."""
 
 
 def tune_process() -> None:
@@ -20,6 +29,40 @@ def tune_process() -> None:
     if mallopt := _from_glibc("mallopt"):
         mallopt(_MMAP_THRESHOLD, 1 << 25)
         mallopt(_TRIM_THRESHOLD, 1 << 27)
+    # Windows writes a redirected output in its code page, which may lack a column name's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def stopping_as_on_ctrl_c() -> Iterator[None]:
+    """Make a request to stop raise KeyboardInterrupt, so that what is under way is wound up."""
+    # One that is ignored stays so, or `nohup` would not work.
+    heeded = [number for number in STOP_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in heeded:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in heeded:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def hand_over(command: list[str]) -> NoReturn:
+    """Run a program in this one's place, and end as it does.
+
+    Parameters
+    ----------
+    command
+        The program's full path, and its arguments.
+    """
+    if sys.platform != "win32":
+        os.execv(command[0], command)
+    # There, execv would report success at once and leave the program running behind the prompt.
+    with subprocess.Popen(command) as program:
+        # Ctrl-C reaches every process of a console, and the program's answer is the one to give.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        sys.exit(program.wait())
 
 
 def release_memory() -> None:

@@ -2,35 +2,68 @@
 
 import hashlib
 import json
+import secrets
 import shutil
-import tempfile
+import stat
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+# Windows's "access is denied" and "in use by another process".
+_IN_USE = (5, 32)
+_PAUSES = (0.05, 0.2, 0.5, 1.0)
 
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Yield a path to fill with a file or folder, which replaces `target` if the block succeeds."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+    # Not mkdtemp: on Windows, what is made in such a folder stays closed to colleagues.
+    scratch = target.parent / f".partial-{secrets.token_hex(4)}"
+    scratch.mkdir()
     draft, previous = scratch / "new" / target.name, scratch / "previous"
     draft.parent.mkdir()
     try:
         yield draft
         if draft.is_dir() and target.is_dir():
-            target.rename(previous)
-        draft.replace(target)
+            move(target, previous)
+        move(draft, target)
     finally:
         if previous.exists() and not target.exists():
-            previous.rename(target)
-        shutil.rmtree(scratch)
+            move(previous, target)
+        _remove_tree(scratch)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file or folder, waiting a moment if Windows says that it is in use.
+
+    A virus scanner or an indexer opens each new file there, and an open file cannot be moved.
+
+    Parameters
+    ----------
+    source, target
+        The old and the new path, on one drive. A file at `target` is replaced.
+    """
+    for pause in (*_PAUSES, None):
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            if pause is None:
+                said = "It is read-only, or open in another program. Close it, and try again"
+                place = target if target.exists() else source
+                raise PermissionError(error.errno, said, str(place)) from None
+            time.sleep(pause)
 
 
 def write_text(target: Path, text: str) -> None:
     with replacing(target) as draft:
-        draft.write_text(text, encoding="utf-8")
+        # The same bytes on every system, since checksums are taken of them.
+        draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_json(target: Path, content: Any) -> None:
@@ -56,5 +89,16 @@ def remove_folder(folder: Path) -> None:
     if folder.exists():
         doomed = folder.with_name(f".{folder.name.lstrip('.')}.removed")
         shutil.rmtree(doomed, ignore_errors=True)
-        folder.rename(doomed)
-        shutil.rmtree(doomed)
+        move(folder, doomed)
+        _remove_tree(doomed)
+
+
+def _remove_tree(folder: Path) -> None:
+    try:
+        shutil.rmtree(folder)
+    except PermissionError:
+        # Windows deletes no read-only file, and DVC makes those that it links to its cache so.
+        for path in folder.rglob("*"):
+            if not path.is_symlink():
+                path.chmod(path.stat().st_mode | stat.S_IWRITE)
+        shutil.rmtree(folder)

@@ -1,7 +1,6 @@
 """`loanlens node`."""
 
 import os
-import signal
 import subprocess
 import time
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from pipelines.errors import LoanlensError
+from pipelines.process import stopping_as_on_ctrl_c
 from pipelines.progress import log
 from pipelines.workflow.names import Workspace
 
@@ -23,13 +23,15 @@ def node(
 
     training = read_params(Workspace.around(Path.cwd()).root).training
     if rank >= training.num_nodes:
-        raise LoanlensError(f"--rank is {rank}, but training.num_nodes is {training.num_nodes}.")
+        raise LoanlensError(
+            f"--rank is {rank}, but training.num_nodes is {training.num_nodes}, and nodes count "
+            f"from 0. Lower --rank, or set training.num_nodes to {rank + 1} on every machine."
+        )
     master = os.environ.get(MASTER_ENV, "")
     command = torchrun(master, nodes=training.num_nodes, node=rank, devices=training.devices)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     log.info(f"Waiting for trainings from {master}. Ctrl-C stops this.")
     while True:
-        with subprocess.Popen(command) as ranks:
+        with stopping_as_on_ctrl_c(), subprocess.Popen(command) as ranks:
             try:
                 # It also fails when it has waited its time, and is then simply started again.
                 time.sleep(5 if ranks.wait() else 0)

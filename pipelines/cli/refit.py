@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.errors import LoanlensError
+from pipelines.process import hand_over, stopping_as_on_ctrl_c
 from pipelines.progress import log
 from pipelines.workflow.names import Workspace
 
@@ -39,8 +40,9 @@ def refit(
             portfolio=portfolio, month=month, first=first, last=last
         ).items()
     ]
-    arguments += ["--replace"] * replace
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "dagster_project", *arguments])
+    if replace:
+        arguments.append("--replace")
+    hand_over([sys.executable, "-P", "-m", "dagster_project", *arguments])
 
 
 def step(
@@ -51,7 +53,8 @@ def step(
 
     from pipelines.workflow.working import run_stage
 
-    log.info(f"{name}: {run_stage(name, portfolio, Path.cwd()).summary}")
+    with stopping_as_on_ctrl_c():
+        log.info(f"{name}: {run_stage(name, portfolio, Path.cwd()).summary}")
 
 
 def sync() -> None:

@@ -1,6 +1,7 @@
 """Where things are in a workspace and in a refit. Commands import this before anything heavy."""
 
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,6 +57,10 @@ def check_portfolio_name(name: str, *, others: Iterable[str] = ()) -> None:
         raise LoanlensError(
             f"The portfolio name {quoted(name)} may hold only letters, digits, _ and -, must start "
             "with a letter or digit, and can be 64 long."
+        )
+    if sys.platform == "win32" and re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", name):
+        raise LoanlensError(
+            f"Windows allows no folder named {quoted(name)}. Give the portfolio another --name."
         )
     for other in others:
         if other.lower().replace("-", "_") == name.lower().replace("-", "_"):

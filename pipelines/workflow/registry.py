@@ -3,15 +3,21 @@
 import contextlib
 import tempfile
 import warnings
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import mlflow.pyfunc
 import pandas as pd
+from mlflow.entities.model_registry.model_version_search import ModelVersionSearch
+from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema
+from mlflow.types.schema import AnyType
+from packaging.version import Version
 
+import pipelines
+from pipelines.extras import requirements_of
 from pipelines.models.bundle import checksum_of
 from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
@@ -23,15 +29,19 @@ from pipelines.workflow.sealed import policy_of, require_files
 from pipelines.workflow.tracking import BUNDLE_TAG, Tracker, mlflow_errors
 
 _TYPES = {"f": "double", "i": "long", "b": "boolean"}
+_PAGE = 1000
+_NOT_FOR_SCORING = (
+    *("antlr4-python3-runtime", "dagster", "dagster-webserver", "dvc", "great-expectations"),
+    *("hydra-core", "lightning", "optuna", "pygtrie"),
+)
 
 
 def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
     """Write a folder that `mlflow models serve` takes."""
     scorer = Scorer(load(bundle), policy)
-    inputs: list[Any] = [
-        ColSpec("double" if column.type == "number" else "string", name, required=False)
-        for name, column in scorer.schema.items()
-    ]
+    # MLflow would refuse whole numbers for a double and categories for a string. The model's own
+    # schema reads whatever type they come in, and refuses what it cannot read.
+    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in scorer.schema]
     example = scorer.score(pd.DataFrame(index=[0], columns=list(scorer.schema))).table
     outputs: list[Any] = [
         ColSpec(_TYPES.get(dtype.kind, "string"), name, required=dtype.kind in _TYPES)
@@ -44,8 +54,22 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
             python_model=str(Path(__file__).with_name("served_model.py")),
             artifacts={"bundle": str(bundle), "policy": str(Path(scratch) / "policy.json")},
             signature=ModelSignature(Schema(inputs), Schema(outputs)),
-            pip_requirements=[f"{name}=={version(name)}" for name in ("loanlens", "mlflow")],
+            # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
+            code_paths=[str(Path(pipelines.__file__).parent)],
+            pip_requirements=_pinned(reads_text=bool(getattr(scorer.model, "texts_", None))),
+            metadata={"columns": {name: column.type for name, column in scorer.schema.items()}},
         )
+
+
+def _pinned(*, reads_text: bool) -> list[str]:
+    """The libraries that scoring needs, at the versions that are installed."""
+    pins = []
+    for needed in requirements_of() + (requirements_of("text") if reads_text else []):
+        if needed.name not in _NOT_FOR_SCORING:
+            # A build's label, as in torch 2.13.0+cpu, is unknown to PyPI.
+            with contextlib.suppress(PackageNotFoundError):
+                pins.append(f"{needed.name}=={Version(version(needed.name)).public}")
+    return pins
 
 
 def register_refit(
@@ -53,17 +77,50 @@ def register_refit(
 ) -> dict[str, str]:
     """Make each model a version of the portfolio's registered model, and give its number."""
     tracker, folder = Tracker(workspace, portfolio), workspace.sealed(portfolio, month)
-    client, numbers = tracker.client, {}
+    numbers = {}
     with mlflow_errors():
-        if not client.search_registered_models(f"name = '{portfolio}'"):
-            client.create_registered_model(portfolio, description="Each month's models.")
-        known = client.search_model_versions(f"name = '{portfolio}' and tags.month = '{month}'")
-        versions = {version.tags.get(BUNDLE_TAG): version.version for version in known}
+        if _aliases(tracker) is None:
+            tracker.client.create_registered_model(
+                tracker.model_name, description="Each month's models."
+            )
+        versions = _versions_of(tracker, month)
         for model in models:
             require_files(folder, names.bundle_of(model))
             checksum = checksum_of(folder / names.bundle_of(model))
             numbers[model] = versions.get(checksum) or _register(tracker, folder, model, origin)
     return numbers
+
+
+def _aliases(tracker: Tracker) -> list[str] | None:
+    """None if the portfolio has no registered model yet."""
+    try:
+        return list(tracker.client.get_registered_model(tracker.model_name).aliases)
+    except MlflowException as error:
+        if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
+            return None
+        raise
+
+
+def _versions_of(tracker: Tracker, month: str) -> dict[str | None, str]:
+    """By the bundle's checksum. Unity Catalog searches by name alone, and then gives no tags."""
+    client, name = tracker.client, tracker.model_name
+    page = client.search_model_versions(f"name = '{name}'", max_results=_PAGE)
+    found = list(page)
+    while page.token:
+        page = client.search_model_versions(
+            f"name = '{name}'", max_results=_PAGE, page_token=page.token
+        )
+        found += page
+    versions = {}
+    for entry in found:
+        if isinstance(entry, ModelVersionSearch):
+            # The description saves a request for each version of another month.
+            if month not in (entry.description or month):
+                continue
+            entry = client.get_model_version(name, entry.version)
+        if entry.tags.get("month") == month:
+            versions[entry.tags.get(BUNDLE_TAG)] = entry.version
+    return versions
 
 
 def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]) -> str:
@@ -86,7 +143,9 @@ def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]
     if dagster_run := fitted.data.tags.get("dagster_run") or origin.get("dagster_run"):
         tags["dagster_run"] = dagster_run
     source = f"{fitted.info.artifact_uri}/model"
-    return client.create_model_version(portfolio, source, run, tags).version
+    return client.create_model_version(
+        tracker.model_name, source, run, tags, description=f"{model} {month}"
+    ).version
 
 
 def mirror_champion(workspace: names.Workspace, portfolio: str) -> None:
@@ -95,11 +154,12 @@ def mirror_champion(workspace: names.Workspace, portfolio: str) -> None:
     champion = champion_of(workspace, portfolio)
     challenger = decisions[max(decisions)].challenger if decisions else None
     aliases = {"champion": champion, "challenger": None if challenger == champion else challenger}
-    client = Tracker(workspace, portfolio).client
+    tracker = Tracker(workspace, portfolio)
+    client, name = tracker.client, tracker.model_name
     for alias, choice in aliases.items():
         with mlflow_errors():
             if choice:
                 numbers = register_refit(workspace, portfolio, choice.month, [choice.model])
-                client.set_registered_model_alias(portfolio, alias, numbers[choice.model])
-            elif client.search_registered_models(f"name = '{portfolio}'"):
-                client.delete_registered_model_alias(portfolio, alias)
+                client.set_registered_model_alias(name, alias, numbers[choice.model])
+            elif alias in (_aliases(tracker) or ()):
+                client.delete_registered_model_alias(name, alias)

@@ -10,13 +10,14 @@ import time
 from pathlib import Path
 
 from pipelines.errors import LoanlensError
+from pipelines.process import STOP_SIGNALS
 from pipelines.progress import log
 from pipelines.storage import write_text
 from pipelines.workflow.names import Workspace, shown
 from pipelines.workflow.params import read_params
+from pipelines.workflow.processes import Processes, apart_from_terminal
 
 _HOST = "127.0.0.1"
-_SECONDS_TO_STOP = 20
 # Runs take turns: two refits at once would only wait for each other's locks and cores.
 _DAGSTER_SETTINGS = """\
 telemetry:
@@ -45,25 +46,27 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
 
     portfolios = read_params(workspace.root).portfolios
     _require_free({"--dagster-port": dagster_port, "--mlflow-port": mlflow_port})
-    uri = [Tracker(workspace, name).uri for name in portfolios][-1]
+    store = [Tracker(workspace, name).store for name in portfolios][-1]
     home, code = dagster_home(workspace), ["-m", "dagster_project.definitions"]
     commands = {
         "dagster-webserver": ["dagster_webserver", *code, "-h", _HOST, "-p", str(dagster_port)],
         "dagster-daemon": ["dagster_project.daemon", "run", *code],
     }
     pages = {"Dagster": dagster_port}
-    if not uri.startswith("http"):
+    if not store.is_hosted:
         commands["mlflow"] = ["mlflow", "server", "-h", _HOST, "-p", str(mlflow_port), "-w", "1"]
         pages["MLflow"] = mlflow_port
     environment = os.environ | {
         "DAGSTER_HOME": str(home),
         # Not on the command line, where other users could read a password in it.
-        "MLFLOW_BACKEND_STORE_URI": uri,
+        "MLFLOW_BACKEND_STORE_URI": store.tracking_uri,
+        "MLFLOW_REGISTRY_STORE_URI": store.registry_uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, *STOP_SIGNALS):
         signal.signal(number, signal.default_int_handler)
     servers: dict[Path, subprocess.Popen[bytes]] = {}
+    processes = Processes()
 
     def start(file: Path, command: list[str]) -> subprocess.Popen[bytes]:
         with file.open("wb") as output:
@@ -74,8 +77,9 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                start_new_session=True,
+                **apart_from_terminal(),
             )
+        processes.add(servers[file].pid)
         return servers[file]
 
     try:
@@ -86,11 +90,11 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
         del servers[tables]
         for name, command in commands.items():
             start(home / f"{name}.log", command)
-        _watch(servers, pages)
+        _watch(servers, pages, processes)
     except KeyboardInterrupt:
         log.info("Stopping.")
     finally:
-        _stop(list(servers.values()))
+        processes.stop()
 
 
 def _require_free(ports: dict[str, int]) -> None:
@@ -104,8 +108,11 @@ def _require_free(ports: dict[str, int]) -> None:
                 ) from None
 
 
-def _watch(servers: dict[Path, subprocess.Popen[bytes]], pages: dict[str, int]) -> None:
+def _watch(
+    servers: dict[Path, subprocess.Popen[bytes]], pages: dict[str, int], processes: Processes
+) -> None:
     while True:
+        processes.note_workers()
         for file, server in servers.items():
             if server.poll() is not None:
                 raise LoanlensError(f"{file.stem} has stopped. {shown(file)} says why.")
@@ -113,14 +120,3 @@ def _watch(servers: dict[Path, subprocess.Popen[bytes]], pages: dict[str, int]) 
             with contextlib.suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
                 print(f"{name}: http://{_HOST}:{pages.pop(name)}", flush=True)
         time.sleep(0.5)
-
-
-def _stop(servers: list[subprocess.Popen[bytes]]) -> None:
-    """Each server leads a process group of its own, with the workers that it started."""
-    for number in (signal.SIGINT, signal.SIGKILL):
-        for server in servers:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(server.pid, number)
-        for server in servers:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                server.wait(_SECONDS_TO_STOP)

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import pandas as pd
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
+from mlflow.store.model_registry.sqlalchemy_store import SqlAlchemyStore as RegistryTables
+from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore as TrackingTables
 from sqlalchemy.exc import SQLAlchemyError
 
 from pipelines.errors import LoanlensError
@@ -22,24 +23,25 @@ from pipelines.models.bundle import checksum_of
 from pipelines.storage import replacing
 from pipelines.validation.performance import Performance
 from pipelines.validation.verdicts import Verdict
+from pipelines.workflow.mlflow_store import Store, sqlite_uri
 from pipelines.workflow.names import Workspace
 
 BUNDLE_TAG = "bundle_checksum"
 
 
 def tracking_uri(workspace: Workspace) -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite(workspace.root / "mlruns" / "mlflow.db")
-
-
-def _sqlite(file: Path) -> str:
-    return "sqlite:///" + quote(file.as_posix(), safe="/: ")
+    return Store.of(workspace).tracking_uri
 
 
 def _create_database(file: Path) -> None:
     """Aside, since MLflow cannot go on from migrations that were killed halfway."""
     if not file.exists():
         with replacing(file) as draft:
-            MlflowClient(_sqlite(draft), _sqlite(draft)).search_registered_models()
+            uri = sqlite_uri(draft)
+            MlflowClient(uri, uri).search_registered_models()
+            # MLflow keeps its connections open, and Windows moves no open file.
+            for store in (TrackingTables(uri, draft.parent.as_uri()), RegistryTables(uri)):
+                store.engine.dispose()
 
 
 @contextmanager
@@ -50,7 +52,7 @@ def mlflow_errors() -> Iterator[None]:
         # The address is left out of the message, because it can hold a password.
         raise LoanlensError(
             f"MLflow cannot be reached or written to ({type(error).__name__}). Check mlruns/, or "
-            "the server that MLFLOW_TRACKING_URI names."
+            "the servers that MLFLOW_TRACKING_URI and MLFLOW_REGISTRY_URI name."
         ) from error
 
 
@@ -88,26 +90,33 @@ class Tracker:
         logging.getLogger("mlflow").setLevel(logging.ERROR)
         logging.getLogger("alembic").setLevel(logging.ERROR)
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
-        self.uri, home = tracking_uri(workspace), workspace.root / "mlruns"
+        self.store = Store.of(workspace)
+        self.uri, home = self.store.tracking_uri, self.store.home
+        self.model_name, name = (
+            self.store.model_name(portfolio),
+            self.store.experiment_name(portfolio),
+        )
         home.mkdir(exist_ok=True)
         # Two processes that create the database's tables at once would leave half of each.
         with FileLock(home / ".lock"), mlflow_errors():
             if not os.environ.get("MLFLOW_TRACKING_URI"):
                 _create_database(home / "mlflow.db")
-            self.client = MlflowClient(self.uri, self.uri)
-            found = self.client.get_experiment_by_name(portfolio)
+            self.client = MlflowClient(self.uri, self.store.registry_uri)
+            found = self.client.get_experiment_by_name(name)
             if found and found.lifecycle_stage == "deleted":
                 self.client.restore_experiment(found.experiment_id)
-            artifacts = None if self.uri.startswith("http") else (home / portfolio).as_uri()
+            artifacts = None if self.store.is_hosted else (home / portfolio).as_uri()
             kind = {"mlflow.experimentKind": "custom_model_development"}
             self.experiment: str = (
                 found.experiment_id
                 if found
-                else self.client.create_experiment(portfolio, artifacts, kind)
+                else self.client.create_experiment(name, artifacts, kind)
             )
 
     @contextmanager
     def run(self, name: str, params: Mapping[str, Any], tags: dict[str, str]) -> Iterator[Run]:
+        if experiment := os.environ.get("DVC_EXP_NAME"):
+            tags = tags | {"dvc_experiment": experiment}
         with mlflow_errors():
             run = Run(
                 self.client,
@@ -118,6 +127,9 @@ class Tracker:
             try:
                 yield run
                 status = "FINISHED"
+            except KeyboardInterrupt:
+                status = "KILLED"
+                raise
             finally:
                 self.client.set_terminated(run.id, status)
 
@@ -126,14 +138,14 @@ class Tracker:
         wanted = f"tags.model = '{model}' and tags.month = '{month}' and tags.driver = 'dagster'"
         with mlflow_errors():
             for run in self.client.search_runs(
-                [self.experiment], f"{wanted} and status = 'RUNNING'"
+                [self.experiment], f"{wanted} and attributes.status = 'RUNNING'"
             ):
                 self.client.set_terminated(run.info.run_id, "KILLED")
 
     def log_verdicts(self, bundle: Path, verdicts: Mapping[str, Verdict]) -> None:
         with mlflow_errors():
             if run := self.run_of(bundle):
-                tags = [RunTag(f"verdict.{area}", own.colour) for area, own in verdicts.items()]
+                tags = [RunTag(f"verdict.{area}", given.colour) for area, given in verdicts.items()]
                 self.client.log_batch(run, tags=tags)
 
     def run_of(self, bundle: Path) -> str | None:

@@ -10,6 +10,8 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import load
+from pipelines.workflow import registry
+from pipelines.workflow.names import Workspace
 from tests.support.servers import free_port, running
 from tests.support.workspaces import BIN, ENVIRONMENT, call, run_steps
 
@@ -63,6 +65,25 @@ def test_mlflow_tracking_uri_is_honoured(workspace, tmp_path, monkeypatch):
     run_steps(workspace, "raw_loans", "validated_loans", "woe_features", "scorecard")
     assert len(MlflowClient(uri).search_runs(["1"])) == 1
     assert not (workspace / "mlruns/mlflow.db").exists()
+
+
+def test_models_go_to_the_registry_that_is_named_under_their_full_name(own_refitted, monkeypatch):
+    root, names = own_refitted, {"FOLDER": "/Users/ada", "SCHEMA": "risk.models"}
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", uri := f"sqlite:///{root}/registry.db")
+    for name, value in names.items():
+        monkeypatch.setenv(f"LOANLENS_MLFLOW_{name}", value)
+    monkeypatch.setattr(registry, "_PAGE", 1)
+    first, again = (
+        registry.register_refit(Workspace(root), "book", "2023-12", ["scorecard", "tlfn"])
+        for _ in range(2)
+    )
+    assert first == again
+    registry.mirror_champion(Workspace(root), "book")
+    champion = MlflowClient(uri, uri).get_model_version_by_alias("risk.models.book", "champion")
+    local = client_of(root)
+    experiment = local.get_experiment(local.get_run(champion.run_id).info.experiment_id)
+    assert experiment.name == "/Users/ada/book"
+    assert local.search_registered_models() == []
 
 
 @pytest.mark.parametrize("model", ["dropout", "scorecard"])
