@@ -147,7 +147,7 @@ class Learner(lightning.LightningModule):
         if not math.isfinite(held + learned):
             raise LoanlensError(
                 f"The loss stopped being a number in epoch {self.current_epoch + 1}. "
-                "Lower `learning_rate`, or set `precision` to 32-true."
+                "Lower the model's `learning_rate`, or set `training.precision` to 32-true."
             )
         if all(held < epoch["validation_deviance"] for epoch in self.history):
             self.best = copy.deepcopy(self.average.state_dict())

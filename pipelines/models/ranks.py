@@ -11,16 +11,19 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
 
 from pipelines.errors import LoanlensError
 from pipelines.models.settings import TrainingSettings
 
 T = TypeVar("T")
 MASTER_ENV = "LOANLENS_MASTER"
+_GLOO, _NCCL = "GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"
 _RANK = ("-m", "pipelines.models.ranks")
 
 
@@ -28,7 +31,8 @@ def torchrun(master: str, *, nodes: int, node: int, devices: int) -> list[str]:
     host, _, port = master.rpartition(":")
     if not (host and port.isdigit()):
         raise LoanlensError(
-            f"Training on {nodes} nodes needs the first one's host:port in {MASTER_ENV}."
+            f"Training on {nodes} nodes needs the first one's host:port in {MASTER_ENV}. Set it on "
+            "every machine, or set training.num_nodes to 1."
         )
     options = {"nnodes": nodes, "node-rank": node, "nproc-per-node": devices}
     flags = options | {"master-addr": host, "master-port": port}
@@ -44,7 +48,11 @@ def on_ranks(work: Callable[[], T], training: TrainingSettings) -> T:
     if (
         training.accelerator == "gpu" or (training.accelerator == "auto" and gpus)
     ) and gpus < devices:
-        raise LoanlensError(f"training.devices is {devices}, but this machine has {gpus} GPUs.")
+        remedy = f"Lower it to {gpus}, or set" if gpus else "Set"
+        raise LoanlensError(
+            f"training.devices is {devices}, but this machine has {gpus} GPUs. {remedy} "
+            "training.accelerator to cpu."
+        )
     with tempfile.TemporaryDirectory(prefix="loanlens-") as scratch:
         folder = Path(scratch)
         torch.save((work, training), folder / "work")
@@ -67,7 +75,7 @@ def on_ranks(work: Callable[[], T], training: TrainingSettings) -> T:
 
 
 def _run(commands: list[tuple[list[str], dict[str, int]]], folder: Path) -> None:
-    with (folder / "log").open("w") as log, ExitStack() as stack:
+    with (folder / "log").open("wb") as log, ExitStack() as stack:
         processes = []
         for command, variables in commands:
             environment = os.environ | {key: str(value) for key, value in variables.items()}
@@ -83,13 +91,45 @@ def _run(commands: list[tuple[list[str], dict[str, int]]], folder: Path) -> None
         while None in (codes := [process.poll() for process in processes]) and not any(codes):
             time.sleep(0.05)
     if any(codes):
-        lines = (folder / "log").read_text(errors="replace").splitlines()
+        lines = (folder / "log").read_text(encoding="utf-8", errors="replace").splitlines()
         cause = next((line for line in lines if "Error" in line), "It was killed.")
-        raise LoanlensError(f"A training rank stopped. {cause.strip()[:300]}")
+        raise LoanlensError(
+            f"A training rank stopped. {cause.strip()[:300]}\nRun it again, or set "
+            "training.devices and training.num_nodes to 1 to train in one process."
+        )
 
 
-def _end_with_parent() -> None:
-    while os.read(0, 1):
+def network_variables(given: Mapping[str, str], *, is_one_machine: bool) -> dict[str, str]:
+    """The variables to add so that Gloo (CPUs) and NCCL (GPUs) use the same network interface.
+
+    Parameters
+    ----------
+    given
+        The environment. A variable that it has is left as it is.
+    is_one_machine
+        Whether all ranks are on this machine. They then talk over loopback.
+    """
+    interfaces = psutil.net_if_addrs()
+    # NCCL's variable can also be a list or a pattern, which Gloo would not understand.
+    chosen = given.get(_GLOO) or given.get(_NCCL, "").removeprefix("=")
+    if is_one_machine:
+        chosen = next(
+            (
+                name
+                for name, addresses in interfaces.items()
+                if any(entry.address == "127.0.0.1" for entry in addresses)
+            ),
+            "",
+        )
+    if chosen not in interfaces:
+        return {}
+    # Without the sign, NCCL takes eth1 to mean eth10 as well.
+    wanted = {_GLOO: chosen, _NCCL: f"={chosen}"}
+    return {name: value for name, value in wanted.items() if name not in given}
+
+
+def _end_with_parent(pipe: int) -> None:
+    while os.read(pipe, 1):
         pass
     os._exit(1)
 
@@ -99,13 +139,17 @@ def _take_part(folder: Path | None) -> None:
     from torch import distributed
 
     if folder:
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        # On Windows, loading a library can wait for ever on a standard input that is being read.
+        pipe = os.dup(0)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        threading.Thread(target=_end_with_parent, args=(pipe,), daemon=True).start()
     rank, world, meeting = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"]), "env://"
     if folder and "TORCHELASTIC_RUN_ID" not in os.environ:
         meeting = (folder / "meeting").as_uri()
-        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if sys.platform == "linux" else "lo0")
         os.environ.update(MASTER_ADDR="127.0.0.1", MASTER_PORT="0")
-    backend = "cpu:gloo,cuda:nccl" if torch.cuda.is_available() else "gloo"
+    os.environ.update(network_variables(os.environ, is_one_machine=meeting != "env://"))
+    has_nccl = torch.cuda.is_available() and distributed.is_nccl_available()
+    backend = "cpu:gloo,cuda:nccl" if has_nccl else "gloo"
     distributed.init_process_group(backend, meeting, world_size=world, rank=rank)
     parcel: list[Any] = [None, None]
     if folder and rank == 0:

@@ -96,7 +96,10 @@ class LocalGLMnetSettings(NetworkSettings):
 
     def filled_in(self) -> Self:
         if self.selection == "backward" and self.members < 3:
-            raise LoanlensError("Backward selection compares members, so it needs at least 3.")
+            raise LoanlensError(
+                "Backward selection compares members, so it needs at least 3. Raise `members`, "
+                "or change `selection`."
+            )
         return replace(super().filled_in(), text=self.text or TextSettings())
 
 
@@ -138,9 +141,12 @@ class DropoutSettings(NetworkSettings):
         own: Any = {key: value for key, value in usual.items() if getattr(self, key) is None}
         members = self.members or own["members"]
         if self.resample and members == 1:
-            raise LoanlensError("resample gives each member other rows, so it needs at least 2.")
+            raise LoanlensError(
+                "resample gives each member other rows, so it needs at least 2. Raise `members`, "
+                "or set `resample` to false."
+            )
         if self.passes < members and self.resample is False:
-            raise LoanlensError(f"{members} members need at least as many passes.")
+            raise LoanlensError(f"{members} members need at least as many passes. Raise `passes`.")
         own["resample"] = members > 1 if self.resample is None else self.resample
         return replace(super().filled_in(), **own)
 

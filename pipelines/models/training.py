@@ -2,6 +2,8 @@
 
 import logging
 import os
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,12 +15,14 @@ import pandas as pd
 import torch
 from lightning.fabric.utilities import move_data_to_device
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.callbacks import Callback, EarlyStopping
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
+from pipelines.models.devices import for_this_machine, repeatable
 from pipelines.models.families import Family
 from pipelines.models.layers import Network
 from pipelines.models.learner import Batches, Learner
@@ -45,6 +49,7 @@ def train(
     if watch:
         # A trial that can be cut short is judged in this process.
         training = replace(training, devices=1, num_nodes=1)
+    training = for_this_machine(training)
     lesson = Lesson(network, rows, family, settings, training, torch.get_rng_state())
     if lesson.ranks > 1 and "LOCAL_RANK" not in os.environ:
         best, history = on_ranks(lesson, training)
@@ -88,7 +93,8 @@ class Lesson:
         learn = Batches(self.rows.learn, size, shuffle=True, together=64 if is_plain else 1)
         if loans // learn.count < self.ranks:
             raise LoanlensError(
-                f"A batch of {size} rows cannot be shared among {self.ranks} ranks."
+                f"A batch of {size} rows cannot be shared among {self.ranks} ranks. Raise "
+                "training.batch_size, or lower training.devices."
             )
         if self.ranks > 1:
             # The ranks shuffle alike, and each draws its own dropout masks.
@@ -97,7 +103,7 @@ class Lesson:
         learner = Learner(self.network, self.rows, self.family, self.settings, watch, learn.count)
         stop = Batches(_shared(self.rows.stop), _VALIDATION_BATCH * self.ranks, shuffle=False)
         with _quiet_lightning():
-            _trainer(self.training).fit(learner, learn, stop)
+            _fit(_trainer(self.training), learner, learn, stop)
         return move_data_to_device(learner.best, "cpu"), learner.history
 
 
@@ -105,6 +111,33 @@ def _shared(rows: np.ndarray) -> np.ndarray:
     """One line of rows for all members, if they have the same: those are then encoded once."""
     ordered = np.sort(rows, axis=1)
     return ordered[:1] if (ordered == ordered[0]).all() else rows
+
+
+def _fit(trainer: lightning.Trainer, learner: Learner, learn: Batches, stop: Batches) -> None:
+    """Lightning ends the program on Ctrl-C, and with the status of success on SIGTERM."""
+    try:
+        with repeatable(trainer.strategy.root_device):
+            trainer.fit(learner, learn, stop)
+    except SIGTERMException:
+        pass
+    except SystemExit as ending:
+        if isinstance(ending.__context__, KeyboardInterrupt):
+            raise ending.__context__ from None
+        raise
+    if trainer.received_sigterm:
+        # It came in the moment before the program had its handler back.
+        raise SystemExit(128 + signal.SIGTERM)
+
+
+class _LeaveSigterm(Callback):
+    """Gives SIGTERM back to the program. Lightning's handler can also leave ranks waiting."""
+
+    def __init__(self) -> None:
+        self.handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
+        if self.handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self.handler)
 
 
 def _trainer(training: TrainingSettings) -> lightning.Trainer:
@@ -123,7 +156,10 @@ def _trainer(training: TrainingSettings) -> lightning.Trainer:
             use_distributed_sampler=False,
             precision=training.precision,
             max_epochs=training.max_epochs,
-            callbacks=[EarlyStopping("validation_deviance", 1e-5, training.patience)],
+            callbacks=[
+                EarlyStopping("validation_deviance", 1e-5, training.patience),
+                _LeaveSigterm(),
+            ],
             # Left to itself, Lightning takes a cluster's variables as an order to distribute.
             plugins=[TorchElasticEnvironment() if is_shared else LightningEnvironment()],
             num_sanity_val_steps=0,
@@ -134,7 +170,8 @@ def _trainer(training: TrainingSettings) -> lightning.Trainer:
         )
     except MisconfigurationException as error:
         raise LoanlensError(
-            f"Training cannot run with accelerator {training.accelerator} here: {error}"
+            f"Training cannot run with accelerator {training.accelerator} here: {error} Set "
+            "training.accelerator to cpu."
         ) from None
 
 
