@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.errors import LoanlensError
-from pipelines.storage import write_text
+from pipelines.storage import replacing
 from pipelines.workflow import names
+from pipelines.workflow.dvc_params import respell_for_dvc
 from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
 from pipelines.workflow.params import Params, read_params
 from pipelines.workflow.yaml_files import read_yaml, write_yaml
@@ -28,7 +29,8 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
     stages = {}
     for step in steps_of(params.portfolios[portfolio]).values():
         deps = list(step.inputs or [names.SOURCE])
-        deps += [names.VECTORS] * bool(step.reads_vectors and params.word_vectors(portfolio))
+        if step.reads_vectors and params.word_vectors(portfolio):
+            deps.append(names.VECTORS)
         if names.REPORT in step.outputs and (folder / names.PREVIOUS).exists():
             deps.append(names.PREVIOUS)
         keys = ["refit", *step.keys(portfolio)]
@@ -39,6 +41,7 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
 
 def write_working_pipeline(root: Path) -> None:
     """Stages that the user added, and the file's other sections, are kept."""
+    respell_for_dvc(root)
     content = _on_disk(root)
     theirs = {name: stage for name, stage in content["stages"].items() if not _is_ours(stage)}
     heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
@@ -49,9 +52,11 @@ def write_working_pipeline(root: Path) -> None:
 
 def ignore(root: Path, patterns: Sequence[str]) -> None:
     file = root / ".gitignore"
-    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
-    if new := [pattern for pattern in patterns if pattern not in lines]:
-        write_text(file, "\n".join([*lines, *new]) + "\n")
+    # As bytes, since git asks for no encoding.
+    lines = file.read_bytes().splitlines() if file.exists() else []
+    if new := [pattern for pattern in map(str.encode, patterns) if pattern not in lines]:
+        with replacing(file) as draft:
+            draft.write_bytes(b"\n".join([*lines, *new, b""]))
 
 
 def require_current_pipeline(root: Path) -> None:
@@ -92,7 +97,10 @@ def _working_stages(root: Path) -> dict[str, Any]:
                 deps = [f"${{portfolios.{name}.source.path}}"]
             if portfolio.panel and not step.inputs:
                 series = portfolio.panel.series_files()
-                deps += [f"${{portfolios.{name}.panel.{key}.path}}" for key in series]
+                # DVC does not know ~ as the home folder.
+                watched = [key for key, path in series.items() if not path.startswith("~")]
+                deps += [f"${{portfolios.{name}.panel.{key}.path}}" for key in watched]
+                unwatched = unwatched or len(watched) < len(series)
             if step.reads_vectors and params.word_vectors(name):
                 deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"

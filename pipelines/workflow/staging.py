@@ -24,6 +24,7 @@ from pipelines.workflow.champions.records import (
     read_decisions,
 )
 from pipelines.workflow.dvc_files import write_refit_pipeline
+from pipelines.workflow.dvc_params import unreadable_by_dvc
 from pipelines.workflow.graph import StepResult
 from pipelines.workflow.params import Params, Previous, Refit, Tuned, read_params
 from pipelines.workflow.sources import InputFiles
@@ -77,6 +78,8 @@ class Staging:
 
     def freeze(self, params: Params, files: InputFiles) -> None:
         """What an interrupted run finished from the same inputs is kept."""
+        if fault := unreadable_by_dvc(self.workspace.root):
+            log.warning(fault)
         versions, champion = library_versions(), self._champion()
         is_final = params.portfolios[self.portfolio].split.final_fit
         family = champion.model if champion and is_final else None
@@ -114,7 +117,10 @@ class Staging:
 
     def params(self) -> Params:
         if not self.folder.exists():
-            raise LoanlensError(f"No refit of {self.month} is under way. Start from raw_loans.")
+            raise LoanlensError(
+                f"No refit of {self.month} is under way. Start from raw_loans, or run "
+                f"`loanlens refit --portfolio {self.portfolio} --month {self.month}`."
+            )
         return read_params(self.folder)
 
     def keep_tuning(self, tuned: dict[str, Tuned]) -> None:

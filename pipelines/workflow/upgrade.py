@@ -6,7 +6,7 @@ from ruamel.yaml import YAML
 
 from pipelines.errors import LoanlensError
 from pipelines.models.settings import DROPOUT_IN_FORMAT_1
-from pipelines.storage import write_text
+from pipelines.storage import replacing
 from pipelines.workflow.dvc_files import write_working_pipeline
 from pipelines.workflow.names import PARAMS_FILE
 from pipelines.workflow.params import FORMAT_VERSION, read_params
@@ -33,6 +33,7 @@ def upgrade_workspace(root: Path) -> int:
     try:
         write_working_pipeline(root)
     except (LoanlensError, OSError):
-        write_text(file, before.decode("utf-8"))
+        with replacing(file) as draft:
+            draft.write_bytes(before)
         raise
     return version

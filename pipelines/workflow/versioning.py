@@ -14,6 +14,7 @@ from pipelines.errors import LoanlensError
 from pipelines.storage import write_text
 from pipelines.workflow import names
 from pipelines.workflow.dvc_files import DVC_FILE
+from pipelines.workflow.dvc_params import unreadable_by_dvc
 
 
 def start_repositories(root: Path) -> None:
@@ -39,17 +40,19 @@ def record_refit(root: Path, folder: Path) -> None:
     with _dvc_errors("DVC could not record the refit"):
         with Repo(str(root)) as workspace:
             cache = {**workspace.config["cache"], "dir": workspace.cache.local_cache_dir}
-        shutil.rmtree(own := folder / ".dvc", ignore_errors=True)
-        own.mkdir()
-        config = {"core": {"no_scm": True, "site_cache_dir": str(own / "site")}, "cache": cache}
+        shutil.rmtree(hidden := folder / ".dvc", ignore_errors=True)
+        hidden.mkdir()
+        config = {"core": {"no_scm": True, "site_cache_dir": str(hidden / "site")}, "cache": cache}
         with contextlib.chdir(folder), Repo(str(folder), config=config) as repo:
             repo.add(names.SOURCE)
             repo.commit(DVC_FILE, force=True)
             cached = [Path(out.fs_path) for out in repo.index.outs if out.use_cache]
-        shutil.rmtree(own)
+        shutil.rmtree(hidden)
     for parent in {path.parent for path in cached}:
         lines = sorted(f"/{path.name}\n" for path in cached if path.parent == parent)
         write_text(parent / ".gitignore", "".join(lines))
+    # Git for Windows would change the line ends, and DVC would then find the files changed.
+    write_text(folder / ".gitattributes", "* -text\n")
 
 
 def push_refit(root: Path, folder: Path) -> bool:
@@ -60,6 +63,8 @@ def push_refit(root: Path, folder: Path) -> bool:
     with _dvc_errors(failure), contextlib.chdir(root), Repo(str(root), _wait_for_lock=True) as repo:
         if not repo.config["core"].get("remote"):
             return False
+        if fault := unreadable_by_dvc(root):
+            raise LoanlensError(f"{failure}. {fault} Then run `dvc push`.")
         repo.push(targets)
     return True
 

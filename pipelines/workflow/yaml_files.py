@@ -8,6 +8,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.reader import ReaderError
 
 from pipelines.errors import LoanlensError
 from pipelines.storage import write_text
@@ -17,6 +18,8 @@ def read_yaml(path: Path) -> Any:
     try:
         return copy.deepcopy(_parsed(path.read_bytes()))
     except (YAMLError, ValueError) as error:
+        if isinstance(error, ReaderError) and error.encoding != "unicode":
+            raise LoanlensError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
