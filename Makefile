@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Found before .venv comes first on the path, where a wrong Python would stand in for it.
+WANTED := $(shell command -v "$(PYTHON)" || echo "$(PYTHON)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: run test quick lint bench
@@ -22,7 +24,10 @@ lint: .venv/.installed
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
-.venv/.installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+.venv/.installed: pyproject.toml constraints.txt $(if $(wildcard $(BIN)/python),,.venv/gone)
+	@sh deploy/make_venv.sh "$(WANTED)" $(if $(filter file,$(origin PYTHON)),,chosen)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
+
+# The environment's Python is missing, as after an upgrade of the system's.
+.PHONY: .venv/gone
