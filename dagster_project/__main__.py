@@ -20,6 +20,7 @@ from pipelines.workflow.alerts import alert
 from pipelines.workflow.locks import locked
 from pipelines.workflow.params import read_params
 from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.report_warnings import report_warnings
 from pipelines.workflow.sources import default_month
 
 _MONTHS_AT_ONCE = 4
@@ -77,8 +78,17 @@ def _attempt(own: MonthlyRefit, *, is_named: bool = False) -> bool:
     except Exception as error:
         alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
         raise
+    _repeat_warnings(own.folder)
     print(f"Report: {names.shown(own.folder / names.REPORT)}", flush=True)
     return True
+
+
+def _repeat_warnings(folder: Path) -> None:
+    """Printed, not logged: the log says a thing once, and these belong beside each report."""
+    if (folder / names.VALIDATED).exists():
+        params = read_params(folder)
+        for warning in report_warnings(folder, params.portfolios[params.choose(None)]):
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
 
 
 def _attempt_aside(own: MonthlyRefit) -> bool:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from pipelines.cli import options
 from pipelines.cli.options import given
 from pipelines.errors import LoanlensError
+from pipelines.progress import log
 
 _COLUMN = "COLUMN"
 
@@ -32,8 +33,17 @@ def init(
     bad: Annotated[
         list[str] | None, Option(metavar="VALUE", help="A bad status. Can be repeated.")
     ] = None,
+    good: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="A good status. Default: all others.")
+    ] = None,
     exclude: Annotated[
         list[str] | None, Option(metavar="VALUE", help="A status to leave out.")
+    ] = None,
+    blank_status: Annotated[
+        str | None, Option(metavar="good|exclude", help="What a blank status means.")
+    ] = None,
+    allow: Annotated[
+        list[str] | None, Option(metavar=_COLUMN, help="A feature, though it looks like a leak.")
     ] = None,
     loan_id: Annotated[str | None, Option("--id", metavar=_COLUMN, help="Each loan's id.")] = None,
     date: Annotated[str | None, Option(metavar=_COLUMN, help="The date of origination.")] = None,
@@ -76,8 +86,12 @@ def init(
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
+    date_numbers: options.DateNumbers = None,
     header_line: options.HeaderLine = None,
     sheet: options.Sheet = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Draft a portfolio anew that has no sealed refit yet.")
+    ] = False,
 ) -> None:
     """Make a workspace for your loans or, without any, for two simulated books."""
     weights = given(
@@ -85,8 +99,10 @@ def init(
     )
     outcome = given(target=target, bad=bad, exclude=exclude, id=loan_id, date=date, weights=weights)
     outcome |= given(event_date=event_date, horizon=horizon, reporting_lag=reporting_lag)
+    outcome |= given(good=good, blank=blank_status)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
+    source |= given(date_numbers=date_numbers)
     root = folder.resolve()
     panel = given(period=period, events=_events(prepaid or []), period_one=period_one, rate=rate)
     panel |= given(maturity=maturity, balance=balance, region=region)
@@ -94,7 +110,7 @@ def init(
     series = given(market_rate=rates, house_prices=house_prices)
     panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
     if loans is None and query is None:
-        if outcome or source or panel or name or preset or thesis:
+        if outcome or source or panel or name or preset or thesis or allow or replace:
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
@@ -105,6 +121,7 @@ def init(
 
     from pipelines.workflow import new_workspace
 
+    run = None
     if loans is None and query is None:
         portfolios = new_workspace.simulated_portfolios()
     else:
@@ -113,17 +130,30 @@ def init(
         from pipelines.workflow.drafting import draft_portfolio
 
         name = "loans" if name is None else name
-        new_workspace.check_room(root, name)
+        new_workspace.check_room(root, name, replace=replace)
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
-        portfolios = {
-            name: draft_portfolio(
-                origin, outcome, preset=preset, thesis=thesis, root=root, panel=panel
-            )
-        }
-    new_workspace.write_workspace(root, portfolios)
-    then = f"cd {shlex.quote(str(folder))} && " * (root != Path.cwd()) + "loanlens refit"
-    print(f"Wrote {folder / 'params.yaml'}. Read it, then: {then}")
+        run = draft_portfolio(
+            origin, outcome, preset=preset, thesis=thesis, root=root, panel=panel, allow=allow or []
+        )
+        portfolios = {name: run.portfolio}
+    new_workspace.write_workspace(root, portfolios, replace=replace)
+    then = "loanlens refit"
+    if root != Path.cwd():
+        then = f"cd {shlex.quote(str(folder))} && {then}"
+    if run is None:
+        print(f"Wrote {folder / 'params.yaml'}. Read it, then: {then}")
+        return
+
+    from pipelines.cli.init_summary import summary_of, warnings_of
+
+    print(summary_of(run), flush=True)
+    for warning in warnings_of(run):
+        log.warning(warning)
+    print(
+        f"Wrote {folder / 'params.yaml'}. If anything above is wrong, edit it, or run init again "
+        f"with --replace. Then: {then}"
+    )
 
 
 def _events(statuses: list[str]) -> dict[str, dict[str, list[str]]]:

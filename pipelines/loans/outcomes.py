@@ -14,6 +14,8 @@ from pipelines.loans.source import month_end
 from pipelines.sections import Count, Label, Labels, OpenShare, Positive, Section
 
 BLANK_OUTCOME = "blank outcome"
+LATER_LOAN = "originated after the refit's month"
+EXCLUDED_STATUS = "status listed under outcome.exclude"
 
 
 class Weights(Section):
@@ -49,6 +51,10 @@ class Outcome(Section):
     """The months that a default takes to reach the file."""
     immature: Literal["count", "ignore"] = "count"
     """Whether the final fit learns from loans that have not reached the horizon."""
+    blank: Literal["good", "exclude"] | None = None
+    """What a blank status means. Unless this says, such loans are dropped, and few may be."""
+    excluded_defaults: Literal["count", "ignore"] = "count"
+    """Whether a loan with an excluded status is bad all the same, if it has a date of default."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
@@ -96,6 +102,11 @@ def cutoff_for(month: str | None, as_of: date | None) -> date | None:
     return min(as_of, month_end(month))
 
 
+def excluded_defaults(frame: pd.DataFrame, outcome: Outcome) -> pd.Series:
+    """The loans that defaulted, and have since been given an excluded status, as by a sale."""
+    return frame[outcome.event_date].notna() & is_among(frame[outcome.target], outcome.exclude)
+
+
 def outcomes_at(
     frame: pd.DataFrame, outcome: Outcome, *, cutoff: date | None, today: date
 ) -> pd.DataFrame:
@@ -109,7 +120,7 @@ def outcomes_at(
     left_out = is_among(status, outcome.exclude)
     defaulted = bad = labelled_bad
     matured = np.ones(len(frame), bool)
-    excluded = np.where(left_out, "status listed under outcome.exclude", "").astype(object)
+    excluded = np.where(left_out, EXCLUDED_STATUS, "").astype(object)
 
     if outcome.date and cutoff:
         start, reported = frame[outcome.date], last_reported_day(cutoff, outcome.reporting_lag)
@@ -118,15 +129,16 @@ def outcomes_at(
             # A date after today is a fault for the checks to find, not news from a later month.
             return np.asarray((days > end) & (days <= pd.Timestamp(today)))
 
-        excluded[is_later(start, pd.Timestamp(cutoff))] = "originated after the refit's month"
+        excluded[is_later(start, pd.Timestamp(cutoff))] = LATER_LOAN
         if outcome.event_date:
             due = start + pd.DateOffset(months=outcome.horizon)
             matured = (due <= reported).to_numpy()
             defaulted = labelled_bad & ~is_later(frame[outcome.event_date], reported)
             bad = defaulted & (frame[outcome.event_date] <= due).to_numpy()
-    excluded[(excluded == "") & matured & status.isna().to_numpy()] = BLANK_OUTCOME
+    is_blank = status.isna().to_numpy() & (outcome.blank != "good")
+    excluded[(excluded == "") & matured & is_blank] = BLANK_OUTCOME
 
-    weight = _weights(frame, outcome.weights, labelled_bad, status.notna().to_numpy() & ~left_out)
+    weight = _weights(frame, outcome.weights, labelled_bad, ~is_blank & ~left_out)
     columns = {"excluded": excluded, "matured": matured, "defaulted": defaulted, "bad": bad}
     return pd.DataFrame({**columns, "weight": weight}, index=frame.index)
 

@@ -90,6 +90,11 @@ class LoanSpec(Section):
         return [*self.outcome.columns(), *(self.panel.roles().values() if self.panel else [])]
 
     @property
+    def has_default_dates(self) -> bool:
+        """Whether the file itself says when a loan defaulted, and no rule works it out."""
+        return self.outcome.event_date is not None and self.outcome.event_date not in self.derive
+
+    @property
     def rules(self) -> dict[str, Computed]:
         """All columns that are computed and not read."""
         return {**(panel_rules(self.panel) if self.panel else {}), **self.derive}

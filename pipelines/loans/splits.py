@@ -10,6 +10,8 @@ from pipelines.loans.derived import month_number
 from pipelines.sections import Count, Section
 
 SPLITS = ("train", "validation", "test")
+LEAST_OF_A_CLASS = 5
+_ENOUGH_DEFAULTS = 50
 HeldShare = Annotated[float, Field(gt=0, le=0.5)]
 
 
@@ -28,7 +30,37 @@ def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split)
     """The name of each loan's set."""
     if origination is None:
         return split_at_random(bad, settings)
-    return split_by_vintage(origination, settings)
+    sets = split_by_vintage(origination, settings)
+    if all(_has_both(bad[sets == name]) for name in SPLITS):
+        return sets
+    return _widened(month_number(origination).to_numpy(), np.asarray(bad, bool), sets, settings)
+
+
+def _has_both(bad: np.ndarray) -> bool:
+    return bool(LEAST_OF_A_CLASS <= bad.sum() <= len(bad) - LEAST_OF_A_CLASS)
+
+
+def _widened(month: np.ndarray, bad: np.ndarray, sets: np.ndarray, settings: Split) -> np.ndarray:
+    """Sets that follow each other in time and all have both classes; `sets` if there are none.
+
+    A held set that has to change takes its share of the defaults, up to what a verdict needs.
+    """
+
+    def newest(rows: np.ndarray, share: float) -> np.ndarray:
+        first = np.inf
+        for outcome in (True, False):
+            months = np.sort(month[rows & (bad == outcome)])[::-1]
+            wanted = int(np.clip(share * len(months), LEAST_OF_A_CLASS, _ENOUGH_DEFAULTS))
+            first = min(first, months[:wanted].min(initial=np.inf))
+        return np.asarray(rows & (month >= first))
+
+    everything = np.ones(len(month), bool)
+    for is_test in (sets == "test", newest(everything, settings.test_share)):
+        if _has_both(bad[is_test]):
+            wider = _named(is_test, newest(~is_test, settings.validation_share))
+            if all(_has_both(bad[wider == name]) for name in SPLITS):
+                return wider
+    return sets
 
 
 def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:

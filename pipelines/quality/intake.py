@@ -10,19 +10,21 @@ import pandas as pd
 
 from pipelines.errors import quoted
 from pipelines.loans.labels import is_among
-from pipelines.loans.outcomes import BLANK_OUTCOME
+from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS
 from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.quality.dropped import QUARANTINE, compare_dropped, dropped_rules
 from pipelines.quality.expectations import Breach, Validator, on_values
+from pipelines.quality.guard import suspects_among
 from pipelines.quality.immature_rules import immature_rules
-from pipelines.quality.leakage import find_leaks, known_leaks
-from pipelines.quality.results import CheckResult, DataSummary, Ledger
+from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
 from pipelines.quality.row_rules import custom_rule, range_rules
-from pipelines.quality.settings import CheckSettings, checks_of
+from pipelines.quality.settings import NOT_IN_FIRST_RULES, CheckSettings, checks_of
 from pipelines.quality.table_rules import column_rules, outcome_rules, quarantine_rule
-from pipelines.quality.timelines import LoanTimeline, PanelTimeline
+from pipelines.quality.time_rules import time_rules
+from pipelines.quality.timelines import LoanTimeline, timeline_of
 from pipelines.quality.units import scale_of
 from pipelines.risk.settings import LossSettings
 
@@ -54,18 +56,22 @@ def take_in(
     series: Mapping[str, Series] | None = None,
     segments: Sequence[str] = (),
     losses: LossSettings | None = None,
+    first_rules: bool = False,
 ) -> Intake:
-    """Label, check and split the loans as they stood at the end of `month`."""
+    """Label, check and split the loans as they stood at the end of `month`.
+
+    `first_rules` is for rebuilding a refit of format 1 or 2, which had fewer checks.
+    """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.features.text]
     losses = losses or LossSettings()
     context = list(dict.fromkeys([*segments, *losses.column_types()]))
     names = [*spec.role_columns, *candidates, *settings.columns(), *context]
-    timeline = (
-        PanelTimeline(table.frame, spec, names, month, today, series or {})
-        if spec.panel
-        else LoanTimeline(table.frame, spec, names, month, today)
+    timeline = timeline_of(
+        table.frame, spec, names, month=month, today=today, series=series, first_rules=first_rules
     )
+    if first_rules:
+        checks = {name: check for name, check in checks.items() if name not in NOT_IN_FIRST_RULES}
     frame, standing = timeline.frame, timeline.standing
     # In a broken row the outcome may only seem blank.
     is_broken = (standing.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
@@ -89,6 +95,10 @@ def take_in(
         quarantined=int((reasons != "").sum()),
         excluded=int((excluded != "").sum()),
         excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
+        dropped=_dropped(timeline, spec, excluded, reasons),
+        excluded_defaults=(
+            len(timeline.excluded_defaults) if outcome.excluded_defaults == "count" else 0
+        ),
     )
 
     is_bad = (
@@ -104,20 +114,21 @@ def take_in(
         *immature_rules(history, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
         quarantine_rule(reasons, np.asarray(is_bad), settings),
+        *dropped_rules(ledger.dropped, outcome, settings),
+        *time_rules(timeline, used, table.origin, split),
         *timeline.table_rules(used.index, settings),
         *outcome_rules(used, ledger, outcome, settings),
     ]
     findings = _findings(on_rows, origin)
-    for breach in validator.breaches([rule for rule in rules if rule.check in checks]):
+    for breach in validator.breaches(
+        [rule for rule in rules if rule.check in checks and len(rule.table)]
+    ):
         findings[breach.rule.check] += breach.reasons()
 
     train = used.index[used.split == "train"]
-    suspects = find_leaks(
-        frame[candidates].reindex(train),
-        used.defaulted[train].to_numpy(),
-        None if timeline.dates is None else timeline.dates[train],
-        texts=spec.features.text,
-    ) | known_leaks(candidates, spec.preset)
+    suspects = suspects_among(
+        candidates, timeline, spec, train=train, known=both, first_rules=first_rules
+    )
     allowed = candidates if spec.features.thesis else spec.features.allow
     flagged = {name: why for name, why in suspects.items() if name not in allowed}
     findings["leakage"] = [
@@ -171,6 +182,31 @@ def take_in(
         context=frame.loc[both, context].reset_index(drop=True),
         history=history.reset_index(drop=True),
     )
+
+
+def _dropped(
+    timeline: LoanTimeline, spec: LoanSpec, excluded: pd.Series, reasons: pd.Series
+) -> list[Dropped]:
+    """Rows of later months are not dropped, and nor is the row with which a panel's loan leaves."""
+    counted = ["", BLANK_OUTCOME, *([] if spec.panel else [EXCLUDED_STATUS])]
+    cause = excluded[excluded.isin(counted)].copy()
+    cause[reasons.index[reasons != ""]] = QUARANTINE
+    columns = timeline.frame[spec.candidates]
+    if timeline.dates is not None:
+        columns = columns.assign(**{spec.outcome.date or "period": timeline.dates})
+    standing = timeline.standing
+    is_bad = standing.bad if spec.panel else standing.defaulted
+    outcome, status = spec.outcome, timeline.frame[spec.outcome.target]
+    is_labelled = excluded == ""
+    if outcome.good and not spec.panel:
+        is_labelled &= is_among(status, [*outcome.bad, *outcome.good]) | status.isna()
+    is_bad = is_bad.astype(float).where(is_labelled)
+    # Only a complete loan is dropped for a blank, so immature ones would hide how many are.
+    complete = cause[standing.matured[cause.index]]
+    return [
+        compare_dropped(name, complete if name == BLANK_OUTCOME else cause, columns, is_bad)
+        for name in cause[cause != ""].value_counts().index
+    ]
 
 
 def _reasons(breaches: list[Breach], index: pd.Index) -> pd.Series:

@@ -1,8 +1,4 @@
-"""The leakage guard: features that seem to know the outcome, or to name the loan.
-
-It looks at one feature at a time, so it cannot see a weak leak, a leak that takes two columns, or
-a field that was overwritten after the decision with values that still look ordinary.
-"""
+"""The leakage guard: features that seem to know the outcome, or to name the loan."""
 
 import re
 from collections.abc import Collection
@@ -10,18 +6,19 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from pipelines.features.evidence import tally
 from pipelines.loans.derived import month_number
 from pipelines.loans.inference import is_id_name
-from pipelines.loans.labels import label_keys, name_key
+from pipelines.loans.labels import name_key
 from pipelines.loans.presets import PRESETS
-from pipelines.loans.splits import stratified_folds
+from pipelines.quality.leaks.ageing import age_groups, as_ageing
+from pipelines.quality.leaks.naming import is_named_as_later, may_be_later
+from pipelines.quality.leaks.ratios import as_later_copy, as_share_of_amount, likely_amounts
+from pipelines.quality.leaks.separation import LEAST_LOANS, Judge
 from pipelines.quality.text_leaks import text_leak
-from pipelines.validation.discrimination import auc
 
-_TOO_GOOD_AUC, _ODDS_RATIO = 0.9, 30
-_CELLS, _FOLDS, _LEAST_LOANS = 50, 5, 20
 _LATER_SHARE = 0.01
+_SUSPECT_AUC = 0.75
+_MOST_LOANS = 50_000
 
 
 def known_leaks(names: list[str], preset: str | None) -> dict[str, str]:
@@ -40,25 +37,78 @@ def find_leaks(
     *,
     texts: Collection[str] = (),
 ) -> dict[str, str]:
-    """Why each suspect feature is one. Give it no test rows."""
-    bad = np.asarray(bad, float)
-    fold = stratified_folds(bad, _FOLDS, seed=0)
-    can_judge = min(bad.sum(), (1 - bad).sum()) >= 10
+    """Why each feature that is suspect by itself is so. Give it no test rows."""
+    judge = Judge(np.asarray(bad, float))
 
     def reason(name: str, values: pd.Series) -> str:
         if name in texts:
-            found = text_leak(values, bad, origination)
+            found = text_leak(values, judge.bad, origination)
         else:
             found = _as_id(name, values) or _as_date(values, origination)
-        return found or (_as_outcome(values, bad, fold) if can_judge else "")
+        return found or (_as_outcome(values, judge) if judge.has_enough else "")
 
     reasons = {name: reason(name, values) for name, values in features.items()}
     return {name: why for name, why in reasons.items() if why}
 
 
+def leaks_by_name(names: Collection[str], *, in_panel: bool) -> dict[str, str]:
+    return {
+        name: "is named like a field that is written after the decision"
+        for name in names
+        if is_named_as_later(name, in_panel=in_panel)
+    }
+
+
+def find_later_fields(
+    features: pd.DataFrame, bad: pd.Series, origination: pd.Series | None = None
+) -> dict[str, str]:
+    """Why each feature that seems to build up or change after the decision does so.
+
+    Parameters
+    ----------
+    features, origination
+        One row a loan. The newest loans belong here too, since no outcome of theirs is read.
+    bad
+        The outcomes of those loans that may be learned from, by their index.
+    """
+    amounts = likely_amounts(_thinned(features))
+    reasons = {}
+    if origination is not None:
+        loans = _thinned(features)
+        groups = age_groups(origination[loans.index])
+        amount = loans[amounts[0]] if amounts else None
+        for name, values in loans.select_dtypes(float).items():
+            reasons[name] = as_ageing(values, groups, amount)
+
+    known = _thinned(features.loc[bad.index])
+    judge = Judge(bad[known.index].to_numpy(float))
+    if judge.has_enough:
+        alone = {name: judge.of_values(values).auc for name, values in known.items()}
+        for name in known.select_dtypes(float):
+            reasons[name] = (
+                reasons.get(name)
+                or as_share_of_amount(name, known, amounts, alone, judge)
+                or as_later_copy(name, known, alone, judge)
+            )
+        for name, area in alone.items():
+            if not reasons.get(name) and may_be_later(name):
+                reasons[name] = _as_strong_for_its_name(area, judge)
+    return {name: why for name, why in reasons.items() if why}
+
+
+def _thinned(loans: pd.DataFrame) -> pd.DataFrame:
+    return loans.sample(_MOST_LOANS, random_state=0) if len(loans) > _MOST_LOANS else loans
+
+
+def _as_strong_for_its_name(area: float, judge: Judge) -> str:
+    if area <= _SUSPECT_AUC + judge.chance_margin:
+        return ""
+    return f"is named like a field that is kept up to date, and alone has AUC {area:.3f}"
+
+
 def _as_id(name: str, values: pd.Series) -> str:
     known = values.dropna()
-    if len(known) < _LEAST_LOANS or values.dtype.kind == "M":
+    if len(known) < LEAST_LOANS or values.dtype.kind == "M":
         return ""
     distinct = known.nunique() / len(known)
     if is_id_name(name):
@@ -83,53 +133,9 @@ def _as_date(values: pd.Series, origination: pd.Series | None) -> str:
     return f"is a date after origination for {share:.0%} of its loans" * bool(share > _LATER_SHARE)
 
 
-def _as_outcome(values: pd.Series, bad: np.ndarray, fold: np.ndarray) -> str:
+def _as_outcome(values: pd.Series, judge: Judge) -> str:
     blank = values.isna().to_numpy().astype(int)
-    if blank.any() and (evidence := _evidence(blank, bad, fold)):
+    if blank.any() and (evidence := judge.of_cells(blank).giveaway):
         return f"gives the outcome away by being blank: {evidence}"
-    evidence = _evidence(_cells(values), bad, fold)
-    return evidence and f"is too good alone: {evidence}"
-
-
-def _cells(values: pd.Series) -> np.ndarray:
-    """Levels, or quantile cells in which a common value such as zero stands alone. Blank is 0."""
-    if values.dtype != float and values.dtype.kind != "M":
-        return np.asarray(pd.factorize(label_keys(values))[0] + 1)
-    ranks = values.rank().to_numpy()
-    if not (known := ranks[~np.isnan(ranks)]).size:
-        return np.zeros(len(values), int)
-    count = int(np.clip(len(known) // _LEAST_LOANS, 2, _CELLS))
-    marks = np.unique(np.quantile(known, np.arange(count + 1) / count, method="inverted_cdf"))
-    common = marks[pd.Series(known).value_counts()[marks] >= len(known) / count]
-    edges = np.union1d(marks[:-1], common + 0.25)
-    return np.where(np.isnan(ranks), 0, edges.searchsorted(ranks, side="right"))
-
-
-def _evidence(cells: np.ndarray, bad: np.ndarray, fold: np.ndarray) -> str:
-    size, rate = cells.max() + 1, bad.mean()
-    rows, _, bads = tally(fold * size + cells, bad, np.ones(len(bad)), _FOLDS * size).reshape(
-        3, _FOLDS, size
-    )
-    # Each loan is judged by the other folds, or any column with many levels would look perfect.
-    others, their_bads = (rows.sum(0) - rows)[fold, cells], (bads.sum(0) - bads)[fold, cells]
-    estimate = (their_bads + rate) / (others + 1)
-    if (alone := auc(bad, estimate)) > _TOO_GOOD_AUC:
-        return f"AUC {alone:.3f}"
-
-    rows, bads = rows.sum(0), bads.sum(0)
-    odds = _ODDS_RATIO * rate / (1 - rate)
-    # The far end of an honest feature can be all bad, but it is a small part of the defaults.
-    is_flag = np.count_nonzero(rows) == 2
-    for share, part in (
-        (np.clip(odds / (1 + odds), 0.8, 0.99), 0.15),
-        (0.99, 0.15 * (not is_flag)),
-    ):
-        doomed = (rows >= _LEAST_LOANS) & (bads >= share * rows) & (rows * (1 - rate) >= 10)
-        if doomed.any() and bads[doomed].sum() >= part * bad.sum():
-            loans, defaults = rows[doomed].sum(), bads[doomed].sum()
-            return f"it picks out {loans:,.0f} loans, of which {defaults / loans:.0%} are bad"
-    safe = estimate < 0.1 * rate
-    expected = safe.sum() * rate
-    if safe.mean() >= 0.3 and expected >= 50 and bad[safe].sum() <= 0.01 * expected:
-        return f"it picks out {safe.sum():,} loans, of which almost none are bad"
-    return ""
+    evidence = judge.of_values(values).giveaway
+    return f"is too good alone: {evidence}" if evidence else ""

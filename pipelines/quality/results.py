@@ -29,6 +29,23 @@ class CheckResult(Section):
         return " ".join(self.findings[:3]) + more
 
 
+class Dropped(Section):
+    """The rows that are dropped for one cause, of those that belong to the refit's month."""
+
+    cause: str
+    rows: int
+    share: float
+    is_compared: bool
+    differences: list[str]
+    """How they differ from the rows that are kept, beyond chance."""
+
+    @property
+    def comparison(self) -> str:
+        if self.differences:
+            return "; ".join(self.differences)
+        return "no difference is shown" if self.is_compared else "too few to compare"
+
+
 class Ledger(Section):
     """Where every row went: rows_in = used + immature + quarantined + excluded."""
 
@@ -38,6 +55,9 @@ class Ledger(Section):
     quarantined: int
     excluded: int
     excluded_by_reason: dict[str, int]
+    dropped: list[Dropped] = []
+    excluded_defaults: int = 0
+    """Loans with an excluded status that count as bad, because they had defaulted."""
 
 
 class PanelSummary(Section):

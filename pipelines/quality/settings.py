@@ -10,7 +10,6 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.sections import Count, Section, Share
 
 Severity = Literal["warning", "critical"]
-LEAST_OF_A_CLASS = 5
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,11 @@ _BUILT_IN = {
     "blanks": Check("No column is blank more often than its max_blank."),
     "default_dates": Check("No loan that counts as good has a date of default."),
     "quarantine_share": Check("Few loans, and few defaults, are in quarantine.", "critical"),
+    "dropped_share": Check("Few rows are dropped, for a blank status or a failed check."),
+    "dropped_bias": Check("The rows that are dropped are few, or like the rest."),
+    "excluded_defaults": Check("No default is lost because its loan now has an excluded status."),
+    "stray_dates": Check("No date lies far beyond all others."),
+    "test_set": Check("The newest months have enough good and bad loans to test on."),
     "row_count": Check("Enough loans have an outcome.", "critical"),
     "both_classes": Check("Each of the three sets has good loans and bad ones.", "critical"),
     "default_rate": Check("The default rate is within the expected limits."),
@@ -41,6 +45,13 @@ _BUILT_IN = {
     "leakage": Check("No feature seems to give the outcome away."),
 }
 _ALWAYS_CRITICAL = ("row_count", "both_classes")
+NOT_IN_FIRST_RULES = (
+    "dropped_share",
+    "dropped_bias",
+    "excluded_defaults",
+    "stray_dates",
+    "test_set",
+)
 
 
 class Custom(Section):
@@ -64,6 +75,8 @@ class Custom(Section):
 
 class CheckSettings(Section):
     max_quarantined: Share = 0.05
+    max_dropped: Share = 0.2
+    """Of the rows, for a blank status or a failed check. Above it, no model is promoted."""
     min_loans: Count = 100
     min_events: Count = 300
     """Prepayments, for a panel."""
@@ -103,7 +116,10 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
         "periods": spec.panel,
         "series": spec.panel and spec.panel.series_files(),
         "dates": outcome.date,
-        "default_dates": outcome.event_date and outcome.event_date not in spec.derive,
+        "default_dates": spec.has_default_dates,
+        "excluded_defaults": spec.has_default_dates and outcome.exclude,
+        "stray_dates": (outcome.date or spec.panel) and not spec.source.as_of,
+        "test_set": outcome.date or spec.panel,
         "outcome_labels": outcome.good is not None or spec.panel,
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),

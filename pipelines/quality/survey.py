@@ -1,29 +1,37 @@
 """A first look at a loan file: what `init` writes into params.yaml for the user to read."""
 
+import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.loans.derived import with_derived
 from pipelines.loans.inference import is_id_name
-from pipelines.loans.labels import is_among, label_key, label_keys
+from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.features import panel_rules
+from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
-from pipelines.loans.schema import Column
+from pipelines.loans.schema import Column, Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split, split_loans
+from pipelines.loans.splits import Split
 from pipelines.progress import log
-from pipelines.quality.leakage import find_leaks, known_leaks
+from pipelines.quality.guard import suspects_among
+from pipelines.quality.leakage import known_leaks
+from pipelines.quality.leaks.naming import spoken
+from pipelines.quality.statuses import good_statuses
+from pipelines.quality.table_rules import unit_drifts
+from pipelines.quality.timelines import timeline_of
 from pipelines.quality.units import scale_of
 
-_MOST_LEVELS, _MOST_LISTED_LEVELS, _MOST_STATUSES = 100, 60, 20
+_MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60
 _BLANK_MARGIN = 0.2
+_LOAN_ID = r"id|(loan|account|acct|contract) ?(id|number|no|nr|key)"
+_JUMPS = "its size jumps, as if its unit changed"
 
 
 @dataclass(frozen=True)
@@ -32,106 +40,120 @@ class Survey:
     flagged: dict[str, str]
     dropped: dict[str, list[str]]
     """By reason, the other columns that are no features."""
-    rows: int
-    bads: int
     first_vintage: date | None
 
 
-def survey(table: LoanTable, draft: LoanSpec, split: Split, *, others: list[str]) -> Survey:
+def survey(
+    table: LoanTable,
+    draft: LoanSpec,
+    split: Split,
+    *,
+    others: list[str],
+    series: Mapping[str, Series] | None = None,
+) -> Survey:
     """Complete `draft`, whose features are a preset's or else all columns with no other role.
 
     `others` are the file's columns that were not read.
     """
-    outcome, panel = draft.outcome, draft.panel
-    timed = [name for name in draft.candidates if panel and name in panel_rules(panel)]
-    own = [name for name in draft.candidates if name not in timed]
-    frame = with_derived(table.frame, draft.rules_for([*outcome.columns(), *own]))
-    dates = frame[outcome.date] if outcome.date else None
-    prepaid = [label for event in panel.events.values() for label in event.labels] if panel else []
-    status = frame[outcome.target]
-    bad = is_among(status, [*outcome.bad, *prepaid])
-    labelled = ~is_among(status, outcome.exclude)
-    if panel:
-        dates = first_days(panel.months(frame[panel.period]))
-    else:
-        labelled &= status.notna().to_numpy()
-    inferred: dict[str, Any] = {}
-    if not draft.preset:
-        inferred["good"] = _good_labels(status[labelled], bad[labelled], [*outcome.bad, *prepaid])
-        inferred["id"] = outcome.id or _likely_id(frame[own])
-        outcome = outcome.model_copy(update=inferred)
-
-    dropped = defaultdict[str, list[str]](list)
-    names = [name for name in own if name != outcome.id]
-    flagged = {}
+    frame, outcome = table.frame, draft.outcome
+    timed = [name for name in draft.candidates if draft.panel and name in panel_rules(draft.panel)]
+    names = [name for name in draft.candidates if name not in timed]
+    dropped, flagged = defaultdict[str, list[str]](list), dict[str, str]()
     if draft.preset:
         late = known_leaks(others, draft.preset)
         for name in others:
-            dropped["written after the decision" if name in late else "not in the preset"].append(
-                name
-            )
+            reason = "written after the decision" if name in late else "not in the preset"
+            dropped[reason].append(name)
     else:
-        known = labelled & (True if dates is None else dates.notna().to_numpy())
-        sets = split_loans(None if dates is None else dates[known], bad[known], split)
-        rows = np.flatnonzero(known)[sets != "test"]
-        rows = rows if len(rows) else np.flatnonzero(known)
-        flagged = find_leaks(
-            frame[names].iloc[rows], bad[rows], None if dates is None else dates.iloc[rows]
-        )
+        good, loan_id = good_statuses(frame[outcome.target], draft), _likely_id(frame[names])
+        outcome = outcome.model_copy(update={"good": good, "id": outcome.id or loan_id})
+        draft = draft.model_copy(update={"outcome": outcome})
+        names = [name for name in names if name != outcome.id]
+        if not draft.panel:
+            _warn_of_a_panel(frame, outcome.id)
+        flagged = _flagged(frame, draft, split, names, series)
         for name in names:
-            if name not in flagged and (reason := _uselessness(frame[name])):
+            reason = _uselessness(frame[name])
+            if reason in ("always blank", "constant"):
+                flagged.pop(name, None)
+            if reason and name not in [*flagged, *draft.features.allow]:
                 dropped[reason].append(name)
         unused = {*flagged, *(name for group in dropped.values() for name in group)}
         names = [name for name in names if name not in unused]
         if not names and not timed:
             causes = [f"{quoted(name)} {why}" for name, why in flagged.items()]
             causes += [f"{listed(group)}: {why}" for why, group in dropped.items()]
-            raise LoanlensError(f"No column is left to be a feature. {'; '.join(causes[:5])}.")
+            raise LoanlensError(
+                f"No column is left to be a feature. {'; '.join(causes[:5])}. Add columns that "
+                "are known when a loan is decided, or name a flagged one with --allow."
+            )
 
     watched = draft.file_columns(names)
     columns = {
         name: _described(frame[name], table.schema[name]) if name in watched else table.schema[name]
-        for name in draft.file_columns([*outcome.columns(), *draft.role_columns, *names, *flagged])
+        for name in draft.file_columns([*draft.role_columns, *names, *flagged])
     }
-    features = draft.features.model_copy(
-        update={"use": draft.features.use if draft.preset else [*timed, *names]}
-    )
-    first = pd.NaT if dates is None else dates.min()
+    if jumping := _without_jumps(table, draft, columns, names):
+        dropped[_JUMPS] = jumping
+    use = draft.features.use if draft.preset else [*timed, *names]
+    features = draft.features.model_copy(update={"use": [n for n in use if n not in jumping]})
     return Survey(
-        spec=draft.model_copy(
-            update={"outcome": outcome, "features": features, "columns": columns}
-        ),
+        spec=draft.model_copy(update={"features": features, "columns": columns}),
         flagged=flagged,
         dropped=dict(dropped),
-        rows=len(frame),
-        bads=int((is_among(status, prepaid) if panel else bad).sum()),
-        first_vintage=None if pd.isna(first) else first.date(),
+        first_vintage=_first_day(frame, draft),
     )
 
 
-def _good_labels(status: pd.Series, bad: np.ndarray, wanted: list[str]) -> list[str] | None:
-    labels = status[~label_keys(status).duplicated()].dropna()
-    if absent := [label for label in wanted if not is_among(labels, [label]).any()]:
-        raise LoanlensError(
-            f"No loan has {listed(absent)} in {quoted(status.name)}"
-            f"{'' if bad.any() else ', so the outcome has one class'}. "
-            f"Its values are {listed(labels)}."
-        )
-    if bad.all():
-        raise LoanlensError(
-            f"The outcome has one class: every loan has {listed(wanted)} in {quoted(status.name)}."
-        )
-    good = sorted(labels[~is_among(labels, wanted)])
-    # Unlisted, a status that differs from a bad one by a dot or a dash goes to quarantine.
-    near = [label for label in good if _letters(label) in set(map(_letters, wanted)) - {""}]
-    if near:
-        log.warning(f"{listed(near)} may be a bad status. List it under outcome.bad or good.")
-    good = [label for label in good if label not in near]
-    return good if 0 < len(good) <= _MOST_STATUSES else None
+def _flagged(
+    read: pd.DataFrame,
+    draft: LoanSpec,
+    split: Split,
+    names: list[str],
+    series: Mapping[str, Series] | None,
+) -> dict[str, str]:
+    """The guard reads the outcomes of the first refit's train set, as that refit will."""
+    needed = [*draft.role_columns, *names]
+    timeline = timeline_of(read, draft, needed, month=None, today=date.today(), series=series)
+    is_known = timeline.standing.excluded == ""
+    if timeline.dates is not None:
+        is_known &= timeline.dates <= pd.Timestamp(timeline.cutoff)
+    known = read.index[is_known]
+    used = known[timeline.standing.matured[known]]
+    train = used[timeline.split(used, split) == "train"]
+    suspects = suspects_among(names, timeline, draft, train=train, known=known)
+    return {name: why for name, why in suspects.items() if name not in draft.features.allow}
 
 
-def _letters(label: str) -> str:
-    return "".join(filter(str.isalnum, label_key(label))) if any(map(str.isalpha, label)) else ""
+def _without_jumps(
+    table: LoanTable, draft: LoanSpec, columns: Schema, features: list[str]
+) -> list[str]:
+    """Take the `scale` off each column that its own file would fail; give the features to drop."""
+    drifts = unit_drifts(table.frame, table.origin.file, draft.outcome, columns)
+    jumping = [
+        name
+        for name in features
+        if set(draft.file_columns([name])) & set(drifts.column) and name not in draft.features.allow
+    ]
+    if len(jumping) == len(features) or draft.features.thesis:
+        jumping = []
+    for name, message in zip(drifts.column, drifts.message, strict=True):
+        columns[name] = columns[name].model_copy(update={"scale": None})
+        is_left_out = name in draft.file_columns(jumping)
+        log.warning(
+            f"{message} It is left out. If the jump is real, add it to features.use."
+            if is_left_out
+            else f"{message} It is used as it is; if the unit did change, correct the export."
+        )
+    return jumping
+
+
+def _first_day(frame: pd.DataFrame, spec: LoanSpec) -> date | None:
+    if spec.panel:
+        first = first_days(spec.panel.months(frame[spec.panel.period])).min()
+    else:
+        first = frame[spec.outcome.date].min() if spec.outcome.date else pd.NaT
+    return None if pd.isna(first) else first.date()
 
 
 def _likely_id(frame: pd.DataFrame) -> str | None:
@@ -140,6 +162,18 @@ def _likely_id(frame: pd.DataFrame) -> str | None:
         if is_id_name(name) and values.dtype != float and values.nunique() >= 0.98 * len(values):
             return str(name)
     return None
+
+
+def _warn_of_a_panel(frame: pd.DataFrame, loan_id: str | None) -> None:
+    for name, values in frame.items():
+        is_loan_id = name == loan_id or re.fullmatch(_LOAN_ID, spoken(name))
+        if is_loan_id and 0 < 2 * values.nunique() <= values.count():
+            log.warning(
+                f"Each {quoted(name)} has {values.count() / values.nunique():.0f} rows on average, "
+                "so a row seems to be a loan in one period, and not a loan. For a prepayment "
+                "panel, give --id, --period and --prepaid; for defaults, export one row a loan."
+            )
+            return
 
 
 def _uselessness(values: pd.Series) -> str:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from pipelines.errors import quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
-from pipelines.loans.outcomes import Outcome
+from pipelines.loans.outcomes import LATER_LOAN, Outcome
 from pipelines.loans.schema import Schema
-from pipelines.loans.splits import SPLITS
+from pipelines.loans.splits import LEAST_OF_A_CLASS, SPLITS
 from pipelines.quality.expectations import Rule, on_values
 from pipelines.quality.results import Ledger
-from pipelines.quality.settings import LEAST_OF_A_CLASS, CheckSettings
+from pipelines.quality.settings import CheckSettings
 from pipelines.quality.units import MOST_DRIFT, SizeTally
 
 _LEAST_ROWS_OF_A_PART = 30
@@ -34,9 +34,10 @@ def newest_vintage(loans: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
     return loans[:0]
 
 
-def column_rules(
+def unit_drifts(
     loans: pd.DataFrame, files: pd.Series, outcome: Outcome, schema: Schema
-) -> Iterator[Rule]:
+) -> pd.DataFrame:
+    """Each `column` whose unit seems to change in a file or vintage: `drift` and `message`."""
     sizes = SizeTally(schema)
     scaled = loans.filter([name for name, column in schema.items() if column.scale])
     for file, rows in scaled.groupby(files):
@@ -44,30 +45,27 @@ def column_rules(
     if outcome.date:
         for month, rows in scaled.groupby(loans[outcome.date].dt.to_period("M")):
             sizes.add(rows, f"the vintage {month}")
-    drifts = sizes.drifts().query("drift > 1")
-    advice = " Export it in the old unit, or change its `scale` in params.yaml."
-    worst = drifts.sort_values("drift", key=lambda drift: drift <= MOST_DRIFT, kind="stable")
+    drifts = sizes.drifts()
+    return drifts[drifts.drift > MOST_DRIFT].drop_duplicates("column")
+
+
+def column_rules(
+    loans: pd.DataFrame, files: pd.Series, outcome: Outcome, schema: Schema
+) -> Iterator[Rule]:
     figures = [
-        (row.drift, row.message + advice) for row in worst.drop_duplicates("column").itertuples()
+        (
+            row.drift,
+            f"{row.message} Export it in the old unit. If the change is real, remove `scale` from "
+            f"columns.{row.column} in params.yaml.",
+        )
+        for row in unit_drifts(loans, files, outcome, schema).itertuples()
     ]
     yield between("units", figures, max_value=MOST_DRIFT)
 
-    newest = newest_vintage(loans, outcome)
     for name, column in schema.items():
         if column.levels and column.type == "text":
             yield _known_levels(loans[name], column.levels)
-        if column.max_blank is not None:
-            parts = {"the loans": loans[name], "the newest vintage": newest[name]}
-            shares = {part: values.isna().mean() for part, values in parts.items() if len(values)}
-            figures = [
-                (
-                    share,
-                    f"{quoted(name)} is blank for {share:.0%} of {part}; its max_blank is "
-                    f"{column.max_blank:.0%}.",
-                )
-                for part, share in shares.items()
-            ]
-            yield between("blanks", figures, max_value=column.max_blank)
+    yield between("blanks", list(_excess_blanks(loans, outcome, schema)), max_value=0)
 
     if outcome.event_date:
         dated = int(
@@ -75,9 +73,24 @@ def column_rules(
         )
         message = (
             f"{dated:,} loans have a date in {quoted(outcome.event_date)} but no bad status. "
-            "They count as good."
+            "They count as good. If they defaulted, list their status under outcome.bad."
         )
         yield between("default_dates", [(dated, message)], max_value=0)
+
+
+def _excess_blanks(
+    loans: pd.DataFrame, outcome: Outcome, schema: Schema
+) -> Iterator[tuple[float, str]]:
+    parts = {"the loans": loans, "the newest vintage": newest_vintage(loans, outcome)}
+    for name, column in schema.items():
+        for part, rows in parts.items():
+            if column.max_blank is not None and len(rows):
+                share = rows[name].isna().mean()
+                message = (
+                    f"{quoted(name)} is blank for {share:.0%} of {part}; its max_blank is "
+                    f"{column.max_blank:.0%}. Check the export, or raise columns.{name}.max_blank."
+                )
+                yield share - column.max_blank, message
 
 
 def _known_levels(values: pd.Series, levels: list[str]) -> Rule:
@@ -88,7 +101,7 @@ def _known_levels(values: pd.Series, levels: list[str]) -> Rule:
         "be_in_set",
         lambda row: (
             f"{quoted(values.name)} has the new level {quoted(counts.index[row])} on "
-            f"{counts.iloc[row]:,} loans."
+            f"{counts.iloc[row]:,} loans. If it is meant, add it to columns.{values.name}.levels."
         ),
         value_set=[label_key(level) for level in levels],
     )
@@ -105,7 +118,7 @@ def quarantine_rule(reasons: pd.Series, is_bad: np.ndarray, settings: CheckSetti
             message = (
                 f"{len(failing):,} of {len(found):,} {what} ({share:.1%}) failed the checks, and "
                 f"checks.max_quarantined allows {settings.max_quarantined:.1%}. "
-                f"The first: {failing.iloc[0]}."
+                f"The first: {failing.iloc[0]}. Correct the export, or raise that limit."
             )
             figures.append((share, message))
     worst = sorted(figures, key=lambda figure: figure[0] <= settings.max_quarantined)[:1]
@@ -122,16 +135,20 @@ def outcome_rules(
         f"{ledger.immature:,} are immature, {ledger.excluded:,} excluded and "
         f"{ledger.quarantined:,} in quarantine."
     )
-    advice = " Refit a later month, or add older loans." if outcome.date else " Add loans."
-    yield between("row_count", [(ledger.used, message + advice)], min_value=settings.min_loans)
+    advice = "Add loans, or lower that limit."
+    if ledger.immature:
+        advice = "Add older loans, shorten outcome.horizon, or lower that limit."
+    if ledger.excluded_by_reason.get(LATER_LOAN):
+        advice = f"Refit a later month with --month. {advice}"
+    yield between("row_count", [(ledger.used, f"{message} {advice}")], min_value=settings.min_loans)
     yield between("both_classes", _class_counts(used, outcome), min_value=LEAST_OF_A_CLASS)
     if len(used):
         rate = float(np.average(used.bad, weights=used.weight))
         low, high = settings.default_rate
         message = (
             f"The {'prepayment' if 'event' in used else 'default'} rate is {rate:.2%}, outside "
-            f"checks.default_rate, {low:.2%} to {high:.2%}. Check the outcome's labels, and "
-            "whether the loans are a sample that needs weights."
+            f"checks.default_rate, {low:.2%} to {high:.2%}. Check outcome.bad. If the loans "
+            "are a sample, set outcome.weights; if the rate is true, widen checks.default_rate."
         )
         yield between("default_rate", [(rate, message)], min_value=low, max_value=high)
 
@@ -144,7 +161,14 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
             "outcome.bad."
         )
         return [(0, message)]
-    advice = "Refit a later month, or change `split`." if outcome.date else "Add loans."
+    advice = "Add loans, or raise split.test_share and validation_share."
+    if outcome.date and min(used.bad.sum(), (~used.bad).sum()) >= len(SPLITS) * LEAST_OF_A_CLASS:
+        advice = (
+            "No division by month gives that. Add loans of other months or, for a draw of loans, "
+            "remove outcome.date, event_date and horizon."
+        )
+    elif outcome.date:
+        advice = "Add loans."
     counts = []
     for split in SPLITS:
         bad = used.bad[used.split == split]

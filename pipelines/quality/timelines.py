@@ -6,11 +6,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.as_of import FileEnd, file_end
 from pipelines.loans.derived import with_derived
 from pipelines.loans.follow_up import followed_up_to, last_reported_day
 from pipelines.loans.history import histories
 from pipelines.loans.labels import is_among, label_keys
-from pipelines.loans.outcomes import cutoff_for, latest_date, outcomes_at
+from pipelines.loans.outcomes import cutoff_for, excluded_defaults, latest_date, outcomes_at
 from pipelines.loans.panels.features import Computed, PanelRule, with_series
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
@@ -32,15 +33,45 @@ class LoanTimeline:
     """
 
     def __init__(
-        self, read: pd.DataFrame, spec: LoanSpec, names: list[str], month: str | None, today: date
+        self,
+        read: pd.DataFrame,
+        spec: LoanSpec,
+        names: list[str],
+        month: str | None,
+        today: date,
+        *,
+        first_rules: bool = False,
     ) -> None:
         self.outcome, self.today = spec.outcome, today
         self.rules: dict[str, Computed] = spec.rules_for(names)
         self.frame = with_derived(read, self.rules)
-        self.as_of = spec.source.as_of or latest_date(self.frame, spec.outcome, today=today)
+        if first_rules:
+            end = FileEnd(
+                spec.source.as_of or latest_date(self.frame, spec.outcome, today=today), {}
+            )
+        else:
+            end = file_end(read, spec, today=today)
+        self.as_of, self.strays = end.as_of, end.strays
         self.cutoff = cutoff_for(month, self.as_of)
+        self.excluded_defaults = self._settle_defaults(spec, first_rules)
         self.standing = outcomes_at(self.frame, spec.outcome, cutoff=self.cutoff, today=today)
         self.dates = self.frame[spec.outcome.date] if spec.outcome.date else None
+
+    def _settle_defaults(self, spec: LoanSpec, first_rules: bool) -> pd.Series:
+        """Gives the statuses of the loans that had defaulted by the cutoff, but are excluded."""
+        outcome, frame = self.outcome, self.frame
+        status = frame[outcome.target]
+        if not spec.has_default_dates:
+            if outcome.event_date and not first_rules:
+                # A loan that is bad today has defaulted by today, whatever the rule works out.
+                frame[outcome.event_date] = frame[outcome.event_date].clip(
+                    upper=pd.Timestamp(self.today)
+                )
+            return status[:0]
+        is_excluded = excluded_defaults(frame, outcome)
+        if outcome.excluded_defaults == "count":
+            self.frame = frame.assign(**{outcome.target: status.mask(is_excluded, outcome.bad[0])})
+        return status[is_excluded & (frame[outcome.event_date] <= pd.Timestamp(self.cutoff))]
 
     def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
         return loan_rules(sound, self.outcome, today=self.today)
@@ -51,6 +82,9 @@ class LoanTimeline:
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         dates = None if self.dates is None else self.dates[used]
         return split_loans(dates, self.standing.bad[used].to_numpy(), settings)
+
+    def is_split_by_loan(self, settings: Split) -> bool:
+        return False
 
     def summary(self, used: pd.Index) -> PanelSummary | None:
         return None
@@ -88,11 +122,19 @@ class PanelTimeline(LoanTimeline):
         month: str | None,
         today: date,
         series: Mapping[str, Series],
+        *,
+        first_rules: bool = False,
     ) -> None:
         assert spec.panel
         self.outcome, self.today = spec.outcome, today
         self.panel: Panel = spec.panel
-        self.as_of = spec.source.as_of or latest_period(read, self.panel, today=today)
+        if first_rules:
+            end = FileEnd(spec.source.as_of or latest_period(read, self.panel, today=today), {})
+        else:
+            end = file_end(read, spec, today=today)
+        assert end.as_of
+        self.as_of, self.strays = end.as_of, end.strays
+        self.excluded_defaults = read[spec.outcome.target][:0]
         self.cutoff = cutoff_for(month, self.as_of) or self.as_of
         self.standing = rows_at(read, spec.outcome, self.panel, cutoff=self.cutoff, today=today)
         months = self.panel.months(read[self.panel.period])
@@ -119,9 +161,12 @@ class PanelTimeline(LoanTimeline):
         )
 
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
-        if settings.by == "loan":
+        if self.is_split_by_loan(settings):
             return split_by_loan(self.keys.loan[used].to_numpy(), settings)
         return super().split(used, settings)
+
+    def is_split_by_loan(self, settings: Split) -> bool:
+        return settings.by == "loan"
 
     def summary(self, used: pd.Index) -> PanelSummary:
         rows, events = self._own(used, self.panel.origination), self.standing.event[used]
@@ -135,3 +180,19 @@ class PanelTimeline(LoanTimeline):
 
     def _own(self, rows: pd.Index, *columns: str | None) -> pd.DataFrame:
         return self.frame.filter(columns).reindex(rows)
+
+
+def timeline_of(
+    read: pd.DataFrame,
+    spec: LoanSpec,
+    names: list[str],
+    *,
+    month: str | None,
+    today: date,
+    series: Mapping[str, Series] | None,
+    first_rules: bool = False,
+) -> LoanTimeline:
+    """The rows as they stood at the end of `month`, with those of `names` that are derived."""
+    if spec.panel:
+        return PanelTimeline(read, spec, names, month, today, series or {}, first_rules=first_rules)
+    return LoanTimeline(read, spec, names, month, today, first_rules=first_rules)

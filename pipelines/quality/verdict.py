@@ -16,6 +16,9 @@ def data_verdict(summary: DataSummary, *, thesis: bool) -> Verdict:
         )
     if grave := [name for name in failed if name in _GRAVE]:
         return Verdict("red", f"The data failed {listed(grave)}; correct the export and refit.")
+    if "dropped_share" in failed:
+        lost = next(check for check in summary.checks if check.name == "dropped_share")
+        return Verdict("red", lost.message)
     if summary.allowed:
         return Verdict(
             "amber",

@@ -11,6 +11,7 @@ from pipelines.features.inputs import Sample
 from pipelines.loans.spec import LoanSpec
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard import Scorecard
+from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
@@ -79,6 +80,11 @@ class Evidence:
     @property
     def words(self) -> Words:
         return OF_PREPAYMENT if self.spec.panel else OF_DEFAULT
+
+    @property
+    def notices(self) -> list[Notice]:
+        area = self.performance[self.best]["test"].auc or 0.5
+        return notices_of(self.spec, self.summary, test_auc=area, simulated=self.simulated)
 
     @property
     def scorecard(self) -> Scorecard | None:

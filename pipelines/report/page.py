@@ -8,7 +8,6 @@ from pipelines.report.plain import plain
 from pipelines.report.prepayment import prepayment_section
 from pipelines.report.rendering import Report, rendered
 from pipelines.report.uncertainty import uncertainty_section
-from pipelines.validation.verdicts import SUSPECT_AUC
 
 
 def render(evidence: Evidence) -> str:
@@ -53,7 +52,6 @@ def refit_report(evidence: Evidence) -> Report:
         label=evidence.label,
         pictures=review_plots.pictures_of(evidence.review, titles, evidence.words),
         curves=evidence.losses and review_plots.vintage_curves(evidence.losses),
-        suspect_auc=SUSPECT_AUC,
         most_pictured=sections.MOST_PICTURED,
         most_levels=data_plots.MOST_LEVELS,
         least_state_loans=state_map.LEAST_LOANS,

@@ -6,7 +6,7 @@ from pipelines.models.settings import DROPOUT_IN_FORMAT_1
 
 _MODELS_IN_FORMAT_1 = ["scorecard", "localglmnet", "tlfn", "dropout"]
 PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {
-    "outcome": {"immature": "ignore"},
+    "outcome": {"immature": "ignore", "excluded_defaults": "ignore"},
     "split": {"final_fit": False},
     "calibration": {"recent": False},
     "validation": {"tolerance": None, "own_variation": False},
@@ -46,7 +46,8 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
         name: _filled(own, PORTFOLIO_IN_FORMAT_2) for name, own in content["portfolios"].items()
     }
     models = _filled(content.get("models", {}), _MODELS_IN_FORMAT_2)
-    return content | {"portfolios": portfolios, "models": models}
+    sealed = _filled(content, {"refit": {"intake_rules": 1}}) if content.get("refit") else content
+    return sealed | {"portfolios": portfolios, "models": models}
 
 
 def _filled(content: Any, silent: dict[str, dict[str, Any]]) -> Any:

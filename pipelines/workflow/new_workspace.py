@@ -6,7 +6,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from pipelines.errors import LoanlensError
+from pipelines.errors import LoanlensError, quoted
 from pipelines.features.settings import BinningSettings
 from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.panels.features import LABELS as PANEL_LABELS
@@ -14,7 +14,7 @@ from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
 from pipelines.workflow.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.migrations import PORTFOLIO_IN_FORMAT_2
-from pipelines.workflow.names import PARAMS_FILE, check_portfolio_name
+from pipelines.workflow.names import PARAMS_FILE, Workspace, check_portfolio_name
 from pipelines.workflow.params import FORMAT_VERSION, Params, Portfolio, read_params
 from pipelines.workflow.versioning import start_repositories
 from pipelines.workflow.yaml_files import styled, write_yaml
@@ -43,7 +43,7 @@ _COMMENTS = {
     "derive": "Columns computed from the file's own.",
     "columns": "What later files are held to. scale: the smallest, median and largest size seen.",
     "split": "The test set: the newest test_months, or for undated loans a draw of test_share.",
-    "checks": "Rows that fail go to quarantine.csv. A larger share of them stops the refit.",
+    "checks": "Over max_quarantined, the refit stops. Over max_dropped, no model is promoted.",
     "preparation": "impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.",
     "binning": "For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.",
     "calibration": "method: none, intercept, platt or isotonic. floor: the lowest PD.",
@@ -53,14 +53,15 @@ _COMMENTS = {
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature in reasons and in the report.",
     "first_month": "Where Dagster's monthly partitions start.",
-    "models": "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
+    "models": "Settings only: each portfolio's own `models` says which are fitted.\n"
+    "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
     "training": "Shared by all networks.",
     "schedule": "When `loanlens ui` refits the month just ended.",
     "scoring": "The points scale, and each grade's highest PD.",
 }
 _SHOWN = {
     "split": ["test_months", "test_share", "validation_share"],
-    "checks": ["max_quarantined", "min_loans"],
+    "checks": ["max_quarantined", "max_dropped", "min_loans"],
     "preparation": ["impute", "outliers"],
     "binning": ["method", "shape", "max_bins", "min_share"],
     "training": ["max_epochs", "patience", "random_state", "accelerator", "devices", "precision"],
@@ -136,18 +137,25 @@ def _simulated_mortgages() -> Portfolio:
     return Portfolio.model_validate(content)
 
 
-def check_room(root: Path, portfolio: str) -> None:
+def check_room(root: Path, portfolio: str, *, replace: bool = False) -> None:
     """Fail now, before a large file is read."""
     if root.exists() and not root.is_dir():
         raise LoanlensError(f"{root} is a file. Name a folder for the workspace.")
     others = read_params(root).portfolios if (root / PARAMS_FILE).exists() else {}
+    if portfolio in others and not Workspace(root).sealed_months(portfolio):
+        if not replace:
+            raise LoanlensError(
+                f"The workspace has the portfolio {quoted(portfolio)} already. Give another "
+                "--name, or --replace to draft it anew and lose its settings."
+            )
+        others = {name: section for name, section in others.items() if name != portfolio}
     check_portfolio_name(portfolio, others=others)
 
 
-def write_workspace(root: Path, portfolios: dict[str, Portfolio]) -> None:
+def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bool = False) -> None:
     """In an existing workspace, all that params.yaml holds is kept, with its comments."""
     for name in portfolios:
-        check_room(root, name)
+        check_room(root, name, replace=replace)
     root.mkdir(parents=True, exist_ok=True)
     start_repositories(root)
     file, heading = root / PARAMS_FILE, ""
@@ -186,8 +194,7 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     own = portfolio.model_dump(mode="json", exclude_defaults=True)
     usual = asdict(BinningSettings())
     own["binning"] = {key: value for key, value in full["binning"].items() if value != usual[key]}
-    if portfolio.models == list(portfolio.catalog):
-        own.pop("models", None)
+    own["models"] = portfolio.models
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         own[key] = _only(full[key], key) | own.get(key, {})
     own["features"].setdefault("allow", [])
@@ -199,7 +206,9 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     if version < FORMAT_VERSION:
         # The portfolio follows the workspace's format, until that is moved up.
         for section, keys in PORTFOLIO_IN_FORMAT_2.items():
-            own[section] = {key: value for key, value in own[section].items() if key not in keys}
+            own[section] = {
+                key: value for key, value in own.get(section, {}).items() if key not in keys
+            }
     own["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive
@@ -208,13 +217,13 @@ def _section(portfolio: Portfolio, version: int) -> Any:
         own["source"]["simulate"] = full["source"]["simulate"]
     if portfolio.tuning:
         own["tuning"] = full["tuning"]
-    order = ["preset", *(key for key in _COMMENTS if key != "models"), *own]
+    order = ["preset", "models", *_COMMENTS, *own]
     notes = (
         {"outcome": "bad: the statuses of default. good: those of no event."}
         if portfolio.panel
         else {}
     )
-    notes["models"] = "The models that are fitted to this portfolio."
+    notes["models"] = "The models that are fitted. To fit fewer, take them out of this list."
     node = _commented({key: own[key] for key in order if own.get(key)}, indent=4, notes=notes)
     for section in (
         node.get("columns"),

@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
@@ -133,6 +133,8 @@ class Refit(Section):
     previous: Previous | None = None
     champion_family: str | None = None
     """As the month began. It bears on the model that the report puts forward."""
+    intake_rules: Literal[1, 2] = 2
+    """How loans are dated, checked and guarded. A refit is rebuilt by the rules that it met."""
 
 
 class Params(Section):

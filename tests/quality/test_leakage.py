@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipelines.loans.presets import PRESETS
 from pipelines.quality.leakage import find_leaks
 from pipelines.workflow.stores import read_summary
 from tests.support.workspaces import call, edit, make_workspace, read_params, run_steps
@@ -53,12 +54,16 @@ def flagged(folder, file, target, bad):
     return set(read_params(folder)["portfolios"]["loans"].get("flagged", {}))
 
 
-def test_lending_clubs_recoveries_are_flagged(data, tmp_path):
+def test_lending_clubs_later_fields_are_flagged_without_a_preset(data, tmp_path):
     found = flagged(
         tmp_path, data / "lending_club/loans_2007_2011.csv.gz", "loan_status", "Charged Off"
     )
-    assert {"recoveries", "collection_recovery_fee"} <= found
-    assert not {"int_rate", "grade", "annual_inc"} & found
+    later = (
+        "recoveries collection_recovery_fee total_pymnt total_pymnt_inv total_rec_prncp "
+        "total_rec_int total_rec_late_fee last_pymnt_amnt last_fico_range_high last_fico_range_low"
+    )
+    assert set(later.split()) <= found
+    assert not set(PRESETS["lending-club"].labels) & found
 
 
 def test_the_sbas_charge_off_fields_are_flagged(data, tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import label_key, label_keys
-from pipelines.loans.outcomes import BLANK_OUTCOME, Outcome
+from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
 
 LEFT = "left"
@@ -23,8 +23,9 @@ def latest_period(frame: pd.DataFrame, panel: Panel, *, today: date) -> date:
     ends = period_ends(frame, panel)
     if pd.isna(latest := ends[ends <= pd.Timestamp(today)].max()):
         raise LoanlensError(
-            f"Column {quoted(panel.period)} holds no period that is over. Check panel.period, "
-            "and for numbered periods panel.period_one."
+            f"Column {quoted(panel.period)} holds no period that is over. Check panel.period. "
+            "If periods are numbered, say when the first starts with panel.period_one (for init, "
+            "--period-one YYYY-MM, and --quarterly if they are quarters)."
         )
     return date(latest.year, latest.month, latest.day)
 
@@ -38,7 +39,8 @@ def events_of(status: pd.Series, outcome: Outcome, panel: Panel) -> pd.Series:
     groups |= {DEFAULT: outcome.bad, NO_EVENT: outcome.good or [], LEFT: outcome.exclude}
     names = {label_key(label): name for name, labels in groups.items() for label in labels}
     events = label_keys(status).map(names).astype("str")
-    return events if outcome.good else events.mask(status.isna(), NO_EVENT)
+    is_no_event = outcome.blank == "good" or not (outcome.good or outcome.blank)
+    return events.mask(status.isna(), NO_EVENT) if is_no_event else events
 
 
 def ends_the_loan(events: pd.Series, panel: Panel) -> pd.Series:
@@ -57,7 +59,7 @@ def rows_at(
     status, months = frame[outcome.target], panel.months(frame[panel.period])
     events, starts = events_of(status, outcome, panel), first_days(months)
     excluded = np.full(len(frame), "", dtype=object)
-    excluded[events == LEFT] = "status listed under outcome.exclude"
+    excluded[events == LEFT] = EXCLUDED_STATUS
     is_due = (panel.maturities(frame) - months).between(-panel.step, 0)
     is_due &= ends_the_loan(events, panel) & events.isin(panel.events)
     excluded[is_due] = "repaid at maturity"

@@ -64,7 +64,8 @@ LENDING_CLUB = Preset(
         "fico_range_low": {"type": "number", "min": 300, "max": 850},
     },
     derive={
-        # The files have no date of default. A loan is in default when 120 days late.
+        # The files have no date of default. Four months after its last payment, a loan is 90 days
+        # past the first one that it missed.
         "default_date": {"rule": "months_after", "of": ["last_pymnt_d", "issue_d"], "months": 4},
         "credit_age_months": {"rule": "months_between", "of": ["earliest_cr_line", "issue_d"]},
         "instalment_to_income": {"rule": "ratio", "of": ["installment", "annual_inc"]},

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pipelines.progress import log
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
 from pipelines.spreadsheets import write_csv
@@ -13,6 +14,7 @@ from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.judging import judge
 from pipelines.workflow.loss_review import losses_of
 from pipelines.workflow.projecting import project_running, projector_of
+from pipelines.workflow.report_warnings import report_warnings
 from pipelines.workflow.reviewing import Fitted
 from pipelines.workflow.stores import (
     read_tested,
@@ -78,6 +80,11 @@ def run(job: Job) -> StepResult:
     if by_loan is not None:
         with replacing(folder / names.LOSSES) as draft:
             by_loan.to_parquet(draft)
+
+    # `loanlens refit` repeats them itself, at its end.
+    if job.tags.get("driver") == "dvc":
+        for warning in report_warnings(folder, portfolio):
+            log.warning(warning)
 
     colours = {area: verdict.colour for area, verdict in review.verdicts[best].items()}
     said = ", ".join(f"{area.replace('_', ' ')} {colour}" for area, colour in colours.items())

@@ -25,6 +25,7 @@ def run(job: Job) -> StepResult:
         series=read_raw_series(job.folder),
         segments=job.setting(".validation").segments,
         losses=job.setting(".losses"),
+        first_rules=job.refit is not None and job.refit.intake_rules == 1,
     )
     summary, ledger = intake.summary, intake.summary.ledger
 
@@ -33,15 +34,16 @@ def run(job: Job) -> StepResult:
     if stop := next((check for check in summary.checks if check.stops), None):
         write_json(failed / "checks.json", [check.model_dump() for check in summary.checks])
         write_csv(failed / names.QUARANTINE, intake.quarantine)
-        rows = f" The rows are in {names.shown(failed / names.QUARANTINE)}." * bool(
-            ledger.quarantined
-        )
-        raise ChecksFailed(f"The check {stop.name} failed. {stop.message}{rows}", summary.checks)
+        said = f"The check {stop.name} failed. {stop.message}"
+        if stop.quarantined or stop.name == "quarantine_share":
+            said += f" The rows are in {names.shown(failed / names.QUARANTINE)}."
+        raise ChecksFailed(said, summary.checks)
     if not summary.features:
         leakage = next(check for check in summary.checks if check.name == "leakage")
         raise LoanlensError(f"No feature is left to fit on. {leakage.message}")
+    # A refit under Dagster ends with them, beside its report's other warnings.
     for check in summary.checks:
-        if not check.passed:
+        if not check.passed and job.tags.get("driver") != "dagster":
             log.warning(f"{check.name}: {check.message}")
 
     write_validated(job.folder, intake, provenance)
@@ -53,7 +55,7 @@ def run(job: Job) -> StepResult:
         {
             "dagster/row_count": ledger.used,
             events: defaults,
-            **ledger.model_dump(exclude={"used", "excluded_by_reason"}),
+            **ledger.model_dump(include={"rows_in", "immature", "quarantined", "excluded"}),
             **{
                 f"{split}_loans": int(n)
                 for split, n in intake.outcomes.split.value_counts().items()

@@ -1,0 +1,146 @@
+"""What `init` found, in a few lines in which a misreading shows at a glance."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import listed, quoted
+from pipelines.loans.splits import SPLITS
+from pipelines.quality.dropped import SMALL_SHARE
+from pipelines.quality.notices import notices_of
+from pipelines.workflow.dry_run import DryRun
+
+_WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40
+_FLAGS = {
+    "outcome.weights": "--population-rate, or --bad-weight and --good-weight",
+    "outcome.blank": "--blank-status",
+    "outcome.reporting_lag": "--reporting-lag",
+    "event_date and horizon": "--date, --event-date and --horizon",
+    "source.as_of": "--as-of",
+}
+
+
+def summary_of(run: DryRun) -> str:
+    """The rows, dates, outcome, sets and features, each under a heading in the margin."""
+    parts = {
+        "Rows": _rows(run),
+        "Dates": _dates(run),
+        "Outcome": _outcome(run),
+        "Sets": _sets(run),
+        "Features": _features(run),
+        "Left out": _left_out(run),
+    }
+    lines = []
+    for heading, sentences in parts.items():
+        for number, sentence in enumerate(sentences):
+            lines += textwrap.wrap(
+                sentence,
+                _WIDTH,
+                initial_indent=("" if number else heading).ljust(_MARGIN),
+                subsequent_indent=" " * (_MARGIN + 2),
+                break_on_hyphens=False,
+            )
+    return "\n".join(lines)
+
+
+def warnings_of(run: DryRun) -> list[str]:
+    """What the first refit will warn of, or stop for."""
+    summary = run.intake.summary
+    failed = [check for check in summary.checks if not check.passed and check.name != "leakage"]
+    if stops := [check for check in failed if check.stops]:
+        said = [f"`loanlens refit` will stop at the check {stops[0].name}. {stops[0].message}"]
+    else:
+        said = [f"{check.name}: {check.message}" for check in failed]
+        said += [notice.text for notice in notices_of(run.portfolio, summary)]
+    return [_with_flags(warning) for warning in said]
+
+
+def _with_flags(warning: str) -> str:
+    flags = [flag for setting, flag in _FLAGS.items() if setting in warning]
+    return f"{warning} For init, that is {'; '.join(flags)}." if flags else warning
+
+
+def _rows(run: DryRun) -> Iterator[str]:
+    ledger = run.intake.summary.ledger
+    young = f", {ledger.immature:,} immature" if ledger.immature else ""
+    yield (
+        f"{ledger.rows_in:,} read: {ledger.used:,} kept with an outcome{young}, "
+        f"{ledger.excluded + ledger.quarantined:,} dropped."
+    )
+    for reason, count in ledger.excluded_by_reason.items():
+        yield f"{count:,} dropped: {reason}."
+    for check in run.intake.summary.checks:
+        if check.quarantined:
+            yield f"{check.quarantined:,} go to quarantine, for the check {check.name}."
+    for group in ledger.dropped:
+        if group.differences and group.share > SMALL_SHARE:
+            yield f"Unlike the rest ({group.cause}): {group.comparison}."
+
+
+def _dates(run: DryRun) -> Iterator[str]:
+    portfolio, dates = run.portfolio, run.intake.history.vintage
+    if not (portfolio.panel or portfolio.outcome.date):
+        yield "None, so the test set is a draw of loans and says nothing of later ones."
+        if found := [name for name, column in portfolio.columns.items() if column.type == "date"]:
+            yield f"If one of {listed(found)} is the date of origination, name it with --date."
+        return
+    column = portfolio.panel.period if portfolio.panel else portfolio.outcome.date
+    if dates.count():
+        yield f"{quoted(column)} runs from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
+    origin = "as given" if portfolio.source.as_of else "the last date seen; --as-of sets another"
+    yield f"as_of is {run.intake.summary.as_of}, {origin}."
+
+
+def _outcome(run: DryRun) -> Iterator[str]:
+    portfolio, loans = run.portfolio, run.intake.outcomes
+    outcome, panel = portfolio.outcome, portfolio.panel
+    if len(loans):
+        rate = f"{np.average(loans.bad, weights=loans.weight):.2%}"
+        rate += " with the weights" if outcome.weights else ""
+        span = f"within {outcome.horizon} months" if outcome.horizon else "by the file's own label"
+        yield (
+            f"{loans.bad.sum():,} prepayments, a rate of {rate} a period."
+            if panel
+            else f"{loans.bad.sum():,} defaults {span}, a default rate of {rate}."
+        )
+    if outcome.bad:
+        yield f"Counted as bad: {listed(outcome.bad)}."
+    if outcome.good:
+        yield f"Counted as {'no event' if panel else 'good'}: {listed(outcome.good, most=20)}."
+    if count := run.intake.summary.ledger.excluded_defaults:
+        yield f"{count:,} loans with an excluded status had defaulted, and count as bad."
+
+
+def _sets(run: DryRun) -> Iterator[str]:
+    loans = run.intake.outcomes
+    for name in SPLITS:
+        if len(rows := loans[loans.split == name]):
+            first, last = rows.vintage.min(), rows.vintage.max()
+            span = "" if pd.isna(first) else f", {first:%Y-%m} to {last:%Y-%m}"
+            rate = np.average(rows.bad, weights=rows.weight)
+            yield f"{name}: {len(rows):,} rows{span}, with a rate of {rate:.2%}."
+
+
+def _features(run: DryRun) -> Iterator[str]:
+    summary, kinds = run.intake.summary, dict[str, list[str]]()
+    for name in summary.features:
+        kind = (
+            summary.derived[name].gives if name in summary.derived else summary.columns[name].type
+        )
+        kinds.setdefault(kind, []).append(name)
+    for kind, names in sorted(kinds.items()):
+        yield f"{len(names)} as {kind}: {listed(names, most=_MOST_NAMES)}."
+
+
+def _left_out(run: DryRun) -> Iterator[str]:
+    by_reason = dict[str, list[str]]()
+    for name, reason in (run.portfolio.flagged | run.intake.summary.flagged).items():
+        by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        yield f"{listed(names, most=_MOST_NAMES)}: {'each' if names[1:] else 'it'} {reason}."
+    if by_reason:
+        yield "To use one of those all the same, name it under features.allow."
+    for reason, names in run.portfolio.dropped.items():
+        yield f"{reason.capitalize()} ({len(names)}): {listed(names, most=6)}."

@@ -1,0 +1,84 @@
+"""The day up to which a file is complete, where its settings do not say."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.derived import with_derived
+from pipelines.loans.labels import is_among
+from pipelines.loans.panels.standing import latest_period, period_ends
+from pipelines.loans.spec import LoanSpec
+
+_MOST_STRAYS, _STRAY_SHARE = 3, 0.002
+_LEAST_GAP_DAYS, _LEAST_WINDOW_DAYS, _USUAL_GAPS = 14, 90, 50
+# By Poisson's law, a gap in which seven dates were due stays empty once in a thousand times.
+_DUE_IN_GAP = 7
+
+
+@dataclass(frozen=True)
+class FileEnd:
+    as_of: date | None
+    """None for undated loans."""
+    strays: dict[str, pd.Series]
+    """By column, the few dates that lie far beyond all others, and so do not count."""
+
+
+def end_columns(spec: LoanSpec) -> list[str]:
+    """The columns that `file_end` reads."""
+    return [spec.panel.period] if spec.panel else spec.outcome.columns()
+
+
+def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
+    """`source.as_of`, or else the last date that was observed, is not stray and is not to come."""
+    if spec.source.as_of or not (spec.panel or spec.outcome.date):
+        return FileEnd(spec.source.as_of, {})
+    observed = {
+        name: past
+        for name, dates in _observed(frame, spec, today).items()
+        if len(past := dates[dates <= pd.Timestamp(today)])
+    }
+    if not observed:
+        raise LoanlensError(
+            f"Column {quoted(spec.outcome.date)} holds no date up to today. Check outcome.date."
+        )
+    last, outcome = max(map(_last_of_the_bulk, observed.values())), spec.outcome
+    if outcome.horizon and outcome.date in observed:
+        wait = pd.DateOffset(months=outcome.horizon + outcome.reporting_lag)
+        # The events of a book that has run off thin out, and its last one decides no outcome.
+        if observed[outcome.date].max() + wait <= last:
+            last = max(dates.max() for dates in observed.values())
+    strays = {name: dates[dates > last] for name, dates in observed.items() if dates.max() > last}
+    return FileEnd(last.date(), strays)
+
+
+def _observed(frame: pd.DataFrame, spec: LoanSpec, today: date) -> dict[str, pd.Series]:
+    """A derived date, such as the last payment plus four months, can lie after the export."""
+    if spec.panel:
+        # This refuses a panel with no period that is over.
+        latest_period(frame, spec.panel, today=today)
+        return {spec.panel.period: period_ends(frame, spec.panel)}
+    outcome = spec.outcome
+    names = spec.file_columns(filter(None, [outcome.date, outcome.event_date]))
+    observed = {name: frame[name] for name in names}
+    if outcome.event_date in observed:
+        status = with_derived(frame, spec.rules_for([outcome.target]))[outcome.target]
+        observed[outcome.event_date] = frame[outcome.event_date][is_among(status, outcome.bad)]
+    return observed
+
+
+def _last_of_the_bulk(dates: pd.Series) -> pd.Timestamp:
+    """The last date before a gap that the dates until then make unlikely, if few come after it."""
+    days, counts = np.unique(dates.to_numpy("datetime64[D]").astype(int), return_counts=True)
+    later = counts.sum() - counts.cumsum()
+    few = max(_MOST_STRAYS, _STRAY_SHARE * counts.sum())
+    for position in np.flatnonzero((later > 0) & (later <= few)):
+        day, gap = days[position], days[position + 1] - days[position]
+        usual = np.diff(days[: position + 1])[-_USUAL_GAPS:].max(initial=0)
+        window = max(gap, _LEAST_WINDOW_DAYS)
+        due = counts[(days > day - window) & (days <= day)].sum() * gap / window
+        if gap >= max(_LEAST_GAP_DAYS, 1.5 * usual) and due >= _DUE_IN_GAP:
+            return pd.Timestamp(day, unit="D")
+    return pd.Timestamp(days[-1], unit="D")

@@ -1,0 +1,1 @@
+"""The signs by which the leakage guard knows a field that is written after the decision."""

@@ -1,0 +1,79 @@
+"""Leaks that take two columns: a share of the amount, and a later copy of a score."""
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import quoted
+from pipelines.quality.leaks.naming import is_named_as_amount, is_named_as_means, may_be_later
+from pipelines.quality.leaks.separation import Judge
+
+_MOST_AMOUNTS, _LEAST_DISTINCT = 3, 10
+_RATIO_AUC, _SUSPECT_RATIO_AUC, _LEAST_GAIN = 0.8, 0.72, 0.03
+_COPY_AUC, _COPY_GAIN = 0.75, 0.1
+_RELATED = 0.25
+
+
+def likely_amounts(features: pd.DataFrame) -> list[str]:
+    """The columns that may be the amount lent: by name or, failing that, the roundest sums."""
+    sums = [
+        name
+        for name, values in features.select_dtypes(float).items()
+        if (values > 0).mean() > 0.95 and values.nunique() > 2
+    ]
+    if named := [name for name in sums if is_named_as_amount(name)]:
+        return named[:_MOST_AMOUNTS]
+    unnamed = [
+        name
+        for name in sums
+        if features[name].median() >= 100 and not (is_named_as_means(name) or may_be_later(name))
+    ]
+    return sorted(unnamed, key=lambda name: -(features[name] % 50 == 0).mean())[:_MOST_AMOUNTS]
+
+
+def as_share_of_amount(
+    name: str, features: pd.DataFrame, amounts: list[str], alone: dict[str, float], judge: Judge
+) -> str:
+    """Why the column seems to be what was paid, or is left, of the amount. `alone` has AUCs."""
+    values = features[name]
+    if is_named_as_amount(name) or is_named_as_means(name) or values.nunique() < _LEAST_DISTINCT:
+        return ""
+    limit = _SUSPECT_RATIO_AUC if may_be_later(name) else _RATIO_AUC
+    for amount in amounts:
+        # Of two unnamed sums, the amount is the one that says less of the outcome.
+        is_reversed = name in amounts and alone[name] <= alone[amount]
+        if is_reversed or not _are_related(values, features[amount], judge):
+            continue
+        found = judge.of_values(values / features[amount].where(features[amount] > 0))
+        is_strong = found.giveaway or found.auc > limit + judge.chance_margin
+        if is_strong and found.auc > max(alone[name], alone[amount]) + _LEAST_GAIN:
+            evidence = found.giveaway or f"AUC {found.auc:.3f}"
+            return f"gives the outcome away as a share of {quoted(amount)}: {evidence}"
+    return ""
+
+
+def as_later_copy(name: str, features: pd.DataFrame, alone: dict[str, float], judge: Judge) -> str:
+    """Why the column seems to be another one, measured again after the loan had gone bad."""
+    if alone[name] <= _COPY_AUC + judge.chance_margin:
+        return ""
+    values, is_good = features[name], judge.bad == 0
+    for other, earlier in features.select_dtypes(float).items():
+        if alone[other] > alone[name] - _COPY_GAIN or not (earlier.dropna() > 0).all():
+            continue
+        change = np.log(values.where(values > 0) / earlier)[is_good]
+        is_same_scale = abs(change.median()) < 0.05 and change.abs().median() < 0.1
+        if is_same_scale and _are_related(values, earlier, judge):
+            return (
+                f"seems to be a later value of {quoted(other)}: they agree for the good loans, "
+                f"but it has AUC {alone[name]:.3f} against {alone[other]:.3f}"
+            )
+    return ""
+
+
+def _are_related(one: pd.Series, other: pd.Series, judge: Judge) -> bool:
+    """Among the good loans or, for a sum that is zero for those, among the bad ones."""
+    pair = pd.DataFrame({"one": one, "other": other})
+    for outcome in (0, 1):
+        loans = pair[(judge.bad == outcome) & (one != 0)]
+        if loans.corr("spearman", min_periods=20).one.other >= _RELATED:
+            return True
+    return False
