@@ -1,72 +1,67 @@
 """Fitting one feature's bins: candidate cells, the chosen method, and the counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, suggestion
 from pipelines.features.bins import Bins, Layout, bin_woe, numeric_codes
-from pipelines.features.candidates import candidate_cells
+from pipelines.features.candidates import fine_cells
+from pipelines.features.cuts import chosen_cuts, limits_of, may_keep_rare
 from pipelines.features.evidence import tally
-from pipelines.features.heuristics import chimerge_cuts, quantile_cuts, tree_cuts
 from pipelines.features.inputs import Sample
-from pipelines.features.optimiser import BinningProblem, optimal_cuts
+from pipelines.features.levels import MANY_LEVELS, are_alike, count_levels, stand_out
+from pipelines.features.rare_groups import LEAST_LOANS, evidence_needed, is_small, strong_contrast
 from pipelines.features.settings import BinningSettings, Override
 from pipelines.loans.labels import label_key
-from pipelines.loans.splits import stratified_folds
 
-_HEURISTICS = {"tree": tree_cuts, "chimerge": chimerge_cuts, "quantile": quantile_cuts}
-# A level's own default rate means little on fewer loans, so such levels are pooled.
-_LEAST_LEVEL = 20
 _LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
+_COUNTS = ["rows", "goods", "bads"]
+_TINY, _NOISE = -1, -2
 
 
-def bin_columns(sample: Sample, settings: BinningSettings) -> dict[str, Bins]:
-    """Bins for columns that are already floats or text."""
+def bin_columns(
+    sample: Sample, settings: BinningSettings, orders: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, Bins]:
+    """Bins for columns that are already floats or text. `orders` has ordered categories' levels."""
     for name in sorted(set(settings.overrides or {}) - set(sample.frame)):
         raise LoanlensError(
             f"The binning overrides name {name!r}, which is not a feature."
             + suggestion(name, sample.frame)
         )
+    orders = orders or {}
     return {
-        name: fit_bins(name, values, sample.bad, sample.weight, settings)
+        name: fit_bins(name, values, sample.bad, sample.weight, settings, orders.get(name, ()))
         for name, values in sample.frame.items()
     }
 
 
-def out_of_fold_woe(
-    sample: Sample, fitted: Mapping[str, Bins], *, folds: int = 5, seed: int = 0
-) -> dict[str, np.ndarray]:
-    """WOE of training rows, each computed in the fitted bins without the row's own fold."""
-    fold, woe = stratified_folds(sample.bad, folds, seed=seed), {}
-    for name, bins in fitted.items():
-        index, size = bins.index(sample.frame[name]), bins.unseen + 1
-        counts = tally(fold * size + index, sample.bad, sample.weight, folds * size)
-        _, goods, bads = counts.reshape(3, folds, size)
-        merged = None if bins.missing_joins is None else (bins.missing, bins.missing_joins)
-        by_fold = [
-            bin_woe(goods.sum(0) - good, bads.sum(0) - bad, merged=merged, smoothing=bins.smoothing)
-            for good, bad in zip(goods, bads, strict=True)
-        ]
-        woe[name] = np.array(by_fold)[fold, index]
-    return woe
-
-
 def fit_bins(
-    name: str, values: pd.Series, bad: np.ndarray, weight: np.ndarray, settings: BinningSettings
+    name: str,
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    order: Sequence[str] = (),
 ) -> Bins:
-    own = (settings.overrides or {}).get(name) or Override()
-    settings = replace(settings, **own.model_dump(include=_LIMITS, exclude_none=True))
+    override = (settings.overrides or {}).get(name) or Override()
+    settings = replace(settings, **override.model_dump(include=_LIMITS, exclude_none=True))
     is_number = values.dtype == float
-    if (own.groups if is_number else own.edges) is not None:
+    if (override.groups if is_number else override.edges) is not None:
         raise LoanlensError(
             f"{name!r} holds {'numbers: set edges' if is_number else 'text: set groups'} for it."
         )
-    fit = _fit_numbers if is_number else _fit_levels
-    layout, (rows, goods, bads) = fit(name, values, bad, weight, settings, own)
-    joins = _nearest_in_risk(layout, goods, bads, settings.merge_missing_below)
+    findings: dict[str, Any] = {}
+    if is_number:
+        layout, counts = _fit_numbers(name, values, bad, weight, settings, override)
+    else:
+        layout, findings = _fit_levels(values, bad, weight, settings, override, order)
+        counts = tally(layout.index(values), bad, weight, layout.unseen + 1)
+    rows, goods, bads = counts
+    joins = _nearest_in_risk(layout, goods, bads, settings)
     merged = None if joins is None else (layout.missing, joins)
     woe = bin_woe(goods, bads, merged=merged, smoothing=settings.smoothing)
     if settings.unseen == "worst":
@@ -80,18 +75,19 @@ def fit_bins(
         woe=woe.tolist(),
         smoothing=settings.smoothing,
         missing_joins=joins,
-        hand_set=own.edges is not None or own.groups is not None,
+        hand_set=override.edges is not None or override.groups is not None,
+        rare=[number for number in _rare_bins(counts, settings) if number not in (merged or ())],
+        **findings,
     )
 
 
-def _cuts(counts: np.ndarray, totals: np.ndarray, settings: BinningSettings) -> list[int]:
-    _, goods, bads = counts
-    least = settings.min_share * (goods.sum() + bads.sum())
-    limits = (settings.max_bins, least, settings.min_bads)
-    problem = BinningProblem(goods, bads, (totals[1], totals[2]), *limits)
-    if settings.method == "optimal":
-        return optimal_cuts(problem, settings.shape)
-    return _HEURISTICS[settings.method](problem)
+def _rare_bins(counts: np.ndarray, settings: BinningSettings) -> list[int]:
+    if not may_keep_rare(settings):
+        return []
+    others = (counts[1:].sum(axis=1, keepdims=True) - counts[1:]).clip(0)
+    is_rare = is_small(counts[1:], limits_of(counts, settings))
+    is_rare &= strong_contrast(counts[1:], others) > evidence_needed(1)
+    return list(map(int, np.flatnonzero(is_rare)))
 
 
 def short_decimal_between(low: float, high: float) -> float:
@@ -118,11 +114,11 @@ def _fit_numbers(
     bad: np.ndarray,
     weight: np.ndarray,
     settings: BinningSettings,
-    own: Override,
+    override: Override,
 ) -> tuple[Layout, np.ndarray]:
-    special = numeric_codes(own.special, name)
-    if own.edges is not None:
-        layout = Layout(kind="number", edges=own.edges, special=special)
+    special = numeric_codes(override.special, name)
+    if override.edges is not None:
+        layout = Layout(kind="number", edges=override.edges, special=special)
         return layout, tally(layout.index(values), bad, weight, layout.unseen + 1)
     numbers = values.to_numpy()
     is_aside = np.isnan(numbers) | np.isin(numbers, [float(code) for code in special])
@@ -130,71 +126,93 @@ def _fit_numbers(
     aside = tally(bare.index(values[is_aside]), bad[is_aside], weight[is_aside], bare.unseen + 1)
     if is_aside.any():
         numbers, bad, weight = numbers[~is_aside], bad[~is_aside], weight[~is_aside]
-    cells = candidate_cells(numbers, bad, weight, settings.candidates)
-    cuts = _cuts(cells.counts, cells.counts.sum(axis=1) + aside.sum(axis=1), settings)
+    cells, candidates = fine_cells(numbers, bad, weight, settings.candidates)
+    totals = cells.counts.sum(axis=1) + aside.sum(axis=1)
+    cuts = chosen_cuts(cells.counts, candidates, totals, settings)
     edges = [short_decimal_between(*cells.borders[cut - 1]) for cut in cuts]
     counts = np.hstack([np.add.reduceat(cells.counts, [0, *cuts], axis=1), aside[:, 1:]])
     return Layout(kind="number", edges=edges, special=special), counts
 
 
-def count_levels(values: pd.Series, bad: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
-    """Rows, goods, bads and the commonest spelling of each level, by its key."""
-    codes, distinct = pd.factorize(values)
-    rows, goods, bads = tally(codes + 1, bad, weight, len(distinct) + 1)[:, 1:]
-    spellings = pd.DataFrame({"label": distinct, "rows": rows, "goods": goods, "bads": bads})
-    spellings["key"] = [label_key(label) for label in distinct]
-    spellings["loans"] = goods + bads
-    ordered = spellings.sort_values(["loans", "label"], ascending=[False, True])
-    sums = dict.fromkeys(["rows", "goods", "bads", "loans"], "sum")
-    return ordered.groupby("key").agg({"label": "first", **sums})
-
-
 def _fit_levels(
-    name: str,
     values: pd.Series,
     bad: np.ndarray,
     weight: np.ndarray,
     settings: BinningSettings,
-    own: Override,
-) -> tuple[Layout, np.ndarray]:
+    override: Override,
+    order: Sequence[str],
+) -> tuple[Layout, dict[str, Any]]:
+    """The layout, and the fields of `Bins` that say how it came about."""
     levels = count_levels(values, bad, weight)
-    placed = [label_key(label) for group in [*(own.groups or []), own.special] for label in group]
-    free = levels.drop(placed, errors="ignore")
-    if own.groups is not None:
-        groups = own.groups + ([free.label.tolist()] if len(free) else [])
+    placed = [*(override.groups or []), override.special]
+    free = levels.drop([label_key(label) for group in placed for label in group], errors="ignore")
+    totals = np.array([len(bad), weight @ (1 - bad), weight @ bad])
+    keys = list(dict.fromkeys(map(label_key, order)))
+    findings: dict[str, Any] = {}
+    if override.groups is not None:
+        groups = override.groups + ([free.label.tolist()] if len(free) else [])
+    elif free.empty:
+        groups = []
+    elif settings.shape not in ("auto", "free") and free.index.isin(keys).all():
+        findings["order"] = list(order)
+        free = free.loc[[key for key in keys if key in free.index]]
+        candidates = _candidates(free.loans.to_numpy(), settings.candidates)
+        cuts = chosen_cuts(free[_COUNTS].to_numpy().T, candidates, totals, settings)
+        groups = [list(labels) for labels in np.split(free.label.to_numpy(), cuts)]
     else:
-        totals = np.array([len(bad), weight @ (1 - bad), weight @ bad])
-        groups = _group_levels(free, totals, settings)
-    layout = Layout(kind="text", groups=groups, special=own.special)
-    return layout, tally(layout.index(values), bad, weight, layout.unseen + 1)
+        groups, findings = _grouped_by_risk(free, totals, settings)
+    return Layout(kind="text", groups=groups, special=override.special), findings
 
 
-def _group_levels(
+def _grouped_by_risk(
     levels: pd.DataFrame, totals: np.ndarray, settings: BinningSettings
-) -> list[list[str]]:
-    if levels.empty:
-        return []
-    is_rare = levels.loans < min(_LEAST_LEVEL, settings.min_share * levels.loans.sum())
-    unit = np.where(is_rare, -1, np.arange(len(levels)))
-    units = levels[["rows", "goods", "bads", "loans"]].groupby(unit).sum()
-    units = units.iloc[np.argsort((units.bads / units.loans).to_numpy(), kind="stable")]
-    cell = np.arange(len(units))
-    if len(units) > settings.candidates:
-        before = (units.loans.cumsum() - units.loans) / units.loans.sum()
-        cell = np.unique((before * settings.candidates).astype(int), return_inverse=True)[1]
-    cells = units[["rows", "goods", "bads"]].groupby(cell).sum().to_numpy().T
-    cuts = _cuts(cells, totals, replace(settings, shape="rising"))
-    group_of_unit = pd.Series(np.searchsorted(cuts, cell, side="right"), index=units.index)
-    return [list(labels) for _, labels in levels.label.groupby(group_of_unit[unit].to_numpy())]
+) -> tuple[list[list[str]], dict[str, Any]]:
+    # A level's own default rate means little on a few loans, so such levels are one unit.
+    is_tiny = levels.loans < min(LEAST_LOANS, settings.min_share * levels.loans.sum())
+    unit = np.where(is_tiny, _TINY, np.arange(len(levels)))
+    units = levels[_COUNTS].groupby(unit).sum()
+    outcomes = units[["goods", "bads"]].to_numpy().T
+    is_distinct = pd.Series(stand_out(outcomes), units.index)
+    are_many = settings.pool_noise and len(units) > MANY_LEVELS
+    usual = outcomes[:, ~is_distinct]
+    is_noise = are_many and usual.shape[1] > MANY_LEVELS and are_alike(usual)
+    if is_noise:
+        unit = np.where(is_distinct[unit], unit, _NOISE)
+        units = levels[_COUNTS].groupby(unit).sum()
+
+    loans = units.goods + units.bads
+    units = units.iloc[np.argsort((units.bads / loans).to_numpy(), kind="stable")]
+    cuts = chosen_cuts(
+        units.to_numpy().T,
+        _candidates(loans[units.index].to_numpy(), settings.candidates),
+        totals,
+        replace(settings, shape="rising"),
+        eligible=is_distinct.reindex(units.index, fill_value=False).to_numpy(),
+    )
+    group = pd.Series(np.searchsorted(cuts, np.arange(len(units)), side="right"), units.index)
+    groups = [list(labels) for _, labels in levels.label.groupby(group[unit].to_numpy())]
+    if is_noise:
+        return groups, {"noise": int(group[_NOISE])}
+    return groups, {"is_of_many_levels": are_many}
+
+
+def _candidates(loans: np.ndarray, most: int) -> np.ndarray:
+    """Where ordered levels may be cut, so that about `most` cells of equal weight result."""
+    if len(loans) <= most:
+        return np.arange(1, len(loans))
+    cell = ((loans.cumsum() - loans) / loans.sum() * most).astype(int)
+    return np.flatnonzero(np.diff(cell)) + 1
 
 
 def _nearest_in_risk(
-    layout: Layout, goods: np.ndarray, bads: np.ndarray, below: float
+    layout: Layout, goods: np.ndarray, bads: np.ndarray, settings: BinningSettings
 ) -> int | None:
-    """The bin that a small missing bin joins, if it is to join one."""
+    """The bin that a small missing bin joins, if it is to join one and any is near it."""
     loans = goods + bads
     filled = np.flatnonzero(loans[: layout.regular])
-    if not (0 < loans[layout.missing] < below * loans.sum() and len(filled)):
+    if not (0 < loans[layout.missing] < settings.merge_missing_below * loans.sum() and len(filled)):
         return None
     distance = np.abs(bads[filled] / loans[filled] - bads[layout.missing] / loans[layout.missing])
-    return int(filled[distance.argmin()])
+    nearest, counts = int(filled[distance.argmin()]), np.array([goods, bads])
+    unlike = strong_contrast(counts[:, [layout.missing]], counts[:, [nearest]])[0]
+    return None if settings.keep_rare and unlike > evidence_needed(1) else nearest

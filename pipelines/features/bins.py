@@ -79,6 +79,14 @@ class Bins(Layout):
     smoothing: float = 0.0
     missing_joins: int | None = None
     hand_set: bool = False
+    rare: list[int] = []
+    """Bins of few loans whose risk differs from the others' beyond doubt."""
+    order: list[str] = []
+    """The levels of an ordered category, if its bins follow them."""
+    is_of_many_levels: bool = False
+    """Whether so many levels were grouped by their risk that the training loans flatter it."""
+    noise: int | None = None
+    """The bin of the many levels that differ by no more than chance."""
 
     @property
     def totals(self) -> tuple[float, float]:
@@ -115,6 +123,9 @@ class Bins(Layout):
                 "note": notes,
             }
         )
+        table.loc[table.index.isin(self.rare) & (table.note == ""), "note"] = "rare"
+        if self.noise is not None:
+            table.loc[self.noise, "note"] = "levels differ only by chance"
         if self.missing_joins is not None:
             table.loc[self.missing, "note"] = f"merged with {table.bin[self.missing_joins]}"
         return table if self.kind == "text" else table.iloc[:-1]

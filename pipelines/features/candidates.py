@@ -7,6 +7,9 @@ import numpy as np
 from pipelines.features.evidence import tally
 
 _BUCKETS = 2**16
+# A rare group is looked for in cells of 0.2% of the loans, and in the outer 2% in cells of 0.025%.
+_TAIL = np.arange(1, 80) / 4000
+_FINE_SHARES = np.sort(np.r_[_TAIL, np.arange(10, 491) / 500, 1 - _TAIL])
 
 
 @dataclass(frozen=True)
@@ -18,23 +21,41 @@ class Cells:
 
 
 def candidate_cells(numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray, most: int) -> Cells:
-    """About `most` cells of equal weight; or, if there are no more values, one for each."""
+    """The candidates of `fine_cells` alone."""
+    cells, cuts = fine_cells(numbers, bad, weight, most)
+    return Cells(np.add.reduceat(cells.counts, np.r_[0, cuts], axis=1), cells.borders[cuts - 1])
+
+
+def fine_cells(
+    numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray, most: int
+) -> tuple[Cells, np.ndarray]:
+    """Cells narrow enough to show a rare group, and those at which a candidate cell starts.
+
+    There are about `most` candidates, of equal weight; or, with no more values, one for each.
+    """
     values, counts, is_exact = _condensed(numbers, bad, weight, most)
     running = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0)))
-    cuts = np.arange(1, len(values))
-    if len(values) > most:
-        marks = _marks(running[1] + running[2], most)
-        # A value that holds a whole cell by itself gets a cut on both sides.
-        is_heavy = np.r_[marks[1:] == marks[:-1], False] | (marks == 0)
-        cuts = np.intersect1d(cuts, np.r_[marks, marks[is_heavy] + 1])
-    cuts = cuts[is_exact[cuts - 1] & is_exact[cuts]]
+    every = np.flatnonzero(is_exact[:-1] & is_exact[1:]) + 1
+    coarse, fine = (
+        np.intersect1d(every, _cuts_at(marks)) if len(values) > len(marks) + 1 else every
+        for marks in _marks(running[1] + running[2], most)
+    )
+    cuts = np.union1d(coarse, fine)
     borders = np.column_stack([values[cuts - 1], values[cuts]])
-    return Cells(np.diff(running[:, np.r_[0, cuts, len(values)]]), borders)
+    cells = Cells(np.diff(running[:, np.r_[0, cuts, len(values)]]), borders)
+    return cells, cuts.searchsorted(coarse) + 1
 
 
-def _marks(running: np.ndarray, most: int) -> np.ndarray:
-    """The entries in which the quantiles lie, from the running total before each entry."""
-    return running.searchsorted(np.arange(1, most) * running[-1] / most, side="right") - 1
+def _cuts_at(marks: np.ndarray) -> np.ndarray:
+    # A value that holds a whole cell by itself gets a cut on both sides.
+    is_heavy = np.r_[marks[1:] == marks[:-1], False] | (marks == 0)
+    return np.asarray(np.r_[marks, marks[is_heavy] + 1])
+
+
+def _marks(running: np.ndarray, most: int) -> list[np.ndarray]:
+    """The entries of the coarse and of the fine quantiles, from the total before each entry."""
+    totals = (np.arange(1, most) * running[-1] / most, _FINE_SHARES * running[-1])
+    return [running.searchsorted(loans, side="right") - 1 for loans in totals]
 
 
 def _condensed(
@@ -51,8 +72,8 @@ def _condensed(
     is_mixed = np.zeros(_BUCKETS, bool)
     is_mixed[bucket[numbers != member[bucket]]] = True
     filled = near = np.flatnonzero(counts[0])
-    if len(filled) > most:
-        marks = _marks(np.r_[0, counts[1:, filled].sum(axis=0).cumsum()], most)
+    if len(filled) > max(most, len(_FINE_SHARES) + 1):
+        marks = np.concatenate(_marks(np.r_[0, counts[1:, filled].sum(axis=0).cumsum()], most))
         near = filled[np.r_[marks - 1, marks, marks + 1].clip(0, len(filled) - 1)]
     is_opened = np.zeros(_BUCKETS, bool)
     is_opened[near] = is_mixed[near]

@@ -41,3 +41,8 @@ def bin_deviance(goods: np.ndarray, bads: np.ndarray) -> np.ndarray:
     """Each bin's deviance when its loans get its own default rate."""
     loans = goods + bads
     return np.asarray(2 * (xlogy(loans, loans) - xlogy(goods, goods) - xlogy(bads, bads)))
+
+
+def contrast(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How far the deviance falls when two groups, each as (goods, bads), get their own rates."""
+    return np.asarray(bin_deviance(*(one + other)) - bin_deviance(*one) - bin_deviance(*other))

@@ -10,9 +10,11 @@ import pandas as pd
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning import bin_columns
 from pipelines.features.bins import Bins
-from pipelines.features.inputs import Sample, column_types, typed
+from pipelines.features.inputs import Sample
 from pipelines.features.preparation import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
+from pipelines.features.shapes import warn_of_ignored_shapes
+from pipelines.features.tables import column_types, level_orders, typed
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived
 from pipelines.loans.panels.features import Computed
@@ -53,7 +55,10 @@ class FeatureSet(Section):
         steps = Preparation.fit(sample.with_frame(parts), preparation, overrides)
         prepared = sample.with_frame(steps.transform(parts)).take(~steps.is_outlier(parts))
         standing = {name: own for name, own in overrides.items() if name not in steps.dropped}
-        bins = bin_columns(prepared, replace(binning, overrides=standing))
+        bins = bin_columns(
+            prepared, replace(binning, overrides=standing), level_orders(sample.frame)
+        )
+        warn_of_ignored_shapes(bins, binning)
         amounts = steps.without_codes(parts[list(bins)]).select_dtypes(float)
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
         return cls(

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import count_levels
 from pipelines.features.inputs import Sample
+from pipelines.features.levels import count_levels
 from pipelines.features.ranks import quantiles
 from pipelines.loans.labels import label_keys
 from pipelines.sections import Section

@@ -1,20 +1,22 @@
-"""The edge of every estimator: a user's table, outcome and weights, checked and typed once."""
+"""The edge of every estimator: a user's table, outcome and weights, checked and paired once."""
 
-from collections.abc import Mapping
+import warnings
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
 from pipelines.loans.follow_up import checked_follow_up
-from pipelines.loans.inference import infer_type
-from pipelines.loans.labels import require_names
-from pipelines.loans.schema import ColumnType
 from pipelines.loans.values import conform, is_numeric
 from pipelines.progress import log
+from pipelines.validation.arrays import are_shares
+from pipelines.validation.pairing import in_step
+
+__all__ = ["Sample", "as_frame", "column_types", "typed"]
+ZERO_AND_ONE = (0, 1)
 
 
 @dataclass(frozen=True)
@@ -28,37 +30,47 @@ class Sample:
     """For a regressor. `bad` then marks the rows above the mean, which is all that bins need."""
     follow_up: pd.DataFrame | None = None
     """By position, how long each row has been seen: a `follow_up` table, or a panel's `age`."""
+    classes: tuple[int, int] = ZERO_AND_ONE
+    """The user's labels of a good and of a bad loan."""
 
     @classmethod
     def of_response(cls, X: Any, response: np.ndarray, weight: np.ndarray) -> "Sample":
         """With several columns of response, the first is the one that bins follow."""
+        frame = training_frame(X)
         first = response.reshape(len(response), -1)[:, 0]
-        if not (weight > 0).any() or np.ptp(first[weight > 0]) == 0:
+        if np.ptp(first[weight > 0]) == 0:
             raise LoanlensError(
-                "The response is the same in every row, so there is nothing to fit."
+                "The response is the same in every row, so there is nothing to fit "
+                f"(n_samples={len(frame)})."
             )
         is_high = first > np.average(first, weights=weight)
-        return cls(as_frame(X), is_high.astype(float), weight, response).take(weight > 0)
+        return cls(frame, is_high.astype(float), weight, response).take(weight > 0)
 
     @classmethod
-    def of(cls, X: Any, y: Any, sample_weight: Any = None, follow_up: Any = None) -> "Sample":
+    def of(
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        follow_up: Any = None,
+        *,
+        sampled: bool = False,
+    ) -> "Sample":
         """Rows with a blank outcome or no weight are left out."""
-        frame = as_frame(X)
-        outcome = pd.Series(y if isinstance(y, pd.Series) else np.ravel(y))
-        weight = np.ones(len(frame)) if sample_weight is None else np.asarray(sample_weight, float)
-        if not (len(frame),) == outcome.shape == weight.shape:
-            raise LoanlensError(
-                f"X has {len(frame)} rows, y {len(outcome)} and sample_weight {weight.size}."
-            )
-        require_aligned(X, y)
-        if not (np.isfinite(weight) & (weight >= 0)).all():
-            raise LoanlensError("sample_weight must be finite and not negative.")
-        bad = _zeros_and_ones(outcome)
+        follow_up = as_frame(follow_up) if has_names(follow_up) else follow_up
+        frame, y, sample_weight, follow_up = paired(
+            X, y=require_target(y), sample_weight=sample_weight, follow_up=follow_up
+        )
+        frame, outcome = training_frame(frame), one_column(y, "y")
+        if len(outcome) != len(frame):
+            raise LoanlensError(f"X has {len(frame)} rows, and y {len(outcome)}.")
+        weight = checked_weights(sample_weight, len(frame), sampled=sampled)
+        bad, classes = _zeros_and_ones(outcome)
         if blank := int(np.isnan(bad).sum()):
             log.warning(f"{blank:,} rows have a blank outcome and are left out.")
-        require_aligned(X, follow_up)
         known = None if follow_up is None else checked_follow_up(follow_up, bad)
-        sample = cls(frame, bad, weight, follow_up=known).take(~np.isnan(bad) & (weight > 0))
+        sample = cls(frame, bad, weight, follow_up=known, classes=classes)
+        sample = sample.take(~np.isnan(bad) & (weight > 0))
         if not 0 < sample.bad.sum() < len(sample.bad):
             raise LoanlensError("The outcome has one class. Fitting needs both good and bad loans.")
         return sample
@@ -68,7 +80,8 @@ class Sample:
             return self
         response = None if self.response is None else self.response[rows]
         known = None if self.follow_up is None else self.follow_up[rows]
-        return Sample(self.frame[rows], self.bad[rows], self.weight[rows], response, known)
+        parts = (self.frame[rows], self.bad[rows], self.weight[rows], response, known)
+        return Sample(*parts, self.classes)
 
     def with_frame(self, frame: pd.DataFrame) -> "Sample":
         return replace(self, frame=frame)
@@ -93,64 +106,106 @@ class Sample:
         return float(np.average(self.bad, weights=self.weight))
 
 
-def require_aligned(X: Any, y: Any) -> None:
-    indexes = (getattr(X, "index", None), getattr(y, "index", None))
-    if all(isinstance(index, pd.Index) for index in indexes) and _is_reordered(*indexes):
-        raise LoanlensError("X and y hold the same rows in different orders. Align them first.")
+def paired(X: Any, **by_row: Any) -> list[Any]:
+    """X as a DataFrame, then each per-row argument in the order of its rows."""
+    frame = as_frame(X)
+    if isinstance(X, pd.DataFrame) or not isinstance(frame.index, pd.RangeIndex):
+        return in_step(X=frame, **by_row)
+    return [frame, *in_step(**by_row)]
+
+
+def require_target(y: Any) -> Any:
+    if y is None:
+        raise LoanlensError("Fitting requires y to be passed, but the target y is None.")
+    return y
+
+
+def one_column(values: Any, name: str) -> pd.Series:
+    """A per-row argument from any library, in its own order."""
+    if isinstance(values, pd.Series):
+        return values
+    if has_names(values):
+        table = as_frame(values)
+    else:
+        array = np.asarray(values)
+        if array.ndim < 2:
+            return pd.Series(array.ravel())
+        table = pd.DataFrame(array.reshape(len(array), -1))
+    if table.shape[1] != 1:
+        raise LoanlensError(f"{name} must be one column, but has {table.shape[1]}.")
+    if name == "y" and not has_names(values):
+        _warn_of_a_column_vector()
+    return table.iloc[:, 0]
+
+
+def _warn_of_a_column_vector() -> None:
+    from sklearn.exceptions import DataConversionWarning
+
+    message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
+    warnings.warn(message, DataConversionWarning, stacklevel=2)
 
 
 def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np.ndarray:
     """One finite number for each row; ones if there are no values."""
+    if values is None:
+        return np.ones(rows)
+    column = one_column(values, name)
+    if column.dtype.kind == "c":
+        raise LoanlensError(f"Complex data not supported: make {name} real numbers.")
     try:
-        numbers = np.ones(rows) if values is None else np.ravel(np.asarray(values, float))
+        numbers = column.to_numpy(float, na_value=np.nan, copy=True)
     except (TypeError, ValueError):
         raise LoanlensError(f"{name} must hold numbers.") from None
     if len(numbers) != rows:
         raise LoanlensError(f"X has {rows} rows, and {name} {len(numbers)}.")
     if not np.isfinite(numbers).all() or (least is not None and (numbers < least).any()):
-        raise LoanlensError(f"{name} must be finite{' and not negative' * (least is not None)}.")
+        limits = "finite" if least is None else "finite and not negative"
+        raise LoanlensError(f"{name} must be {limits}.")
     return numbers
 
 
-def _is_reordered(one: Any, other: Any) -> bool:
-    # A fresh 0, 1, 2, ... index says nothing about which loan is which.
-    if one.equals(other) or isinstance(one, pd.RangeIndex) != isinstance(other, pd.RangeIndex):
-        return False
-    return bool(one.is_unique and one.isin(other).all())
+def checked_weights(sample_weight: Any, rows: int, *, sampled: bool = False) -> np.ndarray:
+    """As numbers of loans. Shares would leave every bin and coefficient without evidence."""
+    weight = per_row(sample_weight, rows, "sample_weight")
+    if rows and not weight.any():
+        raise LoanlensError("Every sample_weight is zero. Give some rows a weight.")
+    if not are_shares(weight):
+        return weight
+    if not sampled:
+        log.warning(
+            f"sample_weight sums to {weight.sum():.3g} over {rows:,} rows, so the weights are no "
+            "numbers of loans. They are scaled to a mean of 1."
+        )
+    # By way of the largest, so that equal weights become exactly 1.
+    relative = weight / weight.max()
+    return np.asarray(relative / relative[relative > 0].mean())
 
 
-def _zeros_and_ones(outcome: pd.Series) -> np.ndarray:
-    if is_numeric(outcome):
-        bad = conform(outcome.to_frame("y"), {"y": "number"}, where="y").y.to_numpy()
-        if ((bad == 0) | (bad == 1) | np.isnan(bad)).all():
-            return bad
+def _zeros_and_ones(outcome: pd.Series) -> tuple[np.ndarray, tuple[int, int]]:
+    """Of two other whole numbers the greater is bad, as it is scikit-learn's positive class.
+
+    Text is refused, since by the alphabet "good" and "paid" would be the defaults.
+    """
+    advice = "Pass a flag, such as y == 'bad'."
+    if is_numeric(outcome) and outcome.dtype.kind != "c":
+        values = conform(outcome.to_frame("y"), {"y": "number"}, where="y").y.to_numpy()
+        labels = np.sort(pd.unique(values[~np.isnan(values)]))
+        if np.isin(labels, ZERO_AND_ONE).all():
+            return values, ZERO_AND_ONE
+        if not np.isfinite(labels).all() or (labels != labels.round()).any():
+            advice = "A continuous target needs a regressor."
+        elif len(labels) > 2:
+            advice = "Only binary classification is supported."
+        elif len(labels) == 1:
+            advice = "That is one class."
+        else:
+            good, bad = map(int, labels)
+            log.warning(
+                f"y holds {good} and {bad}, and {bad} is taken for a bad loan. If it is the good "
+                f"one, pass y == {good}."
+            )
+            return np.where(np.isnan(values), np.nan, values == bad), (good, bad)
     raise LoanlensError(
-        f"y must be 1 for a bad loan and 0 for a good one, but holds {listed(outcome.unique())}."
+        f"y must be 1 for a bad loan and 0 for a good one, but holds {listed(outcome.unique())}. "
+        + advice
     )
-
-
-def as_frame(X: Any) -> pd.DataFrame:
-    if isinstance(X, pd.DataFrame):
-        return X if all(isinstance(name, str) for name in X.columns) else X.rename(columns=str)
-    if np.ndim(X) != 2:
-        raise LoanlensError("X must be a table, with one row a loan.")
-    return pd.DataFrame(X).infer_objects().add_prefix("x")
-
-
-def column_types(frame: pd.DataFrame) -> dict[str, ColumnType]:
-    names = require_names(frame.columns, frame.columns, where="X")
-    return {
-        name: "number"
-        if is_numeric(frame[name])
-        else infer_type(name, frame[name], today=date.today())
-        for name in names
-    }
-
-
-def typed(X: Any, kinds: Mapping[str, ColumnType]) -> pd.DataFrame:
-    """The columns of `kinds`, matched by name and given those types whatever X's own are."""
-    frame = as_frame(X)
-    if not isinstance(X, pd.DataFrame) and frame.shape[1] == len(kinds):
-        frame = frame.set_axis(list(kinds), axis=1)
-    names = require_names(kinds, frame.columns, where="X")
-    return conform(frame[list(names.values())].set_axis(list(names), axis=1), kinds, where="X")

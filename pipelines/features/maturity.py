@@ -40,7 +40,7 @@ def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFr
     some = (sample.as_drawn() if sampled else sample).take(draw)
     encoders = FeatureSet.fit(
         replace(some, weight=some.weight * maturity[draw]),
-        binning=BinningSettings(max_bins=1, candidates=2),
+        binning=BinningSettings(max_bins=1, candidates=2, keep_rare=False, pool_noise=False),
         preparation=PreparationSettings(heaps=False),
         encodings=["smooth"],
         **features,

@@ -9,7 +9,7 @@ from pipelines.features.evidence import bin_deviance, information
 from pipelines.features.settings import Shape
 
 # The direction of the default rate from each bin to the next, in each phase of a shape.
-_PHASES: dict[Shape, tuple[int, ...]] = {
+PHASES: dict[Shape, tuple[int, ...]] = {
     "rising": (1,),
     "falling": (-1,),
     "peak": (1, -1),
@@ -64,8 +64,8 @@ def optimal_cuts(problem: BinningProblem, shape: Shape) -> list[int]:
     `auto` takes a monotone shape unless a peak, a valley or no shape at all fits clearly better.
     """
     if shape != "auto":
-        return _solve(problem, _PHASES[shape])
-    solutions = {shape: _solve(problem, phases) for shape, phases in _PHASES.items()}
+        return _solve(problem, PHASES[shape])
+    solutions = {shape: _solve(problem, phases) for shape, phases in PHASES.items()}
     best = min(solutions, key=lambda s: problem.deviance(solutions[s]) + _SHAPE_COST[s])
     return solutions[best]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
-from pipelines.features.binning import count_levels
 from pipelines.features.bins import numeric_codes
 from pipelines.features.evidence import weight_of_evidence
 from pipelines.features.imputation import Imputer
 from pipelines.features.inputs import Sample
+from pipelines.features.levels import count_levels
 from pipelines.features.outliers import Forest, iqr_fences
 from pipelines.features.screening import screen
 from pipelines.features.settings import Override, PreparationSettings

@@ -13,6 +13,8 @@ MOST_LOANS = 100_000
 # Where the search starts: the standard deviation of a scaled value's coefficient, of a level's,
 # and of a heap's. A start weighs as much as two coefficients that are known exactly.
 _SLOPE, _LEVEL, _HEAP, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
+# A rare group is there because it stands out, and the WOE of many levels because it is no noise.
+_RARE, _WOE_OF_MANY = 1.0, 0.5
 _STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP, _BLOCK = 7, 2, 3, 1.5, 8192
 
 
@@ -25,7 +27,10 @@ class Prior:
 
     @classmethod
     def of(cls, encoder: TermEncoder) -> "Prior":
-        """All scaled values are one group, all heaps another, and each feature's levels one."""
+        """All scaled values are one group, all heaps another, and each feature's levels one.
+
+        A rare group's flag is a group by itself, and so is the WOE of many levels.
+        """
         is_value = np.arange(len(encoder.columns)) < len(encoder.scored)
         is_heap = np.array(
             [name in encoder.scored and term.startswith("heap") for name, term in encoder.columns],
@@ -33,7 +38,14 @@ class Prior:
         )
         feature = np.unique(encoder.owners, return_inverse=True)[1]
         kinds = [is_value, is_heap]
-        return cls(np.select(kinds, [_SLOPE, _HEAP], _LEVEL), np.select(kinds, [0, 1], 2 + feature))
+        sd, group = np.select(kinds, [_SLOPE, _HEAP], _LEVEL), np.select(kinds, [0, 1], 2 + feature)
+        for column, (name, term) in enumerate(encoder.columns):
+            encoding = encoder.encodings[name]
+            if term in encoding.rare_names():
+                sd[column], group[column] = _RARE, group.max() + 1
+            elif term == "WOE" and encoding.has_unflagged_levels:
+                sd[column], group[column] = _WOE_OF_MANY, group.max() + 1
+        return cls(sd, group)
 
     def with_group(self, columns: int, sd: float) -> "Prior":
         """With further columns that share one standard deviation."""

@@ -58,6 +58,8 @@ class BinningSettings:
     max_bins: Count = 10
     min_share: BinShare = 0.02
     min_bads: AtLeastZero = 5
+    keep_rare: bool = True
+    pool_noise: bool = True
     candidates: Annotated[int, Field(ge=2, le=500)] = 50
     merge_missing_below: Share = 0.0
     smoothing: AtLeastZero = 0.0

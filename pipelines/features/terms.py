@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pipelines.features.binning import count_levels
 from pipelines.features.bins import Bins, Layout
 from pipelines.features.heaps import find_heaps
 from pipelines.features.inputs import Sample
+from pipelines.features.levels import count_levels, tell_of_response
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import Inputs
 from pipelines.sections import Section
@@ -19,7 +19,8 @@ _KNOTS = np.linspace(-4.5, 4.5, 145)
 _MOST_LEVELS = 100
 _LEAST_LEVEL = 20
 # Bins are chosen on the training rows' outcomes, and hand them to a network the more freedom the
-# binning had. So `smooth` takes WOE only for a few levels, or for bins set by hand.
+# binning had. So `smooth` takes WOE only for a few levels, for bins set by hand, or for so many
+# levels that each fold groups them anew.
 _MOST_WOE_LEVELS = 12
 
 
@@ -34,12 +35,20 @@ class Encoding(Section):
     """The bins of `flags` that get a 0/1 column."""
     heaps: list[list[float]] = []
     """Groups of exact values that each get a 0/1 column."""
+    rare: list[int] = []
+    """The rare groups among the feature's own bins, which each get a 0/1 column."""
     uses_woe: bool = False
+    has_unflagged_levels: bool = False
+    """Whether the WOE stands in for telling levels that are too many for a column each."""
 
     def names(self) -> list[str]:
         labels = self.flags.labels()
         heaps = [f"heap {n}" for n in range(len(self.heaps))]
-        return [labels[flag] for flag in self.flagged] + heaps + ["WOE"] * self.uses_woe
+        flags = [labels[flag] for flag in self.flagged]
+        return flags + heaps + self.rare_names() + ["WOE"] * self.uses_woe
+
+    def rare_names(self) -> list[str]:
+        return [f"rare bin {n}" for n in self.rare]
 
 
 class TermEncoder(Section):
@@ -106,6 +115,8 @@ class TermEncoder(Section):
                 next(others)[:] = index == flag
             for heap in encoding.heaps:
                 next(others)[:] = np.isin(frame[name].to_numpy(), heap)
+            for number in encoding.rare:
+                next(others)[:] = bins[name].index(frame[name]) == number
             if encoding.uses_woe:
                 next(others)[:] = woe[name] if woe else bins[name].transform(frame[name])
         return matrix.T
@@ -116,12 +127,7 @@ def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) ->
     if kind == "woe":
         return Encoding(flags=Layout(kind=bins.kind), uses_woe=True)
     if bins.kind == "text":
-        levels = count_levels(values, sample.bad, weight)
-        common = levels[levels.loans >= _LEAST_LEVEL].nlargest(_MOST_LEVELS, "loans").sort_index()
-        flags = Layout(kind="text", groups=[[label] for label in common.label])
-        flagged = list(range(flags.regular)) + [flags.missing] * bool(values.isna().any())
-        few = kind == "smooth" and len(levels) <= _MOST_WOE_LEVELS
-        return Encoding(flags=flags, flagged=flagged, uses_woe=bins.hand_set or few or not flagged)
+        return _of_levels(sample, name, bins, kind)
 
     flags = Layout(kind="number", special=bins.special)
     index = flags.index(values)
@@ -136,8 +142,40 @@ def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) ->
         heaps=find_heaps(values.to_numpy()[usable], sample.bad[usable], weight[usable])
         if heaps and kind == "smooth"
         else [],
+        # A flag's own value marks its rare side already.
+        rare=_rare(sample, bins, kind) if len(knots) > 2 else [],
         uses_woe=bins.hand_set or not (flagged or len(knots)),
     )
+
+
+def _of_levels(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
+    values = sample.frame[name]
+    levels = count_levels(values, sample.bad, sample.weight)
+    common = levels[levels.loans >= _LEAST_LEVEL]
+    if bins.noise is not None and not tell_of_response(values, sample):
+        common = common[~common.label.isin(bins.groups[bins.noise])]
+    labels = common.nlargest(_MOST_LEVELS, "loans").sort_index().label
+    flags = Layout(kind="text", groups=[[label] for label in labels])
+    flagged = list(range(flags.regular)) + [flags.missing] * bool(values.isna().any())
+    are_few = kind == "smooth" and len(levels) <= _MOST_WOE_LEVELS
+    are_too_many = bins.is_of_many_levels and len(common) > _MOST_LEVELS
+    needs_woe = are_too_many and _is_for_a_network_of_default(sample, kind)
+    return Encoding(
+        flags=flags,
+        flagged=flagged,
+        rare=[] if are_few else _rare(sample, bins, kind),
+        uses_woe=bins.hand_set or are_few or not flagged or needs_woe,
+        has_unflagged_levels=needs_woe,
+    )
+
+
+def _is_for_a_network_of_default(sample: Sample, kind: Inputs) -> bool:
+    return kind == "smooth" and sample.response is None
+
+
+def _rare(sample: Sample, bins: Bins, kind: Inputs) -> list[int]:
+    """A smooth curve would blur a rare group's edge, and a shared penalty shrink its level."""
+    return bins.rare if _is_for_a_network_of_default(sample, kind) else []
 
 
 def _scale(numbers: np.ndarray, weight: np.ndarray, kind: Inputs) -> tuple[np.ndarray, np.ndarray]:

@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed, suggestion
-from pipelines.features.binning import bin_columns, out_of_fold_woe
+from pipelines.features.binning import bin_columns
 from pipelines.features.bins import Bins
 from pipelines.features.evidence import iv_class
-from pipelines.features.inputs import Sample, column_types, typed
+from pipelines.features.inputs import Sample, one_column, paired
 from pipelines.features.maturity import in_time, time_weights
+from pipelines.features.out_of_fold import out_of_fold_woe
 from pipelines.features.settings import BinningSettings
+from pipelines.features.shapes import warn_of_ignored_shapes
 from pipelines.features.stability import woe_by_vintage
+from pipelines.features.tables import array_names, column_types, level_orders, named, typed
 from pipelines.sections import settings_of
 
 if TYPE_CHECKING:
@@ -32,9 +35,14 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     method
         "optimal" finds the bins of greatest IV exactly. Or "tree", "chimerge" or "quantile".
     shape
-        Of the default rate along a number, for the optimal method.
+        Of the default rate along a number or an ordered categorical, under any method.
     max_bins, min_share, min_bads
         Limits on the bins of values that are neither blank nor special.
+    keep_rare
+        Whether a group whose risk differs beyond doubt keeps its bin, though it is under the
+        default `min_share` or `min_bads`. Stricter limits always hold.
+    pool_noise
+        Whether a category's many levels become one bin if they differ by no more than chance.
     candidates
         About how many cells a feature is cut into before they are joined.
     merge_missing_below
@@ -60,7 +68,9 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         kinds = column_types(sample.frame)
         if dates := [name for name, kind in kinds.items() if kind == "date"]:
             raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")
-        self.bins_ = bin_columns(sample.with_frame(typed(sample.frame, kinds)), settings)
+        prepared = sample.with_frame(typed(sample.frame, kinds))
+        self.bins_ = bin_columns(prepared, settings, level_orders(sample.frame))
+        warn_of_ignored_shapes(self.bins_, settings)
         return self
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -71,8 +81,8 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     def transform_out_of_fold(
         self, X: Any, y: Any, sample_weight: Any = None, *, folds: int = 5, random_state: int = 0
     ) -> pd.DataFrame:
-        """WOE of training rows, each computed in the fitted bins without the row's own fold."""
-        sample = Sample.of(X, y, sample_weight)
+        """WOE of training rows, each computed without the row's own fold."""
+        sample = Sample.of(self._named(X), y, sample_weight)
         sample = sample.with_frame(self._typed(sample.frame))
         woe = out_of_fold_woe(sample, self.bins_, folds=folds, seed=random_state)
         return pd.DataFrame(woe, index=sample.frame.index)
@@ -94,9 +104,15 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
 
     def stability(self, X: Any, y: Any, vintage: Any, sample_weight: Any = None) -> pd.DataFrame:
         """Each bin's share and WOE within each vintage; blank for a vintage with one class."""
-        sample = Sample.of(X, y, sample_weight)
-        kept = Sample.of(pd.DataFrame({"vintage": np.asarray(vintage)}), np.ravel(y), sample_weight)
-        periods = kept.frame.vintage.to_numpy()
+        X, y, vintage, sample_weight = paired(
+            self._named(X), y=y, vintage=vintage, sample_weight=sample_weight
+        )
+        if len(vintage := one_column(vintage, "vintage")) != len(X):
+            raise LoanlensError(f"X has {len(X)} rows, and vintage {len(vintage)}.")
+        # Numbered afresh, the rows that are kept tell their own vintages.
+        by_row = (values if values is None else np.asarray(values) for values in (y, sample_weight))
+        sample = Sample.of(X.reset_index(drop=True), *by_row)
+        periods = vintage.to_numpy()[sample.frame.index]
         return woe_by_vintage(sample.with_frame(self._typed(sample.frame)), self.bins_, periods)
 
     def plot(self, feature: str) -> "Figure":
@@ -106,7 +122,11 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         return binning_figure(feature, self.table(feature))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        return self.feature_names_in_
+        """The fitted columns' names; after a fit on an array, any `input_features`."""
+        check_is_fitted(self)
+        if input_features is None or list(self.bins_) != array_names(len(input_features)):
+            return self.feature_names_in_
+        return np.asarray(input_features, dtype=object)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
@@ -119,11 +139,17 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.target_tags.required = True
+        # The outcome has two classes, and the result is a DataFrame whatever the input's dtype.
+        tags.classifier_tags = ClassifierTags(multi_class=False)
+        tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _typed(self, X: Any) -> pd.DataFrame:
+    def _named(self, X: Any) -> Any:
         check_is_fitted(self)
-        return typed(X, {name: bins.kind for name, bins in self.bins_.items()})
+        return named(X, list(self.bins_), by=type(self).__name__)
+
+    def _typed(self, X: Any) -> pd.DataFrame:
+        return typed(self._named(X), {name: bins.kind for name, bins in self.bins_.items()})
 
     def _bins(self, feature: str) -> Bins:
         if feature not in self.bins_:

@@ -25,6 +25,8 @@ class Bundle:
     state: dict[str, Any]
     weights: dict[str, np.ndarray]
     recalibration: dict[str, Any] | None = None
+    classes: list[int] | None = None
+    """The labels of a good and of a bad loan, if they are not 0 and 1."""
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:

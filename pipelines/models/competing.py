@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
-from pipelines.features.inputs import Sample, as_frame, require_aligned
+from pipelines.features.inputs import Sample, one_column, paired, require_target
 from pipelines.features.settings import PreparationSettings
+from pipelines.features.tables import as_frame, training_frame
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.loans.values import as_text
 from pipelines.models.estimator import Estimator, Prediction
@@ -25,23 +26,34 @@ _MOST_QUIET_ROWS, _MOST_KINDS = 200_000, 30
 
 def panel_sample(X: Any, events: Any) -> Sample:
     """`response` is each row's event, and `bad` whether that is a prepayment."""
-    require_aligned(X, events)
-    frame = as_frame(X)
-    names = as_text(events if isinstance(events, pd.Series) else pd.Series(np.ravel(events)))
-    if len(names) != len(frame):
-        raise LoanlensError(f"X has {len(frame)} rows, and events {len(names)}.")
-    codes, kinds = pd.factorize(names.fillna(NO_EVENT))
-    if len(kinds) > _MOST_KINDS:
-        raise LoanlensError(f"events has {len(kinds):,} values. It must name each row's event.")
-    flags = {"0": NO_EVENT, "False": NO_EVENT, "1": "prepayment", "True": "prepayment"}
-    kinds = [flags[kind] for kind in kinds] if set(kinds) <= set(flags) else list(kinds)
+    frame, events = paired(X, events=require_target(events))
+    frame, (codes, kinds) = training_frame(frame), _event_kinds(events)
+    if len(codes) != len(frame):
+        raise LoanlensError(f"X has {len(frame)} rows, and events {len(codes)}.")
     if NO_EVENT not in kinds or not set(kinds) - {NO_EVENT, DEFAULT}:
+        held = f"one class, {listed(kinds)}" if len(kinds) == 1 else listed(kinds)
         raise LoanlensError(
             f"events needs rows with {NO_EVENT!r} (or blank) and rows with a prepayment, but "
-            f"holds {listed(kinds)}."
+            f"holds {held}. Name each row's event."
         )
-    bad = np.array([kind not in (NO_EVENT, DEFAULT) for kind in kinds], float)[codes]
+    bad = _are_prepayments(kinds)[codes]
     return Sample(frame, bad, np.ones(len(frame)), np.array(kinds, object)[codes])
+
+
+def _event_kinds(events: Any) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the kinds of event, and their names."""
+    codes, kinds = pd.factorize(as_text(one_column(events, "y")).fillna(NO_EVENT))
+    if len(kinds) > _MOST_KINDS:
+        raise LoanlensError(
+            f"events has {len(kinds):,} values, as a continuous target does. It must name each "
+            "row's event."
+        )
+    flags = {"0": NO_EVENT, "False": NO_EVENT, "1": "prepayment", "True": "prepayment"}
+    return codes, [flags[kind] for kind in kinds] if set(kinds) <= set(flags) else list(kinds)
+
+
+def _are_prepayments(kinds: list[str]) -> np.ndarray:
+    return np.array([kind not in (NO_EVENT, DEFAULT) for kind in kinds], float)
 
 
 def thinned(training: Sample, quiet_rows: float, *, seed: int, only: str | None = None) -> Sample:
@@ -67,12 +79,19 @@ class PanelModel(Estimator):
 
     periods_a_year: Literal[4, 12] = 12
 
-    def fit(self, X: Any, events: Any, *, validation: tuple[Any, Any] | None = None) -> Self:  # type: ignore[override]
-        """One row a loan and period. `events` holds "none" or a blank, "default", or a kind's name.
+    def fit(  # type: ignore[override]
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        validation: tuple[Any, Any] | None = None,
+        events: Any = None,
+    ) -> Self:
+        """One row a loan and period. `y` holds "none" or a blank, "default", or a kind's name.
 
-        Flags, 1 for a prepayment and 0 for none, will do as well.
+        Flags, 1 for a prepayment and 0 for none, will do as well. `events` is another name for `y`.
         """
-        sample = panel_sample(X, events)
+        sample = panel_sample(X, y if events is None else events)
         held = validation and panel_sample(*validation)
         return self.fit_encoded(
             self.fit_features(sample), sample, validation=held or None, sampled=False
@@ -84,6 +103,12 @@ class PanelModel(Estimator):
 
         `events` is as in `fit`, and `method` is "intercept", "platt", "isotonic" or "none".
         """
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy of `predict`, which is about a prepayment of any kind."""
+        X, y, sample_weight = paired(self._named(X), y=y, sample_weight=sample_weight)
+        codes, kinds = _event_kinds(y)
+        return super().score(X, _are_prepayments(kinds)[codes], sample_weight)
 
     def _preparation(self) -> PreparationSettings:
         # A loan's own amounts recur in each of its rows, and would all pass for heaps.
@@ -146,7 +171,7 @@ class OddsModel(PanelModel):
         return combined(self._final_odds(self._matrix(prepared)))
 
     def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
-        sample = panel_sample(X, events)
+        sample = panel_sample(self._named(X), events)
         odds = self._mean_odds(self._prepared(sample.frame))
         odds += self._levels_for(odds[:, None], self._raw_rates(self._prepared(sample.frame)))
         self.maps_ = fit_event_maps(odds, sample.y, self.events_, method=method, shrink=False)

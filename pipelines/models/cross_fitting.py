@@ -1,5 +1,6 @@
 """A scorecard's held-out predictions, from bins and logits that are fitted again in five folds."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from pipelines.features.binning import bin_columns
 from pipelines.features.bins import Bins
 from pipelines.features.inputs import Sample
+from pipelines.features.out_of_fold import regrouped
 from pipelines.features.settings import BinningSettings
 from pipelines.features.terms import TermEncoder
 from pipelines.models.held_out import held_out_table
@@ -21,6 +23,7 @@ FOLDS = 5
 def cross_fitted(
     training: Sample,
     encoder: TermEncoder,
+    fitted: Mapping[str, Bins],
     binning: BinningSettings,
     settings: ScorecardSettings,
     *,
@@ -29,12 +32,12 @@ def cross_fitted(
     """A `held_out_table`. A row that stands for several loans can be in it once for each fold."""
     overrides = {n: own for n, own in (binning.overrides or {}).items() if n in training.frame}
     binning, settings = replace(binning, overrides=overrides), replace(settings, resamples=0)
-    tables = []
+    orders, tables = {name: bins.order for name, bins in fitted.items()}, []
     for share in _fold_shares(training, sampled=sampled):
         rest = replace(training, weight=training.weight * (1 - share)).take(share < 1)
-        bins: dict[str, Bins] = bin_columns(rest, binning)
+        bins = bin_columns(rest, binning, orders)
         matrix = encoder.transform(training.frame, bins)
-        problem = LogitProblem(matrix[share < 1], rest.bad, rest.weight)
+        problem = honest_problem(rest, matrix[share < 1], encoder, bins, sampled=sampled)
         fit, rows = fit_linear_terms(problem, encoder, settings, sampled=sampled), share > 0
         log_odds = np.full(rows.sum(), fit.intercept)
         for column, slope in fit.slopes.items():
@@ -44,6 +47,35 @@ def cross_fitted(
             table[name] *= share[rows]
         tables.append(table)
     return pd.concat(tables)
+
+
+def honest_problem(
+    training: Sample,
+    matrix: np.ndarray,
+    encoder: TermEncoder,
+    bins: Mapping[str, Bins],
+    *,
+    sampled: bool,
+) -> LogitProblem:
+    """The logit's loans, with the WOE of each category of many levels taken from other folds.
+
+    Its coefficient then says how much of that WOE holds for new loans.
+    """
+    flattered = {
+        column: name
+        for column, (name, term) in enumerate(encoder.columns)
+        if term == "WOE" and bins[name].is_of_many_levels
+    }
+    if not flattered:
+        return LogitProblem(matrix, training.bad, training.weight)
+    shares = _fold_shares(training, sampled=sampled)
+    fold, rows = np.nonzero(shares)
+    matrix = matrix.T[:, rows].T
+    for column, name in flattered.items():
+        for number, share in enumerate(shares):
+            again = regrouped(name, bins[name], training, training.weight * (1 - share))
+            matrix[fold == number, column] = again.transform(training.frame[name][share > 0])
+    return LogitProblem(matrix, training.bad[rows], training.weight[rows] * shares[fold, rows])
 
 
 def _fold_shares(sample: Sample, *, sampled: bool) -> np.ndarray:

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import torch
 from scipy.special import expit
-from sklearn.base import RegressorMixin
 
 from pipelines.errors import LoanlensError
-from pipelines.features.inputs import Sample, as_frame, per_row, require_aligned
+from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
 from pipelines.models.dropout_network import DropoutNetwork
 from pipelines.models.estimator import Prediction
 from pipelines.models.families import Family, Gaussian
 from pipelines.models.model import BLOCK
 from pipelines.models.network import NetworkEstimator, NetworkModel, torch_threads
+from pipelines.models.regression import Regression
 from pipelines.models.rows import Rows, half_samples, require_both_kinds, undersampled
 from pipelines.models.settings import DropoutSettings
 from pipelines.models.spread import size_spread
@@ -107,7 +107,7 @@ class DropoutNet(Uncertain, _Dropout, NetworkEstimator):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class DropoutRegressor(RegressorMixin, _Dropout):
+class DropoutRegressor(Regression, _Dropout):
     """`DropoutNet` for a number, with squared error.
 
     Its inputs are standardised and not ranked, since ranks would close a gap in the data. The
@@ -125,10 +125,9 @@ class DropoutRegressor(RegressorMixin, _Dropout):
     patience: Count = 50
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        require_aligned(X, y)
-        rows = len(as_frame(X))
-        response = per_row(y, rows, "y", least=None)
-        sample = Sample.of_response(X, response, per_row(sample_weight, rows, "sample_weight"))
+        X, y, sample_weight = paired(X, y=require_target(y), sample_weight=sample_weight)
+        response = per_row(y, len(X), "y", least=None)
+        sample = Sample.of_response(X, response, checked_weights(sample_weight, len(X)))
         self._centre = float(np.average(sample.y, weights=sample.weight))
         self._unit = float(np.average((sample.y - self._centre) ** 2, weights=sample.weight)) ** 0.5
         return self.fit_encoded(self.fit_features(sample), sample, validation=None, sampled=False)

@@ -10,10 +10,11 @@ import pandas as pd
 from scipy.special import expit
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import Sample
+from pipelines.features.inputs import ZERO_AND_ONE, Sample, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.bundle import Bundle
 from pipelines.models.held_out import at_recent_level, fitted_map
@@ -89,8 +90,9 @@ class Estimator(ClassifierMixin, Model):
         """Fit the encoders and the model on raw columns. `y` is 1 for a bad loan and 0 otherwise.
 
         Frequency weights stand for repeated rows. Sampling weights restore a population from a
-        sample, and count as no more evidence than its rows. `validation` is (X, y) or
-        (X, y, sample_weight) for a network to stop on; without it, it holds rows out itself.
+        sample, and count as no more evidence than its rows. Weights that are too small to be
+        numbers of loans are scaled to a mean of 1. `validation` is (X, y) or (X, y, sample_weight)
+        for a network to stop on; without it, it holds rows out itself.
 
         `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
         Immature loans count for the months that they have been seen, and the level moves towards
@@ -98,12 +100,14 @@ class Estimator(ClassifierMixin, Model):
         """
         if weight_kind not in ("frequency", "sampling"):
             raise LoanlensError(f"weight_kind is {quoted(weight_kind)}, not frequency or sampling.")
-        sample, sampled = Sample.of(X, y, sample_weight, follow_up), weight_kind == "sampling"
+        sampled = weight_kind == "sampling"
+        sample = Sample.of(X, y, sample_weight, follow_up, sampled=sampled)
         if follow_up is not None:
             columns = [name for name in sample.frame if name not in self._free_text()]
             sample = in_time(sample, time_weights(sample, sampled=sampled, features=columns))
         features = self.fit_features(sample.as_drawn() if sampled else sample)
-        held = None if validation is None else Sample.of(*validation)
+        held = None if validation is None else Sample.of(*validation, sampled=sampled)
+        self._classes = sample.classes
         return self.fit_encoded(features, sample, validation=held, sampled=sampled)
 
     def fit_encoded(
@@ -178,7 +182,7 @@ class Estimator(ClassifierMixin, Model):
         `floor` apply after them. It replaces any earlier recalibration, and goes with a new fit.
         "none" and "intercept" keep the fit's own shrinkage.
         """
-        sample = Sample.of(X, y, sample_weight)
+        sample = Sample.of(self._named(X), y, sample_weight)
         of_fit = self.recalibration.of_fit
         start, slope = of_fit if method in ("none", "intercept") else (0.0, 1.0)
         own = np.zeros(0) if method == "none" else self._log_odds(self._prepared(sample.frame))
@@ -207,12 +211,16 @@ class Estimator(ClassifierMixin, Model):
 
     def to_bundle(self) -> Bundle:
         own = None if self.recalibration.is_neutral else self.recalibration.model_dump()
-        return replace(super().to_bundle(), recalibration=own)
+        bundle = replace(super().to_bundle(), recalibration=own)
+        classes = self.classes_.tolist()
+        return bundle if tuple(classes) == ZERO_AND_ONE else replace(bundle, classes=classes)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         model = super().from_bundle(bundle)
         model.recalibration_ = Recalibration.model_validate(bundle.recalibration or {})
+        if bundle.classes:
+            model._classes = (bundle.classes[0], bundle.classes[1])
         return model
 
     def decision_function(self, X: Any) -> np.ndarray:
@@ -240,11 +248,18 @@ class Estimator(ClassifierMixin, Model):
         return {}
 
     def predict(self, X: Any) -> np.ndarray:
-        return (self.decision_function(X) > 0).astype(int)
+        """The label of a bad loan where the PD is above a half, and else that of a good one."""
+        is_bad = self.decision_function(X) > 0
+        return np.asarray(self.classes_[is_bad.astype(int)])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy of `predict`, as for any classifier. AUC and deviance say more of a PD."""
+        return float(super().score(*paired(self._named(X), y=y, sample_weight=sample_weight)))
 
     @property
     def classes_(self) -> np.ndarray:
-        return np.array([0, 1])
+        check_is_fitted(self)
+        return np.array(vars(self).get("_classes", ZERO_AND_ONE))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -20,6 +20,7 @@ def fit_linear_terms(
 ) -> LinearTerms:
     # Sums split over threads round differently from run to run, and refits must rebuild exactly.
     with threadpool_limits(1):
+        problem = _without_separation(problem, encoder)
         groups = _usable_columns(problem, encoder)
         left_out = {
             name: "one bin, or no variation" for name in encoder.owners if name not in groups
@@ -72,6 +73,32 @@ def fit_linear_terms(
             bic=information_criterion(fit.deviance, parameters, loans, "bic"),
             means=(problem.weight @ problem.matrix / loans).tolist(),
         )
+
+
+def _without_separation(problem: LogitProblem, encoder: TermEncoder) -> LogitProblem:
+    """Where all bad loans, or all good ones, share one bin, half a loan is added to another.
+
+    The WOE of a bin with no bads is finite, but its coefficient would still take the PD to 0.
+    """
+    columns = [column for column, (_, term) in enumerate(encoder.columns) if term == "WOE"]
+    added, outcomes = [], []
+    for outcome in (0.0, 1.0):
+        has_it = problem.bad == outcome
+        for column in columns:
+            values = problem.matrix[:, column]
+            usual = values[has_it.argmax()]
+            if not (has_it & (values != usual)).any() and np.ptp(values):
+                farthest = values[np.abs(values - usual).argmax()]
+                rows = values == farthest
+                added.append(np.average(problem.matrix[rows], 0, problem.weight[rows]))
+                outcomes.append(outcome)
+    if not added:
+        return problem
+    return LogitProblem(
+        np.vstack([problem.matrix, *added]),
+        np.r_[problem.bad, outcomes],
+        np.r_[problem.weight, [0.5] * len(added)],
+    )
 
 
 def _usable_columns(problem: LogitProblem, encoder: TermEncoder) -> dict[str, list[int]]:

@@ -13,11 +13,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.errors import listed
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import Sample, typed
+from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
+from pipelines.features.shapes import asked_shape
+from pipelines.features.tables import named, typed
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.bundle import Bundle, write_bundle
+from pipelines.progress import log
 from pipelines.sections import checked, settings_of
 
 BLOCK = 18_432
@@ -35,9 +39,16 @@ class Model(BaseEstimator, ABC):
     def fit_features(self, sample: Sample) -> FeatureSet:
         """The encoders that this model would fit on raw rows."""
         self._check_settings()
+        binning = settings_of(self.encoder or WoeEncoder(), BinningSettings)
+        shaped = [name for name in sample.frame if asked_shape(name, binning)]
+        if shaped and set(self.encodings) != {"woe"}:
+            log.warning(
+                f"`shape` holds the bins of {listed(shaped)} to a direction, but not this "
+                f'{type(self).__name__}, which reads values. With inputs="woe" it reads bins.'
+            )
         return FeatureSet.fit(
             sample,
-            binning=settings_of(self.encoder or WoeEncoder(), BinningSettings),
+            binning=binning,
             preparation=self._preparation(),
             features=[name for name in sample.frame if name not in self._free_text()],
             encodings=self.encodings,
@@ -116,8 +127,12 @@ class Model(BaseEstimator, ABC):
         return tags
 
     def _prepared(self, X: Any) -> pd.DataFrame:
-        check_is_fitted(self)
+        X = self._named(X)
         return self.features_.prepare(X)
+
+    def _named(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return named(X, list(self.features_.inputs), by=type(self).__name__)
 
     def _blocks(self, prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
         for start in range(0, max(1, len(prepared)), BLOCK):
@@ -127,8 +142,7 @@ class Model(BaseEstimator, ABC):
         self, figures: Callable[[pd.DataFrame], dict[str, np.ndarray]], X: Any
     ) -> pd.DataFrame:
         """Figures of prepared loans, a block at a time: only the result grows with their number."""
-        check_is_fitted(self)
-        frame = typed(X, self.features_.inputs)
+        frame = typed(self._named(X), self.features_.inputs)
         columns: dict[str, np.ndarray] = {}
         for number, block in enumerate(self._blocks(frame)):
             for name, values in figures(self.features_.prepare(block)).items():

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field
-from sklearn.base import RegressorMixin
 
 from pipelines.errors import LoanlensError
-from pipelines.features.inputs import Sample, as_frame, per_row, require_aligned
+from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
 from pipelines.models.families import Family, FrequencySeverity, Gaussian, Tweedie
 from pipelines.models.local_model import LocalModel
+from pipelines.models.regression import Regression
 from pipelines.sections import checked_as
 
 FamilyName = Literal["gaussian", "poisson", "gamma", "tweedie"]
@@ -56,7 +56,7 @@ class _Regressor(LocalModel):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class LocalGLMnetRegressor(RegressorMixin, _Regressor):
+class LocalGLMnetRegressor(Regression, _Regressor):
     """LocalGLMnet with an identity link ("gaussian") or a log link (the other families).
 
     Parameters
@@ -91,6 +91,7 @@ class LocalGLMnetRegressor(RegressorMixin, _Regressor):
 
     def predict(self, X: Any, exposure: Any = None) -> np.ndarray:
         """The expected response over `exposure`, or over one unit of it."""
+        X, exposure = paired(self._named(X), exposure=exposure)
         eta = self._predictor(self._prepared(X))
         return (eta if self.family == "gaussian" else np.exp(eta)) * per_row(
             exposure, len(eta), "exposure"
@@ -102,15 +103,15 @@ class LocalGLMnetRegressor(RegressorMixin, _Regressor):
         return Gaussian() if power is None else Tweedie(power, self._dispersion)
 
     def _sample(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Sample:
-        require_aligned(X, y)
-        rows = len(as_frame(X))
+        X, y, sample_weight, exposure = paired(
+            X, y=require_target(y), sample_weight=sample_weight, exposure=exposure
+        )
+        rows = len(X)
         y = per_row(y, rows, "y", least=None if self.family == "gaussian" else 0)
         if self.family == "gamma" and (y == 0).any():
             raise LoanlensError("A gamma response must be above zero. For zeros, use tweedie.")
         years = _exposure(exposure, rows)
-        return Sample.of_response(
-            X, y / years, per_row(sample_weight, rows, "sample_weight") * years
-        )
+        return Sample.of_response(X, y / years, checked_weights(sample_weight, rows) * years)
 
     def _measure(self, training: Sample) -> None:
         super()._measure(training)
@@ -148,9 +149,8 @@ class FrequencySeverityNet(_Regressor):
 
     def fit(self, X: Any, counts: Any, amounts: Any, *, exposure: Any = None) -> Self:
         """`amounts` is the total of each row's `counts` claims."""
-        require_aligned(X, counts)
-        require_aligned(X, amounts)
-        rows = len(as_frame(X))
+        X, counts, amounts, exposure = paired(X, counts=counts, amounts=amounts, exposure=exposure)
+        rows = len(X)
         counts, amounts = per_row(counts, rows, "counts"), per_row(amounts, rows, "amounts")
         if odd := int(((counts > 0) != (amounts > 0)).sum()):
             raise LoanlensError(
@@ -169,6 +169,7 @@ class FrequencySeverityNet(_Regressor):
 
     def predict_parts(self, X: Any, exposure: Any = None) -> pd.DataFrame:
         """`frequency`, the expected claims over `exposure`, and `severity`, the size of one."""
+        X, exposure = paired(self._named(X), exposure=exposure)
         prepared = self._prepared(X)
         parts = pd.DataFrame(
             np.exp(self._predictor(prepared)), prepared.index, ["frequency", "severity"]

@@ -171,14 +171,12 @@ class Scorecard(ScorecardSettings, Estimator):
         _ = self.scale_
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        from pipelines.models.cross_fitting import honest_problem
         from pipelines.models.linear_fit import fit_linear_terms
-        from pipelines.models.logit import LogitProblem
 
-        problem = LogitProblem(self._matrix(training.frame), training.bad, training.weight)
-        encoder, settings = (
-            self.features_.encoders[self.encoding],
-            settings_of(self, ScorecardSettings),
-        )
+        encoder, bins = self.features_.encoders[self.encoding], self.features_.bins
+        matrix, settings = self._matrix(training.frame), settings_of(self, ScorecardSettings)
+        problem = honest_problem(training, matrix, encoder, bins, sampled=sampled)
         self.fit_ = fit_linear_terms(problem, encoder, settings, sampled=sampled)
         if self.fit_.wrong_signs:
             log.warning(
@@ -207,6 +205,7 @@ class Scorecard(ScorecardSettings, Estimator):
         self.held_out_ = cross_fitted(
             training,
             self.features_.encoders[self.encoding],
+            self.features_.bins,
             settings_of(self.encoder or WoeEncoder(), BinningSettings),
             settings_of(self, ScorecardSettings),
             sampled=sampled,

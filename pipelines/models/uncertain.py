@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import per_row
+from pipelines.features.inputs import one_column, paired, per_row
 from pipelines.validation.intervals import PoolSums
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Bounded(ABC):
 
     def outside(self, X: Any) -> pd.Series:
         """Whether each loan lies outside the training data, where no interval can be trusted."""
+        check_is_fitted(self)
         parts = self.features_.parts(X)
         return pd.Series(self.outside_parts(parts), parts.index, name="outside")
 
@@ -64,9 +66,10 @@ class Uncertain(Bounded, _Base):
         the two sources apart. With `exposure`, the rate is a share of it.
         """
         check_level(level)
+        X, exposure, by = paired(self._named(X), exposure=exposure, by=by)
         prepared = self._prepared(X)
         size = per_row(exposure, len(prepared), "exposure")
-        labels = pd.Series(np.full(len(prepared), "all") if by is None else np.asarray(by))
+        labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
         if len(labels) != len(prepared) or not len(labels):
             raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
         pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)

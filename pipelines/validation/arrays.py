@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipelines.errors import LoanlensError
+from pipelines.validation.pairing import in_step
 
 
 def checked_arrays(
     bad: ArrayLike, predicted: ArrayLike, weight: ArrayLike | None, *, probabilities: bool = True
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    bad, predicted, weight = in_step(bad=bad, predicted=predicted, weight=weight)
     try:
         outcome, p = np.asarray(bad, float), np.asarray(predicted, float)
         w = np.ones(p.shape) if weight is None else np.asarray(weight, float)
@@ -28,8 +30,18 @@ def checked_arrays(
     return outcome, p, w
 
 
+def are_shares(weight: np.ndarray) -> bool:
+    """Whether weights are too small to be numbers of loans, as when they are scaled to sum to 1.
+
+    >>> are_shares(np.full(100, 0.01)), are_shares(np.array([1, 1, 0.3, 0.7]))
+    (True, False)
+    """
+    return bool(weight.any() and np.average(weight, weights=weight / weight.max()) <= 0.5)
+
+
 def variance_of_mean(values: np.ndarray, weight: np.ndarray, *, sampled: bool) -> float:
     """Of the weighted mean. Frequency weights count as loans; sampling weights do not."""
+    sampled = sampled or are_shares(weight)
     total, squares = weight.sum(), (values - np.average(values, weights=weight)) ** 2
     count = len(values) if sampled else total
     if count <= 1:

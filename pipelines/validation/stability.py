@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pipelines.errors import LoanlensError
+from pipelines.validation.pairing import in_step
 
 WATCH, ACT, LEAST_LOANS = 0.1, 0.25, 200
 
@@ -14,18 +15,30 @@ WATCH, ACT, LEAST_LOANS = 0.1, 0.25, 200
 def psi(expected: ArrayLike, actual: ArrayLike) -> float:
     """The population stability index of two counts of the same bins.
 
-    A bin that is empty on one side gets half a loan there.
+    A bin that is empty on one side gets half a loan there. Two Series, such as `value_counts`
+    gives, are matched by their labels.
 
     >>> round(psi([50, 50], [75, 25]), 4)
     0.2747
     """
-    counts = [np.asarray(own, float) for own in (expected, actual)]
+    if isinstance(expected, pd.Series) and isinstance(actual, pd.Series):
+        expected, actual = _by_bin(expected, actual)
+    counts = [np.asarray(side, float) for side in (expected, actual)]
     if counts[0].shape != counts[1].shape or not all((n >= 0).all() and n.any() for n in counts):
         raise LoanlensError("PSI needs two counts of the same bins, each with some loans.")
     used = counts[0] + counts[1] > 0
     filled = [np.where(n > 0, n, min(0.5, n[n > 0].min() / 2))[used] for n in counts]
     before, after = (own / own.sum() for own in filled)
     return float((after - before) @ np.log(after / before))
+
+
+def _by_bin(expected: pd.Series, actual: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Counts whose labels have nothing in common are in the same order, if in any."""
+    labels = (expected.index, actual.index)
+    if not (all(index.is_unique for index in labels) and labels[0].isin(labels[1]).any()):
+        return expected, actual
+    bins = labels[0].union(labels[1], sort=False)
+    return expected.reindex(bins, fill_value=0), actual.reindex(bins, fill_value=0)
 
 
 def score_psi(
@@ -36,14 +49,18 @@ def score_psi(
     weight: ArrayLike | None = None,
     bins: int = 10,
 ) -> float:
-    """`psi` in the reference scores' own deciles."""
+    """`psi` in the reference scores' own deciles. A score that fills a decile is a bin by itself.
+
+    >>> round(score_psi([0.02] * 80 + [0.08] * 920, [0.02] * 920 + [0.08] * 80), 2)
+    4.1
+    """
+    reference, reference_weight = in_step(reference=reference, reference_weight=reference_weight)
+    later, weight = in_step(later=later, weight=weight)
     first, then = np.asarray(reference, float), np.asarray(later, float)
     if not (len(first) and len(then) and np.isfinite(first).all() and np.isfinite(then).all()):
         raise LoanlensError("PSI needs some scores on each side, and no blank ones.")
     w = np.ones(len(first)) if reference_weight is None else np.asarray(reference_weight, float)
-    edges = np.unique(
-        np.quantile(first, np.arange(1, bins) / bins, weights=w, method="inverted_cdf")
-    )
+    edges = _score_edges(first, w, bins)
     return psi(
         np.bincount(edges.searchsorted(first), w, len(edges) + 1),
         np.bincount(
@@ -52,6 +69,21 @@ def score_psi(
             len(edges) + 1,
         ),
     )
+
+
+def _score_edges(scores: np.ndarray, weight: np.ndarray, bins: int) -> np.ndarray:
+    """Each bin's highest score. A heap of tied scores reaches halfway to the scores beside it."""
+    values, rank = np.unique(scores[weight > 0], return_inverse=True)
+    loans = np.bincount(rank, weight[weight > 0])
+    if len(values) == 1:
+        return np.asarray(values + np.array([-1e-9, 1e-9]) * max(1, abs(values[0])))
+    edges = np.quantile(scores, np.arange(1, bins) / bins, weights=weight, method="inverted_cdf")
+    heaps = np.flatnonzero(loans > loans.sum() / bins * (1 + 1e-9))
+    around = np.pad(values, 1, mode="reflect", reflect_type="odd")
+    halfway = (around[:-1] + around[1:]) / 2
+    # The edge just below a heap would leave an empty bin between itself and the halfway point.
+    replaced = values[np.r_[heaps, heaps - 1].clip(0)]
+    return np.union1d(np.setdiff1d(edges, replaced), halfway[np.r_[heaps, heaps + 1]])
 
 
 def concentration(loans: ArrayLike) -> float:
@@ -68,6 +100,7 @@ def migration(
     before: ArrayLike, after: ArrayLike, grades: Sequence[str], *, weight: ArrayLike | None = None
 ) -> pd.DataFrame:
     """The loans that had each row's grade and have each column's."""
+    before, after, weight = in_step(before=before, after=after, weight=weight)
     index, size = pd.Index(grades), len(grades)
     old, new = index.get_indexer(np.asarray(before)), index.get_indexer(np.asarray(after))
     if len(old) != len(new) or (old < 0).any() or (new < 0).any():
