@@ -70,6 +70,15 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
     return decided
 
 
+def labels_in(values: pd.Series) -> list[str]:
+    """The words such as NA that are labels in a DataFrame's column, and not its way to be blank."""
+    distinct = as_text(pd.Series(values.drop_duplicates()), blanks=("",))
+    words = _words_in(distinct)
+    if distinct.hasnans:
+        return sorted(words.values())
+    return ["NA"] if words.get("na") == "NA" and _are_codes(distinct) else []
+
+
 def _are_codes(distinct: pd.Series) -> bool:
     """Whether the labels are such as EU and APAC, among which NA is at home."""
     labels = distinct[~distinct.str.lower().isin(BLANK_TEXT)].dropna()

@@ -22,6 +22,7 @@ _SAMPLE_ROWS = 20_000
 _ID_WORDS = {"id", "uuid", "guid", "key", "ref", "reference", "identifier", "iban", "ssn"}
 _NUMBER_WORDS = {"nr", "no", "number", "num"}
 _NUMBERED = {"loan", "account", "acct", "contract", "customer", "application", "member", "case"}
+_JOINED = {thing + end for thing in _NUMBERED for end in ("id", *_NUMBER_WORDS)}
 _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "naics", "sic"}
 _DATE_WORDS = {"date", "dt", "d", "datum", "vintage", "on", "at", "dob", "opened"}
 _DATE_NAME = re.compile(r"(?<!up)(?<!candi)(?<!vali)(?<!man)(?<!consoli)date|timestamp|yymm")
@@ -36,7 +37,7 @@ def is_id_name(name: str) -> bool:
     """
     words = name_words(name) or [""]
     numbered = any(a in _NUMBERED and b in _NUMBER_WORDS for a, b in pairwise(words))
-    joined = words[0].removesuffix("id") in _NUMBERED and words[0].endswith("id")
+    joined = words[0] in _JOINED
     return numbered or joined or words[-1] in _ID_WORDS or words[0] == "id"
 
 

@@ -19,6 +19,7 @@ _DAY = 86_400
 _SERIALS = (10_000, 80_000)
 # With fewer digits before it, a fraction may be a month, as in 2015.01.
 _BARE = r"-?(?:[0-9]{1,19}(?:[.,]0+)?|[0-9]{5,19}[.,][0-9]+|[0-9](?:[.,][0-9]+)?[eE]\+?[0-9]{1,2})"
+_GROUPED = "-?[1-9][0-9]{0,2}(?:[,. \u00a0\u202f'][0-9]{3})+"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ COUNTS: dict[DateNumbers, Count] = {
 def bare_numbers(texts: pd.Series) -> np.ndarray:
     """The value of each text that is a number and nothing else; NaN for the others."""
     cells = pa.array(texts, pa.large_string())
+    is_grouped = pc.match_substring_regex(cells, f"^{_GROUPED}$")
+    if pc.any(is_grouped).as_py():
+        cells = pc.if_else(is_grouped, pc.replace_substring_regex(cells, "[^-0-9]", ""), cells)
     bare = pc.if_else(pc.match_substring_regex(cells, f"^{_BARE}$"), cells, None)
     return np.asarray(pc.replace_substring(bare, ",", ".").cast(pa.float64()), dtype=float)
 

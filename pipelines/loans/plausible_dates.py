@@ -50,6 +50,15 @@ def role_of(name: str) -> Role:
     return "other"
 
 
+def latest_day(name: str, today: date) -> date:
+    """The last day that a two-digit year can mean in a column: today, unless its dates lie ahead.
+
+    >>> latest_day("maturity_date", date(2026, 6, 15))
+    datetime.date(2076, 12, 31)
+    """
+    return date(today.year + 50, 12, 31) if role_of(name) == "ahead" else today
+
+
 @dataclass(frozen=True)
 class Span:
     """Where a column's dates lie under one reading, in years with a fraction, but for strays."""
@@ -99,8 +108,7 @@ class NumberedColumn:
         return self._only_as(numbers, way)
 
     def _only_as(self, numbers: np.ndarray, way: DateNumbers) -> np.ndarray:
-        latest = date(self.today.year + 50, 12, 31) if self.role == "ahead" else self.today
-        return numbered_days(numbers, way, latest=latest)
+        return numbered_days(numbers, way, latest=latest_day(self.name, self.today))
 
     @cached_property
     def spans(self) -> dict[DateNumbers, Span]:
@@ -147,6 +155,12 @@ class NumberedColumn:
             return span.middle >= 1980
         return self.role == "other" or self.is_recent(way)
 
+    def is_unusual(self, way: DateNumbers) -> bool:
+        """Whether the dates do not suit the name, or two-digit years may be a century too early."""
+        is_short = "yy" in way and "yyyy" not in way
+        is_early = is_short and self.role == "other" and self.spans[way].low < 1965
+        return is_early or not self.suits_name(way)
+
     @cached_property
     def plausible(self) -> list[DateNumbers]:
         """The ways that suit the name and read about as many of the numbers as any does."""
@@ -162,7 +176,8 @@ class NumberedColumn:
         """Any number is a count, but few spell a date. So when all do, it is seldom by chance."""
         counts = [way for way in ways if way in COUNTS]
         spelled = [way for way in ways if way not in COUNTS]
-        in_full = [way for way in spelled if "yyyy" in way]
+        # 190408 is likelier a day of 2019 than a month of 1904.
+        in_full = [way for way in spelled if "yyyy" in way and self.spans[way].middle >= 1920]
         if in_full and not self._may_be_months_of_one_year():
             spelled = in_full
         if not (counts and spelled):

@@ -17,7 +17,7 @@ from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files
 from pipelines.loans.inference import infer_type
-from pipelines.loans.remarks import Oddities, report_dates
+from pipelines.loans.remarks import Oddities, report_dates, report_decimals
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
 from pipelines.loans.source import DATABASE_URL_ENV
 from pipelines.loans.values import Conventions, as_text, is_numeric
@@ -144,6 +144,7 @@ def read_table(
     frame, oddities = pd.DataFrame(typed), Oddities()
     oddities.add(cells, frame)
     oddities.report(conventions.where)
+    report_decimals(conventions)
     report_dates(conventions, schema)
     return LoanTable(frame, _with_faults(origin, faults), schema)
 
@@ -171,6 +172,7 @@ def stream_table(
         oddities.add(dict(batch.frame.items()), frame)
         yield LoanTable(frame, _with_faults(_origin(batch), faults), schema)
     oddities.report(conventions.where)
+    report_decimals(conventions)
 
 
 def files_of(source: str | Path, form: FileFormat, *, base: Path = Path()) -> list[Path]:

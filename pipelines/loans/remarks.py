@@ -50,6 +50,17 @@ def infinities(frame: pd.DataFrame) -> Counter[str]:
     return +Counter({name: int(np.isinf(values).sum()) for name, values in numbers})
 
 
+def report_decimals(conventions: Conventions) -> None:
+    """Name the columns whose decimal mark rests on little. Call it after converting them."""
+    for name in sorted(conventions.weakly_shown):
+        example = next(iter(conventions.evidence[name].differences.values()))
+        log.warning(
+            f"In {quoted(name)}, {quoted(example)} is read with the decimal mark "
+            f"{conventions.of(name)!r}, as the amounts with a currency are. If that mark parts "
+            "its thousands, export the file again without thousands separators."
+        )
+
+
 def report_dates(conventions: Conventions, schema: Schema) -> None:
     """Say how the bare numbers were read in each of the columns that `schema` has as dates."""
     stated = conventions.form.date_numbers
@@ -67,8 +78,11 @@ def report_dates(conventions: Conventions, schema: Schema) -> None:
             log.warning(f"{taken} They cannot be {stated}, which {SETTING} says.")
         elif stored and choice.way not in (stored, stated):
             log.warning(f"{taken} They used to be {stored}.")
-        elif choice.way != stored and not column.suits_name(choice.way):
-            log.warning(f"{taken} That is an unusual time for it. If it is wrong, set {SETTING}.")
+        elif choice.way != stored and column.is_unusual(choice.way):
+            log.warning(
+                f"{taken} Some of them lie at an unusual time. If that is wrong, set {SETTING} or "
+                "export them as dates with full years."
+            )
         else:
             log.info(taken)
 

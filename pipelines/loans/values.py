@@ -18,8 +18,8 @@ from pipelines.loans.dates import read_dates
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.numbered_dates import NO_DAY, bare_numbers
 from pipelines.loans.numbers import read_numbers
-from pipelines.loans.plausible_dates import NumberedColumn
-from pipelines.loans.schema import Column, ColumnType, DateNumbers, FileFormat
+from pipelines.loans.plausible_dates import NumberedColumn, latest_day
+from pipelines.loans.schema import Column, ColumnType, DateNumbers, FileFormat, Schema
 
 # A few cells written another way are faulty cells. More make the column's convention unclear.
 _STRAY_SHARE = 0.02
@@ -159,13 +159,15 @@ class Conventions:
     """How this lender's files have been written. It settles only what the file leaves open."""
     evidence: dict[str, Evidence] = field(default_factory=dict)
     numbered: dict[str, NumberedColumn] = field(default_factory=dict)
+    weakly_shown: set[str] = field(default_factory=set)
+    """The columns of plain numbers that took their decimal mark from amounts with a currency."""
     stored: dict[str, DateNumbers | None] = field(default_factory=dict)
 
     def observe(self, name: str, values: pd.Series, column: Column) -> Readings | None:
         kind = column.type
         if kind == "text" or (kind == "number" and is_numeric(values)):
             return None
-        readings = Readings.of(values, kind, self.today)
+        readings = Readings.of(values, kind, latest_day(name, self.today))
         self.evidence.setdefault(name, Evidence(kind)).add(readings)
         if kind == "date":
             numbered = self.numbered.setdefault(name, NumberedColumn(name, self.today))
@@ -180,35 +182,43 @@ class Conventions:
         return choose_ways(columns, self.stored, self.form, self.usual)
 
     def of(self, name: str) -> str:
-        own = self.evidence[name]
-        setting, choices, what = _QUESTIONS[own.kind]
-        options, declared = own.candidates(), getattr(self.form, setting)
+        """The column's decimal mark or date order."""
+        seen = self.evidence[name]
+        setting, choices, what = _QUESTIONS[seen.kind]
+        options, declared = seen.candidates(), getattr(self.form, setting)
         if declared:
-            if own.against[declared] > min(own.against.values()):
+            if seen.against[declared] > min(seen.against.values()):
                 raise LoanlensError(
                     f"{self.where}: `{setting}` is {declared!r}, but the values of {quoted(name)} "
                     f"are written as {options[0]!r}. Change or remove the setting."
                 )
             return str(declared)
-        example = own.differences.get(frozenset(options))
-        if own.is_mixed() and own.differences:
-            example = next(iter(own.differences.values()))
+        example = seen.differences.get(frozenset(options))
+        if seen.is_mixed() and seen.differences:
+            example = next(iter(seen.differences.values()))
         elif example is None:
             return options[0]
-        else:
-            proven = {
-                other.candidates()[0]
-                for other in self.evidence.values()
-                if other.kind == own.kind and len(other.candidates()) == 1
-            }
-            hint = own.kind == "number" and self.decimal_hint
-            proven = (proven or {hint or getattr(self.usual, setting)}) & set(options)
-            if len(proven) == 1:
-                return proven.pop()
+        elif len(shown := self._shown_elsewhere(name, setting) & set(options)) == 1:
+            return shown.pop()
         raise LoanlensError(
             f"{self.where}: in column {quoted(name)}, {what} cannot be told apart in values such "
             f"as {quoted(example)}. Set `{setting}` (--{setting.replace('_', '-')}) to {choices}."
         )
+
+    def _shown_elsewhere(self, name: str, setting: str) -> set[str]:
+        """The conventions that other columns prove or, if none does, that earlier files had."""
+        seen = self.evidence[name]
+        proofs = [
+            other
+            for other in self.evidence.values()
+            if other.kind == seen.kind and len(other.candidates()) == 1
+        ]
+        hint = self.decimal_hint if seen.kind == "number" else None
+        # Amounts with a currency are often text, which a spreadsheet leaves as it came.
+        is_weak = not (hint or seen.units) and all(set(other.units) - {"%"} for other in proofs)
+        if proofs and is_weak:
+            self.weakly_shown.add(name)
+        return {other.candidates()[0] for other in proofs} or {hint or getattr(self.usual, setting)}
 
     def convert(
         self, name: str, values: pd.Series, column: Column, readings: Readings | None = None
@@ -218,11 +228,14 @@ class Conventions:
             return as_labels(values, column.not_blank), {}
         if column.type == "number" and is_numeric(values):
             return pd.Series(_as_floats(values), index=values.index, copy=False), {}
-        readings = readings or Readings.of(values, column.type, self.today)
+        readings = readings or Readings.of(values, column.type, latest_day(name, self.today))
         meaning = readings.meanings[self.of(name)]
         if column.type == "number":
             faulty = self._unit_faults(name, column, readings, meaning)
             why = np.where(np.isnan(meaning), "is not a number", faulty).astype(object)
+            # PROC EXPORT writes the missing code .A without its dot.
+            is_letter = readings.texts.str.fullmatch("[A-Z_]").to_numpy(bool)
+            why[is_letter] = "is not a number (if it is a SAS missing code, export it as a blank)"
         else:
             meaning, why = self._dates(name, readings.bare, meaning)
         blank = np.array([None], dtype=meaning.dtype)
@@ -268,18 +281,15 @@ def conform(
     kinds: Mapping[str, ColumnType],
     *,
     where: str,
-    not_blank: Mapping[str, list[str]] | None = None,
+    known: Schema | None = None,
 ) -> pd.DataFrame:
     """The named columns of a DataFrame with the given types. Any unreadable cell is an error.
 
-    `not_blank` has, by column, the labels such as NA that are not to be taken for blanks.
+    `known` says of some columns how they are written: their `date_numbers` and `not_blank`.
     """
     usual = FileFormat(date_numbers="excel")
     conventions = Conventions(FileFormat(), date.today(), where, decimal_hint=".", usual=usual)
-    columns = {
-        name: Column(type=kind, not_blank=(not_blank or {}).get(name))
-        for name, kind in kinds.items()
-    }
+    columns = {name: Column(type=kind) for name, kind in kinds.items()} | (known or {})
     typed = {}
     pending = {}
     for name, kind in kinds.items():

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 from pipelines import read_loans
+from pipelines.loans.blank_words import labels_in
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import read_table, stream_table
 from pipelines.loans.schema import Column, FileFormat
+from pipelines.loans.values import conform
 
 
 @pytest.fixture
@@ -80,3 +82,15 @@ def test_infinities_are_counted_and_named_when_reading_and_scoring(write, messag
     assert read_loans(file).ratio.tolist() == [1, np.inf, -np.inf, np.inf, np.inf]
     scored(file, dict.fromkeys(["ratio", "debt"], Column(type="number")))
     assert messages.text.count("has infinite values: 4 in 'ratio', 1 in 'debt'") == 2
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [(["NA", "EU"], ["NA"]), (["N/A", "car", None], ["N/A"]), (["NA", "car"], []), ([1, 2], [])],
+)
+def test_a_data_frames_labels_are_told_from_its_blanks(values, labels):
+    frame = pd.DataFrame({"kind": values})
+    assert labels_in(frame.kind) == labels
+    known = {"kind": Column(type="text", not_blank=labels)}
+    found = conform(frame, {"kind": "text"}, where="X", known=known).kind
+    assert found.isin(["NA", "N/A"]).sum() == len(labels)

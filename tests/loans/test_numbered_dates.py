@@ -136,6 +136,12 @@ def test_columns_that_seem_to_count_from_different_days_are_named(read, messages
     assert "If they are sas-days (SAS or Stata days since 1960: 40052 is 2069" in messages.text
 
 
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%d%b%y"])
+def test_a_maturitys_two_digit_year_can_lie_ahead(read, pattern):
+    days = ISSUED + pd.DateOffset(years=30)
+    assert read({"maturity": days.dt.strftime(pattern)}).frame.maturity.tolist() == days.tolist()
+
+
 def test_the_setting_leaves_columns_of_another_kind_alone(read):
     columns = {"issued": unix(ISSUED), "period": digits("%Y%m")(MONTHS)}
     columns["funded_at"] = since("1970", "s")(ISSUED)

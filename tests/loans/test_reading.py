@@ -147,3 +147,17 @@ def test_full_width_digits_are_numbers(read):
 def test_a_column_of_mostly_numbers_is_not_made_text_in_silence(read, messages):
     assert read("amount,n\n1,1\n2,2\n3,3\nabout 4,4\n").amount[3] == "about 4"
     assert "most cells are a number, but not 'about 4'" in messages.text
+
+
+def test_a_row_of_dashes_is_no_loan_but_a_row_that_starts_with_dashes_is(read):
+    loans = read("a,b,c\n-,,-\n1,2,3\n--,--,6\n7,8,9\n```\n")
+    assert loans.c.tolist() == [3, 6, 9]
+
+
+def test_a_decimal_mark_that_only_dollars_show_is_named(read, messages):
+    read("year;amount\n1.997;$60,000.00\n1.998;$5.50\n")
+    assert "In 'year', '1.997' is read with the decimal mark '.'" in messages.text
+
+
+def test_dates_that_a_spreadsheet_gave_thousands_separators(read):
+    assert read('issue_date,n\n"42,000",1\n"42,005",2\n').issue_date[1] == pd.Timestamp("2015")

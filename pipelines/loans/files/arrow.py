@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,11 @@ def period_frequencies(schema: pa.Schema) -> dict[str, str]:
             found[field.name] = field.type.freq
         elif notes.get(b"ARROW:extension:name") == b"pandas.period":
             found[field.name] = json.loads(notes[b"ARROW:extension:metadata"])["freq"]
-    for column in (schema.pandas_metadata or {}).get("columns", []):
-        if period := re.fullmatch(r"period\[(.+)\]", str(column.get("numpy_type"))):
-            found.setdefault(column.get("field_name") or column["name"], period[1])
+    # Other writers say it only here. Damage to these notes does no harm to the other columns.
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        for column in (schema.pandas_metadata or {}).get("columns", []):
+            if period := re.fullmatch(r"period\[(.+)\]", str(column.get("numpy_type"))):
+                found.setdefault(column.get("field_name") or column["name"], period[1])
     return found
 
 

@@ -166,7 +166,13 @@ def _parquet_cells(path: Path, name: str, wanted: Wanted, partition: Partition) 
                 else:
                     arrays[column] = batch[stored[n]]
             table = pa.table(arrays)
+            # Parquet promises that its text is UTF-8, but does not check it.
+            table.validate(full=True)
             yield Cells(name, as_frame(table, name), done + 1 + np.arange(batch.num_rows), {})
             done += batch.num_rows
-    except (pa.ArrowException, OSError) as error:
-        raise LoanlensError(f"{name} cannot be read as Parquet ({error}).") from None
+    except LoanlensError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+        raise LoanlensError(
+            f"{name} cannot be read as Parquet ({error}). Export it again."
+        ) from None

@@ -18,6 +18,7 @@ from pipelines.loans.numbers import read_numbers
 from pipelines.progress import log
 
 _SAMPLE_ROWS = 80
+_RULE = "-=+_|` "
 _TOTAL = re.compile(
     r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|average|mean|count)"
     r"(?: *:.*| \(.*\)| (?:for |of |all |loans|rows|amount|\d).*)?",
@@ -120,11 +121,11 @@ def _loan_rows(
 
 
 def _is_aside(cells: list[str], width: int) -> bool:
-    """A note alone on its line, a rule, or a labelled row of totals."""
+    """A note alone on its line, a row of dashes, or a labelled row of totals."""
     filled = filter(None, map(str.strip, cells))
     first, second = next(filled), next(filled, None)
-    if not first.strip("-=+_|") and len(first) > 1 and not (second or "").strip("-=+_|"):
-        return True
+    if not first.strip(_RULE) and not "".join(cells).strip(_RULE):
+        return len(first) > 1 or second is not None
     if second is None and width > 2:
         return first.startswith("#") or " " in first or bool(_TOTAL.fullmatch(first))
     return bool(_TOTAL.fullmatch(first)) and not any(
