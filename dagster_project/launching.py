@@ -2,7 +2,7 @@
 
 import sqlite3
 import uuid
-from typing import Any
+from typing import Any, NoReturn
 
 import dagster as dg
 from sqlalchemy.exc import SQLAlchemyError
@@ -15,8 +15,11 @@ from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
+from pipelines.workflow.alerts import alert
 from pipelines.workflow.refit import MonthlyRefit
 
+_INTERRUPTION = dg.DagsterExecutionInterruptedError.__name__
+_INTERRUPTED = "The refit was interrupted. Run it again: it keeps what was finished."
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -38,11 +41,19 @@ def launch(monthly: MonthlyRefit) -> None:
         failure = event.step_failure_data
         if failure.user_failure_data and MISTAKE in failure.user_failure_data.metadata:
             raise LoanlensError(failure.user_failure_data.description)
+        if failure.error and failure.error.cls_name == _INTERRUPTION:
+            _stop(monthly)
         raise RuntimeError(
             f"{event.step_key} failed.\n{failure.error and failure.error.to_string()}"
         )
     if not result.success:
-        raise LoanlensError("The refit was interrupted. Run it again: it keeps what was finished.")
+        raise LoanlensError(_INTERRUPTED)
+
+
+def _stop(monthly: MonthlyRefit) -> NoReturn:
+    """End the command. After a mere error, a backfill would go on to its next month."""
+    alert(monthly.workspace, "failed run", monthly.portfolio, monthly.month, _INTERRUPTED)
+    raise SystemExit(f"Error: {_INTERRUPTED}")
 
 
 def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:

@@ -123,12 +123,13 @@ class Tracker:
                 self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id,
             )
             self.client.log_batch(run.id, params=[Param(k, str(v)) for k, v in params.items()])
-            status = "FAILED"
+            # Ctrl-C, a signal and Dagster's interruption are no Exception.
+            status = "KILLED"
             try:
                 yield run
                 status = "FINISHED"
-            except KeyboardInterrupt:
-                status = "KILLED"
+            except Exception:
+                status = "FAILED"
                 raise
             finally:
                 self.client.set_terminated(run.id, status)

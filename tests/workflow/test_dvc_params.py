@@ -40,12 +40,12 @@ def test_sync_makes_a_file_written_by_hand_one_that_dvc_reads(tmp_path, encoding
     file = tmp_path / "params.yaml"
     file.write_text(BY_HAND, encoding=encoding, newline="\r\n")
     (tmp_path / "loans.csv").touch()
-    before = read_params(tmp_path)
+    before = read_params(tmp_path).model_dump()
     assert "'portfolios.2023.source.as_of'" in unreadable_by_dvc(tmp_path)
 
     call(tmp_path, "sync")
     assert file.read_bytes() == QUOTED.replace("\n", "\r\n").encode()
-    assert read_params(tmp_path) == before
+    assert read_params(tmp_path).model_dump() == before
     assert unreadable_by_dvc(tmp_path) is None
     start_repositories(tmp_path)
     with contextlib.chdir(tmp_path), Repo() as repo:

@@ -11,9 +11,12 @@ import pytest
 from mlflow import MlflowClient
 from typer.testing import CliRunner
 
+from dagster_project.launching import launch
 from pipelines import TLFN, tune
 from pipelines.cli.main import app
 from pipelines.process import stopping_as_on_ctrl_c
+from pipelines.workflow.names import Workspace
+from pipelines.workflow.refit import MonthlyRefit
 from tests.support.servers import wait_until
 from tests.support.workspaces import call, small_workspace
 
@@ -59,6 +62,15 @@ def test_a_step_that_is_stopped_fails_and_writes_nothing(root, name):
     assert not (root / "work/book/models").exists()
     runs = MlflowClient(f"sqlite:///{root}/mlruns/mlflow.db").search_runs(["1"])
     assert {run.info.status for run in runs} == {"KILLED"}
+
+
+@pytest.mark.xdist_group("stopping")
+def test_a_refit_that_is_stopped_seals_nothing_and_says_so(root, webhook):
+    refit = MonthlyRefit(Workspace(root), "book", "2023-12")
+    with signalled_in_training(signal.SIGTERM), pytest.raises(SystemExit, match="interrupted"):
+        launch(refit)
+    assert not refit.is_sealed
+    assert [body["event"] for body in webhook] == ["failed run"]
 
 
 def test_ctrl_c_interrupts_a_fit_and_does_not_end_the_program(loans):
