@@ -12,7 +12,8 @@ SETTING = "`date_numbers` (--date-numbers)"
 # Exports seldom hold these, so they give way to a common reading, with a warning.
 _RARE = ("stata-quarters", "stata-milliseconds")
 _DAY_COUNTS: tuple[DateNumbers, ...] = ("excel", "sas-days", "unix-days")
-_ENOUGH_TO_DOUBT = 30
+# The longest mortgages run for 40 years.
+_MOST_YEARS_AHEAD = 42
 
 
 @dataclass(frozen=True)
@@ -65,21 +66,21 @@ def choose_ways(
 def _without_guessing(
     column: NumberedColumn, stored: DateNumbers | None, stated: DateNumbers | None
 ) -> Choice | None:
-    if stated in column.spans:
+    if stated and column.can_be(stated):
         return Choice(stated)
-    if stored and column.is_possible(stored):
-        # A few values prove nothing, and one row alone must read as it does among the others.
-        is_few = column.numbered < _ENOUGH_TO_DOUBT
-        if is_few or column.suits_name(stored) or not column.plausible:
+    if stored and column.can_be(stored, years_ahead=_MOST_YEARS_AHEAD):
+        # One row alone must read as it does among the others.
+        is_sound = column.is_few or column.suits_name(stored)
+        if is_sound or not column.plausible:
             return Choice(stored)
         return Choice(question=_question(column, [stored, *column.plausible]))
-    if stored and column.numbered < _ENOUGH_TO_DOUBT and not column.plausible:
+    if stored and column.is_few and not column.plausible:
         return Choice(stored)
     if not column.is_mostly_numbers:
         # A spreadsheet leaves the odd cell unformatted. Any other stray number is a fault.
         fits = [way for way in SPREADSHEET_WAYS if column.is_possible(way)]
-        is_sound = fits and (column.role != "event" or column.is_recent(fits[0]))
-        return Choice(fits[0] if is_sound else None)
+        fits = [way for way in fits if column.role != "event" or column.is_recent(way)]
+        return Choice(fits[0] if fits else None)
     return None
 
 
@@ -92,7 +93,10 @@ def _options(
         return same
     alike = [other for other in file if set(other.plausible) & set(ways)]
     shared = [way for way in ways if all(way in other.plausible for other in alike)]
-    ways, alike = (shared, alike) if shared else (ways, [column])
+    if shared:
+        ways = shared
+    else:
+        alike = [column]
     # A name that says nothing lets the dates lie anywhere, but some column must date the loans.
     if all(other.role == "other" for other in alike):
         recent = [way for way in ways if any(other.is_recent(way) for other in alike)]

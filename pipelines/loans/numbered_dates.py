@@ -93,6 +93,7 @@ def _counted(numbers: np.ndarray, way: DateNumbers) -> np.ndarray:
     if way == "excel":
         is_sound &= (steps >= _SERIALS[0]) & (steps <= _SERIALS[1])
     whole = np.where(is_sound, steps, 0).astype(np.int64)
+    days: np.ndarray
     if count.months_a_step:
         days = (np.datetime64(count.start, "M") + whole * count.months_a_step).astype(NO_DAY.dtype)
     else:

@@ -31,7 +31,7 @@ _STEMS: dict[Role, tuple[str, ...]] = {
         *("default", "charge", "chg", "writ", "period", "report", "loan"),
     ),
 }
-_MOST_KEPT = 20_000
+_MOST_KEPT, _ENOUGH_TO_DOUBT = 20_000, 30
 # Counts and amounts, taken for a finer unit than theirs, all fall just beside its first day.
 _YEARS_BESIDE_START = 3
 _UNLIKELY, _BEYOND_CHANCE = 0.05, 1e-4
@@ -102,6 +102,11 @@ class NumberedColumn:
     def is_mostly_numbers(self) -> bool:
         return self.numbered > STRAY_SHARE * self.cells
 
+    @property
+    def is_few(self) -> bool:
+        """Whether there are too few numbers to cast doubt on a reading that is known."""
+        return self.numbered < _ENOUGH_TO_DOUBT
+
     def days(self, numbers: np.ndarray, way: DateNumbers) -> np.ndarray:
         if way in SPREADSHEET_WAYS:
             return spreadsheet_days(numbers)
@@ -112,7 +117,21 @@ class NumberedColumn:
 
     @cached_property
     def spans(self) -> dict[DateNumbers, Span]:
-        """For the ways that give most of the numbers a date."""
+        """For the ways that give most of the numbers a date, and not all beside their first day."""
+        return {way: span for way, span in self._spans.items() if not _lies_at_start(span, way)}
+
+    def can_be(self, way: DateNumbers, *, years_ahead: float = np.inf) -> bool:
+        """Whether a way that is known beforehand can hold here. That takes less than guessing."""
+        if way not in self._spans or self._spans[way].middle > self._now + years_ahead:
+            return False
+        if way in self.spans:
+            return True
+        # A few borrowers can all be born around 1960, but 20150101 is no count of seconds.
+        is_written = COUNTS[way].steps_a_day > 1 and set(SPREADSHEET_WAYS) & set(self.spans)
+        return self.role in ("birth", "other") and self.is_few and not is_written
+
+    @cached_property
+    def _spans(self) -> dict[DateNumbers, Span]:
         numbers, counts = self.counts.index.to_numpy(float), self.counts.to_numpy()
         spans = {}
         for way in get_args(DateNumbers):
@@ -126,9 +145,8 @@ class NumberedColumn:
             if is_real.any():
                 years, weights = years[is_real], weights[is_real]
             shares = [STRAY_SHARE, 0.5, 1 - STRAY_SHARE]
-            span = Span(share, *np.quantile(years, shares, weights=weights, method="inverted_cdf"))
-            if not _lies_at_start(span, way):
-                spans[way] = span
+            quantiles = np.quantile(years, shares, weights=weights, method="inverted_cdf")
+            spans[way] = Span(share, *quantiles)
         return spans
 
     @property

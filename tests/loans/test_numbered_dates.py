@@ -150,12 +150,22 @@ def test_the_setting_leaves_columns_of_another_kind_alone(read):
     assert found.period.tolist() == MONTHS.tolist()
 
 
-def test_one_row_alone_is_read_as_the_book_was(read, tmp_path):
-    schema = {"issue_date": read({"issue_date": sas(ISSUED)}).schema["issue_date"]}
-    (tmp_path / "one.csv").write_text("issue_date,n\n16436,1\n")
+@pytest.mark.parametrize(
+    ("name", "days", "alone"),
+    [
+        ("issue_date", ISSUED, "2004-12-31"),
+        ("birth_date", BORN, "1961-05-15"),
+        ("birth_date", BORN, "1960-01-01"),
+        ("maturity", ISSUED, "2066-01-01"),
+    ],
+)
+def test_one_row_alone_is_read_as_the_book_was(read, tmp_path, name, days, alone):
+    schema = {name: read({name: sas(days)}, date_numbers="sas-days").schema[name]}
+    row = pd.DataFrame({name: sas(pd.Series([pd.Timestamp(alone)])), "n": 1})
+    row.to_csv(tmp_path / "one.csv", index=False)
     wanted, form = Wanted(schema, others=False), FileFormat()
     (batch,) = stream_table([tmp_path / "one.csv"], form, schema, wanted, usual=form)
-    assert batch.frame.issue_date.tolist() == [pd.Timestamp("2004-12-31")]
+    assert batch.frame[name].tolist() == [pd.Timestamp(alone)]
 
 
 def test_a_later_file_in_another_way_is_not_read_in_the_stored_one(read, messages):

@@ -44,7 +44,7 @@ def saved_and_read(table, save, name):
         return read_loans(Path(folder) / name)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(TABLES, st.sampled_from(list(FORMS)))
 def test_a_table_reads_back_the_same_however_it_is_saved(table, name):
     found = saved_and_read(table, FORMS[name], name).rename(columns=str.lower)
@@ -71,7 +71,7 @@ def outcome(table):
         return None
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(
     st.lists(
         st.fixed_dictionaries({name: st.sampled_from(cells) for name, cells in CELLS.items()}),

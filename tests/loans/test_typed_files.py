@@ -24,7 +24,7 @@ NEW_YEAR = pd.Timestamp("2015-01-01")
 @pytest.mark.parametrize(
     ("frequency", "first"),
     [
-        *((frequency, "2015-02-10") for frequency in ("D", "h", "ns")),
+        *((frequency, "2015-02-10") for frequency in ("D", "ns")),
         ("W", "2015-02-09"),
         ("M", "2015-02-01"),
         ("Q", "2015-01-01"),

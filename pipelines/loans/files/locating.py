@@ -37,8 +37,8 @@ def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
                 f"{source} is a Delta table. All of its files are read, also those that its log "
                 "has replaced. If it was ever updated, export it as plain Parquet."
             )
-        if found := [name for name in sorted(names) if is_table_name(name)]:
-            return [in_partition(path / name, partition_in(name)) for name in found]
+        if tables := [name for name in sorted(names) if is_table_name(name)]:
+            return [in_partition(path / name, partition_in(name)) for name in tables]
         raise LoanlensError(f"The folder {source} holds no CSV, Parquet or Excel file.")
     if glob.has_magic(str(source)):
         matches = sorted(glob.glob(str(source), root_dir=base, recursive=True))  # noqa: PTH207
