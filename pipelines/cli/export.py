@@ -33,7 +33,7 @@ def export(
     workspace.refuse_sealed(out)
     if kind in ("sql", "csv") and (model := model or "scorecard") != "scorecard":
         raise LoanlensError(
-            f"Only the scorecard exports as {kind}. For {model}, use --format onnx."
+            f"Only the scorecard exports as {kind}. For {model}, use --format onnx or mlflow."
         )
     if kind == "mlflow" and out.exists() and not (out / "MLmodel").is_file():
         raise LoanlensError(f"{out} exists and is not an MLflow model. Choose a new folder.")

@@ -126,6 +126,11 @@ def _terms(model: Estimator, graph: Graph) -> str:
             scores.append(graph.choose([(graph.compare(index, "=", 0), score)], 0))
         others += [graph.choose([(graph.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
         others += [graph.is_one_of(translation.number(name), heap) for heap in encoding.heaps]
+        for number in encoding.rare:
+            is_rare = np.arange(len(features.bins[name].woe)) == number
+            others.append(
+                translation.by_bin(name, features.bins[name], is_rare.astype(float).tolist())
+            )
         if encoding.uses_woe:
             others.append(translation.by_bin(name, features.bins[name], features.bins[name].woe))
     return graph.stack(scores + others)

@@ -66,12 +66,16 @@ def project_pool(
         `shifts`, `months`, `reset_margin`, `refix_months` and `level`.
     """
     if not isinstance(model, PanelModel):
-        raise LoanlensError("Only a model of prepayment can project a pool.")
+        raise LoanlensError(
+            "Only a model of prepayment can project a pool. Name the portfolio "
+            "of a panel with --portfolio."
+        )
     panel = checked(Panel.model_validate, panel, where="panel")
     options = checked(ProjectionSettings.model_validate, settings, where="projection")
     if any(options.shifts) and "rate_incentive" not in model.features_.bins:
         raise LoanlensError(
-            "The model has no rate_incentive, so a shift cannot move it. Set the shifts to [0]."
+            "The model has no rate_incentive, so a shift cannot move it. Pass --shift 0, or set "
+            "projection.shifts to [0]."
         )
     effects, pool = _effects(model, panel), _pool(model, as_frame(loans), panel, survived)
     count, balance = len(pool.terms), float(pool.terms.weight.sum())
@@ -96,7 +100,9 @@ def _effects(model: PanelModel, panel: Panel) -> Effects:
     rows = []
     for name in model.events_:
         if name != DEFAULT and name not in panel.events:
-            raise LoanlensError(f"panel.events lacks the model's event {quoted(name)}.")
+            raise LoanlensError(
+                f"panel.events lacks the model's event {quoted(name)}. Add it there, or refit."
+            )
         event = panel.events.get(name)
         rows.append((event.repaid, 0, event.effect == "resets_rate") if event else (0, 1, 0))
     return Effects(*np.array(rows, float).T)
@@ -104,7 +110,10 @@ def _effects(model: PanelModel, panel: Panel) -> Effects:
 
 def _pool(model: PanelModel, loans: pd.DataFrame, panel: Panel, survived: bool) -> _Pool:
     if 12 // panel.step != model.periods_a_year:
-        raise LoanlensError(f"The panel is {panel.frequency}, but the model is not.")
+        raise LoanlensError(
+            f"The panel is {panel.frequency}, but the model is not. Set panel.frequency to "
+            "the one that it was fitted with."
+        )
     rows, parts = typed(loans, panel.column_types()), model.features_.parts(loans)
     month, percent = (
         panel.months(rows[panel.period]),
@@ -126,10 +135,12 @@ def _pool(model: PanelModel, loans: pd.DataFrame, panel: Panel, survived: bool) 
     if is_wrong.any():
         raise LoanlensError(
             f"{is_wrong.sum():,} loans lack a period, a rate or a balance of zero or more; the "
-            f"first is row {np.argmax(is_wrong) + 1}."
+            f"first is row {np.argmax(is_wrong) + 1}. Fill them in, or leave those loans out."
         )
     if not terms.balance.sum():
-        raise LoanlensError("The pool has no balance to project.")
+        raise LoanlensError(
+            "The pool has no balance to project. Check the column of panel.balance."
+        )
     pool = _Pool(parts, terms.assign(weight=terms.balance), percent)
     return _later(pool, panel, panel.step) if survived else pool
 

@@ -23,7 +23,10 @@ def stressed(
     """
     p, beyond = book.pd.to_numpy(), np.zeros(len(book), bool)
     if unread := [name for name in scenario.features if name not in loans]:
-        raise LoanlensError(f"A scenario shocks {listed(unread)}, which the models do not read.")
+        raise LoanlensError(
+            f"A scenario shocks {listed(unread)}, which the models do not read. Take it out of "
+            "losses.scenarios."
+        )
     if shocks := scenario.features:
         changed = loans.assign(**{name: _shocked(loans[name], own) for name, own in shocks.items()})
         p, features = model.predict_proba(changed)[:, 1], model.features_
@@ -45,5 +48,8 @@ def _shocked(values: pd.Series, shock: Shock) -> pd.Series:
     if shock.set is not None:
         return pd.Series(shock.set, values.index)
     if values.dtype.kind != "f":
-        raise LoanlensError(f"A scenario can only `set` {quoted(values.name)}, which is no number.")
+        raise LoanlensError(
+            f"A scenario can only `set` {quoted(values.name)}, which is no number. Use `set` "
+            "in place of `times` and `add`."
+        )
     return values * shock.times + shock.add

@@ -15,11 +15,13 @@ from pipelines.features.bins import Layout
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.preparation import date_part_names, month_circle
 from pipelines.loans import derived
-from pipelines.loans.labels import label_key
+from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.loans.panels.features import PanelRule
 
 V = TypeVar("V")
 _NO_KNOWN_LABEL = "\0"
+# They stand for a blank, unless a model knows one as a label, as NA for North America.
+_WORDS = [word for word in BLANK_TEXT if word]
 _FOURTH = "(0[48]|[2468][048]|[13579][26])"
 _DAY = (
     "(19|[2-9][0-9])[0-9]{2}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)"
@@ -130,7 +132,7 @@ class Translation(Generic[V]):
             else:
                 assert not isinstance(rule, PanelRule), "models of prepayment are not exported"
                 self._raws[name] = (
-                    self.to.keep(self._derived(rule)) if rule else self.to.number(name)
+                    self.to.keep(self._derived(name, rule)) if rule else self.to.number(name)
                 )
         return self._raws[name]
 
@@ -153,7 +155,7 @@ class Translation(Generic[V]):
         circle = month_circle(np.arange(1, 13))[position - 1]
         return to.choose([(to.compare(month, "=", n), circle[n]) for n in range(12)], math.nan)
 
-    def _derived(self, rule: derived.Derived) -> V:
+    def _derived(self, name: str, rule: derived.Derived) -> V:
         to = self.to
         one, other = rule.of
         if isinstance(rule, derived.MonthsBetween):
@@ -163,7 +165,9 @@ class Translation(Generic[V]):
             divisor = to.keep(to.choose([(to.compare(bottom, "=", 0), math.nan)], bottom))
             return to.compute(to.number(one), "/", divisor)
         if isinstance(rule, derived.Same):
-            blanks = [(to.has_no_label(column), math.nan) for column in rule.of]
+            blanks = [
+                (self._lacks_label(name, *pair), math.nan) for pair in ((one, other), (other, one))
+            ]
             return to.choose([*blanks, (to.are_same(one, other), 1)], 0)
         assert isinstance(rule, derived.MaturesBetween)
         term = to.number(other)
@@ -188,6 +192,21 @@ class Translation(Generic[V]):
         )
         return to.compute(days, "+", to.whole_part(year, 400))
 
+    def _probes(self, labels: dict[str, list[str | None]]) -> pd.DataFrame:
+        """Loans that have these labels, and are otherwise blank."""
+        given = pd.DataFrame(labels, dtype="str")
+        return given.reindex(columns=list(self.features.inputs))
+
+    def _lacks_label(self, name: str, column: str, other: str) -> V:
+        """Whether `column` is blank to the feature `name`, which compares it with `other`."""
+        probes = self._probes({other: [_NO_KNOWN_LABEL] * len(_WORDS), column: [*_WORDS]})
+        is_label = self.features.parts(probes)[name].notna()
+        to, is_blank = self.to, self.to.has_no_label(column)
+        if not is_label.any():
+            return is_blank
+        kept = to.is_among(LabelSet(column, np.array(_WORDS)[is_label].tolist()))
+        return to.compare(to.choose([(kept, 0), (is_blank, 1)], 0), "=", 1)
+
     def _by_label(self, name: str, layout: Layout, values: Sequence[float]) -> V:
         """Each label that a step knows is put through the steps, to see where it ends."""
         rule = self.features.derived.get(name)
@@ -199,13 +218,17 @@ class Translation(Generic[V]):
             known = [*(label for group in layout.groups for label in group), *layout.special]
             known += self.steps.merged.get(name, {})
         known = list({label_key(label): label for label in reversed(known)}.values())[::-1]
-        probes = pd.DataFrame(index=range(len(known) + 2), columns=list(self.features.inputs))
-        probes[column] = pd.array([*known, None, _NO_KNOWN_LABEL], dtype="str")
+        probes = self._probes({column: [*known, *_WORDS, None, _NO_KNOWN_LABEL]})
         *found, blank, other = np.array(values)[layout.index(self.features.prepare(probes)[name])]
         groups: dict[float, list[str]] = {}
-        for label, value in zip(known, found, strict=True):
+        for label, value in zip(known, found[: len(known)], strict=True):
             groups.setdefault(value, []).append(label)
-        cases = [(self.to.has_no_label(column), blank)]
+        cases = [
+            (self.to.is_among(LabelSet(column, [word])), value)
+            for word, value in zip(_WORDS, found[len(known) :], strict=True)
+            if value != blank
+        ]
+        cases.append((self.to.has_no_label(column), blank))
         for value, labels in groups.items():
             if value != other:
                 cases.append((self.to.is_among(LabelSet(column, labels, prefix)), value))

@@ -19,11 +19,12 @@ from hypothesis import strategies as st
 from mlflow.pyfunc.scoring_server import invocations
 
 from pipelines import LoanlensError, Scorecard, load
-from pipelines.loans.schema import FileFormat
+from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.onnx_export import onnx_model
 from pipelines.production.policy import Policy
 from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
+from pipelines.production.served_loans import as_in_a_file
 from pipelines.production.sql import scorecard_sql
 from pipelines.workflow.registry import save_pyfunc
 from tests.support.awkward import INPUTS, KINDS, NAME, awkward_loans, fit_awkward
@@ -156,6 +157,16 @@ def test_the_mlflow_model_takes_flags_and_columns_of_blanks(model, served):
     for sent in (X.astype({"code": bool}), X.assign(value=None, home=np.nan, opened=pd.NaT)):
         np.testing.assert_allclose(served.predict(sent).pd, expected, atol=1e-9)
         np.testing.assert_allclose(as_json(served, sent), expected, atol=1e-9)
+
+
+def test_a_request_is_read_by_the_lenders_conventions(model):
+    dates = {"issued": Column(type="date", date_numbers="sas-days")}
+    scorer = Scorer(
+        model, Policy(columns=dates, usual_format={"decimal": ",", "date_order": "dmy"})
+    )
+    sent = pd.DataFrame({"issued": [20089], "opened": ["3/4/2010"], "size": ["1.250"]})
+    read = as_in_a_file(sent, scorer).iloc[0].tolist()
+    assert read == [pd.Timestamp("2015-01-01"), pd.Timestamp("2010-04-03"), 1250]
 
 
 def test_the_mlflow_model_names_what_it_cannot_read(served):

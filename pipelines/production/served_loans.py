@@ -1,0 +1,56 @@
+"""Loans that were sent to a served model, read as `score` would read them from a file."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError
+from pipelines.loans.schema import FileFormat
+from pipelines.loans.values import Conventions
+from pipelines.production.scorer import Scorer
+
+
+def as_in_a_file(loans: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
+    """The loans, with numbers and dates read by the conventions of the lender's files.
+
+    Saved MLflow models call this, so its name and its arguments stay.
+
+    Parameters
+    ----------
+    loans
+        As MLflow hands them over. A column that is missing is left for the scorer to name.
+    scorer
+        Its policy says how this lender writes numbers and dates.
+    """
+    usual = scorer.policy.usual_format
+    conventions = Conventions(
+        FileFormat(), date.today(), "The request", decimal_hint=usual.decimal or ".", usual=usual
+    )
+    written = {
+        name: column
+        for name, column in scorer.schema.items()
+        if name in loans and column.type != "text" and loans[name].dtype.kind not in "Mm"
+    }
+    readings = {
+        name: conventions.observe(name, loans[name], column) for name, column in written.items()
+    }
+    loans = loans.copy()
+    for name, column in written.items():
+        values, faults = conventions.convert(name, loans[name], column, readings[name])
+        for row, fault in faults.items():
+            raise LoanlensError(f"The request, row {loans.index[row]}, column {fault}.")
+        loans[name] = _as_sent(values.to_numpy()) if column.type == "number" else values.array
+    return loans
+
+
+def _as_sent(values: np.ndarray) -> np.ndarray:
+    """MLflow widens a float32 0.7 to 0.699999988079071, which can lie in the bin below."""
+    values = values.copy()
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    for row in np.flatnonzero((narrow == values) & (values != values.round())):
+        # Nine digits tell any two float32 apart, so nobody wrote a longer one out.
+        if float(f"{values[row]:.9g}") != values[row]:
+            values[row] = float(str(narrow[row]))
+    return values
