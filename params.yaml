@@ -3,6 +3,8 @@
 format_version: 3
 portfolios:
   consumer:
+    # The models that are fitted. To fit fewer, take them out of this list.
+    models: [scorecard, localglmnet, tlfn, dropout, hybrid]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
@@ -30,9 +32,10 @@ portfolios:
       test_months: 6
       test_share: 0.2
       validation_share: 0.2
-    # Rows that fail go to quarantine.csv. A larger share of them stops the refit.
+    # Over max_quarantined, the refit stops. Over max_dropped, no model is promoted.
     checks:
       max_quarantined: 0.05
+      max_dropped: 0.2
       min_loans: 100
     # impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.
     preparation:
@@ -85,6 +88,8 @@ portfolios:
     # Where Dagster's monthly partitions start.
     first_month: 2022-01
   mortgage:
+    # The models that are fitted. To fit fewer, take them out of this list.
+    models: [scorecard, dropout, hybrid]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
@@ -125,9 +130,10 @@ portfolios:
       test_months: 12
       test_share: 0.2
       validation_share: 0.2
-    # Rows that fail go to quarantine.csv. A larger share of them stops the refit.
+    # Over max_quarantined, the refit stops. Over max_dropped, no model is promoted.
     checks:
       max_quarantined: 0.05
+      max_dropped: 0.2
       min_loans: 100
     # impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.
     preparation:
@@ -175,6 +181,7 @@ training:
   accelerator: cpu
   devices: 1
   precision: 32-true
+# Settings only: each portfolio's own `models` says which are fitted.
 # architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.
 models:
   scorecard:

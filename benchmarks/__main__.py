@@ -15,6 +15,7 @@ BENCHMARKS = (
         "verdict_errors",
         "early_warning",
         "immature_loans",
+        "leakage_guard",
     ),
     *("commands", "scorecard_speed", "network_speed.epochs", "network_speed.against_trees"),
     *("refit_scale.loans", "refit_scale.panel", "accuracy", "payoff_accuracy"),

@@ -130,8 +130,8 @@ def _features(run: DryRun) -> Iterator[str]:
             summary.derived[name].gives if name in summary.derived else summary.columns[name].type
         )
         kinds.setdefault(kind, []).append(name)
-    for kind, names in sorted(kinds.items()):
-        yield f"{len(names)} as {kind}: {listed(names, most=_MOST_NAMES)}."
+    for title, names in sorted(kinds.items()):
+        yield f"{len(names)} as {title}: {listed(names, most=_MOST_NAMES)}."
 
 
 def _left_out(run: DryRun) -> Iterator[str]:

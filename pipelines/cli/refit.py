@@ -60,9 +60,13 @@ def step(
 def sync() -> None:
     """Rewrite dvc.yaml after a portfolio, a model or a section was added or removed."""
     from pipelines.workflow.dvc_files import write_working_pipeline
+    from pipelines.workflow.params import read_params
 
-    write_working_pipeline(Workspace.around(Path.cwd()).root)
+    root = Workspace.around(Path.cwd()).root
+    write_working_pipeline(root)
     print("dvc.yaml matches params.yaml.")
+    for name, portfolio in read_params(root).portfolios.items():
+        print(f"{name} fits {', '.join(portfolio.models)}. See portfolios.{name}.models.")
 
 
 def upgrade() -> None:

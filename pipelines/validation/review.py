@@ -86,15 +86,16 @@ def review(
 ) -> Review:
     """`loans` has by model the columns `bad`, `pd`, `grade` and `weight`."""
     assessments = {
-        name: assess(
-            own,
-            {"grade": pd.Categorical(own.grade, list(grades)), **groupings},
+        name: assess_model(
+            predictions,
+            groupings,
+            grades=grades,
+            settings=settings,
             sampled=sampled,
-            correlation=settings.correlation,
-            own_correlation=own_correlation if settings.own_variation else 0,
-            by_vintage=words.vintage,
+            words=words,
+            own_correlation=own_correlation,
         )
-        for name, own in loans.items()
+        for name, predictions in loans.items()
     }
     moved = stability.features.max(axis=1).to_dict()
     verdicts = {
@@ -108,6 +109,27 @@ def review(
     }
     pairs = _comparisons(loans, lead, sampled)
     return Review(lead, settings, sampled, dict(grades), assessments, pairs, stability, verdicts)
+
+
+def assess_model(
+    loans: pd.DataFrame,
+    groupings: Mapping[str, pd.Categorical],
+    *,
+    grades: Mapping[str, float],
+    settings: ValidationSettings,
+    sampled: bool,
+    words: Words,
+    own_correlation: float,
+) -> Assessment:
+    """One model's part of a `review`, which takes the same arguments."""
+    return assess(
+        loans,
+        {"grade": pd.Categorical(loans.grade, list(grades)), **groupings},
+        sampled=sampled,
+        correlation=settings.correlation,
+        own_correlation=own_correlation if settings.own_variation else 0,
+        by_vintage=words.vintage,
+    )
 
 
 def _comparisons(loans: Mapping[str, pd.DataFrame], lead: str, sampled: bool) -> pd.DataFrame:

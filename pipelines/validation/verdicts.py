@@ -82,9 +82,7 @@ def _by_significance_alone(
     found: Calibration, settings: ValidationSettings, words: Words
 ) -> Verdict:
     if found.p_value < RED_BELOW:
-        return Verdict(
-            "red", f"{_fault(found, words)}; recalibrate or refit before relying on them."
-        )
+        return Verdict("red", f"{_fault(found, words)}; {words.shape_advice}.")
     if found.defaults < settings.least_defaults:
         return _too_few(found, settings, words)
     if found.p_value < AMBER_BELOW:
@@ -105,7 +103,7 @@ def _too_few(found: Calibration, settings: ValidationSettings, words: Words) -> 
     return Verdict(
         "amber",
         f"Too few {words.event}s{tell}: the evidence amounts to {found.defaults:,.0f}, and a "
-        f"verdict needs {settings.least_defaults}; test on more {words.loan}s.",
+        f"verdict needs {settings.least_defaults}; test on more {words.loan}s{words.test_advice}.",
     )
 
 
@@ -145,11 +143,15 @@ def discrimination_verdict(
         )
     if area.low <= 0.5 or area.high < least:
         return Verdict(
-            "red", f"{said} is too near chance to rank by; add features that bear on the outcome."
+            "red",
+            f"{said} is too near chance to rank by; add features that bear on the outcome"
+            f"{words.feature_advice}.",
         )
     if area.low < least:
         return Verdict(
-            "amber", f"{said} is not clearly above {least:g}; look for stronger features."
+            "amber",
+            f"{said} is not clearly above {least:g}; look for stronger features"
+            f"{words.feature_advice}.",
         )
     if area.value > SUSPECT_AUC:
         return Verdict(

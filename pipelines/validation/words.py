@@ -11,6 +11,9 @@ class Words:
     vintage: str = "vintage"
     level_advice: str = "shift their level before relying on them"
     shape_advice: str = "recalibrate or refit before relying on them"
+    test_advice: str = ""
+    """How to get more loans to test on, after the words that ask for them."""
+    feature_advice: str = ""
 
     @property
     def rate(self) -> str:

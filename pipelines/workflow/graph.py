@@ -174,6 +174,11 @@ class Job:
         return self._params.refit
 
     @property
+    def has_first_rules(self) -> bool:
+        """Whether it rebuilds a refit of format 1 or 2, which met fewer checks."""
+        return self.refit is not None and self.refit.rules == 1
+
+    @property
     def is_tracked(self) -> bool:
         """A backtest's fits are no runs in MLflow."""
         return self.tags.get("driver") != "backtest"

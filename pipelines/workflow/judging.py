@@ -82,7 +82,8 @@ def judge(job: Job) -> Judgement:
     fitted = Fitted(
         portfolio, data, around, features, models, check_features, checks, predictions, lead, scale
     )
-    return Judgement(fitted, performance, review_refit(fitted, _previous(job)), candidates)
+    review = review_refit(fitted, _previous(job), advise=not job.has_first_rules)
+    return Judgement(fitted, performance, review, candidates)
 
 
 def _as_metrics(performance: dict[str, dict[str, Performance]]) -> dict[str, Any]:

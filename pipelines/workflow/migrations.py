@@ -12,6 +12,8 @@ PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {
     "validation": {"tolerance": None, "own_variation": False},
 }
 """What a portfolio of that format means where it is silent."""
+# These mend wrong bins, so only a sealed refit, which must rebuild as it was, goes without them.
+_SEALED_IN_FORMAT_2 = PORTFOLIO_IN_FORMAT_2 | {"binning": {"keep_rare": False, "pool_noise": False}}
 _MODELS_IN_FORMAT_2 = {name: {"shrinkage": "none"} for name in _MODELS_IN_FORMAT_1}
 
 
@@ -42,12 +44,12 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
-    portfolios = {
-        name: _filled(own, PORTFOLIO_IN_FORMAT_2) for name, own in content["portfolios"].items()
-    }
+    silent = PORTFOLIO_IN_FORMAT_2
+    if content.get("refit"):
+        content, silent = _filled(content, {"refit": {"rules": 1}}), _SEALED_IN_FORMAT_2
+    portfolios = {name: _filled(section, silent) for name, section in content["portfolios"].items()}
     models = _filled(content.get("models", {}), _MODELS_IN_FORMAT_2)
-    sealed = _filled(content, {"refit": {"intake_rules": 1}}) if content.get("refit") else content
-    return sealed | {"portfolios": portfolios, "models": models}
+    return content | {"portfolios": portfolios, "models": models}
 
 
 def _filled(content: Any, silent: dict[str, dict[str, Any]]) -> Any:

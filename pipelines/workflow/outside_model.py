@@ -1,6 +1,7 @@
 """Validating the PDs of a model that was built elsewhere, from a file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -28,6 +29,11 @@ from pipelines.validation.verdicts import Verdict
 from pipelines.validation.words import OF_DEFAULT
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05
+_WORDS = replace(
+    OF_DEFAULT,
+    level_advice="move them with `pipelines.Recalibration.fit(..., method='intercept')`",
+    shape_advice="refit the model, or map them with `pipelines.Recalibration.fit(...)`",
+)
 
 
 class ScoredFile(Section):
@@ -87,7 +93,7 @@ def validate_file(
         grades=scale.grades,
         settings=settings,
         sampled=sampled,
-        words=OF_DEFAULT,
+        words=_WORDS,
         own_correlation=own_correlation,
     )
     shown = {

@@ -133,8 +133,8 @@ class Refit(Section):
     previous: Previous | None = None
     champion_family: str | None = None
     """As the month began. It bears on the model that the report puts forward."""
-    intake_rules: Literal[1, 2] = 2
-    """How loans are dated, checked and guarded. A refit is rebuilt by the rules that it met."""
+    rules: Literal[1, 2] = 2
+    """A refit is rebuilt by the checks and advice that it met: 1 is those of formats 1 and 2."""
 
 
 class Params(Section):

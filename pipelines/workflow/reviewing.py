@@ -16,9 +16,18 @@ from pipelines.risk.scale import RatingScale
 from pipelines.risk.speeds import cpr
 from pipelines.validation.assessment import by_segment
 from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
-from pipelines.validation.review import Migration, Review, Stability, grade_shares, review
+from pipelines.validation.review import (
+    Migration,
+    Review,
+    Stability,
+    assess_model,
+    grade_shares,
+    review,
+)
 from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
+from pipelines.validation.verdicts import calibration_verdict
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
+from pipelines.workflow.calibration_advice import calibration_advice
 from pipelines.workflow.params import Portfolio
 from pipelines.workflow.stores import Surroundings, Validated
 
@@ -26,25 +35,16 @@ _MOST_FOR_STABILITY = 100_000
 
 
 def words_of(portfolio: Portfolio) -> Words:
-    """With the advice that fits the portfolio's settings."""
-    level = "set calibration.method to intercept"
-    shape = "try another model, or set calibration.method to isotonic"
-    if portfolio.calibration.method == "isotonic":
-        shape = "recalibration has not mended that, so use another model or add features"
-    if not portfolio.split.final_fit:
-        if portfolio.calibration.method != "none":
-            level = "set split.final_fit to true, so that the newest loans set the level"
-    elif portfolio.panel or portfolio.outcome.horizon:
-        level = (
-            "the final fit takes its level from newer data too, so follow the early warning in "
-            "`loanlens status`"
-        )
-    elif portfolio.outcome.date:
-        level = "newer loans have had less time to go bad, so set outcome.event_date and horizon"
-    else:
-        level = "the final fit sets its level from all loans, so test it on newer ones"
-    words = OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
-    return replace(words, level_advice=level, shape_advice=shape)
+    """With advice that names the portfolio's settings."""
+    is_dated = portfolio.outcome.date or (portfolio.panel and portfolio.split.by == "period")
+    newer = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
+    return replace(
+        OF_PREPAYMENT if portfolio.panel else OF_DEFAULT,
+        level_advice=newer,
+        shape_advice=newer,
+        test_advice=f", by raising split.{'test_months' if is_dated else 'test_share'}",
+        feature_advice=", and list them under features.use",
+    )
 
 
 def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
@@ -104,9 +104,16 @@ class Fitted:
         return graded(known.assign(pd=pds), self.scale, self.portfolio)
 
 
-def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Review:
-    """`previous` is an earlier refit's month, the name of its lead model, and that model."""
+def review_refit(
+    fitted: Fitted, previous: tuple[str, str, Any] | None, *, advise: bool = True
+) -> Review:
+    """`previous` is an earlier refit's month, the name of its lead model, and that model.
+
+    Without `advise`, the verdicts name no setting, as in a refit of format 2.
+    """
     portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
+    if not advise:
+        words = OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
     tests = {name: fitted.loans_in("test", name) for name in fitted.models}
     test = tests[fitted.lead]
     groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
@@ -114,7 +121,10 @@ def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Revie
         title = name + " (column)" * (name in (*TAKEN_NAMES, words.vintage))
         groupings[title] = by_segment(fitted.around.context[name][test.index])
     past = fitted.predictions[fitted.lead].query("split != 'test'")
-    return review(
+    correlation = vintage_correlation(
+        past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
+    )
+    found = review(
         tests,
         groupings,
         _stability(fitted, tests, previous),
@@ -124,10 +134,37 @@ def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Revie
         settings=portfolio.validation,
         sampled=summary.sampled,
         words=words,
-        own_correlation=vintage_correlation(
-            past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
-        ),
+        own_correlation=correlation,
     )
+    for name, verdicts in found.verdicts.items():
+        if advise and verdicts["calibration"].colour == "red":
+            advice = _advice(fitted, name, groupings, correlation)
+            advised = replace(words, level_advice=advice, shape_advice=advice)
+            calibration = found.assessments[name].calibration
+            verdicts["calibration"] = calibration_verdict(
+                calibration, portfolio.validation, advised
+            )
+    return found
+
+
+def _advice(
+    fitted: Fitted, model: str, groupings: Mapping[str, pd.Categorical], own_correlation: float
+) -> str:
+    portfolio, test = fitted.portfolio, fitted.loans_in("test", model)
+
+    def is_red(pds: pd.Series) -> bool:
+        found = assess_model(
+            graded(test.assign(pd=pds), fitted.scale, portfolio),
+            groupings,
+            grades=fitted.scale.grades,
+            settings=portfolio.validation,
+            sampled=fitted.data.summary.sampled,
+            words=words_of(portfolio),
+            own_correlation=own_correlation,
+        )
+        return calibration_verdict(found.calibration, portfolio.validation).colour == "red"
+
+    return calibration_advice(portfolio, fitted.predictions[model], is_red)
 
 
 def _stability(

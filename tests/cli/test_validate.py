@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines import LoanlensError
+from pipelines import LoanlensError, Recalibration
 from tests.support.browser import MARKUP, open_page
 from tests.support.workspaces import call
 
@@ -28,6 +28,15 @@ def test_true_pds_are_green_and_halved_ones_red(scored, tmp_path):
     assert set(validate(tmp_path, scored, "--reference", "earlier.csv")[1].values()) == {"green"}
     colours = validate(tmp_path, scored.assign(p=scored.p / 2), "--reference", "earlier.csv")[1]
     assert list(colours.values()) == ["red", "green", "red", "green"]
+
+
+def test_the_advice_on_halved_pds_mends_them(scored, tmp_path):
+    halved = scored.assign(p=scored.p / 2)
+    verdict = validate(tmp_path, halved)[0]["review"]["verdicts"]["model"]["calibration"]
+    assert "pipelines.Recalibration.fit(..., method='intercept')" in verdict["sentence"]
+    moved = Recalibration.fit(halved.y[::2], halved.p[::2], method="intercept")
+    rest = halved[1::2].assign(p=moved(halved.p[1::2]))
+    assert validate(tmp_path, rest)[1]["calibration"] != "red"
 
 
 def test_blanks_are_counted_and_one_class_is_not_green(scored, tmp_path):

@@ -1,6 +1,7 @@
 """Save small simulated examples in today's format, with the scores that they give."""
 
 import re
+import shutil
 import tempfile
 import zipfile
 from pathlib import Path
@@ -33,7 +34,10 @@ def mlflow_model(workspace, root):
     call(workspace, "export", "--format", "mlflow", "--model", "hybrid", "--out", root / "model")
     # MLflow notes where each file came from, and reads only the names.
     description = root / "model/MLmodel"
-    description.write_text(re.sub(r"(uri|model_code_path): /.*/", r"\1: ", description.read_text()))
+    text = re.sub(r"(uri|model_code_path): /.*/", r"\1: ", description.read_text())
+    # The example must load under later releases, and not under the copy that it carries.
+    description.write_text(text.replace(" code: code", " code: null"))
+    shutil.rmtree(root / "model/code")
     for name in ("new.csv", "scores/hybrid.csv"):
         (root / Path(name).name).write_bytes((workspace / name).read_bytes())
     return root

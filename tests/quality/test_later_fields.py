@@ -32,6 +32,17 @@ def test_interest_paid_shows_in_its_share_of_the_amount(amount, most_if_bad):
     assert f"as a share of '{amount}'" in reason
 
 
+def test_interest_paid_shows_once_the_rate_is_allowed_for_and_the_instalment_does_not():
+    draws = np.random.default_rng(2)
+    rate, paid_for = draws.lognormal(-2.2, 0.6, N), np.where(BAD, draws.uniform(0.3, 1.1, N), 1)
+    features = pd.DataFrame({"amount": AMOUNT, "rate": rate})
+    features["x"] = AMOUNT * rate * paid_for * NOISE**0.5
+    features["instalment"] = AMOUNT * (1 + 1.5 * rate) / 36
+    ((name, reason),) = find_later_fields(features, BAD).items()
+    assert name == "x"
+    assert "as a share of 'amount', given 'rate'" in reason
+
+
 @pytest.mark.parametrize(
     ("values", "reason"),
     [

@@ -1,16 +1,20 @@
 """Leaks that take two columns: a share of the amount, and a later copy of a score."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
+from pipelines.errors import listed, quoted
 from pipelines.quality.leaks.naming import is_named_as_amount, is_named_as_means, may_be_later
 from pipelines.quality.leaks.separation import Judge
 
-_MOST_AMOUNTS, _LEAST_DISTINCT = 3, 10
+_MOST_AMOUNTS, _MOST_DRIVERS, _LEAST_DISTINCT = 3, 2, 10
 _RATIO_AUC, _SUSPECT_RATIO_AUC, _LEAST_GAIN = 0.8, 0.72, 0.03
 _COPY_AUC, _COPY_GAIN = 0.75, 0.1
-_RELATED = 0.25
+_RELATED, _DRIVEN = 0.25, 0.3
+# Half of the good loans lie within this distance, in logarithms, of what the other columns give.
+_NEARLY_A_FORMULA = 0.2
 
 
 def likely_amounts(features: pd.DataFrame) -> list[str]:
@@ -37,18 +41,49 @@ def as_share_of_amount(
     values = features[name]
     if is_named_as_amount(name) or is_named_as_means(name) or values.nunique() < _LEAST_DISTINCT:
         return ""
-    limit = _SUSPECT_RATIO_AUC if may_be_later(name) else _RATIO_AUC
     for amount in amounts:
         # Of two unnamed sums, the amount is the one that says less of the outcome.
         is_reversed = name in amounts and alone[name] <= alone[amount]
         if is_reversed or not _are_related(values, features[amount], judge):
             continue
-        found = judge.of_values(values / features[amount].where(features[amount] > 0))
-        is_strong = found.giveaway or found.auc > limit + judge.chance_margin
-        if is_strong and found.auc > max(alone[name], alone[amount]) + _LEAST_GAIN:
-            evidence = found.giveaway or f"AUC {found.auc:.3f}"
-            return f"gives the outcome away as a share of {quoted(amount)}: {evidence}"
+        share = values / features[amount].where(features[amount] > 0)
+        for drivers, net in _net_of_drivers(share, features.drop(columns=[name, amount]), judge):
+            found = judge.of_values(net)
+            limit = _SUSPECT_RATIO_AUC if drivers or may_be_later(name) else _RATIO_AUC
+            is_strong = found.giveaway or found.auc > limit + judge.chance_margin
+            best = max(alone[column] for column in (name, amount, *drivers))
+            if is_strong and found.auc > best + _LEAST_GAIN:
+                given = f", given {listed(drivers)}" if drivers else ""
+                evidence = found.giveaway or f"AUC {found.auc:.3f}"
+                return f"gives the outcome away as a share of {quoted(amount)}{given}: {evidence}"
     return ""
+
+
+def _net_of_drivers(
+    share: pd.Series, others: pd.DataFrame, judge: Judge
+) -> Iterator[tuple[list[str], pd.Series]]:
+    """The share, and what is left of it after each of the columns that set it for good loans.
+
+    Interest paid is set by the rate and the term, unless the loan stopped paying.
+    """
+    yield [], share
+    is_good = pd.Series(judge.bad == 0, share.index)
+    drivers = others.select_dtypes(float)
+    drivers = np.log(drivers.loc[:, (drivers > 0).all()])
+    net, taken = np.log(share.where(share > 0)), list[str]()
+    for _ in range(_MOST_DRIVERS):
+        if drivers.empty or net[is_good].count() < 0.9 * is_good.sum():
+            return
+        with np.errstate(invalid="ignore", divide="ignore"):
+            strength = drivers[is_good].corrwith(net[is_good].rank()).abs().fillna(0)
+        if strength.max() < _DRIVEN:
+            return
+        taken.append(strength.idxmax())
+        driver = drivers.pop(taken[-1])
+        slope = net[is_good].cov(driver[is_good]) / driver[is_good].var()
+        net = net - slope * driver
+        if (net[is_good] - net[is_good].median()).abs().median() < _NEARLY_A_FORMULA:
+            yield list(taken), net
 
 
 def as_later_copy(name: str, features: pd.DataFrame, alone: dict[str, float], judge: Judge) -> str:

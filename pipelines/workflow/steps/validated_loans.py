@@ -25,7 +25,7 @@ def run(job: Job) -> StepResult:
         series=read_raw_series(job.folder),
         segments=job.setting(".validation").segments,
         losses=job.setting(".losses"),
-        first_rules=job.refit is not None and job.refit.intake_rules == 1,
+        first_rules=job.has_first_rules,
     )
     summary, ledger = intake.summary, intake.summary.ledger
 
