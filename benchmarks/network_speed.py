@@ -17,11 +17,11 @@ from torch.utils.data import DataLoader, TensorDataset
 from benchmarks.measuring import race, seconds, side_by_side
 from benchmarks.tables import folds, read_table
 from pipelines import LocalGLMnet, auc
-from pipelines.models.families import Bernoulli
-from pipelines.models.layers import Network
-from pipelines.models.network import trained_network
-from pipelines.models.rows import Rows
-from pipelines.models.settings import TLFNSettings, TrainingSettings
+from pipelines.models.base.settings import TLFNSettings, TrainingSettings
+from pipelines.models.neural.ensemble import trained_network
+from pipelines.models.neural.families import Bernoulli
+from pipelines.models.neural.layers import Network
+from pipelines.models.neural.rows import Rows
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 

@@ -22,7 +22,7 @@ import os, signal, subprocess, sys
 sys.modules["fcntl"] = None
 del os.killpg, signal.SIGHUP
 from pathlib import Path
-import pipelines.cli.main, pipelines.models.ranks, pipelines.workflow.refit
+import pipelines.cli.main, pipelines.models.neural.distributed, pipelines.workflow.refit
 import pipelines.workflow.servers
 from pipelines.workflow.locks import locked
 from pipelines.workflow.names import Workspace

@@ -40,7 +40,7 @@ def export(
     if kind != "mlflow" and out.is_dir():
         raise LoanlensError(f"{out} is a folder. Name a file to write.")
 
-    from pipelines.models.scorecard import Scorecard
+    from pipelines.models.scorecard.estimator import Scorecard
     from pipelines.workflow.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)

@@ -18,7 +18,7 @@ def node(
     rank: Annotated[int, Option(min=1, help="This node's number. The refit runs on 0.")],
 ) -> None:
     """Lend this machine's devices to each training on several nodes, until stopped."""
-    from pipelines.models.ranks import MASTER_ENV, torchrun
+    from pipelines.models.neural.distributed import MASTER_ENV, torchrun
     from pipelines.workflow.params import read_params
 
     training = read_params(Workspace.around(Path.cwd()).root).training

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipelines.models.interactions import LEAST_LOANS, curves, strengths
-from pipelines.models.local_model import LocalModel
-from pipelines.models.network import NetworkModel
+from pipelines.models.localglmnet.interactions import LEAST_LOANS, curves, strengths
+from pipelines.models.localglmnet.shared import LocalModel
+from pipelines.models.neural.ensemble import NetworkModel
 
 _LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipelines.errors import LoanlensError, quoted
-from pipelines.models import settings
+from pipelines.models.base import settings
 
 if TYPE_CHECKING:
-    from pipelines.models.estimator import Estimator
+    from pipelines.models.base.classifier import Estimator
 
 
 @dataclass(frozen=True)
@@ -37,31 +37,31 @@ class Entry:
 MODELS = {
     "scorecard": Entry(
         "Scorecard",
-        "pipelines.models.scorecard:Scorecard",
+        "pipelines.models.scorecard.estimator:Scorecard",
         settings.ScorecardSettings,
         "A logistic regression on weight-of-evidence bins, with points for each bin.",
     ),
     "localglmnet": Entry(
         "LocalGLMnet",
-        "pipelines.models.localglmnet:LocalGLMnet",
+        "pipelines.models.localglmnet.estimator:LocalGLMnet",
         settings.LocalGLMnetSettings,
         "A logit whose coefficients come from a network, so each prediction splits by feature.",
     ),
     "tlfn": Entry(
         "TLFN",
-        "pipelines.models.tlfn:TLFN",
+        "pipelines.models.tlfn.estimator:TLFN",
         settings.TLFNSettings,
         "A feed-forward network with two hidden layers.",
     ),
     "dropout": Entry(
         "Dropout network",
-        "pipelines.models.dropout:DropoutNet",
+        "pipelines.models.dropout.estimator:DropoutNet",
         settings.DropoutSettings,
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
     ),
     "hybrid": Entry(
         "Hybrid",
-        "pipelines.models.hybrid:Hybrid",
+        "pipelines.models.hybrid.estimator:Hybrid",
         settings.HybridSettings,
         "The dropout network where it is sure, and the logit elsewhere.",
         parts=("dropout", "scorecard"),
@@ -72,23 +72,23 @@ PANEL_MODELS = {
     "scorecard": replace(
         MODELS["scorecard"],
         title="Multinomial logit",
-        home="pipelines.models.multinomial:MultinomialLogit",
+        home="pipelines.models.hazard.multinomial:MultinomialLogit",
         description="Each event's log-odds against none is linear in the features.",
     ),
     "dropout": replace(
         MODELS["dropout"],
-        home="pipelines.models.prepayment_net:PrepaymentNet",
+        home="pipelines.models.hazard.prepayment_net:PrepaymentNet",
         description="One dropout network for each event, trained on undersampled rows.",
     ),
-    "hybrid": replace(MODELS["hybrid"], home="pipelines.models.hybrid:PrepaymentHybrid"),
+    "hybrid": replace(MODELS["hybrid"], home="pipelines.models.hybrid.estimator:PrepaymentHybrid"),
 }
 _BY_BUNDLE_NAME = {name: entry.home for name, entry in MODELS.items()} | {
     "multinomial_logit": PANEL_MODELS["scorecard"].home,
     "prepayment_net": PANEL_MODELS["dropout"].home,
     "prepayment_hybrid": PANEL_MODELS["hybrid"].home,
-    "dropout_regressor": "pipelines.models.dropout:DropoutRegressor",
-    "localglmnet_regressor": "pipelines.models.regressors:LocalGLMnetRegressor",
-    "frequency_severity": "pipelines.models.regressors:FrequencySeverityNet",
+    "dropout_regressor": "pipelines.models.dropout.estimator:DropoutRegressor",
+    "localglmnet_regressor": "pipelines.models.localglmnet.regressors:LocalGLMnetRegressor",
+    "frequency_severity": "pipelines.models.localglmnet.regressors:FrequencySeverityNet",
 }
 
 
@@ -98,7 +98,7 @@ def models_for(*, panel: bool) -> dict[str, Entry]:
 
 def load(folder: str | Path) -> Any:
     """Open a model that `save` or a refit wrote."""
-    from pipelines.models.bundle import read_bundle
+    from pipelines.models.base.bundle import read_bundle
 
     bundle = read_bundle(Path(folder))
     if bundle.model not in _BY_BUNDLE_NAME:

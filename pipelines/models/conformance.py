@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pipelines.models.competing import PanelModel
-from pipelines.models.estimator import Estimator
-from pipelines.models.hybrid import Hybrid
-from pipelines.models.network import NetworkModel
-from pipelines.models.regressors import FrequencySeverityNet
+from pipelines.models.base.classifier import Estimator
+from pipelines.models.hazard.competing import PanelModel
+from pipelines.models.hybrid.estimator import Hybrid
+from pipelines.models.localglmnet.regressors import FrequencySeverityNet
+from pipelines.models.neural.ensemble import NetworkModel
 
 _TEXT_LABELS = (
     "Text labels are refused: in alphabetical order 'good' or 'paid' would be the default, and "

@@ -12,9 +12,9 @@ from onnx import TensorProto, helper
 
 from pipelines import __version__
 from pipelines.errors import LoanlensError
-from pipelines.models.estimator import Estimator
-from pipelines.models.hybrid import Hybrid
-from pipelines.models.scorecard import Scorecard
+from pipelines.models.base.classifier import Estimator
+from pipelines.models.hybrid.estimator import Hybrid
+from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.onnx_graph import Graph
 from pipelines.production.translation import Translation
 from pipelines.validation.recalibration import Recalibration

@@ -13,7 +13,7 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.features.inputs import as_frame, typed
 from pipelines.loans.panels.features import month_of_year, to_percent
 from pipelines.loans.panels.settings import DEFAULT, Panel
-from pipelines.models.competing import PanelModel
+from pipelines.models.hazard.competing import PanelModel
 from pipelines.risk.cash_flows import (
     LONGEST_MONTHS,
     Effects,

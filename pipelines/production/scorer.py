@@ -7,10 +7,10 @@ import pandas as pd
 
 from pipelines.explain.reasons import top_reasons
 from pipelines.loans.schema import Column, Schema
-from pipelines.models.competing import PanelModel
-from pipelines.models.estimator import Estimator, Prediction
-from pipelines.models.scorecard import Scorecard
-from pipelines.models.uncertain import Bounded
+from pipelines.models.base.classifier import Estimator, Prediction
+from pipelines.models.base.intervals import Bounded
+from pipelines.models.hazard.competing import PanelModel
+from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
 from pipelines.risk.speeds import cpr, smm
 

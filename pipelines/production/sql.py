@@ -9,7 +9,7 @@ from itertools import pairwise
 from pipelines.features.bins import number_text
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
 from pipelines.loans.schema import DecimalMark
-from pipelines.models.scorecard import Scorecard
+from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
 from pipelines.production.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
 from pipelines.production.translation import LabelSet, Translation

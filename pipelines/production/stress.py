@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.models.estimator import Estimator
+from pipelines.models.base.classifier import Estimator
 from pipelines.risk.losses import AssetClass, asset_correlation, conditional_pd, expected_loss
 from pipelines.risk.settings import Scenario, Shock
 

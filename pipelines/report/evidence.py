@@ -10,7 +10,7 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.spec import LoanSpec
 from pipelines.models.catalog import Entry, models_for
-from pipelines.models.scorecard import Scorecard
+from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.risk.book import Losses

@@ -8,7 +8,7 @@ import pandas as pd
 from pipelines.explain.overview import attention_overview, drawn, shapley_overview
 from pipelines.explain.waterfall import waterfall
 from pipelines.models.catalog import MODELS
-from pipelines.models.local_model import LocalModel
+from pipelines.models.localglmnet.shared import LocalModel
 from pipelines.report import explanation_plots as plots
 from pipelines.report.evidence import Evidence
 from pipelines.report.figures import Picture

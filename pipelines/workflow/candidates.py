@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from pipelines.models.held_out import shift_to
+from pipelines.models.base.held_out import shift_to
 from pipelines.sections import Section
 from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipelines.models.settings import DROPOUT_IN_FORMAT_1
+from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
 
 _MODELS_IN_FORMAT_1 = ["scorecard", "localglmnet", "tlfn", "dropout"]
 PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {

@@ -18,7 +18,7 @@ from packaging.version import Version
 
 import pipelines
 from pipelines.extras import requirements_of
-from pipelines.models.bundle import checksum_of
+from pipelines.models.base.bundle import checksum_of
 from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.errors import LoanlensError
-from pipelines.models.bundle import read_bundle
-from pipelines.models.settings import TuningSettings
+from pipelines.models.base.bundle import read_bundle
+from pipelines.models.base.settings import TuningSettings
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.storage import read_json, remove_folder, replacing, sha256, write_json

@@ -19,7 +19,7 @@ from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore as TrackingTa
 from sqlalchemy.exc import SQLAlchemyError
 
 from pipelines.errors import LoanlensError
-from pipelines.models.bundle import checksum_of
+from pipelines.models.base.bundle import checksum_of
 from pipelines.storage import replacing
 from pipelines.validation.performance import Performance
 from pipelines.validation.verdicts import Verdict

@@ -5,7 +5,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from pipelines.errors import LoanlensError
-from pipelines.models.settings import DROPOUT_IN_FORMAT_1
+from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
 from pipelines.storage import replacing
 from pipelines.workflow.dvc_files import write_working_pipeline
 from pipelines.workflow.names import PARAMS_FILE

@@ -16,9 +16,9 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import pipelines
 from pipelines import Scorecard, WoeEncoder, load
+from pipelines.models.base.intervals import Uncertain
+from pipelines.models.base.regressor import Regression
 from pipelines.models.conformance import expected_failed_checks
-from pipelines.models.regression import Regression
-from pipelines.models.uncertain import Uncertain
 
 TINY = {"widths": (4,), "members": 2, "max_epochs": 1}
 # These start from no linear fit, and the checks ask for a good one.

@@ -9,10 +9,10 @@ from mlflow import MlflowClient
 
 from pipelines import TLFN, DropoutNet, LoanlensError, LocalGLMnet, load
 from pipelines.features.inputs import Sample
-from pipelines.models.families import Bernoulli
-from pipelines.models.ranks import on_ranks
-from pipelines.models.settings import TrainingSettings
-from pipelines.models.training import Lesson
+from pipelines.models.base.settings import TrainingSettings
+from pipelines.models.neural.distributed import on_ranks
+from pipelines.models.neural.families import Bernoulli
+from pipelines.models.neural.training import Lesson
 from tests.support.needs import ROOT
 from tests.support.ranks import Observed
 from tests.support.servers import free_port, running

@@ -6,7 +6,7 @@ from sklearn.metrics import mean_tweedie_deviance
 from sklearn.model_selection import cross_val_score
 
 from pipelines import FrequencySeverityNet, LoanlensError, LocalGLMnetRegressor, load
-from pipelines.models.families import Gaussian, Tweedie
+from pipelines.models.neural.families import Gaussian, Tweedie
 
 SMALL = {"widths": (16, 8), "max_epochs": 4, "members": 2}
 rng = np.random.default_rng(0)

@@ -16,7 +16,7 @@ from pipelines.loans.panels.features import Computed
 from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import ColumnType
 from pipelines.loans.source import month_end
-from pipelines.models.logit import LogitProblem
+from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.progress import log
 from pipelines.quality.intake import take_in
 from pipelines.workflow.params import Portfolio

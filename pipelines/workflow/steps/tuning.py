@@ -20,7 +20,7 @@ def run(job: Job) -> StepResult:
 
 
 def _search(job: Job) -> Tuned:
-    from pipelines.models.tuning import Trial, search
+    from pipelines.models.neural.tuning import Trial, search
 
     data, budget = read_validated(job.folder), job.setting(".tuning")
     training, tags = data.sample("train"), run_tags(job, data)

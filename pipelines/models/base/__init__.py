@@ -1,0 +1,1 @@
+"""What all models share: encoders, predictions, intervals and bundles."""

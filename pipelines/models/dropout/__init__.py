@@ -1,0 +1,1 @@
+"""The dropout network, whose predictions come with a spread."""

@@ -1,0 +1,1 @@
+"""Models of events that compete, period by period, such as prepayment and default."""

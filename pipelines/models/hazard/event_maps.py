@@ -1,0 +1,53 @@
+"""Recalibrating competing events: one map for each event's log-odds against none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pipelines.loans.panels.settings import NO_EVENT
+from pipelines.models.base.held_out import at_recent_level, fitted_map
+from pipelines.validation.recalibration import Method, Recalibration
+
+_LEAST_FOR_A_SHAPE = 20
+
+
+def combined(odds: np.ndarray) -> np.ndarray:
+    """P_k = o_k / (1 + sum of o), from log-odds against no event on the last axis."""
+    scaled = np.exp(odds.clip(max=40))
+    return np.asarray(scaled / (1 + scaled.sum(axis=-1, keepdims=True)))
+
+
+def mapped(odds: np.ndarray, maps: Sequence[Recalibration]) -> np.ndarray:
+    """Log-odds with events on the last axis, each through its own map, if there are maps."""
+    if not maps:
+        return odds
+    return np.stack([own.of_log_odds(odds[..., n]) for n, own in enumerate(maps)], axis=-1)
+
+
+def fit_event_maps(
+    odds: np.ndarray,
+    event: np.ndarray,
+    kinds: Sequence[str],
+    *,
+    method: Method,
+    shrink: bool,
+    age: np.ndarray | None = None,
+) -> list[Recalibration]:
+    """From held-out log-odds as (rows, kinds). With each row's `age`, the levels are today's."""
+    maps, is_quiet = [], event == NO_EVENT
+    for n, kind in enumerate(kinds):
+        is_event = event == kind
+        if not is_event.any():
+            maps.append(Recalibration())
+            continue
+        rows = is_event | is_quiet
+        held = pd.DataFrame({"bad": is_event[rows], "weight": 1.0, "log_odds": odds[rows, n]})
+        if is_event.sum() >= _LEAST_FOR_A_SHAPE and np.ptp(held.log_odds):
+            found = fitted_map(held, method, shrink=shrink)
+        else:
+            found = fitted_map(held, "none" if method == "none" else "intercept", shrink=False)
+        if age is not None:
+            found = at_recent_level(found, held.assign(age=age[rows], loans=1.0))
+        maps.append(found)
+    return maps

@@ -1,0 +1,1 @@
+"""The hybrid, which takes the network or the logit for each loan."""

@@ -1,0 +1,1 @@
+"""LocalGLMnet: a linear model whose coefficients come from a network."""

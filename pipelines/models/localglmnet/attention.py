@@ -1,0 +1,156 @@
+"""LocalGLMnet's network (Richman and Wüthrich, 2023): attentions that multiply the inputs."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pipelines.features.ridge import Prior
+from pipelines.models.base.settings import LocalGLMnetSettings
+from pipelines.models.localglmnet.embedding import Embedder
+from pipelines.models.neural.additive import PIECES, bend_at, fit_additive
+from pipelines.models.neural.families import Family
+from pipelines.models.neural.layers import Network, stacked_layers, through
+from pipelines.models.neural.rows import Rows
+
+_TERM_PULL = 0.4
+
+
+class AttentionNetwork(Network):
+    """Its terms `z` are the inputs, with each text's word numbers replaced by their embedding.
+
+    An attention is a fixed additive part (a constant, and bends along its own feature) plus what
+    the hidden layers add. With two `heads`, the same layers serve two linear predictors.
+    """
+
+    later: Any
+    """For the deep variant, the layers of each stack after the first."""
+
+    def __init__(
+        self,
+        settings: LocalGLMnetSettings,
+        columns: int,
+        scored: int,
+        embedder: Embedder,
+        heads: int,
+        prior: Prior | None = None,
+    ) -> None:
+        columns += embedder.width
+        super().__init__(settings, columns, scored, outputs=heads * columns)
+        self.embedder, self.heads, self.pull = embedder, heads, settings.pull
+        self.later = nn.ModuleList(
+            stacked_layers(settings, columns, columns) for _ in range(settings.stacks - 1)
+        )
+        self.scored, self.prior = scored, prior
+        self.constants = nn.Parameter(
+            torch.zeros(settings.members, 1, heads, columns), requires_grad=False
+        )
+        self.bends = nn.Parameter(
+            torch.zeros(settings.members, heads, self.pieces.scored, PIECES), requires_grad=False
+        )
+        for layers in (self.layers, *self.later):
+            layers[-1].weight.data.mul_(0.1)
+        if heads > 1:
+            self.intercept = nn.Parameter(torch.zeros(settings.members, 1, heads))
+
+    def start(self, rows: Rows, family: Family) -> None:
+        columns = self.constants.shape[-1] - self.embedder.width
+        intercept, constants, bends = fit_additive(
+            rows,
+            family,
+            columns=columns,
+            scored=self.scored,
+            bending=self.pieces.scored,
+            heads=self.heads,
+            start=self.prior,
+        )
+        self.intercept.data.copy_(intercept.reshape_as(self.intercept))
+        self.constants.data[:, 0, :, :columns] = constants.mT
+        self.bends.data.copy_(bends.mT.reshape_as(self.bends))
+
+    def attentions(self, z: Tensor) -> Tensor:
+        """As (members, loans, heads x terms)."""
+        return self._attentions(self.layers[0](self.pieces(z)), z)[0]
+
+    def mean_attentions(self, z: Tensor) -> Tensor:
+        """`attentions`, averaged. Where they are linear in the last layer, it is averaged first."""
+        if len(self.later) or z.dim() == 3:
+            return self.attentions(z).mean(dim=0)
+        *hidden, last = self.layers
+        h = self.activation(through(hidden, self.activation, self.pieces(z)))
+        added = h.transpose(0, 1).flatten(1) @ last.weight.flatten(0, 1) / len(h)
+        constants, bends = (own.mean(dim=0, keepdim=True) for own in (self.constants, self.bends))
+        return added + last.bias.mean(dim=0) + self._additive(z, constants, bends)[0]
+
+    def mean_contributions(self, x: Tensor) -> Tensor:
+        z = self.embedder(x)
+        if z.dim() == 3:
+            # Each member has its own embedding.
+            return self.contributions(z, self.attentions(z)).mean(dim=0)
+        return self.contributions(z, self.mean_attentions(z))
+
+    def passes(self, x: Tensor) -> Tensor:
+        return (self.mean_contributions(x).sum(dim=-1) + self.intercept.mean(dim=0))[None]
+
+    def _additive(self, z: Tensor, constants: Tensor, bends: Tensor) -> Tensor:
+        if self.pieces.scored:
+            bent = bend_at(z[..., : self.pieces.scored].expand(len(bends), -1, -1), bends)
+            constants = constants + nn.functional.pad(
+                bent, (0, constants.shape[-1] - bent.shape[-1])
+            )
+        return constants.flatten(-2)
+
+    def _attentions(self, h: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+        """From the first layer's output: the attentions, and the part that hidden layers add."""
+        added = self.from_first_layer(h)
+        beta = added + self._additive(z, self.constants, self.bends)
+        # Each later stack sees the contributions so far, and rescales them.
+        for layers in self.later:
+            beta = beta * (1 + through(layers, self.activation, beta * z))
+        return beta, added
+
+    def contributions(self, z: Tensor, beta: Tensor) -> Tensor:
+        """As (members, loans, terms), with an axis of heads before the terms if there are two."""
+        return (
+            beta * z if self.heads == 1 else beta.unflatten(-1, (self.heads, -1)) * z[..., None, :]
+        )
+
+    def from_terms(self, z: Tensor) -> Tensor:
+        return self.contributions(z, self.attentions(z)).sum(dim=-1) + self.intercept
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.from_terms(self.embedder(x))
+
+    def penalised(self, x: Tensor, loans: float) -> tuple[Tensor, Tensor | float]:
+        """What the hidden layers add is pulled to zero, the less so the more loans there are.
+
+        Squaring the terms one by one would reward spreading an effect over innocent features.
+        """
+        z = self.embedder(x)
+        beta, added = self._attentions(self.layers[0](self.pieces(z)), z)
+        terms = self.contributions(z, added)
+        size = terms.sum(dim=-1).square().sum() + _TERM_PULL * terms.abs().sum()
+        penalty = self.pull / loans**0.5 * size / x.shape[-2]
+        return self.contributions(z, beta).sum(dim=-1) + self.intercept, penalty
+
+    def rescale(self, factor: float) -> None:
+        """Multiply every attention by `factor`."""
+        for values in (self.layers[-1].weight, self.layers[-1].bias, self.constants, self.bends):
+            values.data *= factor
+        for layers in self.later:
+            layers[0].weight.data /= factor
+
+    def parts(self, x: Tensor, owner: np.ndarray, features: int) -> Tensor:
+        """The terms ride along behind the first layer's sums, since the output needs them too."""
+        z, owner = self.embedder(x), self.embedder.owners(owner)
+        sums = super().parts(z, owner, features)
+        is_own = torch.from_numpy(owner == np.arange(features)[:, None])
+        own = z[..., None, :, :] * is_own[:, None]
+        return torch.cat([sums, own.expand(len(sums), -1, -1, -1)], dim=-1)
+
+    def from_parts(self, sums: Tensor) -> Tensor:
+        first = self.layers[0]
+        h, z = sums.tensor_split([first.bias.shape[-1]], dim=-1)
+        beta = self._attentions(h + first.bias, z)[0]
+        return (beta * z).sum(dim=-1) + self.intercept

@@ -1,0 +1,1 @@
+"""Training any network: its layers, its rows, Lightning's loop and tuning."""

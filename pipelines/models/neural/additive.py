@@ -1,0 +1,113 @@
+"""The additive model that a LocalGLMnet starts from: one smooth curve a feature, no interactions.
+
+It is a convex fit, and so the same under every seed. That keeps main effects with their own
+features, and a loan's reasons steady.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pipelines.features.ridge import MOST_LOANS, Prior, fit_ridge
+from pipelines.models.neural.families import Family
+from pipelines.models.neural.rows import Rows
+
+_STEPS = 60
+# Prior standard deviations: of a scaled value's coefficient, of any other column's, and of the
+# change in a coefficient over one piece.
+_SLOPE, _LEVEL, _BEND = 2.0, 0.12, 0.07
+_FIRST_BEND = 0.02
+# Bends are linear pieces of even width, over normal scores up to this size.
+PIECES, _REACH = 24, 3.6
+
+
+def bend_at(z: Tensor, bends: Tensor) -> Tensor:
+    """What `bends`, as (members, heads, scores, pieces), add to each score's own attention.
+
+    `z` is (members, loans, scores), and the result (members, loans, heads, scores).
+    """
+    position = _position(z)[:, None]
+    piece = position.floor().clamp(max=PIECES - 1)
+    index = piece.long().mT.expand(-1, bends.shape[1], -1, -1)
+    start = bends.cumsum(dim=-1) - bends - bends.sum(dim=-1, keepdim=True) / 2
+    below, rise = (values.gather(-1, index).mT for values in (start, bends))
+    return (below + (position - piece) * rise).transpose(1, 2)
+
+
+def _position(z: Tensor) -> Tensor:
+    return ((z + _REACH) * (PIECES / (2 * _REACH))).clamp(0, PIECES)
+
+
+def fit_additive(
+    rows: Rows,
+    family: Family,
+    *,
+    columns: int,
+    scored: int,
+    bending: int,
+    heads: int,
+    start: Prior | None = None,
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Each member's intercept, constant attentions and bends, from its own loans.
+
+    They come as (members, 1 or columns or ramps, heads). Only the first `columns` inputs are used,
+    and the first `bending` of them bend. The prior is fixed, unless the loans are to choose it
+    from a `start`.
+    """
+    used = np.unique(rows.learn)
+    used = used[:: 1 + len(used) // MOST_LOANS]
+    z, y, weight = (
+        torch.from_numpy(v[used]).float()
+        for v in (rows.inputs[:, :columns], rows.response, rows.weight)
+    )
+    is_own = np.stack([np.isin(used, own) for own in rows.learn])
+    # Members that learn from the same loans are fitted once.
+    _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
+    distinct = is_own[first]
+    loans = float(rows.weight[rows.learn[0]].sum())
+
+    ramps = (_position(z[:, :bending, None]) - torch.arange(PIECES)).clamp(0, 1) - 0.5
+    bent = (ramps * z[:, :bending, None]).flatten(1)
+    design = torch.cat([torch.ones(len(z), 1), z, bent], dim=1)
+    prior = torch.tensor(
+        [1e3] + [_SLOPE] * scored + [_LEVEL] * (columns - scored) + [_BEND] * bent.shape[1]
+    )
+    if start is not None:
+        # Free text's columns follow the encoder's.
+        start = start.with_group(columns - len(start.sd), _LEVEL)
+        start = start.with_group(bent.shape[1], _FIRST_BEND)
+        outcomes = (rows.response[used], rows.weight[used])
+        chosen = fit_ridge(design[:, 1:].numpy(), *outcomes, start, seen=np.ones(len(used)))
+        prior[1:] = torch.from_numpy(chosen.sd)
+        loans = float(rows.weight[used] @ is_own[0])
+    weight, y = weight * torch.from_numpy(distinct), y.expand(len(distinct), *y.shape)
+    precision = 1 / (loans * prior**2)
+    # In coordinates that make the problem nearly round, a few dozen steps reach its minimum.
+    share = weight.mean(dim=0) / weight.mean(dim=0).sum()
+    curvature = (
+        family.curvature(y[0], share) * ((design.T * share) @ design).double() + precision.diag()
+    )
+    ridge = 1e-6 * curvature.diag().diag()
+    to_weights = torch.linalg.cholesky(curvature + ridge).inverse().T.float()
+
+    level = family.shift(torch.zeros_like(y), y, weight)
+    free = torch.zeros(len(prior), len(distinct) * heads, requires_grad=True)
+    optimizer = torch.optim.LBFGS(
+        [free], max_iter=_STEPS, tolerance_change=1e-8, line_search_fn="strong_wolfe"
+    )
+
+    def loss() -> Tensor:
+        optimizer.zero_grad()
+        weights = to_weights @ free
+        eta = (design @ weights).unflatten(1, (-1, heads)).transpose(0, 1).squeeze(-1) + level
+        sums = (weight * family.deviance(eta, y)).sum(dim=1, dtype=torch.float64)
+        deviances = sums / weight.sum(dim=1)
+        total = (deviances.sum() + (precision[:, None] * weights**2).sum()) / 2
+        total.backward()
+        return total
+
+    optimizer.step(loss)
+    weights = (to_weights @ free).detach().unflatten(1, (-1, heads)).transpose(0, 1)
+    weights[:, :1] += level.reshape(-1, 1, heads)
+    intercept, constants, bends = weights[member].split([1, columns, bent.shape[1]], dim=1)
+    return intercept, constants, bends

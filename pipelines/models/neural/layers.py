@@ -1,0 +1,166 @@
+"""The networks' building blocks. Each holds all members of an ensemble, stacked on axis 0."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+from torch import Tensor, nn
+
+from pipelines.features.ridge import Prior
+from pipelines.models.base.settings import NetworkSettings
+from pipelines.models.neural.additive import fit_additive
+from pipelines.models.neural.families import Family
+from pipelines.models.neural.rows import Rows
+
+_ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
+_LAST_KNOT = 2.5
+
+
+class Stacked(nn.Module):
+    """One linear layer for each member, applied in a single batched product."""
+
+    def __init__(self, members: int, inputs: int, outputs: int, *, gain: float = 1) -> None:
+        super().__init__()
+        bound = gain * inputs**-0.5
+        self.weight = nn.Parameter(torch.empty(members, inputs, outputs).uniform_(-bound, bound))
+        self.bias = nn.Parameter(torch.zeros(members, 1, outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """(members, loans, inputs), or (loans, inputs) for all members alike."""
+        if x.dim() == 2:
+            # One wide product is up to twice as quick as one for each member.
+            wide = torch.addmm(self.bias.flatten(), x, self.weight.transpose(0, 1).flatten(1))
+            return wide.unflatten(1, (len(self.weight), -1)).transpose(0, 1)
+        return torch.baddbmm(self.bias, x, self.weight)
+
+
+def stacked_layers(settings: NetworkSettings, inputs: int, outputs: int) -> nn.ModuleList:
+    """Layers past the second start large enough to pass a signal on, however many there are."""
+    sizes = [inputs, *(settings.widths or ()), outputs]
+    keeping = 6**0.5 if settings.activation in ("relu", "silu") else 3**0.5
+    return nn.ModuleList(
+        Stacked(settings.members, *pair, gain=keeping if 2 <= depth < len(sizes) - 2 else 1)
+        for depth, pair in enumerate(pairwise(sizes))
+    )
+
+
+def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Tensor:
+    for depth, layer in enumerate(layers):
+        x = layer(activation(x) if depth else x)
+    return x
+
+
+class Pieces(nn.Module):
+    """Adds ramps between quantiles of each normal score, so that a network can bend anywhere."""
+
+    slope: Tensor
+    start: Tensor
+
+    def __init__(self, columns: int, scored: int, pieces: int) -> None:
+        super().__init__()
+        self.scored = scored if pieces else 0
+        knots = ndtri(np.linspace(0, 1, pieces + 1))
+        inner = np.abs(knots[1:-1]).max(initial=0)
+        knots = knots.clip(-max(_LAST_KNOT, inner + 0.3), max(_LAST_KNOT, inner + 0.3))
+        slope = 1 / np.diff(knots)
+        self.register_buffer("slope", torch.tensor(slope, dtype=torch.float32))
+        self.register_buffer("start", torch.tensor(-knots[:-1] * slope - 0.5, dtype=torch.float32))
+        self.sources = np.r_[np.arange(columns), np.arange(self.scored).repeat(pieces)]
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.scored:
+            return x
+        ramps = (x[..., : self.scored, None] * self.slope + self.start).clamp(-0.5, 0.5)
+        return torch.cat([x, ramps.flatten(-2)], dim=-1)
+
+
+class Network(nn.Module):
+    """Hidden layers over the encoded columns. As it stands, a plain feed-forward network."""
+
+    layers: Any
+    """A ModuleList of `Stacked`."""
+
+    ridge: Tensor | None
+    """Each member's ridge logit, as (members, columns, 1), which the layers add to."""
+
+    def __init__(
+        self,
+        settings: NetworkSettings,
+        columns: int,
+        scored: int,
+        outputs: int = 1,
+        *,
+        prior: Prior | None = None,
+    ) -> None:
+        super().__init__()
+        self.pieces = Pieces(columns, scored, settings.pieces * (settings.inputs == "smooth"))
+        self.layers = stacked_layers(settings, len(self.pieces.sources), outputs)
+        self.activation = _ACTIVATIONS[str(settings.activation)]()
+        self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
+        self.prior = prior
+        self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Each member's log-odds, as (members, loans)."""
+        return self.from_first_layer(self.layers[0](self.pieces(x)))[..., 0] + self.base(x)
+
+    def base(self, x: Tensor) -> Tensor:
+        """What each member's layers add to: its intercept, and its ridge logit if it has one."""
+        return self.intercept if self.ridge is None else self.intercept + (x @ self.ridge)[..., 0]
+
+    def from_first_layer(self, h: Tensor) -> Tensor:
+        for layer in list(self.layers)[1:]:
+            h = layer(self.activation(h))
+        return h
+
+    def passes(self, x: Tensor) -> Tensor:
+        """Log-odds as (passes, loans). A loan's PD is the mean of its passes' probabilities."""
+        return self(x).mean(dim=0, keepdim=True)
+
+    def start(self, rows: Rows, family: Family) -> None:
+        """Set what can be known before training: the intercept, and any ridge logit."""
+        if self.ridge is not None:
+            intercept, slopes, _ = fit_additive(
+                rows,
+                family,
+                columns=self.ridge.shape[1],
+                scored=0,
+                bending=0,
+                heads=1,
+                start=self.prior,
+            )
+            self.intercept.data.copy_(intercept[..., 0])
+            self.ridge.copy_(slopes)
+            return
+        y, weight = (
+            torch.from_numpy(values[rows.learn[:1]]) for values in (rows.response, rows.weight)
+        )
+        self.intercept.data += family.shift(torch.zeros_like(y), y, weight).float()
+
+    def penalised(self, x: Tensor, loans: float) -> tuple[Tensor, Tensor | float]:
+        """The output, and what is added to each member's mean log loss, summed over members."""
+        return self(x), 0.0
+
+    def parts(self, x: Tensor, owner: np.ndarray, features: int) -> Tensor:
+        """The first layer's sum, split as (members, features, loans, units).
+
+        Swapping one feature for another loan's then needs no new product with that layer.
+        """
+        inputs, weight = self.pieces(x), self.layers[0].weight
+        if self.ridge is not None:
+            # It rides along as one more unit.
+            ridge = nn.functional.pad(self.ridge, (0, 0, 0, weight.shape[1] - self.ridge.shape[1]))
+            weight = torch.cat([weight, ridge], dim=-1)
+        sources = owner[self.pieces.sources]
+        columns = (torch.from_numpy(np.flatnonzero(sources == n)) for n in range(features))
+        return torch.stack([inputs[..., own] @ weight[:, own] for own in columns], dim=1)
+
+    def from_parts(self, sums: Tensor) -> Tensor:
+        """The output, from `parts` added up over the features."""
+        base: Tensor = self.intercept
+        if self.ridge is not None:
+            sums, base = sums[..., :-1], base + sums[..., -1]
+        return self.from_first_layer(sums + self.layers[0].bias)[..., 0] + base

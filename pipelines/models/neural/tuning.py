@@ -1,0 +1,210 @@
+"""Hyperband through Optuna: a search for a network's depth, widths, penalties and learning rate."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import optuna
+import pandas as pd
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import FrozenTrial, TrialState
+from sklearn.base import clone
+
+from pipelines.errors import LoanlensError
+from pipelines.features.feature_set import FeatureSet
+from pipelines.features.inputs import Sample
+from pipelines.models.base.settings import TuningSettings
+from pipelines.models.neural.ensemble import NetworkModel
+from pipelines.progress import log
+from pipelines.sections import checked
+
+_PENALTIES = {"weight_decay": (1e-3, 3.0), "pull": (0.02, 5.0), "length_scale": (0.5, 20.0)}
+_MEMBERS, _LONGEST_RUNG = 2, 27
+
+
+@dataclass(frozen=True)
+class Trial:
+    number: int
+    settings: dict[str, Any]
+    state: str
+    """complete, pruned, or failed if its loss stopped being a number."""
+    curve: list[float]
+    """Each epoch's validation deviance."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    best: dict[str, Any]
+    """For `set_params`."""
+    trials: pd.DataFrame
+
+
+def tune(
+    model: NetworkModel,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    trials: int = 20,
+    minutes: float | None = None,
+    folder: str | Path | None = None,
+) -> Tuning:
+    """Search for a classifier's settings. The first trial is the model as it stands.
+
+    With a `folder`, the same call takes up an interrupted search, and a larger `trials` extends it.
+    """
+    budget = checked(
+        TuningSettings.model_validate, {"trials": trials, "minutes": minutes}, where="tune"
+    )
+    sample = Sample.of(X, y, sample_weight)
+    return search(
+        model,
+        model.fit_features(sample),
+        sample,
+        None,
+        budget,
+        folder=Path(folder) if folder else None,
+    )
+
+
+def search(
+    model: NetworkModel,
+    features: FeatureSet,
+    sample: Sample,
+    validation: Sample | None,
+    budget: TuningSettings,
+    *,
+    folder: Path | None,
+    record: Callable[[Trial], None] = lambda trial: None,
+) -> Tuning:
+    """As `tune`, with fitted encoders. `record` is called after each new trial."""
+    # A trial is a small ensemble, with nothing that takes further fits.
+    base = clone(model).set_params(members=min(model.saved_settings()["members"], _MEMBERS))
+    if "selection" in base.get_params():
+        base.set_params(selection="none")
+    training, held = base.adopt_features(features, sample, validation)
+    loans = [
+        (pd.util.hash_pandas_object(s.frame).to_numpy(), s.bad, s.weight)
+        for s in (training, held)
+        if s
+    ]
+    study = _study(
+        joblib.hash((repr(base.saved_settings()), features.model_dump_json(), loans)), folder
+    )
+    spent = sum(trial.user_attrs["seconds"] for trial in _ended(study))
+    while (number := len(_ended(study))) < budget.trials and (
+        not number or spent < 60 * (budget.minutes or math.inf)
+    ):
+        # Seeded by its number, a trial is the same whether or not the search was interrupted.
+        study.sampler = optuna.samplers.RandomSampler(seed=(model.random_state + number) % 2**32)
+        start = time.monotonic()
+        running = study.get_trials(states=[TrialState.RUNNING])
+        trial = optuna.Trial(study, running[0]._trial_id) if running else study.ask()
+        result = _run(base, trial, _suggested(base, trial), training, held)
+        trial.set_user_attr("result", vars(result))
+        trial.set_user_attr("seconds", time.monotonic() - start)
+        spent += time.monotonic() - start
+        state = {
+            "complete": TrialState.COMPLETE,
+            "pruned": TrialState.PRUNED,
+            "failed": TrialState.FAIL,
+        }
+        study.tell(
+            trial, min(result.curve) if result.state == "complete" else None, state[result.state]
+        )
+        log.info(f"Tuning {model.name}: trial {number + 1} of {budget.trials}, {result.state}.")
+        record(result)
+    return _summary(
+        [Trial(**trial.user_attrs["result"]) for trial in _ended(study)[: budget.trials]]
+    )
+
+
+def _study(fingerprint: str, folder: Path | None) -> optuna.Study:
+    """A search on other loans or settings has another fingerprint, and starts afresh."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    storage = None
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Optuna's usual lock is a symbolic link, which Windows lets only administrators make.
+        file = str(folder / f"{fingerprint}.log")
+        journal = JournalFileBackend(file, JournalFileOpenLock(file))
+        storage = optuna.storages.JournalStorage(journal)
+    pruner = optuna.pruners.HyperbandPruner(min_resource=2, max_resource=_LONGEST_RUNG)
+    # The name decides each trial's bracket, so it is the same everywhere.
+    return optuna.create_study(
+        storage=storage, study_name="loanlens", pruner=pruner, load_if_exists=True
+    )
+
+
+def _ended(study: optuna.Study) -> list[FrozenTrial]:
+    return [trial for trial in study.get_trials(deepcopy=False) if trial.state.is_finished()]
+
+
+def _suggested(model: NetworkModel, trial: optuna.Trial) -> dict[str, Any]:
+    own = model.saved_settings()
+    # The dropout network's penalty is its length-scale.
+    penalties = (
+        ["length_scale"] if "length_scale" in own else [key for key in _PENALTIES if key in own]
+    )
+    if trial.number == 0:
+        return {"widths": list(own["widths"])} | {
+            key: own[key] for key in ("learning_rate", *penalties)
+        }
+    depth = trial.suggest_int("depth", 1, 4)
+    ranges = {"learning_rate": (3e-4, 2e-2)} | {key: _PENALTIES[key] for key in penalties}
+    return {
+        "widths": [trial.suggest_int(f"width_{n}", 16, 256, log=True) for n in range(depth)]
+    } | {
+        key: float(f"{trial.suggest_float(key, *ends, log=True):.2g}")
+        for key, ends in ranges.items()
+    }
+
+
+def _run(
+    model: NetworkModel,
+    trial: optuna.Trial,
+    settings: dict[str, Any],
+    training: Sample,
+    held: Sample | None,
+) -> Trial:
+    curve: list[float] = []
+    reported = trial.study.trials[trial.number].intermediate_values
+
+    def watch(epoch: int, deviance: float) -> None:
+        curve.append(deviance)
+        if epoch not in reported:
+            trial.report(min(curve), epoch)
+        if trial.number and trial.should_prune():
+            raise optuna.TrialPruned
+
+    state = "complete"
+    try:
+        model.set_params(**settings).train_network(training, held, watch=watch)
+    except optuna.TrialPruned:
+        state = "pruned"
+    except LoanlensError:
+        if not trial.number:
+            raise
+        state = "failed"
+    return Trial(trial.number, settings, state, curve)
+
+
+def _summary(trials: list[Trial]) -> Tuning:
+    best = min(
+        (trial for trial in trials if trial.state == "complete"), key=lambda trial: min(trial.curve)
+    )
+    rows = [
+        {
+            "trial": t.number,
+            **t.settings,
+            "state": t.state,
+            "epochs": len(t.curve),
+            "deviance": min(t.curve, default=None),
+        }
+        for t in trials
+    ]
+    return Tuning(best.settings, pd.DataFrame(rows))

@@ -1,0 +1,1 @@
+"""The scorecard: a logit on weight of evidence."""

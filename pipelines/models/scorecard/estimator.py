@@ -1,0 +1,227 @@
+"""The scorecard: a logit on weight of evidence, with points for each bin."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from pipelines.errors import LoanlensError, listed
+from pipelines.features.inputs import Sample
+from pipelines.features.settings import BinningSettings, Inputs
+from pipelines.features.woe import WoeEncoder
+from pipelines.models.base.classifier import Estimator, Prediction
+from pipelines.models.base.settings import ScorecardSettings
+from pipelines.models.scorecard.fast_path import few_log_odds
+from pipelines.models.scorecard.linear_terms import LinearTerms
+from pipelines.progress import log
+from pipelines.risk.scale import PointsScale
+from pipelines.sections import checked, settings_of
+
+if TYPE_CHECKING:
+    from pipelines.models.scorecard.logit import LogitProblem
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Scorecard(ScorecardSettings, Estimator):
+    """logit(PD) = b0 + sum of b_j x WOE_j, fitted by glum.
+
+    Parameters
+    ----------
+    inputs
+        "woe", or "raw" for a plain logit on values and one-hot levels, which has no points.
+    selection, criterion, resamples
+        Stepwise selection from no feature ("forward") or from all ("backward") by "aic" or "bic",
+        and the number of bootstrap resamples on which to repeat it.
+    penalty, alpha, l1_ratio
+        "elastic_net" shrinks the coefficients; without `alpha`, by cross-validation.
+    wrong_sign
+        "drop" or "flag" a feature whose safer bins would raise the PD. "drop_weak" flags it only
+        if that sign is significant at 0.1%, as when it corrects for a related feature.
+    shrinkage
+        "auto" fits bins and logit again in five folds, and multiplies all coefficients by the
+        factor that suits the held-out loans. `summary` gives them before it. "none" does not
+        shrink, and nor does a logit on raw values.
+    scale
+        `base_score`, `base_odds`, `pdo` and `decimals`, as a dict or a `PointsScale`.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Attributes
+    ----------
+    fit_ : LinearTerms
+        With `mcfadden_r2`, `aic`, `bic`, `left_out`, `wrong_signs` and `selection_shares`.
+    """
+
+    name = "scorecard"
+    scale: PointsScale | dict[str, float] | None = None
+
+    def summary(self) -> pd.DataFrame:
+        """Each coefficient with its standard error, p-value, variance inflation and sign check.
+
+        These are the likelihood's. With WOE inputs, `in_use` is what the PDs and the points take,
+        after shrinkage and any linear recalibration.
+        """
+        check_is_fitted(self)
+        table = pd.DataFrame([dict(term) for term in self.fit_.terms])
+        table = table.astype(dict.fromkeys(["std_error", "p_value", "vif"], float))
+        table = table.assign(wrong_sign=table.feature.isin(self.fit_.wrong_signs))
+        if self.inputs == "woe":
+            table["in_use"] = [
+                self.base_log_odds,
+                *self.recalibration.slope * table.coefficient[1:],
+            ]
+        return table
+
+    def points_table(self) -> pd.DataFrame:
+        """The binning table of each feature in the model, with each bin's points."""
+        tables = {
+            name: self.features_.bins[name].table().join(pd.Series(points, name="points"))
+            for name, points in self.bin_points().items()
+        }
+        return pd.concat(tables, names=["feature"]).reset_index(0).reset_index(drop=True)
+
+    def points(self, X: Any) -> pd.DataFrame:
+        """Each loan's points from each feature, and their sum, `score`."""
+        return self.points_prepared(self._prepared(X))
+
+    def points_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
+        columns = {
+            name + " (feature)" * (name == "score"): points[
+                self.features_.bins[name].index(prepared[name])
+            ]
+            for name, points in self.bin_points().items()
+        }
+        score = np.round(sum(columns.values()), self.scale_.decimals)
+        return pd.DataFrame(columns | {"score": score}, index=prepared.index)
+
+    def bin_log_odds(self) -> dict[str, np.ndarray]:
+        """By feature in the model, what each of its bins adds to the log-odds."""
+        check_is_fitted(self)
+        if self.inputs != "woe":
+            raise LoanlensError("A logit on raw values has no bins, and so no points table or SQL.")
+        owners = self.features_.encoders["woe"].owners
+        return {
+            owners[column]: self.recalibration.slope
+            * slope
+            * np.array(self.features_.bins[owners[column]].woe)
+            for column, slope in self.fit_.slopes.items()
+        }
+
+    def bin_points(self) -> dict[str, np.ndarray]:
+        """offset / n - factor x (b0 / n + b_j x WOE), rounded, for each bin of n features."""
+        effects = self.bin_log_odds()
+        if not effects:
+            raise LoanlensError("The scorecard kept no feature, so it has no points.")
+        scale = self.scale_
+        base = (scale.offset - scale.factor * self.base_log_odds) / len(effects)
+        return {name: scale.rounded(base - scale.factor * part) for name, part in effects.items()}
+
+    @property
+    def base_log_odds(self) -> float:
+        """What `bin_log_odds` are added to."""
+        return self.recalibration.intercept + self.recalibration.slope * self.fit_.intercept
+
+    @property
+    def has_points(self) -> bool:
+        return self.inputs == "woe" and bool(self.fit_.slopes)
+
+    @property
+    def scale_(self) -> PointsScale:
+        return checked(PointsScale.model_validate, self.scale or {}, where="Scorecard scale")
+
+    @property
+    def encoding(self) -> Inputs:
+        return "woe" if self.inputs == "woe" else "standard"
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        if self.inputs == "woe" and hasattr(self, "fit_"):
+            owners = self.features_.encoders["woe"].owners
+            slopes = {owners[column]: slope for column, slope in self.fit_.slopes.items()}
+            if (own := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
+                return self.recalibration.of_log_odds(own)
+        return super().decision_function(X)
+
+    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
+        matrix = self._matrix(prepared)
+        log_odds = np.full(len(prepared), self.fit_.intercept)
+        # Column by column, since a matrix product rounds a row differently in another batch.
+        for column, slope in self.fit_.slopes.items():
+            log_odds += slope * matrix[:, column]
+        return Prediction(log_odds)
+
+    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+        columns, slopes = list(self.fit_.slopes), np.array(list(self.fit_.slopes.values()))
+        # A WOE of zero is the average risk already. Raw values are measured from their means.
+        origin = np.array(self.fit_.means)[columns] * (self.inputs == "raw")
+        terms = (self._matrix(prepared)[:, columns] - origin) * slopes
+        owners = [self.features_.encoders[self.encoding].owners[column] for column in columns]
+        return self.features_.by_feature(terms, owners), self.fit_.intercept + origin @ slopes
+
+    def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self.features_.encoders[self.encoding].transform(prepared, self.features_.bins)
+
+    def _check_settings(self) -> None:
+        settings = settings_of(self, ScorecardSettings)
+        if settings.resamples and settings.selection == "none":
+            raise LoanlensError("Scorecard: resamples repeat a selection, so set `selection` too.")
+        if settings.alpha and settings.penalty == "none":
+            raise LoanlensError("Scorecard: alpha has no effect unless `penalty` is elastic_net.")
+        _ = self.scale_
+
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        from pipelines.models.scorecard.cross_fitting import honest_problem
+        from pipelines.models.scorecard.linear_fit import fit_linear_terms
+
+        encoder, bins = self.features_.encoders[self.encoding], self.features_.bins
+        matrix, settings = self._matrix(training.frame), settings_of(self, ScorecardSettings)
+        problem = honest_problem(training, matrix, encoder, bins, sampled=sampled)
+        self.fit_ = fit_linear_terms(problem, encoder, settings, sampled=sampled)
+        if self.fit_.wrong_signs:
+            log.warning(
+                f"In the scorecard, safer bins of {listed(self.fit_.wrong_signs)} raise the PD."
+            )
+        if not self.fit_.slopes:
+            log.warning("The scorecard kept no feature: it gives every loan the same PD.")
+        if training.follow_up is not None or (self.is_shrunk and not self._is_past_doubt(problem)):
+            self._cross_fit(training, sampled=sampled)
+
+    @property
+    def is_shrunk(self) -> bool:
+        return self.shrinkage == "auto" and self.inputs == "woe"
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        if self.held_out_ is None:
+            drawn = sample.as_drawn() if sampled else sample
+            self._cross_fit(self.features_.for_training(drawn), sampled=sampled)
+
+    def _cross_fit(self, training: Sample, *, sampled: bool) -> None:
+        from pipelines.models.scorecard.cross_fitting import FOLDS, cross_fitted
+
+        loans = np.ones(len(training.bad)) if sampled else np.maximum(1, training.weight)
+        if min(loans @ training.bad, loans @ (1 - training.bad)) < FOLDS:
+            return
+        self.held_out_ = cross_fitted(
+            training,
+            self.features_.encoders[self.encoding],
+            self.features_.bins,
+            settings_of(self.encoder or WoeEncoder(), BinningSettings),
+            settings_of(self, ScorecardSettings),
+            sampled=sampled,
+        )
+
+    def _is_past_doubt(self, problem: "LogitProblem") -> bool:
+        """Whether the factor would be above 0.99 (van Houwelingen and le Cessie 1990).
+
+        That is about 1 - parameters / chi-square. An edge, a WOE and a level each count as one.
+        """
+        layouts = self.features_.bins.values()
+        parameters = sum(2 * own.regular + sum(map(len, own.groups)) for own in layouts)
+        return self.fit_.mcfadden_r2 * problem.fit([]).deviance > 100 * parameters
+
+    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return self.fit_.model_dump(mode="json"), {}
+
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.fit_ = LinearTerms.model_validate(state)

@@ -1,0 +1,61 @@
+"""Stepwise selection of whole features by AIC or BIC, and how stable its choice is."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from pipelines.models.scorecard.logit import LogitProblem
+
+Direction = Literal["forward", "backward"]
+Criterion = Literal["aic", "bic"]
+
+
+def information_criterion(
+    deviance: float, parameters: int, loans: float, criterion: Criterion
+) -> float:
+    return float(deviance + parameters * (2 if criterion == "aic" else np.log(loans)))
+
+
+def select(
+    problem: LogitProblem, groups: Mapping[str, list[int]], direction: Direction, by: Criterion
+) -> list[str]:
+    """Start from no feature or from all, and add or remove one at a time while that helps."""
+
+    @cache
+    def cost(chosen: frozenset[str]) -> float:
+        columns = [column for name in groups if name in chosen for column in groups[name]]
+        deviance = problem.fit(columns).deviance
+        return information_criterion(deviance, len(columns) + 1, problem.weight.sum(), by)
+
+    chosen = frozenset(groups if direction == "backward" else ())
+    while groups:
+        best = min((chosen ^ {name} for name in groups), key=cost)
+        if cost(best) >= cost(chosen):
+            break
+        chosen = best
+    return [name for name in groups if name in chosen]
+
+
+def selection_shares(
+    problem: LogitProblem,
+    groups: Mapping[str, list[int]],
+    direction: Direction,
+    by: Criterion,
+    *,
+    resamples: int,
+    seed: int,
+    sampled: bool,
+) -> dict[str, float]:
+    """The share of bootstrap resamples in which `select` keeps each feature."""
+    rng, kept = np.random.default_rng(seed), Counter[str]()
+    for _ in range(resamples):
+        # A frequency weight is that many loans to draw from; a sampled row is drawn whole.
+        loans = np.ones(len(problem.bad)) if sampled else problem.weight
+        drawn = rng.multinomial(round(loans.sum()), loans / loans.sum())
+        resample = replace(problem, weight=drawn * problem.weight / loans)
+        kept.update(select(resample, groups, direction, by))
+    return {name: kept[name] / resamples for name in groups}
