@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measuring import LOANLENS, command
-from pipelines.workflow.champions.records import read_decisions
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.artifacts.decisions import read_decisions
+from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def measure() -> Iterator[list[str]]:

@@ -12,7 +12,7 @@ from interpret.glassbox import ExplainableBoostingClassifier
 from benchmarks.measuring import LOANLENS, command, race, seconds, side_by_side
 from benchmarks.tables import DATA
 from pipelines.models.catalog import MODELS
-from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.artifacts.step_files import read_features, read_validated
 
 _FILE, _MONTH = DATA / "lending_club/loans_2007_2011.csv.gz", "2012-12"
 

@@ -19,7 +19,7 @@ from pipelines.loans.schema import FileFormat
 from pipelines.production.policy import Policy
 from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
-from pipelines.workflow.working import run_stage
+from pipelines.workflow.refit.dvc_stage import run_stage
 
 _ROWS = (100_000, 1_000_000)
 _ROLES = (

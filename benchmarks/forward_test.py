@@ -12,11 +12,11 @@ from benchmarks.peers import BoostedTrees
 from benchmarks.tables import DATA
 from pipelines import auc, deviance
 from pipelines.loans.derived import with_derived
+from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.forward import backtest
 from pipelines.workflow.backtest.hindsight import Hindsight
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.params import read_params
-from pipelines.workflow.sources import input_files
+from pipelines.workflow.workspace.params import read_params
+from pipelines.workflow.workspace.paths import Workspace
 
 COLUMNS = ("champion", "LightGBM", "scorecard", "localglmnet", "constant")
 

@@ -12,8 +12,8 @@ from benchmarks.tables import DATA, folds
 from pipelines import read_loans
 from pipelines.loans.source import Source
 from pipelines.quality.leakage import known_leaks
-from pipelines.workflow.drafting import draft_portfolio
-from pipelines.workflow.dry_run import DryRun
+from pipelines.workflow.init.drafting import draft_portfolio
+from pipelines.workflow.init.dry_run import DryRun
 
 _LENDING_CLUB = (
     "lending_club/loans_2007_2011.csv.gz",

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measuring import LOANLENS, Cost, command, duration
 from pipelines import simulate_consumer, simulate_mortgage
 from pipelines.loans.source import Source
-from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
 
 
 def consumer(root: Path, rows: int) -> None:

@@ -15,13 +15,13 @@ from dagster_project.launching import launch
 from pipelines.errors import LoanlensError, described, exit_on_mistakes, quoted
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.progress import log_to_stderr
-from pipelines.workflow import names
-from pipelines.workflow.alerts import alert
-from pipelines.workflow.locks import locked
-from pipelines.workflow.params import read_params
-from pipelines.workflow.refit import MonthlyRefit
-from pipelines.workflow.report_warnings import report_warnings
-from pipelines.workflow.sources import default_month
+from pipelines.workflow.artifacts.sources import default_month
+from pipelines.workflow.integrations.alerts import alert
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.review.report_warnings import report_warnings
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.params import read_params
 
 _MONTHS_AT_ONCE = 4
 
@@ -40,7 +40,7 @@ def refit(
             raise LoanlensError(f"--{flag} is {quoted(value)}. Write it as 2012-12.")
     if (month and (first or last)) or (last and not first):
         raise LoanlensError("Give either --month, or --from with or without --to.")
-    workspace = names.Workspace.around(Path.cwd())
+    workspace = paths.Workspace.around(Path.cwd())
     if portfolio and month and part_of:
         own = MonthlyRefit(workspace, portfolio, month, replace, backfill=tuple(part_of.split()))
         raise typer.Exit(int(not _attempt(own)))
@@ -79,13 +79,13 @@ def _attempt(own: MonthlyRefit, *, is_named: bool = False) -> bool:
         alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
         raise
     _repeat_warnings(own.folder)
-    print(f"Report: {names.shown(own.folder / names.REPORT)}", flush=True)
+    print(f"Report: {paths.shown(own.folder / paths.REPORT)}", flush=True)
     return True
 
 
 def _repeat_warnings(folder: Path) -> None:
     """Printed, not logged: the log says a thing once, and these belong beside each report."""
-    if (folder / names.VALIDATED).exists():
+    if (folder / paths.VALIDATED).exists():
         params = read_params(folder)
         for warning in report_warnings(folder, params.portfolios[params.choose(None)]):
             print(f"Warning: {warning}", file=sys.stderr, flush=True)
@@ -114,7 +114,7 @@ def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
 
 
 def _failed(
-    workspace: names.Workspace, portfolio: str, month: str, error: Exception, place: str
+    workspace: paths.Workspace, portfolio: str, month: str, error: Exception, place: str
 ) -> bool:
     print(f"Error{place}: {described(error)}", file=sys.stderr, flush=True)
     alert(workspace, "failed run", portfolio, month, described(error))

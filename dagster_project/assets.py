@@ -13,9 +13,9 @@ from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
 from pipelines.validation.verdicts import AREAS
-from pipelines.workflow.champions.records import CHECKS
+from pipelines.workflow.artifacts.decisions import CHECKS
 from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
-from pipelines.workflow.params import Portfolio
+from pipelines.workflow.workspace.params import Portfolio
 
 MISTAKE = "loanlens_mistake"
 """The metadata key that marks a failure as a fault in the input."""

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import dagster as dg
 
 from dagster_project.resources import COMMAND_TAG, PARTITION_TAG, PORTFOLIO_TAG
-from pipelines.workflow.alerts import alert
-from pipelines.workflow.locks import locked
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.operations import Schedule
+from pipelines.workflow.integrations.alerts import alert
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.operations import Schedule
+from pipelines.workflow.workspace.paths import Workspace
 
 UNFINISHED = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 _QUIET_SECONDS = 300

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from dagster_project.project import definitions_of
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.params import read_params
+from pipelines.workflow.workspace.params import read_params
+from pipelines.workflow.workspace.paths import Workspace
 
 _root = Workspace.around(Path.cwd()).root
 _params = read_params(_root)

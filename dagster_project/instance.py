@@ -4,9 +4,9 @@ from pathlib import Path
 
 import dagster as dg
 
-from pipelines.workflow.locks import locked
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.servers import dagster_home
+from pipelines.workflow.integrations.servers import dagster_home
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def open_instance(workspace: Workspace) -> dg.DagsterInstance:

@@ -15,8 +15,8 @@ from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
-from pipelines.workflow.alerts import alert
-from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.integrations.alerts import alert
+from pipelines.workflow.refit.monthly import MonthlyRefit
 
 _INTERRUPTION = dg.DagsterExecutionInterruptedError.__name__
 _INTERRUPTED = "The refit was interrupted. Run it again: it keeps what was finished."

@@ -8,9 +8,9 @@ from dagster_project.assets import identifier, portfolio_assets
 from dagster_project.automation import monthly, sensors
 from dagster_project.executors import executor, has_workers
 from dagster_project.resources import PORTFOLIO_TAG, WorkspaceResource
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.operations import Schedule
-from pipelines.workflow.params import Portfolio, read_params
+from pipelines.workflow.workspace.operations import Schedule
+from pipelines.workflow.workspace.params import Portfolio, read_params
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def job_name(portfolio: str) -> str:

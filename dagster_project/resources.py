@@ -5,8 +5,8 @@ from pathlib import Path
 
 import dagster as dg
 
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.paths import Workspace
 
 MONTHS_TAG, COMMAND_TAG, PORTFOLIO_TAG = (
     f"loanlens/{n}" for n in ("months", "command", "portfolio")

@@ -4,8 +4,8 @@ import pytest
 from typer.main import get_command
 
 from pipelines.cli.main import app
-from pipelines.workflow.params import Params
 from pipelines.workflow.reference import reference
+from pipelines.workflow.workspace.params import Params
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in
 

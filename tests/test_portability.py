@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 from pipelines import storage
-from pipelines.workflow.locks import locked
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.processes import Processes, apart_from_terminal
+from pipelines.workflow.integrations.processes import Processes, apart_from_terminal
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.paths import Workspace
 from tests.support.needs import ROOT
 from tests.support.servers import wait_until
 from tests.support.workspaces import run
@@ -22,10 +22,10 @@ import os, signal, subprocess, sys
 sys.modules["fcntl"] = None
 del os.killpg, signal.SIGHUP
 from pathlib import Path
-import pipelines.cli.main, pipelines.models.neural.distributed, pipelines.workflow.refit
-import pipelines.workflow.servers
-from pipelines.workflow.locks import locked
-from pipelines.workflow.names import Workspace
+import pipelines.cli.main, pipelines.models.neural.distributed, pipelines.workflow.refit.monthly
+import pipelines.workflow.integrations.servers
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.paths import Workspace
 
 here = Workspace(Path.cwd())
 with locked(here, "a", shared=True), locked(here, "a", shared=True):

@@ -7,7 +7,7 @@ from typer import Option
 
 from pipelines.cli import options
 from pipelines.storage import write_json, write_text
-from pipelines.workflow.names import Workspace, shown
+from pipelines.workflow.workspace.paths import Workspace, shown
 
 
 def backtest(

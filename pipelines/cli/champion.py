@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from pipelines.cli import options
-from pipelines.workflow.names import Workspace, shown
+from pipelines.workflow.workspace.paths import Workspace, shown
 
 _Reason = Annotated[str | None, Option(metavar="TEXT", help="Kept with the decision.")]
 _MONTHS_SHOWN = 12
@@ -19,8 +19,8 @@ def status(
     workspace = Workspace.around(Path.cwd())
     chosen = [workspace.refitted(portfolio)] if portfolio else workspace.refitted_portfolios()
 
+    from pipelines.workflow.artifacts.decisions import champion_of
     from pipelines.workflow.champions.history import months_of
-    from pipelines.workflow.champions.records import champion_of
 
     row = "  {:9}{:13}{:7}{:13}{:19}{:15}{:11}{}".format
     for name in chosen:

@@ -8,7 +8,7 @@ from typer import Option
 from pipelines.cli import options
 from pipelines.errors import LoanlensError
 from pipelines.storage import replacing, write_text
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def export(
@@ -41,14 +41,14 @@ def export(
         raise LoanlensError(f"{out} is a folder. Name a file to write.")
 
     from pipelines.models.scorecard.estimator import Scorecard
-    from pipelines.workflow.sealed import choose_model
+    from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
     if chosen.policy.panel and kind != "mlflow":
         raise LoanlensError("A model of prepayment exports only with --format mlflow.")
     fitted = chosen.load()
     if kind == "mlflow":
-        from pipelines.workflow.registry import save_pyfunc
+        from pipelines.workflow.integrations.registry import save_pyfunc
 
         with replacing(out.resolve()) as draft:
             save_pyfunc(chosen.bundle, chosen.policy, draft)

@@ -127,7 +127,7 @@ def init(
     else:
         from pipelines.loans.source import Source
         from pipelines.sections import checked
-        from pipelines.workflow.drafting import draft_portfolio
+        from pipelines.workflow.init.drafting import draft_portfolio
 
         name = "loans" if name is None else name
         new_workspace.check_room(root, name, replace=replace)

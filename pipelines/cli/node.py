@@ -11,7 +11,7 @@ from typer import Option
 from pipelines.errors import LoanlensError
 from pipelines.process import stopping_as_on_ctrl_c
 from pipelines.progress import log
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def node(
@@ -19,7 +19,7 @@ def node(
 ) -> None:
     """Lend this machine's devices to each training on several nodes, until stopped."""
     from pipelines.models.neural.distributed import MASTER_ENV, torchrun
-    from pipelines.workflow.params import read_params
+    from pipelines.workflow.workspace.params import read_params
 
     training = read_params(Workspace.around(Path.cwd()).root).training
     if rank >= training.num_nodes:

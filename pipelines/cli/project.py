@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def project(
@@ -33,7 +33,7 @@ def project(
         workspace.refuse_sealed(out)
 
     from pipelines.production.writers import write_batches
-    from pipelines.workflow.projecting import choose_projector, project_refit
+    from pipelines.workflow.review.projection import choose_projector, project_refit
 
     chosen = choose_projector(workspace, portfolio, month, model)
     fitted = chosen.load(market_rate=rates, house_prices=house_prices)

@@ -11,7 +11,7 @@ from pipelines.cli import options
 from pipelines.errors import LoanlensError
 from pipelines.process import hand_over, stopping_as_on_ctrl_c
 from pipelines.progress import log
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def refit(
@@ -51,7 +51,7 @@ def step(
     """Run one step. This is what dvc.yaml calls."""
     _refuse_torchrun()
 
-    from pipelines.workflow.working import run_stage
+    from pipelines.workflow.refit.dvc_stage import run_stage
 
     with stopping_as_on_ctrl_c():
         log.info(f"{name}: {run_stage(name, portfolio, Path.cwd()).summary}")
@@ -59,8 +59,8 @@ def step(
 
 def sync() -> None:
     """Rewrite dvc.yaml after a portfolio, a model or a section was added or removed."""
-    from pipelines.workflow.dvc_files import write_working_pipeline
-    from pipelines.workflow.params import read_params
+    from pipelines.workflow.integrations.dvc_files import write_working_pipeline
+    from pipelines.workflow.workspace.params import read_params
 
     root = Workspace.around(Path.cwd()).root
     write_working_pipeline(root)
@@ -71,8 +71,8 @@ def sync() -> None:
 
 def upgrade() -> None:
     """Move the workspace up to today's format and defaults. Sealed refits stay as they are."""
-    from pipelines.workflow.params import FORMAT_VERSION
-    from pipelines.workflow.upgrade import upgrade_workspace
+    from pipelines.workflow.init.upgrade import upgrade_workspace
+    from pipelines.workflow.workspace.params import FORMAT_VERSION
 
     version = upgrade_workspace(Workspace.around(Path.cwd()).root)
     if version == FORMAT_VERSION:

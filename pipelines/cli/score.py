@@ -8,7 +8,7 @@ from typer import Argument, Option
 from pipelines.cli import options
 from pipelines.errors import quoted
 from pipelines.progress import log
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def score(
@@ -37,7 +37,7 @@ def score(
     from pipelines.production.score_file import score_file
     from pipelines.production.scorer import Scorer
     from pipelines.sections import checked
-    from pipelines.workflow.sealed import choose_model
+    from pipelines.workflow.artifacts.sealed import choose_model
 
     written = options.given(encoding=encoding, delimiter=delimiter, decimal=decimal)
     written |= options.given(date_order=date_order, header_line=header_line, sheet=sheet)

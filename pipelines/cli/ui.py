@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 
 
 def ui(
@@ -15,6 +15,6 @@ def ui(
     """Start Dagster's webserver and daemon, and MLflow's UI, for this machine only."""
     workspace = Workspace.around(Path.cwd())
 
-    from pipelines.workflow.servers import serve
+    from pipelines.workflow.integrations.servers import serve
 
     serve(workspace, dagster_port=dagster_port, mlflow_port=mlflow_port)

@@ -56,7 +56,7 @@ def validate(
     from pipelines.risk.scale import RatingScale
     from pipelines.sections import checked
     from pipelines.validation.settings import ValidationSettings
-    from pipelines.workflow.outside_model import ScoredFile, validate_file
+    from pipelines.workflow.review.external import ScoredFile, validate_file
 
     written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)
     written |= given(date_order=date_order, header_line=header_line, sheet=sheet)

@@ -9,8 +9,8 @@ from typing import Any
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.results import CheckResult
-from pipelines.workflow import names
-from pipelines.workflow.params import Params, Portfolio, Refit
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Params, Portfolio, Refit
 
 ALL_PARAMS = "*"
 
@@ -42,9 +42,9 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
     entry, twice = portfolio.catalog[name], portfolio.split.final_fit
 
     def fitted(model: str) -> tuple[str, ...]:
-        held_out = (names.held_out_of(model, check=is_check) for is_check in (False, True))
-        of_both = (names.check_bundle_of(model), *held_out) if twice else ()
-        return (names.bundle_of(model), *of_both)
+        held_out = (paths.held_out_of(model, check=is_check) for is_check in (False, True))
+        of_both = (paths.check_bundle_of(model), *held_out) if twice else ()
+        return (paths.bundle_of(model), *of_both)
 
     of_parts = [path for part in entry.parts for path in fitted(part)]
     fit = Step(
@@ -52,8 +52,8 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
         "model",
         entry.description,
         needs=entry.parts or ("woe_features",),
-        inputs=(names.VALIDATED, *([names.FEATURES] if twice or not of_parts else []), *of_parts),
-        outputs=(*fitted(name), names.predictions_of(name)),
+        inputs=(paths.VALIDATED, *([paths.FEATURES] if twice or not of_parts else []), *of_parts),
+        outputs=(*fitted(name), paths.predictions_of(name)),
         params=(
             f"models.{name}",
             "training" if entry.is_network else "scoring.points",
@@ -73,7 +73,7 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
         name=f"tune_{name}",
         module="tuning",
         description=f"Settings for {entry.title}, from Hyperband or from an earlier month.",
-        outputs=(names.tuning_of(name),),
+        outputs=(paths.tuning_of(name),),
         params=(*fit.params, ".tuning"),
     )
     return [
@@ -94,7 +94,7 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             "The source's rows, with typed columns and the line that each came from.",
             needs=(),
             inputs=(),
-            outputs=(names.RAW,),
+            outputs=(paths.RAW,),
             params=loans,
             tools=("pandas",),
         ),
@@ -103,8 +103,8 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             "validated_loans",
             "Loans that passed the checks, with their outcome as known that month, in three sets.",
             needs=("raw_loans",),
-            inputs=(names.RAW,),
-            outputs=(names.VALIDATED, names.QUARANTINE),
+            inputs=(paths.RAW,),
+            outputs=(paths.VALIDATED, paths.QUARANTINE),
             params=(*loans, ".split"),
             tools=("greatexpectations",),
         ),
@@ -113,8 +113,8 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             "woe_features",
             "Preparation, bins, WOE and the networks' encodings, learned from the training loans.",
             needs=("validated_loans",),
-            inputs=(names.VALIDATED,),
-            outputs=(names.FEATURES,),
+            inputs=(paths.VALIDATED,),
+            outputs=(paths.FEATURES,),
             params=(".preparation", ".binning", *([".outcome", ".split"] if twice else [])),
             tools=("pandas",),
             fits_twice=twice,
@@ -125,13 +125,13 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             "calibration_report",
             "The verdicts on each model, with its calibration, discrimination and losses.",
             needs=tuple(portfolio.models),
-            inputs=(names.VALIDATED, names.FEATURES, *(out for fit in fits for out in fit.outputs)),
+            inputs=(paths.VALIDATED, paths.FEATURES, *(out for fit in fits for out in fit.outputs)),
             outputs=(
-                *(names.METRICS, names.VERDICTS, names.REPORT, names.FIGURES),
-                *(names.RELIABILITY_PLOT, names.ROC_PLOT),
-                *[names.LOSSES] * (not portfolio.panel),
-                *[names.GRADES] * bool(portfolio.rating.derive),
-                *([names.CANDIDATES] if twice else []),
+                *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES),
+                *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
+                *[paths.LOSSES] * (not portfolio.panel),
+                *[paths.GRADES] * bool(portfolio.rating.derive),
+                *([paths.CANDIDATES] if twice else []),
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
             params=(ALL_PARAMS,),
@@ -161,7 +161,7 @@ class ChecksFailed(LoanlensError):
 class Job:
     """One run of one step, for one portfolio, into one folder."""
 
-    workspace: names.Workspace
+    workspace: paths.Workspace
     folder: Path
     portfolio: str
     step: Step
@@ -199,7 +199,7 @@ class Job:
 
 
 def run_step(
-    name: str, params: Params, portfolio: str, workspace: names.Workspace, folder: Path, **tags: str
+    name: str, params: Params, portfolio: str, workspace: paths.Workspace, folder: Path, **tags: str
 ) -> StepResult:
     steps = steps_of(params.portfolios[portfolio])
     if name not in steps:

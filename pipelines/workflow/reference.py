@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from pipelines.workflow.params import Params
+from pipelines.workflow.workspace.params import Params
 
 _HEAD = """\
 # Reference

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError
-from pipelines.workflow.params import read_params as checked_params
-from pipelines.workflow.stores import read_summary, read_validated
+from pipelines.workflow.artifacts.step_files import read_summary, read_validated
+from pipelines.workflow.workspace.params import read_params as checked_params
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import call, edit, read_params, run_steps
 

@@ -8,11 +8,11 @@ import pytest
 from dagster_project.automation import fail_abandoned
 from dagster_project.project import definitions_of
 from pipelines import LoanlensError
-from pipelines.workflow.locks import locked
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.operations import Schedule
-from pipelines.workflow.params import read_params
-from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.operations import Schedule
+from pipelines.workflow.workspace.params import read_params
+from pipelines.workflow.workspace.paths import Workspace
 from tests.support.breaks import book_with_break
 from tests.support.servers import free_port, running, wait_until
 from tests.support.workspaces import BIN, ROLES, call, edit, small_workspace, stored

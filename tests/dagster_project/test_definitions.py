@@ -2,8 +2,8 @@ import dagster as dg
 import pytest
 
 from dagster_project.project import definitions_of
-from pipelines.workflow.params import read_params
-from pipelines.workflow.yaml_files import read_yaml
+from pipelines.workflow.workspace.params import read_params
+from pipelines.workflow.workspace.yaml_files import read_yaml
 from tests.support.workspaces import MONTH, edit
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pipelines import simulate_consumer, simulate_mortgage
 from pipelines.models.catalog import MODELS, PANEL_MODELS
-from pipelines.workflow.params import FORMAT_VERSION
+from pipelines.workflow.workspace.params import FORMAT_VERSION
 from tests.support.panels import make_panel_workspace
 from tests.support.workspaces import call, edit, make_workspace, run
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from pipelines import simulate_consumer
-from pipelines.workflow.dvc_files import require_current_pipeline
-from pipelines.workflow.params import FORMAT_VERSION, read_params
-from pipelines.workflow.working import run_stage
+from pipelines.workflow.integrations.dvc_files import require_current_pipeline
+from pipelines.workflow.refit.dvc_stage import run_stage
+from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
 from tests.support.workspaces import ROLES, call, edit, refit_month, snapshot, stored
 
 

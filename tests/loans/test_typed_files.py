@@ -15,7 +15,7 @@ from pipelines.loans.files.cells import Wanted
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import FileFormat
-from pipelines.workflow.sources import InputFiles
+from pipelines.workflow.artifacts.sources import InputFiles
 from tests.support.panels import write_fannie
 
 NEW_YEAR = pd.Timestamp("2015-01-01")

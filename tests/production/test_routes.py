@@ -26,7 +26,7 @@ from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
 from pipelines.production.served_loans import as_in_a_file
 from pipelines.production.sql import scorecard_sql
-from pipelines.workflow.registry import save_pyfunc
+from pipelines.workflow.integrations.registry import save_pyfunc
 from tests.support.awkward import INPUTS, KINDS, NAME, awkward_loans, fit_awkward
 
 pytestmark = pytest.mark.xdist_group("routes")

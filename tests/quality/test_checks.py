@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError
-from pipelines.workflow.stores import read_summary, read_validated
+from pipelines.workflow.artifacts.step_files import read_summary, read_validated
 from tests.support.workspaces import edit, run_steps
 
 

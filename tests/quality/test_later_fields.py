@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipelines.quality.leakage import find_later_fields, leaks_by_name
-from pipelines.workflow.params import read_params
+from pipelines.workflow.workspace.params import read_params
 from tests.support.books import DATED, dated_loans, init
 
 N = 4000

@@ -4,7 +4,7 @@ import pytest
 
 from pipelines.loans.presets import PRESETS
 from pipelines.quality.leakage import find_leaks
-from pipelines.workflow.stores import read_summary
+from pipelines.workflow.artifacts.step_files import read_summary
 from tests.support.workspaces import call, edit, make_workspace, read_params, run_steps
 
 rng = np.random.default_rng(0)

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from pipelines.workflow.sealed import policy_of
+from pipelines.workflow.artifacts.sealed import policy_of
 from tests.support.browser import MARKUP, open_page
 from tests.support.workspaces import call, edit, make_workspace, run_steps
 

@@ -10,7 +10,7 @@ _IMPORTS = [
     "dvc.repo",
     "glum",
     "mlflow.store.tracking.sqlalchemy_store",
-    "pipelines.workflow.registry",
+    "pipelines.workflow.integrations.registry",
     "pipelines.workflow.steps.calibration_report",
     "pipelines.workflow.steps.validated_loans",
 ]

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 from pipelines.cli.main import app
 from pipelines.workflow import params
 from pipelines.workflow.graph import steps_of
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.paths import Workspace
 
 MONTH = "2023-12"
 ROLES = (

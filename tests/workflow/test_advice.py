@@ -2,8 +2,8 @@
 
 import re
 
-from pipelines.workflow.params import read_params
-from pipelines.workflow.report_warnings import report_warnings
+from pipelines.workflow.review.report_warnings import report_warnings
+from pipelines.workflow.workspace.params import read_params
 from tests.support.breaks import book_with_break
 from tests.support.workspaces import edit, run_steps, small_workspace
 

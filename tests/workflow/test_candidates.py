@@ -4,8 +4,8 @@ import pytest
 from scipy.special import expit
 
 from pipelines.validation.verdicts import Verdict
-from pipelines.workflow.candidates import Candidates
-from pipelines.workflow.operations import Promotion
+from pipelines.workflow.artifacts.candidates import Candidates
+from pipelines.workflow.workspace.operations import Promotion
 
 GREEN = Verdict("green", "")
 

@@ -8,8 +8,8 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import LoanlensError
-from pipelines.workflow.champions.records import read_decisions
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.artifacts.decisions import read_decisions
+from pipelines.workflow.workspace.paths import Workspace
 from tests.support.breaks import book_with_break
 from tests.support.browser import open_page
 from tests.support.workspaces import call, edit, refit_month, run, small_workspace, snapshot, stored

@@ -4,9 +4,9 @@ import pytest
 from dvc.repo import Repo
 
 from pipelines import LoanlensError
-from pipelines.workflow.dvc_params import respell_for_dvc, unreadable_by_dvc
-from pipelines.workflow.params import read_params
-from pipelines.workflow.versioning import start_repositories
+from pipelines.workflow.integrations.dvc_params import respell_for_dvc, unreadable_by_dvc
+from pipelines.workflow.integrations.versioning import start_repositories
+from pipelines.workflow.workspace.params import read_params
 from tests.support.workspaces import call
 
 BY_HAND = """\

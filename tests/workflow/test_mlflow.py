@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 
 from pipelines import load
 from pipelines.workflow import registry
-from pipelines.workflow.names import Workspace
+from pipelines.workflow.workspace.paths import Workspace
 from tests.support.servers import free_port, running
 from tests.support.workspaces import BIN, ENVIRONMENT, call, run_steps
 

@@ -4,9 +4,9 @@ import psutil
 import pytest
 
 from pipelines import LoanlensError
-from pipelines.workflow.mlflow_store import FOLDER_ENV, SCHEMA_ENV, Store
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.tracking import _create_database
+from pipelines.workflow.integrations.mlflow_store import FOLDER_ENV, SCHEMA_ENV, Store
+from pipelines.workflow.integrations.tracking import _create_database
+from pipelines.workflow.workspace.paths import Workspace
 
 TRACKING, REGISTRY = "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"
 NAMED = {FOLDER_ENV: "/Users/ada/", SCHEMA_ENV: "risk.models"}

@@ -5,7 +5,7 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import load
-from pipelines.workflow.params import read_params
+from pipelines.workflow.workspace.params import read_params
 from tests.support.stories import stories, write_vectors
 from tests.support.workspaces import call, edit, make_workspace, refit_month, run, run_steps
 

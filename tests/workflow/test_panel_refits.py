@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, load
-from pipelines.workflow.params import read_params
-from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.artifacts.step_files import read_features, read_validated
+from pipelines.workflow.workspace.params import read_params
 from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.panels import make_panel_workspace, write_fannie, write_rates

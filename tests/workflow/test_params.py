@@ -1,10 +1,10 @@
 import pytest
 
 from pipelines import LoanlensError
-from pipelines.workflow.dvc_files import require_current_pipeline
-from pipelines.workflow.new_workspace import simulated_portfolios, write_workspace
-from pipelines.workflow.params import Portfolio, read_params
-from pipelines.workflow.stores import read_features, read_validated
+from pipelines.workflow.artifacts.step_files import read_features, read_validated
+from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.integrations.dvc_files import require_current_pipeline
+from pipelines.workflow.workspace.params import Portfolio, read_params
 from tests.support.needs import ROOT
 from tests.support.workspaces import call, edit, run_steps
 

@@ -15,8 +15,8 @@ from dagster_project.launching import launch
 from pipelines import TLFN, tune
 from pipelines.cli.main import app
 from pipelines.process import stopping_as_on_ctrl_c
-from pipelines.workflow.names import Workspace
-from pipelines.workflow.refit import MonthlyRefit
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.paths import Workspace
 from tests.support.servers import wait_until
 from tests.support.workspaces import call, small_workspace
 

@@ -11,21 +11,21 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.progress import log
 from pipelines.validation.forward_test import CHAMPION, CONSTANT, ForwardMonth, ForwardTest, judged
-from pipelines.workflow import names
+from pipelines.workflow.artifacts.decisions import Choice
+from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.champions.contest import contest
-from pipelines.workflow.champions.records import Choice
-from pipelines.workflow.champions.refits import OpenRefit
-from pipelines.workflow.locks import locked
-from pipelines.workflow.params import Portfolio, read_params
-from pipelines.workflow.sources import input_files
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.params import Portfolio, read_params
 
 _MOST_MONTHS = 1200
 
 
 def backtest(
-    workspace: names.Workspace,
+    workspace: paths.Workspace,
     portfolio: str | None,
     first: str,
     last: str,

@@ -19,10 +19,10 @@ from pipelines.loans.source import month_end
 from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.progress import log
 from pipelines.quality.intake import take_in
-from pipelines.workflow.params import Portfolio
-from pipelines.workflow.reviewing import predictions_for
-from pipelines.workflow.sources import InputFiles, read_columns
+from pipelines.workflow.artifacts.sources import InputFiles, read_columns
+from pipelines.workflow.review.models import predictions_for
 from pipelines.workflow.steps.raw_loans import wanted_columns
+from pipelines.workflow.workspace.params import Portfolio
 
 _LEAST_PD = 1e-6
 

@@ -11,14 +11,14 @@ from typing import Self
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
 from pipelines.storage import remove_folder, replacing, sha256, write_text
-from pipelines.workflow import names
+from pipelines.workflow.artifacts.sources import InputFiles
+from pipelines.workflow.artifacts.step_files import read_tuned
 from pipelines.workflow.graph import Job, run_step, steps_of
-from pipelines.workflow.judging import judge
-from pipelines.workflow.params import Params, Refit, read_params
-from pipelines.workflow.sources import InputFiles
-from pipelines.workflow.staging import FINISHED, earlier_tuning, library_versions
-from pipelines.workflow.stores import read_tuned
-from pipelines.workflow.yaml_files import styled, write_yaml
+from pipelines.workflow.refit.staging import FINISHED, earlier_tuning, library_versions
+from pipelines.workflow.review.judging import judge
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Params, Refit, read_params
+from pipelines.workflow.workspace.yaml_files import styled, write_yaml
 
 _TAGS = {"driver": "backtest"}
 
@@ -27,7 +27,7 @@ _TAGS = {"driver": "backtest"}
 class Replay:
     """`home` is a workspace of its own, so no step can touch the real one."""
 
-    home: names.Workspace
+    home: paths.Workspace
     params: Params
     portfolio: str
     refit: Refit
@@ -36,7 +36,7 @@ class Replay:
     @classmethod
     def start(
         cls,
-        workspace: names.Workspace,
+        workspace: paths.Workspace,
         params: Params,
         portfolio: str,
         files: InputFiles,
@@ -54,10 +54,10 @@ class Replay:
             if other != root:
                 shutil.rmtree(other)
         root.mkdir(parents=True, exist_ok=True)
-        with replacing(root / names.SOURCE) as draft:
+        with replacing(root / paths.SOURCE) as draft:
             copies = files.copy_to(draft)
             if vectors:
-                shutil.copyfile(workspace.root / vectors, draft.parent / names.VECTORS)
+                shutil.copyfile(workspace.root / vectors, draft.parent / paths.VECTORS)
         refit = Refit(
             month=months[0],
             today=date.today(),
@@ -66,7 +66,7 @@ class Replay:
             data_sha256=files.sha256,
             versions=versions,
         )
-        return cls(names.Workspace(root), params, portfolio, refit)
+        return cls(paths.Workspace(root), params, portfolio, refit)
 
     def fit(self, month: str, earlier: list[Path]) -> Path:
         """A month's folder, with all that a decision reads. `earlier` are the months before it."""
@@ -85,7 +85,7 @@ class Replay:
                 log.info(f"  {month} {name}: {self._run(name, params, folder)}")
             write_text(marker, "")
             if name == "validated_loans":
-                remove_folder(folder / names.RAW)
+                remove_folder(folder / paths.RAW)
         self._freeze(folder, month=month, tuned=read_tuned(folder))
         return folder
 
@@ -106,16 +106,16 @@ class Replay:
     def _freeze(self, folder: Path, **changes: object) -> Params:
         refit = self.refit.model_copy(update=changes)
         frozen = self.params.model_copy(update={"refit": refit}).in_full(self.portfolio)
-        write_yaml(folder / names.PARAMS_FILE, styled(frozen))
+        write_yaml(folder / paths.PARAMS_FILE, styled(frozen))
         return read_params(folder)
 
     def _share_inputs(self, folder: Path, params: Params) -> None:
         """The file is read once. What each month may know of it is settled in the next step."""
         root = self.home.root
-        if not (root / names.RAW).exists():
+        if not (root / paths.RAW).exists():
             self._run("raw_loans", params, root)
-        with replacing(folder / names.RAW) as draft:
-            shutil.copytree(root / names.RAW, draft)
-        if (root / names.VECTORS).exists():
-            with replacing(folder / names.VECTORS) as draft:
-                shutil.copyfile(root / names.VECTORS, draft)
+        with replacing(folder / paths.RAW) as draft:
+            shutil.copytree(root / paths.RAW, draft)
+        if (root / paths.VECTORS).exists():
+            with replacing(folder / paths.VECTORS) as draft:
+                shutil.copyfile(root / paths.VECTORS, draft)

@@ -11,10 +11,10 @@ from pipelines.progress import log
 from pipelines.storage import read_json
 from pipelines.validation.early_warning import LAST_MONTHS, EarlyWarning, early_warning, followed
 from pipelines.validation.settings import USUAL_TOLERANCE
-from pipelines.workflow import names
-from pipelines.workflow.champions.records import Choice
-from pipelines.workflow.champions.refits import OpenRefit
-from pipelines.workflow.reviewing import words_of
+from pipelines.workflow.artifacts.decisions import Choice
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.review.models import words_of
+from pipelines.workflow.workspace import paths
 
 _MONTHS_PAST_MATURITY = 12
 
@@ -81,7 +81,7 @@ def _scored(refit: OpenRefit, choice: Choice, loans: pd.DataFrame) -> pd.DataFra
         return None
     if pds is None:
         return None
-    figures = read_json(earlier.folder / names.METRICS)[choice.model]
+    figures = read_json(earlier.folder / paths.METRICS)[choice.model]
     test, sets = figures["test"], figures if earlier.portfolio.split.final_fit else ["train"]
     return loans.assign(
         pd=pds,

@@ -5,12 +5,12 @@ from scipy.special import ndtr
 from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import compare_deviances
-from pipelines.workflow import names
-from pipelines.workflow.candidates import data_objection, read_candidates
-from pipelines.workflow.champions.records import Choice, Comparison, Decision, Outcome
-from pipelines.workflow.champions.refits import OpenRefit
+from pipelines.workflow.artifacts.candidates import data_objection, read_candidates
+from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome
+from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.champions.open_refit import OpenRefit
 from pipelines.workflow.champions.refresh import refresh
-from pipelines.workflow.verdict_files import read_verdicts
+from pipelines.workflow.workspace import paths
 
 _LEAST_EVENTS = 20
 
@@ -56,7 +56,7 @@ def objection(refit: OpenRefit, model: str) -> str:
 
 def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
     """Only one is tested: the best of several on the test loans would win by luck too often."""
-    metrics, reasons = read_json(refit.folder / names.METRICS), list[str]()
+    metrics, reasons = read_json(refit.folder / paths.METRICS), list[str]()
     for model in sorted(metrics, key=lambda name: metrics[name]["validation"]["deviance"]):
         if not (why := objection(refit, model)):
             others = " of those that are not red" * bool(reasons)

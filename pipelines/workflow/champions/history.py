@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipelines.storage import read_json, write_text
-from pipelines.workflow import names
-from pipelines.workflow.candidates import lead_of
-from pipelines.workflow.champions.records import Choice, Decision, line_after, read_decisions
-from pipelines.workflow.verdict_files import read_verdicts
+from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.decisions import Choice, Decision, line_after, read_decisions
+from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.workspace import paths
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class Month:
     """As the month ended."""
 
 
-def months_of(workspace: names.Workspace, portfolio: str) -> list[Month]:
+def months_of(workspace: paths.Workspace, portfolio: str) -> list[Month]:
     decisions, line, months = read_decisions(workspace, portfolio), list[Choice](), []
     for month in workspace.sealed_months(portfolio):
         folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
-        metrics = read_json(folder / names.METRICS)
+        metrics = read_json(folder / paths.METRICS)
         model = decision.challenger.model if decision and decision.challenger else ""
         model = model if model in metrics else lead_of(folder)
         line = line_after(line, decision) if decision else line
@@ -37,9 +37,9 @@ def months_of(workspace: names.Workspace, portfolio: str) -> list[Month]:
     return months
 
 
-def write_history(workspace: names.Workspace, portfolio: str) -> None:
+def write_history(workspace: paths.Workspace, portfolio: str) -> None:
     from pipelines.report.history import history_page
-    from pipelines.workflow.params import read_params
+    from pipelines.workflow.workspace.params import read_params
 
     months = months_of(workspace, portfolio)
     source = read_params(workspace.sealed(portfolio, months[-1].month)).portfolios[portfolio].source

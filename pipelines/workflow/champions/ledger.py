@@ -4,14 +4,8 @@ from collections.abc import Collection
 
 from pipelines.quality.results import CheckResult
 from pipelines.storage import remove_folder, write_json
-from pipelines.workflow import names
-from pipelines.workflow.alerts import alert
-from pipelines.workflow.candidates import lead_of
-from pipelines.workflow.champions.as_scored import as_scored, warn_early
-from pipelines.workflow.champions.contest import contest
-from pipelines.workflow.champions.history import write_history
-from pipelines.workflow.champions.monitoring import backtest, backtest_as_scored, drift
-from pipelines.workflow.champions.records import (
+from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.decisions import (
     CHECKS,
     Choice,
     Decision,
@@ -21,15 +15,21 @@ from pipelines.workflow.champions.records import (
     read_decisions,
     write_decision,
 )
-from pipelines.workflow.champions.refits import OpenRefit
-from pipelines.workflow.verdict_files import read_verdicts
+from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.champions.as_scored import as_scored, warn_early
+from pipelines.workflow.champions.contest import contest
+from pipelines.workflow.champions.history import write_history
+from pipelines.workflow.champions.monitoring import backtest, backtest_as_scored, drift
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.integrations.alerts import alert
+from pipelines.workflow.workspace import paths
 
 _MOST_BACKTESTS = 5
 _LATE = "Later months were decided already."
 
 
 def settle(
-    workspace: names.Workspace,
+    workspace: paths.Workspace,
     portfolio: str,
     *,
     awaited: Collection[str] = (),
@@ -74,7 +74,7 @@ def settle(
 
 
 def outcome_of(
-    workspace: names.Workspace, portfolio: str, month: str
+    workspace: paths.Workspace, portfolio: str, month: str
 ) -> tuple[str, list[CheckResult]]:
     """A line for the log, and the results of `CHECKS`."""
     decision, champion = (
@@ -112,7 +112,7 @@ def outcome_of(
 
 
 def _current(
-    workspace: names.Workspace,
+    workspace: paths.Workspace,
     portfolio: str,
     month: str,
     old: Decision | None,
@@ -148,7 +148,7 @@ def _current(
 
 
 def _in_place_of(
-    old: Decision | None, new: Decision, workspace: names.Workspace, portfolio: str
+    old: Decision | None, new: Decision, workspace: paths.Workspace, portfolio: str
 ) -> Decision:
     """The old one stays on record, and a choice made by hand stands if its model does."""
     if old is None:
@@ -162,7 +162,7 @@ def _in_place_of(
     return new.model_copy(update={"actions": standing, "superseded": earlier})
 
 
-def _carry_over(workspace: names.Workspace, portfolio: str) -> dict[str, Decision]:
+def _carry_over(workspace: paths.Workspace, portfolio: str) -> dict[str, Decision]:
     """A workspace of format 1 has a champion, and no decisions."""
     if not (champion := champion_of(workspace, portfolio)):
         return {}
@@ -180,7 +180,7 @@ def _carry_over(workspace: names.Workspace, portfolio: str) -> dict[str, Decisio
 
 
 def _raise_alarm(
-    workspace: names.Workspace, portfolio: str, decision: Decision, model: str
+    workspace: paths.Workspace, portfolio: str, decision: Decision, model: str
 ) -> None:
     folder = workspace.sealed(portfolio, decision.month)
     found = {

@@ -7,9 +7,9 @@ from pipelines.validation.assessment import assess_calibration, by_segment
 from pipelines.validation.discrimination import auc
 from pipelines.validation.stability import LEAST_LOANS, psi, score_psi
 from pipelines.validation.verdicts import calibration_verdict, stability_verdict
-from pipelines.workflow.champions.records import Backtest, Choice, Drift
-from pipelines.workflow.champions.refits import OpenRefit
-from pipelines.workflow.reviewing import graded, words_of
+from pipelines.workflow.artifacts.decisions import Backtest, Choice, Drift
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.review.models import graded, words_of
 
 # Older loans would dilute a recent break.
 _MONTHS_BACK = 12

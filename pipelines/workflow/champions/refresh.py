@@ -6,10 +6,10 @@ from scipy.special import ndtr
 
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import compare_deviances
-from pipelines.workflow.candidates import Candidates
-from pipelines.workflow.champions.records import Choice, Comparison, Decision, Outcome, Shift
-from pipelines.workflow.champions.refits import OpenRefit
-from pipelines.workflow.verdict_files import read_verdicts
+from pipelines.workflow.artifacts.candidates import Candidates
+from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome, Shift
+from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.champions.open_refit import OpenRefit
 
 _LEAST_EVENTS, _NEWEST_LOANS = 20, 5000
 

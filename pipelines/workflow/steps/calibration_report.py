@@ -8,20 +8,20 @@ from pipelines.report.page import refit_report
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import replacing, write_json, write_text
 from pipelines.validation.review import Review
-from pipelines.workflow import names
-from pipelines.workflow.fits import FINAL
-from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.judging import judge
-from pipelines.workflow.loss_review import losses_of
-from pipelines.workflow.projecting import project_running, projector_of
-from pipelines.workflow.report_warnings import report_warnings
-from pipelines.workflow.reviewing import Fitted
-from pipelines.workflow.stores import (
+from pipelines.workflow.artifacts.fits import FINAL
+from pipelines.workflow.artifacts.step_files import (
     read_tested,
     read_tuned,
 )
-from pipelines.workflow.tracking import Tracker
-from pipelines.workflow.verdict_files import verdict_checks
+from pipelines.workflow.artifacts.verdict_files import verdict_checks
+from pipelines.workflow.graph import Job, StepResult
+from pipelines.workflow.integrations.tracking import Tracker
+from pipelines.workflow.review.judging import judge
+from pipelines.workflow.review.losses import losses_of
+from pipelines.workflow.review.models import Fitted
+from pipelines.workflow.review.projection import project_running, projector_of
+from pipelines.workflow.review.report_warnings import report_warnings
+from pipelines.workflow.workspace import paths
 
 _MOST_PROJECTED = 300
 
@@ -70,15 +70,15 @@ def run(job: Job) -> StepResult:
 
     tracker = Tracker(job.workspace, job.portfolio)
     for name, verdicts in review.verdicts.items():
-        tracker.log_verdicts(folder / names.bundle_of(name), verdicts)
+        tracker.log_verdicts(folder / paths.bundle_of(name), verdicts)
     judgement.write(folder)
-    write_json(folder / names.FIGURES, report.figures)
-    write_text(folder / names.REPORT, report.page)
+    write_json(folder / paths.FIGURES, report.figures)
+    write_text(folder / paths.REPORT, report.page)
     _write_plots(folder, review)
     if portfolio.rating.derive:
-        write_json(folder / names.GRADES, fitted.scale.grades)
+        write_json(folder / paths.GRADES, fitted.scale.grades)
     if by_loan is not None:
-        with replacing(folder / names.LOSSES) as draft:
+        with replacing(folder / paths.LOSSES) as draft:
             by_loan.to_parquet(draft)
 
     # `loanlens refit` repeats them itself, at its end.
@@ -120,5 +120,5 @@ def _write_plots(folder: Path, review: Review) -> None:
     """The lead model's, for `dvc plots`."""
     found = review.assessments[review.lead]
     assert found.discrimination
-    write_csv(folder / names.RELIABILITY_PLOT, found.calibration.deciles[["predicted", "observed"]])
-    write_csv(folder / names.ROC_PLOT, found.discrimination.roc[["goods_caught", "bads_caught"]])
+    write_csv(folder / paths.RELIABILITY_PLOT, found.calibration.deciles[["predicted", "observed"]])
+    write_csv(folder / paths.ROC_PLOT, found.discrimination.roc[["goods_caught", "bads_caught"]])

@@ -10,11 +10,16 @@ from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
 from pipelines.storage import read_json, replacing
 from pipelines.validation.performance import performance_by_split
-from pipelines.workflow import names
-from pipelines.workflow.fits import CHECK, FINAL, Fit
+from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
+from pipelines.workflow.artifacts.step_files import (
+    Validated,
+    read_features,
+    read_tuned,
+    read_validated,
+)
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.stores import Validated, read_features, read_tuned, read_validated
-from pipelines.workflow.tracking import Run, Tracker
+from pipelines.workflow.integrations.tracking import Run, Tracker
+from pipelines.workflow.workspace import paths
 
 
 def estimator_of(job: Job, data: Validated) -> Any:
@@ -27,16 +32,16 @@ def estimator_of(job: Job, data: Validated) -> Any:
         settings = {"shrinkage": settings["shrinkage"]}
     elif not entry.parts:
         settings["scale"] = job.setting("scoring.points").model_dump()
-        if (binning := job.folder / names.FEATURES / names.BINNING).exists():
+        if (binning := job.folder / paths.FEATURES / paths.BINNING).exists():
             settings["encoder"] = WoeEncoder(**read_json(binning))
     if panel:
         settings["periods_a_year"] = 12 // panel.step
     if entry.reads_text:
         settings["text_columns"] = data.summary.texts
         if job.refit and settings["text"].vectors:
-            settings["text"] = settings["text"].model_copy(update={"vectors": names.VECTORS})
+            settings["text"] = settings["text"].model_copy(update={"vectors": paths.VECTORS})
     model = entry.estimator()(**settings)
-    if names.tuning_of(name) in job.step.inputs:
+    if paths.tuning_of(name) in job.step.inputs:
         model.set_params(**read_tuned(job.folder)[name].best)
     return model
 
@@ -49,7 +54,7 @@ def run_tags(job: Job, data: Validated) -> dict[str, str]:
 
 def run(job: Job) -> StepResult:
     name, data = job.step.model, read_validated(job.folder)
-    bundle = job.folder / names.bundle_of(name)
+    bundle = job.folder / paths.bundle_of(name)
     with _tracked(job, data) as run:
         if job.step.fits_twice:
             check = _fitted(CHECK, job, data)
@@ -59,7 +64,7 @@ def run(job: Job) -> StepResult:
             model, fits = _fitted_once(job, data), {}
             predictions = data.outcomes.join(model.predict_table(data.loans))
         performance = performance_by_split(predictions, sampled=data.summary.sampled)
-        with replacing(job.folder / names.predictions_of(name)) as draft:
+        with replacing(job.folder / paths.predictions_of(name)) as draft:
             predictions.to_parquet(draft)
             for fit, fitted in fits.items():
                 _write_held_out(fitted, job, fit)
@@ -139,7 +144,7 @@ def _fitted_once(job: Job, data: Validated) -> Any:
     """Without a final fit, the model learns from the train set and stops on the validation set."""
     model, held = estimator_of(job, data), data.sample("validation")
     if parts := MODELS[job.step.model].parts:
-        model.join(*(load(job.folder / names.bundle_of(part)) for part in parts), held)
+        model.join(*(load(job.folder / paths.bundle_of(part)) for part in parts), held)
     else:
         features, training = read_features(job.folder), data.sample("train")
         with job.beside_inputs():

@@ -9,11 +9,11 @@ from pipelines.loans.panels.series import read_series
 from pipelines.loans.remarks import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.settings import CheckSettings
-from pipelines.workflow import names
+from pipelines.workflow.artifacts.sources import InputFiles, input_files, read_columns
+from pipelines.workflow.artifacts.step_files import Provenance, write_raw
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.params import Refit
-from pipelines.workflow.sources import InputFiles, input_files, read_columns
-from pipelines.workflow.stores import Provenance, write_raw
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Refit
 
 
 def _frozen(folder: Path, refit: Refit) -> InputFiles:
@@ -35,7 +35,7 @@ def run(job: Job) -> StepResult:
     segments = job.setting(".validation").segments
     wanted = wanted_columns(spec, job.setting(".checks"), *segments, *amounts)
     with (
-        nullcontext(_frozen(job.folder / names.SOURCE, refit))
+        nullcontext(_frozen(job.folder / paths.SOURCE, refit))
         if refit
         else input_files(spec, job.workspace.root)
     ) as files:

@@ -3,18 +3,18 @@
 from contextlib import nullcontext
 
 from pipelines.storage import write_json
-from pipelines.workflow import names
-from pipelines.workflow.fits import CHECK
+from pipelines.workflow.artifacts.fits import CHECK
+from pipelines.workflow.artifacts.step_files import read_features, read_validated
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.params import Tuned
+from pipelines.workflow.integrations.tracking import Tracker
 from pipelines.workflow.steps.model import estimator_of, run_tags
-from pipelines.workflow.stores import read_features, read_validated
-from pipelines.workflow.tracking import Tracker
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Tuned
 
 
 def run(job: Job) -> StepResult:
     tuned = (job.refit and job.refit.tuned.get(job.step.model)) or _search(job)
-    write_json(job.folder / names.tuning_of(job.step.model), tuned.model_dump(mode="json"))
+    write_json(job.folder / paths.tuning_of(job.step.model), tuned.model_dump(mode="json"))
     summary = f"the best of {len(tuned.trials)} trials{f' in {tuned.month}' * bool(tuned.month)}"
     return StepResult(f"{summary} is {tuned.best}", {"best": tuned.best})
 
@@ -24,7 +24,7 @@ def _search(job: Job) -> Tuned:
 
     data, budget = read_validated(job.folder), job.setting(".tuning")
     training, tags = data.sample("train"), run_tags(job, data)
-    features = read_features(job.folder, CHECK.features if job.step.fits_twice else names.FEATURES)
+    features = read_features(job.folder, CHECK.features if job.step.fits_twice else paths.FEATURES)
     tracker = Tracker(job.workspace, job.portfolio) if job.is_tracked else None
     title = f"{job.step.name} {tags['month']}"
     with (

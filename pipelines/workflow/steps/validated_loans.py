@@ -8,9 +8,9 @@ from pipelines.progress import log
 from pipelines.quality.intake import take_in
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import write_json
-from pipelines.workflow import names
+from pipelines.workflow.artifacts.step_files import read_raw, read_raw_series, write_validated
 from pipelines.workflow.graph import ChecksFailed, Job, StepResult
-from pipelines.workflow.stores import read_raw, read_raw_series, write_validated
+from pipelines.workflow.workspace import paths
 
 
 def run(job: Job) -> StepResult:
@@ -33,10 +33,10 @@ def run(job: Job) -> StepResult:
     shutil.rmtree(failed, ignore_errors=True)
     if stop := next((check for check in summary.checks if check.stops), None):
         write_json(failed / "checks.json", [check.model_dump() for check in summary.checks])
-        write_csv(failed / names.QUARANTINE, intake.quarantine)
+        write_csv(failed / paths.QUARANTINE, intake.quarantine)
         said = f"The check {stop.name} failed. {stop.message}"
         if stop.quarantined or stop.name == "quarantine_share":
-            said += f" The rows are in {names.shown(failed / names.QUARANTINE)}."
+            said += f" The rows are in {paths.shown(failed / paths.QUARANTINE)}."
         raise ChecksFailed(said, summary.checks)
     if not summary.features:
         leakage = next(check for check in summary.checks if check.name == "leakage")

@@ -11,22 +11,22 @@ from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.quality.results import DataSummary
 from pipelines.storage import replacing, write_json
-from pipelines.workflow import names
-from pipelines.workflow.fits import CHECK, FINAL, Fit
+from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
+from pipelines.workflow.artifacts.step_files import Validated, read_validated, write_features
 from pipelines.workflow.graph import Job, StepResult
-from pipelines.workflow.stores import Validated, read_validated, write_features
+from pipelines.workflow.workspace import paths
 
 
 def run(job: Job) -> StepResult:
     data = read_validated(job.folder)
-    with replacing(job.folder / names.FEATURES) as draft:
+    with replacing(job.folder / paths.FEATURES) as draft:
         if job.step.fits_twice:
             _fit_and_write(CHECK, job, data, draft.parent / CHECK.features)
             features = _fit_and_write(FINAL, job, data, draft)
         else:
             features = _encoders(job, data.summary, data.sample("train"))
             write_features(draft, features)
-        write_json(draft / names.BINNING, to_jsonable_python(job.setting(".binning")))
+        write_json(draft / paths.BINNING, to_jsonable_python(job.setting(".binning")))
     values = {name: round(bins.iv, 4) for name, bins in features.bins.items()}
     return StepResult(
         f"{len(values)} features binned, {len(features.preparation.dropped)} dropped",
@@ -44,7 +44,7 @@ def _fit_and_write(fit: Fit, job: Job, data: Validated, target: Path) -> Feature
     target.mkdir(parents=True, exist_ok=True)
     if outcome.horizon:
         weights = time_weights(sample, sampled=summary.sampled, **_columns(summary))
-        weights.to_parquet(target / names.WEIGHTS)
+        weights.to_parquet(target / paths.WEIGHTS)
         sample = in_time(sample, weights)
     features = _encoders(job, summary, sample)
     write_features(target, features)

@@ -1,0 +1,1 @@
+"""A refit's files: how they are written, and how they are opened again."""

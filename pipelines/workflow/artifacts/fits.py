@@ -1,0 +1,60 @@
+"""What each of a refit's two fits learns from, and the files that they leave."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.inputs import Sample
+from pipelines.features.maturity import in_time
+from pipelines.loans.derived import month_number
+from pipelines.loans.outcomes import Outcome
+from pipelines.workflow.artifacts.step_files import Validated, read_surroundings
+from pipelines.workflow.workspace import paths
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The check fit, whose files lie in folders named `check`, or the final one."""
+
+    is_check: bool
+
+    @property
+    def features(self) -> str:
+        return paths.CHECK_FEATURES if self.is_check else paths.FEATURES
+
+    def bundle(self, model: str) -> str:
+        return paths.check_bundle_of(model) if self.is_check else paths.bundle_of(model)
+
+    def held_out(self, model: str) -> str:
+        return paths.held_out_of(model, check=self.is_check)
+
+    def loans(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
+        """With their follow-up, if they have one, and their whole weights.
+
+        The check fit has the train and validation sets. It has no immature loans, since those are
+        later than its test set.
+        """
+        sample = data.sample("train", "validation", *([] if self.is_check else ["test"]))
+        if data.summary.panel:
+            month = month_number(data.outcomes.vintage[sample.frame.index]).to_numpy()
+            return replace(sample, follow_up=pd.DataFrame({"age": month.max() - month}))
+        if not outcome.horizon:
+            return sample
+        around = read_surroundings(folder, data)
+        frame, bad = sample.frame, sample.bad
+        if not self.is_check and outcome.immature == "count":
+            frame = pd.concat([frame, around.young])
+            bad = np.r_[bad, around.history.default_age[around.young.index].notna()]
+        history = around.history.loc[frame.index]
+        known = history[["age", "default_age"]].assign(bad=bad == 1, horizon=outcome.horizon)
+        return Sample(frame, bad, history.weight.to_numpy(), follow_up=known)
+
+    def sample(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
+        """`loans`, weighted for the time that each has been seen."""
+        sample, file = self.loans(folder, data, outcome), folder / self.features / paths.WEIGHTS
+        return in_time(sample, pd.read_parquet(file)) if file.exists() else sample
+
+
+CHECK, FINAL = Fit(is_check=True), Fit(is_check=False)

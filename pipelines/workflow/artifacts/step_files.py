@@ -1,0 +1,164 @@
+"""The files that steps hand to each other."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.features.inputs import Sample
+from pipelines.loans.panels.series import Series
+from pipelines.loans.reading import LoanTable
+from pipelines.loans.schema import Column
+from pipelines.models.catalog import MODELS
+from pipelines.quality.results import DataSummary
+from pipelines.sections import Section
+from pipelines.spreadsheets import write_csv
+from pipelines.storage import read_json, replacing, write_json
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Tuned
+
+if TYPE_CHECKING:
+    from pipelines.quality.intake import Intake
+
+
+class Provenance(Section):
+    files: list[str]
+    sha256: str
+    simulated: bool
+
+
+def _read_frame(file: Path, **options: Any) -> pd.DataFrame:
+    frame = pd.read_parquet(file, **options)
+    # Arrow's copy of the table, which is as large again.
+    pa.default_memory_pool().release_unused()
+    return frame
+
+
+def write_raw(
+    folder: Path, table: LoanTable, provenance: Provenance, series: dict[str, Series]
+) -> None:
+    with replacing(folder / paths.RAW) as draft:
+        draft.mkdir()
+        for key, own in series.items():
+            write_json(draft / "series" / f"{key}.json", own.model_dump())
+        table.frame.to_parquet(draft / "loans.parquet")
+        table.origin.to_parquet(draft / "origin.parquet")
+        write_json(draft / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
+        write_json(draft / "source.json", provenance.model_dump())
+
+
+def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
+    raw = folder / paths.RAW
+    schema = {name: Column(**column) for name, column in read_json(raw / "schema.json").items()}
+    frames = (_read_frame(raw / name) for name in ("loans.parquet", "origin.parquet"))
+    return LoanTable(next(frames), next(frames), schema), Provenance(
+        **read_json(raw / "source.json")
+    )
+
+
+def read_raw_series(folder: Path) -> dict[str, Series]:
+    files = (folder / paths.RAW).glob("series/*.json")
+    return {file.stem: Series(**read_json(file)) for file in files}
+
+
+def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
+    with replacing(folder / paths.VALIDATED) as draft:
+        draft.mkdir()
+        for name in ("loans", "outcomes", "young", "context", "history"):
+            getattr(intake, name).to_parquet(draft / f"{name}.parquet")
+        write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
+        write_json(draft / "source.json", provenance.model_dump())
+    write_csv(folder / paths.QUARANTINE, intake.quarantine)
+
+
+def read_summary(folder: Path) -> DataSummary:
+    return DataSummary.model_validate(read_json(folder / paths.VALIDATED / "summary.json"))
+
+
+@dataclass(frozen=True)
+class Validated:
+    loans: pd.DataFrame
+    outcomes: pd.DataFrame
+    summary: DataSummary
+    provenance: Provenance
+
+    def sample(self, *splits: str) -> Sample:
+        outcomes = self.outcomes
+        events = None
+        if self.summary.panel:
+            # One string for each kind, not for each row.
+            codes, kinds = pd.factorize(outcomes.event)
+            events = kinds.to_numpy(object)[codes]
+        whole = Sample(self.loans, outcomes.bad.to_numpy(float), outcomes.weight.to_numpy(), events)
+        return whole.take(self.outcomes.split.isin(splits).to_numpy())
+
+
+def read_validated(folder: Path) -> Validated:
+    validated = folder / paths.VALIDATED
+    return Validated(
+        _read_frame(validated / "loans.parquet"),
+        _read_frame(validated / "outcomes.parquet"),
+        read_summary(folder),
+        Provenance(**read_json(validated / "source.json")),
+    )
+
+
+def read_pds(folder: Path, model: str, data: Validated) -> pd.DataFrame:
+    """The outcomes, which all models share, with the model's `pd`."""
+    return data.outcomes.assign(**_read_frame(folder / paths.predictions_of(model), columns=["pd"]))
+
+
+def read_tested(folder: Path, model: str, data: Validated) -> pd.DataFrame:
+    """The test rows, with all that the model predicted of them."""
+    batches = pq.ParquetFile(folder / paths.predictions_of(model), pre_buffer=False).iter_batches()
+    rows = pa.Table.from_batches(
+        [own.filter(pc.field("split") == "test") for own in batches]
+    ).to_pandas()
+    return rows.set_axis(data.outcomes.index[data.outcomes.split == "test"])
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The loans beside the three sets. `Intake` describes them; young loans are numbered on."""
+
+    young: pd.DataFrame
+    context: pd.DataFrame
+    history: pd.DataFrame
+
+
+def read_surroundings(folder: Path, data: Validated) -> Surroundings:
+    files = [folder / paths.VALIDATED / f"{own.name}.parquet" for own in fields(Surroundings)]
+    if not files[0].exists():
+        # Format 1.
+        return Surroundings(
+            data.loans[:0], data.loans[[]], data.outcomes[["weight", "id", "vintage"]]
+        )
+    young, context, history = map(_read_frame, files)
+    young.index += len(data.loans)
+    return Surroundings(young, context.reindex(history.index), history)
+
+
+def write_features(target: Path, features: FeatureSet) -> None:
+    tables = {name: bins.table() for name, bins in features.bins.items()}
+    write_json(target / "features.json", features.model_dump(mode="json"))
+    write_csv(target / "bins.csv", pd.concat(tables, names=["feature"]).reset_index(0))
+
+
+def read_features(folder: Path, which: str = paths.FEATURES) -> FeatureSet:
+    """By default those of the models that are delivered."""
+    return FeatureSet.model_validate(read_json(folder / which / "features.json"))
+
+
+def read_held_out(folder: Path, model: str) -> pd.DataFrame:
+    """The final fit's held-out `pd`, with `bad` and the `weight` that each row was learned by."""
+    return _read_frame(folder / paths.held_out_of(model), columns=["bad", "weight", "pd"])
+
+
+def read_tuned(folder: Path) -> dict[str, Tuned]:
+    files = {name: folder / paths.tuning_of(name) for name in MODELS}
+    return {name: Tuned(**read_json(file)) for name, file in files.items() if file.exists()}

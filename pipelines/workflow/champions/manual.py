@@ -1,0 +1,93 @@
+"""Promoting and rolling back by hand."""
+
+from datetime import UTC, datetime
+from functools import reduce
+from typing import Literal
+
+from pipelines.errors import LoanlensError
+from pipelines.workflow.artifacts.decisions import (
+    Action,
+    Choice,
+    champion_of,
+    fingerprint,
+    line_after,
+    read_decisions,
+    write_decision,
+)
+from pipelines.workflow.artifacts.sealed import choose_model
+from pipelines.workflow.champions.contest import objection
+from pipelines.workflow.champions.ledger import settle
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.integrations.registry import mirror_champion
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.locks import locked
+
+
+def promote(
+    workspace: paths.Workspace,
+    portfolio: str,
+    month: str | None = None,
+    model: str | None = None,
+    *,
+    reason: str | None = None,
+    force: bool = False,
+) -> Choice:
+    """Without a month or a model, approve the challenger that awaits it."""
+    with locked(workspace, f"{portfolio}.champion"):
+        settle(workspace, portfolio, new_months=False)
+        if not (decisions := read_decisions(workspace, portfolio)):
+            raise LoanlensError(f"No month of {portfolio} is decided. Run `loanlens refit` again.")
+        decision = decisions.get(month or max(decisions))
+        if not (month or model) and not (
+            decision and decision.outcome == "awaiting approval" and not decision.actions
+        ):
+            raise LoanlensError("No challenger awaits approval. Name one with --month and --model.")
+        model = model or (decision.challenger.model if decision and decision.challenger else None)
+        chosen = choose_model(workspace, portfolio, month or max(decisions), model)
+        choice = Choice(chosen.refit.name, chosen.bundle.name)
+        if choice == champion_of(workspace, portfolio):
+            mirror_champion(workspace, portfolio)
+            raise LoanlensError(f"{choice} is the champion already.")
+        if (why := objection(OpenRefit(chosen.refit), choice.model)) and not (force and reason):
+            raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
+        said = f"Promoted by hand{' against a verdict' * bool(why)}. {reason or ''}"
+        return _record(workspace, portfolio, "promote", choice, said)
+
+
+def rollback(workspace: paths.Workspace, portfolio: str, *, reason: str | None = None) -> Choice:
+    """Back to the champion before this one."""
+    with locked(workspace, f"{portfolio}.champion"):
+        line = reduce(line_after, read_decisions(workspace, portfolio).values(), list[Choice]())
+        if len(line) < 2:
+            raise LoanlensError(f"{portfolio} has no earlier champion to go back to.")
+        said = f"Rolled back from {line[-1]}. {reason or ''}"
+        return _record(workspace, portfolio, "rollback", line[-2], said)
+
+
+def _record(
+    workspace: paths.Workspace,
+    portfolio: str,
+    kind: Literal["promote", "rollback"],
+    choice: Choice,
+    reason: str,
+) -> Choice:
+    OpenRefit(workspace.sealed(portfolio, choice.month)).model(choice.model)
+    decisions = read_decisions(workspace, portfolio)
+    newest = decisions[max(decisions)]
+    if choice.month > newest.month:
+        raise LoanlensError(
+            f"{choice.month} has not been decided. Run `loanlens refit --month {choice.month}`."
+        )
+    action = Action(
+        kind=kind,
+        champion=choice,
+        fingerprint=fingerprint(workspace, portfolio, choice.month),
+        reason=reason.strip(),
+        at=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    )
+    write_decision(
+        workspace, portfolio, newest.model_copy(update={"actions": [*newest.actions, action]})
+    )
+    settle(workspace, portfolio, new_months=False)
+    mirror_champion(workspace, portfolio)
+    return choice

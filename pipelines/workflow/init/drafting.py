@@ -1,0 +1,189 @@
+"""Drafting a portfolio from a loan file and the few things that `init` is told about it."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed
+from pipelines.loans.files.cells import Wanted
+from pipelines.loans.labels import is_among, match_names, require_names
+from pipelines.loans.panels.features import LABELS, panel_rules
+from pipelines.loans.panels.series import read_series
+from pipelines.loans.panels.settings import Panel
+from pipelines.loans.presets import PRESETS, Preset
+from pipelines.loans.reading import cells_of, read_table
+from pipelines.loans.source import Source
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split
+from pipelines.progress import log
+from pipelines.quality.survey import Survey, survey
+from pipelines.risk.settings import LossSettings
+from pipelines.sections import checked
+from pipelines.workflow.artifacts.sources import series_files, source_files
+from pipelines.workflow.init.dry_run import DryRun, dry_run
+from pipelines.workflow.workspace.params import Portfolio
+
+_ROLES = ("target", "id", "date", "event_date")
+_STATUSES = {"bad", "good", "exclude"}
+_LIFETIME = (
+    "a loan's outcome is its status in the file, loans that are still running count as good, and "
+    "the PDs have no horizon"
+)
+_WITHOUT = {
+    "id": (["id"], "so loans are known by their row, and duplicates go unnoticed"),
+    "date": (["date", "event_date", "horizon"], f"so the loans are undated, {_LIFETIME}"),
+    "event_date": (["event_date", "horizon"], f"so {_LIFETIME}"),
+}
+"""By a role whose column a file lacks: the keys of `outcome` that go with it, and what follows."""
+
+
+def draft_portfolio(
+    source: Source,
+    outcome: dict[str, Any],
+    *,
+    preset: str | None,
+    thesis: bool,
+    root: Path,
+    panel: dict[str, Any] | None = None,
+    allow: Sequence[str] = (),
+) -> DryRun:
+    """Draft a portfolio, then read and check its loans as the first refit will.
+
+    Parameters
+    ----------
+    source, root
+        Where the loans are, and the workspace in which a relative path starts.
+    outcome, panel
+        What the user said of those sections, which overrides what a preset says.
+    preset, thesis
+        A known layout, and whether to use the features of its thesis.
+    allow
+        Columns that are features whatever the leakage guard finds.
+    """
+    if preset is not None and preset not in PRESETS:
+        raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
+    known = PRESETS[preset] if preset else None
+    if known and panel and not known.panel:
+        raise LoanlensError(
+            f"The preset {preset} has one row a loan, and takes no panel's options."
+        )
+    outcome, panel = dict(outcome), ((known and known.panel) or {}) | (panel or {})
+    if panel and "date" in outcome:
+        panel["origination"] = outcome.pop("date")
+    layout = checked(Panel.model_validate, panel, where="init: panel") if panel else None
+    source = source.model_copy(update={"layout": known.layout}) if known else source
+    split = Split(test_months=known.test_months if known else 12 if layout else 6)
+    with source_files(source, root) as files:
+        header = _header(files, source, (known.outcome if known else {}) | outcome)
+        if known:
+            outcome = _preset_outcome(known, outcome, header)
+            sections = _from_preset(known, header)
+        else:
+            sections = _from_header(outcome, layout, header, files[0].name)
+        allowed = require_names(allow, header, where=files[0].name).values()
+        sections["features"] |= {"thesis": thesis, "allow": list(allowed)}
+        if layout:
+            use = [*panel_rules(layout), *sections["features"]["use"]]
+            sections["features"]["use"] = list(dict.fromkeys(use))
+        content = {"preset": preset, "source": source, "outcome": outcome, "panel": layout}
+        draft = checked(LoanSpec.model_validate, content | sections, where="init")
+        needed = draft.file_columns([*draft.role_columns, *draft.candidates])
+        schema = {name: column for name, column in draft.typed_columns().items() if name in needed}
+        require_names(needed, header, where=files[0].name)
+        table = read_table(files, source, schema, Wanted(needed, others=False))
+        series = read_series(layout, series_files(draft, root)) if layout else {}
+        found = survey(table, draft, split, others=_unread(header, needed), series=series)
+        del table
+        return dry_run(_portfolio(found, split, known, header), files, series)
+
+
+def _header(files: list[Path], source: Source, outcome: dict[str, Any]) -> list[str]:
+    expected = Wanted(optional=[outcome[role] for role in _ROLES if role in outcome])
+    first = next(cells_of(files, source, expected), None)
+    if first is None:
+        raise LoanlensError(f"{files[0].name} holds no loans.")
+    return list(first.frame)
+
+
+def _portfolio(found: Survey, split: Split, preset: Preset | None, header: list[str]) -> Portfolio:
+    start = pd.Timestamp(found.first_vintage or date.today())
+    start += pd.DateOffset(months=found.spec.outcome.horizon or 0)
+    labels = (preset.labels if preset else {}) | (LABELS if found.spec.panel else {})
+    return Portfolio(
+        **dict(found.spec),
+        first_month=f"{min(start, pd.Timestamp(date.today())):%Y-%m}",
+        split=split,
+        losses=_losses(preset, header),
+        labels={name: labels[name] for name in found.spec.candidates if name in labels},
+        flagged=found.flagged,
+        dropped=found.dropped,
+    )
+
+
+def _losses(preset: Preset | None, header: list[str]) -> LossSettings:
+    settings = LossSettings(**((preset and preset.losses) or {}))
+    if absent := _absent(list(settings.column_types()), header):
+        log.warning(
+            f"The file lacks {listed(absent)}, so losses rest on the assumptions under `losses`."
+        )
+    return LossSettings() if absent else settings
+
+
+def _absent(names: list[str], header: list[str]) -> list[str]:
+    present = match_names(names, header)
+    return [name for name in names if name not in present]
+
+
+def _sources(preset: Preset, name: str) -> list[str]:
+    return list(preset.derive[name]["of"]) if name in preset.derive else [name]
+
+
+def _preset_outcome(preset: Preset, said: dict[str, Any], header: list[str]) -> dict[str, Any]:
+    """The preset's outcome, without the roles whose columns the file lacks."""
+    outcome = dict(preset.outcome)
+    if preset.panel or _absent([(outcome | said)["target"]], header):
+        return outcome | said
+    for role, (lost, consequence) in _WITHOUT.items():
+        is_presets = role in outcome and role not in said
+        if is_presets and (absent := _absent(_sources(preset, outcome[role]), header)):
+            log.warning(
+                f"The file lacks {listed(absent)}, {consequence}. If another column has it, name "
+                f"that with --{role.replace('_', '-')}."
+            )
+            outcome = {key: value for key, value in outcome.items() if key not in lost}
+    # A status that the user has placed leaves the preset's other lists.
+    placed = [label for key in _STATUSES for label in said.get(key, [])]
+    for key in _STATUSES & outcome.keys():
+        labels = pd.Series(outcome[key], dtype="str")
+        outcome[key] = labels[~is_among(labels, placed)].tolist()
+    return outcome | said
+
+
+def _unread(header: list[str], needed: list[str]) -> list[str]:
+    read = match_names(needed, header).values()
+    return [name for name in header if name not in read]
+
+
+def _from_preset(preset: Preset, header: list[str]) -> dict[str, Any]:
+    use = [name for name in preset.features if not _absent(_sources(preset, name), header)]
+    if use and (absent := [name for name in preset.features if name not in use]):
+        log.warning(f"The file lacks the preset's features {listed(absent)}; the rest are used.")
+    features = {"use": use or list(preset.features)}
+    return {"features": features, "derive": preset.derive, "columns": preset.columns}
+
+
+def _from_header(
+    outcome: dict[str, Any], panel: Panel | None, header: list[str], file: str
+) -> dict[str, Any]:
+    roles = [outcome[role] for role in _ROLES if role in outcome]
+    roles += filter(None, [outcome.get("weights", {}).get("column")])
+    if panel:
+        require_names(panel.roles().values(), header, where=file)
+        roles += [name for role, name in panel.roles().items() if role not in ("rate", "balance")]
+    require_names(roles, header, where=file)
+    if not (use := _unread(header, roles)) and not panel:
+        raise LoanlensError(f"{file} has no column that could be a feature.")
+    return {"features": {"use": use}}

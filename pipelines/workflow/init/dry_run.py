@@ -1,0 +1,56 @@
+"""Reading and checking a drafted portfolio's loans as its first refit will."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from pipelines.loans.panels.series import Series
+from pipelines.progress import log
+from pipelines.quality.intake import Intake, take_in
+from pipelines.workflow.artifacts.sources import read_columns
+from pipelines.workflow.steps.raw_loans import wanted_columns
+from pipelines.workflow.workspace.params import Portfolio
+
+
+@dataclass(frozen=True)
+class DryRun:
+    portfolio: Portfolio
+    intake: Intake
+    """What the first refit will have to learn from."""
+
+
+def dry_run(portfolio: Portfolio, files: list[Path], series: Mapping[str, Series]) -> DryRun:
+    """With the settings changed that the file shows to be wrong for it."""
+    today, amounts = date.today(), portfolio.losses.column_types()
+    wanted = wanted_columns(portfolio, portfolio.checks, *amounts)
+    table = read_columns(files, portfolio, wanted, today=today, types=amounts)
+
+    def tried(portfolio: Portfolio) -> DryRun:
+        settings = (portfolio, portfolio.split, portfolio.checks)
+        options = {"month": None, "today": today, "series": series, "losses": portfolio.losses}
+        return DryRun(portfolio, take_in(table, *settings, **options))  # type: ignore[arg-type]
+
+    run = tried(portfolio)
+    if _labels_only_mature_loans(run.intake):
+        log.warning(
+            "The immature loans show almost no defaults, so the file seems to label a loan only "
+            "once it has matured. outcome.immature is set to ignore."
+        )
+        outcome = portfolio.outcome.model_copy(update={"immature": "ignore"})
+        run = tried(portfolio.model_copy(update={"outcome": outcome}))
+    return run
+
+
+def _labels_only_mature_loans(intake: Intake) -> bool:
+    """If the newest complete loans lack defaults too, the file ends earlier than it seems to."""
+    if [check.name for check in intake.summary.checks if check.stops] != ["immature_labels"]:
+        return False
+    loans = intake.outcomes
+    is_newest = loans.vintage >= loans.vintage[loans.split == "test"].median()
+    newest, older = (
+        np.average(loans.bad[rows], weights=loans.weight[rows]) for rows in (is_newest, ~is_newest)
+    )
+    return bool(newest > older / 2)

@@ -1,0 +1,1 @@
+"""DVC, git, MLflow, the servers and webhooks."""

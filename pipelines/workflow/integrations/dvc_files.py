@@ -1,0 +1,141 @@
+"""The dvc.yaml of the working pipeline and of a sealed refit, from the step graph."""
+
+import glob
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import LoanlensError
+from pipelines.storage import replacing
+from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
+from pipelines.workflow.integrations.dvc_params import respell_for_dvc
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Params, read_params
+from pipelines.workflow.workspace.yaml_files import read_yaml, write_yaml
+
+DVC_FILE = "dvc.yaml"
+_COMMAND = "loanlens step"
+METRIC_FILES = (paths.METRICS, paths.VERDICTS)
+# The working pipeline's other outputs hold loans.
+_NOT_FOR_GIT = ("/work/*/*", *(f"!/work/*/{name}" for name in (*METRIC_FILES, "plots/")))
+_PLOTS = {
+    paths.RELIABILITY_PLOT: {"x": "predicted", "y": "observed", "title": "Reliability"},
+    paths.ROC_PLOT: {"x": "goods_caught", "y": "bads_caught", "title": "ROC"},
+}
+_SPECIAL = (*METRIC_FILES, *_PLOTS, paths.CANDIDATES)
+
+
+def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
+    stages = {}
+    for step in steps_of(params.portfolios[portfolio]).values():
+        deps = list(step.inputs or [paths.SOURCE])
+        if step.reads_vectors and params.word_vectors(portfolio):
+            deps.append(paths.VECTORS)
+        if paths.REPORT in step.outputs and (folder / paths.PREVIOUS).exists():
+            deps.append(paths.PREVIOUS)
+        keys = ["refit", *step.keys(portfolio)]
+        stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "", {})
+    heading = "Sealed. `dvc repro` on this file rebuilds the refit from source/ and params.yaml."
+    write_yaml(folder / DVC_FILE, {"stages": stages}, heading=heading)
+
+
+def write_working_pipeline(root: Path) -> None:
+    """Stages that the user added, and the file's other sections, are kept."""
+    respell_for_dvc(root)
+    content = _on_disk(root)
+    theirs = {name: stage for name, stage in content["stages"].items() if not _is_ours(stage)}
+    heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
+    content["stages"] = _working_stages(root) | theirs
+    ignore(root, _NOT_FOR_GIT)
+    write_yaml(root / DVC_FILE, content, heading=heading)
+
+
+def ignore(root: Path, patterns: Sequence[str]) -> None:
+    file = root / ".gitignore"
+    # As bytes, since git asks for no encoding.
+    lines = file.read_bytes().splitlines() if file.exists() else []
+    if new := [pattern for pattern in map(str.encode, patterns) if pattern not in lines]:
+        with replacing(file) as draft:
+            draft.write_bytes(b"\n".join([*lines, *new, b""]))
+
+
+def require_current_pipeline(root: Path) -> None:
+    ours = {name: stage for name, stage in _on_disk(root)["stages"].items() if _is_ours(stage)}
+    if _essentials(ours) != _essentials(_working_stages(root)):
+        raise LoanlensError(
+            f"{DVC_FILE} does not match {paths.PARAMS_FILE}: a portfolio, a model or a section was "
+            "added or removed. Run `loanlens sync`, then `dvc repro`."
+        )
+
+
+def _essentials(stages: dict[str, Any]) -> dict[str, Any]:
+    """What decides when a stage runs. A description may be reworded, and a stage frozen."""
+    keys = ("cmd", "deps", "params", "always_changed")
+    return {name: [stage.get(key) for key in keys] for name, stage in stages.items()}
+
+
+def _on_disk(root: Path) -> dict[str, Any]:
+    content = read_yaml(root / DVC_FILE) if (root / DVC_FILE).exists() else None
+    return {"stages": {}} | (content or {})
+
+
+def _is_ours(stage: dict[str, Any]) -> bool:
+    return str(stage.get("cmd")).startswith(_COMMAND)
+
+
+def _working_stages(root: Path) -> dict[str, Any]:
+    params, written, stages = read_params(root), read_yaml(root / paths.PARAMS_FILE), {}
+    for name, portfolio in params.portfolios.items():
+        prefix, source = f"work/{name}/", portfolio.source
+        for step in steps_of(portfolio).values():
+            # DVC refuses a key that the file lacks.
+            keys = [key for key in step.keys(name) if key == ALL_PARAMS or _has(written, key)]
+            deps = [prefix + path for path in step.inputs]
+            unwatched = source.query or glob.has_magic(source.path or "")
+            if source.path and not (step.inputs or unwatched):
+                # By reference, so that the path is never part of this file or of a command.
+                deps = [f"${{portfolios.{name}.source.path}}"]
+            if portfolio.panel and not step.inputs:
+                series = portfolio.panel.series_files()
+                # DVC does not know ~ as the home folder.
+                watched = [key for key, path in series.items() if not path.startswith("~")]
+                deps += [f"${{portfolios.{name}.panel.{key}.path}}" for key in watched]
+                unwatched = unwatched or len(watched) < len(series)
+            if step.reads_vectors and params.word_vectors(name):
+                deps.append(f"${{models.{step.model}.text.vectors}}")
+            command = f"{_COMMAND} {step.name} --portfolio {name}"
+            # DVC would delete the last good outputs before it knows that the step will succeed.
+            # In the cache, outputs that were never made or pushed would fail a plain `dvc pull`.
+            stage = _stage(step, command, deps, keys, prefix, {"persist": True, "cache": False})
+            if unwatched and not step.inputs:
+                stage["always_changed"] = True
+            stages[f"{name}-{step.name}"] = stage
+    return stages
+
+
+def _has(content: Any, key: str) -> bool:
+    for part in key.split("."):
+        content = {str(k): v for k, v in content.items()} if isinstance(content, dict) else {}
+        if part not in content:
+            return False
+        content = content[part]
+    return True
+
+
+def _stage(
+    step: Step, command: str, deps: list[str], keys: list[str], prefix: str, flags: dict[str, bool]
+) -> dict[str, Any]:
+    def entry(path: str, **more: Any) -> Any:
+        return {prefix + path: flags | more} if flags or more else prefix + path
+
+    stage = {
+        "desc": step.description,
+        "cmd": command,
+        "deps": deps,
+        "params": [{paths.PARAMS_FILE: None}] if ALL_PARAMS in keys else keys,
+        "outs": [entry(path) for path in step.outputs if path not in _SPECIAL]
+        + [entry(path, cache=False) for path in step.outputs if path == paths.CANDIDATES],
+        "metrics": [entry(path, cache=False) for path in step.outputs if path in METRIC_FILES],
+        "plots": [entry(path, **_PLOTS[path]) for path in step.outputs if path in _PLOTS],
+    }
+    return {key: value for key, value in stage.items() if value}

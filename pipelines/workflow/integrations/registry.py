@@ -1,0 +1,165 @@
+"""Models as MLflow pyfuncs, and the registry that mirrors the champion."""
+
+import contextlib
+import tempfile
+import warnings
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import mlflow.pyfunc
+import pandas as pd
+from mlflow.entities.model_registry.model_version_search import ModelVersionSearch
+from mlflow.exceptions import MlflowException
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, Schema
+from mlflow.types.schema import AnyType
+from packaging.version import Version
+
+import pipelines
+from pipelines.extras import requirements_of
+from pipelines.models.base.bundle import checksum_of
+from pipelines.models.catalog import load
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer
+from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
+from pipelines.workflow.artifacts.sealed import policy_of, require_files
+from pipelines.workflow.integrations.tracking import BUNDLE_TAG, Tracker, mlflow_errors
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import read_params
+
+_TYPES = {"f": "double", "i": "long", "b": "boolean"}
+_PAGE = 1000
+_NOT_FOR_SCORING = (
+    *("antlr4-python3-runtime", "dagster", "dagster-webserver", "dvc", "great-expectations"),
+    *("hydra-core", "lightning", "optuna", "pygtrie"),
+)
+
+
+def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
+    """Write a folder that `mlflow models serve` takes."""
+    scorer = Scorer(load(bundle), policy)
+    # MLflow would refuse whole numbers for a double and categories for a string. The model's own
+    # schema reads whatever type they come in, and refuses what it cannot read.
+    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in scorer.schema]
+    example = scorer.score(pd.DataFrame(index=[0], columns=list(scorer.schema))).table
+    outputs: list[Any] = [
+        ColSpec(_TYPES.get(dtype.kind, "string"), name, required=dtype.kind in _TYPES)
+        for name, dtype in example.dtypes.items()
+    ]
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+        (Path(scratch) / "policy.json").write_text(policy.model_dump_json(), encoding="utf-8")
+        mlflow.pyfunc.save_model(
+            str(target),
+            python_model=str(Path(__file__).with_name("served_model.py")),
+            artifacts={"bundle": str(bundle), "policy": str(Path(scratch) / "policy.json")},
+            signature=ModelSignature(Schema(inputs), Schema(outputs)),
+            # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
+            code_paths=[str(Path(pipelines.__file__).parent)],
+            pip_requirements=_pinned(reads_text=bool(getattr(scorer.model, "texts_", None))),
+            metadata={"columns": {name: column.type for name, column in scorer.schema.items()}},
+        )
+
+
+def _pinned(*, reads_text: bool) -> list[str]:
+    """The libraries that scoring needs, at the versions that are installed."""
+    pins = []
+    for needed in requirements_of() + (requirements_of("text") if reads_text else []):
+        if needed.name not in _NOT_FOR_SCORING:
+            # A build's label, as in torch 2.13.0+cpu, is unknown to PyPI.
+            with contextlib.suppress(PackageNotFoundError):
+                pins.append(f"{needed.name}=={Version(version(needed.name)).public}")
+    return pins
+
+
+def register_refit(
+    workspace: paths.Workspace, portfolio: str, month: str, models: list[str], **origin: str
+) -> dict[str, str]:
+    """Make each model a version of the portfolio's registered model, and give its number."""
+    tracker, folder = Tracker(workspace, portfolio), workspace.sealed(portfolio, month)
+    numbers = {}
+    with mlflow_errors():
+        if _aliases(tracker) is None:
+            tracker.client.create_registered_model(
+                tracker.model_name, description="Each month's models."
+            )
+        versions = _versions_of(tracker, month)
+        for model in models:
+            require_files(folder, paths.bundle_of(model))
+            checksum = checksum_of(folder / paths.bundle_of(model))
+            numbers[model] = versions.get(checksum) or _register(tracker, folder, model, origin)
+    return numbers
+
+
+def _aliases(tracker: Tracker) -> list[str] | None:
+    """None if the portfolio has no registered model yet."""
+    try:
+        return list(tracker.client.get_registered_model(tracker.model_name).aliases)
+    except MlflowException as error:
+        if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
+            return None
+        raise
+
+
+def _versions_of(tracker: Tracker, month: str) -> dict[str | None, str]:
+    """By the bundle's checksum. Unity Catalog searches by name alone, and then gives no tags."""
+    client, name = tracker.client, tracker.model_name
+    page = client.search_model_versions(f"name = '{name}'", max_results=_PAGE)
+    found = list(page)
+    while page.token:
+        page = client.search_model_versions(
+            f"name = '{name}'", max_results=_PAGE, page_token=page.token
+        )
+        found += page
+    versions = {}
+    for entry in found:
+        if isinstance(entry, ModelVersionSearch):
+            # The description saves a request for each version of another month.
+            if month not in (entry.description or month):
+                continue
+            entry = client.get_model_version(name, entry.version)
+        if entry.tags.get("month") == month:
+            versions[entry.tags.get(BUNDLE_TAG)] = entry.version
+    return versions
+
+
+def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]) -> str:
+    client, bundle, refit = (
+        tracker.client,
+        folder / paths.bundle_of(model),
+        read_params(folder).refit,
+    )
+    portfolio, month = folder.parent.name, folder.name
+    assert refit
+    tags = {"model": model, "month": month, BUNDLE_TAG: checksum_of(bundle)}
+    tags |= {"refit": f"refits/{portfolio}/{month}", "data_sha256": refit.data_sha256}
+    if (run := tracker.run_of(bundle)) is None:
+        with tracker.run(f"{model} {month}", {}, tags) as fresh:
+            run = fresh.id
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        save_pyfunc(bundle, policy_of(folder), Path(scratch) / "model")
+        client.log_artifacts(run, str(Path(scratch) / "model"), "model")
+    fitted = client.get_run(run)
+    if dagster_run := fitted.data.tags.get("dagster_run") or origin.get("dagster_run"):
+        tags["dagster_run"] = dagster_run
+    source = f"{fitted.info.artifact_uri}/model"
+    return client.create_model_version(
+        tracker.model_name, source, run, tags, description=f"{model} {month}"
+    ).version
+
+
+def mirror_champion(workspace: paths.Workspace, portfolio: str) -> None:
+    """Point the aliases `champion` and `challenger` where the decisions do."""
+    decisions = read_decisions(workspace, portfolio)
+    champion = champion_of(workspace, portfolio)
+    challenger = decisions[max(decisions)].challenger if decisions else None
+    aliases = {"champion": champion, "challenger": None if challenger == champion else challenger}
+    tracker = Tracker(workspace, portfolio)
+    client, name = tracker.client, tracker.model_name
+    for alias, choice in aliases.items():
+        with mlflow_errors():
+            if choice:
+                numbers = register_refit(workspace, portfolio, choice.month, [choice.model])
+                client.set_registered_model_alias(name, alias, numbers[choice.model])
+            elif alias in (_aliases(tracker) or ()):
+                client.delete_registered_model_alias(name, alias)

@@ -1,0 +1,1 @@
+"""Running a month's refit, or one stage for DVC."""

@@ -1,0 +1,1 @@
+"""The figures and verdicts of a validation, for a refit or for an outside model."""

@@ -1,0 +1,246 @@
+"""A refit's validation: its test loans' figures, its stability, and the verdicts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.loans.panels.features import Computed
+from pipelines.loans.schema import ColumnType
+from pipelines.quality.verdict import data_verdict
+from pipelines.risk.scale import RatingScale
+from pipelines.risk.speeds import cpr
+from pipelines.validation.assessment import by_segment
+from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
+from pipelines.validation.review import (
+    Migration,
+    Review,
+    Stability,
+    assess_model,
+    grade_shares,
+    review,
+)
+from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
+from pipelines.validation.verdicts import calibration_verdict
+from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
+from pipelines.workflow.artifacts.step_files import Surroundings, Validated
+from pipelines.workflow.review.calibration_advice import calibration_advice
+from pipelines.workflow.workspace.params import Portfolio
+
+_MOST_FOR_STABILITY = 100_000
+
+
+def words_of(portfolio: Portfolio) -> Words:
+    """With advice that names the portfolio's settings."""
+    is_dated = portfolio.outcome.date or (portfolio.panel and portfolio.split.by == "period")
+    newer = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
+    return replace(
+        OF_PREPAYMENT if portfolio.panel else OF_DEFAULT,
+        level_advice=newer,
+        shape_advice=newer,
+        test_advice=f", by raising split.{'test_months' if is_dated else 'test_share'}",
+        feature_advice=", and list them under features.use",
+    )
+
+
+def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
+    """With the `grade` that `score` gives."""
+    rate = cpr(loans.pd, 12 // portfolio.panel.step) if portfolio.panel else loans.pd
+    return loans.assign(grade=scale.grade(rate))
+
+
+def predictions_for(
+    model: Any,
+    loans: pd.DataFrame,
+    inputs: Mapping[str, ColumnType],
+    derived: Mapping[str, Computed],
+) -> np.ndarray | None:
+    """An earlier model's PDs of later loans; None if their `inputs` lack one of its columns."""
+    own = model.features_
+    if any(inputs.get(name) != kind for name, kind in own.inputs.items()):
+        return None
+    # Its series end with its own month.
+    timed = [name for name, rule in own.derived.items() if getattr(rule, "series", None)]
+    if any(name not in derived for name in timed):
+        return None
+    rules = own.derived | {name: derived[name] for name in timed}
+    model.features_ = own.model_copy(update={"derived": rules})
+    return np.asarray(model.predict_proba(loans)[:, 1])
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What the steps before the report made."""
+
+    portfolio: Portfolio
+    data: Validated
+    around: Surroundings
+    features: FeatureSet
+    models: dict[str, Any]
+    """With `features`, as they are delivered."""
+    check_features: FeatureSet
+    checks: dict[str, Any]
+    """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
+    predictions: dict[str, pd.DataFrame]
+    lead: str
+    scale: RatingScale
+
+    def loans_in(self, split: str, model: str) -> pd.DataFrame:
+        own = self.predictions[model]
+        return graded(own[own.split == split], self.scale, self.portfolio)
+
+    @cached_property
+    def young(self) -> pd.DataFrame:
+        """The young loans' `id`, `vintage`, `weight`, and the lead's checked `pd` and `grade`."""
+        return self.rated_by(self.checks[self.lead], self.around.young)
+
+    def rated_by(self, model: Any, loans: pd.DataFrame) -> pd.DataFrame:
+        known = self.around.history.loc[loans.index, ["id", "vintage", "weight"]]
+        pds = model.predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
+        return graded(known.assign(pd=pds), self.scale, self.portfolio)
+
+
+def review_refit(
+    fitted: Fitted, previous: tuple[str, str, Any] | None, *, advise: bool = True
+) -> Review:
+    """`previous` is an earlier refit's month, the name of its lead model, and that model.
+
+    Without `advise`, the verdicts name no setting, as in a refit of format 2.
+    """
+    portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
+    if not advise:
+        words = OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
+    tests = {name: fitted.loans_in("test", name) for name in fitted.models}
+    test = tests[fitted.lead]
+    groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
+    for name in portfolio.validation.segments:
+        title = name + " (column)" * (name in (*TAKEN_NAMES, words.vintage))
+        groupings[title] = by_segment(fitted.around.context[name][test.index])
+    past = fitted.predictions[fitted.lead].query("split != 'test'")
+    correlation = vintage_correlation(
+        past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
+    )
+    found = review(
+        tests,
+        groupings,
+        _stability(fitted, tests, previous),
+        data_verdict(summary, thesis=portfolio.features.thesis),
+        lead=fitted.lead,
+        grades=fitted.scale.grades,
+        settings=portfolio.validation,
+        sampled=summary.sampled,
+        words=words,
+        own_correlation=correlation,
+    )
+    for name, verdicts in found.verdicts.items():
+        if advise and verdicts["calibration"].colour == "red":
+            advice = _advice(fitted, name, groupings, correlation)
+            advised = replace(words, level_advice=advice, shape_advice=advice)
+            calibration = found.assessments[name].calibration
+            verdicts["calibration"] = calibration_verdict(
+                calibration, portfolio.validation, advised
+            )
+    return found
+
+
+def _advice(
+    fitted: Fitted, model: str, groupings: Mapping[str, pd.Categorical], own_correlation: float
+) -> str:
+    portfolio, test = fitted.portfolio, fitted.loans_in("test", model)
+
+    def is_red(pds: pd.Series) -> bool:
+        found = assess_model(
+            graded(test.assign(pd=pds), fitted.scale, portfolio),
+            groupings,
+            grades=fitted.scale.grades,
+            settings=portfolio.validation,
+            sampled=fitted.data.summary.sampled,
+            words=words_of(portfolio),
+            own_correlation=own_correlation,
+        )
+        return calibration_verdict(found.calibration, portfolio.validation).colour == "red"
+
+    return calibration_advice(portfolio, fitted.predictions[model], is_red)
+
+
+def _stability(
+    fitted: Fitted, tests: Mapping[str, pd.DataFrame], previous: tuple[str, str, Any] | None
+) -> Stability:
+    loan, outcomes = words_of(fitted.portfolio).loan, fitted.data.outcomes
+    train, test = (outcomes[outcomes.split == split] for split in ("train", "test"))
+    of_train, of_test, of_young = f"train {loan}s", f"test {loan}s", "young loans"
+    young = _thinned(fitted.around.young)
+    # A test set that was drawn at random is like the train set whatever the future holds.
+    later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_young: young}
+    if not test.vintage.min() > train.vintage.max() or len(train) < LEAST_LOANS:
+        later = {}
+    later = {name: rows for name, rows in later.items() if len(rows) >= LEAST_LOANS}
+
+    scores: dict[str, dict[str, float]] = {}
+    for name, own in fitted.predictions.items():
+        sets, check = {of_test: tests[name]}, fitted.checks[name]
+        if of_young in later:
+            is_lead = name == fitted.lead
+            sets[of_young] = fitted.young if is_lead else fitted.rated_by(check, young)
+        reference = own.loc[train.index]
+        if later and fitted.portfolio.split.final_fit:
+            # Its stored PDs are at the level of their own years, which is no change in the loans.
+            reference = fitted.rated_by(check, fitted.data.loans.loc[_thinned(train).index])
+        scores[name] = {
+            key: score_psi(
+                reference.pd,
+                sets[key].pd,
+                reference_weight=reference.weight,
+                weight=sets[key].weight,
+            )
+            for key in later
+        }
+    before = _bin_counts(fitted, fitted.data.loans.loc[_thinned(train).index])
+    features = pd.DataFrame(
+        {
+            key: {name: psi(before[name], now) for name, now in _bin_counts(fitted, rows).items()}
+            for key, rows in later.items()
+        }
+    ).rename_axis("feature")
+    sets = {of_train: fitted.loans_in("train", fitted.lead), of_test: tests[fitted.lead]}
+    shares = grade_shares(sets | {of_young: fitted.young}, list(fitted.scale.grades))
+    moves = _migration(fitted, tests[fitted.lead], *previous) if previous else None
+    return Stability(of_train, scores, features, *shares, moves)
+
+
+def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
+    return (
+        rows.sample(_MOST_FOR_STABILITY, random_state=0)
+        if len(rows) > _MOST_FOR_STABILITY
+        else rows
+    )
+
+
+def _bin_counts(fitted: Fitted, loans: pd.DataFrame) -> dict[str, np.ndarray]:
+    prepared, weight = (
+        fitted.check_features.prepare(loans),
+        fitted.around.history.weight[loans.index],
+    )
+    return {
+        name: np.bincount(bins.index(prepared[name]), weight, bins.unseen + 1)
+        for name, bins in fitted.check_features.bins.items()
+    }
+
+
+def _migration(
+    fitted: Fitted, test: pd.DataFrame, month: str, name: str, model: Any
+) -> Migration | None:
+    loans = fitted.data.loans.loc[_thinned(test).index]
+    pds = predictions_for(model, loans, fitted.features.inputs, fitted.features.derived)
+    if pds is None:
+        return None
+    now = fitted.rated_by(fitted.models[fitted.lead], loans)
+    then = graded(now.assign(pd=pds), fitted.scale, fitted.portfolio)
+    moves = migration(then.grade, now.grade, list(fitted.scale.grades), weight=now.weight)
+    shares = moves.to_numpy() / moves.to_numpy().sum()
+    same, better, worse = np.trace(shares), np.tril(shares, -1).sum(), np.triu(shares, 1).sum()
+    return Migration(month, name, moves, float(same), float(better), float(worse))

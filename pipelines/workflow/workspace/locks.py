@@ -1,0 +1,49 @@
+"""Locks between processes and machines. The system frees one when its holder is killed."""
+
+import errno
+import itertools
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pipelines.workflow.workspace.paths import Workspace
+
+
+@contextmanager
+def locked(
+    workspace: Workspace, name: str, *, shared: bool = False, wait: bool = True
+) -> Iterator[None]:
+    """Without `wait`, a lock that is taken raises BlockingIOError."""
+    # Only exclusive locks work alike on every system and on network drives. So each sharer passes
+    # the gate and holds a seat of its own, and a sole holder takes the gate and every seat.
+    gate = workspace.root / "work" / ".locks" / name
+    seats = gate.with_name(f"{name}.seats")
+    gate.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as held:
+        if shared:
+            with _exclusive(gate, wait=wait):
+                seats.mkdir(exist_ok=True)
+                for number in itertools.count():
+                    with suppress(BlockingIOError):
+                        held.enter_context(_exclusive(seats / f"{number}.seat", wait=False))
+                        break
+        else:
+            held.enter_context(_exclusive(gate, wait=wait))
+            for seat in list(seats.glob("*.seat")):
+                held.enter_context(_exclusive(seat, wait=wait))
+        yield
+
+
+@contextmanager
+def _exclusive(file: Path, *, wait: bool) -> Iterator[None]:
+    lock = FileLock(file)
+    try:
+        lock.acquire(blocking=wait)
+    except Timeout:
+        raise BlockingIOError(errno.EAGAIN, "The lock is taken", str(file)) from None
+    try:
+        yield
+    finally:
+        lock.release()

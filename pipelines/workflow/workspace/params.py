@@ -1,0 +1,235 @@
+"""params.yaml: every setting of a workspace, checked before any work."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, create_model, field_validator, model_validator
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.loans.source import Month
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split
+from pipelines.models.base.settings import NetworkSettings, TrainingSettings, TuningSettings
+from pipelines.models.catalog import MODELS, Entry, models_for
+from pipelines.production.policy import ScoringSettings
+from pipelines.quality.settings import CheckSettings
+from pipelines.risk.cash_flows import ProjectionSettings
+from pipelines.risk.settings import LossSettings, RatingSettings
+from pipelines.sections import Label, Labels, Section, checked
+from pipelines.validation.recalibration import RecalibrationSettings
+from pipelines.validation.settings import ValidationSettings
+from pipelines.workflow.workspace.migrations import migrated
+from pipelines.workflow.workspace.operations import Alerts, Promotion, Schedule
+from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name
+from pipelines.workflow.workspace.yaml_files import read_yaml
+
+FORMAT_VERSION = 3
+
+if TYPE_CHECKING:
+    Models = Section
+else:
+    Models = create_model(
+        "Models",
+        __base__=Section,
+        **{name: (e.settings, Field(default_factory=e.settings)) for name, e in MODELS.items()},
+    )
+
+
+class Portfolio(LoanSpec):
+    first_month: Month = "2020-01"
+    """The first of Dagster's monthly partitions."""
+    models: Annotated[Labels, Field(min_length=1)] = Field(
+        default_factory=lambda given: list(models_for(panel=bool(given.get("panel"))))
+    )
+    split: Split = Field(default_factory=Split)
+    checks: CheckSettings = Field(default_factory=CheckSettings)
+    preparation: PreparationSettings = Field(default_factory=PreparationSettings)
+    binning: BinningSettings = Field(default_factory=BinningSettings)
+    tuning: TuningSettings | None = None
+    calibration: RecalibrationSettings = Field(default_factory=RecalibrationSettings)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    rating: RatingSettings = Field(default_factory=RatingSettings)
+    losses: LossSettings = Field(default_factory=LossSettings)
+    promotion: Promotion = Field(default_factory=Promotion)
+    projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
+    labels: dict[Label, Label] = Field(default_factory=dict)
+    flagged: dict[Label, str] = Field(default_factory=dict)
+    dropped: dict[str, Labels] = Field(default_factory=dict)
+
+    @field_validator("models")
+    @classmethod
+    def _are_known(cls, names: list[str]) -> list[str]:
+        if unknown := [name for name in names if name not in MODELS]:
+            raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
+        return [name for name in MODELS if name in names]
+
+    @model_validator(mode="after")
+    def _models_fit_the_loans(self) -> Self:
+        if others := [name for name in self.models if name not in self.catalog]:
+            raise ValueError(f"{listed(others)} cannot fit a panel; {listed(self.catalog)} can.")
+        if self.panel and self.tuning:
+            raise ValueError("tuning is not available for a panel.")
+        if self.features.text and "localglmnet" not in self.models:
+            raise ValueError("features.text is read by localglmnet alone, which models lacks.")
+        for name in self.models:
+            if lacking := [part for part in self.catalog[name].parts if part not in self.models]:
+                raise ValueError(f"{name} is made from {listed(lacking)}, which models lacks.")
+        return self
+
+    @model_validator(mode="after")
+    def _risk_fits_the_loans(self) -> Self:
+        if self.panel and (self.rating.derive or self.losses != LossSettings()):
+            raise ValueError("a panel takes no rating.derive or losses.")
+        if self.promotion.approval == "large_shift" and not self.split.final_fit:
+            raise ValueError("promotion.approval can be large_shift only with split.final_fit.")
+        kinds = {name: column.type for name, column in self.typed_columns().items()}
+        kinds |= {name: rule.gives for name, rule in self.derive.items()}
+        for name, kind in self.losses.column_types().items():
+            if kinds.get(name, kind) != kind:
+                raise ValueError(f"losses needs {quoted(name)} as {kind}, but it is {kinds[name]}.")
+        inputs = self.file_columns(self.candidates)
+        for title, scenario in self.losses.scenarios.items():
+            if unknown := [name for name in scenario.features if name not in inputs]:
+                raise ValueError(
+                    f"the scenario {quoted(title)} shocks {listed(unknown)}, which no model reads. "
+                    f"They read {listed(inputs)}."
+                )
+        return self
+
+    @property
+    def catalog(self) -> dict[str, Entry]:
+        return models_for(panel=self.panel is not None)
+
+
+class Tuned(Section):
+    """The result of tuning one network."""
+
+    month: Month | None
+    """Whose refit made the search."""
+    best: dict[str, Any]
+    trials: list[dict[str, Any]]
+
+
+class Previous(Section):
+    """The model that grades are compared with. A copy lies under source/."""
+
+    month: Month
+    model: str
+
+
+class Refit(Section):
+    """What a sealed refit's own params.yaml records."""
+
+    month: Month
+    today: date
+    files: list[str]
+    series: dict[str, str] = Field(default_factory=dict)
+    """By series, its file under source/."""
+    data_sha256: str
+    versions: dict[str, str]
+    tuned: dict[str, Tuned] = Field(default_factory=dict)
+    previous: Previous | None = None
+    champion_family: str | None = None
+    """As the month began. It bears on the model that the report puts forward."""
+    rules: Literal[1, 2] = 2
+    """A refit is rebuilt by the checks and advice that it met: 1 is those of formats 1 and 2."""
+
+
+class Params(Section):
+    format_version: int = FORMAT_VERSION
+    refit: Refit | None = None
+    portfolios: Annotated[dict[Label, Portfolio], Field(min_length=1)]
+    training: TrainingSettings = Field(default_factory=TrainingSettings)
+    models: Models = Field(default_factory=Models, validate_default=True)
+    scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+    schedule: Schedule = Field(default_factory=Schedule)
+    alerts: Alerts = Field(default_factory=Alerts)
+
+    @field_validator("models")
+    @classmethod
+    def _architectures_are_spelled_out(cls, models: Models) -> Models:
+        networks = {name: own for name, own in models if isinstance(own, NetworkSettings)}
+        return models.model_copy(update={name: own.filled_in() for name, own in networks.items()})
+
+    @model_validator(mode="after")
+    def _names_are_safe(self) -> Self:
+        for name in self.portfolios:
+            check_portfolio_name(name, others=self.portfolios.keys() - {name})
+        return self
+
+    def choose(self, portfolio: str | None) -> str:
+        """The portfolio that was asked for, or the only one."""
+        if portfolio is None and len(self.portfolios) == 1:
+            return next(iter(self.portfolios))
+        if portfolio is None or portfolio not in self.portfolios:
+            wrong = (
+                "Name one with --portfolio"
+                if portfolio is None
+                else f"It has no {quoted(portfolio)}"
+            )
+            raise LoanlensError(
+                f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}."
+            )
+        return portfolio
+
+    def word_vectors(self, portfolio: str) -> str | None:
+        """The file of word vectors that this portfolio's LocalGLMnet reads, if there is one."""
+        return (
+            self.at("models.localglmnet.text.vectors")
+            if self.portfolios[portfolio].features.text
+            else None
+        )
+
+    def at(self, key: str) -> Any:
+        """The value under a dotted key, such as `models.tlfn`."""
+        value: Any = self
+        for part in key.split("."):
+            value = value[part] if isinstance(value, dict) else getattr(value, part)
+        return value
+
+    def in_full(self, portfolio: str) -> dict[str, Any]:
+        """One portfolio's settings, spelled out so that later defaults change nothing."""
+        content = self.model_dump(mode="json")
+        own = content["portfolios"][portfolio]
+        for name, column in own["columns"].items():
+            own["columns"][name] = {
+                key: value for key, value in column.items() if value is not None
+            }
+        return content | {"portfolios": {portfolio: own}}
+
+    def for_results(self, portfolio: str) -> dict[str, Any]:
+        """`in_full`, without what has no bearing on a refit's own files."""
+        content = self.in_full(portfolio)
+        own = content["portfolios"][portfolio]
+        # With final fits, these decide which model the report puts forward.
+        choosing = ("prefer", "significance", "least_gain", "allow_warnings")
+        own["promotion"] = [own["promotion"][key] for key in choosing if own["split"]["final_fit"]]
+        return content | dict.fromkeys(["refit", "schedule", "alerts"])
+
+
+def read_params(folder: Path) -> Params:
+    path = folder / PARAMS_FILE
+    content = read_yaml(path)
+    version = content.get("format_version", FORMAT_VERSION) if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise LoanlensError(
+            f"{path} has format {version}, and this version of Loanlens reads up to format "
+            f"{FORMAT_VERSION}. Upgrade Loanlens."
+        )
+    return checked(Params.model_validate, migrated(_without_empty_keys(content)), where=PARAMS_FILE)
+
+
+def _without_empty_keys(content: Any) -> Any:
+    """A section whose lines are all commented out is an empty section."""
+    if not isinstance(content, dict):
+        return content
+    return {
+        key: _without_empty_keys(value)
+        for key, value in content.items()
+        if value is not None or key not in _SECTIONS
+    }
+
+
+_SECTIONS = {*Params.model_fields, *Portfolio.model_fields, *MODELS, "points", "allow", "custom"}
