@@ -41,9 +41,9 @@ def main(wishes: list[str]) -> None:
     tune_process()
     for name in wishes or BENCHMARKS:
         module, _, function = name.partition(".")
-        for row in getattr(
-            importlib.import_module(f"benchmarks.{module}"), function or "measure"
-        )():
+        (file,) = Path(__file__).parent.glob(f"*/{module}.py")
+        home = importlib.import_module(f"benchmarks.{file.parent.name}.{module}")
+        for row in getattr(home, function or "measure")():
             write_row(row)
 
 

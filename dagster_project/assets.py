@@ -12,7 +12,7 @@ from pipelines.process import release_memory
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
-from pipelines.validation.verdicts import AREAS
+from pipelines.validation.judgement.verdicts import AREAS
 from pipelines.workflow.artifacts.decisions import CHECKS
 from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
 from pipelines.workflow.workspace.params import Portfolio

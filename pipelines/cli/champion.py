@@ -67,9 +67,9 @@ def promote(
     workspace = Workspace.around(Path.cwd())
     name = workspace.refitted(portfolio)
 
-    from pipelines.workflow.champions import by_hand
+    from pipelines.workflow.champions import manual
 
-    choice = by_hand.promote(workspace, name, month, model, reason=reason, force=force)
+    choice = manual.promote(workspace, name, month, model, reason=reason, force=force)
     print(f"The champion of {name} is {choice}.")
 
 
@@ -78,6 +78,6 @@ def rollback(portfolio: options.Portfolio = None, reason: _Reason = None) -> Non
     workspace = Workspace.around(Path.cwd())
     name = workspace.refitted(portfolio)
 
-    from pipelines.workflow.champions import by_hand
+    from pipelines.workflow.champions import manual
 
-    print(f"The champion of {name} is {by_hand.rollback(workspace, name, reason=reason)}.")
+    print(f"The champion of {name} is {manual.rollback(workspace, name, reason=reason)}.")

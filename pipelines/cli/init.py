@@ -119,7 +119,7 @@ def init(
     elif not preset and not panel and not (target and bad):
         raise LoanlensError("Say which loans are bad, with --target and --bad, or name a --preset.")
 
-    from pipelines.workflow import new_workspace
+    from pipelines.workflow.init import new_workspace
 
     run = None
     if loans is None and query is None:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pipelines.errors import listed, quoted
 from pipelines.loans.splits import SPLITS
-from pipelines.quality.dropped import SMALL_SHARE
 from pipelines.quality.notices import notices_of
+from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.workflow.init.dry_run import DryRun
 
 _WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40

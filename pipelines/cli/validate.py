@@ -55,7 +55,7 @@ def validate(
     from pipelines.loans.schema import FileFormat
     from pipelines.risk.scale import RatingScale
     from pipelines.sections import checked
-    from pipelines.validation.settings import ValidationSettings
+    from pipelines.validation.judgement.settings import ValidationSettings
     from pipelines.workflow.review.external import ScoredFile, validate_file
 
     written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
-from pipelines.features.binning import bin_columns
-from pipelines.features.bins import Bins
+from pipelines.features.binning.bins import Bins
+from pipelines.features.binning.fitting import bin_columns
+from pipelines.features.binning.shapes import warn_of_ignored_shapes
 from pipelines.features.inputs import Sample
-from pipelines.features.preparation import Preparation, date_part_names, with_date_parts
+from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.shapes import warn_of_ignored_shapes
 from pipelines.features.tables import column_types, level_orders, typed
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived

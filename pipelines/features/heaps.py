@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pipelines.features.evidence import tally
+from pipelines.features.binning.evidence import tally
 
 _LEAST_LOANS, _TIMES_COMMONER = 20, 5
 _MOST_TOGETHER, _MOST_ALONE, _LARGE_SHARE = 200, 24, 0.01

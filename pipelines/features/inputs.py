@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
 from pipelines.loans.follow_up import checked_follow_up
-from pipelines.loans.values import conform, is_numeric
+from pipelines.loans.parsing.values import conform, is_numeric
 from pipelines.progress import log
 from pipelines.validation.arrays import are_shares
 from pipelines.validation.pairing import in_step

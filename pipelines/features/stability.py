@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipelines.features.bins import Bins
-from pipelines.features.evidence import tally, weight_of_evidence
+from pipelines.features.binning.bins import Bins
+from pipelines.features.binning.evidence import tally, weight_of_evidence
 from pipelines.features.inputs import Sample
 
 

@@ -11,10 +11,10 @@ from pandas.api import types
 from scipy import sparse
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.loans.inference import infer_type
 from pipelines.loans.labels import require_names
+from pipelines.loans.parsing.inference import infer_type
+from pipelines.loans.parsing.values import conform, is_numeric
 from pipelines.loans.schema import ColumnType
-from pipelines.loans.values import conform, is_numeric
 from pipelines.progress import log
 
 # Messages here and in `inputs` hold the phrases by which scikit-learn's checks know each refusal.

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pipelines.features.bins import Bins, Layout
+from pipelines.features.binning.bins import Bins, Layout
+from pipelines.features.binning.levels import count_levels, tell_of_response
 from pipelines.features.heaps import find_heaps
 from pipelines.features.inputs import Sample
-from pipelines.features.levels import count_levels, tell_of_response
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import Inputs
 from pipelines.sections import Section

@@ -10,14 +10,14 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed, suggestion
-from pipelines.features.binning import bin_columns
-from pipelines.features.bins import Bins
-from pipelines.features.evidence import iv_class
+from pipelines.features.binning.bins import Bins
+from pipelines.features.binning.evidence import iv_class
+from pipelines.features.binning.fitting import bin_columns
+from pipelines.features.binning.out_of_fold import out_of_fold_woe
+from pipelines.features.binning.shapes import warn_of_ignored_shapes
 from pipelines.features.inputs import Sample, one_column, paired
 from pipelines.features.maturity import in_time, time_weights
-from pipelines.features.out_of_fold import out_of_fold_woe
 from pipelines.features.settings import BinningSettings
-from pipelines.features.shapes import warn_of_ignored_shapes
 from pipelines.features.stability import woe_by_vintage
 from pipelines.features.tables import array_names, column_types, level_orders, named, typed
 from pipelines.sections import settings_of
@@ -117,7 +117,7 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
 
     def plot(self, feature: str) -> "Figure":
         """Each bin's share of the loans and its default rate."""
-        from pipelines.features.binning_plot import binning_figure
+        from pipelines.features.binning.plot import binning_figure
 
         return binning_figure(feature, self.table(feature))
 

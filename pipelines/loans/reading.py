@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.loans.blank_words import with_labels
-from pipelines.loans.date_choice import Choice
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files
-from pipelines.loans.inference import infer_type
-from pipelines.loans.remarks import Oddities, report_dates, report_decimals
+from pipelines.loans.parsing.blank_words import with_labels
+from pipelines.loans.parsing.date_choice import Choice
+from pipelines.loans.parsing.inference import infer_type
+from pipelines.loans.parsing.remarks import Oddities, report_dates, report_decimals
+from pipelines.loans.parsing.values import Conventions, as_text, is_numeric
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
 from pipelines.loans.source import DATABASE_URL_ENV
-from pipelines.loans.values import Conventions, as_text, is_numeric
 from pipelines.progress import log
 from pipelines.sections import checked
 
@@ -81,7 +81,7 @@ def read_loans(
         raise LoanlensError("read_loans takes either a source or a query.")
     with tempfile.TemporaryDirectory(prefix="loanlens-") as scratch:
         if query is not None:
-            from pipelines.loans.database import save_query
+            from pipelines.loans.files.database import save_query
 
             source = Path(scratch) / "query.parquet"
             save_query(query, source, url_env=url_env)

@@ -15,7 +15,7 @@ from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.scorer import Scorer
 from pipelines.production.writers import write_batches
 from pipelines.progress import live_status, log
-from pipelines.quality.units import MOST_DRIFT, SizeTally
+from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
 
 _LOG_EVERY = 500_000
 _WITH_BLANKS = {"i": "Int64", "b": "boolean"}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.parsing.values import Conventions
 from pipelines.loans.schema import FileFormat
-from pipelines.loans.values import Conventions
 from pipelines.production.scorer import Scorer
 
 

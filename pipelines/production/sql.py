@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pipelines.features.bins import number_text
+from pipelines.features.binning.bins import number_text
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
 from pipelines.loans.schema import DecimalMark
 from pipelines.models.scorecard.estimator import Scorecard

@@ -15,17 +15,17 @@ from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.quality.dropped import QUARANTINE, compare_dropped, dropped_rules
-from pipelines.quality.expectations import Breach, Validator, on_values
-from pipelines.quality.guard import suspects_among
-from pipelines.quality.immature_rules import immature_rules
+from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
-from pipelines.quality.row_rules import custom_rule, range_rules
+from pipelines.quality.rules.dates import time_rules
+from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped, dropped_rules
+from pipelines.quality.rules.expectations import Breach, Validator, on_values
+from pipelines.quality.rules.immature import immature_rules
+from pipelines.quality.rules.rows import custom_rule, range_rules
+from pipelines.quality.rules.table import column_rules, outcome_rules, quarantine_rule
+from pipelines.quality.rules.units import scale_of
 from pipelines.quality.settings import NOT_IN_FIRST_RULES, CheckSettings, checks_of
-from pipelines.quality.table_rules import column_rules, outcome_rules, quarantine_rule
-from pipelines.quality.time_rules import time_rules
 from pipelines.quality.timelines import LoanTimeline, timeline_of
-from pipelines.quality.units import scale_of
 from pipelines.risk.settings import LossSettings
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pipelines.errors import listed
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.results import DataSummary
-from pipelines.validation.verdicts import SUSPECT_AUC
+from pipelines.validation.judgement.verdicts import SUSPECT_AUC
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import count_levels
-from pipelines.features.evidence import tally
+from pipelines.features.binning.evidence import tally
+from pipelines.features.binning.fitting import count_levels
 from pipelines.features.inputs import Sample
+from pipelines.features.preparation.screening import rank_correlations
 from pipelines.features.ranks import quantiles
-from pipelines.features.screening import rank_correlations
-from pipelines.validation.assessment import vintage_periods
 from pipelines.validation.calibration import pooled
+from pipelines.validation.judgement.assessment import vintage_periods
 
 _BARS, _MOST_VINTAGES = 20, 72
 

@@ -10,23 +10,23 @@ from typing import Any
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.loans.inference import is_id_name
 from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.features import panel_rules
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import first_days
+from pipelines.loans.parsing.inference import is_id_name
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column, Schema
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.progress import log
-from pipelines.quality.guard import suspects_among
-from pipelines.quality.leakage import known_leaks
+from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.leaks.naming import spoken
+from pipelines.quality.leaks.signs import known_leaks
+from pipelines.quality.rules.table import unit_drifts
+from pipelines.quality.rules.units import scale_of
 from pipelines.quality.statuses import good_statuses
-from pipelines.quality.table_rules import unit_drifts
 from pipelines.quality.timelines import timeline_of
-from pipelines.quality.units import scale_of
 
 _MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60
 _BLANK_MARGIN = 0.2

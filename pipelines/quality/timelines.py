@@ -18,10 +18,10 @@ from pipelines.loans.panels.settings import Panel, first_days
 from pipelines.loans.panels.standing import ends_the_loan, latest_period, rows_at
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split, split_by_loan, split_loans
-from pipelines.quality.expectations import Rule
-from pipelines.quality.panel_rules import JOINED, panel_row_rules, panel_summary, panel_table_rules
 from pipelines.quality.results import PanelSummary
-from pipelines.quality.row_rules import loan_rules
+from pipelines.quality.rules.expectations import Rule
+from pipelines.quality.rules.panel import JOINED, panel_row_rules, panel_summary, panel_table_rules
+from pipelines.quality.rules.rows import loan_rules
 from pipelines.quality.settings import CheckSettings
 
 

@@ -2,7 +2,7 @@
 
 from pipelines.errors import listed
 from pipelines.quality.results import DataSummary
-from pipelines.validation.verdicts import Verdict
+from pipelines.validation.judgement.verdicts import Verdict
 
 # Critical unless params.yaml says otherwise, in which case the refit goes on.
 _GRAVE = ("units", "quarantine_share")

@@ -8,11 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pipelines.models.catalog import models_for
-from pipelines.report.figures import FAINT, Picture, line, percent, picture, shortened
 from pipelines.report.history import month_axis
 from pipelines.report.plain import plain
+from pipelines.report.plots.figures import FAINT, Picture, line, percent, picture, shortened
 from pipelines.report.rendering import Report, rendered
-from pipelines.validation.forward_test import CHAMPION, CONSTANT, Figures, ForwardMonth, ForwardTest
+from pipelines.validation.judgement.forward_test import (
+    CHAMPION,
+    CONSTANT,
+    Figures,
+    ForwardMonth,
+    ForwardTest,
+)
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 

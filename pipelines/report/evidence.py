@@ -15,9 +15,9 @@ from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
+from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance
 from pipelines.validation.recalibration import RecalibrationSettings
-from pipelines.validation.review import Review
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 

@@ -9,9 +9,9 @@ from pipelines.explain.overview import attention_overview, drawn, shapley_overvi
 from pipelines.explain.waterfall import waterfall
 from pipelines.models.catalog import MODELS
 from pipelines.models.localglmnet.shared import LocalModel
-from pipelines.report import explanation_plots as plots
 from pipelines.report.evidence import Evidence
-from pipelines.report.figures import Picture
+from pipelines.report.plots import explanations as plots
+from pipelines.report.plots.figures import Picture
 
 _MOST_PLOTS, _DRAWN = 9, 1000
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pipelines.report.figures import FAINT, GOOD, Picture, line, picture
+from pipelines.report.plots.figures import FAINT, GOOD, Picture, line, picture
 from pipelines.report.rendering import rendered
-from pipelines.validation.early_warning import Vintage
+from pipelines.validation.judgement.early_warning import Vintage
 from pipelines.validation.stability import ACT, WATCH
 
 

@@ -2,9 +2,12 @@
 
 from typing import Any
 
-from pipelines.report import data_plots, review_plots, sections, state_map
+from pipelines.report import sections
 from pipelines.report.evidence import Evidence
 from pipelines.report.plain import plain
+from pipelines.report.plots import data as data_plots
+from pipelines.report.plots import review as review_plots
+from pipelines.report.plots import state_map
 from pipelines.report.prepayment import prepayment_section
 from pipelines.report.rendering import Report, rendered
 from pipelines.report.uncertainty import uncertainty_section

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pipelines.report.figures import Picture
+from pipelines.report.plots.figures import Picture
 
 
 def plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from pipelines.report.evidence import Evidence
-from pipelines.report.figures import Picture, line, percent, picture
+from pipelines.report.plots.figures import Picture, line, percent, picture
 from pipelines.risk.cash_flows import Projection
 from pipelines.risk.speeds import cpr, smm
 from pipelines.validation.calibration import pooled

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.report import uncertainty_plots as plots
 from pipelines.report.evidence import Evidence
-from pipelines.report.figures import Picture
+from pipelines.report.plots import uncertainty as plots
+from pipelines.report.plots.figures import Picture
 from pipelines.validation.calibration import equal_groups, pooled
 from pipelines.validation.uncertainty import hybrid_curve, pools_by, within_bands
 

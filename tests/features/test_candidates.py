@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.features.candidates import candidate_cells
+from pipelines.features.binning.candidates import candidate_cells
 
 rng = np.random.default_rng(0)
 N = 200_000

@@ -93,7 +93,7 @@ def test_the_other_methods_keep_the_limits_and_do_not_beat_the_optimiser(method,
 
 @pytest.mark.slow
 def test_the_iv_is_never_below_optbinnings(data):
-    from benchmarks.binning_iv import leads
+    from benchmarks.public.binning_iv import leads
     from benchmarks.tables import read_table
 
     found = list(leads(*read_table("hmeq")))

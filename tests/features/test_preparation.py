@@ -4,7 +4,7 @@ import pytest
 from sklearn.ensemble import IsolationForest
 
 from pipelines import Scorecard, load
-from pipelines.features.outliers import Forest
+from pipelines.features.preparation.outliers import Forest
 
 rng = np.random.default_rng(0)
 N = 3000

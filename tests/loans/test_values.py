@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.loans.dates import read_dates
-from pipelines.loans.numbers import read_numbers
+from pipelines.loans.parsing.dates import read_dates
+from pipelines.loans.parsing.numbers import read_numbers
 
 TODAY = date(2026, 6, 15)
 amounts = st.lists(st.decimals(-(10**9), 10**9, places=2), min_size=1, max_size=20)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.known_truth import simulate
+from benchmarks.simulated.known_truth import simulate
 from pipelines import TLFN, LoanlensError, LocalGLMnet, LocalGLMnetRegressor, load, waterfall
 
 SMALL = {"widths": (16, 8), "max_epochs": 4, "members": 2}

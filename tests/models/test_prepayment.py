@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logit
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.payoff_accuracy import payoff_table
+from benchmarks.public.payoff_accuracy import payoff_table
 from pipelines import (
     LoanlensError,
     MultinomialLogit,

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import torch
 
-from benchmarks import gap_example
 from benchmarks.books import linear
+from benchmarks.simulated import gap_example
 from pipelines import DropoutNet, DropoutRegressor, Hybrid, LoanlensError, load
 
 pytestmark = pytest.mark.xdist_group("uncertainty")

@@ -9,7 +9,7 @@ from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.policy import Policy
 from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
-from pipelines.quality.units import scale_of
+from pipelines.quality.rules.units import scale_of
 from tests.support.saved_forms import FORMS
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.quality.dropped import QUARANTINE, compare_dropped
+from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped
 from pipelines.quality.verdict import data_verdict
 from pipelines.workflow.artifacts.step_files import read_summary, read_validated
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans

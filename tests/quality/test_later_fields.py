@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.quality.leakage import find_later_fields, leaks_by_name
+from pipelines.quality.leaks.signs import find_later_fields, leaks_by_name
 from pipelines.workflow.workspace.params import read_params
 from tests.support.books import DATED, dated_loans, init
 

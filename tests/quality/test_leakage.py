@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pipelines.loans.presets import PRESETS
-from pipelines.quality.leakage import find_leaks
+from pipelines.quality.leaks.signs import find_leaks
 from pipelines.workflow.artifacts.step_files import read_summary
 from tests.support.workspaces import call, edit, make_workspace, read_params, run_steps
 

@@ -10,9 +10,9 @@ from sklearn.metrics import brier_score_loss
 
 import pipelines as ll
 from pipelines.risk.scale import RatingScale
-from pipelines.validation.assessment import assess_calibration
-from pipelines.validation.settings import ValidationSettings
-from pipelines.validation.verdicts import calibration_verdict
+from pipelines.validation.judgement.assessment import assess_calibration
+from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.judgement.verdicts import calibration_verdict
 
 rng = np.random.default_rng(0)
 P = expit(rng.normal(-2, 1, 3000)).round(3).clip(0.001)

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logit, ndtr, ndtri
 
-from benchmarks import early_warning, verdict_errors
-from pipelines.validation.assessment import assess_calibration
-from pipelines.validation.misfit import vintage_correlation
-from pipelines.validation.settings import ValidationSettings
-from pipelines.validation.verdicts import calibration_verdict
+from benchmarks.simulated import early_warning, verdict_errors
+from pipelines.validation.judgement.assessment import assess_calibration
+from pipelines.validation.judgement.misfit import vintage_correlation
+from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.judgement.verdicts import calibration_verdict
 
 
 def verdict(wrong, *, loans=200_000, own_correlation=0, **settings):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from pipelines.validation.verdicts import Verdict
+from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.workflow.artifacts.candidates import Candidates
 from pipelines.workflow.workspace.operations import Promotion
 

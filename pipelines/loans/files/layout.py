@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
-from pipelines.loans.dates import read_dates
 from pipelines.loans.files.delimited import Row
 from pipelines.loans.files.limits import MAX_COLUMNS
 from pipelines.loans.labels import BLANK_VALUE, name_key
-from pipelines.loans.numbers import read_numbers
+from pipelines.loans.parsing.dates import read_dates
+from pipelines.loans.parsing.numbers import read_numbers
 from pipelines.progress import log
 
 _SAMPLE_ROWS = 80

@@ -14,10 +14,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import listed
+from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.shapes import asked_shape
 from pipelines.features.tables import named, typed
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.base.bundle import Bundle, write_bundle

@@ -12,7 +12,7 @@ from pipelines.features.inputs import Sample, one_column, paired, require_target
 from pipelines.features.settings import PreparationSettings
 from pipelines.features.tables import as_frame, training_frame
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
-from pipelines.loans.values import as_text
+from pipelines.loans.parsing.values import as_text
 from pipelines.models.base.classifier import Estimator, Prediction
 from pipelines.models.base.held_out import held_out_table
 from pipelines.models.hazard.event_maps import combined, fit_event_maps, mapped

@@ -9,7 +9,7 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from pipelines.features.bins import Layout
+from pipelines.features.binning.bins import Layout
 from pipelines.features.inputs import Sample
 from pipelines.features.terms import Encoding, TermEncoder
 from pipelines.loans.splits import stratified_draw

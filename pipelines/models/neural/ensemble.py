@@ -15,8 +15,8 @@ from scipy.special import expit
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
+from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
-from pipelines.features.out_of_fold import out_of_fold_woe
 from pipelines.features.ridge import Prior
 from pipelines.features.settings import Inputs
 from pipelines.features.terms import TermEncoder

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipelines.features.binning import bin_columns
-from pipelines.features.bins import Bins
+from pipelines.features.binning.bins import Bins
+from pipelines.features.binning.fitting import bin_columns
+from pipelines.features.binning.out_of_fold import regrouped
 from pipelines.features.inputs import Sample
-from pipelines.features.out_of_fold import regrouped
 from pipelines.features.settings import BinningSettings
 from pipelines.features.terms import TermEncoder
 from pipelines.models.base.held_out import held_out_table

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.features.bins import Bins
+from pipelines.features.binning.bins import Bins
 from pipelines.features.feature_set import FeatureSet
 from pipelines.loans.labels import BLANK_TEXT, label_key
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pipelines.features.evidence import tally
+from pipelines.features.binning.evidence import tally
 from pipelines.loans.labels import label_keys
 from pipelines.loans.splits import stratified_folds
 from pipelines.validation.discrimination import auc

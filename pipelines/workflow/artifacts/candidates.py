@@ -14,8 +14,8 @@ from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import Estimate, auc_interval, compare_deviances
 from pipelines.validation.intervals import log_odds
+from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.performance import best_model
-from pipelines.validation.verdicts import Verdict
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.operations import Promotion
 

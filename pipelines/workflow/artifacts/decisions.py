@@ -11,7 +11,7 @@ from pydantic import Field
 from pipelines.errors import LoanlensError
 from pipelines.sections import Section
 from pipelines.storage import read_json, write_json
-from pipelines.validation.early_warning import EarlyWarning
+from pipelines.validation.judgement.early_warning import EarlyWarning
 from pipelines.workflow.workspace import paths
 
 FORMAT_VERSION = 2

@@ -105,8 +105,8 @@ def policy_of(folder: Path) -> Policy:
     )
 
 
-def require_files(folder: Path, *paths: str) -> None:
-    if not all((folder / path).exists() for path in paths):
+def require_files(folder: Path, *wanted: str) -> None:
+    if not all((folder / path).exists() for path in wanted):
         raise LoanlensError(
             f"Files of {paths.shown(folder)} are missing. Get them with `dvc checkout` or `dvc "
             f"pull`, or rebuild them with `dvc repro {paths.shown(folder / 'dvc.yaml')}`."

@@ -78,7 +78,7 @@ def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
             options = source.simulate.model_dump(exclude={"book"})
             _BOOKS[source.simulate.book](**options).to_parquet(file)
         else:
-            from pipelines.loans.database import save_query
+            from pipelines.loans.files.database import save_query
 
             save_query(source.query or "", file, url_env=source.url_env)
         yield [file]

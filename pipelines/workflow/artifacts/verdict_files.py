@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipelines.quality.results import CheckResult
 from pipelines.storage import read_json, write_json
-from pipelines.validation.verdicts import AREAS, Verdict
+from pipelines.validation.judgement.verdicts import AREAS, Verdict
 from pipelines.workflow.workspace import paths
 
 Verdicts = dict[str, dict[str, Verdict]]

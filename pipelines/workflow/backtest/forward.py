@@ -10,7 +10,13 @@ import pandas as pd
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.progress import log
-from pipelines.validation.forward_test import CHAMPION, CONSTANT, ForwardMonth, ForwardTest, judged
+from pipelines.validation.judgement.forward_test import (
+    CHAMPION,
+    CONSTANT,
+    ForwardMonth,
+    ForwardTest,
+    judged,
+)
 from pipelines.workflow.artifacts.decisions import Choice
 from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight

@@ -9,8 +9,13 @@ from pipelines.errors import LoanlensError
 from pipelines.loans.derived import month_number
 from pipelines.progress import log
 from pipelines.storage import read_json
-from pipelines.validation.early_warning import LAST_MONTHS, EarlyWarning, early_warning, followed
-from pipelines.validation.settings import USUAL_TOLERANCE
+from pipelines.validation.judgement.early_warning import (
+    LAST_MONTHS,
+    EarlyWarning,
+    early_warning,
+    followed,
+)
+from pipelines.validation.judgement.settings import USUAL_TOLERANCE
 from pipelines.workflow.artifacts.decisions import Choice
 from pipelines.workflow.champions.open_refit import OpenRefit
 from pipelines.workflow.review.models import words_of

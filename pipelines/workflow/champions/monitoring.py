@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.validation.assessment import assess_calibration, by_segment
 from pipelines.validation.discrimination import auc
+from pipelines.validation.judgement.assessment import assess_calibration, by_segment
+from pipelines.validation.judgement.verdicts import calibration_verdict, stability_verdict
 from pipelines.validation.stability import LEAST_LOANS, psi, score_psi
-from pipelines.validation.verdicts import calibration_verdict, stability_verdict
 from pipelines.workflow.artifacts.decisions import Backtest, Choice, Drift
 from pipelines.workflow.champions.open_refit import OpenRefit
 from pipelines.workflow.review.models import graded, words_of

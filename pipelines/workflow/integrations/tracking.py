@@ -21,8 +21,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from pipelines.errors import LoanlensError
 from pipelines.models.base.bundle import checksum_of
 from pipelines.storage import replacing
+from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.performance import Performance
-from pipelines.validation.verdicts import Verdict
 from pipelines.workflow.integrations.mlflow_store import Store, sqlite_uri
 from pipelines.workflow.workspace.paths import Workspace
 

@@ -15,17 +15,17 @@ from pipelines.loans.labels import is_among, label_keys
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.report.plain import plain
+from pipelines.report.plots.review import pictures_of
 from pipelines.report.rendering import Report, rendered
-from pipelines.report.review_plots import pictures_of
 from pipelines.risk.scale import RatingScale
 from pipelines.sections import Labels, Section
 from pipelines.storage import sha256
-from pipelines.validation.assessment import by_segment
-from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
-from pipelines.validation.review import Review, Stability, grade_shares, review
-from pipelines.validation.settings import ValidationSettings
+from pipelines.validation.judgement.assessment import by_segment
+from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
+from pipelines.validation.judgement.review import Review, Stability, grade_shares, review
+from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.stability import LEAST_LOANS, score_psi
-from pipelines.validation.verdicts import Verdict
 from pipelines.validation.words import OF_DEFAULT
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05

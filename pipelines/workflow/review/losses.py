@@ -5,7 +5,7 @@ import pandas as pd
 from pipelines.production.stress import stressed
 from pipelines.risk.book import Basis, Losses, totals, vintage_curve
 from pipelines.risk.settings import Scenario
-from pipelines.validation.assessment import vintage_periods
+from pipelines.validation.judgement.assessment import vintage_periods
 from pipelines.workflow.review.models import Fitted
 
 _MOST_CURVES = 8

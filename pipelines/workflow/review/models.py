@@ -14,9 +14,9 @@ from pipelines.loans.schema import ColumnType
 from pipelines.quality.verdict import data_verdict
 from pipelines.risk.scale import RatingScale
 from pipelines.risk.speeds import cpr
-from pipelines.validation.assessment import by_segment
-from pipelines.validation.misfit import TAKEN_NAMES, vintage_correlation
-from pipelines.validation.review import (
+from pipelines.validation.judgement.assessment import by_segment
+from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
+from pipelines.validation.judgement.review import (
     Migration,
     Review,
     Stability,
@@ -24,8 +24,8 @@ from pipelines.validation.review import (
     grade_shares,
     review,
 )
+from pipelines.validation.judgement.verdicts import calibration_verdict
 from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
-from pipelines.validation.verdicts import calibration_verdict
 from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 from pipelines.workflow.artifacts.step_files import Surroundings, Validated
 from pipelines.workflow.review.calibration_advice import calibration_advice

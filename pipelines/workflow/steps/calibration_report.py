@@ -7,7 +7,7 @@ from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import replacing, write_json, write_text
-from pipelines.validation.review import Review
+from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.step_files import (
     read_tested,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.panels.series import read_series
-from pipelines.loans.remarks import infinities
+from pipelines.loans.parsing.remarks import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.settings import CheckSettings
 from pipelines.workflow.artifacts.sources import InputFiles, input_files, read_columns

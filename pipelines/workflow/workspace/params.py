@@ -18,8 +18,8 @@ from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings
 from pipelines.risk.settings import LossSettings, RatingSettings
 from pipelines.sections import Label, Labels, Section, checked
+from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.recalibration import RecalibrationSettings
-from pipelines.validation.settings import ValidationSettings
 from pipelines.workflow.workspace.migrations import migrated
 from pipelines.workflow.workspace.operations import Alerts, Promotion, Schedule
 from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name

@@ -1,0 +1,1 @@
+"""Accuracy on simulated loans, whose truth is known."""

@@ -1,0 +1,1 @@
+"""Bins and their weight of evidence: fitting, counting and plotting them."""

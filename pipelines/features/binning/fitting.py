@@ -1,0 +1,223 @@
+"""Fitting one feature's bins: candidate cells, the chosen method, and the counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, suggestion
+from pipelines.features.binning.bins import Bins, Layout, bin_woe, numeric_codes
+from pipelines.features.binning.candidates import fine_cells
+from pipelines.features.binning.cuts import chosen_cuts, limits_of, may_keep_rare
+from pipelines.features.binning.evidence import tally
+from pipelines.features.binning.levels import MANY_LEVELS, are_alike, count_levels, stand_out
+from pipelines.features.binning.rare_groups import (
+    LEAST_LOANS,
+    evidence_needed,
+    is_small,
+    strong_contrast,
+)
+from pipelines.features.inputs import Sample
+from pipelines.features.settings import BinningSettings, Override
+from pipelines.loans.labels import label_key
+
+_LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
+_COUNTS = ["rows", "goods", "bads"]
+_TINY, _NOISE = -1, -2
+
+
+def bin_columns(
+    sample: Sample, settings: BinningSettings, orders: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, Bins]:
+    """Bins for columns that are already floats or text. `orders` has ordered categories' levels."""
+    for name in sorted(set(settings.overrides or {}) - set(sample.frame)):
+        raise LoanlensError(
+            f"The binning overrides name {name!r}, which is not a feature."
+            + suggestion(name, sample.frame)
+        )
+    orders = orders or {}
+    return {
+        name: fit_bins(name, values, sample.bad, sample.weight, settings, orders.get(name, ()))
+        for name, values in sample.frame.items()
+    }
+
+
+def fit_bins(
+    name: str,
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    order: Sequence[str] = (),
+) -> Bins:
+    override = (settings.overrides or {}).get(name) or Override()
+    settings = replace(settings, **override.model_dump(include=_LIMITS, exclude_none=True))
+    is_number = values.dtype == float
+    if (override.groups if is_number else override.edges) is not None:
+        raise LoanlensError(
+            f"{name!r} holds {'numbers: set edges' if is_number else 'text: set groups'} for it."
+        )
+    findings: dict[str, Any] = {}
+    if is_number:
+        layout, counts = _fit_numbers(name, values, bad, weight, settings, override)
+    else:
+        layout, findings = _fit_levels(values, bad, weight, settings, override, order)
+        counts = tally(layout.index(values), bad, weight, layout.unseen + 1)
+    rows, goods, bads = counts
+    joins = _nearest_in_risk(layout, goods, bads, settings)
+    merged = None if joins is None else (layout.missing, joins)
+    woe = bin_woe(goods, bads, merged=merged, smoothing=settings.smoothing)
+    if settings.unseen == "worst":
+        unmet = [n for n in (layout.missing, layout.unseen) if rows[n] == 0]
+        woe[unmet] = woe.min()
+    return Bins(
+        **layout.model_dump(),
+        rows=rows.astype(int).tolist(),
+        goods=goods.tolist(),
+        bads=bads.tolist(),
+        woe=woe.tolist(),
+        smoothing=settings.smoothing,
+        missing_joins=joins,
+        hand_set=override.edges is not None or override.groups is not None,
+        rare=[number for number in _rare_bins(counts, settings) if number not in (merged or ())],
+        **findings,
+    )
+
+
+def _rare_bins(counts: np.ndarray, settings: BinningSettings) -> list[int]:
+    if not may_keep_rare(settings):
+        return []
+    others = (counts[1:].sum(axis=1, keepdims=True) - counts[1:]).clip(0)
+    is_rare = is_small(counts[1:], limits_of(counts, settings))
+    is_rare &= strong_contrast(counts[1:], others) > evidence_needed(1)
+    return list(map(int, np.flatnonzero(is_rare)))
+
+
+def short_decimal_between(low: float, high: float) -> float:
+    """A number with few digits that parts two values.
+
+    >>> short_decimal_between(0.1065, 0.1149), short_decimal_between(1, 2)
+    (0.11, 1.5)
+    """
+    low, high = float(low), float(high)
+    if np.isinf(low):
+        return min(high, 1e308)
+    if np.isinf(high):
+        return float(np.nextafter(low, high)) if abs(low) > 1e15 else float(np.floor(low) + 1)
+    if low < 0 < high:
+        return 0.0
+    middle = low / 2 + high / 2
+    rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 18))
+    return next((edge for edge in rounded if low < edge < high), high)
+
+
+def _fit_numbers(
+    name: str,
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    override: Override,
+) -> tuple[Layout, np.ndarray]:
+    special = numeric_codes(override.special, name)
+    if override.edges is not None:
+        layout = Layout(kind="number", edges=override.edges, special=special)
+        return layout, tally(layout.index(values), bad, weight, layout.unseen + 1)
+    numbers = values.to_numpy()
+    is_aside = np.isnan(numbers) | np.isin(numbers, [float(code) for code in special])
+    bare = Layout(kind="number", special=special)
+    aside = tally(bare.index(values[is_aside]), bad[is_aside], weight[is_aside], bare.unseen + 1)
+    if is_aside.any():
+        numbers, bad, weight = numbers[~is_aside], bad[~is_aside], weight[~is_aside]
+    cells, candidates = fine_cells(numbers, bad, weight, settings.candidates)
+    totals = cells.counts.sum(axis=1) + aside.sum(axis=1)
+    cuts = chosen_cuts(cells.counts, candidates, totals, settings)
+    edges = [short_decimal_between(*cells.borders[cut - 1]) for cut in cuts]
+    counts = np.hstack([np.add.reduceat(cells.counts, [0, *cuts], axis=1), aside[:, 1:]])
+    return Layout(kind="number", edges=edges, special=special), counts
+
+
+def _fit_levels(
+    values: pd.Series,
+    bad: np.ndarray,
+    weight: np.ndarray,
+    settings: BinningSettings,
+    override: Override,
+    order: Sequence[str],
+) -> tuple[Layout, dict[str, Any]]:
+    """The layout, and the fields of `Bins` that say how it came about."""
+    levels = count_levels(values, bad, weight)
+    placed = [*(override.groups or []), override.special]
+    free = levels.drop([label_key(label) for group in placed for label in group], errors="ignore")
+    totals = np.array([len(bad), weight @ (1 - bad), weight @ bad])
+    keys = list(dict.fromkeys(map(label_key, order)))
+    findings: dict[str, Any] = {}
+    if override.groups is not None:
+        groups = override.groups + ([free.label.tolist()] if len(free) else [])
+    elif free.empty:
+        groups = []
+    elif settings.shape not in ("auto", "free") and free.index.isin(keys).all():
+        findings["order"] = list(order)
+        free = free.loc[[key for key in keys if key in free.index]]
+        candidates = _candidates(free.loans.to_numpy(), settings.candidates)
+        cuts = chosen_cuts(free[_COUNTS].to_numpy().T, candidates, totals, settings)
+        groups = [list(labels) for labels in np.split(free.label.to_numpy(), cuts)]
+    else:
+        groups, findings = _grouped_by_risk(free, totals, settings)
+    return Layout(kind="text", groups=groups, special=override.special), findings
+
+
+def _grouped_by_risk(
+    levels: pd.DataFrame, totals: np.ndarray, settings: BinningSettings
+) -> tuple[list[list[str]], dict[str, Any]]:
+    # A level's own default rate means little on a few loans, so such levels are one unit.
+    is_tiny = levels.loans < min(LEAST_LOANS, settings.min_share * levels.loans.sum())
+    unit = np.where(is_tiny, _TINY, np.arange(len(levels)))
+    units = levels[_COUNTS].groupby(unit).sum()
+    outcomes = units[["goods", "bads"]].to_numpy().T
+    is_distinct = pd.Series(stand_out(outcomes), units.index)
+    are_many = settings.pool_noise and len(units) > MANY_LEVELS
+    usual = outcomes[:, ~is_distinct]
+    is_noise = are_many and usual.shape[1] > MANY_LEVELS and are_alike(usual)
+    if is_noise:
+        unit = np.where(is_distinct[unit], unit, _NOISE)
+        units = levels[_COUNTS].groupby(unit).sum()
+
+    loans = units.goods + units.bads
+    units = units.iloc[np.argsort((units.bads / loans).to_numpy(), kind="stable")]
+    cuts = chosen_cuts(
+        units.to_numpy().T,
+        _candidates(loans[units.index].to_numpy(), settings.candidates),
+        totals,
+        replace(settings, shape="rising"),
+        eligible=is_distinct.reindex(units.index, fill_value=False).to_numpy(),
+    )
+    group = pd.Series(np.searchsorted(cuts, np.arange(len(units)), side="right"), units.index)
+    groups = [list(labels) for _, labels in levels.label.groupby(group[unit].to_numpy())]
+    if is_noise:
+        return groups, {"noise": int(group[_NOISE])}
+    return groups, {"is_of_many_levels": are_many}
+
+
+def _candidates(loans: np.ndarray, most: int) -> np.ndarray:
+    """Where ordered levels may be cut, so that about `most` cells of equal weight result."""
+    if len(loans) <= most:
+        return np.arange(1, len(loans))
+    cell = ((loans.cumsum() - loans) / loans.sum() * most).astype(int)
+    return np.flatnonzero(np.diff(cell)) + 1
+
+
+def _nearest_in_risk(
+    layout: Layout, goods: np.ndarray, bads: np.ndarray, settings: BinningSettings
+) -> int | None:
+    """The bin that a small missing bin joins, if it is to join one and any is near it."""
+    loans = goods + bads
+    filled = np.flatnonzero(loans[: layout.regular])
+    if not (0 < loans[layout.missing] < settings.merge_missing_below * loans.sum() and len(filled)):
+        return None
+    distance = np.abs(bads[filled] / loans[filled] - bads[layout.missing] / loans[layout.missing])
+    nearest, counts = int(filled[distance.argmin()]), np.array([goods, bads])
+    unlike = strong_contrast(counts[:, [layout.missing]], counts[:, [nearest]])[0]
+    return None if settings.keep_rare and unlike > evidence_needed(1) else nearest

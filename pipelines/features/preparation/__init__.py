@@ -1,0 +1,1 @@
+"""What is done to columns before they are binned: screening, imputing and clipping."""

@@ -1,0 +1,46 @@
+"""The leakage guard as `init` and each refit run it: every sign, and no test loan's outcome."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pipelines.loans.spec import LoanSpec
+from pipelines.quality.leaks.signs import find_later_fields, find_leaks, known_leaks, leaks_by_name
+from pipelines.quality.timelines import LoanTimeline
+
+
+def suspects_among(
+    names: Sequence[str],
+    timeline: LoanTimeline,
+    spec: LoanSpec,
+    *,
+    train: pd.Index,
+    known: pd.Index,
+    first_rules: bool = False,
+) -> dict[str, str]:
+    """Why each suspect feature is one.
+
+    Parameters
+    ----------
+    names, timeline, spec
+        The features, the rows that hold them, and the portfolio.
+    train
+        The rows whose outcomes may be read.
+    known
+        All rows that belong to the refit's month.
+    first_rules
+        Whether only the signs are read that a refit of format 1 or 2 knew.
+    """
+    features, dates = timeline.frame[list(names)], timeline.dates
+    bad, texts = timeline.standing.defaulted[train], spec.features.text
+    found = find_leaks(
+        features.loc[train], bad.to_numpy(), None if dates is None else dates[train], texts=texts
+    )
+    if not first_rules:
+        # A panel's row may know all that happened to its loan before its period.
+        if not spec.panel:
+            plain = features.loc[known, [name for name in names if name not in texts]]
+            found = find_later_fields(plain, bad, dates) | found
+        found = leaks_by_name(names, in_panel=spec.panel is not None) | found
+    found |= known_leaks(list(names), spec.preset)
+    return {name: found[name] for name in names if name in found}

@@ -1,0 +1,1 @@
+"""The expectations that Great Expectations runs, by what they look at."""

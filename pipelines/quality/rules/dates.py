@@ -1,0 +1,84 @@
+"""Expectations on where the loans lie in time: stray dates, lost defaults and the test set."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pipelines.errors import listed, quoted
+from pipelines.loans.derived import month_number
+from pipelines.loans.labels import is_among
+from pipelines.loans.outcomes import EXCLUDED_STATUS
+from pipelines.loans.splits import LEAST_OF_A_CLASS, Split
+from pipelines.quality.rules.expectations import Rule
+from pipelines.quality.rules.table import between
+from pipelines.quality.timelines import LoanTimeline
+
+_FEW_OTHERS = 0.02
+
+
+def time_rules(
+    timeline: LoanTimeline, used: pd.DataFrame, origin: pd.DataFrame, split: Split
+) -> Iterator[Rule]:
+    """`used` has the columns `split` and `bad`, and `origin` each row's `file` and `line`."""
+    # To an earlier month, a stray date is one of many that lie in its future.
+    if timeline.cutoff == timeline.as_of:
+        yield between("stray_dates", _strays(timeline, origin), max_value=0)
+    if len(timeline.excluded_defaults):
+        yield between("excluded_defaults", [_split_status(timeline, len(used))], max_value=0)
+    if timeline.dates is not None and len(used) and not timeline.is_split_by_loan(split):
+        yield between("test_set", _moved_test_set(timeline, used, split), max_value=0)
+
+
+def _split_status(timeline: LoanTimeline, used: int) -> tuple[float, str]:
+    """Either way of treating an excluded status that has defaults can bias the PDs."""
+    outcome, defaulted = timeline.outcome, timeline.excluded_defaults
+    said = f"{len(defaulted):,} loans with the excluded status {listed(defaulted.unique())} had "
+    if outcome.excluded_defaults == "ignore":
+        return 1.0, (
+            f"{said}defaulted, and are left out, so the PDs may be too low. To count them as bad, "
+            "set outcome.excluded_defaults to count."
+        )
+    is_left_out = timeline.standing.excluded == EXCLUDED_STATUS
+    others = is_among(timeline.frame[outcome.target][is_left_out], defaulted.unique()).sum()
+    return float(others > _FEW_OTHERS * used), (
+        f"{said}defaulted, and count as bad, but {others:,} others with it are left out, so the "
+        "PDs may be too high. If the status says nothing of risk, set outcome.excluded_defaults "
+        "to ignore."
+    )
+
+
+def _strays(timeline: LoanTimeline, origin: pd.DataFrame) -> list[tuple[float, str]]:
+    figures = []
+    for name, dates in timeline.strays.items():
+        place = origin.loc[dates.idxmax()]
+        others = f", and {len(dates) - 1:,} more after that day" if len(dates) > 1 else ""
+        message = (
+            f"The loans are taken to end on {timeline.as_of}, though {quoted(name)} has "
+            f"{dates.max():%Y-%m-%d} in {place.file}, line {place.line}{others}. Correct it, or "
+            "set source.as_of to the day up to which the loans are complete."
+        )
+        figures.append((float(len(dates)), message))
+    return figures
+
+
+def _moved_test_set(
+    timeline: LoanTimeline, used: pd.DataFrame, split: Split
+) -> list[tuple[float, str]]:
+    assert timeline.dates is not None
+    dates, is_test = timeline.dates[used.index], used.split == "test"
+    months = month_number(dates)
+    is_asked = months > months.max() - split.test_months
+    span = int(months.max() - months[is_test].min()) + 1
+    asked, taken = used.bad[is_asked], used.bad[is_test]
+    message = (
+        f"The test set is {dates[is_test].min():%Y-%m} to {dates.max():%Y-%m}, with "
+        f"{taken.sum():,} bad loans. The newest {split.test_months} months have {asked.sum():,} "
+        f"bad and {(~asked).sum():,} good ones, and each of the three sets needs "
+        f"{LEAST_OF_A_CLASS} of both. To keep this test set, set split.test_months to {span}."
+    )
+    if len(taken) > len(asked) and timeline.outcome.date and not timeline.outcome.horizon:
+        message += (
+            " If the newest loans have not had time to default, the PDs are too low: set "
+            "outcome.event_date and horizon."
+        )
+    return [(float((is_asked != is_test).sum()), message)]

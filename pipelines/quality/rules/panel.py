@@ -1,0 +1,105 @@
+"""Expectations on a panel's rows, and the counts that describe it."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from pipelines.errors import quoted
+from pipelines.loans.outcomes import Outcome
+from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
+from pipelines.loans.panels.standing import ends_the_loan
+from pipelines.quality.results import PanelSummary
+from pipelines.quality.rules.expectations import Rule, on_values
+from pipelines.quality.rules.table import between
+from pipelines.quality.settings import CheckSettings
+
+JOINED = {"market_rate": "rate_incentive", "house_prices": "house_price_ratio"}
+"""By series, the feature that reads it."""
+_MOST_UNJOINED = 0.01
+
+
+def panel_row_rules(
+    rows: pd.DataFrame,
+    standing: pd.DataFrame,
+    keys: pd.DataFrame,
+    outcome: Outcome,
+    panel: Panel,
+    today: date,
+) -> Iterator[Rule]:
+    """`standing` and `keys` (`loan` and `month`) cover excluded rows too, which can end a loan."""
+    ended = keys.month[ends_the_loan(standing.event, panel)].groupby(keys.loan).min()
+    keys, status, ids = keys.reindex(rows.index), rows[outcome.target], rows[outcome.id]
+
+    def none_of(check: str, is_wrong: pd.Series, fault: str) -> Rule:
+        def reason(row: int) -> str:
+            return f"loan {quoted(ids[row])} {fault}"
+
+        return on_values(check, is_wrong.astype("int8"), "be_between", reason, max_value=0)
+
+    yield on_values("periods", ids, "not_be_null", lambda row: f"{quoted(outcome.id)} is blank")
+    yield none_of("periods", keys.month.isna(), f"has no period in {quoted(panel.period)}")
+    yield none_of(
+        "periods", first_days(keys.month) > pd.Timestamp(today), "has a row in the future"
+    )
+    is_shared = keys.duplicated(keep=False) & keys.month.notna() & ids.notna()
+    is_copy = rows[is_shared].duplicated().reindex(rows.index, fill_value=False)
+    yield none_of("periods", is_copy, "has a duplicate of an earlier row")
+    differs = (
+        keys[is_shared & ~is_copy].duplicated(keep=False).reindex(rows.index, fill_value=False)
+    )
+    yield none_of("periods", differs, "has rows for one period that differ")
+    yield none_of("periods", keys.month > keys.loan.map(ended), "has a row after it ended")
+    if panel.origination:
+        is_early = keys.month < panel.months(rows[panel.origination])
+        yield none_of("periods", is_early, "has a row before its origination")
+    yield on_values(
+        "outcome_labels",
+        (standing.event[rows.index].isna() & status.notna()).astype("int8"),
+        "be_between",
+        lambda row: f"the status {quoted(status[row])} is not listed under panel.events or outcome",
+        max_value=0,
+    )
+
+
+def panel_summary(
+    rows: pd.DataFrame, events: pd.Series, keys: pd.DataFrame, panel: Panel
+) -> PanelSummary:
+    """Of the rows in use."""
+    keys = keys.assign(ends=ends_the_loan(events, panel)).sort_values(["loan", "month"])
+    is_first = keys.loan.diff() != 0
+    late = None
+    if panel.origination:
+        waited = keys.month - panel.months(rows[panel.origination])
+        late = int((waited[keys.index[is_first]] > 2 * panel.step).sum())
+    counts = events.value_counts()
+    return PanelSummary(
+        loans=int(is_first.sum()),
+        late_entries=late,
+        gaps=int((~is_first & (keys.month.diff() > panel.step)).sum()),
+        censored=int(is_first.sum() - keys.ends.sum()),
+        events={name: int(counts.get(name, 0)) for name in [*panel.events, DEFAULT, NO_EVENT]},
+    )
+
+
+def panel_table_rules(
+    rows: pd.DataFrame, found: PanelSummary, panel: Panel, settings: CheckSettings
+) -> Iterator[Rule]:
+    count = sum(found.events[name] for name in panel.events)
+    message = (
+        f"The panel is too small to fit on: {found.loans:,} loans with {count:,} prepayments in "
+        f"{len(rows):,} rows, where checks.min_events asks for {settings.min_events:,}. Add loans."
+    )
+    yield between("row_count", [(count, message)], min_value=settings.min_events)
+    shares = {
+        key: rows[JOINED[key]].isna().mean() for key in panel.series_files() if JOINED[key] in rows
+    }
+    figures = [
+        (
+            share,
+            f"{JOINED[key]} is blank in {share:.1%} of the rows. Check that the series {key} "
+            "reaches back far enough and has their regions, or give it a fallback.",
+        )
+        for key, share in shares.items()
+    ]
+    yield between("series", figures, max_value=_MOST_UNJOINED)

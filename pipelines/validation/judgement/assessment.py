@@ -1,0 +1,184 @@
+"""Everything that is measured of one model's predictions on one set of loans."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pipelines.loans.labels import label_keys
+from pipelines.validation.calibration import (
+    HosmerLemeshow,
+    equal_groups,
+    hosmer_lemeshow,
+    reliability,
+)
+from pipelines.validation.calibration_line import CalibrationLine, calibration_line
+from pipelines.validation.corp import Decomposition, decompose, reliability_curve, simultaneous_band
+from pipelines.validation.discrimination import Estimate, auc_interval, cutoff_table, ks, roc_curve
+from pipelines.validation.judgement.misfit import Misfit, misfits
+from pipelines.validation.rate_tests import group_tests
+
+_MOST_VINTAGES, _MOST_SEGMENTS, _ROC_POINTS = 24, 20, 200
+
+
+@dataclass(frozen=True)
+class Calibration:
+    overall: pd.Series
+    """A row of `group_tests`."""
+    line: CalibrationLine
+    deciles: pd.DataFrame
+    hosmer_lemeshow: HosmerLemeshow
+    groups: dict[str, pd.DataFrame]
+    """`group_tests` by each way of grouping."""
+    tests: dict[str, float]
+    """Each test's p-value. That of a grouping is its smallest, times its number of groups."""
+    misfits: list[Misfit] = field(default_factory=list)
+    """The tests behind a verdict that has a tolerance."""
+    correlation: float = 0.0
+    """The one that they allow for."""
+    is_correlation_stated: bool = False
+
+    @property
+    def p_value(self) -> float:
+        """Of all tests together, by Bonferroni."""
+        return min(1.0, len(self.tests) * min(self.tests.values()))
+
+    @property
+    def defaults(self) -> float:
+        """As evidence: those observed, or those expected if fewer."""
+        rate = min(self.overall.observed, self.overall.predicted)
+        return float(self.overall.evidence * min(rate, 1 - self.overall.observed))
+
+
+@dataclass(frozen=True)
+class Discrimination:
+    auc: Estimate
+    gini: Estimate
+    ks: float
+    roc: pd.DataFrame
+    cutoffs: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Assessment:
+    calibration: Calibration
+    brier: Decomposition
+    deviance: Decomposition
+    curve: pd.DataFrame
+    band: pd.DataFrame
+    discrimination: Discrimination | None
+    """None if the loans are all good or all bad."""
+
+
+def assess_calibration(
+    loans: pd.DataFrame,
+    groupings: Mapping[str, pd.Categorical],
+    *,
+    sampled: bool = False,
+    correlation: float = 0,
+    own_correlation: float = 0,
+    by_vintage: str = "vintage",
+) -> Calibration:
+    """`loans` has the columns `bad`, `pd` and `weight`.
+
+    `correlation` is a stated one, and `own_correlation` the book's. `by_vintage` names the grouping
+    by time, if there is one.
+    """
+    data, weights = (loans.bad, loans.pd), {"weight": loans.weight, "sampled": sampled}
+
+    def tested(group: pd.Categorical) -> pd.DataFrame:
+        table = group_tests(*data, group.codes, **weights, correlation=correlation)
+        return table.set_axis(group.categories[table.index].rename("group"))
+
+    overall = tested(pd.Categorical.from_codes(np.zeros(len(loans), int), ["all"])).iloc[0]
+    line, deciles = calibration_line(*data, **weights), reliability(*data, **weights)
+    groups, fit = {name: tested(own) for name, own in groupings.items()}, hosmer_lemeshow(deciles)
+    # Hosmer-Lemeshow takes defaults as independent, and needs some in every group.
+    holds = (
+        not correlation
+        and (deciles.evidence * deciles.predicted * (1 - deciles.predicted)).min() >= 1
+    )
+    tests = {
+        "level": overall.p_value,
+        "slope": line.slope_p,
+        "Hosmer-Lemeshow": fit.p_value if holds else None,
+    }
+    tests |= {
+        name: min(1, len(own) * own.p_value.min()) for name, own in groups.items() if len(own) > 1
+    }
+    known = {name: float(p) for name, p in tests.items() if p is not None}
+    rho = max(correlation, own_correlation)
+    found = misfits(loans, groupings, line, sampled=sampled, correlation=rho, by_vintage=by_vintage)
+    is_stated = correlation > own_correlation
+    return Calibration(overall, line, deciles, fit, groups, known, found, rho, is_stated)
+
+
+def assess(
+    loans: pd.DataFrame,
+    groupings: Mapping[str, pd.Categorical],
+    *,
+    sampled: bool = False,
+    correlation: float = 0,
+    own_correlation: float = 0,
+    by_vintage: str = "vintage",
+) -> Assessment:
+    data, weight = (loans.bad, loans.pd), loans.weight
+    discrimination = None
+    if loans.bad.nunique() > 1:
+        area = auc_interval(*data, weight=weight, sampled=sampled)
+        discrimination = Discrimination(
+            auc=area,
+            gini=Estimate(
+                2 * area.value - 1, 2 * area.std_error, 2 * area.low - 1, 2 * area.high - 1
+            ),
+            ks=ks(*data, weight=weight),
+            roc=roc_curve(*data, weight=weight, most=_ROC_POINTS),
+            cutoffs=cutoff_table(*data, weight=weight),
+        )
+    return Assessment(
+        assess_calibration(
+            loans,
+            groupings,
+            sampled=sampled,
+            correlation=correlation,
+            own_correlation=own_correlation,
+            by_vintage=by_vintage,
+        ),
+        brier=decompose(*data, weight=weight, score="brier"),
+        deviance=decompose(*data, weight=weight, score="deviance"),
+        curve=reliability_curve(*data, weight=weight),
+        band=simultaneous_band(*data, weight=weight, sampled=sampled),
+        discrimination=discrimination,
+    )
+
+
+def vintage_periods(origination: pd.Series, *, most: int) -> pd.Series:
+    """Months, or quarters or years where there would be more than `most` of them."""
+    for frequency in "MQY":
+        periods = origination.dt.to_period(frequency)
+        if periods.nunique() <= most:
+            break
+    return periods
+
+
+def by_segment(values: pd.Series) -> pd.Categorical:
+    """Dates by period, a number of many values in fifths, and the rarest labels together."""
+    if values.dtype.kind == "M":
+        codes, periods = pd.factorize(vintage_periods(values, most=_MOST_VINTAGES), sort=True)
+        names = list(periods.astype(str))
+    elif values.dtype.kind in "fiu":
+        known = values.dropna().to_numpy()
+        is_few = len(np.unique(known)) <= _MOST_SEGMENTS
+        group = pd.factorize(known if is_few else equal_groups(known, 5), sort=True)[0]
+        ends = pd.Series(known).groupby(group).agg(["min", "max"]).to_numpy()
+        names = [f"{a:,.12g}" + f" to {b:,.12g}" * int(a != b) for a, b in ends]
+        codes = np.full(len(values), -1)
+        codes[values.notna()] = group
+    else:
+        keys = label_keys(values.astype("str"))
+        common = keys.value_counts().index[:_MOST_SEGMENTS]
+        names = list(values.groupby(keys).first()[common])
+        codes = np.where(keys.isna(), -1, common.get_indexer(keys) % (len(common) + 1))
+    names += [name + " " * (name in names) for name in ("(others)", "(blank)")]
+    return pd.Categorical.from_codes(codes % len(names), names)

@@ -1,0 +1,191 @@
+"""Green, amber or red, each with one sentence that says why and what to do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from pipelines.validation.judgement.assessment import Assessment, Calibration
+from pipelines.validation.judgement.misfit import Misfit
+from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.stability import ACT, LEAST_LOANS, WATCH
+from pipelines.validation.words import OF_DEFAULT, Words
+
+Colour = Literal["green", "amber", "red"]
+RED_BELOW, AMBER_BELOW, SUSPECT_AUC = 0.01, 0.05, 0.95
+AREAS = {
+    "calibration": "The predicted rates match the observed ones.",
+    "discrimination": "The model ranks loans by their risk.",
+    "stability": "Later loans look like those that the model learned from.",
+    "data_quality": "The data passed its checks.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    colour: Colour
+    sentence: str
+
+
+def calibration_verdict(
+    found: Calibration, settings: ValidationSettings, words: Words = OF_DEFAULT
+) -> Verdict:
+    """Red needs an error that is both significant, at 1% over all tests, and material."""
+    if settings.tolerance is None:
+        return _by_significance_alone(found, settings, words)
+    tolerance, tests = settings.tolerance, len({own.test for own in found.misfits})
+    # A few defaults can show that the level is far off, but not what the shape is.
+    is_few = found.defaults < settings.least_defaults
+    tested = found.misfits[:1] if is_few else found.misfits
+    material = [own for own in tested if own.size > tolerance]
+    if red := [own for own in material if own.p_value * tests < RED_BELOW]:
+        # The plainest of each kind: a wrong slope makes the groups fail too.
+        plainest = {own.kind: own for own in reversed(red)}
+        faults = [_misfit(plainest[kind], words) for kind in ("level", "shape") if kind in plainest]
+        advice = words.shape_advice if "shape" in plainest else words.level_advice
+        return Verdict("red", f"{'. '.join(faults)}; {advice}.")
+    if is_few:
+        return _too_few(found, settings, words)
+    for own in material:
+        if own.p_value * tests < AMBER_BELOW:
+            said = "that may still be chance, so test again next month"
+        elif found.is_correlation_stated:
+            continue
+        elif own.p_if_independent * tests < RED_BELOW:
+            said = f"this book's {words.vintage}s vary that much, so allow for it in decisions"
+        elif own.test == "level":
+            said = f"these {words.loan}s cannot tell that from chance"
+        else:
+            continue
+        return Verdict("amber", f"{_misfit(own, words, is_sure=False)}; {said}.")
+    overall = found.overall
+    return Verdict(
+        "green",
+        f"The predicted {overall.predicted:.2%} agrees with the observed {overall.observed:.2%}, "
+        f"and no error is shown beyond the tolerance of {tolerance:.0%}; no action is needed.",
+    )
+
+
+def _misfit(found: Misfit, words: Words, *, is_sure: bool = True) -> str:
+    start = f"The {found.kind} {'is wrong' if is_sure else 'looks off'}: the {words.pd}s"
+    if found.test == "slope":
+        how = "far apart" if found.observed < 1 else "close together"
+        return f"{start} lie too {how} (slope {found.observed:.2f}, not 1)"
+    place = f" for {found.test} {found.group}" if found.group else ""
+    levelled = " once the overall level is set right" if found.group else ""
+    return (
+        f"{start} are too {'low' if found.predicted < found.observed else 'high'}{place}, "
+        f"{found.predicted:.2%} against {found.observed:.2%} observed{levelled}"
+    )
+
+
+def _by_significance_alone(
+    found: Calibration, settings: ValidationSettings, words: Words
+) -> Verdict:
+    if found.p_value < RED_BELOW:
+        return Verdict("red", f"{_fault(found, words)}; {words.shape_advice}.")
+    if found.defaults < settings.least_defaults:
+        return _too_few(found, settings, words)
+    if found.p_value < AMBER_BELOW:
+        return Verdict(
+            "amber",
+            f"{_fault(found, words)}, which may still be chance; test them again next month.",
+        )
+    overall = found.overall
+    return Verdict(
+        "green",
+        f"The predicted {overall.predicted:.2%} agrees with the observed {overall.observed:.2%}, "
+        "and the tests together find no more than chance; no action is needed.",
+    )
+
+
+def _too_few(found: Calibration, settings: ValidationSettings, words: Words) -> Verdict:
+    tell = " to tell" if settings.tolerance is None else ", so the test cannot tell"
+    return Verdict(
+        "amber",
+        f"Too few {words.event}s{tell}: the evidence amounts to {found.defaults:,.0f}, and a "
+        f"verdict needs {settings.least_defaults}; test on more {words.loan}s{words.test_advice}.",
+    )
+
+
+def _fault(found: Calibration, words: Words) -> str:
+    """The plainest of the failed tests: a wrong level or slope makes the others fail too."""
+    limit = RED_BELOW if found.p_value < RED_BELOW else AMBER_BELOW
+    failed = [name for name, p in found.tests.items() if p * len(found.tests) < limit]
+    name = min(failed, key=lambda name: name == "Hosmer-Lemeshow")
+    if name == "slope":
+        slope = found.line.slope or 0
+        how = "far apart" if slope < 1 else "close together"
+        return f"The {words.pd}s lie too {how} (slope {slope:.2f}, not 1)"
+    if name == "Hosmer-Lemeshow":
+        return f"The {words.pd}s miss the observed rates in some ranges (Hosmer-Lemeshow)"
+    row, place = found.overall, ""
+    if name != "level":
+        row = found.groups[name].sort_values("p_value", kind="stable").iloc[0]
+        place = f" for {name} {row.name}"
+    return (
+        f"The {words.pd}s are too {'low' if row.predicted < row.observed else 'high'}{place}: "
+        f"{row.predicted:.2%} against {row.observed:.2%} observed"
+    )
+
+
+def discrimination_verdict(
+    found: Assessment, settings: ValidationSettings, words: Words = OF_DEFAULT
+) -> Verdict:
+    if found.discrimination is None:
+        return _too_few(found.calibration, settings, words)
+    area, least, overall = found.discrimination.auc, settings.least_auc, found.calibration.overall
+    said = f"An AUC of {area.value:.3f} ({area.low:.3f} to {area.high:.3f})"
+    if overall.evidence * min(overall.observed, 1 - overall.observed) < settings.least_defaults:
+        return _too_few(found.calibration, settings, words)
+    if area.high < 0.5:
+        return Verdict(
+            "red", f"{said} ranks the wrong way round; check which outcome is the bad one."
+        )
+    if area.low <= 0.5 or area.high < least:
+        return Verdict(
+            "red",
+            f"{said} is too near chance to rank by; add features that bear on the outcome"
+            f"{words.feature_advice}.",
+        )
+    if area.low < least:
+        return Verdict(
+            "amber",
+            f"{said} is not clearly above {least:g}; look for stronger features"
+            f"{words.feature_advice}.",
+        )
+    if area.value > SUSPECT_AUC:
+        return Verdict(
+            "amber",
+            f"{said} is rare for honest features; check that none is written after the outcome.",
+        )
+    return Verdict("green", f"{said} is clearly above {least:g}; no action is needed.")
+
+
+def stability_verdict(
+    score: Mapping[str, float], features: Mapping[str, float], words: Words = OF_DEFAULT
+) -> Verdict:
+    """`score` has the PSI for each set of later loans, and `features` each feature's largest."""
+    if not score:
+        return Verdict(
+            "amber",
+            f"Stability cannot be told without {LEAST_LOANS} earlier and {LEAST_LOANS} later "
+            f"{words.loan}s; add dated ones to compare.",
+        )
+    later = max(score, key=lambda name: score[name])
+    said = f"The score's PSI is {score[later]:.2f} for the {later}"
+    if score[later] >= ACT:
+        return Verdict(
+            "red", f"{said}, over {ACT}; find out what changed before using the model on them."
+        )
+    if score[later] >= WATCH:
+        return Verdict("amber", f"{said}, over {WATCH}; watch it next month.")
+    if moved := sorted(
+        (name for name in features if features[name] >= ACT), key=lambda name: -features[name]
+    ):
+        more = f" and {len(moved) - 1} more have" if moved[1:] else " has"
+        return Verdict(
+            "amber",
+            f"The score is stable, but {moved[0]} (PSI {features[moved[0]]:.2f}){more} moved; "
+            "check that this is real.",
+        )
+    return Verdict("green", f"{said}, under {WATCH}; no action is needed.")
