@@ -27,7 +27,7 @@ def measure() -> Iterator[list[str]]:
             root / "refits/lc" / _MONTH,
         )
         data = read_validated(folder)
-        X = read_features(folder).parts(data.loans)
+        X = read_features(folder).raw_features(data.loans)
         with warnings.catch_warnings(action="ignore"):
             theirs = seconds(
                 lambda: ExplainableBoostingClassifier(n_jobs=-1).fit(X, data.outcomes.bad)

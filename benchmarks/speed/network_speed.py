@@ -17,11 +17,12 @@ from torch.utils.data import DataLoader, TensorDataset
 from benchmarks.measuring import race, seconds, side_by_side
 from benchmarks.tables import folds, read_table
 from pipelines import LocalGLMnet, auc
-from pipelines.models.base.settings import TLFNSettings, TrainingSettings
-from pipelines.models.neural.ensemble import trained_network
 from pipelines.models.neural.families import Bernoulli
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows
+from pipelines.models.neural.settings import TrainingSettings
+from pipelines.models.neural.training import train
+from pipelines.models.tlfn.settings import TLFNSettings
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 
@@ -60,8 +61,8 @@ def our_epoch(x: np.ndarray, y: np.ndarray, members: int) -> float:
     """It also validates on 512 rows and keeps a moving average, which the plain one does not."""
     settings, ends = TLFNSettings(inputs="standard", widths=WIDTHS, members=members).filled_in(), []
     learn = np.random.default_rng(0).permuted(np.tile(np.arange(ROWS), (members, 1)), axis=1)
-    trained_network(
-        lambda: Network(settings, COLUMNS, COLUMNS),
+    train(
+        Network(settings, COLUMNS, COLUMNS),
         Rows(x, y, np.ones(ROWS), learn, learn[[0] * members, :512]),
         Bernoulli(),
         settings,

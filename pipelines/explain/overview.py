@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pipelines.models.base.model import Model
+from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.models.localglmnet.interactions import LEAST_LOANS, curves, strengths
-from pipelines.models.localglmnet.shared import LocalModel
-from pipelines.models.neural.ensemble import NetworkModel
+from pipelines.models.neural.ensemble import as_float32
 
 _LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3
 
@@ -39,28 +40,30 @@ def drawn(loans: pd.DataFrame, weight: pd.Series, most: int) -> pd.DataFrame:
     return loans.sample(min(most, len(loans)), weights=weight, replace=is_weighted, random_state=0)
 
 
-def shapley_overview(model: NetworkModel, test: pd.DataFrame, training: pd.DataFrame) -> Shapley:
+def shapley_overview(model: Model, test: pd.DataFrame, training: pd.DataFrame) -> Shapley:
     """Both tables are to be in random order."""
     loans, background = test[:_SHAPLEY_LOANS].reset_index(drop=True), training[:_BACKGROUND]
     values = (
-        model.rough()
+        as_float32(model)
         .shapley(loans, background)
         .iloc[:, :-1]
         .set_axis(model.features_.features, axis=1)
     )
     sizes = values.abs().mean().sort_values(ascending=False, kind="stable")
     # A feature that the model does not use has only rounding left.
-    return Shapley(values[sizes.index[sizes > 1e-5]], model.features_.parts(loans), len(background))
+    return Shapley(
+        values[sizes.index[sizes > 1e-5]], model.features_.raw_features(loans), len(background)
+    )
 
 
-def attention_overview(model: LocalModel, test: pd.DataFrame) -> Attention:
+def attention_overview(model: LocalGLMnet, test: pd.DataFrame) -> Attention:
     loans = test[:_LOANS].reset_index(drop=True)
     pairs = pd.DataFrame(columns=["feature", "other", "strength"])
     if len(loans) >= LEAST_LOANS:
-        slopes = model.rough().gradients(loans)
+        slopes = as_float32(model).gradients(loans)
         pairs = strengths(slopes)
     return Attention(
-        loans=model.features_.parts(loans),
+        loans=model.features_.raw_features(loans),
         contributions=model.explain(loans),
         importance=model.importance(loans),
         attentions=model.attentions(loans),

@@ -49,17 +49,17 @@ class FeatureSet(Section):
         rules = {name: rule for name, rule in (derived or {}).items() if name in names}
         known = inputs or column_types(sample.frame)
         kinds = {name: known[name] for name in source_columns(names, rules)}
-        parts = with_date_parts(with_derived(typed(sample.frame, kinds), rules)[names])
+        raw = with_date_parts(with_derived(typed(sample.frame, kinds), rules)[names])
 
         overrides = binning.overrides or {}
-        steps = Preparation.fit(sample.with_frame(parts), preparation, overrides)
-        prepared = sample.with_frame(steps.transform(parts)).take(~steps.is_outlier(parts))
+        steps = Preparation.fit(sample.with_frame(raw), preparation, overrides)
+        prepared = sample.with_frame(steps.transform(raw)).take(~steps.is_outlier(raw))
         standing = {name: own for name, own in overrides.items() if name not in steps.dropped}
         bins = bin_columns(
             prepared, replace(binning, overrides=standing), level_orders(sample.frame)
         )
         warn_of_ignored_shapes(bins, binning)
-        amounts = steps.without_codes(parts[list(bins)]).select_dtypes(float)
+        amounts = steps.without_codes(raw[list(bins)]).select_dtypes(float)
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
         return cls(
             inputs=kinds,
@@ -74,17 +74,17 @@ class FeatureSet(Section):
             },
         )
 
-    def parts(self, X: Any) -> pd.DataFrame:
+    def raw_features(self, X: Any) -> pd.DataFrame:
         """The features of raw loans as numbers and text, before anything learned is applied."""
         return with_date_parts(with_derived(typed(X, self.inputs), self.derived)[self.features])
 
     def prepare(self, X: Any) -> pd.DataFrame:
-        return self.preparation.transform(self.parts(X))
+        return self.preparation.transform(self.raw_features(X))
 
     def for_training(self, sample: Sample) -> Sample:
-        parts = self.parts(sample.frame)
-        prepared = sample.with_frame(self.preparation.transform(parts))
-        return prepared.take(~self.preparation.is_outlier(parts))
+        raw = self.raw_features(sample.frame)
+        prepared = sample.with_frame(self.preparation.transform(raw))
+        return prepared.take(~self.preparation.is_outlier(raw))
 
     def feature_of(self, part: str) -> str:
         """The feature that a prepared column is, or is a date part of."""
@@ -111,9 +111,9 @@ class FeatureSet(Section):
             sums[position] += column
         return sums.T
 
-    def novelties(self, parts: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
+    def novelties(self, raw: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
         """By feature and kind of novelty, which loans have what no training loan had."""
-        prepared, amounts = self.preparation.transform(parts), self.preparation.without_codes(parts)
+        prepared, amounts = self.preparation.transform(raw), self.preparation.without_codes(raw)
         found = {}
         for name, bins in self.bins.items():
             index = bins.index(prepared[name])

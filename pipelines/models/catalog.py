@@ -6,10 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipelines.errors import LoanlensError, quoted
-from pipelines.models.base import settings
+from pipelines.models.dropout.settings import DropoutSettings
+from pipelines.models.hybrid.settings import HybridSettings
+from pipelines.models.localglmnet.settings import LocalGLMnetSettings
+from pipelines.models.neural.settings import NetworkSettings
+from pipelines.models.scorecard.settings import ScorecardSettings
+from pipelines.models.tlfn.settings import TLFNSettings
 
 if TYPE_CHECKING:
-    from pipelines.models.base.classifier import Estimator
+    from pipelines.models.base.classifier import Classifier
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,13 @@ class Entry:
 
     @property
     def is_network(self) -> bool:
-        return issubclass(self.settings, settings.NetworkSettings)
+        return issubclass(self.settings, NetworkSettings)
 
     @property
     def reads_text(self) -> bool:
-        return issubclass(self.settings, settings.LocalGLMnetSettings)
+        return issubclass(self.settings, LocalGLMnetSettings)
 
-    def estimator(self) -> "type[Estimator]":
+    def estimator(self) -> "type[Classifier]":
         return _imported(self.home)
 
 
@@ -38,31 +43,31 @@ MODELS = {
     "scorecard": Entry(
         "Scorecard",
         "pipelines.models.scorecard.estimator:Scorecard",
-        settings.ScorecardSettings,
+        ScorecardSettings,
         "A logistic regression on weight-of-evidence bins, with points for each bin.",
     ),
     "localglmnet": Entry(
         "LocalGLMnet",
         "pipelines.models.localglmnet.estimator:LocalGLMnet",
-        settings.LocalGLMnetSettings,
+        LocalGLMnetSettings,
         "A logit whose coefficients come from a network, so each prediction splits by feature.",
     ),
     "tlfn": Entry(
         "TLFN",
         "pipelines.models.tlfn.estimator:TLFN",
-        settings.TLFNSettings,
+        TLFNSettings,
         "A feed-forward network with two hidden layers.",
     ),
     "dropout": Entry(
         "Dropout network",
         "pipelines.models.dropout.estimator:DropoutNet",
-        settings.DropoutSettings,
+        DropoutSettings,
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
     ),
     "hybrid": Entry(
         "Hybrid",
         "pipelines.models.hybrid.estimator:Hybrid",
-        settings.HybridSettings,
+        HybridSettings,
         "The dropout network where it is sure, and the logit elsewhere.",
         parts=("dropout", "scorecard"),
     ),

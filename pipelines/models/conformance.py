@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pipelines.models.base.classifier import Estimator
-from pipelines.models.hazard.competing import PanelModel
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.localglmnet.regressors import FrequencySeverityNet
-from pipelines.models.neural.ensemble import NetworkModel
+from pipelines.models.neural.settings import NetworkSettings
 
 _TEXT_LABELS = (
     "Text labels are refused: in alphabetical order 'good' or 'paid' would be the default, and "
@@ -73,14 +73,14 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     """
     if isinstance(estimator, FrequencySeverityNet):
         return dict.fromkeys(_WITH_ONE_TARGET, _TWO_TARGETS)
-    if isinstance(estimator, PanelModel):
+    if isinstance(estimator, HazardModel):
         return dict.fromkeys(_WITH_OTHER_CODES, _EVENT_CODES)
     reasons = {}
-    if isinstance(estimator, Estimator):
+    if isinstance(estimator, Classifier):
         reasons["check_classifiers_classes"] = _TEXT_LABELS
-    if isinstance(estimator, NetworkModel | Hybrid):
+    if isinstance(estimator, NetworkSettings | Hybrid):
         reasons["check_fit2d_1feature"] = _TOO_FEW
         reasons["check_sample_weight_equivalence_on_dense_data"] = _REPEATED_ROWS
-        if not isinstance(estimator, Estimator):
+        if not isinstance(estimator, Classifier):
             reasons["check_regressors_no_decision_function"] = _TOO_FEW
     return reasons

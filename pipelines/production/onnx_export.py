@@ -12,7 +12,7 @@ from onnx import TensorProto, helper
 
 from pipelines import __version__
 from pipelines.errors import LoanlensError
-from pipelines.models.base.classifier import Estimator
+from pipelines.models.base.classifier import Classifier
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.onnx_graph import Graph
@@ -24,7 +24,7 @@ _OPSET, _IR_VERSION = 20, 10
 _TYPES = {"number": TensorProto.DOUBLE, "text": TensorProto.STRING, "date": TensorProto.STRING}
 
 
-def onnx_model(model: Estimator) -> onnx.ModelProto:
+def onnx_model(model: Classifier) -> onnx.ModelProto:
     """One input a raw column, by its name, and the output `pd`."""
     if getattr(model, "texts_", None):
         raise LoanlensError("A model that reads free text has no ONNX form. Use --format mlflow.")
@@ -35,7 +35,9 @@ def onnx_model(model: Estimator) -> onnx.ModelProto:
         logit = _recalibrated(model.logit_.recalibration, graph, logit)
         network = _mean(graph, graph.add("Sigmoid", passes))
         network = _recalibrated(model.network_.recalibration, graph, network)
-        is_unsure = graph.compare(_doubt(model.network_, graph, passes), ">", model.threshold_)
+        is_unsure = graph.compare(
+            _log_odds_sd(model.network_, graph, passes), ">", model.threshold_
+        )
         pd = graph.choose([(is_unsure, logit)], network)
     else:
         pd = _mean(graph, graph.add("Sigmoid", _passes(model, graph)))
@@ -81,7 +83,7 @@ def _mean(graph: Graph, passes: str) -> str:
     return graph.add("ReduceMean", passes, np.array([0]), keepdims=0)
 
 
-def _passes(model: Estimator, graph: Graph) -> str:
+def _passes(model: Classifier, graph: Graph) -> str:
     """Log-odds as (passes, loans)."""
     terms = _terms(model, graph)
     if not isinstance(model, Scorecard):
@@ -91,19 +93,19 @@ def _passes(model: Estimator, graph: Graph) -> str:
     return graph.add("Transpose", log_odds)
 
 
-def _doubt(network: Any, graph: Graph, passes: str) -> str:
-    """As `Prediction.doubt`, with what `Territory.widened` adds inside a gap."""
+def _log_odds_sd(network: Any, graph: Graph, passes: str) -> str:
+    """As `Prediction.log_odds_sd`, with what `TrainingDomain.widened` adds inside a gap."""
     deviations = graph.add("Sub", passes, _mean(graph, passes))
     variance = _mean(graph, graph.add("Mul", deviations, deviations))
     translation, codes = (
         Translation(network.features_, graph),
         network.features_.preparation.special,
     )
-    gaps = network.territory_.gaps if network.wander_ else []
-    for gap, wander in zip(gaps, network.wander_, strict=True):
+    fit = network.fit_
+    for gap, gained in zip(fit.domain.gaps if fit.domain else [], fit.gap_variances, strict=False):
         value = translation.number(gap.feature)
         across = graph.interpolate(value, [gap.low, gap.high], [0.0, 1.0])
-        extra = graph.add("Mul", graph.add("Mul", across, graph.add("Sub", 1, across)), wander)
+        extra = graph.add("Mul", graph.add("Mul", across, graph.add("Sub", 1, across)), gained)
         none = [
             graph.is_blank(value),
             *(graph.compare(value, "=", c) for c in codes.get(gap.feature, [])),
@@ -112,7 +114,7 @@ def _doubt(network: Any, graph: Graph, passes: str) -> str:
     return graph.add("Sqrt", variance)
 
 
-def _terms(model: Estimator, graph: Graph) -> str:
+def _terms(model: Classifier, graph: Graph) -> str:
     """The matrix that `TermEncoder.transform` gives."""
     features = model.features_
     translation = Translation(features, graph)
@@ -152,7 +154,7 @@ def _network(model: Any, graph: Graph, terms: str) -> str:
     with warnings.catch_warnings(action="ignore"):
         program = torch.onnx.export(
             Passes().eval(),
-            (torch.from_numpy(model.background_),),
+            (torch.from_numpy(model.fit_.background),),
             dynamic_shapes=({0: torch.export.Dim("loans")},),
             opset_version=_OPSET,
             optimize=False,

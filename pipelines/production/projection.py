@@ -13,7 +13,7 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.features.inputs import as_frame, typed
 from pipelines.loans.panels.features import month_of_year, to_percent
 from pipelines.loans.panels.settings import DEFAULT, Panel
-from pipelines.models.hazard.competing import PanelModel
+from pipelines.models.hazard.competing import HazardModel
 from pipelines.risk.cash_flows import (
     LONGEST_MONTHS,
     Effects,
@@ -42,7 +42,7 @@ class _Pool:
 
 
 def project_pool(
-    model: PanelModel,
+    model: HazardModel,
     loans: Any,
     panel: Panel | dict[str, Any],
     *,
@@ -65,7 +65,7 @@ def project_pool(
     **settings
         `shifts`, `months`, `reset_margin`, `refix_months` and `level`.
     """
-    if not isinstance(model, PanelModel):
+    if not isinstance(model, HazardModel):
         raise LoanlensError(
             "Only a model of prepayment can project a pool. Name the portfolio "
             "of a panel with --portfolio."
@@ -96,7 +96,7 @@ def project_pool(
     return Projection(*_tables(runs, model, panel.step, options), count, balance)
 
 
-def _effects(model: PanelModel, panel: Panel) -> Effects:
+def _effects(model: HazardModel, panel: Panel) -> Effects:
     rows = []
     for name in model.events_:
         if name != DEFAULT and name not in panel.events:
@@ -108,13 +108,13 @@ def _effects(model: PanelModel, panel: Panel) -> Effects:
     return Effects(*np.array(rows, float).T)
 
 
-def _pool(model: PanelModel, loans: pd.DataFrame, panel: Panel, survived: bool) -> _Pool:
+def _pool(model: HazardModel, loans: pd.DataFrame, panel: Panel, survived: bool) -> _Pool:
     if 12 // panel.step != model.periods_a_year:
         raise LoanlensError(
             f"The panel is {panel.frequency}, but the model is not. Set panel.frequency to "
             "the one that it was fitted with."
         )
-    rows, parts = typed(loans, panel.column_types()), model.features_.parts(loans)
+    rows, parts = typed(loans, panel.column_types()), model.features_.raw_features(loans)
     month, percent = (
         panel.months(rows[panel.period]),
         to_percent(rows[panel.rate]) if panel.rate else 1,
@@ -196,7 +196,7 @@ def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float
 
 
 def _future(
-    model: PanelModel,
+    model: HazardModel,
     pool: _Pool,
     panel: Panel,
     options: ProjectionSettings,
@@ -221,7 +221,7 @@ def _future(
 
 
 def _tables(
-    runs: dict[float, RunOff], model: PanelModel, step: int, options: ProjectionSettings
+    runs: dict[float, RunOff], model: HazardModel, step: int, options: ProjectionSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     def with_limits(name: str, passes: np.ndarray) -> dict[str, np.ndarray]:
         figures = {name: passes.mean(axis=1)}

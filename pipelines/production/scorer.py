@@ -7,9 +7,9 @@ import pandas as pd
 
 from pipelines.explain.reasons import top_reasons
 from pipelines.loans.schema import Column, Schema
-from pipelines.models.base.classifier import Estimator, Prediction
-from pipelines.models.base.intervals import Bounded
-from pipelines.models.hazard.competing import PanelModel
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.prediction import Prediction
+from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
 from pipelines.risk.speeds import cpr, smm
@@ -27,7 +27,7 @@ class Scores:
 
 @dataclass(frozen=True)
 class Scorer:
-    model: Estimator
+    model: Classifier | HazardModel
     policy: Policy
 
     @property
@@ -38,9 +38,9 @@ class Scorer:
 
     def score(self, loans: pd.DataFrame) -> Scores:
         model, features, scoring = self.model, self.model.features_, self.policy.scoring
-        parts = features.parts(loans)
-        prepared = features.preparation.transform(parts)
-        prediction = model.predict_final(prepared)
+        raw = features.raw_features(loans)
+        prepared = features.preparation.transform(raw)
+        prediction = model.predict_prepared(prepared).through(model.recalibration)
         figures = self._figures(prediction)
         # A prepayment's score and grade go by its yearly rate, as a default's do.
         graded = figures.get("cpr", figures.get("pd", prediction.pd))
@@ -49,7 +49,7 @@ class Scorer:
         else:
             score = scoring.points.rounded(scoring.points.score(graded))
         labels = [self.policy.labels.get(name, name) for name in features.features]
-        novelties, notes = features.novelties(parts), np.full(len(loans), "", dtype=object)
+        novelties, notes = features.novelties(raw), np.full(len(loans), "", dtype=object)
         for (name, kind), rows in novelties.items():
             notes[rows] += f"; {name}: {kind}"
         table = pd.DataFrame(
@@ -59,7 +59,7 @@ class Scorer:
                 "grade": pd.array(scoring.grade(graded), dtype="str"),
                 **top_reasons(model.explain_prepared(prepared)[0], labels),
                 **self._details(prediction),
-                **({"outside": model.outside_parts(parts)} if isinstance(model, Bounded) else {}),
+                **({"outside": model.fit_.outside(raw)} if hasattr(model, "outside") else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
             }
         )
@@ -67,7 +67,7 @@ class Scorer:
         return Scores(table.set_axis(loans.index), counts)
 
     def _figures(self, prediction: Prediction) -> dict[str, np.ndarray]:
-        if not isinstance(self.model, PanelModel):
+        if not isinstance(self.model, HazardModel):
             return {"pd": prediction.pd.round(_PD_DECIMALS)}
         rate, periods = prediction.pd, self.model.periods_a_year
         return {speed.__name__: speed(rate, periods).round(_PD_DECIMALS) for speed in (smm, cpr)}
@@ -75,10 +75,10 @@ class Scorer:
     def _details(self, prediction: Prediction) -> dict[str, np.ndarray]:
         interval = prediction.interval(self.policy.scoring.level)
         ends = {end: interval[end] for end in ("low", "high") if interval}
-        if isinstance(self.model, PanelModel):
+        if isinstance(self.model, HazardModel):
             periods = self.model.periods_a_year
             columns = {f"smm_{end}": smm(rate, periods) for end, rate in ends.items()}
         else:
             columns = {f"pd_{end}": rate for end, rate in ends.items()}
-        columns |= self.model.event_columns(prediction)
+        columns |= prediction.event_columns
         return {name: values.round(_PD_DECIMALS) for name, values in columns.items()}

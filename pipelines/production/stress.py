@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.models.base.classifier import Estimator
+from pipelines.models.base.classifier import Classifier
 from pipelines.risk.losses import AssetClass, asset_correlation, conditional_pd, expected_loss
 from pipelines.risk.settings import Scenario, Shock
 
 
 def stressed(
-    model: Estimator,
+    model: Classifier,
     loans: pd.DataFrame,
     book: pd.DataFrame,
     scenario: Scenario,
@@ -30,7 +30,7 @@ def stressed(
     if shocks := scenario.features:
         changed = loans.assign(**{name: _shocked(loans[name], own) for name, own in shocks.items()})
         p, features = model.predict_proba(changed)[:, 1], model.features_
-        before, after = (features.novelties(features.parts(own)) for own in (loans, changed))
+        before, after = (features.novelties(features.raw_features(own)) for own in (loans, changed))
         for (name, kind), rows in after.items():
             if name in shocks or name in features.derived:
                 beyond |= rows & (name in shocks or ~before.get((name, kind), np.False_))

@@ -200,7 +200,7 @@ class Translation(Generic[V]):
     def _lacks_label(self, name: str, column: str, other: str) -> V:
         """Whether `column` is blank to the feature `name`, which compares it with `other`."""
         probes = self._probes({other: [_NO_KNOWN_LABEL] * len(_WORDS), column: [*_WORDS]})
-        is_label = self.features.parts(probes)[name].notna()
+        is_label = self.features.raw_features(probes)[name].notna()
         to, is_blank = self.to, self.to.has_no_label(column)
         if not is_label.any():
             return is_blank

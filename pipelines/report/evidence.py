@@ -107,7 +107,7 @@ class Evidence:
     def sample(self) -> Sample:
         """Every loan's features, before anything learned is applied."""
         bad, weight = self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy()
-        return Sample(self.features.parts(self.loans), bad, weight)
+        return Sample(self.features.raw_features(self.loans), bad, weight)
 
     @cached_property
     def training(self) -> Sample:

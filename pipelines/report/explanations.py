@@ -8,7 +8,7 @@ import pandas as pd
 from pipelines.explain.overview import attention_overview, drawn, shapley_overview
 from pipelines.explain.waterfall import waterfall
 from pipelines.models.catalog import MODELS
-from pipelines.models.localglmnet.shared import LocalModel
+from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.report.evidence import Evidence
 from pipelines.report.plots import explanations as plots
 from pipelines.report.plots.figures import Picture
@@ -48,7 +48,7 @@ def explanation_section(evidence: Evidence) -> tuple[Local | None, list[Attribut
     )
     local, attributions, label = None, [], evidence.label
     for name, model in evidence.networks.items():
-        if isinstance(model, LocalModel):
+        if isinstance(model, LocalGLMnet):
             local = _local(evidence, model, test)
         found, title = shapley_overview(model, test, training), MODELS[name].title
         plotted = [feature for feature in found.values if feature in evidence.features.bins]
@@ -67,7 +67,7 @@ def explanation_section(evidence: Evidence) -> tuple[Local | None, list[Attribut
     return local, attributions
 
 
-def _local(evidence: Evidence, model: LocalModel, test: pd.DataFrame) -> Local:
+def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
     found, label = attention_overview(model, test), evidence.label
     ranked = found.importance[found.importance > 0]
     plotted = [name for name in ranked.index if name in model.features_.bins]

@@ -16,9 +16,9 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import pipelines
 from pipelines import Scorecard, WoeEncoder, load
-from pipelines.models.base.intervals import Uncertain
-from pipelines.models.base.regressor import Regression
 from pipelines.models.conformance import expected_failed_checks
+from pipelines.models.hybrid.settings import HybridSettings
+from pipelines.models.neural.settings import NetworkSettings
 
 TINY = {"widths": (4,), "members": 2, "max_epochs": 1}
 # These start from no linear fit, and the checks ask for a good one.
@@ -38,7 +38,7 @@ ESTIMATORS = [
     pipelines.FrequencySeverityNet(**TINY),
 ]
 # All checks on these take over a minute. Set LOANLENS_ALL_CHECKS to run them.
-SLOW = (Uncertain, pipelines.LocalGLMnet, pipelines.TLFN, Regression)
+SLOW = (NetworkSettings, HybridSettings)
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
 
 
@@ -72,7 +72,7 @@ def test_each_method_of_an_unfitted_estimator_says_so(estimator, loans):
     starts = ("predict", "explain", "transform", "decision")
     names = [name for name in dir(estimator) if name.startswith(starts)]
     names += ["points", "outside", "importance", "interactions", "uses_network"]
-    skipped = ("prepared", "final", "fold")
+    skipped = ("prepared", "fold")
     for name in names:
         if hasattr(estimator, name) and not name.endswith(skipped):
             with pytest.raises(NotFittedError):

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from pipelines import TLFN, LoanlensError
-from pipelines.models.base.settings import TrainingSettings
 from pipelines.models.neural.devices import for_this_machine, repeatable
 from pipelines.models.neural.distributed import network_variables
+from pipelines.models.neural.settings import TrainingSettings
 
 
 def test_half_precision_on_a_cpu_says_what_it_becomes(loans, messages):

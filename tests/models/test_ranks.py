@@ -9,10 +9,10 @@ from mlflow import MlflowClient
 
 from pipelines import TLFN, DropoutNet, LoanlensError, LocalGLMnet, load
 from pipelines.features.inputs import Sample
-from pipelines.models.base.settings import TrainingSettings
 from pipelines.models.neural.distributed import on_ranks
 from pipelines.models.neural.families import Bernoulli
-from pipelines.models.neural.training import Lesson
+from pipelines.models.neural.settings import TrainingSettings
+from pipelines.models.neural.training import TrainingJob
 from tests.support.needs import ROOT
 from tests.support.ranks import Observed
 from tests.support.servers import free_port, running
@@ -21,39 +21,36 @@ from tests.support.workspaces import BIN, edit, run, run_steps, small_workspace
 pytestmark = pytest.mark.slow
 
 
-def lesson_of(model, X, y):
+def job_of(model, X, y):
     """801 rows in batches of about 100, so that some shards are a row short."""
     sample = Sample.of(X[:801], y[:801])
-    rows = model._rows(
-        *model.adopt_features(
-            model.fit_features(sample), sample, Sample.of(X[801:1202], y[801:1202])
-        )
-    )
-    network = model._new_network()
+    held = Sample.of(X[801:1202], y[801:1202])
+    samples = model.adopt_features(model.fit_features(sample), sample, held)
+    fit = model.new_fit()
+    rows, network = fit.rows(*samples), fit.new_network()
     network.start(rows, Bernoulli())
     training = TrainingSettings(max_epochs=2, batch_size=101)
-    return Lesson(network, rows, Bernoulli(), model._settings(), training, torch.get_rng_state())
+    return TrainingJob(network, rows, Bernoulli(), fit.settings, training, torch.get_rng_state())
 
 
 def test_two_ranks_share_each_epoch_and_end_with_one_ranks_weights(loans, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     small = {"widths": (8, 4), "members": 2}
     models = [TLFN(**small), LocalGLMnet(**small), DropoutNet(**small, keep=1), DropoutNet(**small)]
-    models[1].texts_ = {}
     torch.manual_seed(0)
-    lessons = [lesson_of(model, *loans) for model in models]
+    lessons = [job_of(model, *loans) for model in models]
     two = replace(lessons[0].training, devices=2)
     shared = on_ranks(Observed([replace(own, training=two) for own in lessons]), two)
-    for model, lesson, (first, second) in zip(models, lessons, shared, strict=True):
+    for model, job, (first, second) in zip(models, lessons, shared, strict=True):
         steps = len(first[0]) // 2
         for epoch in (slice(steps), slice(steps, None)):
             seen = torch.cat(first[0][epoch] + second[0][epoch], dim=1)
-            assert np.array_equal(np.sort(seen), np.sort(lesson.rows.learn))
+            assert np.array_equal(np.sort(seen), np.sort(job.rows.train_rows))
         torch.testing.assert_close(first[1], second[1], rtol=0, atol=0)
         assert first[2][1] == second[2][1]
         if model is not models[-1]:
-            torch.set_rng_state(lesson.random_state)
-            ((alone,),) = Observed([copy.deepcopy(lesson)])()
+            torch.set_rng_state(job.random_state)
+            ((alone,),) = Observed([copy.deepcopy(job)])()
             torch.testing.assert_close(first[1], alone[1], rtol=0, atol=1e-4)
             assert first[2][1][-1] == pytest.approx(alone[2][1][-1], abs=1e-5)
 

@@ -4,7 +4,7 @@ import pytest
 from pipelines import TLFN, DropoutNet, LocalGLMnet, tune
 from pipelines.features.inputs import Sample
 from pipelines.models import tuning
-from pipelines.models.base.settings import TuningSettings
+from pipelines.models.neural.settings import TuningSettings
 
 pytestmark = pytest.mark.slow
 QUICK = {"max_epochs": 4, "batch_size": 512}

@@ -55,7 +55,7 @@ def test_quick_passes_are_the_plain_ones_in_any_batch(activation, members, preci
     settings = {"activation": activation, "members": members, "pass_precision": precision}
     model = fitted(600, **settings, resample=False, keep=0.75, max_epochs=2, widths=(20, 12, 9))
     X = linear(1500, seed=5)[0]
-    x, network = torch.from_numpy(model._matrix(model.features_.prepare(X))), model.network_
+    x, network = torch.from_numpy(model.fit_.matrix(model.features_.prepare(X))), model.network_
     assert network.passes(x).std(dim=0).mean() > 1e-3
     np.testing.assert_allclose(network.quick_passes(x), network.passes(x), atol=tolerance)
     pd.testing.assert_frame_equal(

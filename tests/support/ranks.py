@@ -12,9 +12,9 @@ class Observed:
     lessons: list
 
     def __call__(self):
-        """For each lesson and rank: the batches that it trained on, its weights, and its result."""
+        """For each job and rank: the batches that it trained on, its weights, and its result."""
         shard, results = Learner.shard, []
-        for lesson in self.lessons:
+        for job in self.lessons:
             seen = []
 
             def watched(learner, batch, seen=seen):
@@ -24,12 +24,12 @@ class Observed:
 
             Learner.shard = watched
             try:
-                result = lesson()
+                result = job()
             finally:
                 Learner.shard = shard
-            own = (seen, lesson.network.state_dict(), result)
-            ranks = [own] * lesson.ranks
-            if lesson.ranks > 1:
+            own = (seen, job.network.state_dict(), result)
+            ranks = [own] * job.ranks
+            if job.ranks > 1:
                 torch.distributed.all_gather_object(ranks, own)
             results.append(ranks)
         return results

@@ -26,7 +26,7 @@ def root(tmp_path_factory, panel):
 
 
 def test_the_series_gives_each_row_its_incentive(root, panel):
-    parts = read_features(root / SEALED).parts(read_validated(root / SEALED).loans)
+    parts = read_features(root / SEALED).raw_features(read_validated(root / SEALED).loans)
     np.testing.assert_allclose(parts.rate_incentive, panel.rate - panel.market_rate, atol=1e-9)
 
 

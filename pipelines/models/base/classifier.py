@@ -1,7 +1,5 @@
 """A model of default, by scikit-learn's conventions for a classifier."""
 
-import copy
-from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
@@ -18,64 +16,18 @@ from pipelines.features.inputs import ZERO_AND_ONE, Sample, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.base.bundle import Bundle
 from pipelines.models.base.held_out import at_recent_level, fitted_map
-from pipelines.models.base.model import Model
-from pipelines.validation.intervals import log_odds, probability_interval
+from pipelines.models.base.model import Model, blocks
+from pipelines.models.base.prediction import Prediction, predict_table
 from pipelines.validation.recalibration import Method, Recalibration
 
 WeightKind = Literal["frequency", "sampling"]
 
 
-@dataclass(frozen=True)
-class Prediction:
-    """One entry, or one row, a loan."""
-
-    log_odds: np.ndarray
-    passes: np.ndarray | None = None
-    """The PD under each dropout mask, for a model that has them."""
-    degrees_of_freedom: int | None = None
-    """Behind the passes' spread. None for plain dropout, whose quantiles are taken as they are."""
-    events: np.ndarray | None = None
-    """For a model of prepayment, the probability of each kind of event."""
-
-    @classmethod
-    def of_passes(cls, passes: np.ndarray, degrees_of_freedom: int | None) -> Self:
-        """From log-odds as (loans, passes). It is their probabilities that are averaged."""
-        bad, good = expit(passes), expit(-passes)
-        return cls(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad, degrees_of_freedom)
-
-    @property
-    def doubt(self) -> np.ndarray:
-        """The standard deviation of the passes' log-odds, which does not grow with the PD."""
-        return np.asarray(log_odds(self.passes).std(axis=1))
-
-    @property
-    def pd(self) -> np.ndarray:
-        return np.asarray(expit(self.log_odds))
-
-    def through(self, recalibration: Recalibration) -> Self:
-        if recalibration.is_neutral:
-            return self
-        moved = replace(self, log_odds=recalibration.of_log_odds(self.log_odds))
-        if self.passes is None:
-            return moved
-        passes = recalibration(self.passes)
-        # The map bends, so the passes' mean has to be put back on the PD.
-        return replace(
-            moved, passes=(passes * (moved.pd / passes.mean(axis=1))[:, None]).clip(max=1)
-        )
-
-    def interval(self, level: float) -> dict[str, np.ndarray]:
-        """The passes' standard deviation and central interval; nothing without passes."""
-        if self.passes is None:
-            return {}
-        low, high = probability_interval(self.passes, level, self.degrees_of_freedom)
-        sd = self.passes.std(axis=1)
-        return {"sd": sd, "low": np.minimum(low, self.pd), "high": np.maximum(high, self.pd)}
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
-class Estimator(ClassifierMixin, Model):
-    """The scorecard's and the networks' common base."""
+class Classifier(ClassifierMixin, Model):
+    """What every model of default does with its log-odds: PDs, labels and recalibration."""
+
+    predict_table = predict_table
 
     def fit(
         self,
@@ -103,7 +55,7 @@ class Estimator(ClassifierMixin, Model):
         sampled = weight_kind == "sampling"
         sample = Sample.of(X, y, sample_weight, follow_up, sampled=sampled)
         if follow_up is not None:
-            columns = [name for name in sample.frame if name not in self._free_text()]
+            columns = [name for name in sample.frame if name not in self.free_text()]
             sample = in_time(sample, time_weights(sample, sampled=sampled, features=columns))
         features = self.fit_features(sample.as_drawn() if sampled else sample)
         held = None if validation is None else Sample.of(*validation, sampled=sampled)
@@ -121,7 +73,7 @@ class Estimator(ClassifierMixin, Model):
 
         A fit ends with this. With `recent`, the level of dated loans is that of today.
         """
-        held = self._require_held_out()
+        held = self.require_held_out()
         found = fitted_map(held, method, shrink=self.is_shrunk)
         if recent and "age" in held:
             found = at_recent_level(found, held)
@@ -134,38 +86,15 @@ class Estimator(ClassifierMixin, Model):
 
         A row that stands for several loans is given once.
         """
-        held = self._require_held_out()
+        held = self.require_held_out()
         held = held[~held.index.duplicated()]
         log_odds = self.recalibration.of_log_odds(held.log_odds.to_numpy())
         return pd.DataFrame({"pd": expit(log_odds)}, held.index)
-
-    def over_all_years(self) -> Self:
-        """A copy without the allowances for new loans, to compare with old outcomes."""
-        twin = copy.copy(self)
-        twin.recalibration_ = self.recalibration.over_all_years()
-        return twin
 
     @property
     def recalibrations(self) -> dict[str, Recalibration]:
         """By event, if the model tells several apart, and otherwise one with no name."""
         return {"": self.recalibration}
-
-    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
-        """Make the held-out predictions of these raw rows, if the fit had no need of them."""
-
-    @property
-    def holds_out_every_row(self) -> bool:
-        """Whether a fit without a validation set has a held-out prediction for each row."""
-        return True
-
-    @property
-    def is_shrunk(self) -> bool:
-        return getattr(self, "shrinkage", "none") == "auto"
-
-    def _require_held_out(self) -> pd.DataFrame:
-        if (held := vars(self).get("held_out_")) is None:
-            raise LoanlensError("This model has no held-out predictions. Use `recalibrate`.")
-        return held
 
     def recalibrate(
         self,
@@ -182,70 +111,35 @@ class Estimator(ClassifierMixin, Model):
         `floor` apply after them. It replaces any earlier recalibration, and goes with a new fit.
         "none" and "intercept" keep the fit's own shrinkage.
         """
-        sample = Sample.of(self._named(X), y, sample_weight)
+        sample = Sample.of(self.named(X), y, sample_weight)
         of_fit = self.recalibration.of_fit
         start, slope = of_fit if method in ("none", "intercept") else (0.0, 1.0)
-        own = np.zeros(0) if method == "none" else self._log_odds(self._prepared(sample.frame))
+        raw = np.zeros(0) if method == "none" else self.raw_log_odds(self.prepared(sample.frame))
         found = Recalibration.fit(
-            sample.bad, expit(start + slope * own), weight=sample.weight, method=method, floor=floor
+            sample.bad, expit(start + slope * raw), weight=sample.weight, method=method, floor=floor
         )
         line = {"intercept": start + found.intercept, "slope": slope * found.slope}
         self.recalibration_ = found.model_copy(update=line | {"of_fit": of_fit})
         return self
 
-    @property
-    def recalibration(self) -> Recalibration:
-        return vars(self).get("recalibration_") or Recalibration()
-
-    def predict_final(self, prepared: pd.DataFrame) -> Prediction:
-        """`predict_prepared`, recalibrated."""
-        return self.predict_prepared(prepared).through(self.recalibration)
-
-    def adopt_features(
-        self, features: FeatureSet, sample: Sample, validation: Sample | None
-    ) -> tuple[Sample, Sample | None]:
-        adopted = super().adopt_features(features, sample, validation)
-        self.recalibration_ = Recalibration()
-        self.held_out_: pd.DataFrame | None = None
-        return adopted
-
     def to_bundle(self) -> Bundle:
-        own = None if self.recalibration.is_neutral else self.recalibration.model_dump()
-        bundle = replace(super().to_bundle(), recalibration=own)
-        classes = self.classes_.tolist()
+        bundle, classes = super().to_bundle(), self.classes_.tolist()
         return bundle if tuple(classes) == ZERO_AND_ONE else replace(bundle, classes=classes)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         model = super().from_bundle(bundle)
-        model.recalibration_ = Recalibration.model_validate(bundle.recalibration or {})
         if bundle.classes:
             model._classes = (bundle.classes[0], bundle.classes[1])
         return model
 
     def decision_function(self, X: Any) -> np.ndarray:
         """The log-odds of default."""
-        return self.recalibration.of_log_odds(self._log_odds(self._prepared(X)))
+        return self.recalibration.of_log_odds(self.raw_log_odds(self.prepared(X)))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Two columns: the probability of staying good, and the PD."""
         return np.asarray(expit(self.decision_function(X)[:, None] * [-1, 1]))
-
-    def predict_table(self, X: Any) -> pd.DataFrame:
-        """`pd`; for a model with passes `sd` and `doubt`; and for a panel `p_<event>`."""
-
-        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-            raw = self.predict_prepared(block)
-            prediction = raw.through(self.recalibration)
-            columns = {"pd": prediction.pd} | self.event_columns(prediction)
-            if prediction.passes is not None:
-                columns |= {"sd": prediction.passes.std(axis=1), "doubt": raw.doubt}
-            return columns
-
-        return self._tabulated(figures, X)
-
-    def event_columns(self, prediction: Prediction) -> dict[str, np.ndarray]:
-        return {}
 
     def predict(self, X: Any) -> np.ndarray:
         """The label of a bad loan where the PD is above a half, and else that of a good one."""
@@ -254,7 +148,7 @@ class Estimator(ClassifierMixin, Model):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy of `predict`, as for any classifier. AUC and deviance say more of a PD."""
-        return float(super().score(*paired(self._named(X), y=y, sample_weight=sample_weight)))
+        return float(super().score(*paired(self.named(X), y=y, sample_weight=sample_weight)))
 
     @property
     def classes_(self) -> np.ndarray:
@@ -266,14 +160,9 @@ class Estimator(ClassifierMixin, Model):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _as_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:
-        line = self.recalibration
-        return super()._as_table(line.slope * terms, line.intercept + line.slope * intercept, index)
-
-    def _log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         """Before any recalibration."""
-        blocks = self._blocks(prepared)
-        return np.concatenate([self.predict_prepared(block).log_odds for block in blocks])
+        return self.fit_.predict(prepared)
 
-    @abstractmethod
-    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction: ...
+    def raw_log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+        return np.concatenate([self.predict_prepared(block).log_odds for block in blocks(prepared)])

@@ -1,21 +1,18 @@
-"""Intervals for loans and for pools, from any model whose prediction has passes."""
+"""Intervals for loans and for pools, from any model whose prediction has passes.
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+Such a model takes these functions as its methods.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError
-from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import one_column, paired, per_row
+from pipelines.models.base.model import blocks
 from pipelines.validation.intervals import PoolSums
-
-if TYPE_CHECKING:
-    from pipelines.models.base.classifier import Estimator as _Base
-else:
-    _Base = object
 
 
 def check_level(level: float) -> None:
@@ -23,60 +20,49 @@ def check_level(level: float) -> None:
         raise LoanlensError(f"level is {level}, but must lie between 0 and 1.")
 
 
-class Bounded(ABC):
-    """Mixed into a model that knows where its training loans lie."""
-
-    features_: FeatureSet
-
-    def outside(self, X: Any) -> pd.Series:
-        """Whether each loan lies outside the training data, where no interval can be trusted."""
-        check_is_fitted(self)
-        parts = self.features_.parts(X)
-        return pd.Series(self.outside_parts(parts), parts.index, name="outside")
-
-    @abstractmethod
-    def outside_parts(self, parts: pd.DataFrame) -> np.ndarray: ...
+def outside(model: Any, X: Any) -> pd.Series:
+    """Whether each loan lies outside the training data, where no interval can be trusted."""
+    check_is_fitted(model)
+    raw = model.features_.raw_features(X)
+    return pd.Series(model.fit_.outside(raw), raw.index, name="outside")
 
 
-class Uncertain(Bounded, _Base):
-    """Mixed into an estimator."""
+def predict_interval(model: Any, X: Any, level: float = 0.9) -> pd.DataFrame:
+    """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
 
-    probability_name = "pd"
+    The interval is for the loan's true probability: the model's uncertainty alone.
+    """
+    check_level(level)
+    probability_name = "rate" if hasattr(model, "events_") else "pd"
 
-    def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
-        """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
+    def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
+        prediction = model.predict_prepared(block).through(model.recalibration)
+        return {probability_name: prediction.pd, **prediction.interval(level)}
 
-        The interval is for the loan's true probability: the model's uncertainty alone.
-        """
-        check_level(level)
+    return model.tabulated(figures, X)
 
-        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-            prediction = self.predict_final(block)
-            return {self.probability_name: prediction.pd, **prediction.interval(level)}
 
-        return self._tabulated(figures, X)
+def predict_pool(
+    model: Any, X: Any, level: float = 0.9, *, exposure: Any = None, by: Any = None
+) -> pd.DataFrame:
+    """The event rate of all loans together, or of each pool that `by` labels.
 
-    def predict_pool(
-        self, X: Any, level: float = 0.9, *, exposure: Any = None, by: Any = None
-    ) -> pd.DataFrame:
-        """The event rate of all loans together, or of each pool that `by` labels.
-
-        `model_low` and `model_high` hold the pool's true mean probability; `low` and `high` hold
-        the rate that will be observed, with independent outcomes. `model_sd` and `outcome_sd` are
-        the two sources apart. With `exposure`, the rate is a share of it.
-        """
-        check_level(level)
-        X, exposure, by = paired(self._named(X), exposure=exposure, by=by)
-        prepared = self._prepared(X)
-        size = per_row(exposure, len(prepared), "exposure")
-        labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
-        if len(labels) != len(prepared) or not len(labels):
-            raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
-        pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
-        sums, start = PoolSums(len(names)), 0
-        for block in self._blocks(prepared):
-            rows = slice(start, start := start + len(block))
-            prediction = self.predict_final(block)
-            assert prediction.passes is not None
-            sums.add(prediction.passes, pool[rows], size[rows])
-        return sums.table(level, prediction.degrees_of_freedom).set_axis(names)
+    `model_low` and `model_high` hold the pool's true mean probability; `low` and `high` hold
+    the rate that will be observed, with independent outcomes. `model_sd` and `outcome_sd` are
+    the two sources apart. With `exposure`, the rate is a share of it.
+    """
+    check_level(level)
+    X, exposure, by = paired(model.named(X), exposure=exposure, by=by)
+    prepared = model.prepared(X)
+    size = per_row(exposure, len(prepared), "exposure")
+    labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
+    if len(labels) != len(prepared) or not len(labels):
+        raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
+    pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
+    sums, start = PoolSums(len(names)), 0
+    for block in blocks(prepared):
+        rows = slice(start, start := start + len(block))
+        prediction = model.predict_prepared(block).through(model.recalibration)
+        assert prediction.passes is not None
+        sums.add(prediction.passes, pool[rows], size[rows])
+    return sums.table(level, prediction.degrees_of_freedom).set_axis(names)

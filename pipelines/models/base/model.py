@@ -1,8 +1,9 @@
 """What every model shares: encoders fitted on raw tables, explanations and bundles."""
 
-from abc import ABC, abstractmethod
+import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -13,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import listed
+from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
@@ -23,22 +24,38 @@ from pipelines.features.woe import WoeEncoder
 from pipelines.models.base.bundle import Bundle, write_bundle
 from pipelines.progress import log
 from pipelines.sections import checked, settings_of
+from pipelines.validation.recalibration import Recalibration
 
 BLOCK = 18_432
 """Loans that are encoded and predicted at once, so that memory does not grow with their number."""
 
 
+def blocks(prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for start in range(0, max(1, len(prepared)), BLOCK):
+        yield prepared.iloc[start : start + BLOCK]
+
+
+def learned(name: str) -> Any:
+    """A model's attribute that shows the one of this name in its `fit_`."""
+    return property(attrgetter(f"fit_.{name}"))
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
-class Model(BaseEstimator, ABC):
-    """Subclasses work on prepared features; this class brings raw rows to them."""
+class Model(BaseEstimator):
+    """Brings raw rows to `fit_`, the part that holds what was learned from prepared features.
+
+    A subclass names its settings and makes that part in `new_fit`. The part has `fit`, which
+    gives any held-out predictions, `explain`, `state` and `restore`.
+    """
 
     name: ClassVar[str]
+    settings_type: ClassVar[type]
     encoder: WoeEncoder | None = None
     preparation: PreparationSettings | dict[str, Any] | None = None
 
     def fit_features(self, sample: Sample) -> FeatureSet:
         """The encoders that this model would fit on raw rows."""
-        self._check_settings()
+        self.settings()
         binning = settings_of(self.encoder or WoeEncoder(), BinningSettings)
         shaped = [name for name in sample.frame if asked_shape(name, binning)]
         if shaped and set(self.encodings) != {"woe"}:
@@ -50,7 +67,7 @@ class Model(BaseEstimator, ABC):
             sample,
             binning=binning,
             preparation=self._preparation(),
-            features=[name for name in sample.frame if name not in self._free_text()],
+            features=[name for name in sample.frame if name not in self.free_text()],
             encodings=self.encodings,
         )
 
@@ -66,21 +83,24 @@ class Model(BaseEstimator, ABC):
         self, features: FeatureSet, sample: Sample, validation: Sample | None
     ) -> tuple[Sample, Sample | None]:
         """Take fitted encoders as this model's own, and prepare raw rows with them."""
-        self._check_settings()
+        self.settings()
+        self.recalibration_ = Recalibration()
+        self.held_out_: pd.DataFrame | None = None
         encoders = {self.encoding: features.encoders[self.encoding]}
         self.features_ = features.model_copy(update={"encoders": encoders}).with_text(
-            self._free_text()
+            self.free_text()
         )
-        held = validation and validation.with_frame(self.features_.prepare(validation.frame))
-        return self.features_.for_training(sample), held
+        if validation:
+            validation = validation.with_frame(self.features_.prepare(validation.frame))
+        return self.features_.for_training(sample), validation
 
     def explain(self, X: Any) -> pd.DataFrame:
         """One column a feature, and `intercept`. A row adds up to the loan's log-odds.
 
         For a regressor it adds up to the linear predictor.
         """
-        prepared = self._prepared(X)
-        return self._as_table(*self.explain_prepared(prepared), prepared.index)
+        prepared = self.prepared(X)
+        return self.terms_table(*self.explain_prepared(prepared), prepared.index)
 
     def save(self, folder: str | Path) -> None:
         """Write a bundle that `load` opens."""
@@ -89,19 +109,24 @@ class Model(BaseEstimator, ABC):
     def to_bundle(self) -> Bundle:
         check_is_fitted(self)
         settings = self.saved_settings()
-        settings["encoder"] = self.encoder and self.encoder.get_params()
+        if "text_columns" in settings:
+            settings["text_columns"] = self.free_text()
+        settings["encoder"] = self.encoder.get_params() if self.encoder else None
         state, weights = self._state()
         plain = (to_jsonable_python(part, fallback=np.generic.item) for part in (settings, state))
         features = self.features_.model_dump(mode="json")
-        return Bundle(self.name, next(plain), features, next(plain), weights)
+        line = None if self.recalibration.is_neutral else self.recalibration.model_dump()
+        return Bundle(self.name, next(plain), features, next(plain), weights, line)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         encoder = bundle.settings["encoder"]
         # Nothing was shrunk before format 3.
         silent: dict[str, Any] = {"shrinkage": "none"} if hasattr(cls, "shrinkage") else {}
-        model = cls(**silent | bundle.settings | {"encoder": encoder and WoeEncoder(**encoder)})
-        model._check_settings()
+        encoder = WoeEncoder(**encoder) if encoder else None
+        model = cls(**silent | bundle.settings | {"encoder": encoder})
+        model.settings()
+        model.recalibration_ = Recalibration.model_validate(bundle.recalibration or {})
         model.features_ = FeatureSet.model_validate(bundle.features)
         model._restore(bundle.state, bundle.weights)
         return model
@@ -126,69 +151,105 @@ class Model(BaseEstimator, ABC):
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
 
-    def _prepared(self, X: Any) -> pd.DataFrame:
-        X = self._named(X)
+    def prepared(self, X: Any) -> pd.DataFrame:
+        X = self.named(X)
         return self.features_.prepare(X)
 
-    def _named(self, X: Any) -> Any:
+    def named(self, X: Any) -> Any:
         check_is_fitted(self)
         return named(X, list(self.features_.inputs), by=type(self).__name__)
 
-    def _blocks(self, prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
-        for start in range(0, max(1, len(prepared)), BLOCK):
-            yield prepared.iloc[start : start + BLOCK]
-
-    def _tabulated(
+    def tabulated(
         self, figures: Callable[[pd.DataFrame], dict[str, np.ndarray]], X: Any
     ) -> pd.DataFrame:
         """Figures of prepared loans, a block at a time: only the result grows with their number."""
-        frame = typed(self._named(X), self.features_.inputs)
+        frame = typed(self.named(X), self.features_.inputs)
         columns: dict[str, np.ndarray] = {}
-        for number, block in enumerate(self._blocks(frame)):
+        for number, block in enumerate(blocks(frame)):
             for name, values in figures(self.features_.prepare(block)).items():
                 if not number:
                     columns[name] = np.empty(len(frame))
                 columns[name][number * BLOCK :][: len(block)] = values
         return pd.DataFrame(columns, frame.index, copy=False)
 
-    def _as_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:
-        names = [name + " (feature)" * (name == "intercept") for name in self.features_.features]
-        return pd.DataFrame(terms, index, names).assign(intercept=intercept)
+    def terms_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:
+        """Contributions as `explain` gives them, with any linear recalibration folded in."""
+        line, names = self.recalibration, self.features_.features
+        names = [f"{name} (feature)" if name == "intercept" else name for name in names]
+        table = pd.DataFrame(line.slope * terms, index, names)
+        return table.assign(intercept=line.intercept + line.slope * intercept)
+
+    def settings(self) -> Any:
+        """The arguments, checked, and with those filled in that follow from others."""
+        found: Any = settings_of(self, self.settings_type)
+        return found.filled_in() if hasattr(found, "filled_in") else found
 
     def saved_settings(self) -> dict[str, Any]:
-        """The arguments, with none left to a default that a later version could change."""
-        return self.get_params(deep=False)
+        """With none left to a default that a later version could change. Parts save their own."""
+        arguments = self.get_params(deep=False)
+        parts = [name for name, value in arguments.items() if isinstance(value, Model)]
+        return arguments | dict.fromkeys(parts) | asdict(self.settings())
 
     @property
     def encodings(self) -> list[Inputs]:
-        """Those to fit: its own, and any that a part of it needs."""
-        return [self.encoding]
+        """The feature set's encoders that it needs: its own first, then any of its parts."""
+        return [self.settings().inputs]
 
-    def _preparation(self) -> PreparationSettings:
-        own = self.preparation or {}
-        return checked(PreparationSettings.model_validate, own, where="preparation")
+    @property
+    def encoding(self) -> Inputs:
+        return self.encodings[0]
 
-    def _free_text(self) -> list[str]:
+    def free_text(self) -> list[str]:
         """Columns that pass the encoders by, because the model reads them itself."""
         return []
 
     @property
-    @abstractmethod
-    def encoding(self) -> Inputs:
-        """Which of the feature set's encoders gives this model its inputs."""
+    def recalibration(self) -> Recalibration:
+        """The map from the fit's log-odds to those in use. Only a model of default sets one."""
+        return vars(self).get("recalibration_") or Recalibration()
 
-    @abstractmethod
-    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+    def over_all_years(self) -> Self:
+        """A copy without the allowances for new loans, to compare with old outcomes."""
+        twin = copy.copy(self)
+        twin.recalibration_ = self.recalibration.over_all_years()
+        return twin
+
+    @property
+    def is_shrunk(self) -> bool:
+        return getattr(self, "shrinkage", "none") == "auto"
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        """Make the held-out predictions of these raw rows, if the fit had no need of them."""
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        """Whether a fit without a validation set has a held-out prediction for each row."""
+        return True
+
+    def require_held_out(self) -> pd.DataFrame:
+        if (held := vars(self).get("held_out_")) is None:
+            raise LoanlensError("This model has no held-out predictions. Use `recalibrate`.")
+        return held
+
+    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """Each feature's contribution to each loan's log-odds, and the intercept."""
+        return self.fit_.explain(prepared)
 
-    @abstractmethod
-    def _check_settings(self) -> None: ...
+    def new_fit(self) -> Any:
+        """The part, on `features_` and with nothing learned yet."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None: ...
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        self.fit_: Any = self.new_fit()
+        self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)
 
-    @abstractmethod
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]: ...
+    def _preparation(self) -> PreparationSettings:
+        given = self.preparation or {}
+        return checked(PreparationSettings.model_validate, given, where="preparation")
 
-    @abstractmethod
-    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None: ...
+    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return self.fit_.state()
+
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.fit_ = self.new_fit()
+        self.fit_.restore(state, weights)

@@ -1,11 +1,13 @@
 """Where the training loans lie, so that a loan outside them can be told."""
 
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
+from pipelines.models.base.model import BLOCK
 from pipelines.sections import Section
 
 _WIDE_GAP, _DEEP, _GROUPS = 0.1, 0.05, 10
@@ -28,7 +30,7 @@ class Gap(Section):
         return np.asarray(across * (1 - across))
 
 
-class Territory(Section):
+class TrainingDomain(Section):
     """What single ranges miss: gaps within a number, and odd combinations of ordinary numbers."""
 
     gaps: list[Gap]
@@ -53,21 +55,28 @@ class Territory(Section):
             farthest=np.quantile(distances, 1 - _FAR_SHARE, method="higher") * (1 + 1e-9),
         )
 
-    def outside(self, features: FeatureSet, parts: pd.DataFrame) -> np.ndarray:
+    def outside(self, features: FeatureSet, raw: pd.DataFrame) -> np.ndarray:
         """Which loans have a novelty of `FeatureSet`, a value in a gap, or an odd combination."""
-        prepared = features.preparation.transform(parts)
+        prepared = features.preparation.transform(raw)
         whitening = np.reshape(self.whitening, (len(self.centre),) * 2)
         offsets = (_scores(features, prepared) - self.centre) @ whitening
-        found = [(offsets**2).sum(axis=1) > self.farthest, *features.novelties(parts).values()]
+        found = [(offsets**2).sum(axis=1) > self.farthest, *features.novelties(raw).values()]
         amounts = features.preparation.without_codes(prepared)
         found += [gap.depth(amounts) > _DEEP for gap in self.gaps]
         return np.asarray(np.any(found, axis=0))
 
-    def wander(self, amounts: pd.DataFrame, predictor: np.ndarray) -> list[float]:
-        """For each gap, the variance that a random walk gains across it.
+    def gap_variances(
+        self, features: FeatureSet, training: pd.DataFrame, predict: Callable[[pd.DataFrame], Any]
+    ) -> list[list[float]]:
+        """For each column that `predict` gives, the variance that a random walk gains in each gap.
 
-        The walk is one that would vary as much over the number's range as the predictor does.
+        The walk is one that would vary as much over the number's range as the prediction does.
         """
+        some = training[:: 1 + len(training) // BLOCK]
+        amounts, predictors = features.preparation.without_codes(some), predict(some)
+        return [self._variances(amounts, column) for column in predictors.reshape(len(some), -1).T]
+
+    def _variances(self, amounts: pd.DataFrame, predictor: np.ndarray) -> list[float]:
         variances = []
         for gap in self.gaps:
             group = np.ceil(amounts[gap.feature].rank(pct=True).to_numpy() * _GROUPS)
@@ -75,12 +84,15 @@ class Territory(Section):
             variances.append(6 * gap.share * float(np.nan_to_num(means.var(ddof=0))))
         return variances
 
-    def widened(self, passes: np.ndarray, amounts: pd.DataFrame, wander: list[float]) -> np.ndarray:
+    def widened(
+        self, passes: np.ndarray, amounts: pd.DataFrame, variances: list[float]
+    ) -> np.ndarray:
         """(loans, passes), with a Brownian bridge's variance added inside each gap.
 
         Networks all bridge a gap in much the same smooth way, and so agree where they know least.
         """
-        extra = sum(gap.depth(amounts) * own for gap, own in zip(self.gaps, wander, strict=True))
+        gaps = zip(self.gaps, variances, strict=True)
+        extra = sum(gap.depth(amounts) * variance for gap, variance in gaps)
         if not np.any(extra):
             return passes
         deviations = passes - passes.mean(axis=1, keepdims=True)

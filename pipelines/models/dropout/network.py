@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from pipelines.features.ridge import Prior
-from pipelines.models.base.settings import DropoutSettings
 from pipelines.models.dropout.quick_passes import QuickPasses
+from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.neural.layers import Network
 
 

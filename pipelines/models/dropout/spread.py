@@ -21,7 +21,7 @@ _UNTRIED = 1.5
 
 def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled: bool) -> None:
     """Level each member on its own rows, then set the network's `stretch` and `shifts`."""
-    count, learn = int(rows.learn.max()) + 1, torch.from_numpy(rows.learn)
+    count, learn = int(rows.train_rows.max()) + 1, torch.from_numpy(rows.train_rows)
     x = torch.from_numpy(rows.inputs[:count])
     y, weight = (torch.from_numpy(values[:count]) for values in (rows.response, rows.weight))
     eta = torch.cat([network.quick_passes(block.double()) for block in x.split(_BLOCK)], dim=1)

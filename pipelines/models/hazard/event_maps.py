@@ -35,13 +35,13 @@ def fit_event_maps(
     age: np.ndarray | None = None,
 ) -> list[Recalibration]:
     """From held-out log-odds as (rows, kinds). With each row's `age`, the levels are today's."""
-    maps, is_quiet = [], event == NO_EVENT
+    maps, is_non_event = [], event == NO_EVENT
     for n, kind in enumerate(kinds):
         is_event = event == kind
         if not is_event.any():
             maps.append(Recalibration())
             continue
-        rows = is_event | is_quiet
+        rows = is_event | is_non_event
         held = pd.DataFrame({"bad": is_event[rows], "weight": 1.0, "log_odds": odds[rows, n]})
         if is_event.sum() >= _LEAST_FOR_A_SHAPE and np.ptp(held.log_odds):
             found = fitted_map(held, method, shrink=shrink)

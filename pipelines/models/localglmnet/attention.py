@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from pipelines.features.ridge import Prior
-from pipelines.models.base.settings import LocalGLMnetSettings
 from pipelines.models.localglmnet.embedding import Embedder
+from pipelines.models.localglmnet.settings import LocalGLMnetSettings
 from pipelines.models.neural.additive import PIECES, bend_at, fit_additive
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.layers import Network, stacked_layers, through

@@ -1,17 +1,50 @@
 """LocalGLMnet as a model of default."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from pipelines.models.localglmnet.shared import LocalModel
-from pipelines.models.neural.ensemble import NetworkEstimator
+from pipelines.features.inputs import Sample
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.model import learned
+from pipelines.models.localglmnet import shared
+from pipelines.models.localglmnet.ensemble import AttentionEnsemble
+from pipelines.models.localglmnet.selection import selected
+from pipelines.models.localglmnet.settings import LocalGLMnetSettings
+from pipelines.models.neural.ensemble import shapley
+from pipelines.models.neural.rows import holds_out_every_row
+from pipelines.models.neural.settings import TrainingSettings
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class LocalGLMnet(LocalModel, NetworkEstimator):
+class LocalGLMnet(LocalGLMnetSettings, TrainingSettings, Classifier):
     """logit(PD) = b0 + sum of beta_j(x) z_j, where a network gives the attentions beta(x).
 
     A feature's contribution is the sum of its own terms, averaged over the members, so `explain`
     is exact. `text_columns` names columns of free text. docs/parameters.md describes the rest.
+
+    Attributes
+    ----------
+    selection_ : DataFrame
+        By feature, what `selection` measured, and whether the feature was `kept`.
+    noise_band_ : float or None
+        The size of attention that pure noise reaches, if the noise test was run.
     """
 
-    name = "localglmnet"
+    name, settings_type = "localglmnet", LocalGLMnetSettings
+    text_columns: Collection[str] = ()
+
+    network_, history_, texts_ = learned("network"), learned("history"), learned("texts")
+    selection_, noise_band_ = learned("selection"), learned("noise_band")
+    importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
+    attentions, gradients = shared.attentions, shared.gradients
+    interactions, interaction_curves = shared.interactions, shared.interaction_curves
+    shapley = shapley
+    holds_out_every_row = property(holds_out_every_row)
+
+    def new_fit(self) -> AttentionEnsemble:
+        return AttentionEnsemble(self)
+
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        self.fit_ = selected(self.new_fit(), training, validation)
+        self.features_ = self.fit_.features
+        self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)

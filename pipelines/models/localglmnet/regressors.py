@@ -1,6 +1,6 @@
 """LocalGLMnet for counts and amounts."""
 
-from abc import abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -8,55 +8,47 @@ import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field
+from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
-from pipelines.models.base.regressor import Regression
-from pipelines.models.localglmnet.shared import LocalModel
-from pipelines.models.neural.families import Family, FrequencySeverity, Gaussian, Tweedie
+from pipelines.models.base.model import Model, learned
+from pipelines.models.base.regressor import Regressor
+from pipelines.models.localglmnet import shared
+from pipelines.models.localglmnet.ensemble import AttentionEnsemble
+from pipelines.models.localglmnet.selection import selected
+from pipelines.models.localglmnet.settings import LocalGLMnetSettings
+from pipelines.models.neural.ensemble import shapley
+from pipelines.models.neural.families import FrequencySeverity, Gaussian, Tweedie
+from pipelines.models.neural.settings import TrainingSettings
 from pipelines.sections import checked_as
 
 FamilyName = Literal["gaussian", "poisson", "gamma", "tweedie"]
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class _Regressor(LocalModel):
-    """It trains on a response of unit size, so that one learning rate suits any currency."""
-
-    def _fit_sample(self, sample: Sample, validation: Sample | None) -> Self:
-        return self.fit_encoded(
-            self.fit_features(sample), sample, validation=validation, sampled=False
-        )
-
-    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self._measure(training)
-        super()._fit(training, validation, sampled=sampled)
-
-    @abstractmethod
-    def _measure(self, training: Sample) -> None:
-        """Set the response's `_centre` and `_unit`, and the `_dispersion` of what that leaves."""
-        self._centre: Any = 0.0
-        self._unit: Any = 1.0
-        self._dispersion = 1.0
-
-    def _response(self, sample: Sample) -> np.ndarray:
-        return (sample.y - self._centre) / self._unit
-
-    def _level(self, training: Sample) -> None:
-        eta, y, weight = (
-            torch.tensor(values)[None]
-            for values in (self._predictor(training.frame), training.y, training.weight)
-        )
-        self.network_.intercept.data += self.distribution.shift(eta, y, weight)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        if self.balance:
-            raise LoanlensError("balance draws good and bad loans, so it is not for a regressor.")
+def _fit_scaled(
+    model: Any, fit: AttentionEnsemble, training: Sample, validation: Sample | None
+) -> None:
+    """Give the model this ensemble, trained and brought back to the response's own unit."""
+    fit = model.fit_ = selected(fit, training, validation)
+    model.features_ = fit.features
+    fit.train(training, validation)
+    if isinstance(fit.family, Gaussian):
+        fit.network.rescale(fit.unit)
+        if fit.noise_band:
+            fit.noise_band *= fit.unit
+            if "influence" in fit.selection:
+                fit.selection["influence"] *= fit.unit
+    eta, y, weight = (
+        torch.tensor(values)[None]
+        for values in (fit.predictor(training.frame), training.y, training.weight)
+    )
+    fit.network.intercept.data += fit.family.shift(eta, y, weight)
+    fit.summarise(training)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class LocalGLMnetRegressor(Regression, _Regressor):
+class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
     """LocalGLMnet with an identity link ("gaussian") or a log link (the other families).
 
     Parameters
@@ -68,9 +60,17 @@ class LocalGLMnetRegressor(Regression, _Regressor):
     of exposure, and `history_` is on the scale of the standardised response.
     """
 
-    name = "localglmnet_regressor"
+    name, settings_type = "localglmnet_regressor", LocalGLMnetSettings
     family: FamilyName = "gaussian"
     power: float = 1.5
+    text_columns: Collection[str] = ()
+
+    network_, history_, texts_ = learned("network"), learned("history"), learned("texts")
+    selection_, noise_band_ = learned("selection"), learned("noise_band")
+    importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
+    attentions, gradients = shared.attentions, shared.gradients
+    interactions, interaction_curves = shared.interactions, shared.interaction_curves
+    shapley = shapley
 
     def fit(
         self,
@@ -85,22 +85,27 @@ class LocalGLMnetRegressor(Regression, _Regressor):
 
         `validation` is (X, y), with sample_weight and exposure after them if there are any.
         """
-        self._check_settings()
-        held = validation and self._sample(*validation)
-        return self._fit_sample(self._sample(X, y, sample_weight, exposure), held or None)
+        self.settings()
+        held = self._sample(*validation) if validation else None
+        sample = self._sample(X, y, sample_weight, exposure)
+        return self.fit_encoded(self.fit_features(sample), sample, validation=held, sampled=False)
 
     def predict(self, X: Any, exposure: Any = None) -> np.ndarray:
         """The expected response over `exposure`, or over one unit of it."""
-        X, exposure = paired(self._named(X), exposure=exposure)
-        eta = self._predictor(self._prepared(X))
+        X, exposure = paired(self.named(X), exposure=exposure)
+        eta = self.fit_.predictor(self.prepared(X))
         return (eta if self.family == "gaussian" else np.exp(eta)) * per_row(
             exposure, len(eta), "exposure"
         )
 
-    @property
-    def distribution(self) -> Family:
+    def settings(self) -> LocalGLMnetSettings:
+        checked_as(FamilyName, self.family, where="family")
+        checked_as(Annotated[float, Field(gt=1, lt=2)], self.power, where="power")
+        return super().settings().for_a_regressor()
+
+    def new_fit(self, dispersion: float = 1.0) -> AttentionEnsemble:
         power = {"poisson": 1, "gamma": 2, "tweedie": self.power}.get(self.family)
-        return Gaussian() if power is None else Tweedie(power, self._dispersion)
+        return AttentionEnsemble(self, Gaussian() if power is None else Tweedie(power, dispersion))
 
     def _sample(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Sample:
         X, y, sample_weight, exposure = paired(
@@ -113,39 +118,33 @@ class LocalGLMnetRegressor(Regression, _Regressor):
         years = _exposure(exposure, rows)
         return Sample.of_response(X, y / years, checked_weights(sample_weight, rows) * years)
 
-    def _measure(self, training: Sample) -> None:
-        super()._measure(training)
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         mean = np.average(training.y, weights=training.weight)
         variance = np.average((training.y - mean) ** 2, weights=training.weight)
+        fit = self.new_fit()
         if self.family == "gaussian":
-            self._centre, self._unit = mean, np.sqrt(variance)
+            fit.origin, fit.unit = mean, float(np.sqrt(variance))
         elif self.family != "poisson":
-            self._unit, self._dispersion = mean, float(variance / mean**2 * training.weight.mean())
-
-    def _level(self, training: Sample) -> None:
-        if self.family == "gaussian":
-            self.attention_network.rescale(float(self._unit))
-            self.noise_band_ = self.noise_band_ and self.noise_band_ * float(self._unit)
-            if "influence" in self.selection_:
-                self.selection_["influence"] *= self._unit
-        super()._level(training)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        checked_as(FamilyName, self.family, where="family")
-        checked_as(Annotated[float, Field(gt=1, lt=2)], self.power, where="power")
+            fit = self.new_fit(float(variance / mean**2 * training.weight.mean()))
+            fit.unit = mean
+        _fit_scaled(self, fit, training, validation)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class FrequencySeverityNet(_Regressor):
+class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
     """Two LocalGLMnets on shared hidden layers: Poisson frequency and Gamma severity.
 
     They train on one joint deviance, in which a severity counts once for each claim behind it.
     `explain` adds up to the log of the expected loss for one unit of exposure.
     """
 
-    name = "frequency_severity"
-    heads = 2
+    name, settings_type = "frequency_severity", LocalGLMnetSettings
+    text_columns: Collection[str] = ()
+
+    network_, history_, texts_ = learned("network"), learned("history"), learned("texts")
+    selection_, noise_band_ = learned("selection"), learned("noise_band")
+    importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
+    interactions, interaction_curves = shared.interactions, shared.interaction_curves
 
     def fit(self, X: Any, counts: Any, amounts: Any, *, exposure: Any = None) -> Self:
         """`amounts` is the total of each row's `counts` claims."""
@@ -159,9 +158,8 @@ class FrequencySeverityNet(_Regressor):
         years = _exposure(exposure, rows)
         # A row without claims has no severity. Any positive number does, since it gets no weight.
         severity = np.divide(amounts, counts, out=np.ones(rows), where=counts > 0)
-        return self._fit_sample(
-            Sample.of_response(X, np.column_stack([counts / years, severity]), years), None
-        )
+        sample = Sample.of_response(X, np.column_stack([counts / years, severity]), years)
+        return self.fit_encoded(self.fit_features(sample), sample, validation=None, sampled=False)
 
     def predict(self, X: Any, exposure: Any = None) -> np.ndarray:
         """The expected loss over `exposure`, or over one unit of it."""
@@ -169,55 +167,53 @@ class FrequencySeverityNet(_Regressor):
 
     def predict_parts(self, X: Any, exposure: Any = None) -> pd.DataFrame:
         """`frequency`, the expected claims over `exposure`, and `severity`, the size of one."""
-        X, exposure = paired(self._named(X), exposure=exposure)
-        prepared = self._prepared(X)
+        X, exposure = paired(self.named(X), exposure=exposure)
+        prepared = self.prepared(X)
         parts = pd.DataFrame(
-            np.exp(self._predictor(prepared)), prepared.index, ["frequency", "severity"]
+            np.exp(self.fit_.predictor(prepared)), prepared.index, ["frequency", "severity"]
         )
         return parts.assign(frequency=parts.frequency * per_row(exposure, len(parts), "exposure"))
 
     def explain_parts(self, X: Any) -> dict[str, pd.DataFrame]:
         """`explain` for the log frequency and for the log severity."""
-        prepared = self._prepared(X)
-        terms, intercepts = self._contributions(prepared)
+        prepared = self.prepared(X)
+        terms, intercepts = self.fit_.explain(prepared)
         return {
-            part: self._as_table(
-                terms[:, n] - centres, intercepts[n] + centres.sum(), prepared.index
-            )
-            for n, (part, centres) in enumerate(
-                zip(["frequency", "severity"], self.centres_, strict=True)
-            )
+            part: self.terms_table(terms[:, n], intercepts[n], prepared.index)
+            for n, part in enumerate(["frequency", "severity"])
         }
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        terms, intercepts = self._contributions(prepared)
-        return (terms - self.centres_).sum(axis=1), intercepts.sum() + self.centres_.sum()
+        terms, intercepts = self.fit_.explain(prepared)
+        return terms.sum(axis=1), intercepts.sum()
 
     def shapley(self, X: Any, background: Any = None) -> pd.DataFrame:
         raise LoanlensError("FrequencySeverityNet has no Shapley values. Use explain_parts.")
 
-    def attentions_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
+    def attentions(self, X: Any) -> pd.DataFrame:
+        check_is_fitted(self)
         raise LoanlensError("FrequencySeverityNet has two sets of attentions. Use explain_parts.")
 
     def gradients(self, X: Any) -> Any:
+        check_is_fitted(self)
         raise LoanlensError("For interactions, fit a LocalGLMnetRegressor to either part.")
 
-    @property
-    def distribution(self) -> Family:
-        return FrequencySeverity(self._dispersion)
+    def settings(self) -> LocalGLMnetSettings:
+        if self.stacks != 1 or self.selection == "noise" or self.noise_test:
+            raise LoanlensError("FrequencySeverityNet has one stack, and no noise test.")
+        return super().settings().for_a_regressor()
 
-    def _measure(self, training: Sample) -> None:
+    def new_fit(self, dispersion: float = 1.0) -> AttentionEnsemble:
+        return AttentionEnsemble(self, FrequencySeverity(dispersion), heads=2)
+
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         frequency, severity = training.y.T
         claims = frequency * training.weight
         mean = np.average(severity, weights=claims)
-        self._centre, self._unit = 0.0, np.array([1, mean])
         deviances = 2 * claims * (severity / mean - 1 - np.log(severity / mean))
-        self._dispersion = max(1e-3, float(deviances[claims > 0].mean()))
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        if self.stacks > 1 or self.selection == "noise" or self.noise_test:
-            raise LoanlensError("FrequencySeverityNet has one stack, and no noise test.")
+        fit = self.new_fit(max(1e-3, float(deviances[claims > 0].mean())))
+        fit.unit = np.array([1, mean])
+        _fit_scaled(self, fit, training, validation)
 
 
 def _exposure(exposure: Any, rows: int) -> np.ndarray:

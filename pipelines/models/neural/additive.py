@@ -54,17 +54,17 @@ def fit_additive(
     and the first `bending` of them bend. The prior is fixed, unless the loans are to choose it
     from a `start`.
     """
-    used = np.unique(rows.learn)
+    used = np.unique(rows.train_rows)
     used = used[:: 1 + len(used) // MOST_LOANS]
     z, y, weight = (
         torch.from_numpy(v[used]).float()
         for v in (rows.inputs[:, :columns], rows.response, rows.weight)
     )
-    is_own = np.stack([np.isin(used, own) for own in rows.learn])
+    is_own = np.stack([np.isin(used, own) for own in rows.train_rows])
     # Members that learn from the same loans are fitted once.
     _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
     distinct = is_own[first]
-    loans = float(rows.weight[rows.learn[0]].sum())
+    loans = float(rows.weight[rows.train_rows[0]].sum())
 
     ramps = (_position(z[:, :bending, None]) - torch.arange(PIECES)).clamp(0, 1) - 0.5
     bent = (ramps * z[:, :bending, None]).flatten(1)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import torch
 
 from pipelines.errors import LoanlensError
-from pipelines.models.base.settings import TrainingSettings
+from pipelines.models.neural.settings import TrainingSettings
 from pipelines.progress import log
 
 

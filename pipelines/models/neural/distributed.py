@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 import psutil
 
 from pipelines.errors import LoanlensError
-from pipelines.models.base.settings import TrainingSettings
+from pipelines.models.neural.settings import TrainingSettings
 
 T = TypeVar("T")
 MASTER_ENV = "LOANLENS_MASTER"

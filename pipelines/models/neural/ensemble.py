@@ -1,11 +1,9 @@
-"""What all networks share as models: their inputs, fitting, level and Shapley values."""
+"""An ensemble of networks with the encoders that feed it: training, passes and Shapley values."""
 
 import copy
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,16 +16,15 @@ from pipelines.errors import LoanlensError
 from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
-from pipelines.features.settings import Inputs
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.classifier import Estimator, Prediction
 from pipelines.models.base.held_out import held_out_table
-from pipelines.models.base.model import BLOCK, Model
-from pipelines.models.base.settings import NetworkSettings, TrainingSettings
+from pipelines.models.base.model import BLOCK, Model, blocks
+from pipelines.models.base.prediction import Prediction
 from pipelines.models.neural.families import Bernoulli, Family
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.out_of_bag import held_out_log_odds
-from pipelines.models.neural.rows import Rows, holds_out_every_row, member_rows
+from pipelines.models.neural.rows import Rows, member_rows
+from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.neural.shapley import BACKGROUND_LOANS, shapley_values
 from pipelines.sections import settings_of
 
@@ -38,249 +35,91 @@ _CENTRING_LOANS = 1000
 _GRID, _LARGEST_LOG_ODDS = 4096, 40
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class NetworkModel(TrainingSettings, Model):
-    """A subclass adds its settings, and builds its network.
+class Ensemble:
+    """What a network model has learned. As it stands, its members are plain networks.
+
+    Parameters
+    ----------
+    model
+        Whose features and settings it takes.
+    family
+        Of the response. Without one, it is a model of default, and starts from a ridge logit.
 
     Attributes
     ----------
-    network_ : torch.nn.Module
+    network : torch.nn.Module
         In float64, so that a loan's result does not depend on its batch.
-    history_ : DataFrame
+    history : DataFrame
         Each epoch's training and validation deviance.
+    origin, unit
+        A regressor trains on (response - origin) / unit, so that one learning rate suits any
+        currency.
     """
 
-    settings_type: ClassVar[type[NetworkSettings]]
+    network: Any
+    origin: Any = 0.0
+    unit: Any = 1.0
 
-    @abstractmethod
-    def _build(self, settings: Any, columns: int, scored: int) -> Network: ...
+    def __init__(self, model: Model, family: Family | None = None) -> None:
+        self.features, self.settings = model.features_, model.settings()
+        self.options, self.title = settings_of(model, TrainingSettings), type(model).__name__
+        self.family = family or Bernoulli()
+        self.has_ridge = not family and model.is_shrunk and self.settings.inputs == "smooth"
 
-    @property
-    @abstractmethod
-    def distribution(self) -> Family: ...
+    def fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> pd.DataFrame:
+        """As a model of default. It gives the members' predictions of the loans they stopped on."""
+        rows = self.learn(training, validation, sampled=sampled)
+        self.refit_intercept(training)
+        held_out = self._held_out(rows, training, validation)
+        self.summarise(training)
+        return held_out
 
-    @property
-    def encoding(self) -> Inputs:
-        return self._settings().inputs
+    def learn(self, training: Sample, validation: Sample | None, *, sampled: bool) -> Rows:
+        """`train`, with any searches before it and any measurements after it."""
+        return self.train(training, validation)
 
-    def shapley(self, X: Any, background: Any = None) -> pd.DataFrame:
-        """Shapley values of the log-odds; `intercept` is the background's mean log-odds.
-
-        `background` is a table of loans, by default eight training loans. The time taken grows in
-        proportion to it, and the sampling error falls.
-        """
-        prepared = self._prepared(X)
-        others = (
-            self.background_ if background is None else self._matrix(self._prepared(background))
-        )
-        if not len(others):
-            raise LoanlensError("The background holds no loans.")
-        return self._as_table(*self._shapley(prepared, others), prepared.index)
-
-    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        terms, intercept = self._contributions(prepared)
-        return terms - self.centres_, intercept + self.centres_.sum()
-
-    def train_network(
+    def train(
         self, training: Sample, validation: Sample | None, *, watch: Watcher | None = None
     ) -> Rows:
-        """Train on prepared loans, and no more: a trial fit, known by its `history_`."""
-        rows = self._rows(training, validation)
-        self.network_, self.history_ = trained_network(
-            self._new_network,
-            rows,
-            self.distribution,
-            self._settings(),
-            settings_of(self, TrainingSettings),
-            task=type(self).__name__,
-            watch=watch,
-        )
+        """Train on prepared loans, and no more: a trial fit, known by its `history`."""
+        rows = self.rows(training, validation)
+        self.train_on(rows, watch=watch)
         return rows
 
-    def _rows(self, training: Sample, validation: Sample | None) -> Rows:
-        settings = self._settings()
-        learn, stop = member_rows(
-            training,
-            validation,
-            members=settings.members,
-            balance=settings.balance,
-            seed=self.random_state,
-        )
-        return self._encoded(training, validation, learn, stop)
+    def train_on(self, rows: Rows, *, watch: Watcher | None = None) -> None:
+        from pipelines.models.neural.training import train
 
-    def _encoded(
-        self, training: Sample, validation: Sample | None, learn: np.ndarray, stop: np.ndarray
-    ) -> Rows:
-        bins = self.features_.bins
-        woe = out_of_fold_woe(training, {name: bins[name] for name in self._terms.with_woe})
-        samples = [training, validation] if validation else [training]
-        response = np.concatenate([self._response(sample) for sample in samples])
-        weight = np.concatenate([sample.weight for sample in samples])
-        inputs, done = np.empty((len(weight), len(self._owners)), np.float32), 0
-        for sample in samples:
-            for block in self._blocks(sample.frame):
-                rows = slice(done, done := done + len(block))
-                own = {name: woe[name][rows] for name in woe} if sample is training else None
-                inputs[rows] = self._matrix(block, woe=own, dtype=np.float32)
-        return Rows(inputs, response, weight, learn, stop)
+        with torch.random.fork_rng(devices=[]), self.threads():
+            torch.manual_seed(self.options.random_state)
+            network = self.new_network()
+            self.history = train(
+                network,
+                rows,
+                self.family,
+                self.settings,
+                self.options,
+                task=self.title,
+                watch=watch,
+            )
+        self.network = network.cpu().double().eval().requires_grad_(False)
 
-    def _response(self, sample: Sample) -> np.ndarray:
-        return sample.bad
+    def new_network(self) -> Network:
+        return Network(self.settings, *self._input_sizes, prior=self._prior)
 
-    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        rows = self.train_network(training, validation)
-        self._trained(rows, training, sampled=sampled)
-        self._level(training)
-        self._keep_held_out(rows, training, validation)
-        shares = training.weight / training.weight.sum()
-        typical = training.frame.iloc[
-            np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
-        ]
-        self.background_ = np.ascontiguousarray(self._matrix(typical[:BACKGROUND_LOANS]))
-        self.centres_: np.ndarray = self.rough()._contributions(typical)[0].mean(axis=0)
+    def rows(self, training: Sample, validation: Sample | None) -> Rows:
+        members, balance = self.settings.members, self.settings.balance
+        seed = self.options.random_state
+        chosen = member_rows(training, validation, members=members, balance=balance, seed=seed)
+        return self._encoded(training, validation, *chosen)
 
-    def rough(self) -> Self:
-        """A copy that computes in float32: twice as quick, for pictures and for averages."""
-        twin = copy.copy(self)
-        twin.network_ = copy.deepcopy(self.network_).float()
-        return twin
-
-    def _trained(self, rows: Rows, training: Sample, *, sampled: bool) -> None:
-        """A subclass's own work between training and levelling."""
-
-    def _prior(self) -> Prior | None:
-        """Of the ridge logit that a model of default starts from."""
-        return None
-
-    def _keep_held_out(self, rows: Rows, training: Sample, validation: Sample | None) -> None:
-        """A model of default keeps its members' predictions of the loans that they stopped on."""
-
-    @abstractmethod
-    def _level(self, training: Sample) -> None:
-        """Refit the intercept, since early stopping leaves the mean prediction off the observed."""
-
-    def _predictor(self, prepared: pd.DataFrame) -> np.ndarray:
-        """The linear predictor: for a model of default, the log-odds."""
-        return self._evaluate(lambda x: self.network_(x).mean(dim=0), prepared)
-
-    def _contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        """By feature, before they are measured from the average training loan's."""
-        return self._shapley(prepared, self.background_)
-
-    def _shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
-        owner, count = self.features_.positions(self._owners), len(self.features_.features)
-        background = self._tensor(others)
-        values = self._evaluate(
-            lambda x: shapley_values(self.network_, x, background, owner, count), prepared
-        )
-        base = float(self.network_(background).mean())
-        # Dropout's passes average to nearly, not exactly, the network that was explained.
-        rest = self._predictor(prepared) - base - values.sum(axis=1)
-        size = np.abs(values) + 1e-300
-        return values + rest[:, None] * (size / size.sum(axis=1, keepdims=True)), base
-
-    @property
-    def _terms(self) -> TermEncoder:
-        (encoder,) = self.features_.encoders.values()
-        return encoder
-
-    @property
-    def _owners(self) -> list[str]:
-        """The prepared column behind each column of `_matrix`."""
-        return self._terms.owners
-
-    def _matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
-        return self._terms.transform(prepared, self.features_.bins, **options)
-
-    def _evaluate(
-        self, function: Callable[[Tensor], Tensor], prepared: pd.DataFrame, size: int = _CHUNK
-    ) -> np.ndarray:
-        results = []
-        with torch.inference_mode(), torch_threads(self.threads):
-            for block in self._blocks(prepared):
-                matrix = torch.from_numpy(self._matrix(block)).to(self.network_.intercept.dtype)
-                results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(size)]
-        return np.concatenate(results, dtype=float)
-
-    def _tensor(self, matrix: np.ndarray) -> Tensor:
-        return torch.from_numpy(np.ascontiguousarray(matrix)).to(self.network_.intercept.dtype)
-
-    def _settings(self) -> Any:
-        return settings_of(self, self.settings_type).filled_in()
-
-    def saved_settings(self) -> dict[str, Any]:
-        return super().saved_settings() | asdict(self._settings())
-
-    def _check_settings(self) -> None:
-        self._settings()
-        settings_of(self, TrainingSettings)
-
-    def _new_network(self) -> Network:
-        return self._build(self._settings(), len(self._terms.columns), len(self._terms.scored))
-
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        weights = {name: value.numpy() for name, value in self.network_.state_dict().items()}
-        arrays = {"background": self.background_, "centres": self.centres_}
-        return {"history": self.history_.reset_index().to_dict("list")}, weights | arrays
-
-    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        weights = {name: value.copy() for name, value in weights.items()}
-        self.history_ = pd.DataFrame(state["history"]).set_index("epoch")
-        self.background_, self.centres_ = weights.pop("background"), weights.pop("centres")
-        self.network_ = restored_network(self._new_network, weights)
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class NetworkEstimator(NetworkModel, Estimator):
-    """A network as a model of default."""
-
-    @property
-    def distribution(self) -> Family:
-        return Bernoulli()
-
-    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
-        return Prediction(self._passes(prepared)[:, 0])
-
-    def _predictor(self, prepared: pd.DataFrame) -> np.ndarray:
-        return self._log_odds(prepared)
-
-    def _passes(self, prepared: pd.DataFrame) -> np.ndarray:
-        return self._evaluate(lambda x: self.network_.passes(x).T, prepared)
-
-    def _prior(self) -> Prior | None:
-        return Prior.of(self._terms) if self.is_shrunk and self.encoding == "smooth" else None
-
-    @property
-    def holds_out_every_row(self) -> bool:
-        settings = self._settings()
-        return holds_out_every_row(settings.members, resampled=getattr(settings, "resample", False))
-
-    def _keep_held_out(self, rows: Rows, training: Sample, validation: Sample | None) -> None:
-        sample = validation or training
-        if validation or rows.drawn is not None:
-            blocks = [self.predict_prepared(block) for block in self._blocks(sample.frame)]
-            log_odds = np.concatenate([own.log_odds for own in blocks])
-            has_passes = blocks[0].passes is not None
-            doubt = np.concatenate([own.doubt for own in blocks]) if has_passes else 0 * log_odds
-        else:
-            log_odds, doubt = np.empty((2, len(sample.bad)))
-        if not validation:
-            own = slice(None) if rows.drawn is None else rows.drawn
-            with torch_threads(self.threads):
-                log_odds[own], doubt[own] = held_out_log_odds(
-                    self.network_, rows, is_levelled=rows.drawn is None
-                )
-        known = np.flatnonzero(~np.isnan(log_odds))
-        self.held_out_ = held_out_table(sample, known, log_odds=log_odds[known], doubt=doubt[known])
-
-    def _level(self, training: Sample) -> None:
-        """After balanced training, this is also what restores the prior."""
+    def refit_intercept(self, training: Sample) -> None:
+        """Early stopping leaves the mean PD off the observed, and so does balanced training."""
         # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
         grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
         loans = np.zeros(len(grid))
         for start in range(0, len(training.bad), BLOCK):
             rows = slice(start, start + BLOCK)
-            passes = self._passes(training.frame.iloc[rows])
+            passes = self.passes(training.frame.iloc[rows])
             cell = np.rint((passes - grid[0]) * _GRID).clip(0, len(grid) - 1).astype(int)
             loans += np.bincount(
                 cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
@@ -289,44 +128,168 @@ class NetworkEstimator(NetworkModel, Estimator):
         def excess(shift: float) -> float:
             return float(np.average(expit(grid + shift), weights=loans)) - training.bad_rate
 
-        self.network_.intercept.data += brentq(
-            excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS
+        self.network.intercept.data += brentq(excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS)
+
+    def summarise(self, training: Sample) -> None:
+        """Keep the typical loans and their mean contributions, which explanations start from."""
+        shares = training.weight / training.weight.sum()
+        typical = training.frame.iloc[
+            np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
+        ]
+        self.background = np.ascontiguousarray(self.matrix(typical[:BACKGROUND_LOANS]))
+        self.centres: np.ndarray = self.as_float32().contributions(typical)[0].mean(axis=0)
+
+    def predict(self, prepared: pd.DataFrame) -> Prediction:
+        return Prediction(self.passes(prepared)[:, 0])
+
+    def passes(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self.evaluate(lambda x: self.network.passes(x).T, prepared)
+
+    def predictor(self, prepared: pd.DataFrame) -> np.ndarray:
+        """The linear predictor: for a model of default, the log-odds."""
+        if isinstance(self.family, Bernoulli):
+            return np.concatenate([self.predict(block).log_odds for block in blocks(prepared)])
+        return self._mean(prepared)
+
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
+        terms, intercept = self.contributions(prepared)
+        return terms - self.centres, intercept + self.centres.sum(axis=-1)
+
+    def contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
+        """By feature, before they are measured from the average training loan's."""
+        return self.shapley(prepared, self.background)
+
+    def shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
+        owner, count = self.features.positions(self.owners), len(self.features.features)
+        background = self.tensor(others)
+        values = self.evaluate(
+            lambda x: shapley_values(self.network, x, background, owner, count), prepared
         )
+        base = float(self.network(background).mean())
+        # Dropout's passes average to nearly, not exactly, the network that was explained.
+        rest = self.predictor(prepared) - base - values.sum(axis=1)
+        size = np.abs(values) + 1e-300
+        return values + rest[:, None] * (size / size.sum(axis=1, keepdims=True)), base
+
+    def as_float32(self) -> Self:
+        """A copy that is twice as quick, for pictures and for averages."""
+        twin = copy.copy(self)
+        twin.network = copy.deepcopy(self.network).float()
+        return twin
+
+    @property
+    def terms(self) -> TermEncoder:
+        (encoder,) = self.features.encoders.values()
+        return encoder
+
+    @property
+    def owners(self) -> list[str]:
+        """The prepared column behind each column of `matrix`."""
+        return self.terms.owners
+
+    def matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
+        return self.terms.transform(prepared, self.features.bins, **options)
+
+    def tensor(self, matrix: np.ndarray) -> Tensor:
+        return torch.from_numpy(np.ascontiguousarray(matrix)).to(self.network.intercept.dtype)
+
+    def evaluate(
+        self, function: Callable[[Tensor], Tensor], prepared: pd.DataFrame, size: int = _CHUNK
+    ) -> np.ndarray:
+        results = []
+        with torch.inference_mode(), self.threads():
+            for block in blocks(prepared):
+                matrix = torch.from_numpy(self.matrix(block)).to(self.network.intercept.dtype)
+                results += [function(chunk.contiguous()).numpy() for chunk in matrix.split(size)]
+        return np.concatenate(results, dtype=float)
+
+    @contextmanager
+    def threads(self) -> Iterator[None]:
+        """Threads decide how sums are rounded, so their number is a setting, not the machine's."""
+        before = torch.get_num_threads()
+        torch.set_num_threads(self.options.threads)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return {name: value.numpy() for name, value in self.network.state_dict().items()}
+
+    def load_weights(self, weights: dict[str, np.ndarray]) -> None:
+        with torch.random.fork_rng(devices=[]):
+            self.network = self.new_network().double().eval().requires_grad_(False)
+        self.network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        arrays = {"background": self.background, "centres": self.centres}
+        return {"history": self.history.reset_index().to_dict("list")}, self.weights() | arrays
+
+    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        weights = {name: value.copy() for name, value in weights.items()}
+        self.history = pd.DataFrame(state["history"]).set_index("epoch")
+        self.background, self.centres = weights.pop("background"), weights.pop("centres")
+        self.load_weights(weights)
+
+    @property
+    def _input_sizes(self) -> tuple[int, int]:
+        """The number of columns, and of the scaled numbers among them."""
+        return len(self.terms.columns), len(self.terms.scored)
+
+    @property
+    def _prior(self) -> Prior | None:
+        return Prior.of(self.terms) if self.has_ridge else None
+
+    def _mean(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self.evaluate(lambda x: self.network(x).mean(dim=0), prepared)
+
+    def _encoded(self, training: Sample, validation: Sample | None, *chosen: np.ndarray) -> Rows:
+        bins = self.features.bins
+        woe = out_of_fold_woe(training, {name: bins[name] for name in self.terms.with_woe})
+        samples = [training, validation] if validation else [training]
+        response = np.concatenate([(sample.y - self.origin) / self.unit for sample in samples])
+        weight = np.concatenate([sample.weight for sample in samples])
+        inputs, done = np.empty((len(weight), len(self.owners)), np.float32), 0
+        for sample in samples:
+            for block in blocks(sample.frame):
+                rows = slice(done, done := done + len(block))
+                held_woe = {name: woe[name][rows] for name in woe} if sample is training else None
+                inputs[rows] = self.matrix(block, woe=held_woe, dtype=np.float32)
+        return Rows(inputs, response, weight, chosen[0], chosen[1])
+
+    def _held_out(self, rows: Rows, training: Sample, validation: Sample | None) -> pd.DataFrame:
+        sample = validation or training
+        log_odds, sd = np.zeros((2, len(sample.bad)))
+        if validation or rows.drawn is not None:
+            found = [self.predict(block) for block in blocks(sample.frame)]
+            log_odds = np.concatenate([block.log_odds for block in found])
+            if found[0].passes is not None:
+                sd = np.concatenate([block.log_odds_sd for block in found])
+        if not validation:
+            drawn = slice(None) if rows.drawn is None else rows.drawn
+            with self.threads():
+                log_odds[drawn], sd[drawn] = held_out_log_odds(
+                    self.network, rows, is_levelled=rows.drawn is None
+                )
+        known = np.flatnonzero(~np.isnan(log_odds))
+        return held_out_table(sample, known, log_odds=log_odds[known], doubt=sd[known])
 
 
-def trained_network(
-    build: Callable[[], Network],
-    rows: Rows,
-    family: Family,
-    settings: NetworkSettings,
-    options: TrainingSettings,
-    *,
-    task: str,
-    watch: Watcher | None = None,
-) -> tuple[Any, pd.DataFrame]:
-    """A new network, trained under the options' seed and ready to predict, and its history."""
-    from pipelines.models.neural.training import train
+def shapley(model: Any, X: Any, background: Any = None) -> pd.DataFrame:
+    """Shapley values of the log-odds; `intercept` is the background's mean log-odds.
 
-    with torch.random.fork_rng(devices=[]), torch_threads(options.threads):
-        torch.manual_seed(options.random_state)
-        network = build()
-        history = train(network, rows, family, settings, options, task=task, watch=watch)
-    return network.cpu().double().eval().requires_grad_(False), history
+    `background` is a table of loans, by default eight training loans. The time taken grows in
+    proportion to it, and the sampling error falls.
+    """
+    prepared, fit = model.prepared(X), model.fit_
+    others = fit.background if background is None else fit.matrix(model.prepared(background))
+    if not len(others):
+        raise LoanlensError("The background holds no loans.")
+    return model.terms_table(*fit.shapley(prepared, others), prepared.index)
 
 
-def restored_network(build: Callable[[], Network], weights: dict[str, np.ndarray]) -> Any:
-    with torch.random.fork_rng(devices=[]):
-        network = build().double().eval().requires_grad_(False)
-    network.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
-    return network
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """Threads decide how sums are rounded, so their number is a setting, not the machine's."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
+def as_float32(model: Any) -> Any:
+    """A copy of a network model that is twice as quick, for pictures."""
+    twin = copy.copy(model)
+    twin.fit_ = model.fit_.as_float32()
+    return twin

@@ -10,10 +10,10 @@ from scipy.special import ndtri
 from torch import Tensor, nn
 
 from pipelines.features.ridge import Prior
-from pipelines.models.base.settings import NetworkSettings
 from pipelines.models.neural.additive import fit_additive
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.rows import Rows
+from pipelines.models.neural.settings import NetworkSettings
 
 _ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
 _LAST_KNOT = 2.5
@@ -136,7 +136,7 @@ class Network(nn.Module):
             self.ridge.copy_(slopes)
             return
         y, weight = (
-            torch.from_numpy(values[rows.learn[:1]]) for values in (rows.response, rows.weight)
+            torch.from_numpy(values[rows.train_rows[:1]]) for values in (rows.response, rows.weight)
         )
         self.intercept.data += family.shift(torch.zeros_like(y), y, weight).float()
 

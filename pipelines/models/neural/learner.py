@@ -13,10 +13,10 @@ from lightning.fabric.utilities import move_data_to_device
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
-from pipelines.models.base.settings import NetworkSettings
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows
+from pipelines.models.neural.settings import NetworkSettings
 
 
 class Batches:
@@ -66,7 +66,7 @@ class Learner(lightning.LightningModule):
         pairs = zip(self.average.parameters(), network.parameters(), strict=True)
         self.pairs = [(average, current) for average, current in pairs if current.requires_grad]
         self.judged_together = rows.judged_together
-        learned = rows.weight[rows.learn[0]]
+        learned = rows.weight[rows.train_rows[0]]
         self.loans = float(learned.sum())
         data = {
             "inputs": rows.inputs,

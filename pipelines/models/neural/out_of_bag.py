@@ -20,7 +20,7 @@ def members_and_held_out(network: Network, rows: Rows) -> tuple[np.ndarray, np.n
         chunks = torch.from_numpy(rows.inputs).split(_CHUNK)
         members = torch.cat([twin(chunk) for chunk in chunks], dim=1).numpy()
     is_held = np.zeros(members.shape, bool)
-    np.put_along_axis(is_held, rows.stop, True, axis=1)
+    np.put_along_axis(is_held, rows.early_stopping_rows, True, axis=1)
     return members, is_held
 
 

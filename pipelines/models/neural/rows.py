@@ -1,6 +1,7 @@
 """Encoded loans, and which of them each member of an ensemble learns from and stops on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ class Rows:
     inputs: np.ndarray
     response: np.ndarray
     weight: np.ndarray
-    learn: np.ndarray
+    train_rows: np.ndarray
     """Row numbers, as (members, loans)."""
-    stop: np.ndarray
+    early_stopping_rows: np.ndarray
     judged_together: bool = False
     """Judge each row by the mean of the members that stop on it, and not each member alone."""
     drawn: np.ndarray | None = None
@@ -62,8 +63,10 @@ def undersampled(training: Sample, *, seed: int) -> np.ndarray:
     return np.isin(rows, _balanced(rows, training, np.random.default_rng(seed)))
 
 
-def holds_out_every_row(members: int, *, resampled: bool = False) -> bool:
-    return resampled or members >= _FOLDS
+def holds_out_every_row(model: Any) -> bool:
+    """Whether a network's members leave no row without a held-out prediction."""
+    settings = model.settings()
+    return bool(getattr(settings, "resample", False) or settings.members >= _FOLDS)
 
 
 def half_samples(loans: int, *, members: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -22,13 +22,13 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
-from pipelines.models.base.settings import NetworkSettings, TrainingSettings
 from pipelines.models.neural.devices import for_this_machine, repeatable
 from pipelines.models.neural.distributed import on_ranks
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.learner import Batches, Learner
 from pipelines.models.neural.rows import Rows
+from pipelines.models.neural.settings import NetworkSettings, TrainingSettings
 from pipelines.progress import live_status
 
 _VALIDATION_BATCH = 512
@@ -50,9 +50,9 @@ def train(
         # A trial that can be cut short is judged in this process.
         training = replace(training, devices=1, num_nodes=1)
     training = for_this_machine(training)
-    lesson = Lesson(network, rows, family, settings, training, torch.get_rng_state())
-    if lesson.ranks > 1 and "LOCAL_RANK" not in os.environ:
-        best, history = on_ranks(lesson, training)
+    job = TrainingJob(network, rows, family, settings, training, torch.get_rng_state())
+    if job.ranks > 1 and "LOCAL_RANK" not in os.environ:
+        best, history = on_ranks(job, training)
     else:
         with live_status(task) as show:
 
@@ -61,13 +61,13 @@ def train(
                 if watch:
                     watch(epoch, deviance)
 
-            best, history = lesson(after_epoch)
+            best, history = job(after_epoch)
     network.load_state_dict(best)
     return pd.DataFrame(history, index=pd.RangeIndex(1, len(history) + 1, name="epoch"))
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingJob:
     """All that a rank needs to take part in one training."""
 
     network: Network
@@ -85,12 +85,12 @@ class Lesson:
         self, watch: Callable[[int, float], None] = lambda epoch, deviance: None
     ) -> tuple[dict[str, Tensor], list[dict[str, float]]]:
         """The best weights, and the history."""
-        loans = self.rows.learn.shape[1]
+        loans = self.rows.train_rows.shape[1]
         size = self.training.batch_size or int(
             np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096))
         )
         is_plain = self.ranks == 1 and self.training.precision == "32-true"
-        learn = Batches(self.rows.learn, size, shuffle=True, together=64 if is_plain else 1)
+        learn = Batches(self.rows.train_rows, size, shuffle=True, together=64 if is_plain else 1)
         if loans // learn.count < self.ranks:
             raise LoanlensError(
                 f"A batch of {size} rows cannot be shared among {self.ranks} ranks. Raise "
@@ -101,7 +101,9 @@ class Lesson:
             learn.order = torch.Generator().set_state(self.random_state)
             torch.manual_seed(self.training.random_state + 1 + int(os.environ["RANK"]))
         learner = Learner(self.network, self.rows, self.family, self.settings, watch, learn.count)
-        stop = Batches(_shared(self.rows.stop), _VALIDATION_BATCH * self.ranks, shuffle=False)
+        stop = Batches(
+            _shared(self.rows.early_stopping_rows), _VALIDATION_BATCH * self.ranks, shuffle=False
+        )
         with _quiet_lightning():
             _fit(_trainer(self.training), learner, learn, stop)
         return move_data_to_device(learner.best, "cpu"), learner.history

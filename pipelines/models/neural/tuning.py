@@ -17,8 +17,8 @@ from sklearn.base import clone
 from pipelines.errors import LoanlensError
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
-from pipelines.models.base.settings import TuningSettings
-from pipelines.models.neural.ensemble import NetworkModel
+from pipelines.models.base.model import Model
+from pipelines.models.neural.settings import TuningSettings
 from pipelines.progress import log
 from pipelines.sections import checked
 
@@ -44,7 +44,7 @@ class Tuning:
 
 
 def tune(
-    model: NetworkModel,
+    model: Model,
     X: Any,
     y: Any,
     sample_weight: Any = None,
@@ -72,7 +72,7 @@ def tune(
 
 
 def search(
-    model: NetworkModel,
+    model: Model,
     features: FeatureSet,
     sample: Sample,
     validation: Sample | None,
@@ -87,6 +87,7 @@ def search(
     if "selection" in base.get_params():
         base.set_params(selection="none")
     training, held = base.adopt_features(features, sample, validation)
+    base.fit_ = base.new_fit()
     loans = [
         (pd.util.hash_pandas_object(s.frame).to_numpy(), s.bad, s.weight)
         for s in (training, held)
@@ -100,7 +101,7 @@ def search(
         not number or spent < 60 * (budget.minutes or math.inf)
     ):
         # Seeded by its number, a trial is the same whether or not the search was interrupted.
-        study.sampler = optuna.samplers.RandomSampler(seed=(model.random_state + number) % 2**32)
+        study.sampler = optuna.samplers.RandomSampler(seed=(base.random_state + number) % 2**32)
         start = time.monotonic()
         running = study.get_trials(states=[TrialState.RUNNING])
         trial = optuna.Trial(study, running[0]._trial_id) if running else study.ask()
@@ -144,7 +145,7 @@ def _ended(study: optuna.Study) -> list[FrozenTrial]:
     return [trial for trial in study.get_trials(deepcopy=False) if trial.state.is_finished()]
 
 
-def _suggested(model: NetworkModel, trial: optuna.Trial) -> dict[str, Any]:
+def _suggested(model: Model, trial: optuna.Trial) -> dict[str, Any]:
     own = model.saved_settings()
     # The dropout network's penalty is its length-scale.
     penalties = (
@@ -165,7 +166,7 @@ def _suggested(model: NetworkModel, trial: optuna.Trial) -> dict[str, Any]:
 
 
 def _run(
-    model: NetworkModel,
+    model: Model,
     trial: optuna.Trial,
     settings: dict[str, Any],
     training: Sample,
@@ -183,7 +184,8 @@ def _run(
 
     state = "complete"
     try:
-        model.set_params(**settings).train_network(training, held, watch=watch)
+        model.fit_.settings = model.set_params(**settings).settings()
+        model.fit_.train(training, held, watch=watch)
     except optuna.TrialPruned:
         state = "pruned"
     except LoanlensError:

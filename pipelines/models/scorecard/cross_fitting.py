@@ -13,9 +13,9 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings
 from pipelines.features.terms import TermEncoder
 from pipelines.models.base.held_out import held_out_table
-from pipelines.models.base.settings import ScorecardSettings
 from pipelines.models.scorecard.linear_fit import fit_linear_terms
 from pipelines.models.scorecard.logit import LogitProblem
+from pipelines.models.scorecard.settings import ScorecardSettings
 
 FOLDS = 5
 

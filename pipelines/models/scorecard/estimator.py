@@ -11,10 +11,11 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
-from pipelines.models.base.classifier import Estimator, Prediction
-from pipelines.models.base.settings import ScorecardSettings
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.prediction import Prediction
 from pipelines.models.scorecard.fast_path import few_log_odds
 from pipelines.models.scorecard.linear_terms import LinearTerms
+from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.progress import log
 from pipelines.risk.scale import PointsScale
 from pipelines.sections import checked, settings_of
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Scorecard(ScorecardSettings, Estimator):
+class Scorecard(ScorecardSettings, Classifier):
     """logit(PD) = b0 + sum of b_j x WOE_j, fitted by glum.
 
     Parameters
@@ -54,7 +55,7 @@ class Scorecard(ScorecardSettings, Estimator):
         With `mcfadden_r2`, `aic`, `bic`, `left_out`, `wrong_signs` and `selection_shares`.
     """
 
-    name = "scorecard"
+    name, settings_type = "scorecard", ScorecardSettings
     scale: PointsScale | dict[str, float] | None = None
 
     def summary(self) -> pd.DataFrame:
@@ -84,7 +85,7 @@ class Scorecard(ScorecardSettings, Estimator):
 
     def points(self, X: Any) -> pd.DataFrame:
         """Each loan's points from each feature, and their sum, `score`."""
-        return self.points_prepared(self._prepared(X))
+        return self.points_prepared(self.prepared(X))
 
     def points_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
         columns = {
@@ -132,8 +133,8 @@ class Scorecard(ScorecardSettings, Estimator):
         return checked(PointsScale.model_validate, self.scale or {}, where="Scorecard scale")
 
     @property
-    def encoding(self) -> Inputs:
-        return "woe" if self.inputs == "woe" else "standard"
+    def encodings(self) -> list[Inputs]:
+        return ["woe" if self.inputs == "woe" else "standard"]
 
     def decision_function(self, X: Any) -> np.ndarray:
         if self.inputs == "woe" and hasattr(self, "fit_"):
@@ -162,22 +163,23 @@ class Scorecard(ScorecardSettings, Estimator):
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         return self.features_.encoders[self.encoding].transform(prepared, self.features_.bins)
 
-    def _check_settings(self) -> None:
-        settings = settings_of(self, ScorecardSettings)
+    def settings(self) -> ScorecardSettings:
+        settings = super().settings()
         if settings.resamples and settings.selection == "none":
             raise LoanlensError("Scorecard: resamples repeat a selection, so set `selection` too.")
         if settings.alpha and settings.penalty == "none":
             raise LoanlensError("Scorecard: alpha has no effect unless `penalty` is elastic_net.")
         _ = self.scale_
+        return settings
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         from pipelines.models.scorecard.cross_fitting import honest_problem
         from pipelines.models.scorecard.linear_fit import fit_linear_terms
 
         encoder, bins = self.features_.encoders[self.encoding], self.features_.bins
-        matrix, settings = self._matrix(training.frame), settings_of(self, ScorecardSettings)
+        matrix, settings = self._matrix(training.frame), self.settings()
         problem = honest_problem(training, matrix, encoder, bins, sampled=sampled)
-        self.fit_ = fit_linear_terms(problem, encoder, settings, sampled=sampled)
+        self.fit_: LinearTerms = fit_linear_terms(problem, encoder, settings, sampled=sampled)
         if self.fit_.wrong_signs:
             log.warning(
                 f"In the scorecard, safer bins of {listed(self.fit_.wrong_signs)} raise the PD."
@@ -207,7 +209,7 @@ class Scorecard(ScorecardSettings, Estimator):
             self.features_.encoders[self.encoding],
             self.features_.bins,
             settings_of(self.encoder or WoeEncoder(), BinningSettings),
-            settings_of(self, ScorecardSettings),
+            self.settings(),
             sampled=sampled,
         )
 

@@ -7,9 +7,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.settings import ScorecardSettings
 from pipelines.models.scorecard.linear_terms import LinearTerms, Term
 from pipelines.models.scorecard.logit import LogitFit, LogitProblem, wald_table
+from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.models.scorecard.stepwise import information_criterion, select, selection_shares
 
 _KEPT_FROM_Z = {"flag": 0.0, "drop_weak": 3.29, "drop": np.inf}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError
 from pipelines.models.base.bundle import read_bundle
-from pipelines.models.base.settings import TuningSettings
+from pipelines.models.neural.settings import TuningSettings
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.storage import read_json, remove_folder, replacing, sha256, write_json

@@ -11,8 +11,8 @@ from pipelines.features.settings import BinningSettings, PreparationSettings
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.models.base.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.models.catalog import MODELS, Entry, models_for
+from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings

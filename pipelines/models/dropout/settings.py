@@ -1,0 +1,48 @@
+"""The dropout network's settings."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field
+
+from pipelines.errors import LoanlensError
+from pipelines.features.settings import AtLeastZero
+from pipelines.models.neural.settings import NetworkSettings
+from pipelines.sections import Count
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class DropoutSettings(NetworkSettings):
+    architectures = {
+        "default": ("smooth", (64, 32), "relu", "adamw"),
+        "thesis": ("standard", (400, 400, 400), "relu", "adamw"),
+    }
+
+    _usual: ClassVar[dict[str, dict[str, Any]]] = {
+        "default": {"members": 10, "keep": 0.9, "length_scale": 1.0},
+        "thesis": {"members": 1, "keep": 0.75, "length_scale": 5.0},
+    }
+
+    members: Count | None = None  # type: ignore[assignment]
+    weight_decay: AtLeastZero = 0.0
+    keep: Annotated[float, Field(gt=0, le=1)] | None = None
+    length_scale: AtLeastZero | None = None
+    passes: Annotated[int, Field(ge=2)] = 100
+    resample: bool | None = None
+    pass_precision: Literal["float64", "float32", "bfloat16"] = "float32"
+    undersample: Annotated[float, Field(ge=1)] = 20.0
+    """For a panel: the rows without an event that are kept for each row with one."""
+
+    def filled_in(self) -> Self:
+        usual = self._usual[self.architecture]
+        own: Any = {key: value for key, value in usual.items() if getattr(self, key) is None}
+        members = self.members or own["members"]
+        if self.resample and members == 1:
+            raise LoanlensError(
+                "resample gives each member other rows, so it needs at least 2. Raise `members`, "
+                "or set `resample` to false."
+            )
+        if self.passes < members and self.resample is False:
+            raise LoanlensError(f"{members} members need at least as many passes. Raise `passes`.")
+        own["resample"] = members > 1 if self.resample is None else self.resample
+        return replace(super().filled_in(), **own)

@@ -1,0 +1,172 @@
+"""Each event's odds against none: their levels, their recalibration and their explanation."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.inputs import Sample
+from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
+from pipelines.models.base.held_out import held_out_table
+from pipelines.models.base.model import Model, blocks
+from pipelines.models.hazard.event_maps import combined, fit_event_maps, mapped
+from pipelines.validation.intervals import log_odds
+from pipelines.validation.recalibration import Method, Recalibration
+
+_MOST_NON_EVENT_ROWS = 200_000
+
+
+def thinned(
+    training: Sample, non_event_rows: float, *, seed: int, only: str | None = None
+) -> Sample:
+    """Every row with an event (or `only` that one) and a weighted draw of non-event rows."""
+    is_non_event = training.y == NO_EVENT
+    others = np.flatnonzero(is_non_event)
+    drawn = np.random.default_rng(seed).permutation(others)[: int(non_event_rows)]
+    is_kept = ~is_non_event if only is None else training.y == only
+    is_kept[drawn] = True
+    weight = np.where(is_non_event, len(others) / len(drawn), 1.0)
+    return Sample(training.frame, training.bad, weight, training.response).take(is_kept)
+
+
+def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
+    """The sum over the kinds of prepayment, which come first along the last axis."""
+    return np.asarray(rates[..., : len(events) - (DEFAULT in events)].sum(axis=-1))
+
+
+class EventOdds(ABC):
+    """What a hazard model has learned. A subclass says where the log-odds come from."""
+
+    degrees_of_freedom: int | None = None
+
+    def __init__(self, model: Model) -> None:
+        self.features, self.is_shrunk = model.features_, model.is_shrunk
+        (self.terms,) = self.features.encoders.values()
+        self.maps: list[Recalibration] = []
+
+    @abstractmethod
+    def fit_odds(self, training: Sample) -> None: ...
+
+    @abstractmethod
+    def odds(self, matrix: np.ndarray) -> np.ndarray:
+        """Log-odds as (rows, passes, events)."""
+
+    @abstractmethod
+    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+        """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""
+
+    def fit(
+        self, training: Sample, validation: Sample | None, *, sampled: bool
+    ) -> pd.DataFrame | None:
+        kinds = set(pd.unique(training.y)) - {NO_EVENT}
+        self.events: list[str] = sorted(kinds, key=lambda kind: (kind == DEFAULT, kind))
+        self.fit_odds(training)
+        self._refit_intercepts(thinned(training, _MOST_NON_EVENT_ROWS, seed=0))
+        return self.held_out(training) if self.is_shrunk else None
+
+    def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
+        return combined(self.final_odds(self.matrix(prepared)))
+
+    def recalibrate(self, sample: Sample, method: Method) -> None:
+        odds = self.mean_odds(sample.frame)
+        sums = (
+            combined(self.odds(self.matrix(block)) + self.levels).mean(axis=1).sum(axis=0)
+            for block in blocks(sample.frame)
+        )
+        odds += _levels_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
+        self.maps = fit_event_maps(odds, sample.y, self.events, method=method, shrink=False)
+
+    def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
+        self.maps = fit_event_maps(
+            held.filter(like="log_odds_").to_numpy(),
+            held.event.to_numpy(),
+            self.events,
+            method=method,
+            shrink=self.is_shrunk,
+            age=held.age.to_numpy() if recent and "age" in held else None,
+        )
+
+    def held_out(self, training: Sample) -> pd.DataFrame:
+        odds = self.mean_odds(training.frame)
+        rates = np.array([np.mean(training.y == kind) for kind in self.events])
+        odds += _levels_for(odds[:, None], rates)
+        self.forget_own_outcomes(odds, training)
+        columns = {f"log_odds_{n}": column for n, column in enumerate(odds.T)}
+        return held_out_table(training, np.arange(len(odds)), event=training.y, **columns)
+
+    def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
+        rates = combined(mapped(held.filter(like="log_odds_").to_numpy(), self.maps))
+        columns = {f"p_{kind}": rates[:, n] for n, kind in enumerate(self.events)}
+        return pd.DataFrame({"pd": of_prepayment(rates, self.events), **columns}, held.index)
+
+    def over_all_years(self) -> Self:
+        twin = copy.copy(self)
+        twin.maps = [line.over_all_years() for line in self.maps]
+        return twin
+
+    @property
+    def recalibrations(self) -> dict[str, Recalibration]:
+        return dict(zip(self.events, self.maps, strict=False))
+
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+        """The average training row is turned into the row a feature at a time, forth and back."""
+        owner, count = self.features.positions(self.terms.owners), len(self.features.features)
+        base, tables = self._prepaid_log_odds(self.average[None])[0], []
+        for block in blocks(prepared):
+            matrix, terms = self.matrix(block), np.zeros((len(block), count))
+            for order in (np.unique(owner), np.unique(owner)[::-1]):
+                path, before = np.tile(self.average, (len(block), 1)), base
+                for feature in order:
+                    path[:, owner == feature] = matrix[:, owner == feature]
+                    after = self._prepaid_log_odds(path)
+                    terms[:, feature] += (after - before) / 2
+                    before = after
+            tables.append(terms)
+        return np.concatenate(tables), float(base)
+
+    def matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
+        return self.terms.transform(prepared, self.features.bins, **options)
+
+    def mean_odds(self, prepared: pd.DataFrame) -> np.ndarray:
+        """As (rows, events), with the passes averaged and before any level is added."""
+        found = [self.odds(self.matrix(block)).mean(axis=1) for block in blocks(prepared)]
+        return np.concatenate(found)
+
+    def final_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return mapped(self.odds(matrix) + self.levels, self.maps)
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        state = {"events": self.events, "maps": self.maps}
+        return state, {"levels": self.levels, "average": self.average}
+
+    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.events, self.maps = (
+            state["events"],
+            [Recalibration(**m) for m in state.get("maps", [])],
+        )
+        self.levels, self.average = weights["levels"], weights["average"]
+
+    def _refit_intercepts(self, rows: Sample) -> None:
+        """Shift each event's log-odds until its mean probability is its observed rate."""
+        shares, matrix = rows.weight / rows.weight.sum(), self.matrix(rows.frame)
+        observed = np.array([shares @ (rows.y == kind) for kind in self.events])
+        self.average = shares @ matrix
+        self.levels = _levels_for(self.odds(matrix), observed, shares)
+
+    def _prepaid_log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return log_odds(of_prepayment(combined(self.final_odds(matrix)), self.events).mean(axis=1))
+
+
+def _levels_for(
+    odds: np.ndarray, rates: np.ndarray, shares: np.ndarray | None = None
+) -> np.ndarray:
+    shares = np.full(len(odds), 1 / len(odds)) if shares is None else shares
+    levels = np.zeros(len(rates))
+    for _ in range(50):
+        step = np.log(rates / (shares @ combined(odds + levels).mean(axis=1)))
+        levels += step
+        if np.abs(step).max() < 1e-6:
+            break
+    return levels

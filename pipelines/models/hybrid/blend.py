@@ -1,0 +1,164 @@
+"""Two fitted models, and the rule that gives each loan to one of them."""
+
+import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pipelines.features.inputs import Sample
+from pipelines.models.base.bundle import Bundle, nested, part_of
+from pipelines.models.base.model import blocks
+from pipelines.models.base.prediction import Prediction
+from pipelines.models.hazard.odds import of_prepayment
+from pipelines.validation.intervals import log_odds
+from pipelines.validation.recalibration import Method, Recalibration
+from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid_curve
+
+
+class Blend:
+    """What a hybrid has learned: the network takes the loans whose log-odds vary least."""
+
+    network: Any
+    logit: Any
+
+    def __init__(self, hybrid: Any) -> None:
+        self.kinds, self.asked_share = hybrid.kinds, hybrid.settings().share
+
+    def choose(self, network: Any, logit: Any, validation: Sample) -> None:
+        """From raw rows that neither part learned from."""
+        parts = (network, logit)
+        self.network, self.logit = parts if network.is_shrunk else map(_plain, parts)
+        prepared = network.features_.prepare(validation.frame)
+        ours, sd = self._of_network(prepared)
+        theirs = self.logit.predict_table(validation.frame).pd.to_numpy()
+        self._choose_share(validation.bad, ours, theirs, sd, weight=validation.weight)
+        self.threshold = doubt_threshold(sd, self.share, weight=validation.weight)
+
+    def choose_held_out(self, network: Any, logit: Any, sample: Sample) -> pd.DataFrame:
+        """From the parts' held-out predictions of these raw rows. It gives their blend."""
+        self.network, self.logit = network, logit
+        sd = self._of_network(network.features_.prepare(sample.frame))[1]
+        ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
+        rows = ours.index[ours.index.isin(theirs.index)]
+        ours, theirs, held = ours.loc[rows], theirs.loc[rows], network.held_out_.loc[rows]
+        held_sd = held.get("doubt", pd.Series(sd, sample.frame.index)[rows]).to_numpy()
+        figures = (held.bad.to_numpy(), ours.pd.to_numpy(), theirs.pd.to_numpy(), held_sd)
+        self._choose_share(*figures, weight=held.weight)
+        self.threshold = doubt_threshold(sd, self.share, weight=sample.weight)
+        is_sure = held_sd <= doubt_threshold(held_sd, self.share, weight=held.weight)
+        mixed = {name: np.where(is_sure, ours[name], theirs[name]) for name in ours}
+        return held[["bad", "weight"]].assign(**mixed)
+
+    def is_sure(self, prepared: pd.DataFrame) -> np.ndarray:
+        return self._of_network(prepared)[1] <= self.threshold
+
+    def predict(self, prepared: pd.DataFrame) -> Prediction:
+        """Where the logit predicts, the network's passes are moved to lie around it."""
+        raw = self.network.predict_prepared(prepared)
+        logit = self.logit.predict_prepared(prepared).through(self.logit.recalibration)
+        network, is_sure = (
+            raw.through(self.network.recalibration),
+            raw.log_odds_sd <= self.threshold,
+        )
+        moved = expit(log_odds(network.passes) + (logit.log_odds - network.log_odds)[:, None])
+        return replace(
+            network,
+            log_odds=np.where(is_sure, network.log_odds, logit.log_odds),
+            passes=np.where(is_sure[:, None], network.passes, moved),
+        )
+
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+        """Each loan's terms from the part that predicts it.
+
+        The logit's are measured from its own intercept, and share the difference by their sizes.
+        """
+        is_sure = self.is_sure(prepared)
+        terms = np.zeros((len(prepared), len(self.network.features_.features)))
+        terms[is_sure], intercept = _explained(self.network, prepared[is_sure])
+        rest, start = _explained(self.logit, prepared[~is_sure])
+        size = np.abs(rest) + 1e-300
+        terms[~is_sure] = rest + (start - intercept) * (size / size.sum(axis=1, keepdims=True))
+        return terms, intercept
+
+    def outside(self, raw: pd.DataFrame) -> np.ndarray:
+        return self.network.fit_.outside(raw)
+
+    def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
+        """At the level of all years."""
+        return held.drop(columns=["bad", "weight"])
+
+    def over_all_years(self) -> Self:
+        twin = copy.copy(self)
+        twin.network, twin.logit = self.network.over_all_years(), self.logit.over_all_years()
+        return twin
+
+    @property
+    def recalibrations(self) -> dict[str, Recalibration]:
+        return {}
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        threshold = None if self.threshold == np.inf else self.threshold
+        curve = self.curve.to_dict("list")
+        state = {"share": self.share, "threshold": threshold, "curve": curve, "mapped_parts": True}
+        weights: dict[str, np.ndarray] = {}
+        for role in self.kinds:
+            bundle = getattr(self, role).to_bundle()
+            state[role] = {key: value for key, value in vars(bundle).items() if key != "weights"}
+            weights |= nested(role, bundle.weights)
+        return state, weights
+
+    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.share, self.curve = state["share"], pd.DataFrame(state["curve"])
+        self.threshold = np.inf if state["threshold"] is None else state["threshold"]
+        parts = (
+            kind.from_bundle(Bundle(**state[role], weights=part_of(role, weights)))
+            for role, kind in self.kinds.items()
+        )
+        # Format 2 joined its parts as they were before their own recalibration.
+        self.network, self.logit = parts if state.get("mapped_parts") else map(_plain, parts)
+
+    def _choose_share(self, *figures: Any, weight: Any) -> None:
+        self.curve = hybrid_curve(*figures, weight=weight)
+        self.share = best_share(self.curve) if self.asked_share is None else self.asked_share
+
+    def _of_network(self, prepared: pd.DataFrame) -> np.ndarray:
+        """Its probabilities and the standard deviations of its log-odds, as two rows."""
+        found = map(self.network.predict_prepared, blocks(prepared))
+        line = self.network.recalibration
+        return np.hstack([(block.through(line).pd, block.log_odds_sd) for block in found])
+
+
+class HazardBlend(Blend):
+    """The same for a panel, event by event."""
+
+    events = property(lambda self: self.network.events_)
+    degrees_of_freedom = property(lambda self: self.network.degrees_of_freedom)
+
+    def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
+        passes = self.network.event_passes(prepared)
+        is_unsure = ~(log_odds(of_prepayment(passes, self.events)).std(axis=1) <= self.threshold)
+        rest, logit = passes[is_unsure], self.logit.event_passes(prepared[is_unsure])
+        passes[is_unsure] = (rest * logit / rest.mean(axis=1, keepdims=True)).clip(max=1)
+        return np.asarray(passes)
+
+    def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
+        """Its parts are calibrated already."""
+
+    def recalibrate(self, sample: Sample, method: Method) -> None:
+        for part in (self.network, self.logit):
+            part.fit_.recalibrate(sample, method)
+        self.threshold = doubt_threshold(self._of_network(sample.frame)[1], self.share)
+
+
+def _plain(part: Any) -> Any:
+    twin = copy.copy(part)
+    twin.recalibration_ = Recalibration()
+    return twin
+
+
+def _explained(part: Any, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+    (terms, intercept), line = part.explain_prepared(prepared), part.recalibration
+    return line.slope * terms, line.intercept + line.slope * intercept
