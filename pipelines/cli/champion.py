@@ -19,12 +19,13 @@ def status(
     workspace = Workspace.around(Path.cwd())
     chosen = [workspace.refitted(portfolio)] if portfolio else workspace.refitted_portfolios()
 
-    from pipelines.workflow.artifacts.decisions import champion_of
+    from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
     from pipelines.workflow.champions.history import months_of
 
     row = "  {:9}{:13}{:7}{:13}{:19}{:15}{:11}{}".format
     for name in chosen:
-        champion, months = champion_of(workspace, name), months_of(workspace, name)
+        champion = champion_of(workspace, name)
+        months = months_of(workspace, name, read_decisions(workspace, name))
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
         watching = ("early warning", "back-test", "drift")
         print(row("month", "candidate", "AUC", "calibration", "decision", *watching))

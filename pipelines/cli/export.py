@@ -44,8 +44,11 @@ def export(
     from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
-    if chosen.policy.panel and kind != "mlflow":
-        raise LoanlensError("A model of prepayment exports only with --format mlflow.")
+    if kind not in (exports := chosen.policy.kind.exports):
+        event = chosen.policy.kind.words.event
+        raise LoanlensError(
+            f"A model of {event} exports only with --format {' or '.join(exports)}."
+        )
     fitted = chosen.load()
     if kind == "mlflow":
         from pipelines.workflow.integrations.registry import save_pyfunc

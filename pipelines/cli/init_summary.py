@@ -81,12 +81,11 @@ def _rows(run: DryRun) -> Iterator[str]:
 
 def _dates(run: DryRun) -> Iterator[str]:
     portfolio, dates = run.portfolio, run.intake.history.vintage
-    if not (portfolio.panel or portfolio.outcome.date):
+    if not (column := portfolio.date_column):
         yield "None, so the test set is a draw of loans and says nothing of later ones."
         if found := [name for name, column in portfolio.columns.items() if column.type == "date"]:
             yield f"If one of {listed(found)} is the date of origination, name it with --date."
         return
-    column = portfolio.panel.period if portfolio.panel else portfolio.outcome.date
     if dates.count():
         yield f"{quoted(column)} runs from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
     origin = "as given" if portfolio.source.as_of else "the last date seen; --as-of sets another"
@@ -95,20 +94,21 @@ def _dates(run: DryRun) -> Iterator[str]:
 
 def _outcome(run: DryRun) -> Iterator[str]:
     portfolio, loans = run.portfolio, run.intake.outcomes
-    outcome, panel = portfolio.outcome, portfolio.panel
+    outcome, kind = portfolio.outcome, portfolio.kind
     if len(loans):
         rate = f"{np.average(loans.bad, weights=loans.weight):.2%}"
         rate += " with the weights" if outcome.weights else ""
         span = f"within {outcome.horizon} months" if outcome.horizon else "by the file's own label"
         yield (
-            f"{loans.bad.sum():,} prepayments, a rate of {rate} a period."
-            if panel
+            f"{loans.bad.sum():,} {kind.words.event}s, a rate of {rate} a period."
+            if kind.has_periods
             else f"{loans.bad.sum():,} defaults {span}, a default rate of {rate}."
         )
     if outcome.bad:
         yield f"Counted as bad: {listed(outcome.bad)}."
     if outcome.good:
-        yield f"Counted as {'no event' if panel else 'good'}: {listed(outcome.good, most=20)}."
+        good = "no event" if kind.has_periods else "good"
+        yield f"Counted as {good}: {listed(outcome.good, most=20)}."
     if count := run.intake.summary.ledger.excluded_defaults:
         yield f"{count:,} loans with an excluded status had defaulted, and count as bad."
 

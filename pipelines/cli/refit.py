@@ -60,13 +60,13 @@ def step(
 def sync() -> None:
     """Rewrite dvc.yaml after a portfolio, a model or a section was added or removed."""
     from pipelines.workflow.integrations.dvc_files import write_working_pipeline
-    from pipelines.workflow.workspace.params import read_params
 
-    root = Workspace.around(Path.cwd()).root
-    write_working_pipeline(root)
+    params = write_working_pipeline(Workspace.around(Path.cwd()).root)
     print("dvc.yaml matches params.yaml.")
-    for name, portfolio in read_params(root).portfolios.items():
+    for name, portfolio in params.portfolios.items():
         print(f"{name} fits {', '.join(portfolio.models)}. See portfolios.{name}.models.")
+        for sentence in params.unapplied(name):
+            log.warning(sentence)
 
 
 def upgrade() -> None:

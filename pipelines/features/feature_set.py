@@ -1,11 +1,13 @@
 """Everything between a raw loan and a model's inputs, fitted once and stored in each bundle."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.bins import Bins
@@ -14,7 +16,7 @@ from pipelines.features.binning.shapes import warn_of_ignored_shapes
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.tables import column_types, level_orders, typed
+from pipelines.features.tables import column_types, level_orders, typed, words_that_are_labels
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived
 from pipelines.loans.panels.features import Computed
@@ -25,6 +27,8 @@ from pipelines.sections import Section
 class FeatureSet(Section):
     inputs: dict[str, ColumnType]
     """The raw columns that scoring needs."""
+    not_blank: dict[str, list[str]] = Field(default_factory=dict, exclude_if=operator.not_)
+    """By raw column, the words such as NA that are labels."""
     derived: dict[str, Computed]
     features: list[str]
     preparation: Preparation
@@ -42,6 +46,7 @@ class FeatureSet(Section):
         features: Sequence[str] | None = None,
         inputs: Mapping[str, ColumnType] | None = None,
         derived: Mapping[str, Computed] | None = None,
+        not_blank: dict[str, list[str]] | None = None,
         encodings: Sequence[Inputs] = get_args(Inputs),
     ) -> "FeatureSet":
         """Fit on training rows. By default each column is a feature, of the type it seems."""
@@ -49,7 +54,9 @@ class FeatureSet(Section):
         rules = {name: rule for name, rule in (derived or {}).items() if name in names}
         known = inputs or column_types(sample.frame)
         kinds = {name: known[name] for name in source_columns(names, rules)}
-        raw = with_date_parts(with_derived(typed(sample.frame, kinds), rules)[names])
+        if not_blank is None:
+            not_blank = words_that_are_labels(sample.frame, kinds)
+        raw = with_date_parts(with_derived(typed(sample.frame, kinds, not_blank), rules)[names])
 
         overrides = binning.overrides or {}
         steps = Preparation.fit(sample.with_frame(raw), preparation, overrides)
@@ -63,6 +70,7 @@ class FeatureSet(Section):
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
         return cls(
             inputs=kinds,
+            not_blank=not_blank,
             derived=rules,
             features=names,
             preparation=steps,
@@ -76,7 +84,10 @@ class FeatureSet(Section):
 
     def raw_features(self, X: Any) -> pd.DataFrame:
         """The features of raw loans as numbers and text, before anything learned is applied."""
-        return with_date_parts(with_derived(typed(X, self.inputs), self.derived)[self.features])
+        return with_date_parts(with_derived(self.typed(X), self.derived)[self.features])
+
+    def typed(self, X: Any) -> pd.DataFrame:
+        return typed(X, self.inputs, self.not_blank)
 
     def prepare(self, X: Any) -> pd.DataFrame:
         return self.preparation.transform(self.raw_features(X))

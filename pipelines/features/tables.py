@@ -12,9 +12,10 @@ from scipy import sparse
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.labels import require_names
+from pipelines.loans.parsing.blank_words import labels_in
 from pipelines.loans.parsing.inference import infer_type
 from pipelines.loans.parsing.values import conform, is_numeric
-from pipelines.loans.schema import ColumnType
+from pipelines.loans.schema import Column, ColumnType
 from pipelines.progress import log
 
 # Messages here and in `inputs` hold the phrases by which scikit-learn's checks know each refusal.
@@ -106,12 +107,25 @@ def level_orders(frame: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
-def typed(X: Any, kinds: Mapping[str, ColumnType]) -> pd.DataFrame:
+def words_that_are_labels(
+    frame: pd.DataFrame, kinds: Mapping[str, ColumnType]
+) -> dict[str, list[str]]:
+    """By text column, the words such as NA that it does not use for a blank."""
+    texts = [name for name, kind in kinds.items() if kind == "text"]
+    return {name: words for name in texts if (words := labels_in(_without_arrow(frame[name])))}
+
+
+def typed(
+    X: Any, kinds: Mapping[str, ColumnType], not_blank: Mapping[str, list[str]] | None = None
+) -> pd.DataFrame:
     """The columns of `kinds`, matched by name and given those types whatever X's own are."""
     frame = as_frame(named(X, list(kinds), by="Loanlens"))
     names = require_names(kinds, frame.columns, where="X")
     columns = {name: _readable(frame[found], kinds[name]).array for name, found in names.items()}
-    return conform(pd.DataFrame(columns, frame.index, copy=False), kinds, where="X")
+    known = {
+        name: Column(type="text", not_blank=words) for name, words in (not_blank or {}).items()
+    }
+    return conform(pd.DataFrame(columns, frame.index, copy=False), kinds, where="X", known=known)
 
 
 def named(X: Any, names: list[str], *, by: str) -> Any:

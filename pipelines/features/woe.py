@@ -19,7 +19,14 @@ from pipelines.features.inputs import Sample, one_column, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.features.settings import BinningSettings
 from pipelines.features.stability import woe_by_vintage
-from pipelines.features.tables import array_names, column_types, level_orders, named, typed
+from pipelines.features.tables import (
+    array_names,
+    column_types,
+    level_orders,
+    named,
+    typed,
+    words_that_are_labels,
+)
 from pipelines.sections import settings_of
 
 if TYPE_CHECKING:
@@ -68,7 +75,9 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         kinds = column_types(sample.frame)
         if dates := [name for name, kind in kinds.items() if kind == "date"]:
             raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")
-        prepared = sample.with_frame(typed(sample.frame, kinds))
+        prepared = sample.with_frame(
+            typed(sample.frame, kinds, words_that_are_labels(sample.frame, kinds))
+        )
         self.bins_ = bin_columns(prepared, settings, level_orders(sample.frame))
         warn_of_ignored_shapes(self.bins_, settings)
         return self
@@ -149,7 +158,9 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         return named(X, list(self.bins_), by=type(self).__name__)
 
     def _typed(self, X: Any) -> pd.DataFrame:
-        return typed(self._named(X), {name: bins.kind for name, bins in self.bins_.items()})
+        X, kinds = self._named(X), {name: bins.kind for name, bins in self.bins_.items()}
+        texts = [name for name, kind in kinds.items() if kind == "text"]
+        return typed(X, kinds, {name: list(self.bins_[name].bin_of_key) for name in texts})
 
     def _bins(self, feature: str) -> Bins:
         if feature not in self.bins_:

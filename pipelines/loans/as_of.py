@@ -33,7 +33,7 @@ def end_columns(spec: LoanSpec) -> list[str]:
 
 def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
     """`source.as_of`, or else the last date that was observed, is not stray and is not to come."""
-    if spec.source.as_of or not (spec.panel or spec.outcome.date):
+    if spec.source.as_of or not spec.date_column:
         return FileEnd(spec.source.as_of, {})
     observed = {
         name: past

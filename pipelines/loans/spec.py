@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pipelines.errors import listed, quoted
 from pipelines.loans.derived import Derived, source_columns
+from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.labels import label_key
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.panels.features import Computed, panel_rules
@@ -83,6 +84,24 @@ class LoanSpec(Section):
         labels += [label for event in panel.events.values() for label in event.labels]
         if len(set(map(label_key, labels))) < len(labels):
             raise ValueError("a status is listed twice under panel.events and outcome.")
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.panel)
+
+    @property
+    def date_column(self) -> str | None:
+        """What the rows are ordered by in time, if anything."""
+        return self.panel.period if self.panel else self.outcome.date
+
+    @property
+    def months_a_period(self) -> int:
+        return self.panel.step if self.panel else 1
+
+    @property
+    def is_point_in_time(self) -> bool:
+        """Whether the rows tell what was known in each past month."""
+        return self.kind.has_periods or bool(self.outcome.horizon)
 
     @property
     def role_columns(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.risk.scale import PointsScale, RatingScale
@@ -22,3 +23,7 @@ class Policy(Section):
     """The units and sizes that the training loans had."""
     panel: Panel | None = None
     usual_format: FileFormat = Field(default_factory=FileFormat)
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.panel)

@@ -102,7 +102,9 @@ def take_in(
     )
 
     is_bad = (
-        standing.bad[loans.index] if spec.panel else is_among(loans[outcome.target], outcome.bad)
+        standing.bad[loans.index]
+        if spec.kind.has_periods
+        else is_among(loans[outcome.target], outcome.bad)
     )
     both = used.index.append(young)
     history = standing.loc[both, ["weight"]].assign(
@@ -188,17 +190,17 @@ def _dropped(
     timeline: LoanTimeline, spec: LoanSpec, excluded: pd.Series, reasons: pd.Series
 ) -> list[Dropped]:
     """Rows of later months are not dropped, and nor is the row with which a panel's loan leaves."""
-    counted = ["", BLANK_OUTCOME, *([] if spec.panel else [EXCLUDED_STATUS])]
+    counted = ["", BLANK_OUTCOME, *([] if spec.kind.has_periods else [EXCLUDED_STATUS])]
     cause = excluded[excluded.isin(counted)].copy()
     cause[reasons.index[reasons != ""]] = QUARANTINE
     columns = timeline.frame[spec.candidates]
     if timeline.dates is not None:
         columns = columns.assign(**{spec.outcome.date or "period": timeline.dates})
     standing = timeline.standing
-    is_bad = standing.bad if spec.panel else standing.defaulted
+    is_bad = standing.bad if spec.kind.has_periods else standing.defaulted
     outcome, status = spec.outcome, timeline.frame[spec.outcome.target]
     is_labelled = excluded == ""
-    if outcome.good and not spec.panel:
+    if outcome.good and not spec.kind.has_periods:
         is_labelled &= is_among(status, [*outcome.bad, *outcome.good]) | status.isna()
     is_bad = is_bad.astype(float).where(is_labelled)
     # Only a complete loan is dropped for a blank, so immature ones would hide how many are.

@@ -56,7 +56,7 @@ def notices_of(
         notices.append(Notice(headline, detail))
     if simulated:
         notices.append(Notice("The loans are simulated.", "Nothing here describes a real lender."))
-    if not spec.outcome.horizon and not spec.panel:
+    if not spec.is_point_in_time:
         detail = (
             "Without a date of default, a loan's outcome is the file's own label. Loans that are "
             "still running count as good, and the PDs have no horizon. If the file has the dates, "

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import Schema
 from pipelines.quality.settings import Severity
@@ -85,3 +86,7 @@ class DataSummary(Section):
     columns: Schema
     """The raw columns behind the features, with the sizes of the training loans' values."""
     panel: PanelSummary | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.panel)

@@ -112,15 +112,15 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
     columns = [spec.columns[name] for name in read if name in spec.columns]
     counts_immature = outcome.horizon and outcome.immature == "count"
     needs = {
-        "unique_ids": outcome.id and not spec.panel,
-        "periods": spec.panel,
+        "unique_ids": outcome.id and not spec.kind.has_periods,
+        "periods": spec.kind.has_periods,
         "series": spec.panel and spec.panel.series_files(),
         "dates": outcome.date,
         "default_dates": spec.has_default_dates,
         "excluded_defaults": spec.has_default_dates and outcome.exclude,
-        "stray_dates": (outcome.date or spec.panel) and not spec.source.as_of,
-        "test_set": outcome.date or spec.panel,
-        "outcome_labels": outcome.good is not None or spec.panel,
+        "stray_dates": spec.date_column and not spec.source.as_of,
+        "test_set": spec.date_column,
+        "outcome_labels": outcome.good is not None or spec.kind.has_periods,
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),
         "immature_labels": counts_immature,

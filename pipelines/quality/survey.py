@@ -69,7 +69,7 @@ def survey(
         outcome = outcome.model_copy(update={"good": good, "id": outcome.id or loan_id})
         draft = draft.model_copy(update={"outcome": outcome})
         names = [name for name in names if name != outcome.id]
-        if not draft.panel:
+        if not draft.kind.has_periods:
             _warn_of_a_panel(frame, outcome.id)
         flagged = _flagged(frame, draft, split, names, series)
         for name in names:

@@ -193,6 +193,6 @@ def timeline_of(
     first_rules: bool = False,
 ) -> LoanTimeline:
     """The rows as they stood at the end of `month`, with those of `names` that are derived."""
-    if spec.panel:
+    if spec.kind.has_periods:
         return PanelTimeline(read, spec, names, month, today, series or {}, first_rules=first_rules)
     return LoanTimeline(read, spec, names, month, today, first_rules=first_rules)

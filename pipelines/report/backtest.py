@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pipelines.loans.kinds import Words
 from pipelines.models.catalog import models_for
 from pipelines.report.history import month_axis
 from pipelines.report.plain import plain
@@ -19,12 +20,11 @@ from pipelines.validation.judgement.forward_test import (
     ForwardMonth,
     ForwardTest,
 )
-from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 
 def backtest_report(test: ForwardTest) -> Report:
-    words = OF_PREPAYMENT if test.is_panel else OF_DEFAULT
-    catalog = models_for(panel=test.is_panel)
+    words = test.kind.words
+    catalog = models_for(test.kind)
     known = {name: entry.title for name, entry in catalog.items()}
     known |= {CHAMPION: "Champion", CONSTANT: "A constant"}
     titles = {name: known.get(name, name) for name in test.means}
@@ -35,7 +35,7 @@ def backtest_report(test: ForwardTest) -> Report:
 
 def backtest_text(test: ForwardTest) -> str:
     """The champion by month, each month's note, and every model's means."""
-    words = OF_PREPAYMENT if test.is_panel else OF_DEFAULT
+    words = test.kind.words
 
     def row(month: ForwardMonth) -> dict[str, str]:
         own = month.models.get(CHAMPION)

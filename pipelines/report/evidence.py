@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.loans.kinds import Words
 from pipelines.loans.spec import LoanSpec
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
@@ -18,7 +19,6 @@ from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance
 from pipelines.validation.recalibration import RecalibrationSettings
-from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,11 @@ class Evidence:
 
     @property
     def catalog(self) -> dict[str, Entry]:
-        return models_for(panel=self.spec.panel is not None)
+        return models_for(self.spec.kind)
 
     @property
     def words(self) -> Words:
-        return OF_PREPAYMENT if self.spec.panel else OF_DEFAULT
+        return self.spec.kind.words
 
     @property
     def notices(self) -> list[Notice]:
@@ -88,7 +88,8 @@ class Evidence:
 
     @property
     def scorecard(self) -> Scorecard | None:
-        return None if self.spec.panel else self.models.get("scorecard")
+        has_points = "scorecard" in self.models and "scale" in self.catalog["scorecard"].takes
+        return self.models["scorecard"] if has_points else None
 
     @property
     def networks(self) -> dict[str, Any]:
@@ -97,7 +98,7 @@ class Evidence:
 
     @property
     def is_dated(self) -> bool:
-        return bool(self.spec.outcome.date or self.spec.panel)
+        return bool(self.spec.date_column)
 
     @cached_property
     def is_split_in_time(self) -> bool:

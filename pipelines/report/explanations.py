@@ -7,7 +7,6 @@ import pandas as pd
 
 from pipelines.explain.overview import attention_overview, drawn, shapley_overview
 from pipelines.explain.waterfall import waterfall
-from pipelines.models.catalog import MODELS
 from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.report.evidence import Evidence
 from pipelines.report.plots import explanations as plots
@@ -50,7 +49,7 @@ def explanation_section(evidence: Evidence) -> tuple[Local | None, list[Attribut
     for name, model in evidence.networks.items():
         if isinstance(model, LocalGLMnet):
             local = _local(evidence, model, test)
-        found, title = shapley_overview(model, test, training), MODELS[name].title
+        found, title = shapley_overview(model, test, training), evidence.catalog[name].title
         plotted = [feature for feature in found.values if feature in evidence.features.bins]
         attributions.append(
             Attribution(

@@ -1,17 +1,11 @@
 """Which entry of one per-row argument belongs with which of another."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.progress import log
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 _CELLS, _MOST_ROWS = 5, 20_000
 # In standard errors: what chance gives among many columns, and what it never gives.
@@ -45,26 +39,6 @@ def in_step(**arguments: Any) -> list[Any]:
                 values = values.reindex(rows)
         settled[name] = values.set_axis(rows)
     return list((arguments | settled).values())
-
-
-def rows_in_step(
-    *names: str,
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Decorate a function, so that its arguments of these names reach it `in_step`."""
-
-    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        signature = inspect.signature(function)
-
-        @functools.wraps(function)
-        def paired(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            call = signature.bind(*args, **kwargs)
-            given = {name: call.arguments[name] for name in names if name in call.arguments}
-            call.arguments.update(zip(given, in_step(**given), strict=True))
-            return function(*call.args, **call.kwargs)
-
-        return paired
-
-    return decorate
 
 
 def _goes_by_index(name: str, values: Any, settled: dict[str, Any], *, if_unclear: bool) -> bool:

@@ -1,8 +1,6 @@
 """The figures that metrics.json holds for each model and each set of loans."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,8 +62,3 @@ def performance_by_split(predictions: pd.DataFrame, *, sampled: bool) -> dict[st
             intercept=line.intercept,
         )
     return results
-
-
-def best_model(metrics: Mapping[str, Any]) -> str:
-    """Of the models in metrics.json, the one with the lowest deviance on validation loans."""
-    return min(metrics, key=lambda name: metrics[name]["validation"]["deviance"])

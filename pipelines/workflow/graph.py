@@ -56,17 +56,17 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
         outputs=(*fitted(name), paths.predictions_of(name)),
         params=(
             f"models.{name}",
-            "training" if entry.is_network else "scoring.points",
+            *entry.sections,
             ".panel",
             ".calibration",
             *([".outcome"] if twice else []),
         ),
-        tools=("pytorch" if entry.is_network else "python", "mlflow"),
+        tools=(entry.library, "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,
         fits_twice=twice,
     )
-    if not (portfolio.tuning and entry.is_network):
+    if not (portfolio.tuning and entry.is_tunable):
         return [fit]
     tuning = replace(
         fit,
@@ -129,8 +129,8 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             outputs=(
                 *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES),
                 *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
-                *[paths.LOSSES] * (not portfolio.panel),
-                *[paths.GRADES] * bool(portfolio.rating.derive),
+                *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
+                *([paths.GRADES] if portfolio.rating.derive else []),
                 *([paths.CANDIDATES] if twice else []),
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
@@ -177,6 +177,10 @@ class Job:
     def has_first_rules(self) -> bool:
         """Whether it rebuilds a refit of format 1 or 2, which met fewer checks."""
         return self.refit is not None and self.refit.rules == 1
+
+    @property
+    def unapplied(self) -> list[str]:
+        return self._params.unapplied(self.portfolio)
 
     @property
     def is_tracked(self) -> bool:

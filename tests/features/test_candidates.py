@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.features.binning.candidates import candidate_cells
+from pipelines.features.binning.candidates import fine_cells
 
 rng = np.random.default_rng(0)
 N = 200_000
@@ -19,10 +19,10 @@ SHAPES = {
 def test_cells_are_those_that_sorting_gives(shape):
     rng = np.random.default_rng(1)
     numbers, bad = SHAPES[shape].astype(float), (rng.random(N) < 0.2).astype(float)
-    cells, ordered = candidate_cells(numbers, bad, np.ones(N), 50), np.sort(numbers)
+    (cells, starts), ordered = fine_cells(numbers, bad, np.ones(N), 50), np.sort(numbers)
     below, above = cells.borders.T
     np.testing.assert_array_equal(below, ordered[ordered.searchsorted(above) - 1])
-    assert set(ordered[np.arange(1, 50) * N // 50]) - {ordered[0]} <= set(above)
+    assert set(ordered[np.arange(1, 50) * N // 50]) - {ordered[0]} <= set(above[starts - 1])
     cell = above.searchsorted(numbers, side="right")
     np.testing.assert_array_equal(
         cells.counts, [np.bincount(cell, w) for w in (None, 1 - bad, bad)]

@@ -7,7 +7,8 @@ import zipfile
 from pathlib import Path
 
 from pipelines import simulate_consumer, simulate_mortgage
-from pipelines.models.catalog import MODELS, PANEL_MODELS
+from pipelines.loans.kinds import PREPAYMENT
+from pipelines.models.catalog import MODELS, models_for
 from pipelines.workflow.workspace.params import FORMAT_VERSION
 from tests.support.panels import make_panel_workspace
 from tests.support.workspaces import call, edit, make_workspace, run
@@ -18,7 +19,7 @@ LEFT_OUT = {".git", ".dagster", "mlruns", "cache", "tmp", "work", "report.html",
 def loans_workspace(root):
     book = simulate_consumer(1500, months=30)
     make_workspace(root, book.drop(columns=["amount", "age", "region", "debt_ratio"]))
-    edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_network})
+    edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_tunable})
     return refitted(root, book[::100], MODELS)
 
 
@@ -26,7 +27,7 @@ def prepayment_workspace(root):
     panel = simulate_mortgage(250, months=30)
     make_panel_workspace(root, panel)
     edit(root, {".checks.min_events": 30, ".split.test_months": 6})
-    return refitted(root, panel[::400], PANEL_MODELS)
+    return refitted(root, panel[::400], models_for(PREPAYMENT))
 
 
 def mlflow_model(workspace, root):

@@ -37,7 +37,7 @@ def test_each_saved_model_scores_as_it_did(saved):
 
 
 def test_a_saved_refit_still_rebuilds(saved):
-    require_current_pipeline(saved)
+    require_current_pipeline(saved, read_params(saved))
     refit = next(saved.glob("refits/book/20*"))
     then = pd.read_parquet(refit / "predictions/scorecard.parquet")
     verdicts = [json.loads(file.read_text()) for file in refit.glob("verdicts.json")]
@@ -61,7 +61,7 @@ def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(versio
     assert not read_params(root).portfolios["book"].split.final_fit
     assert f"from format {version} to" in call(root, "upgrade")
     assert "already" in call(root, "upgrade")
-    require_current_pipeline(root)
+    require_current_pipeline(root, read_params(root))
     assert comments(root) == before != []
     assert snapshot(root / "refits") == sealed
 

@@ -3,7 +3,7 @@ import pytest
 
 from pipelines import TLFN, DropoutNet, LocalGLMnet, tune
 from pipelines.features.inputs import Sample
-from pipelines.models import tuning
+from pipelines.models.neural import tuning
 from pipelines.models.neural.settings import TuningSettings
 
 pytestmark = pytest.mark.slow

@@ -10,7 +10,8 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import load
-from pipelines.workflow import registry
+from pipelines.workflow.integrations import registry
+from pipelines.workflow.artifacts.decisions import read_decisions
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.servers import free_port, running
 from tests.support.workspaces import BIN, ENVIRONMENT, call, run_steps
@@ -78,7 +79,7 @@ def test_models_go_to_the_registry_that_is_named_under_their_full_name(own_refit
         for _ in range(2)
     )
     assert first == again
-    registry.mirror_champion(Workspace(root), "book")
+    registry.mirror_champion(Workspace(root), "book", read_decisions(Workspace(root), "book"))
     champion = MlflowClient(uri, uri).get_model_version_by_alias("risk.models.book", "champion")
     local = client_of(root)
     experiment = local.get_experiment(local.get_run(champion.run_id).info.experiment_id)

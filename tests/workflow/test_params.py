@@ -53,9 +53,9 @@ def test_broken_yaml_and_a_repeated_key_give_the_line(workspace, text):
 def test_a_pipeline_that_lacks_a_change_of_shape_is_refused_until_synced(workspace):
     edit(workspace, {".models": ["scorecard"]})
     with pytest.raises(LoanlensError, match="loanlens sync"):
-        require_current_pipeline(workspace)
+        require_current_pipeline(workspace, read_params(workspace))
     call(workspace, "sync")
-    require_current_pipeline(workspace)
+    require_current_pipeline(workspace, read_params(workspace))
     assert "tlfn" not in (workspace / "dvc.yaml").read_text()
 
 

@@ -20,12 +20,6 @@ class Cells:
     """The observed values on either side of each cut, as (cells - 1, 2)."""
 
 
-def candidate_cells(numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray, most: int) -> Cells:
-    """The candidates of `fine_cells` alone."""
-    cells, cuts = fine_cells(numbers, bad, weight, most)
-    return Cells(np.add.reduceat(cells.counts, np.r_[0, cuts], axis=1), cells.borders[cuts - 1])
-
-
 def fine_cells(
     numbers: np.ndarray, bad: np.ndarray, weight: np.ndarray, most: int
 ) -> tuple[Cells, np.ndarray]:

@@ -19,7 +19,7 @@ from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.tables import named, typed
+from pipelines.features.tables import named
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.base.bundle import Bundle, write_bundle
 from pipelines.progress import log
@@ -28,6 +28,7 @@ from pipelines.validation.recalibration import Recalibration
 
 BLOCK = 18_432
 """Loans that are encoded and predicted at once, so that memory does not grow with their number."""
+_IN_OLD_PICKLES = {"territory_": "domain", "wander_": "gap_variances"}
 
 
 def blocks(prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -146,6 +147,16 @@ class Model(BaseEstimator):
     def n_features_in_(self) -> int:
         return len(self.features_.inputs)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2 has on the model itself what is now in `fit_`."""
+        super().__setstate__(state)
+        if hasattr(self, "shrinkage"):
+            vars(self).setdefault("shrinkage", "none")
+        if "features_" in state and "fit_" not in state:
+            self.fit_: Any = self.new_fit()
+            for name in [name for name in state if name.endswith("_") or name == "_events"]:
+                setattr(self.fit_, _IN_OLD_PICKLES.get(name, name.strip("_")), state[name])
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
@@ -163,7 +174,8 @@ class Model(BaseEstimator):
         self, figures: Callable[[pd.DataFrame], dict[str, np.ndarray]], X: Any
     ) -> pd.DataFrame:
         """Figures of prepared loans, a block at a time: only the result grows with their number."""
-        frame = typed(self.named(X), self.features_.inputs)
+        X = self.named(X)
+        frame = self.features_.typed(X)
         columns: dict[str, np.ndarray] = {}
         for number, block in enumerate(blocks(frame)):
             for name, values in figures(self.features_.prepare(block)).items():
@@ -240,7 +252,7 @@ class Model(BaseEstimator):
         raise NotImplementedError
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self.fit_: Any = self.new_fit()
+        self.fit_ = self.new_fit()
         self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)
 
     def _preparation(self) -> PreparationSettings:

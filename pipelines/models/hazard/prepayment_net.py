@@ -110,6 +110,14 @@ class NetworkOdds(EventOdds):
             self.ensembles[kind] = copy.copy(self.untrained)
             self.ensembles[kind].load_weights(part_of(str(self.events.index(kind)), weights))
 
+    def _take_networks(self, networks: dict[str, Any]) -> None:
+        for kind, network in networks.items():
+            self.ensembles[kind] = copy.copy(self.untrained)
+            self.ensembles[kind].network = network
+
+    # Set by a pickle of version 0.2.
+    networks = property(fset=_take_networks)
+
     def _train(self, drawn: Sample, kind: str) -> pd.Series:
         """It gives, by row, how far the whole ensemble lies from the members that held it out."""
         settings, count = self.settings, len(drawn.bad)

@@ -103,6 +103,11 @@ class Network(nn.Module):
         self.prior = prior
         self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2 has no ridge logit."""
+        super().__setstate__(state)
+        self._buffers.setdefault("ridge", None)
+
     def forward(self, x: Tensor) -> Tensor:
         """Each member's log-odds, as (members, loans)."""
         return self.from_first_layer(self.layers[0](self.pieces(x)))[..., 0] + self.base(x)

@@ -38,9 +38,9 @@ def suspects_among(
     )
     if not first_rules:
         # A panel's row may know all that happened to its loan before its period.
-        if not spec.panel:
+        if not spec.kind.has_periods:
             plain = features.loc[known, [name for name in names if name not in texts]]
             found = find_later_fields(plain, bad, dates) | found
-        found = leaks_by_name(names, in_panel=spec.panel is not None) | found
+        found = leaks_by_name(names, in_panel=spec.kind.has_periods) | found
     found |= known_leaks(list(names), spec.preset)
     return {name: found[name] for name in names if name in found}

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from pipelines.loans.kinds import Words
 from pipelines.report.plots.figures import FAINT, SERIES, Picture, line, percent, picture
 from pipelines.validation.judgement.assessment import Assessment
-from pipelines.validation.words import Words
 
 _TICKS = (1e-5, 3e-5, 1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 

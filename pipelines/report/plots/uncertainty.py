@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from pipelines.loans.kinds import Words
 from pipelines.report.plots.figures import FAINT, GOOD, Picture, percent, picture, shortened
-from pipelines.validation.words import Words
 
 
 def _observed(axes: Axes, x: np.ndarray, table: pd.DataFrame) -> None:

@@ -6,11 +6,11 @@ from scipy.special import ndtr
 from scipy.stats import nbinom
 
 from pipelines.loans.follow_up import DefaultTiming
+from pipelines.loans.kinds import APPLICATION, Words
 from pipelines.sections import Section
 from pipelines.validation.discrimination import auc_interval
 from pipelines.validation.judgement.verdicts import Colour
 from pipelines.validation.rate_tests import LEAST_EXPECTED
-from pipelines.validation.words import OF_DEFAULT, Words
 
 RED_BELOW, AMBER_BELOW = 0.02, 0.1
 NEWEST_MONTHS, LAST_MONTHS = (3, 6, 9, 12, 24), (3, 6)
@@ -56,7 +56,11 @@ def followed(known: pd.DataFrame) -> pd.DataFrame:
 
 
 def early_warning(
-    loans: pd.DataFrame, *, tolerance: float, sampled: bool = False, words: Words = OF_DEFAULT
+    loans: pd.DataFrame,
+    *,
+    tolerance: float,
+    sampled: bool = False,
+    words: Words = APPLICATION.words,
 ) -> EarlyWarning:
     """`loans` has a row for each loan that a champion scored.
 

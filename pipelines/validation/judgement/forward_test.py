@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.kinds import Kind, kind_of
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import Estimate, auc, compare_aucs, compare_deviances
 
@@ -57,6 +58,10 @@ class ForwardTest:
     every: int
     ahead: int
     months: list[ForwardMonth]
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.is_panel)
 
     @property
     def means(self) -> dict[str, Mean]:

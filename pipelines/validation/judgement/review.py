@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
+from pipelines.loans.kinds import Words
 from pipelines.validation.discrimination import compare_aucs, compare_deviances
 from pipelines.validation.judgement.assessment import Assessment, assess
 from pipelines.validation.judgement.settings import ValidationSettings
@@ -15,7 +16,6 @@ from pipelines.validation.judgement.verdicts import (
     stability_verdict,
 )
 from pipelines.validation.stability import concentration
-from pipelines.validation.words import Words
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from pipelines.loans.kinds import APPLICATION, Words
 from pipelines.validation.judgement.assessment import Assessment, Calibration
 from pipelines.validation.judgement.misfit import Misfit
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.stability import ACT, LEAST_LOANS, WATCH
-from pipelines.validation.words import OF_DEFAULT, Words
 
 Colour = Literal["green", "amber", "red"]
 RED_BELOW, AMBER_BELOW, SUSPECT_AUC = 0.01, 0.05, 0.95
@@ -27,7 +27,7 @@ class Verdict:
 
 
 def calibration_verdict(
-    found: Calibration, settings: ValidationSettings, words: Words = OF_DEFAULT
+    found: Calibration, settings: ValidationSettings, words: Words = APPLICATION.words
 ) -> Verdict:
     """Red needs an error that is both significant, at 1% over all tests, and material."""
     if settings.tolerance is None:
@@ -129,7 +129,7 @@ def _fault(found: Calibration, words: Words) -> str:
 
 
 def discrimination_verdict(
-    found: Assessment, settings: ValidationSettings, words: Words = OF_DEFAULT
+    found: Assessment, settings: ValidationSettings, words: Words = APPLICATION.words
 ) -> Verdict:
     if found.discrimination is None:
         return _too_few(found.calibration, settings, words)
@@ -162,7 +162,7 @@ def discrimination_verdict(
 
 
 def stability_verdict(
-    score: Mapping[str, float], features: Mapping[str, float], words: Words = OF_DEFAULT
+    score: Mapping[str, float], features: Mapping[str, float], words: Words = APPLICATION.words
 ) -> Verdict:
     """`score` has the PSI for each set of later loans, and `features` each feature's largest."""
     if not score:

@@ -3,19 +3,20 @@
 from collections.abc import Mapping
 from itertools import permutations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
 from pipelines.models.base.held_out import shift_to
+from pipelines.models.catalog import without_benchmarks
 from pipelines.sections import Section
 from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import Estimate, auc_interval, compare_deviances
 from pipelines.validation.intervals import log_odds
 from pipelines.validation.judgement.verdicts import Verdict
-from pipelines.validation.performance import best_model
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.operations import Promotion
 
@@ -82,9 +83,11 @@ class Candidates(Section):
         """With `put_forward` and its `reasons`, given the family of the champion."""
         if why := data_objection(data, policy):
             return self._chosen(None, [why])
-        reasons = [own.objection for own in self.models.values() if own.objection]
-        order = dict.fromkeys([*filter(None, [in_use]), *policy.prefer, *self.models])
-        sound = [name for name in order if name in self.models and not self.models[name].objection]
+        # A benchmark takes part only if someone has made it the champion.
+        rivals = [name for name in self.models if name == in_use or without_benchmarks([name])]
+        reasons = [why for name in rivals if (why := self.models[name].objection)]
+        order = dict.fromkeys([*filter(None, [in_use]), *policy.prefer, *rivals])
+        sound = [name for name in order if name in rivals and not self.models[name].objection]
         if not sound:
             return self._chosen(None, reasons)
         holder, standing = sound[0], self.models[sound[0]].test_deviance
@@ -139,6 +142,12 @@ def lead_of(folder: Path) -> str:
     candidates = read_candidates(folder)
     chosen = candidates.put_forward if candidates else None
     return chosen or best_model(read_json(folder / paths.METRICS))
+
+
+def best_model(metrics: Mapping[str, Any]) -> str:
+    """The lowest validation deviance in `metrics.json`. A benchmark counts only if it is alone."""
+    names = without_benchmarks(metrics) or metrics
+    return min(names, key=lambda name: metrics[name]["validation"]["deviance"])
 
 
 def _levelled(loans: pd.DataFrame) -> pd.DataFrame:

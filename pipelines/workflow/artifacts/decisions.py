@@ -151,22 +151,22 @@ def write_decision(workspace: paths.Workspace, portfolio: str, decision: Decisio
     write_json(file, decision.model_dump(mode="json"))
 
 
-def line_after(line: list[Choice], decision: Decision) -> list[Choice]:
+def champion_stack_after(stack: list[Choice], decision: Decision) -> list[Choice]:
     """The champions that a rollback would go back through. The last is the one in use."""
     if decision.new_champion:
-        line = [*line, decision.new_champion]
+        stack = [*stack, decision.new_champion]
     for action in decision.actions:
-        before = line[:-1] if action.kind == "rollback" else line
-        line = before if before[-1:] == [action.champion] else [*before, action.champion]
-    return line
+        before = stack[:-1] if action.kind == "rollback" else stack
+        stack = before if before[-1:] == [action.champion] else [*before, action.champion]
+    return stack
 
 
 def champions_by_month(decisions: Iterable[Decision]) -> dict[str, Choice]:
     """The champion as each decided month ended, from the first that had one."""
-    line, champions = list[Choice](), {}
+    stack, champions = list[Choice](), {}
     for decision in decisions:
-        if line := line_after(line, decision):
-            champions[decision.month] = line[-1]
+        if stack := champion_stack_after(stack, decision):
+            champions[decision.month] = stack[-1]
     return champions
 
 

@@ -37,7 +37,7 @@ class Fit:
         later than its test set.
         """
         sample = data.sample("train", "validation", *([] if self.is_check else ["test"]))
-        if data.summary.panel:
+        if data.summary.kind.has_periods:
             month = month_number(data.outcomes.vintage[sample.frame.index]).to_numpy()
             return replace(sample, follow_up=pd.DataFrame({"age": month.max() - month}))
         if not outcome.horizon:

@@ -13,13 +13,11 @@ from pipelines.production.policy import Policy
 from pipelines.progress import log
 from pipelines.storage import read_json
 from pipelines.workflow.artifacts.candidates import lead_of
-from pipelines.workflow.artifacts.decisions import Choice, champion_of, read_decisions
+from pipelines.workflow.artifacts.decisions import Decision, champion_of, read_decisions
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import read_params
-
-__all__ = ["Choice", "ChosenModel", "champion_of", "choose_model", "policy_of"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,11 @@ class ChosenModel:
 
 
 def choose_model(
-    workspace: paths.Workspace, portfolio: str | None, month: str | None, model: str | None
+    workspace: paths.Workspace,
+    portfolio: str | None,
+    month: str | None,
+    model: str | None,
+    decisions: dict[str, Decision] | None = None,
 ) -> ChosenModel:
     """By default the champion; for another month, the model that it put forward."""
     portfolio = workspace.refitted(portfolio)
@@ -79,7 +81,7 @@ def choose_model(
     verdict = read_verdicts(folder).get(model, {}).get("calibration")
     if verdict and verdict.colour == "red":
         log.warning(f"The calibration of {title} is red on its test set. {verdict.sentence}")
-    for decision in list(read_decisions(workspace, portfolio).values())[-1:]:
+    for decision in list((decisions or read_decisions(workspace, portfolio)).values())[-1:]:
         if decision.early_warning and decision.early_warning.colour == "red":
             log.warning(
                 f"The early warning of {decision.month} is red. {decision.early_warning.sentence}"

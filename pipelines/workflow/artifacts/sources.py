@@ -117,7 +117,7 @@ def read_columns(
 def default_month(spec: LoanSpec, root: Path) -> str:
     """The month of the source's `as_of`; for undated loans, this month."""
     today, as_of = date.today(), spec.source.as_of
-    if as_of is None and (spec.panel or spec.outcome.date):
+    if as_of is None and spec.date_column:
         with source_files(spec.source, root) as files:
             frame = read_columns(files, spec, end_columns(spec), today=today).frame
         as_of = file_end(frame, spec, today=today).as_of

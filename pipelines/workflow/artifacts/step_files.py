@@ -90,7 +90,7 @@ class Validated:
     def sample(self, *splits: str) -> Sample:
         outcomes = self.outcomes
         events = None
-        if self.summary.panel:
+        if "event" in outcomes:
             # One string for each kind, not for each row.
             codes, kinds = pd.factorize(outcomes.event)
             events = kinds.to_numpy(object)[codes]

@@ -49,7 +49,7 @@ def backtest(
     name = params.choose(portfolio)
     settings = params.portfolios[name]
     _require_history(settings)
-    ahead = max(every, settings.panel.step if settings.panel else 1) if ahead is None else ahead
+    ahead = max(every, settings.months_a_period) if ahead is None else ahead
     months = _months(first, last, every, ahead)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:
         hindsight = Hindsight.read(settings, files, scores, pds)
@@ -58,7 +58,7 @@ def backtest(
     source = settings.source
     return ForwardTest(
         portfolio=name,
-        is_panel=bool(settings.panel),
+        is_panel=settings.kind.has_periods,
         simulated=source.simulated or bool(source.simulate),
         data_sha256=replay.refit.data_sha256,
         every=every,
@@ -140,7 +140,7 @@ def _title(column: str, portfolio: Portfolio) -> str:
 
 
 def _lacking(hindsight: Hindsight, month: str, rows: int, immature: int) -> list[str]:
-    loans = "rows" if hindsight.portfolio.panel else "loans"
+    loans = f"{hindsight.portfolio.kind.words.loan}s"
     if immature and rows:
         return [f"{immature:,} more of the next {loans} have no outcome yet, and are left out."]
     if immature:
@@ -151,7 +151,7 @@ def _lacking(hindsight: Hindsight, month: str, rows: int, immature: int) -> list
 
 
 def _require_history(portfolio: Portfolio) -> None:
-    if not (portfolio.panel or portfolio.outcome.horizon):
+    if not portfolio.is_point_in_time:
         raise LoanlensError(
             "A backtest must know what was known in each past month, so it needs the dates of "
             "origination and of default. Set outcome.date, outcome.event_date and outcome.horizon."

@@ -64,7 +64,7 @@ def warn_early(refit: OpenRefit, scored: pd.DataFrame | None) -> EarlyWarning:
 
 def _followed(refit: OpenRefit) -> pd.DataFrame | None:
     """Each row's outcome and the share of its risk that has shown: now, and some months ago."""
-    if refit.portfolio.panel:
+    if refit.portfolio.kind.has_periods:
         loans = refit.data.outcomes[["vintage", "weight", "bad"]].assign(seen=1.0, is_complete=True)
         age = month_number(loans.vintage).max() - month_number(loans.vintage)
         for n in LAST_MONTHS:

@@ -2,6 +2,7 @@
 
 from scipy.special import ndtr
 
+from pipelines.models.catalog import without_benchmarks
 from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import compare_deviances
@@ -57,7 +58,8 @@ def objection(refit: OpenRefit, model: str) -> str:
 def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
     """Only one is tested: the best of several on the test loans would win by luck too often."""
     metrics, reasons = read_json(refit.folder / paths.METRICS), list[str]()
-    for model in sorted(metrics, key=lambda name: metrics[name]["validation"]["deviance"]):
+    rivals = without_benchmarks(metrics)
+    for model in sorted(rivals, key=lambda name: metrics[name]["validation"]["deviance"]):
         if not (why := objection(refit, model)):
             others = " of those that are not red" * bool(reasons)
             return model, [*reasons, f"{model} has the lowest validation deviance{others}."]

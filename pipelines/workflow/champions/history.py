@@ -1,11 +1,16 @@
 """A portfolio's months side by side, for the history page and for `loanlens status`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pipelines.storage import read_json, write_text
 from pipelines.workflow.artifacts.candidates import lead_of
-from pipelines.workflow.artifacts.decisions import Choice, Decision, line_after, read_decisions
+from pipelines.workflow.artifacts.decisions import (
+    Choice,
+    Decision,
+    champion_stack_after,
+)
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.workspace import paths
 
@@ -23,25 +28,29 @@ class Month:
     """As the month ended."""
 
 
-def months_of(workspace: paths.Workspace, portfolio: str) -> list[Month]:
-    decisions, line, months = read_decisions(workspace, portfolio), list[Choice](), []
+def months_of(
+    workspace: paths.Workspace, portfolio: str, decisions: Mapping[str, Decision]
+) -> list[Month]:
+    stack, months = list[Choice](), []
     for month in workspace.sealed_months(portfolio):
         folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
         metrics = read_json(folder / paths.METRICS)
         model = decision.challenger.model if decision and decision.challenger else ""
         model = model if model in metrics else lead_of(folder)
-        line = line_after(line, decision) if decision else line
+        stack = champion_stack_after(stack, decision) if decision else stack
         verdict = read_verdicts(folder).get(model, {}).get("calibration")
-        colour, champion = verdict.colour if verdict else None, line[-1] if line else None
+        colour, champion = verdict.colour if verdict else None, stack[-1] if stack else None
         months.append(Month(month, model, metrics[model]["test"], colour, decision, champion))
     return months
 
 
-def write_history(workspace: paths.Workspace, portfolio: str) -> None:
+def write_history(
+    workspace: paths.Workspace, portfolio: str, decisions: Mapping[str, Decision]
+) -> None:
     from pipelines.report.history import history_page
     from pipelines.workflow.workspace.params import read_params
 
-    months = months_of(workspace, portfolio)
+    months = months_of(workspace, portfolio, decisions)
     source = read_params(workspace.sealed(portfolio, months[-1].month)).portfolios[portfolio].source
     page = history_page(portfolio, months, simulated=source.simulated or bool(source.simulate))
     write_text(workspace.history_page(portfolio), page)

@@ -1,6 +1,6 @@
 """Taking the decisions in month order, and keeping champion.json and the history page in step."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pipelines.quality.results import CheckResult
 from pipelines.storage import remove_folder, write_json
@@ -10,9 +10,8 @@ from pipelines.workflow.artifacts.decisions import (
     Choice,
     Decision,
     champion_of,
+    champion_stack_after,
     fingerprint,
-    line_after,
-    read_decisions,
     write_decision,
 )
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
@@ -31,17 +30,19 @@ _LATE = "Later months were decided already."
 def settle(
     workspace: paths.Workspace,
     portfolio: str,
+    decisions: Mapping[str, Decision],
     *,
     awaited: Collection[str] = (),
     new_months: bool = True,
-) -> None:
+) -> dict[str, Decision]:
     """Decide each sealed month that is undecided or was replaced. The caller holds the lock.
 
-    A new month waits while an earlier one among `awaited` is not sealed.
+    It is given the decisions so far, and gives them all. A new month waits while an earlier one
+    among `awaited` is not sealed.
     """
     months = workspace.sealed_months(portfolio)
-    decisions = read_decisions(workspace, portfolio) or _carry_over(workspace, portfolio)
-    newest, line, reasons = max(decisions, default=""), list[Choice](), list[str]()
+    decisions = dict(decisions) or _carry_over(workspace, portfolio)
+    newest, stack, reasons = max(decisions, default=""), list[Choice](), list[str]()
     champions: list[Choice] = []
     in_use: dict[str, Choice] = {}
     for month in months:
@@ -55,32 +56,28 @@ def settle(
             decision = _current(workspace, portfolio, month, old, in_use, champions)
         if decision is not old:
             write_decision(workspace, portfolio, decision)
-        if line := line_after(line, decision):
-            in_use[month] = line[-1]
+            decisions[month] = decision
+        if stack := champion_stack_after(stack, decision):
+            in_use[month] = stack[-1]
         if decision.new_champion:
             champions, reasons = [*champions, decision.new_champion], decision.reasons
         for action in decision.actions:
             champions, reasons = [*champions, action.champion], [action.reason]
 
-    if line:
+    if stack:
         write_json(
-            workspace.champion_file(portfolio), vars(line[-1]) | {"reason": " ".join(reasons)}
+            workspace.champion_file(portfolio), vars(stack[-1]) | {"reason": " ".join(reasons)}
         )
     else:
         workspace.champion_file(portfolio).unlink(missing_ok=True)
     for month in months:
         remove_folder(workspace.former(portfolio, month))
-    write_history(workspace, portfolio)
+    write_history(workspace, portfolio, decisions)
+    return dict(sorted(decisions.items()))
 
 
-def outcome_of(
-    workspace: paths.Workspace, portfolio: str, month: str
-) -> tuple[str, list[CheckResult]]:
+def outcome_of(decision: Decision | None, champion: Choice | None) -> tuple[str, list[CheckResult]]:
     """A line for the log, and the results of `CHECKS`."""
-    decision, champion = (
-        read_decisions(workspace, portfolio).get(month),
-        champion_of(workspace, portfolio),
-    )
     state = f"the champion is {champion}" if champion else "there is no champion"
     findings = {"champion": ("green", "") if champion else ("red", "There is no champion.")}
     if decision is None:

@@ -8,9 +8,10 @@ from pipelines.errors import LoanlensError
 from pipelines.workflow.artifacts.decisions import (
     Action,
     Choice,
+    Decision,
     champion_of,
+    champion_stack_after,
     fingerprint,
-    line_after,
     read_decisions,
     write_decision,
 )
@@ -34,8 +35,8 @@ def promote(
 ) -> Choice:
     """Without a month or a model, approve the challenger that awaits it."""
     with locked(workspace, f"{portfolio}.champion"):
-        settle(workspace, portfolio, new_months=False)
-        if not (decisions := read_decisions(workspace, portfolio)):
+        decisions = read_decisions(workspace, portfolio)
+        if not (decisions := settle(workspace, portfolio, decisions, new_months=False)):
             raise LoanlensError(f"No month of {portfolio} is decided. Run `loanlens refit` again.")
         decision = decisions.get(month or max(decisions))
         if not (month or model) and not (
@@ -43,36 +44,37 @@ def promote(
         ):
             raise LoanlensError("No challenger awaits approval. Name one with --month and --model.")
         model = model or (decision.challenger.model if decision and decision.challenger else None)
-        chosen = choose_model(workspace, portfolio, month or max(decisions), model)
+        chosen = choose_model(workspace, portfolio, month or max(decisions), model, decisions)
         choice = Choice(chosen.refit.name, chosen.bundle.name)
         if choice == champion_of(workspace, portfolio):
-            mirror_champion(workspace, portfolio)
+            mirror_champion(workspace, portfolio, decisions)
             raise LoanlensError(f"{choice} is the champion already.")
         if (why := objection(OpenRefit(chosen.refit), choice.model)) and not (force and reason):
             raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
         said = f"Promoted by hand{' against a verdict' * bool(why)}. {reason or ''}"
-        return _record(workspace, portfolio, "promote", choice, said)
+        return _record(workspace, portfolio, decisions, "promote", choice, said)
 
 
 def rollback(workspace: paths.Workspace, portfolio: str, *, reason: str | None = None) -> Choice:
     """Back to the champion before this one."""
     with locked(workspace, f"{portfolio}.champion"):
-        line = reduce(line_after, read_decisions(workspace, portfolio).values(), list[Choice]())
-        if len(line) < 2:
+        decisions = read_decisions(workspace, portfolio)
+        stack = reduce(champion_stack_after, decisions.values(), list[Choice]())
+        if len(stack) < 2:
             raise LoanlensError(f"{portfolio} has no earlier champion to go back to.")
-        said = f"Rolled back from {line[-1]}. {reason or ''}"
-        return _record(workspace, portfolio, "rollback", line[-2], said)
+        said = f"Rolled back from {stack[-1]}. {reason or ''}"
+        return _record(workspace, portfolio, decisions, "rollback", stack[-2], said)
 
 
 def _record(
     workspace: paths.Workspace,
     portfolio: str,
+    decisions: dict[str, Decision],
     kind: Literal["promote", "rollback"],
     choice: Choice,
     reason: str,
 ) -> Choice:
     OpenRefit(workspace.sealed(portfolio, choice.month)).model(choice.model)
-    decisions = read_decisions(workspace, portfolio)
     newest = decisions[max(decisions)]
     if choice.month > newest.month:
         raise LoanlensError(
@@ -85,9 +87,8 @@ def _record(
         reason=reason.strip(),
         at=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
-    write_decision(
-        workspace, portfolio, newest.model_copy(update={"actions": [*newest.actions, action]})
-    )
-    settle(workspace, portfolio, new_months=False)
-    mirror_champion(workspace, portfolio)
+    newest = newest.model_copy(update={"actions": [*newest.actions, action]})
+    write_decision(workspace, portfolio, newest)
+    decisions = settle(workspace, portfolio, decisions | {newest.month: newest}, new_months=False)
+    mirror_champion(workspace, portfolio, decisions)
     return choice

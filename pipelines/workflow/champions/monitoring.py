@@ -65,8 +65,8 @@ def _judged(refit: OpenRefit, champion: Choice, loans: pd.DataFrame) -> Backtest
 
 def drift(refit: OpenRefit, choice: Choice) -> Drift:
     """Of the loans originated in the refit's month; for a panel, of its last period's rows."""
-    around, panel = refit.around, refit.portfolio.panel
-    start = (pd.Period(refit.folder.name) - (panel.step - 1 if panel else 0)).start_time
+    around, portfolio = refit.around, refit.portfolio
+    start = (pd.Period(refit.folder.name) - (portfolio.months_a_period - 1)).start_time
     new = around.history[around.history.vintage >= start]
     if len(new) < LEAST_LOANS:
         said = (
@@ -81,7 +81,9 @@ def drift(refit: OpenRefit, choice: Choice) -> Drift:
         return Drift(model=choice, sentence=_UNREADABLE, rows=len(new))
     train = _learned_from(earlier, choice.model)
     score = score_psi(train.pd, pds, reference_weight=train.weight, weight=new.weight)
-    features = {} if panel else _feature_psis(earlier, train.weight, loans, new.weight)
+    features = {}
+    if not portfolio.kind.has_periods:
+        features = _feature_psis(earlier, train.weight, loans, new.weight)
     verdict = stability_verdict({f"new {words_of(refit.portfolio).loan}s": score}, features)
     return Drift(model=choice, **vars(verdict), rows=len(new), psi=score, features=features)
 

@@ -65,7 +65,7 @@ class OpenRefit:
         """For each row, a number that the same loan, or loan and period, has in the other refit."""
         history = self.around.history
         if self.portfolio.outcome.id and other.portfolio.outcome.id:
-            table = history[["id", "vintage"] if self.portfolio.panel else ["id"]]
+            table = history[["id", "vintage"] if self.portfolio.kind.has_periods else ["id"]]
         else:
             shared = self.data.loans.columns.intersection(other.data.loans.columns).sort_values()
             table = self.loans(history.index)[shared]
@@ -100,7 +100,11 @@ class OpenRefit:
     @property
     def event(self) -> Any:
         outcome, panel = self.portfolio.outcome, self.portfolio.panel
-        return sorted(outcome.bad), outcome.horizon, panel and (panel.step, sorted(panel.events))
+        return (
+            sorted(outcome.bad),
+            outcome.horizon,
+            (panel.step, sorted(panel.events)) if panel else None,
+        )
 
     def new_to(self, earlier: "OpenRefit", *splits: str) -> np.ndarray:
         """Which of this refit's loans are in none of those sets of the earlier one."""
@@ -109,7 +113,7 @@ class OpenRefit:
             # It has learned from every set, and from the loans that were immature then.
             return np.asarray(~self.keys(earlier)[now.index].isin(earlier.keys(self)))
         known = then.split.isin(splits)
-        is_by_loan = self.portfolio.panel and earlier.portfolio.split.by == "loan"
+        is_by_loan = earlier.portfolio.is_split_by_loan
         if now.vintage.notna().all() and then.vintage.notna().all():
             is_later = now.vintage > then.vintage[known].max()
             return np.asarray(

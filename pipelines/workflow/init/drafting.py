@@ -111,7 +111,7 @@ def _header(files: list[Path], source: Source, outcome: dict[str, Any]) -> list[
 def _portfolio(found: Survey, split: Split, preset: Preset | None, header: list[str]) -> Portfolio:
     start = pd.Timestamp(found.first_vintage or date.today())
     start += pd.DateOffset(months=found.spec.outcome.horizon or 0)
-    labels = (preset.labels if preset else {}) | (LABELS if found.spec.panel else {})
+    labels = (preset.labels if preset else {}) | (LABELS if found.spec.kind.has_periods else {})
     return Portfolio(
         **dict(found.spec),
         first_month=f"{min(start, pd.Timestamp(date.today())):%Y-%m}",

@@ -156,6 +156,7 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bo
     """In an existing workspace, all that params.yaml holds is kept, with its comments."""
     for name in portfolios:
         check_room(root, name, replace=replace)
+    portfolios = {name: _with_benchmarks(portfolio) for name, portfolio in portfolios.items()}
     root.mkdir(parents=True, exist_ok=True)
     start_repositories(root)
     file, heading = root / PARAMS_FILE, ""
@@ -168,6 +169,14 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bo
     write_yaml(file, content, heading=heading)
     write_working_pipeline(root)
     ignore(root, _IGNORED)
+
+
+def _with_benchmarks(portfolio: Portfolio) -> Portfolio:
+    """Those that are installed, unless it names its models."""
+    if "models" in portfolio.model_fields_set:
+        return portfolio
+    more = [name for name, e in portfolio.catalog.items() if e.is_benchmark and e.is_installed]
+    return portfolio.model_copy(update={"models": [*portfolio.models, *more]})
 
 
 def _shared_sections(params: Params) -> Any:
@@ -198,8 +207,9 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         own[key] = _only(full[key], key) | own.get(key, {})
     own["features"].setdefault("allow", [])
-    del own["losses" if portfolio.panel else "projection"]
-    if portfolio.panel:
+    for section in {"losses", "projection"} - set(portfolio.kind.sections):
+        del own[section]
+    if "calibration.floor" not in portfolio.kind.sections:
         own["calibration"].pop("floor")
     if portfolio.outcome.horizon:
         own["outcome"].setdefault("reporting_lag", 0)
@@ -220,7 +230,7 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     order = ["preset", "models", *_COMMENTS, *own]
     notes = (
         {"outcome": "bad: the statuses of default. good: those of no event."}
-        if portfolio.panel
+        if portfolio.kind.has_periods
         else {}
     )
     notes["models"] = "The models that are fitted. To fit fewer, take them out of this list."

@@ -39,15 +39,16 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
     write_yaml(folder / DVC_FILE, {"stages": stages}, heading=heading)
 
 
-def write_working_pipeline(root: Path) -> None:
-    """Stages that the user added, and the file's other sections, are kept."""
+def write_working_pipeline(root: Path) -> Params:
+    """Gives the settings. Stages that the user added, and the file's other sections, are kept."""
     respell_for_dvc(root)
-    content = _on_disk(root)
+    content, params = _on_disk(root), read_params(root)
     theirs = {name: stage for name, stage in content["stages"].items() if not _is_ours(stage)}
     heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
-    content["stages"] = _working_stages(root) | theirs
+    content["stages"] = _working_stages(root, params) | theirs
     ignore(root, _NOT_FOR_GIT)
     write_yaml(root / DVC_FILE, content, heading=heading)
+    return params
 
 
 def ignore(root: Path, patterns: Sequence[str]) -> None:
@@ -59,9 +60,9 @@ def ignore(root: Path, patterns: Sequence[str]) -> None:
             draft.write_bytes(b"\n".join([*lines, *new, b""]))
 
 
-def require_current_pipeline(root: Path) -> None:
+def require_current_pipeline(root: Path, params: Params) -> None:
     ours = {name: stage for name, stage in _on_disk(root)["stages"].items() if _is_ours(stage)}
-    if _essentials(ours) != _essentials(_working_stages(root)):
+    if _essentials(ours) != _essentials(_working_stages(root, params)):
         raise LoanlensError(
             f"{DVC_FILE} does not match {paths.PARAMS_FILE}: a portfolio, a model or a section was "
             "added or removed. Run `loanlens sync`, then `dvc repro`."
@@ -83,8 +84,8 @@ def _is_ours(stage: dict[str, Any]) -> bool:
     return str(stage.get("cmd")).startswith(_COMMAND)
 
 
-def _working_stages(root: Path) -> dict[str, Any]:
-    params, written, stages = read_params(root), read_yaml(root / paths.PARAMS_FILE), {}
+def _working_stages(root: Path, params: Params) -> dict[str, Any]:
+    written, stages = read_yaml(root / paths.PARAMS_FILE), {}
     for name, portfolio in params.portfolios.items():
         prefix, source = f"work/{name}/", portfolio.source
         for step in steps_of(portfolio).values():

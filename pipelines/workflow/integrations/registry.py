@@ -3,6 +3,7 @@
 import contextlib
 import tempfile
 import warnings
+from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from pipelines.models.base.bundle import checksum_of
 from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
-from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
+from pipelines.workflow.artifacts.decisions import Decision, champion_of
 from pipelines.workflow.artifacts.sealed import policy_of, require_files
 from pipelines.workflow.integrations.tracking import BUNDLE_TAG, Tracker, mlflow_errors
 from pipelines.workflow.workspace import paths
@@ -148,9 +149,10 @@ def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]
     ).version
 
 
-def mirror_champion(workspace: paths.Workspace, portfolio: str) -> None:
+def mirror_champion(
+    workspace: paths.Workspace, portfolio: str, decisions: Mapping[str, Decision]
+) -> None:
     """Point the aliases `champion` and `challenger` where the decisions do."""
-    decisions = read_decisions(workspace, portfolio)
     champion = champion_of(workspace, portfolio)
     challenger = decisions[max(decisions)].challenger if decisions else None
     aliases = {"champion": champion, "challenger": None if challenger == champion else challenger}

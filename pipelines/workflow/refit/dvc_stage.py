@@ -16,7 +16,7 @@ def run_stage(step: str, portfolio: str | None, here: Path) -> StepResult:
     params = read_params(home)
     portfolio = params.choose(portfolio)
     if params.refit is None:
-        require_current_pipeline(home)
+        require_current_pipeline(home, params)
         return run_step(
             step, params, portfolio, workspace, workspace.working(portfolio), driver="dvc"
         )

@@ -9,6 +9,7 @@ from pipelines.errors import LoanlensError
 from pipelines.loans.source import month_end
 from pipelines.storage import read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
 from pipelines.workflow.artifacts.sources import InputFiles, input_files
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
 from pipelines.workflow.artifacts.verdict_files import read_verdicts, verdict_checks
@@ -91,10 +92,12 @@ class MonthlyRefit:
 
         models = list(read_json(self.folder / paths.METRICS))
         with self.lock("champion"):
-            settle(self.workspace, self.portfolio, awaited=self.backfill)
+            decisions = read_decisions(self.workspace, self.portfolio)
+            decisions = settle(self.workspace, self.portfolio, decisions, awaited=self.backfill)
             register_refit(self.workspace, self.portfolio, self.month, models, **tags)
-            mirror_champion(self.workspace, self.portfolio)
-            summary, checks = outcome_of(self.workspace, self.portfolio, self.month)
+            mirror_champion(self.workspace, self.portfolio, decisions)
+            champion = champion_of(self.workspace, self.portfolio)
+            summary, checks = outcome_of(decisions.get(self.month), champion)
         is_pushed = push_refit(self.workspace.root, self.folder)
         metadata = {
             "folder": self.folder,

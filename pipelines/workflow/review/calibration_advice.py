@@ -45,7 +45,7 @@ def calibration_advice(
 def _last_resort(portfolio: Portfolio) -> str:
     if not portfolio.split.final_fit:
         return "set split.final_fit to true, so that the model learns from the test loans too"
-    if portfolio.panel or portfolio.outcome.horizon:
+    if portfolio.is_point_in_time:
         return (
             "see with `loanlens backtest` whether the final fit, which learns from newer data "
             "too, keeps up"

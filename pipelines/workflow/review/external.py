@@ -11,6 +11,7 @@ from pydantic import Field
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.kinds import APPLICATION
 from pipelines.loans.labels import is_among, label_keys
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
@@ -26,11 +27,10 @@ from pipelines.validation.judgement.review import Review, Stability, grade_share
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.stability import LEAST_LOANS, score_psi
-from pipelines.validation.words import OF_DEFAULT
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05
 _WORDS = replace(
-    OF_DEFAULT,
+    APPLICATION.words,
     level_advice="move them with `pipelines.Recalibration.fit(..., method='intercept')`",
     shape_advice="refit the model, or map them with `pipelines.Recalibration.fit(...)`",
 )
@@ -108,8 +108,10 @@ def validate_file(
         "review": found,
     }
     titles = {_MODEL: roles.pd}
-    pictures = pictures_of(found, titles, OF_DEFAULT)
-    page = rendered("outside.html", **shown, titles=titles, words=OF_DEFAULT, pictures=pictures)
+    pictures = pictures_of(found, titles, APPLICATION.words)
+    page = rendered(
+        "outside.html", **shown, titles=titles, words=APPLICATION.words, pictures=pictures
+    )
     return found, Report(page, plain(shown))
 
 

@@ -9,8 +9,8 @@ from pipelines.quality.verdict import data_verdict
 from pipelines.risk.scale import derive_scale
 from pipelines.storage import write_json
 from pipelines.validation.judgement.review import Review
-from pipelines.validation.performance import Performance, best_model, performance_by_split
-from pipelines.workflow.artifacts.candidates import Candidates
+from pipelines.validation.performance import Performance, performance_by_split
+from pipelines.workflow.artifacts.candidates import Candidates, best_model
 from pipelines.workflow.artifacts.fits import CHECK
 from pipelines.workflow.artifacts.step_files import (
     read_features,

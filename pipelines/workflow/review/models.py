@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
+from pipelines.loans.kinds import Words
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
 from pipelines.quality.verdict import data_verdict
@@ -26,7 +27,6 @@ from pipelines.validation.judgement.review import (
 )
 from pipelines.validation.judgement.verdicts import calibration_verdict
 from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
-from pipelines.validation.words import OF_DEFAULT, OF_PREPAYMENT, Words
 from pipelines.workflow.artifacts.step_files import Surroundings, Validated
 from pipelines.workflow.review.calibration_advice import calibration_advice
 from pipelines.workflow.workspace.params import Portfolio
@@ -36,10 +36,10 @@ _MOST_FOR_STABILITY = 100_000
 
 def words_of(portfolio: Portfolio) -> Words:
     """With advice that names the portfolio's settings."""
-    is_dated = portfolio.outcome.date or (portfolio.panel and portfolio.split.by == "period")
+    is_dated = portfolio.date_column and not portfolio.is_split_by_loan
     newer = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
     return replace(
-        OF_PREPAYMENT if portfolio.panel else OF_DEFAULT,
+        portfolio.kind.words,
         level_advice=newer,
         shape_advice=newer,
         test_advice=f", by raising split.{'test_months' if is_dated else 'test_share'}",
@@ -113,7 +113,7 @@ def review_refit(
     """
     portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
     if not advise:
-        words = OF_PREPAYMENT if portfolio.panel else OF_DEFAULT
+        words = portfolio.kind.words
     tests = {name: fitted.loans_in("test", name) for name in fitted.models}
     test = tests[fitted.lead]
     groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}

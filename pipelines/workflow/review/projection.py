@@ -14,8 +14,7 @@ from pipelines.production.scorer import Scorer
 from pipelines.progress import log
 from pipelines.risk.cash_flows import Projection
 from pipelines.storage import read_json
-from pipelines.validation.performance import best_model
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_model, lead_of
 from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
 from pipelines.workflow.artifacts.step_files import Validated, read_validated
 from pipelines.workflow.workspace import paths
@@ -38,7 +37,7 @@ def choose_projector(
     # The newest refit has today's pool, whichever month the champion is from.
     month = month or workspace.sealed_months(portfolio)[-1]
     chosen = choose_model(workspace, portfolio, month, model)
-    if not chosen.policy.panel:
+    if "projection" not in chosen.policy.kind.sections:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
     name = model or projector_of(read_json(chosen.refit / paths.METRICS), lead_of(chosen.refit))
     return choose_model(workspace, portfolio, month, name)

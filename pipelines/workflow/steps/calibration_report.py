@@ -27,12 +27,14 @@ _MOST_PROJECTED = 300
 
 
 def run(job: Job) -> StepResult:
+    for sentence in job.unapplied:
+        log.warning(sentence)
     judgement, folder = judge(job), job.folder
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.lead
-    losses, by_loan = (None, None) if portfolio.panel else losses_of(fitted)
+    losses, by_loan = losses_of(fitted) if "losses" in portfolio.kind.sections else (None, None)
     projector, projection = projector_of(judgement.metrics, best), None
-    if portfolio.panel:
+    if "projection" in portfolio.kind.sections:
         projection = project_running(models[projector], data, portfolio, most_loans=_MOST_PROJECTED)
     tuned = {name: dict(own) for name, own in read_tuned(folder).items() if name in models}
     report = refit_report(

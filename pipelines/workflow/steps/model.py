@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
+from pipelines.progress import log
 from pipelines.storage import read_json, replacing
 from pipelines.validation.performance import performance_by_split
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
@@ -24,18 +25,19 @@ from pipelines.workflow.workspace import paths
 
 def estimator_of(job: Job, data: Validated) -> Any:
     """The step's model, as params.yaml describes it."""
-    name, panel = job.step.model, job.setting(".panel")
-    entry, settings = models_for(panel=bool(panel))[name], asdict(job.setting(f"models.{name}"))
-    if entry.is_network:
+    name, kind = job.step.model, data.summary.kind
+    entry, section = models_for(kind)[name], job.setting(f"models.{name}")
+    for sentence in entry.unapplied(name, section, job.portfolio):
+        log.warning(sentence)
+    settings = {key: value for key, value in asdict(section).items() if key not in entry.ignores}
+    if "training" in entry.takes:
         settings |= asdict(job.setting("training"))
-    elif panel and not entry.parts:
-        settings = {"shrinkage": settings["shrinkage"]}
-    elif not entry.parts:
+    if "scale" in entry.takes:
         settings["scale"] = job.setting("scoring.points").model_dump()
-        if (binning := job.folder / paths.FEATURES / paths.BINNING).exists():
-            settings["encoder"] = WoeEncoder(**read_json(binning))
-    if panel:
-        settings["periods_a_year"] = 12 // panel.step
+    if "encoder" in entry.takes and (file := job.folder / paths.FEATURES / paths.BINNING).exists():
+        settings["encoder"] = WoeEncoder(**read_json(file))
+    if kind.has_periods:
+        settings["periods_a_year"] = 12 // job.setting(".panel").step
     if entry.reads_text:
         settings["text_columns"] = data.summary.texts
         if job.refit and settings["text"].vectors:
@@ -150,7 +152,7 @@ def _fitted_once(job: Job, data: Validated) -> Any:
         with job.beside_inputs():
             model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
     settings = job.setting(".calibration")
-    if data.summary.panel:
+    if "calibration.floor" not in data.summary.kind.sections:
         if settings.method != "none":
             model.recalibrate(held.frame, held.y, method=settings.method)
     else:

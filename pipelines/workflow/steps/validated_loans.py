@@ -48,7 +48,7 @@ def run(job: Job) -> StepResult:
 
     write_validated(job.folder, intake, provenance)
     defaults = int(intake.outcomes.bad.sum())
-    rows, events = ("rows", "prepayments") if summary.panel else ("loans", "defaults")
+    rows, events = f"{summary.kind.words.loan}s", f"{summary.kind.words.event}s"
     return StepResult(
         f"{ledger.used:,} {rows} with {defaults:,} {events}; {ledger.immature:,} immature, "
         f"{ledger.quarantined:,} quarantined, {ledger.excluded:,} excluded",

@@ -59,11 +59,12 @@ def _encoders(job: Job, summary: DataSummary, training: Sample) -> FeatureSet:
         for by_feature in (binning.overrides or {}, preparation.merge_levels)
     )
     # A loan's own amounts recur in each of its rows, and would all pass for heaps.
-    without_heaps = {"heaps": False} if summary.panel else {}
+    without_heaps = {"heaps": False} if summary.kind.has_periods else {}
     return FeatureSet.fit(
         training.as_drawn() if summary.sampled else training,
         binning=replace(binning, overrides=overrides),
         preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
+        not_blank={n: c.not_blank for n, c in summary.columns.items() if c.not_blank},
         **_columns(summary),
     )
 

@@ -8,10 +8,11 @@ from pydantic import Field, create_model, field_validator, model_validator
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.models.catalog import MODELS, Entry, models_for
+from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
@@ -41,7 +42,7 @@ class Portfolio(LoanSpec):
     first_month: Month = "2020-01"
     """The first of Dagster's monthly partitions."""
     models: Annotated[Labels, Field(min_length=1)] = Field(
-        default_factory=lambda given: list(models_for(panel=bool(given.get("panel"))))
+        default_factory=lambda given: default_models(kind_of(given.get("panel")))
     )
     split: Split = Field(default_factory=Split)
     checks: CheckSettings = Field(default_factory=CheckSettings)
@@ -69,10 +70,13 @@ class Portfolio(LoanSpec):
     def _models_fit_the_loans(self) -> Self:
         if others := [name for name in self.models if name not in self.catalog]:
             raise ValueError(f"{listed(others)} cannot fit a panel; {listed(self.catalog)} can.")
-        if self.panel and self.tuning:
+        if self.tuning and "tuning" not in self.kind.sections:
             raise ValueError("tuning is not available for a panel.")
-        if self.features.text and "localglmnet" not in self.models:
-            raise ValueError("features.text is read by localglmnet alone, which models lacks.")
+        readers = [name for name, entry in self.catalog.items() if entry.reads_text]
+        if self.features.text and not set(readers) & set(self.models):
+            raise ValueError(
+                f"features.text is read by {listed(readers)} alone, which models lacks."
+            )
         for name in self.models:
             if lacking := [part for part in self.catalog[name].parts if part not in self.models]:
                 raise ValueError(f"{name} is made from {listed(lacking)}, which models lacks.")
@@ -80,7 +84,8 @@ class Portfolio(LoanSpec):
 
     @model_validator(mode="after")
     def _risk_fits_the_loans(self) -> Self:
-        if self.panel and (self.rating.derive or self.losses != LossSettings()):
+        is_set = {"rating.derive": self.rating.derive, "losses": self.losses != LossSettings()}
+        if any(is_set[key] for key in is_set.keys() - set(self.kind.sections)):
             raise ValueError("a panel takes no rating.derive or losses.")
         if self.promotion.approval == "large_shift" and not self.split.final_fit:
             raise ValueError("promotion.approval can be large_shift only with split.final_fit.")
@@ -100,7 +105,11 @@ class Portfolio(LoanSpec):
 
     @property
     def catalog(self) -> dict[str, Entry]:
-        return models_for(panel=self.panel is not None)
+        return models_for(self.kind)
+
+    @property
+    def is_split_by_loan(self) -> bool:
+        return self.kind.has_periods and self.split.by == "loan"
 
 
 class Tuned(Section):
@@ -173,6 +182,22 @@ class Params(Section):
                 f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}."
             )
         return portfolio
+
+    def unapplied(self, portfolio: str) -> list[str]:
+        """A sentence on each setting that is changed, but means nothing to this portfolio."""
+        section, said = self.portfolios[portfolio], []
+        is_set = {
+            "calibration.floor": section.calibration.floor != RecalibrationSettings().floor,
+            "projection": section.projection != ProjectionSettings(),
+        }
+        for key in is_set:
+            if is_set[key] and key not in section.kind.sections:
+                said.append(
+                    f"{key} does not apply to {portfolio}, a portfolio of {section.kind.name}s."
+                )
+        for name in section.models:
+            said += section.catalog[name].unapplied(name, getattr(self.models, name), portfolio)
+        return said
 
     def word_vectors(self, portfolio: str) -> str | None:
         """The file of word vectors that this portfolio's LocalGLMnet reads, if there is one."""
