@@ -42,8 +42,10 @@ def refit(
         raise LoanlensError("Give either --month, or --from with or without --to.")
     workspace = paths.Workspace.around(Path.cwd())
     if portfolio and month and part_of:
-        own = MonthlyRefit(workspace, portfolio, month, replace, backfill=tuple(part_of.split()))
-        raise typer.Exit(int(not _attempt(own)))
+        monthly = MonthlyRefit(
+            workspace, portfolio, month, replace, backfill=tuple(part_of.split())
+        )
+        raise typer.Exit(int(not _attempt(monthly)))
     params = read_params(workspace.root)
     chosen = list(params.portfolios) if portfolio is None else [params.choose(portfolio)]
     succeeded = True
@@ -69,17 +71,24 @@ def _months(first: str, last: str) -> tuple[str, ...]:
     return tuple(map(str, pd.period_range(first, last, freq="M")))
 
 
-def _attempt(own: MonthlyRefit, *, is_named: bool = False) -> bool:
+def _attempt(monthly: MonthlyRefit, *, is_named: bool = False) -> bool:
     try:
-        launch(own)
+        launch(monthly)
     except (LoanlensError, OSError) as error:
-        place = f" in {own.portfolio}" * is_named + f" for {own.month}" * (len(own.backfill) > 1)
-        return _failed(own.workspace, own.portfolio, own.month, error, place)
+        place = f" in {monthly.portfolio}" if is_named else ""
+        place += f" for {monthly.month}" if len(monthly.backfill) > 1 else ""
+        return _failed(monthly.workspace, monthly.portfolio, monthly.month, error, place)
     except Exception as error:
-        alert(own.workspace, "failed run", own.portfolio, own.month, str(error).split("\n")[0])
+        alert(
+            monthly.workspace,
+            "failed run",
+            monthly.portfolio,
+            monthly.month,
+            str(error).split("\n")[0],
+        )
         raise
-    _repeat_warnings(own.folder)
-    print(f"Report: {paths.shown(own.folder / paths.REPORT)}", flush=True)
+    _repeat_warnings(monthly.folder)
+    print(f"Report: {paths.shown(monthly.folder / paths.REPORT)}", flush=True)
     return True
 
 
@@ -91,10 +100,20 @@ def _repeat_warnings(folder: Path) -> None:
             print(f"Warning: {warning}", file=sys.stderr, flush=True)
 
 
-def _attempt_aside(own: MonthlyRefit) -> bool:
+def _attempt_aside(monthly: MonthlyRefit) -> bool:
     """Dagster's Celery executor hangs if two runs share a process."""
-    command = [sys.executable, "-P", "-m", "dagster_project", *["--replace"] * own.replace]
-    options = {"portfolio": own.portfolio, "month": own.month, "part-of": " ".join(own.backfill)}
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "dagster_project",
+        *(["--replace"] if monthly.replace else []),
+    ]
+    options = {
+        "portfolio": monthly.portfolio,
+        "month": monthly.month,
+        "part-of": " ".join(monthly.backfill),
+    }
     return not subprocess.call([*command, *(f"--{key}={value}" for key, value in options.items())])
 
 
@@ -103,8 +122,8 @@ def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
         with ThreadPoolExecutor(_MONTHS_AT_ONCE) as threads:
             results = list(threads.map(_attempt_aside, refits))
     else:
-        results = [_attempt(own, is_named=is_named) for own in refits]
-    if refits[1:] and any(results) and not all(own.is_sealed for own in refits):
+        results = [_attempt(monthly, is_named=is_named) for monthly in refits]
+    if refits[1:] and any(results) and not all(monthly.is_sealed for monthly in refits):
         print(
             "Decisions after a failed month wait for it. Run this again, or refit a later month "
             "alone to decide without it.",

@@ -61,16 +61,15 @@ def sensors(workspace: Workspace, *, watch_processes: bool) -> list[dg.SensorDef
     def abandoned_runs(context: dg.SensorEvaluationContext) -> None:
         fail_abandoned(context.instance, workspace)
 
-    return [failed_runs, *[abandoned_runs] * watch_processes]
+    return [failed_runs, *([abandoned_runs] if watch_processes else [])]
 
 
 def causes(failures: Iterable[dg.DagsterEvent]) -> list[str]:
     found = (event.step_failure_data for event in failures)
     return [
-        (own.user_failure_data and own.user_failure_data.description)
-        or (own.error and own.error.message)
-        or ""
-        for own in found
+        getattr(failure.user_failure_data, "description", "")
+        or getattr(failure.error, "message", "")
+        for failure in found
     ]
 
 

@@ -44,7 +44,7 @@ def launch(monthly: MonthlyRefit) -> None:
         if failure.error and failure.error.cls_name == _INTERRUPTION:
             _stop(monthly)
         raise RuntimeError(
-            f"{event.step_key} failed.\n{failure.error and failure.error.to_string()}"
+            f"{event.step_key} failed.\n{failure.error.to_string() if failure.error else None}"
         )
     if not result.success:
         raise LoanlensError(_INTERRUPTED)
@@ -58,10 +58,12 @@ def _stop(monthly: MonthlyRefit) -> NoReturn:
 
 def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
     arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
-    own = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
-    tags = own | {MONTHS_TAG: " ".join(monthly.backfill)}
+    our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
+    tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}
     with open_instance(monthly.workspace) as instance:
-        killed = dg.RunsFilter(job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=own)
+        killed = dg.RunsFilter(
+            job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=our_tags
+        )
         for run in instance.get_runs(killed):
             instance.report_run_failed(run, "Its command was killed.")
         if not has_workers():

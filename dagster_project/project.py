@@ -26,15 +26,15 @@ def definitions_of(
 ) -> dg.Definitions:
     assets = {name: portfolio_assets(name, portfolio) for name, portfolio in portfolios.items()}
     return dg.Definitions(
-        assets=[asset for own in assets.values() for asset in own],
+        assets=[asset for definition in assets.values() for asset in definition],
         jobs=[
             dg.define_asset_job(
                 job_name(name),
-                own,
+                asset,
                 description=f"One month's refit of {name}.",
                 tags={PORTFOLIO_TAG: name},
             )
-            for name, own in assets.items()
+            for name, asset in assets.items()
         ],
         schedules=[monthly(job_name(name), schedule or Schedule()) for name in portfolios],
         sensors=sensors(Workspace(root), watch_processes=not has_workers()),

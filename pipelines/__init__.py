@@ -61,7 +61,9 @@ _STATISTICS = {
         "unexpected_loss"
     ),
 }
-_HOMES |= {name: f"pipelines.{home}" for home, own in _STATISTICS.items() for name in own.split()}
+_HOMES |= {
+    name: f"pipelines.{home}" for home, names in _STATISTICS.items() for name in names.split()
+}
 __all__ = list(_HOMES)
 
 

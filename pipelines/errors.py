@@ -53,6 +53,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """
     names = list(known)
     near = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
-    holding = [own for own in names if len(name) > 3 and name.casefold() in own.casefold()]
+    holding = [option for option in names if len(name) > 3 and name.casefold() in option.casefold()]
     offer = near or holding[: len(holding) == 1]
     return f" Did you mean {quoted(offer[0])}?" if offer else ""

@@ -29,22 +29,26 @@ def status(
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
         watching = ("early warning", "back-test", "drift")
         print(row("month", "candidate", "AUC", "calibration", "decision", *watching))
-        for own in months[-_MONTHS_SHOWN:]:
-            decision = own.decision
+        for month in months[-_MONTHS_SHOWN:]:
+            decision = month.decision
             watched = (
                 (decision.early_warning, decision.of_incumbent, decision.drift)
                 if decision
                 else [None] * 3
             )
-            colours = ((found and found.colour) or "no data" for found in watched)
+            colours = (getattr(found, "colour", None) or "no data" for found in watched)
             outcome = decision.outcome if decision else "undecided"
-            auc = f"{own.test['auc']:.3f}"
-            print(row(own.month, own.model, auc, own.calibration or "", outcome, *colours))
-        for decision in [own.decision for own in months if own.decision][-1:]:
+            auc = f"{month.test['auc']:.3f}"
+            print(row(month.month, month.model, auc, month.calibration or "", outcome, *colours))
+        for decision in [month.decision for month in months if month.decision][-1:]:
             for line in [
                 *decision.reasons,
-                *(f"Early warning: {own.sentence}" for own in [decision.early_warning] if own),
-                *(f"{own.at}: {own.reason}" for own in decision.actions),
+                *(
+                    f"Early warning: {warning.sentence}"
+                    for warning in [decision.early_warning]
+                    if warning
+                ),
+                *(f"{action.at}: {action.reason}" for action in decision.actions),
             ]:
                 print(f"  {line}")
         for staging in sorted(workspace.refits(name).glob(".*.staging")):

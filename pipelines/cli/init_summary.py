@@ -64,9 +64,9 @@ def _with_flags(warning: str) -> str:
 
 def _rows(run: DryRun) -> Iterator[str]:
     ledger = run.intake.summary.ledger
-    young = f", {ledger.immature:,} immature" if ledger.immature else ""
+    immature = f", {ledger.immature:,} immature" if ledger.immature else ""
     yield (
-        f"{ledger.rows_in:,} read: {ledger.used:,} kept with an outcome{young}, "
+        f"{ledger.rows_in:,} read: {ledger.used:,} kept with an outcome{immature}, "
         f"{ledger.excluded + ledger.quarantined:,} dropped."
     )
     for reason, count in ledger.excluded_by_reason.items():

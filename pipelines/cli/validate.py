@@ -61,7 +61,7 @@ def validate(
     written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)
     written |= given(date_order=date_order, header_line=header_line, sheet=sheet)
     written |= given(date_numbers=date_numbers)
-    grades = {own.rpartition("=")[0]: own.rpartition("=")[2] for own in grade or []}
+    grades = {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in grade or []}
     review, report = validate_file(
         file,
         ScoredFile(

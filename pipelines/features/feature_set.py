@@ -61,7 +61,9 @@ class FeatureSet(Section):
         overrides = binning.overrides or {}
         steps = Preparation.fit(sample.with_frame(raw), preparation, overrides)
         prepared = sample.with_frame(steps.transform(raw)).take(~steps.is_outlier(raw))
-        standing = {name: own for name, own in overrides.items() if name not in steps.dropped}
+        standing = {
+            name: override for name, override in overrides.items() if name not in steps.dropped
+        }
         bins = bin_columns(
             prepared, replace(binning, overrides=standing), level_orders(sample.frame)
         )

@@ -94,8 +94,8 @@ class Sample:
         """The weights, scaled so that the bad loans' sum is as precise as a count of that size."""
         if not sampled:
             return self.weight
-        own = self.weight[self.bad == 1]
-        return np.asarray(self.weight * own.sum() / (own @ own))
+        of_bad = self.weight[self.bad == 1]
+        return np.asarray(self.weight * of_bad.sum() / (of_bad @ of_bad))
 
     @property
     def y(self) -> np.ndarray:

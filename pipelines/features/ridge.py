@@ -143,5 +143,7 @@ def _posterior(
 
 def _variances(slopes: np.ndarray, determined: np.ndarray, prior: Prior) -> np.ndarray:
     """A group's squared coefficients, over how many of them the loans determine."""
-    squares, count = (np.bincount(prior.group, own)[prior.group] for own in (slopes**2, determined))
+    squares, count = (
+        np.bincount(prior.group, figure)[prior.group] for figure in (slopes**2, determined)
+    )
     return np.asarray((squares + _START_WEIGHT * prior.sd**2) / (count + _START_WEIGHT))

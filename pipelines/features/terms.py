@@ -45,7 +45,7 @@ class Encoding(Section):
         labels = self.flags.labels()
         heaps = [f"heap {n}" for n in range(len(self.heaps))]
         flags = [labels[flag] for flag in self.flagged]
-        return flags + heaps + self.rare_names() + ["WOE"] * self.uses_woe
+        return flags + heaps + self.rare_names() + (["WOE"] if self.uses_woe else [])
 
     def rare_names(self) -> list[str]:
         return [f"rare bin {n}" for n in self.rare]
@@ -156,7 +156,7 @@ def _of_levels(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
         common = common[~common.label.isin(bins.groups[bins.noise])]
     labels = common.nlargest(_MOST_LEVELS, "loans").sort_index().label
     flags = Layout(kind="text", groups=[[label] for label in labels])
-    flagged = list(range(flags.regular)) + [flags.missing] * bool(values.isna().any())
+    flagged = list(range(flags.regular)) + ([flags.missing] if values.isna().any() else [])
     are_few = kind == "smooth" and len(levels) <= _MOST_WOE_LEVELS
     are_too_many = bins.is_of_many_levels and len(common) > _MOST_LEVELS
     needs_woe = are_too_many and _is_for_a_network_of_default(sample, kind)

@@ -9,7 +9,7 @@ import pandas as pd
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import is_among
-from pipelines.loans.panels.standing import latest_period, period_ends
+from pipelines.loans.panels.status import latest_period, period_ends
 from pipelines.loans.spec import LoanSpec
 
 _MOST_STRAYS, _STRAY_SHARE = 3, 0.002

@@ -121,11 +121,11 @@ class DefaultTiming:
         timing.
         """
         horizon, is_bad = float(known.horizon.iloc[0]), known.bad.to_numpy(bool)
-        own = np.ones(is_bad.sum()) if weight is None else np.asarray(weight, float)[is_bad]
+        weights = np.ones(is_bad.sum()) if weight is None else np.asarray(weight, float)[is_bad]
         even = np.linspace(0, horizon, 4 * int(horizon) + 1)[1:]
         happened = np.r_[known.default_age.to_numpy()[is_bad].clip(0, horizon), even]
         reached = np.r_[known.age.to_numpy()[is_bad], np.full(len(even), horizon)]
-        size = np.r_[own, np.full(len(even), _PRIOR_DEFAULTS / len(even))]
+        size = np.r_[weights, np.full(len(even), _PRIOR_DEFAULTS / len(even))]
         ages, step = np.unique(happened, return_inverse=True)
         defaults = np.bincount(step, size)
         gone = np.bincount(ages.searchsorted(reached, side="right"), size, len(ages) + 1)[:-1]

@@ -16,7 +16,7 @@ def histories(
     """
     seen = _months(origination, pd.Series(pd.Timestamp(cutoff), origination.index), up=False)
     to_default, to_close = (
-        _months(origination, own, up=True) for own in (default_date, closed_date)
+        _months(origination, dates, up=True) for dates in (default_date, closed_date)
     )
     defaulted = to_default <= seen
     repaid = (to_close <= seen) & ~defaulted

@@ -76,34 +76,34 @@ def _run(loans: int, months: int, levels: np.ndarray, seed: int) -> _Months:
     ltv, is_alive = (0.45 + 0.6 * rng.beta(4, 2, loans)).round(2), np.ones(loans, bool)
     parts = []
     for month in range(months):
-        own = np.flatnonzero(is_alive & (start <= month))
+        running = np.flatnonzero(is_alive & (start <= month))
         rows = {
-            "loan_id": own,
-            "month": np.full(len(own), month),
-            "origination_date": start[own],
-            "maturity_date": start[own] + _TERM,
-            "fixed_until": (fixed_since + fixed)[own],
-            "rate": rate[own],
-            "market_rate": np.full(len(own), _market_rate(month)),
-            "balance": balance[own].round(2),
-            "house_price_ratio": (_house_prices(month) / _house_prices(start[own])).round(3),
-            "original_ltv": ltv[own],
-            "borrower_age": age[own] + (month - start[own]) // 12,
+            "loan_id": running,
+            "month": np.full(len(running), month),
+            "origination_date": start[running],
+            "maturity_date": start[running] + _TERM,
+            "fixed_until": (fixed_since + fixed)[running],
+            "rate": rate[running],
+            "market_rate": np.full(len(running), _market_rate(month)),
+            "balance": balance[running].round(2),
+            "house_price_ratio": (_house_prices(month) / _house_prices(start[running])).round(3),
+            "original_ltv": ltv[running],
+            "borrower_age": age[running] + (month - start[running]) // 12,
         }
         odds = np.exp(levels + _log_odds(rows))
         hazards = odds / (1 + odds.sum(axis=1, keepdims=True))
-        events = (rng.random((len(own), 1)) >= hazards.cumsum(axis=1)).sum(axis=1)
+        events = (rng.random((len(running), 1)) >= hazards.cumsum(axis=1)).sum(axis=1)
         parts.append(_Months(rows, hazards, events))
 
-        happened, monthly = names[events], rate[own].clip(0.01) / 1200
-        left = start[own] + _TERM - month
-        balance[own] *= 1 - monthly / ((1 + monthly) ** left - 1)
+        happened, monthly = names[events], rate[running].clip(0.01) / 1200
+        left = start[running] + _TERM - month
+        balance[running] *= 1 - monthly / ((1 + monthly) ** left - 1)
         for name, share in REPAID.items():
-            balance[own[happened == name]] *= 1 - share
-        reset = own[np.isin(happened, RESETS) | (rows["fixed_until"] == month + 1)]
+            balance[running[happened == name]] *= 1 - share
+        reset = running[np.isin(happened, RESETS) | (rows["fixed_until"] == month + 1)]
         rate[reset] = (_market_rate(month + 1) + margin[reset]).round(2)
         fixed_since[reset] = month + 1
-        is_alive[own] = np.isin(happened, ["none", *REPAID, *RESETS]) & (left > 1)
+        is_alive[running] = np.isin(happened, ["none", *REPAID, *RESETS]) & (left > 1)
     return _Months(
         {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
         np.concatenate([part.hazards for part in parts]),

@@ -110,7 +110,7 @@ def excluded_defaults(frame: pd.DataFrame, outcome: Outcome) -> pd.Series:
 def outcomes_at(
     frame: pd.DataFrame, outcome: Outcome, *, cutoff: date | None, today: date
 ) -> pd.DataFrame:
-    """Each loan's standing on `cutoff`.
+    """Each loan's status on `cutoff`.
 
     The columns are `excluded` (the reason, or empty), `matured`, `defaulted` (as far as known by
     then, at any age), `bad` (within the horizon) and `weight`.

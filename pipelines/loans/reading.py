@@ -89,7 +89,7 @@ def read_loans(
         table = read_table(files, settings, declared, Wanted(required=declared), keep_text=True)
     if faults := (table.origin.fault != "").sum():
         raise LoanlensError(
-            table.first_fault() + f" {faults:,} rows have faults." * int(faults > 1)
+            table.first_fault() + (f" {faults:,} rows have faults." if faults > 1 else "")
         )
     return table.frame.apply(_whole_numbers_as_integers)
 

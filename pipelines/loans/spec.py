@@ -55,12 +55,12 @@ class LoanSpec(Section):
             self._check_panel(self.panel)
         elif not outcome.bad:
             raise ValueError("outcome.bad names no status.")
-        if own := [
+        if clashing := [
             n
             for n in [*self.candidates, *self.features.text]
             if n in (outcome.target, outcome.event_date)
         ]:
-            raise ValueError(f"{listed(own)} is the outcome, and cannot also be a feature.")
+            raise ValueError(f"{listed(clashing)} is the outcome, and cannot also be a feature.")
         for name, rule in self.derive.items():
             if chained := [source for source in rule.of if source in self.derive]:
                 raise ValueError(f"derive.{name} uses {listed(chained)}, which is derived itself.")

@@ -88,8 +88,8 @@ def project_pool(
     ]
 
     def under(shift: float) -> RunOff:
-        futures = (_future(model, own, panel, options, shift / 100, periods) for own in blocks)
-        weights = (own.terms.weight.to_numpy() for own in blocks)
+        futures = (_future(model, block, panel, options, shift / 100, periods) for block in blocks)
+        weights = (block.terms.weight.to_numpy() for block in blocks)
         return reduce(add, (run_off(*pair, effects) for pair in zip(weights, futures, strict=True)))
 
     runs = {shift: under(shift) for shift in options.shifts}
@@ -157,10 +157,10 @@ def _later(pool: _Pool, panel: Panel, months: int) -> _Pool:
         fixed=terms.fixed - months,
     )
     changes = {
-        "loan_age": lambda own: own + months,
-        "remaining_fixed_period": lambda own: (own - months).clip(lower=0),
-        "month_of_year": lambda own: month_of_year(terms.month),
-        str(panel.balance): lambda own: own * kept,
+        "loan_age": lambda age: age + months,
+        "remaining_fixed_period": lambda left: (left - months).clip(lower=0),
+        "month_of_year": lambda _: month_of_year(terms.month),
+        str(panel.balance): lambda balance: balance * kept,
     }
     moved = {name: change(parts[name]) for name, change in changes.items() if name in parts}
     return replace(pool, parts=parts.assign(**moved), terms=terms)
@@ -182,17 +182,17 @@ def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float
     changes = {"rate_incentive": incentive}
     if (market := panel.roles().get("market_rate", "")) in parts:
         changes[market] = parts[market] + shift / to_percent(parts[market])
-    own = parts.assign(**{name: value for name, value in changes.items() if name in parts})
+    moved = parts.assign(**{name: value for name, value in changes.items() if name in parts})
     if not panel.fixed_until and all(e.effect != "resets_rate" for e in panel.events.values()):
-        return [replace(pool, parts=own)]
+        return [replace(pool, parts=moved)]
     rate = (terms.rate - incentive + options.reset_margin).fillna(terms.rate)
     changes = {
         "rate_incentive": float(options.reset_margin),
         "remaining_fixed_period": np.fmin(options.refix_months / 2, terms.left.clip(lower=0)),
         str(panel.rate): rate / pool.percent,
     }
-    reset = own.assign(**{name: value for name, value in changes.items() if name in parts})
-    return [replace(pool, parts=own), _Pool(reset, terms.assign(rate=rate), pool.percent)]
+    reset = moved.assign(**{name: value for name, value in changes.items() if name in parts})
+    return [replace(pool, parts=moved), _Pool(reset, terms.assign(rate=rate), pool.percent)]
 
 
 def _future(
@@ -212,7 +212,7 @@ def _future(
         if period < asked and period % year == 0:
             months = range(period * step, min(period + year, asked) * step, step)
             ahead = [_states(_later(pool, panel, n), panel, options, shift) for n in months]
-            parts = pd.concat([own.parts for both in ahead for own in both], ignore_index=True)
+            parts = pd.concat([moved.parts for both in ahead for moved in both], ignore_index=True)
             found = model.event_passes(model.features_.preparation.transform(parts))
             found = found.reshape(len(ahead), len(states), len(left), *found.shape[1:])
             last_year[: len(found)] = found[:, [0, -1]]

@@ -28,9 +28,13 @@ def stressed(
             "losses.scenarios."
         )
     if shocks := scenario.features:
-        changed = loans.assign(**{name: _shocked(loans[name], own) for name, own in shocks.items()})
+        changed = loans.assign(
+            **{name: _shocked(loans[name], shock) for name, shock in shocks.items()}
+        )
         p, features = model.predict_proba(changed)[:, 1], model.features_
-        before, after = (features.novelties(features.raw_features(own)) for own in (loans, changed))
+        before, after = (
+            features.novelties(features.raw_features(rows)) for rows in (loans, changed)
+        )
         for (name, kind), rows in after.items():
             if name in shocks or name in features.derived:
                 beyond |= rows & (name in shocks or ~before.get((name, kind), np.False_))

@@ -37,10 +37,10 @@ class Intake:
     """For the same loans: `id`, `vintage`, `split`, `bad` and `weight`."""
     quarantine: pd.DataFrame
     summary: DataSummary
-    young: pd.DataFrame
+    immature: pd.DataFrame
     """As `loans`, for those that have no outcome yet."""
     context: pd.DataFrame
-    """The columns that only the report reads: of the loans in use, then of the young ones."""
+    """The columns that only the report reads: of the loans in use, then of the immature ones."""
     history: pd.DataFrame
     """For the same rows: `id`, `vintage`, `weight` and, with a horizon, their `histories`."""
 
@@ -72,26 +72,26 @@ def take_in(
     )
     if first_rules:
         checks = {name: check for name, check in checks.items() if name not in NOT_IN_FIRST_RULES}
-    frame, standing = timeline.frame, timeline.standing
+    frame, status_at_cutoff = timeline.frame, timeline.status_at_cutoff
     # In a broken row the outcome may only seem blank.
-    is_broken = (standing.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
-    excluded = standing.excluded.mask(is_broken, "")
+    is_broken = (status_at_cutoff.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
+    excluded = status_at_cutoff.excluded.mask(is_broken, "")
     loans, origin = frame[excluded == ""], table.origin[excluded == ""]
 
     sound, faults = loans[origin.fault == ""], origin.fault
     rules = [on_values("schema", faults.mask(faults == ""), "be_null", faults.get)]
     rules += [*timeline.row_rules(sound), *range_rules(sound, table.schema)]
-    rules += [custom_rule(name, own, sound) for name, own in settings.named_custom.items()]
+    rules += [custom_rule(name, custom, sound) for name, custom in settings.named_custom.items()]
     on_rows = validator.breaches(rules)
     reasons = _reasons(on_rows, loans.index)
-    is_used = (reasons == "") & standing.matured[loans.index]
-    used = standing.reindex(loans.index[is_used])
+    is_used = (reasons == "") & status_at_cutoff.matured[loans.index]
+    used = status_at_cutoff.reindex(loans.index[is_used])
     used["split"] = timeline.split(used.index, split)
-    young = loans.index[(reasons == "") & ~is_used]
+    immature = loans.index[(reasons == "") & ~is_used]
     ledger = Ledger(
         rows_in=len(frame),
         used=len(used),
-        immature=len(young),
+        immature=len(immature),
         quarantined=int((reasons != "").sum()),
         excluded=int((excluded != "").sum()),
         excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
@@ -102,12 +102,12 @@ def take_in(
     )
 
     is_bad = (
-        standing.bad[loans.index]
+        status_at_cutoff.bad[loans.index]
         if spec.kind.has_periods
         else is_among(loans[outcome.target], outcome.bad)
     )
-    both = used.index.append(young)
-    history = standing.loc[both, ["weight"]].assign(
+    both = used.index.append(immature)
+    history = status_at_cutoff.loc[both, ["weight"]].assign(
         id=frame[outcome.id][both] if outcome.id else both + 1,
         vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
         **timeline.ages(both, losses.closed, losses.closed_date),
@@ -180,7 +180,7 @@ def take_in(
         outcomes=outcomes.reset_index(drop=True),
         quarantine=where.join(table.frame.rename(columns={n: f"{n} (column)" for n in where})),
         summary=summary,
-        young=table.frame.loc[young][list(kept)].reset_index(drop=True),
+        immature=table.frame.loc[immature][list(kept)].reset_index(drop=True),
         context=frame.loc[both, context].reset_index(drop=True),
         history=history.reset_index(drop=True),
     )
@@ -196,15 +196,15 @@ def _dropped(
     columns = timeline.frame[spec.candidates]
     if timeline.dates is not None:
         columns = columns.assign(**{spec.outcome.date or "period": timeline.dates})
-    standing = timeline.standing
-    is_bad = standing.bad if spec.kind.has_periods else standing.defaulted
+    status_at_cutoff = timeline.status_at_cutoff
+    is_bad = status_at_cutoff.bad if spec.kind.has_periods else status_at_cutoff.defaulted
     outcome, status = spec.outcome, timeline.frame[spec.outcome.target]
     is_labelled = excluded == ""
     if outcome.good and not spec.kind.has_periods:
         is_labelled &= is_among(status, [*outcome.bad, *outcome.good]) | status.isna()
     is_bad = is_bad.astype(float).where(is_labelled)
     # Only a complete loan is dropped for a blank, so immature ones would hide how many are.
-    complete = cause[standing.matured[cause.index]]
+    complete = cause[status_at_cutoff.matured[cause.index]]
     return [
         compare_dropped(name, complete if name == BLANK_OUTCOME else cause, columns, is_bad)
         for name in cause[cause != ""].value_counts().index

@@ -99,10 +99,12 @@ class CheckSettings(Section):
 
     @property
     def named_custom(self) -> dict[str, Custom]:
-        return {own.name or f"custom_{n}": own for n, own in enumerate(self.custom, start=1)}
+        return {
+            custom.name or f"custom_{n}": custom for n, custom in enumerate(self.custom, start=1)
+        }
 
     def columns(self) -> list[str]:
-        return [name for own in self.custom for name in own.columns()]
+        return [name for custom in self.custom for name in custom.columns()]
 
 
 def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
@@ -136,9 +138,9 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
     }
     return built_in | {
         name: Check(
-            f"{own.expect.removeprefix('expect_').replace('_', ' ').capitalize()}: "
-            + ", ".join(f"{key} {value}" for key, value in own.arguments.items()),
-            own.severity,
+            f"{custom.expect.removeprefix('expect_').replace('_', ' ').capitalize()}: "
+            + ", ".join(f"{key} {value}" for key, value in custom.arguments.items()),
+            custom.severity,
         )
-        for name, own in settings.named_custom.items()
+        for name, custom in settings.named_custom.items()
     }

@@ -115,11 +115,11 @@ def _flagged(
     """The guard reads the outcomes of the first refit's train set, as that refit will."""
     needed = [*draft.role_columns, *names]
     timeline = timeline_of(read, draft, needed, month=None, today=date.today(), series=series)
-    is_known = timeline.standing.excluded == ""
+    is_known = timeline.status_at_cutoff.excluded == ""
     if timeline.dates is not None:
         is_known &= timeline.dates <= pd.Timestamp(timeline.cutoff)
     known = read.index[is_known]
-    used = known[timeline.standing.matured[known]]
+    used = known[timeline.status_at_cutoff.matured[known]]
     train = used[timeline.split(used, split) == "train"]
     suspects = suspects_among(names, timeline, draft, train=train, known=known)
     return {name: why for name, why in suspects.items() if name not in draft.features.allow}

@@ -15,7 +15,7 @@ from pipelines.loans.outcomes import cutoff_for, excluded_defaults, latest_date,
 from pipelines.loans.panels.features import Computed, PanelRule, with_series
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
-from pipelines.loans.panels.standing import ends_the_loan, latest_period, rows_at
+from pipelines.loans.panels.status_at_cutoff import ends_the_loan, latest_period, rows_at
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split, split_by_loan, split_loans
 from pipelines.quality.results import PanelSummary
@@ -28,8 +28,8 @@ from pipelines.quality.settings import CheckSettings
 class LoanTimeline:
     """One row a loan.
 
-    `frame` has the derived columns, `standing` is as `outcomes_at` gives it, and `dates` are what
-    the sets are ordered by.
+    `frame` has the derived columns, `status_at_cutoff` is as `outcomes_at` gives it, and `dates`
+    are what the sets are ordered by.
     """
 
     def __init__(
@@ -54,7 +54,9 @@ class LoanTimeline:
         self.as_of, self.strays = end.as_of, end.strays
         self.cutoff = cutoff_for(month, self.as_of)
         self.excluded_defaults = self._settle_defaults(spec, first_rules)
-        self.standing = outcomes_at(self.frame, spec.outcome, cutoff=self.cutoff, today=today)
+        self.status_at_cutoff = outcomes_at(
+            self.frame, spec.outcome, cutoff=self.cutoff, today=today
+        )
         self.dates = self.frame[spec.outcome.date] if spec.outcome.date else None
 
     def _settle_defaults(self, spec: LoanSpec, first_rules: bool) -> pd.Series:
@@ -81,7 +83,7 @@ class LoanTimeline:
 
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         dates = None if self.dates is None else self.dates[used]
-        return split_loans(dates, self.standing.bad[used].to_numpy(), settings)
+        return split_loans(dates, self.status_at_cutoff.bad[used].to_numpy(), settings)
 
     def is_split_by_loan(self, settings: Split) -> bool:
         return False
@@ -100,7 +102,7 @@ class LoanTimeline:
             return pd.DataFrame(index=rows)
         status, dates = self.frame[outcome.target][rows], self.frame[outcome.event_date][rows]
         ends = self.frame[closed_date or outcome.event_date][rows].where(is_among(status, closed))
-        defaults = dates.where(self.standing.defaulted[rows])
+        defaults = dates.where(self.status_at_cutoff.defaulted[rows])
         start = self.frame[outcome.date][rows]
         reported = last_reported_day(self.cutoff, outcome.reporting_lag)
         # Ages run to the month's last event, so they are the same whether the file ends with that
@@ -136,7 +138,9 @@ class PanelTimeline(LoanTimeline):
         self.as_of, self.strays = end.as_of, end.strays
         self.excluded_defaults = read[spec.outcome.target][:0]
         self.cutoff = cutoff_for(month, self.as_of) or self.as_of
-        self.standing = rows_at(read, spec.outcome, self.panel, cutoff=self.cutoff, today=today)
+        self.status_at_cutoff = rows_at(
+            read, spec.outcome, self.panel, cutoff=self.cutoff, today=today
+        )
         months = self.panel.months(read[self.panel.period])
         loans = pd.factorize(label_keys(read[spec.outcome.id]), sort=True)[0]
         self.keys = pd.DataFrame({"loan": loans, "month": months}, read.index)
@@ -144,16 +148,18 @@ class PanelTimeline(LoanTimeline):
 
         known = read[self.dates <= pd.Timestamp(self.cutoff)]
         following = self.cutoff.year * 12 + self.cutoff.month
-        past = {key: own.up_to(following) for key, own in series.items()}
+        past = {key: values.up_to(following) for key, values in series.items()}
         self.rules = with_series(spec.rules_for(names), past, known)
         timed = {name: rule for name, rule in self.rules.items() if isinstance(rule, PanelRule)}
         self.frame = with_derived(read, {n: r for n, r in self.rules.items() if n not in timed})
         self.frame = self.frame.assign(**with_derived(known, timed)[list(timed)])
 
     def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
-        standing = self.standing[~(self.dates > pd.Timestamp(self.cutoff))]
-        standing = standing.reindex(self.standing.index)
-        return panel_row_rules(sound, standing, self.keys, self.outcome, self.panel, self.today)
+        status_at_cutoff = self.status_at_cutoff[~(self.dates > pd.Timestamp(self.cutoff))]
+        status_at_cutoff = status_at_cutoff.reindex(self.status_at_cutoff.index)
+        return panel_row_rules(
+            sound, status_at_cutoff, self.keys, self.outcome, self.panel, self.today
+        )
 
     def table_rules(self, used: pd.Index, settings: CheckSettings) -> Iterator[Rule]:
         return panel_table_rules(
@@ -169,12 +175,12 @@ class PanelTimeline(LoanTimeline):
         return settings.by == "loan"
 
     def summary(self, used: pd.Index) -> PanelSummary:
-        rows, events = self._own(used, self.panel.origination), self.standing.event[used]
+        rows, events = self._own(used, self.panel.origination), self.status_at_cutoff.event[used]
         return panel_summary(rows, events, self.keys.reindex(used), self.panel)
 
     def history(self, rows: pd.Index) -> pd.DataFrame:
         """`event`, and `is_open` for the last period's rows of the loans that are still running."""
-        events, months = self.standing.event[rows], self.keys.month[rows]
+        events, months = self.status_at_cutoff.event[rows], self.keys.month[rows]
         is_open = (months == months.max()) & ~ends_the_loan(events, self.panel)
         return pd.DataFrame({"event": events, "is_open": is_open})
 

@@ -38,15 +38,15 @@ def backtest_text(test: ForwardTest) -> str:
     words = test.kind.words
 
     def row(month: ForwardMonth) -> dict[str, str]:
-        own = month.models.get(CHAMPION)
+        figures = month.models.get(CHAMPION)
         return {
             "month": month.month,
             "champion": month.champion or "none",
             f"next {words.loan}s": f"{month.rows:,}",
             f"{words.event}s": f"{month.events:,}",
-            "AUC": _shown(own.auc if own else None, ".4f"),
-            "deviance": _shown(own.deviance if own else None, ".4f"),
-            "predicted": _shown(own.predicted if own else None, ".2%"),
+            "AUC": _shown(figures.auc if figures else None, ".4f"),
+            "deviance": _shown(figures.deviance if figures else None, ".4f"),
+            "predicted": _shown(figures.predicted if figures else None, ".2%"),
             "observed": _shown(month.observed, ".2%"),
         }
 
@@ -56,13 +56,13 @@ def backtest_text(test: ForwardTest) -> str:
     means = [
         {
             "mean of": shortened(name, 30),
-            "months": own.months,
-            "AUC": _shown(own.auc, ".4f"),
-            "deviance": _shown(own.deviance, ".4f"),
-            "predicted": _shown(own.predicted, ".2%"),
-            "observed": _shown(own.observed, ".2%"),
+            "months": mean.months,
+            "AUC": _shown(mean.auc, ".4f"),
+            "deviance": _shown(mean.deviance, ".4f"),
+            "predicted": _shown(mean.predicted, ".2%"),
+            "observed": _shown(mean.observed, ".2%"),
         }
-        for name, own in test.means.items()
+        for name, mean in test.means.items()
     ]
     parts.append(pd.DataFrame(means).to_string(index=False) if means else "No month was judged.")
     return "\n\n".join(parts)
@@ -92,7 +92,7 @@ def _charts(test: ForwardTest, titles: dict[str, str], words: Words) -> list[Pic
                 values = [figure(m.models[name], m) if name in m.models else None for m in months]
                 style: dict[str, Any] = {"marker": "o", "markersize": 3} | styles[name]
                 lines += axes.plot(x, np.array(values, float), **style)
-            labels = [shortened(own, 24) for own in titles.values()]
+            labels = [shortened(title, 24) for title in titles.values()]
             if is_rate:
                 observed = np.array([month.observed for month in months], float)
                 lines += axes.plot(x, observed, "kx", markersize=8)
@@ -104,12 +104,16 @@ def _charts(test: ForwardTest, titles: dict[str, str], words: Words) -> list[Pic
 
         return picture(f"{title}, by month", draw, (10, 2.9))
 
-    def gain(own: Figures, month: ForwardMonth) -> float | None:
+    def gain(figures: Figures, month: ForwardMonth) -> float | None:
         constant = month.models.get(CONSTANT)
-        return 1 - own.deviance / constant.deviance if constant else None
+        return 1 - figures.deviance / constant.deviance if constant else None
 
     return [
-        chart("AUC", lambda own, _: own.auc),
+        chart("AUC", lambda figures, _: figures.auc),
         chart("Deviance saved, against a constant", gain),
-        chart(f"Predicted and observed {words.rate}", lambda own, _: own.predicted, is_rate=True),
+        chart(
+            f"Predicted and observed {words.rate}",
+            lambda figures, _: figures.predicted,
+            is_rate=True,
+        ),
     ]

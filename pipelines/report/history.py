@@ -17,22 +17,28 @@ def history_page(portfolio: str, months: Sequence[Any], *, simulated: bool) -> s
     """`months` are as `workflow.champions.history` gives them."""
 
     def of_champion(figure: Callable[[Any], float | None]) -> list[float | None]:
-        tests = (own.decision and own.decision.of_incumbent for own in months)
-        return [figure(own) if own and own.colour else None for own in tests]
+        tests = (month.decision.of_incumbent if month.decision else None for month in months)
+        return [figure(test) if test and test.colour else None for test in tests]
 
     refit, champion = "The month's candidate, on its test set", "The champion, back-tested"
-    aucs = {refit: [own.test["auc"] for own in months], champion: of_champion(lambda own: own.auc)}
-    ratios = {
-        refit: [own.test["observed"] / own.test["predicted"] for own in months],
-        champion: of_champion(lambda own: own.observed / own.predicted),
+    aucs = {
+        refit: [month.test["auc"] for month in months],
+        champion: of_champion(lambda test: test.auc),
     }
-    psis = [own.decision and own.decision.drift and own.decision.drift.psi for own in months]
+    ratios = {
+        refit: [month.test["observed"] / month.test["predicted"] for month in months],
+        champion: of_champion(lambda test: test.observed / test.predicted),
+    }
+    psis = [
+        month.decision.drift.psi if month.decision and month.decision.drift else None
+        for month in months
+    ]
     charts = [
         _chart("AUC", months, aucs, ()),
         _chart("Observed rate over predicted", months, ratios, (1,)),
         _chart("PSI of the score", months, {"New loans": psis}, (0, WATCH, ACT)),
     ]
-    warnings = [own.decision.early_warning for own in months if own.decision]
+    warnings = [month.decision.early_warning for month in months if month.decision]
     warning = warnings[-1] if warnings else None
     return rendered(
         "history.html",
@@ -47,7 +53,7 @@ def history_page(portfolio: str, months: Sequence[Any], *, simulated: bool) -> s
 
 def month_axis(axes: Axes, months: Sequence[str]) -> np.ndarray:
     """Label the horizontal axis with these months, and give their places on it."""
-    x = np.array([int(own[:4]) * 12 + int(own[5:]) for own in months])
+    x = np.array([int(month[:4]) * 12 + int(month[5:]) for month in months])
     every = 1 + len(x) // int(1.4 * axes.figure.get_figwidth())  # type: ignore[union-attr]
     axes.set_xticks(x[::every], months[::every])
     axes.set_xlim(x[0] - 0.5, x[-1] + 0.5)
@@ -55,7 +61,7 @@ def month_axis(axes: Axes, months: Sequence[str]) -> np.ndarray:
 
 
 def _warning_charts(vintages: Sequence[Vintage]) -> list[Picture]:
-    table = pd.DataFrame([dict(own) for own in vintages])
+    table = pd.DataFrame([dict(vintage) for vintage in vintages])
     figures = table.drop(columns=["vintage", "champion"]).astype(float)
 
     def counts(axes: Axes) -> None:
@@ -85,10 +91,10 @@ def _warning_charts(vintages: Sequence[Vintage]) -> list[Picture]:
 def _chart(
     title: str, months: Sequence[Any], series: dict[str, list[Any]], levels: Sequence[float]
 ) -> Picture:
-    families = [None, *(own.champion and own.champion.model for own in months)]
+    families = [None, *(month.champion.model if month.champion else None for month in months)]
 
     def draw(axes: Axes) -> None:
-        x = month_axis(axes, [own.month for own in months])
+        x = month_axis(axes, [month.month for month in months])
         for level in levels:
             axes.axhline(level, color=FAINT, linewidth=0.8)
         for n, (name, values) in enumerate(series.items()):

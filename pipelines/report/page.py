@@ -31,8 +31,8 @@ def refit_report(evidence: Evidence) -> Report:
         "sets": sections.sets_of_loans(evidence),
         "performance": evidence.performance,
         "vintages": sections.vintage_section(evidence),
-        "recalibrations": {name: own.recalibration for name, own in evidence.models.items()},
-        "maps": {name: own.recalibrations for name, own in evidence.models.items()},
+        "recalibrations": {name: model.recalibration for name, model in evidence.models.items()},
+        "maps": {name: model.recalibrations for name, model in evidence.models.items()},
         "candidates": evidence.candidates,
         "learned": evidence.learned,
         "losses": evidence.losses,
@@ -54,7 +54,7 @@ def refit_report(evidence: Evidence) -> Report:
         words=evidence.words,
         label=evidence.label,
         pictures=review_plots.pictures_of(evidence.review, titles, evidence.words),
-        curves=evidence.losses and review_plots.vintage_curves(evidence.losses),
+        curves=review_plots.vintage_curves(evidence.losses) if evidence.losses else None,
         most_pictured=sections.MOST_PICTURED,
         most_levels=data_plots.MOST_LEVELS,
         least_state_loans=state_map.LEAST_LOANS,
@@ -62,5 +62,5 @@ def refit_report(evidence: Evidence) -> Report:
     named = ("portfolio", "month", "simulated", "files", "sha256", "versions", "tuned")
     card, steps = evidence.scorecard, evidence.features.preparation
     figures = {name: getattr(evidence, name) for name in named} | shown
-    figures |= {"scorecard": card and card.fit_, "fences": steps.fences}
+    figures |= {"scorecard": card.fit_ if card else None, "fences": steps.fences}
     return Report(page, plain(figures))

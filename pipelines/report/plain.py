@@ -25,11 +25,13 @@ def plain(value: Any) -> Any:
         case BaseModel():
             return plain(dict(value))
         case Mapping() | pd.Series():
-            return {str(key): plain(own) for key, own in value.items() if not _is_drawn(own)}
+            return {str(key): plain(item) for key, item in value.items() if not _is_drawn(item)}
         case list() | tuple() | np.ndarray():
-            return [plain(own) for own in value]
+            return [plain(item) for item in value]
     if is_dataclass(value):
-        derived = [name for name, own in vars(type(value)).items() if isinstance(own, property)]
+        derived = [
+            name for name, member in vars(type(value)).items() if isinstance(member, property)
+        ]
         names = [*(field.name for field in fields(value)), *derived]
         return plain({name: getattr(value, name) for name in names})
     if pd.isna(value):

@@ -30,9 +30,11 @@ def prepayment_section(evidence: Evidence) -> Prepayment | None:
     test, rows = tests[evidence.best], []
     for event in evidence.checks[evidence.best].events_:
         row = pooled(test.event == event, test[f"p_{event}"], [event] * len(test))
-        rows.append(row.assign(**{name: own[f"p_{event}"].mean() for name, own in tests.items()}))
+        rows.append(
+            row.assign(**{name: table[f"p_{event}"].mean() for name, table in tests.items()})
+        )
     rates = pd.Series(
-        {"observed": test.bad.mean()} | {n: own.pd.mean() for n, own in tests.items()}
+        {"observed": test.bad.mean()} | {n: table.pd.mean() for n, table in tests.items()}
     )
     year, logit = 12 // panel.step, evidence.models.get("scorecard")
     found = evidence.projection
@@ -49,11 +51,11 @@ def _paths(paths: pd.DataFrame, figure: str) -> Picture:
     title = {"balance": "Balance", "cpr": "CPR"}[figure]
 
     def draw(axes: Axes) -> None:
-        for n, (shift, own) in enumerate(paths.groupby("shift")):
-            axes.plot(own.month, own[figure], label=f"{shift:+g}", **line(n))
-            if f"{figure}_low" in own:
-                ends = (own[f"{figure}_{end}"] for end in ("low", "high"))
-                axes.fill_between(own.month, *ends, color=line(n)["color"], alpha=0.13, lw=0)
+        for n, (shift, path) in enumerate(paths.groupby("shift")):
+            axes.plot(path.month, path[figure], label=f"{shift:+g}", **line(n))
+            if f"{figure}_low" in path:
+                ends = (path[f"{figure}_{end}"] for end in ("low", "high"))
+                axes.fill_between(path.month, *ends, color=line(n)["color"], alpha=0.13, lw=0)
         amounts = FuncFormatter(lambda value, _: f"{value:,.0f}")
         axes.yaxis.set_major_formatter(percent if figure == "cpr" else amounts)
         axes.set(xlabel="Months ahead", title=title, ylim=(0, None))

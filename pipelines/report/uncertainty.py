@@ -97,7 +97,7 @@ def _traits(evidence: Evidence, test: pd.DataFrame, is_least_sure: np.ndarray) -
 
 def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
     model, logit = evidence.checks["hybrid"], evidence.tests["scorecard"].pd
-    columns = (own.to_numpy(float) for own in (test.bad, test.pd, logit, test.doubt))
+    columns = (column.to_numpy(float) for column in (test.bad, test.pd, logit, test.doubt))
     curves = {"validation": model.curve_, "test": hybrid_curve(*columns, weight=test.weight)}
     return Mixture(
         model.share_,

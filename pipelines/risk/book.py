@@ -123,7 +123,7 @@ class Basis:
 class Losses:
     basis: Basis
     books: pd.DataFrame
-    """`totals` of the test loans and of the young ones."""
+    """`totals` of the test loans and of the immature ones."""
     by_grade: dict[str, pd.DataFrame]
     stressed_book: str
     scenarios: pd.DataFrame

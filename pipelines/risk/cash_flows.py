@@ -56,7 +56,7 @@ class RunOff:
     balance: np.ndarray
 
     def __add__(self, other: Self) -> "RunOff":
-        return RunOff(*(own + vars(other)[name] for name, own in vars(self).items()))
+        return RunOff(*(values + vars(other)[name] for name, values in vars(self).items()))
 
     def cpr(self, periods_a_year: int) -> np.ndarray:
         """Of the balance that is left after the scheduled payment."""

@@ -29,10 +29,10 @@ def term_structure(
         raise LoanlensError("Each loan needs an age of 0 months or more.")
     age = np.ceil(age).astype(int)
     w = np.ones(len(age)) if weight is None else np.asarray(weight, float)
-    rows, loans = (np.bincount(age, own)[::-1].cumsum()[::-1] for own in (None, w))
+    rows, loans = (np.bincount(age, weights)[::-1].cumsum()[::-1] for weights in (None, w))
     default, repay = (
-        np.bincount(age, w * np.asarray(0 if own is None else own, bool)) / loans.clip(1e-300)
-        for own in (defaulted, repaid)
+        np.bincount(age, w * np.asarray(0 if counts is None else counts, bool)) / loans.clip(1e-300)
+        for counts in (defaulted, repaid)
     )
     running = np.r_[1, np.cumprod(1 - default - repay)[:-1]]
     curve = {

@@ -79,7 +79,7 @@ def derive_scale(
     w = np.ones(len(p)) if weight is None else np.asarray(weight, float)
     low, high = logit(np.quantile(p, [0.02, 0.98], weights=w, method="inverted_cdf"))
     limits = sorted(
-        {float(f"{own:.2g}") for own in expit(np.linspace(low, high, grades + 1)[1:-1])} - {1}
+        {float(f"{limit:.2g}") for limit in expit(np.linspace(low, high, grades + 1)[1:-1])} - {1}
     )
     while limits:
         grade, size = np.searchsorted(limits, p), len(limits) + 1

@@ -68,7 +68,11 @@ class LossSettings(Section):
         return self
 
     def column_types(self) -> dict[str, ColumnType]:
-        given = [own for own in (self.ead, self.lgd) if isinstance(own, str) and own != "observed"]
+        given = [
+            source
+            for source in (self.ead, self.lgd)
+            if isinstance(source, str) and source != "observed"
+        ]
         amounts = (
             self.exposure,
             *given,

@@ -24,7 +24,8 @@ def checked_arrays(
     if not ((outcome == 0) | (outcome == 1)).all():
         raise LoanlensError("Each outcome must be 1 for a bad loan or 0 for a good one.")
     if np.isnan(p).any() or (probabilities and not 0 <= p.min() <= p.max() <= 1):
-        raise LoanlensError(f"Each prediction must be a number{' from 0 to 1' * probabilities}.")
+        wanted = "a number from 0 to 1" if probabilities else "a number"
+        raise LoanlensError(f"Each prediction must be {wanted}.")
     if not ((np.isfinite(w) & (w >= 0)).all() and w.any()):
         raise LoanlensError("Weights must be finite, not negative, and not all zero.")
     return outcome, p, w

@@ -84,8 +84,8 @@ def pooled(
 
 
 def _mean_weight(weight: np.ndarray, rows: np.ndarray) -> float:
-    own = weight[rows] if weight[rows].any() else weight
-    return float(own @ own / own.sum())
+    weights = weight[rows] if weight[rows].any() else weight
+    return float(weights @ weights / weights.sum())
 
 
 def reliability(

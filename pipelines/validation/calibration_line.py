@@ -37,11 +37,11 @@ def calibration_line(
     z, ones = log_odds(p), np.ones(len(p))
     level, line = (_fit(x, z, outcome, w, sampled) for x in (ones[None], np.stack([ones, z])))
     return CalibrationLine(
-        intercept=level and level[0][0],
-        intercept_error=level and level[1][0],
-        slope=line and 1 + line[0][1],
-        slope_error=line and line[1][1],
-        joint_intercept=line and line[0][0],
+        intercept=level[0][0] if level else None,
+        intercept_error=level[1][0] if level else None,
+        slope=1 + line[0][1] if line else None,
+        slope_error=line[1][1] if line else None,
+        joint_intercept=line[0][0] if line else None,
     )
 
 

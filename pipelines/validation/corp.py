@@ -61,9 +61,9 @@ def decompose(
     steps = reliability_curve(bad, predicted, weight=weight)
     outcome, rates = np.repeat([1, 0], len(steps)), np.tile(steps.observed, 2)
     loans = np.r_[steps.loans * steps.observed, steps.loans * (1 - steps.observed)]
-    own, best = scoring(bad, predicted, weight=weight), scoring(outcome, rates, weight=loans)
+    actual, best = scoring(bad, predicted, weight=weight), scoring(outcome, rates, weight=loans)
     blind = scoring(outcome, np.full(len(rates), np.average(outcome, weights=loans)), weight=loans)
-    return Decomposition(own, own - best, blind - best, blind)
+    return Decomposition(actual, actual - best, blind - best, blind)
 
 
 def simultaneous_band(
@@ -85,8 +85,10 @@ def simultaneous_band(
     table = pooled(outcome, p, cell, weight=w, sampled=sampled)
     count = len(table)
     start, end = np.triu_indices(count)
-    sums = (np.r_[0, own.cumsum()] for own in (table.evidence, table.evidence * table.observed))
-    n, d = (own[end + 1] - own[start] for own in sums)
+    sums = (
+        np.r_[0, column.cumsum()] for column in (table.evidence, table.evidence * table.observed)
+    )
+    n, d = (column[end + 1] - column[start] for column in sums)
     d, delta = d.clip(0, n), (1 - level) / (count**2 + count)
     low, high = np.zeros(count), np.ones(count)
     some, not_all = d > 1e-9, n - d > 1e-9

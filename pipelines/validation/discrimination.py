@@ -52,7 +52,9 @@ class _Ranking:
 
     def placements(self) -> np.ndarray:
         """For each loan, the share of the other class that it is ranked rightly against."""
-        below, above = ((own.cumsum() - own / 2) / own.sum() for own in (self.goods, self.bads))
+        below, above = (
+            (counts.cumsum() - counts / 2) / counts.sum() for counts in (self.goods, self.bads)
+        )
         return np.where(self.is_bad, below[self.rank], 1 - above[self.rank])
 
     def delong(self, placements: np.ndarray, sampled: bool) -> tuple[float, float]:
@@ -115,7 +117,9 @@ def compare_deviances(
     level: float = 0.95,
 ) -> Estimate:
     """The deviance of `predicted` less that of `other`, paired. Below 0, `predicted` is better."""
-    (outcome, p, w), (_, q, _) = (checked_arrays(bad, own, weight) for own in (predicted, other))
+    (outcome, p, w), (_, q, _) = (
+        checked_arrays(bad, scores, weight) for scores in (predicted, other)
+    )
     gain = unit_deviances(outcome, p) - unit_deviances(outcome, q)
     variance = variance_of_mean(gain, w, sampled=sampled)
     return Estimate.of(float(np.average(gain, weights=w)), variance, level, (-np.inf, np.inf))
@@ -133,7 +137,7 @@ def roc_curve(
     """The shares of each class that score `threshold` or more, at up to `most` points."""
     ranking = _Ranking(bad, score, weight)
     goods, bads = (
-        np.r_[0, own[::-1].cumsum() / own.sum()] for own in (ranking.goods, ranking.bads)
+        np.r_[0, counts[::-1].cumsum() / counts.sum()] for counts in (ranking.goods, ranking.bads)
     )
     threshold = np.r_[np.inf, ranking.scores[::-1]]
     curve = pd.DataFrame({"threshold": threshold, "goods_caught": goods, "bads_caught": bads})

@@ -36,7 +36,7 @@ def binomial_test(
     if not correlation:
         return np.where(d > 0, special.betainc(*shape, p), 1.0)[()]
     moved = (special.ndtri(p)[..., None] - correlation**0.5 * _FACTOR) / (1 - correlation) ** 0.5
-    tails = special.betainc(*(own[..., None] for own in shape), special.ndtr(moved))
+    tails = special.betainc(*(parameter[..., None] for parameter in shape), special.ndtr(moved))
     return np.where(d > 0, tails @ _DENSITY, 1.0)[()]
 
 
@@ -82,7 +82,7 @@ def group_tests(
 
 
 def _counts(*values: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    d, n, p = np.broadcast_arrays(*(np.asarray(own, float) for own in values))
+    d, n, p = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
     if not ((d >= 0) & (d <= n) & (p >= 0) & (p <= 1)).all():
         raise LoanlensError("Defaults must be from 0 to the number of loans, and a PD from 0 to 1.")
     return d, n, p

@@ -106,8 +106,10 @@ def _isotonic(
         raise LoanlensError("An isotonic map needs good and bad loans whose PDs overlap.")
     block = np.arange(len(steps)).clip(inner[0], inner[-1]) - inner[0]
     z, rate = (
-        np.bincount(block, steps.loans * own) / np.bincount(block, steps.loans)
-        for own in (steps.log_odds, steps.observed)
+        np.bincount(block, steps.loans * column) / np.bincount(block, steps.loans)
+        for column in (steps.log_odds, steps.observed)
     )
-    knots, values = (np.r_[own[0] - _FAR, own, own[-1] + _FAR].tolist() for own in (z, logit(rate)))
+    knots, values = (
+        np.r_[column[0] - _FAR, column, column[-1] + _FAR].tolist() for column in (z, logit(rate))
+    )
     return {"knots": knots, "values": values}

@@ -27,7 +27,7 @@ def experience_by_year(
     """
     year = ((age - age.min()) // 12).astype(int)
     observed, expected, in_the_end = (
-        np.bincount(year, weight * own) for own in (bad, predicted * seen, predicted)
+        np.bincount(year, weight * column) for column in (bad, predicted * seen, predicted)
     )
     table = {"observed": observed, "expected": expected, "seen": expected / in_the_end.clip(1e-12)}
     return pd.DataFrame(table)[:_MOST_YEARS]

@@ -28,7 +28,7 @@ def psi(expected: ArrayLike, actual: ArrayLike) -> float:
         raise LoanlensError("PSI needs two counts of the same bins, each with some loans.")
     used = counts[0] + counts[1] > 0
     filled = [np.where(n > 0, n, min(0.5, n[n > 0].min() / 2))[used] for n in counts]
-    before, after = (own / own.sum() for own in filled)
+    before, after = (counts / counts.sum() for counts in filled)
     return float((after - before) @ np.log(after / before))
 
 

@@ -71,13 +71,15 @@ def pools_by(
     group = equal_groups(order, pools, weight=w) if pools else order
     losses, rows = unit_deviances(bad, predicted) / 2, []
     for number in np.unique(group):
-        own = group == number
-        has_both = 0 < bad[own].sum() < own.sum()
+        inside = group == number
+        has_both = 0 < bad[inside].sum() < inside.sum()
         rows.append(
             {
-                "doubt": np.average(doubt[own], weights=w[own]),
-                "auc": auc(bad[own], predicted[own], weight=w[own]) if has_both else np.nan,
-                "cross_entropy": np.average(losses[own], weights=w[own]),
+                "doubt": np.average(doubt[inside], weights=w[inside]),
+                "auc": auc(bad[inside], predicted[inside], weight=w[inside])
+                if has_both
+                else np.nan,
+                "cross_entropy": np.average(losses[inside], weights=w[inside]),
             }
         )
     table = pooled(bad, predicted, group, weight=w, sampled=sampled).reset_index(drop=True)
@@ -99,8 +101,8 @@ def within_bands(
         0, predicted
     )
     excess, means, variance = unit_deviances(bad, predicted) - expected, [], 0.0
-    for own in (is_unsure, ~is_unsure):
-        shares = w[own] / (w[own].sum() or 1)
-        means.append(float(shares @ excess[own]))
-        variance += shares**2 @ (excess[own] - means[-1]) ** 2
+    for half in (is_unsure, ~is_unsure):
+        shares = w[half] / (w[half].sum() or 1)
+        means.append(float(shares @ excess[half]))
+        variance += shares**2 @ (excess[half] - means[-1]) ** 2
     return {"difference": means[0] - means[1], "std_error": float(np.sqrt(variance))}

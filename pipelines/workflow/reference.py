@@ -35,8 +35,8 @@ def _fields(section: Any) -> Iterator[tuple[str, FieldInfo]]:
         yield from section.model_fields.items()
         return
     hints = typing.get_type_hints(section, include_extras=True)
-    for own in dataclasses.fields(section):
-        yield own.name, FieldInfo.from_annotated_attribute(hints[own.name], own.default)
+    for field in dataclasses.fields(section):
+        yield field.name, FieldInfo.from_annotated_attribute(hints[field.name], field.default)
 
 
 def _rows(section: Any, prefix: str) -> Iterator[str]:
@@ -50,8 +50,10 @@ def _rows(section: Any, prefix: str) -> Iterator[str]:
         default = "required"
         if not field.is_required():
             value = field.get_default(call_default_factory=True, validated_data={})
-            default = f"`{json.dumps(to_jsonable_python(value))}`" * (
-                value not in (None, [], {}, ())
+            default = (
+                f"`{json.dumps(to_jsonable_python(value))}`"
+                if value not in (None, [], {}, ())
+                else ""
             )
         yield f"| `{key}` | {_values(field.annotation, field.metadata)} | {default} |\n"
 
@@ -83,10 +85,10 @@ def _values(kind: Any, limits: Any = ()) -> str:
             f"by name: {_values(parts[-1])}" if origin is dict else f"list of {_values(parts[0])}"
         )
     ends = (
-        f" {word} {getattr(own, key):,}"
-        for own in limits
+        f" {word} {getattr(limit, key):,}"
+        for limit in limits
         for key, word in _LIMITS.items()
-        if hasattr(own, key)
+        if hasattr(limit, key)
     )
     return _NAMES.get(kind, kind.__name__.lower()) + "".join(ends)
 

@@ -85,7 +85,7 @@ def test_a_group_without_defaults_gets_the_pd_of_half_a_default():
 @pytest.mark.parametrize("kind", ["upper tail", "one of many levels"])
 def test_a_network_gives_a_rare_group_its_default_rate(kind):
     X, bad, rare = with_rare_group(kind, 0.78, size=150)
-    model = TLFN(widths=(4,), members=2, max_epochs=1).fit(X[:8000], bad[:8000])
+    model = TLFN(widths=(4,), max_epochs=1).fit(X[:8000], bad[:8000])
     assert model.predict_proba(X[rare])[:, 1].mean() == pytest.approx(0.78, abs=0.05)
 
 

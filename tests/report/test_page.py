@@ -118,4 +118,7 @@ def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
     )
     outside = json.loads((workspace / "v.json").read_text())["review"]["verdicts"]["model"]
     for area in ("calibration", "discrimination"):
-        assert outside[area] == figures["review"]["verdicts"]["scorecard"][area]
+        # A refit's advice goes on to name a setting, which `validate` does not have.
+        inside = figures["review"]["verdicts"]["scorecard"][area]
+        assert outside[area]["colour"] == inside["colour"]
+        assert inside["sentence"].startswith(outside[area]["sentence"].removesuffix("."))

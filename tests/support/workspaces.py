@@ -13,9 +13,9 @@ from ruamel.yaml import YAML
 from typer.testing import CliRunner
 
 from pipelines.cli.main import app
-from pipelines.workflow.workspace import params
 from pipelines.workflow.graph import steps_of
 from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace import params
 from pipelines.workflow.workspace.paths import Workspace
 
 MONTH = "2023-12"

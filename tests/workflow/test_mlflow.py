@@ -10,8 +10,8 @@ import pytest
 from mlflow import MlflowClient
 
 from pipelines import load
-from pipelines.workflow.integrations import registry
 from pipelines.workflow.artifacts.decisions import read_decisions
+from pipelines.workflow.integrations import registry
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.servers import free_port, running
 from tests.support.workspaces import BIN, ENVIRONMENT, call, run_steps

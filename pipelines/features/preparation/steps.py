@@ -63,9 +63,12 @@ class Preparation(Section):
                 f"No feature is left to fit on. {reasons or 'There are no columns'}."
             )
         special = {
-            name: [float(code) for code in numeric_codes(own.special, name)]
-            for name, own in overrides.items()
-            if own.special and name in sample.frame and name not in text and name not in dropped
+            name: [float(code) for code in numeric_codes(override.special, name)]
+            for name, override in overrides.items()
+            if override.special
+            and name in sample.frame
+            and name not in text
+            and name not in dropped
         }
         steps = cls(dropped=dropped, special=special)
         amounts = sample.with_frame(steps.without_codes(steps.transform(sample.frame)))

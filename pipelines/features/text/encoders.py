@@ -160,8 +160,10 @@ def _embedded(texts: list[str], settings: TextSettings) -> np.ndarray:
     # In blocks, because every token's vector is held until it is pooled.
     blocks = (texts[start : start + 1000] for start in range(0, len(texts), 1000))
     tokens = (
-        own
+        embedded
         for block in blocks
-        for own in model.encode(block, output_value="token_embeddings", show_progress_bar=False)
+        for embedded in model.encode(
+            block, output_value="token_embeddings", show_progress_bar=False
+        )
     )
-    return np.array([own.amax(dim=0).numpy() for own in tokens], float)
+    return np.array([vectors.amax(dim=0).numpy() for vectors in tokens], float)

@@ -59,7 +59,7 @@ def _as_series(values: pa.ChunkedArray, column: str, name: str) -> pd.Series:
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
     if isinstance(values.type, pa.UuidType):
-        return pd.Series([one and str(one) for one in values.to_pylist()], dtype="str")
+        return pd.Series([str(one) if one else None for one in values.to_pylist()], dtype="str")
     if isinstance(values.type, pa.BaseExtensionType):
         values = values.cast(values.type.storage_type)
     kind = values.type

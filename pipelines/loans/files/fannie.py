@@ -96,7 +96,7 @@ def _batches(files: Sequence[Path], form: FileFormat, *kinds: int) -> Iterator[t
 def _kind(cells: Cells) -> int | None:
     if "period" in {str(cell).strip().lower() for cell in [*cells.frame.iloc[0], *cells.frame]}:
         return None
-    return next((n for n, own in enumerate(_WIDTHS) if cells.frame.shape[1] in own), None)
+    return next((n for n, width in enumerate(_WIDTHS) if cells.frame.shape[1] in width), None)
 
 
 def _named(cells: Cells, kind: int) -> Cells:

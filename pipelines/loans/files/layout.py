@@ -80,7 +80,7 @@ def _find_header(grid: list[list[str]], expected: Collection[str]) -> tuple[list
     early = range(start, min(start + 10, len(grid) - 1))
     heads = [row for row in early if is_header(row) and (row == start or counts[row] >= usual / 2)]
     first_data = next((n for n in early if counts[n] >= 0.8 * usual and n not in heads), len(grid))
-    heads = [row for row in heads if row < first_data] or [start] * (recognised(start) > 1)
+    heads = [row for row in heads if row < first_data] or ([start] if recognised(start) > 1 else [])
     if not heads:
         return [""] * width, start
     best = max(heads, key=fit)

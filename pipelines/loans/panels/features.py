@@ -49,23 +49,25 @@ class PanelRule(Section):
         return "text" if self.feature == "month_of_year" else "number"
 
     def compute(self, *columns: pd.Series) -> pd.Series:
-        own = dict(zip(self.roles, columns, strict=True))
-        now, months = self.clock.months(own["period"]), self.clock.months
+        by_role = dict(zip(self.roles, columns, strict=True))
+        now, months = self.clock.months(by_role["period"]), self.clock.months
         match self.feature:
             case "month_of_year":
                 return month_of_year(now)
             case "loan_age":
-                return now - months(own["origination"])
-            case "remaining_fixed_period" if "term" in own:
-                return months(own["origination"]) + own["term"] - now
+                return now - months(by_role["origination"])
+            case "remaining_fixed_period" if "term" in by_role:
+                return months(by_role["origination"]) + by_role["term"] - now
             case "remaining_fixed_period":
-                return months(own["end"]) - now
+                return months(by_role["end"]) - now
             case "house_price_ratio":
                 assert self.series
-                then = self.series.at(months(own["origination"]), own.get("region"))
-                return self.series.at(now, own.get("region")) / then.where(then > 0)
-        market = self.series.at(now, own.get("region")) if self.series else own["market_rate"]
-        rate = own["rate"] * self.percent["rate"]
+                then = self.series.at(months(by_role["origination"]), by_role.get("region"))
+                return self.series.at(now, by_role.get("region")) / then.where(then > 0)
+        market = (
+            self.series.at(now, by_role.get("region")) if self.series else by_role["market_rate"]
+        )
+        rate = by_role["rate"] * self.percent["rate"]
         return (rate - market * self.percent["market_rate"]).round(10)
 
 
@@ -80,7 +82,7 @@ def panel_rules(panel: Panel) -> dict[str, PanelRule]:
     """The features that this panel has the columns for, without their series."""
     roles = panel.roles()
     roles |= {"end": end} if (end := panel.fixed_until or panel.maturity) else {}
-    place = ["region"] * ("region" in roles)
+    place = ["region"] if "region" in roles else []
     is_joined = panel.market_rate and panel.market_rate.path
     needs = {
         "rate_incentive": ["rate", *place] if is_joined else ["rate", "market_rate"],
@@ -91,10 +93,12 @@ def panel_rules(panel: Panel) -> dict[str, PanelRule]:
     }
     return {
         name: PanelRule(
-            feature=name, clock=panel.clock, roles={role: roles[role] for role in ["period", *own]}
+            feature=name,
+            clock=panel.clock,
+            roles={role: roles[role] for role in ["period", *needed]},
         )
-        for name, own in needs.items()
-        if all(role in roles for role in own)
+        for name, needed in needs.items()
+        if all(role in roles for role in needed)
     }
 
 

@@ -42,7 +42,7 @@ class Series(Section):
             for part in (published.sum(), published.count())
         )
         means = (sums / counts.where(counts > 0)).round(10).ffill()
-        fallback = source.fallback and label_key(source.fallback)
+        fallback = label_key(source.fallback) if source.fallback else None
         if fallback and fallback not in means:
             raise LoanlensError(f"{file.name} has no region {quoted(source.fallback)}.")
         return cls(
@@ -55,7 +55,9 @@ class Series(Section):
 
     def up_to(self, month: int) -> Self:
         """Without what was not known as `month` started."""
-        values = {key: own[: max(0, month + 1 - self.first)] for key, own in self.values.items()}
+        values = {
+            key: values[: max(0, month + 1 - self.first)] for key, values in self.values.items()
+        }
         good_until = min(self.good_until, month + _MONTHS_OF_GRACE)
         return self.model_copy(update={"values": values, "good_until": good_until})
 
@@ -67,7 +69,7 @@ class Series(Section):
                 f"The series {self.name} is stale for {_written(latest)}: it serves up to "
                 f"{_written(self.good_until)}. Update its file; to score, name that with {flag}."
             )
-        table = np.array([[np.nan, *own] for own in self.values.values()], float)
+        table = np.array([[np.nan, *values] for values in self.values.values()], float)
         table = np.vstack([table, np.full(table.shape[1], np.nan)])
         rows = np.zeros(len(months), int)
         if len(self.values) > 1:
@@ -104,7 +106,7 @@ def _observations(file: Path, source: SeriesSource) -> tuple[pd.DataFrame, int]:
     table = read_loans(file, **form).dropna(axis=1, how="all")
     if table.select_dtypes("datetime").shape[1] == 1:
         table = table[sorted(table, key=lambda name: "OMif".find(table[name].dtype.kind))]
-    kinds = "".join({"M": "d", "i": "n", "f": "n"}.get(own.kind, "t") for own in table.dtypes)
+    kinds = "".join({"M": "d", "i": "n", "f": "n"}.get(dtype.kind, "t") for dtype in table.dtypes)
     has_region = kinds[1:] in ("dn", "nnn")
     if kinds[has_region:] not in ("dn", "nnn"):
         raise LoanlensError(f"{file.name} must hold {_SHAPES}. It has {listed(table.columns)}.")

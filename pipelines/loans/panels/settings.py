@@ -125,7 +125,7 @@ class Panel(Clock):
 
     def series_files(self) -> dict[str, str]:
         sources = {"market_rate": self.market_rate, "house_prices": self.house_prices}
-        return {key: own.path for key, own in sources.items() if own and own.path}
+        return {key: source.path for key, source in sources.items() if source and source.path}
 
     def maturities(self, rows: pd.DataFrame) -> pd.Series:
         """As month numbers; blank where unknown."""

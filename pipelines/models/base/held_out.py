@@ -43,7 +43,7 @@ def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibra
         found = Recalibration.fit(bad, expit(log_odds), weight=weight, method=method)
         # Lines through the middle of the isotonic steps do not keep the steps' mean.
         shift = shift_to(found.of_log_odds(log_odds), weight, rate) if found.values else 0.0
-        return found.model_copy(update={"values": [own + shift for own in found.values]})
+        return found.model_copy(update={"values": [value + shift for value in found.values]})
     slope = calibration_line(bad, expit(log_odds), weight=weight).slope
     slope = 1.0 if slope is None else float(np.clip(slope, _LEAST_SLOPE, 1))
     found = Recalibration(

@@ -150,8 +150,8 @@ class Model(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of version 0.2 has on the model itself what is now in `fit_`."""
         super().__setstate__(state)
-        if hasattr(self, "shrinkage"):
-            vars(self).setdefault("shrinkage", "none")
+        if hasattr(self, "shrinkage") and "shrinkage" not in state:
+            self.set_params(shrinkage="none")
         if "features_" in state and "fit_" not in state:
             self.fit_: Any = self.new_fit()
             for name in [name for name in state if name.endswith("_") or name == "_events"]:

@@ -56,12 +56,12 @@ class QuickPasses:
             columns[:, : len(loans)] = loans.T
             h = self.activation(torch.baddbmm(bias, weight, columns.expand(len(weight), -1, -1)))
             h = h.to(self.precision)
-            out[:] = torch.cat([self._run(own, h) for own in self.passes])[:, : len(loans)]
+            out[:] = torch.cat([self._run(masked, h) for masked in self.passes])[:, : len(loans)]
         return results
 
-    def _run(self, own: _Pass, first: Tensor) -> Tensor:
-        h = first[own.member].index_select(0, own.first_units)
-        for depth, (weight, bias) in enumerate(own.layers):
+    def _run(self, masked: _Pass, first: Tensor) -> Tensor:
+        h = first[masked.member].index_select(0, masked.first_units)
+        for depth, (weight, bias) in enumerate(masked.layers):
             h = torch.addmm(bias, weight, self.activation(h) if depth else h)
         return h
 

@@ -35,8 +35,8 @@ class DropoutSettings(NetworkSettings):
 
     def filled_in(self) -> Self:
         usual = self._usual[self.architecture]
-        own: Any = {key: value for key, value in usual.items() if getattr(self, key) is None}
-        members = self.members or own["members"]
+        filled: Any = {key: value for key, value in usual.items() if getattr(self, key) is None}
+        members = self.members or filled["members"]
         if self.resample and members == 1:
             raise LoanlensError(
                 "resample gives each member other rows, so it needs at least 2. Raise `members`, "
@@ -44,5 +44,5 @@ class DropoutSettings(NetworkSettings):
             )
         if self.passes < members and self.resample is False:
             raise LoanlensError(f"{members} members need at least as many passes. Raise `passes`.")
-        own["resample"] = members > 1 if self.resample is None else self.resample
-        return replace(super().filled_in(), **own)
+        filled["resample"] = members > 1 if self.resample is None else self.resample
+        return replace(super().filled_in(), **filled)

@@ -48,10 +48,12 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
 
     # The overall level has no bias, so each pass keeps just the level of its member's rows.
     rates = (weight[learn] * y[learn]).sum(1) / weight[learn].sum(1)
-    own = rates[:, None]
+    stacked = rates[:, None]
     typical = torch.from_numpy(np.random.default_rng(0).permutation(count)[:_TYPICAL_ROWS])
     passes = network.passes(x[typical].double())
-    network.shifts = _shifts(passes, weight[typical], evidence**0.5 * (own - own.mean()), family)
+    network.shifts = _shifts(
+        passes, weight[typical], evidence**0.5 * (stacked - stacked.mean()), family
+    )
 
 
 def _shifts(passes: Tensor, weight: Tensor, offsets: Tensor, family: Family) -> Tensor:

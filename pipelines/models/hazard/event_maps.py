@@ -22,7 +22,9 @@ def mapped(odds: np.ndarray, maps: Sequence[Recalibration]) -> np.ndarray:
     """Log-odds with events on the last axis, each through its own map, if there are maps."""
     if not maps:
         return odds
-    return np.stack([own.of_log_odds(odds[..., n]) for n, own in enumerate(maps)], axis=-1)
+    return np.stack(
+        [event_map.of_log_odds(odds[..., n]) for n, event_map in enumerate(maps)], axis=-1
+    )
 
 
 def fit_event_maps(

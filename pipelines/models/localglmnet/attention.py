@@ -80,7 +80,9 @@ class AttentionNetwork(Network):
         *hidden, last = self.layers
         h = self.activation(through(hidden, self.activation, self.pieces(z)))
         added = h.transpose(0, 1).flatten(1) @ last.weight.flatten(0, 1) / len(h)
-        constants, bends = (own.mean(dim=0, keepdim=True) for own in (self.constants, self.bends))
+        constants, bends = (
+            values.mean(dim=0, keepdim=True) for values in (self.constants, self.bends)
+        )
         return added + last.bias.mean(dim=0) + self._additive(z, constants, bends)[0]
 
     def mean_contributions(self, x: Tensor) -> Tensor:
@@ -146,8 +148,8 @@ class AttentionNetwork(Network):
         z, owner = self.embedder(x), self.embedder.owners(owner)
         sums = super().parts(z, owner, features)
         is_own = torch.from_numpy(owner == np.arange(features)[:, None])
-        own = z[..., None, :, :] * is_own[:, None]
-        return torch.cat([sums, own.expand(len(sums), -1, -1, -1)], dim=-1)
+        kept = z[..., None, :, :] * is_own[:, None]
+        return torch.cat([sums, kept.expand(len(sums), -1, -1, -1)], dim=-1)
 
     def from_parts(self, sums: Tensor) -> Tensor:
         first = self.layers[0]

@@ -69,7 +69,7 @@ def noise_test(
         TermEncoder(encodings=terms.encodings | dict.fromkeys(controls, unscaled)), added=controls
     )
     training = with_noise(training)
-    trial.train(training, validation and with_noise(validation))
+    trial.train(training, with_noise(validation) if validation else None)
 
     trial = trial.as_float32()
     loans = training.frame.sample(min(_JUDGED_LOANS, len(training.bad)), random_state=0)

@@ -60,7 +60,7 @@ def fit_additive(
         torch.from_numpy(v[used]).float()
         for v in (rows.inputs[:, :columns], rows.response, rows.weight)
     )
-    is_own = np.stack([np.isin(used, own) for own in rows.train_rows])
+    is_own = np.stack([np.isin(used, learned) for learned in rows.train_rows])
     # Members that learn from the same loans are fitted once.
     _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
     distinct = is_own[first]

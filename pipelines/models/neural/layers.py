@@ -161,7 +161,7 @@ class Network(nn.Module):
             weight = torch.cat([weight, ridge], dim=-1)
         sources = owner[self.pieces.sources]
         columns = (torch.from_numpy(np.flatnonzero(sources == n)) for n in range(features))
-        return torch.stack([inputs[..., own] @ weight[:, own] for own in columns], dim=1)
+        return torch.stack([inputs[..., chosen] @ weight[:, chosen] for chosen in columns], dim=1)
 
     def from_parts(self, sums: Tensor) -> Tensor:
         """The output, from `parts` added up over the features."""

@@ -117,8 +117,8 @@ class Learner(lightning.LightningModule):
     def _loss(self, batch: Tensor) -> Tensor:
         rows = self.shard(batch)
         x, y, weight = (
-            own.index_select(0, rows.flatten()).unflatten(0, rows.shape)
-            for own in (self.inputs, self.response, self.weight)
+            values.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+            for values in (self.inputs, self.response, self.weight)
         )
         eta, penalty = self.network.penalised(x, self.loans)
         deviance = (weight * self.family.deviance(eta, y)).mean()
@@ -155,9 +155,9 @@ class Learner(lightning.LightningModule):
         self.log("validation_deviance", held)
         self.watch(len(self.history), held)
 
-    def _from_all_ranks(self, own: list[Any]) -> list[Any]:
+    def _from_all_ranks(self, ours: list[Any]) -> list[Any]:
         if self.trainer.world_size == 1:
-            return own
+            return ours
         gathered: list[Any] = [None] * self.trainer.world_size
-        torch.distributed.all_gather_object(gathered, move_data_to_device(own, "cpu"))
+        torch.distributed.all_gather_object(gathered, move_data_to_device(ours, "cpu"))
         return [item for items in gathered for item in items]

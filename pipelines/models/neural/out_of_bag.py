@@ -43,7 +43,9 @@ def held_out_log_odds(
     whole = members.mean(axis=0, dtype=float)
 
     information = weight * expit(whole) * expit(-whole)
-    spread, noisy_spread = (np.cov(own, aweights=information, ddof=0) for own in (whole, control))
+    spread, noisy_spread = (
+        np.cov(scores, aweights=information, ddof=0) for scores in (whole, control)
+    )
     signal = min(1.0, float(spread / noisy_spread)) if noisy_spread else 1.0
     level = float(np.average(rows.response[known] if is_levelled else expit(whole), weights=weight))
     log_odds, sd = np.full((2, len(rows.weight)), np.nan)

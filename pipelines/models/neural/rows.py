@@ -84,7 +84,7 @@ def half_samples(loans: int, *, members: int, seed: int) -> tuple[np.ndarray, np
 def _balanced(rows: np.ndarray, training: Sample, rng: np.random.Generator) -> np.ndarray:
     """All of the lighter class, and a draw of the other that weighs about as much."""
     classes = (rows[training.bad[rows] == outcome] for outcome in (0, 1))
-    light, heavy = sorted(classes, key=lambda own: training.weight[own].sum())
+    light, heavy = sorted(classes, key=lambda side: training.weight[side].sum())
     share = training.weight[light].sum() / training.weight[heavy].sum()
     return np.r_[light, rng.permutation(heavy)[: int(np.ceil(share * len(heavy)))]]
 

@@ -146,14 +146,16 @@ def _ended(study: optuna.Study) -> list[FrozenTrial]:
 
 
 def _suggested(model: Model, trial: optuna.Trial) -> dict[str, Any]:
-    own = model.saved_settings()
+    settings = model.saved_settings()
     # The dropout network's penalty is its length-scale.
     penalties = (
-        ["length_scale"] if "length_scale" in own else [key for key in _PENALTIES if key in own]
+        ["length_scale"]
+        if "length_scale" in settings
+        else [key for key in _PENALTIES if key in settings]
     )
     if trial.number == 0:
-        return {"widths": list(own["widths"])} | {
-            key: own[key] for key in ("learning_rate", *penalties)
+        return {"widths": list(settings["widths"])} | {
+            key: settings[key] for key in ("learning_rate", *penalties)
         }
     depth = trial.suggest_int("depth", 1, 4)
     ranges = {"learning_rate": (3e-4, 2e-2)} | {key: _PENALTIES[key] for key in penalties}

@@ -30,7 +30,9 @@ def cross_fitted(
     sampled: bool,
 ) -> pd.DataFrame:
     """A `held_out_table`. A row that stands for several loans can be in it once for each fold."""
-    overrides = {n: own for n, own in (binning.overrides or {}).items() if n in training.frame}
+    overrides = {
+        n: override for n, override in (binning.overrides or {}).items() if n in training.frame
+    }
     binning, settings = replace(binning, overrides=overrides), replace(settings, resamples=0)
     orders, tables = {name: bins.order for name, bins in fitted.items()}, []
     for share in _fold_shares(training, sampled=sampled):

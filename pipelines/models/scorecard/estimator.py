@@ -89,7 +89,7 @@ class Scorecard(ScorecardSettings, Classifier):
 
     def points_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
         columns = {
-            name + " (feature)" * (name == "score"): points[
+            f"{name} (feature)" if name == "score" else name: points[
                 self.features_.bins[name].index(prepared[name])
             ]
             for name, points in self.bin_points().items()
@@ -140,8 +140,8 @@ class Scorecard(ScorecardSettings, Classifier):
         if self.inputs == "woe" and hasattr(self, "fit_"):
             owners = self.features_.encoders["woe"].owners
             slopes = {owners[column]: slope for column, slope in self.fit_.slopes.items()}
-            if (own := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
-                return self.recalibration.of_log_odds(own)
+            if (quick := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
+                return self.recalibration.of_log_odds(quick)
         return super().decision_function(X)
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
@@ -219,7 +219,7 @@ class Scorecard(ScorecardSettings, Classifier):
         That is about 1 - parameters / chi-square. An edge, a WOE and a level each count as one.
         """
         layouts = self.features_.bins.values()
-        parameters = sum(2 * own.regular + sum(map(len, own.groups)) for own in layouts)
+        parameters = sum(2 * layout.regular + sum(map(len, layout.groups)) for layout in layouts)
         return self.fit_.mcfadden_r2 * problem.fit([]).deviance > 100 * parameters
 
     def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

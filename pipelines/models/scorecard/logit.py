@@ -65,12 +65,12 @@ class LogitProblem:
         """Of the intercept and the slopes: inverse information, or a sandwich for a sample."""
         size = 1 + len(fit.columns)
         information, scores = np.zeros((2, size, size))
-        for own in self._blocks():
-            design = np.vstack([np.ones(len(own.bad)), own.matrix.T[fit.columns]]).T
+        for block in self._blocks():
+            design = np.vstack([np.ones(len(block.bad)), block.matrix.T[fit.columns]]).T
             p = expit(design @ np.r_[fit.intercept, fit.slopes])
-            information += _products(design, own.weight * p * (1 - p))
+            information += _products(design, block.weight * p * (1 - p))
             if sampled:
-                scores += _products(design, (own.weight * (own.bad - p)) ** 2)
+                scores += _products(design, (block.weight * (block.bad - p)) ** 2)
         bread = np.linalg.inv(information + _RIDGE * np.eye(size))
         return bread @ scores @ bread if sampled else bread
 
@@ -80,7 +80,7 @@ class LogitProblem:
             return np.ones(len(columns))
         means = (self.weight @ self.matrix / self.weight.sum())[columns]
         covariance = sum(
-            _products(own.matrix[:, columns] - means, own.weight) for own in self._blocks()
+            _products(block.matrix[:, columns] - means, block.weight) for block in self._blocks()
         )
         spread = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(spread, spread)

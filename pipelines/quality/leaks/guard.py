@@ -32,7 +32,7 @@ def suspects_among(
         Whether only the signs are read that a refit of format 1 or 2 knew.
     """
     features, dates = timeline.frame[list(names)], timeline.dates
-    bad, texts = timeline.standing.defaulted[train], spec.features.text
+    bad, texts = timeline.status_at_cutoff.defaulted[train], spec.features.text
     found = find_leaks(
         features.loc[train], bad.to_numpy(), None if dates is None else dates[train], texts=texts
     )

@@ -130,7 +130,9 @@ def _as_date(values: pd.Series, origination: pd.Series | None) -> str:
     by_month = (origination.dropna().dt.day == 1).all()
     later = month_number(values) > month_number(origination) if by_month else values > origination
     share = later.sum() / values.count()
-    return f"is a date after origination for {share:.0%} of its loans" * bool(share > _LATER_SHARE)
+    return (
+        f"is a date after origination for {share:.0%} of its loans" if share > _LATER_SHARE else ""
+    )
 
 
 def _as_outcome(values: pd.Series, judge: Judge) -> str:

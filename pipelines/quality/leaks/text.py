@@ -27,7 +27,11 @@ def text_leak(values: pd.Series, bad: np.ndarray, origination: pd.Series | None)
             marked = f"{count:,} of {loans[word]:,} loans with {quoted(word)}"
             return f"gives the outcome away: {marked} are bad"
     share = 0.0 if origination is None else later_share(values, origination)
-    return f"holds a date after origination in {share:.0%} of its texts" * (share > _LATER_SHARE)
+    return (
+        f"holds a date after origination in {share:.0%} of its texts"
+        if share > _LATER_SHARE
+        else ""
+    )
 
 
 def later_share(values: pd.Series, origination: pd.Series) -> float:

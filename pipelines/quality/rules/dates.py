@@ -38,7 +38,7 @@ def _split_status(timeline: LoanTimeline, used: int) -> tuple[float, str]:
             f"{said}defaulted, and are left out, so the PDs may be too low. To count them as bad, "
             "set outcome.excluded_defaults to count."
         )
-    is_left_out = timeline.standing.excluded == EXCLUDED_STATUS
+    is_left_out = timeline.status_at_cutoff.excluded == EXCLUDED_STATUS
     others = is_among(timeline.frame[outcome.target][is_left_out], defaulted.unique()).sum()
     return float(others > _FEW_OTHERS * used), (
         f"{said}defaulted, and count as bad, but {others:,} others with it are left out, so the "

@@ -32,8 +32,8 @@ def immature_rules(history: pd.DataFrame, outcome: Outcome) -> Iterator[Rule]:
 
     def up_to(months_ago: int, rows: np.ndarray | bool = True) -> np.ndarray:
         """The observed and the expected defaults."""
-        age, own = known.age - months_ago, weight * rows
-        return np.array([own @ (known.default_age <= age), rate * own @ timing(age)])
+        age, counted = known.age - months_ago, weight * rows
+        return np.array([counted @ (known.default_age <= age), rate * counted @ timing(age)])
 
     is_only_late = False
     for lag in _LAGS:

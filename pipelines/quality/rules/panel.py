@@ -8,7 +8,7 @@ import pandas as pd
 from pipelines.errors import quoted
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
-from pipelines.loans.panels.standing import ends_the_loan
+from pipelines.loans.panels.status_at_cutoff import ends_the_loan
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.table import between
@@ -21,14 +21,14 @@ _MOST_UNJOINED = 0.01
 
 def panel_row_rules(
     rows: pd.DataFrame,
-    standing: pd.DataFrame,
+    status_at_cutoff: pd.DataFrame,
     keys: pd.DataFrame,
     outcome: Outcome,
     panel: Panel,
     today: date,
 ) -> Iterator[Rule]:
-    """`standing` and `keys` (`loan` and `month`) cover excluded rows too, which can end a loan."""
-    ended = keys.month[ends_the_loan(standing.event, panel)].groupby(keys.loan).min()
+    """`status_at_cutoff` and `keys` (`loan` and `month`) cover the excluded rows too."""
+    ended = keys.month[ends_the_loan(status_at_cutoff.event, panel)].groupby(keys.loan).min()
     keys, status, ids = keys.reindex(rows.index), rows[outcome.target], rows[outcome.id]
 
     def none_of(check: str, is_wrong: pd.Series, fault: str) -> Rule:
@@ -55,7 +55,7 @@ def panel_row_rules(
         yield none_of("periods", is_early, "has a row before its origination")
     yield on_values(
         "outcome_labels",
-        (standing.event[rows.index].isna() & status.notna()).astype("int8"),
+        (status_at_cutoff.event[rows.index].isna() & status.notna()).astype("int8"),
         "be_between",
         lambda row: f"the status {quoted(status[row])} is not listed under panel.events or outcome",
         max_value=0,

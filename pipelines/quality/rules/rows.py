@@ -29,7 +29,7 @@ def loan_rules(sound: pd.DataFrame, outcome: Outcome, *, today: date) -> Iterato
             lambda row: f"the status {quoted(status[row])} is not listed under outcome.bad or good",
             value_set=[label_key(label) for label in [*outcome.bad, *outcome.good]],
         )
-    if weight := outcome.weights and outcome.weights.column:
+    if weight := outcome.weights.column if outcome.weights else None:
         yield on_values(
             "weights",
             sound[weight].fillna(0),
@@ -49,18 +49,18 @@ def range_rules(sound: pd.DataFrame, schema: Schema) -> Iterator[Rule]:
             yield on_values("ranges", sound[name], "be_between", reason, **limits)
 
 
-def custom_rule(name: str, own: Custom, loans: pd.DataFrame) -> Rule:
-    arguments, columns = own.arguments, own.columns()
+def custom_rule(name: str, custom: Custom, loans: pd.DataFrame) -> Rule:
+    arguments, columns = custom.arguments, custom.columns()
     if columns and loans[columns[0]].dtype.kind == "M":
         for key in {"min_value", "max_value"} & set(arguments):
             arguments[key] = pd.to_datetime(arguments[key], errors="coerce").to_pydatetime()
-    wish = own.expect.removeprefix("expect_").replace("_", " ")
+    wish = custom.expect.removeprefix("expect_").replace("_", " ")
 
     def reason(row: int) -> str:
         cells = ", ".join(f"{quoted(n)} is {quoted(loans[n][row])}" for n in columns)
         return f"{name} expects {wish}, but {cells}"
 
-    return Rule(name, own.expect, arguments, loans, reason)
+    return Rule(name, custom.expect, arguments, loans, reason)
 
 
 def _id_rules(loans: pd.DataFrame, name: str) -> Iterator[Rule]:

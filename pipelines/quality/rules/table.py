@@ -173,7 +173,7 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
     for split in SPLITS:
         bad = used.bad[used.split == split]
         message = (
-            f"Too few {'matured ' * bool(outcome.horizon)}loans: the {split} set has "
+            f"Too few {'matured ' if outcome.horizon else ''}loans: the {split} set has "
             f"{bad.sum():,} bad and {(~bad).sum():,} good ones, and needs {LEAST_OF_A_CLASS} of "
             f"each. {advice}"
         )

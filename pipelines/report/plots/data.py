@@ -35,7 +35,7 @@ def odds_by_level(title: str, levels: pd.DataFrame, *, overall: float) -> Pictur
 
     def draw(axes: Axes) -> None:
         bars = axes.barh(range(len(shown)), odds, color=GOOD, alpha=0.6)
-        notes = [f"{row.rows:,.0f}{', all bad' * (row.goods == 0)}" for row in shown.itertuples()]
+        notes = [f"{row.rows:,.0f}{'' if row.goods else ', all bad'}" for row in shown.itertuples()]
         axes.bar_label(bars, notes, padding=3, size=7.5, bbox={"color": "white", "pad": 0})
         axes.axvline(overall, color=FAINT, linestyle="--", linewidth=1, zorder=0)
         axes.set_yticks(range(len(shown)), [shortened(text, 20) for text in shown.label], size=8)

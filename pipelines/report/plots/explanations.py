@@ -138,10 +138,12 @@ def shapley_summary(
 
 def word_map(title: str, words: pd.DataFrame) -> Picture:
     def draw(axes: Axes) -> None:
-        for colour, (number, own) in zip(SERIES, words.groupby("cluster"), strict=False):
-            nearest = shortened(", ".join(own.word[:5]), 60)
-            axes.scatter(own.x, own.y, color=colour, s=12, alpha=0.6, label=f"{number}: {nearest}")
-            axes.text(own.x.median(), own.y.median(), str(number), weight="bold", size=13)
+        for colour, (number, cluster) in zip(SERIES, words.groupby("cluster"), strict=False):
+            nearest = shortened(", ".join(cluster.word[:5]), 60)
+            axes.scatter(
+                cluster.x, cluster.y, color=colour, s=12, alpha=0.6, label=f"{number}: {nearest}"
+            )
+            axes.text(cluster.x.median(), cluster.y.median(), str(number), weight="bold", size=13)
         axes.set(xticks=[], yticks=[], title=shortened(title, 60))
         axes.figure.legend(loc="outside lower center")
 

@@ -21,15 +21,15 @@ class ReviewPictures:
 
 
 def pictures_of(review: Review, titles: Mapping[str, str], words: Words) -> ReviewPictures:
-    deciles = [own.calibration.deciles for own in review.assessments.values()]
+    deciles = [found.calibration.deciles for found in review.assessments.values()]
     low = max(1e-5, min(table.predicted.min() for table in deciles) / 3)
     high = min(
-        1, max(10 * low, 3 * max(own[["predicted", "observed"]].max().max() for own in deciles))
+        1, max(10 * low, 3 * max(table[["predicted", "observed"]].max().max() for table in deciles))
     )
     return ReviewPictures(
         [
-            reliability_diagram(titles[name], own, (min(low, high / 10), high))
-            for name, own in review.assessments.items()
+            reliability_diagram(titles[name], found, (min(low, high / 10), high))
+            for name, found in review.assessments.items()
         ],
         _roc(review, titles, words) if review.assessments[review.lead].discrimination else None,
         _grades(review),
@@ -39,9 +39,9 @@ def pictures_of(review: Review, titles: Mapping[str, str], words: Words) -> Revi
 def _roc(review: Review, titles: Mapping[str, str], words: Words) -> Picture:
     def draw(axes: Axes) -> None:
         axes.plot([0, 1], [0, 1], color=FAINT, linewidth=0.8)
-        for n, (name, own) in enumerate(review.assessments.items()):
-            assert own.discrimination
-            curve = own.discrimination.roc
+        for n, (name, found) in enumerate(review.assessments.items()):
+            assert found.discrimination
+            curve = found.discrimination.roc
             axes.plot(
                 curve.goods_caught, curve.bads_caught, label=" " + titles[name], lw=1.2, **line(n)
             )
@@ -61,10 +61,10 @@ def _grades(review: Review) -> Picture:
 
     def draw(axes: Axes) -> None:
         x, width = np.arange(len(shares)), 0.8 / shares.shape[1]
-        for n, (name, own) in enumerate(shares.items()):
+        for n, (name, share) in enumerate(shares.items()):
             place = x - 0.4 + (n + 0.5) * width
             hatch = ("", "///", "...")[n % 3]
-            axes.bar(place, own, width, label=name, color=SERIES[n], hatch=hatch, alpha=0.75)
+            axes.bar(place, share, width, label=name, color=SERIES[n], hatch=hatch, alpha=0.75)
         axes.set_xticks(x, [shortened(name, 8) for name in shares.index])
         axes.yaxis.set_major_formatter(percent)
         axes.set(xlabel="Grade", ylabel="Share")

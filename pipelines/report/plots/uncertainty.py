@@ -62,7 +62,7 @@ def sensitivity(title: str, table: pd.DataFrame) -> Picture:
         else:
             x = np.arange(len(table))
             axes.set_xticks(
-                x, [shortened(own, 14) for own in table.bucket], rotation=30, ha="right"
+                x, [shortened(bucket, 14) for bucket in table.bucket], rotation=30, ha="right"
             )
         axes.fill_between(x, table.model_low, table.model_high, color=GOOD, alpha=0.25, lw=0)
         axes.plot(x, table.predicted, color=GOOD, label="Predicted")

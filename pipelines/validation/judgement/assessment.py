@@ -93,7 +93,10 @@ def assess_calibration(
 
     overall = tested(pd.Categorical.from_codes(np.zeros(len(loans), int), ["all"])).iloc[0]
     line, deciles = calibration_line(*data, **weights), reliability(*data, **weights)
-    groups, fit = {name: tested(own) for name, own in groupings.items()}, hosmer_lemeshow(deciles)
+    groups, fit = (
+        {name: tested(grouping) for name, grouping in groupings.items()},
+        hosmer_lemeshow(deciles),
+    )
     # Hosmer-Lemeshow takes defaults as independent, and needs some in every group.
     holds = (
         not correlation
@@ -105,7 +108,9 @@ def assess_calibration(
         "Hosmer-Lemeshow": fit.p_value if holds else None,
     }
     tests |= {
-        name: min(1, len(own) * own.p_value.min()) for name, own in groups.items() if len(own) > 1
+        name: min(1, len(group) * group.p_value.min())
+        for name, group in groups.items()
+        if len(group) > 1
     }
     known = {name: float(p) for name, p in tests.items() if p is not None}
     rho = max(correlation, own_correlation)
@@ -172,7 +177,7 @@ def by_segment(values: pd.Series) -> pd.Categorical:
         is_few = len(np.unique(known)) <= _MOST_SEGMENTS
         group = pd.factorize(known if is_few else equal_groups(known, 5), sort=True)[0]
         ends = pd.Series(known).groupby(group).agg(["min", "max"]).to_numpy()
-        names = [f"{a:,.12g}" + f" to {b:,.12g}" * int(a != b) for a, b in ends]
+        names = [f"{a:,.12g}" + (f" to {b:,.12g}" if a != b else "") for a, b in ends]
         codes = np.full(len(values), -1)
         codes[values.notna()] = group
     else:
@@ -180,5 +185,5 @@ def by_segment(values: pd.Series) -> pd.Categorical:
         common = keys.value_counts().index[:_MOST_SEGMENTS]
         names = list(values.groupby(keys).first()[common])
         codes = np.where(keys.isna(), -1, common.get_indexer(keys) % (len(common) + 1))
-    names += [name + " " * (name in names) for name in ("(others)", "(blank)")]
+    names += [name + (" " if name in names else "") for name in ("(others)", "(blank)")]
     return pd.Categorical.from_codes(codes % len(names), names)

@@ -73,23 +73,25 @@ def early_warning(
     defaults = loans.weight[loans.bad]
     # Counted in sampled defaults, which are as precise as a count of that size.
     unit = float(defaults @ defaults / defaults.sum()) if sampled and len(defaults) else 1.0
-    vintages = [_vintage(str(name), own, unit, sampled) for name, own in loans.groupby(month)]
+    vintages = [
+        _vintage(str(name), vintage, unit, sampled) for name, vintage in loans.groupby(month)
+    ]
 
     age = (month.max().ordinal - month.astype("int64")).to_numpy()
     windows = {f"among the {words.loan}s that champions scored": (loans, loans.bad, loans.seen)}
     for n in (n for n in NEWEST_MONTHS if n <= age.max()):
-        own = loans[age < n]
-        windows[f"among the newest {n} months' {words.loan}s"] = (own, own.bad, own.seen)
+        newest = loans[age < n]
+        windows[f"among the newest {n} months' {words.loan}s"] = (newest, newest.bad, newest.seen)
     for n in LAST_MONTHS:
         new = (loans.bad & ~loans[f"bad_{n}"], loans.seen - loans[f"seen_{n}"])
         windows[f"in the last {n} months"] = (loans, *new)
-    tests = pd.DataFrame({name: _tested(*own, unit) for name, own in windows.items()}).T
+    tests = pd.DataFrame({name: _tested(*window, unit) for name, window in windows.items()}).T
 
     def said(name: str) -> str:
-        own = tests.loc[name]
+        test = tests.loc[name]
         return (
-            f"There are {own.observed:,.0f} {words.event}s so far {name}, against "
-            f"{own.expected:,.0f} expected ({own.low:,.0f} to {own.high:,.0f})"
+            f"There are {test.observed:,.0f} {words.event}s so far {name}, against "
+            f"{test.expected:,.0f} expected ({test.low:,.0f} to {test.high:,.0f})"
         )
 
     off = tests[(tests.observed - tests.expected).abs() > tolerance * tests.expected]

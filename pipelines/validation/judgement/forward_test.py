@@ -72,24 +72,24 @@ class ForwardTest:
     def _mean(self, name: str) -> Mean:
         months = [month for month in self.months if name in month.models]
         figures = [month.models[name] for month in months]
-        areas = [own.auc for own in figures if own.auc is not None]
+        areas = [found.auc for found in figures if found.auc is not None]
         return Mean(
             months=len(months),
             auc=float(np.mean(areas)) if areas else None,
-            deviance=float(np.mean([own.deviance for own in figures])),
-            predicted=float(np.mean([own.predicted for own in figures])),
+            deviance=float(np.mean([found.deviance for found in figures])),
+            predicted=float(np.mean([found.predicted for found in figures])),
             observed=float(np.mean([month.observed or 0.0 for month in months])),
-            auc_gap=self._mean_gap([own.auc_gap for own in figures]),
-            deviance_gap=self._mean_gap([own.deviance_gap for own in figures]),
+            auc_gap=self._mean_gap([found.auc_gap for found in figures]),
+            deviance_gap=self._mean_gap([found.deviance_gap for found in figures]),
         )
 
     def _mean_gap(self, gaps: list[Estimate | None]) -> Estimate | None:
         """A loan that is judged in several months is no more evidence than once."""
-        if not (known := [own for own in gaps if own]):
+        if not (known := [gap for gap in gaps if gap]):
             return None
         repeats = min(len(known), max(1.0, self.ahead / self.every))
-        variance = repeats * sum(own.std_error**2 for own in known) / len(known) ** 2
-        mean = float(np.mean([own.value for own in known]))
+        variance = repeats * sum(gap.std_error**2 for gap in known) / len(known) ** 2
+        mean = float(np.mean([gap.value for gap in known]))
         return Estimate.of(mean, variance, 0.95, (-np.inf, np.inf))
 
 

@@ -113,8 +113,8 @@ def misfits(
         table = tested(levelled, group.codes, correlation if is_time else 0.0)
         of_book = (table.observed - table.predicted).abs() * table.loans / events
         table["size"] = np.minimum(table["size"], of_book / _PART_OF_THE_BOOK)
-        for own in table.itertuples() if len(table) > 1 else ():
-            chances = (min(1.0, len(table) * p) for p in (own.p_value, own.alone))
-            miss = (str(group.categories[own.Index]), own.predicted, own.observed, own.size)
+        for row in table.itertuples() if len(table) > 1 else ():
+            chances = (min(1.0, len(table) * p) for p in (row.p_value, row.alone))
+            miss = (str(group.categories[row.Index]), row.predicted, row.observed, row.size)
             found.append(Misfit("level" if is_time else "shape", name, *miss, *chances))
     return found

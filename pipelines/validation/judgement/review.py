@@ -37,7 +37,7 @@ class Stability:
     features: pd.DataFrame
     """The PSI of each row's feature in each column's set."""
     grades: pd.DataFrame
-    """The lead model's shares of each row's grade in each column's set."""
+    """The best model's shares of each row's grade in each column's set."""
     concentration: dict[str, float]
     migration: Migration | None = None
 
@@ -48,9 +48,9 @@ def grade_shares(
     """`Stability.grades` and `concentration`, from each set's `grade` and `weight`."""
     shares = pd.DataFrame(
         {
-            name: own.weight.groupby(own.grade.to_numpy()).sum() / own.weight.sum()
-            for name, own in sets.items()
-            if len(own)
+            name: loans.weight.groupby(loans.grade.to_numpy()).sum() / loans.weight.sum()
+            for name, loans in sets.items()
+            if len(loans)
         },
         pd.Index(grades, name="grade"),
     ).fillna(0)
@@ -66,7 +66,7 @@ class Review:
     grades: dict[str, float]
     assessments: dict[str, Assessment]
     comparisons: pd.DataFrame
-    """The lead model against each other one: each paired difference with its limits and p."""
+    """The best model against each other one: each paired difference with its limits and p."""
     stability: Stability
     verdicts: dict[str, dict[str, Verdict]]
 

@@ -32,31 +32,31 @@ def calibration_verdict(
     """Red needs an error that is both significant, at 1% over all tests, and material."""
     if settings.tolerance is None:
         return _by_significance_alone(found, settings, words)
-    tolerance, tests = settings.tolerance, len({own.test for own in found.misfits})
+    tolerance, tests = settings.tolerance, len({misfit.test for misfit in found.misfits})
     # A few defaults can show that the level is far off, but not what the shape is.
     is_few = found.defaults < settings.least_defaults
     tested = found.misfits[:1] if is_few else found.misfits
-    material = [own for own in tested if own.size > tolerance]
-    if red := [own for own in material if own.p_value * tests < RED_BELOW]:
+    material = [misfit for misfit in tested if misfit.size > tolerance]
+    if red := [misfit for misfit in material if misfit.p_value * tests < RED_BELOW]:
         # The plainest of each kind: a wrong slope makes the groups fail too.
-        plainest = {own.kind: own for own in reversed(red)}
+        plainest = {misfit.kind: misfit for misfit in reversed(red)}
         faults = [_misfit(plainest[kind], words) for kind in ("level", "shape") if kind in plainest]
         advice = words.shape_advice if "shape" in plainest else words.level_advice
         return Verdict("red", f"{'. '.join(faults)}; {advice}.")
     if is_few:
         return _too_few(found, settings, words)
-    for own in material:
-        if own.p_value * tests < AMBER_BELOW:
+    for misfit in material:
+        if misfit.p_value * tests < AMBER_BELOW:
             said = "that may still be chance, so test again next month"
         elif found.is_correlation_stated:
             continue
-        elif own.p_if_independent * tests < RED_BELOW:
+        elif misfit.p_if_independent * tests < RED_BELOW:
             said = f"this book's {words.vintage}s vary that much, so allow for it in decisions"
-        elif own.test == "level":
+        elif misfit.test == "level":
             said = f"these {words.loan}s cannot tell that from chance"
         else:
             continue
-        return Verdict("amber", f"{_misfit(own, words, is_sure=False)}; {said}.")
+        return Verdict("amber", f"{_misfit(misfit, words, is_sure=False)}; {said}.")
     overall = found.overall
     return Verdict(
         "green",

@@ -59,13 +59,13 @@ class Candidates(Section):
         sampled: bool,
     ) -> "Candidates":
         """Both have `bad`, `pd` and `weight` by model: on the test set, and of the final fit."""
-        levelled = {name: _levelled(own) for name, own in tests.items()}
+        levelled = {name: _levelled(table) for name, table in tests.items()}
         models = {}
-        for name, own in levelled.items():
+        for name, table in levelled.items():
             held, test = (_area(rows[name], sampled) for rows in (held_out, tests))
             models[name] = Candidate(
                 held_out_auc=held.value,
-                test_deviance=deviance(own.bad, own.pd, weight=own.weight),
+                test_deviance=deviance(table.bad, table.pd, weight=table.weight),
                 objection=_chance(name, held, test),
             )
         pairs = [
@@ -137,7 +137,7 @@ def read_candidates(folder: Path) -> Candidates | None:
     return Candidates.model_validate(read_json(file)) if file.exists() else None
 
 
-def lead_of(folder: Path) -> str:
+def best_of(folder: Path) -> str:
     """The model that a refit puts forward or, failing that, its lowest validation deviance."""
     candidates = read_candidates(folder)
     chosen = candidates.put_forward if candidates else None

@@ -119,7 +119,7 @@ class Decision(Section):
 
     @property
     def of_incumbent(self) -> Backtest | None:
-        return next((own for own in self.backtests if own.champion == self.incumbent), None)
+        return next((test for test in self.backtests if test.champion == self.incumbent), None)
 
 
 def fingerprint(workspace: paths.Workspace, portfolio: str, month: str) -> str:

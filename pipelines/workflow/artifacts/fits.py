@@ -45,8 +45,8 @@ class Fit:
         around = read_surroundings(folder, data)
         frame, bad = sample.frame, sample.bad
         if not self.is_check and outcome.immature == "count":
-            frame = pd.concat([frame, around.young])
-            bad = np.r_[bad, around.history.default_age[around.young.index].notna()]
+            frame = pd.concat([frame, around.immature])
+            bad = np.r_[bad, around.history.default_age[around.immature.index].notna()]
         history = around.history.loc[frame.index]
         known = history[["age", "default_age"]].assign(bad=bad == 1, horizon=outcome.horizon)
         return Sample(frame, bad, history.weight.to_numpy(), follow_up=known)

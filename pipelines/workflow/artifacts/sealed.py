@@ -12,7 +12,7 @@ from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
 from pipelines.progress import log
 from pipelines.storage import read_json
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import Decision, champion_of, read_decisions
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
@@ -69,7 +69,7 @@ def choose_model(
         )
     require_files(folder, paths.METRICS, paths.VALIDATED)
     metrics = read_json(folder / paths.METRICS)
-    model = model or (champion.model if champion and champion.month == month else lead_of(folder))
+    model = model or (champion.model if champion and champion.month == month else best_of(folder))
     if model not in metrics:
         raise LoanlensError(
             f"The refit {month} has no model {quoted(model)}, only {listed(metrics)}."

@@ -1,6 +1,6 @@
 """The files that steps hand to each other."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,9 @@ from pipelines.workflow.workspace.params import Tuned
 if TYPE_CHECKING:
     from pipelines.quality.intake import Intake
 
+# By attribute, the name that it is stored under.
+_SURROUNDINGS = {"immature": "young", "context": "context", "history": "history"}
+
 
 class Provenance(Section):
     files: list[str]
@@ -44,8 +47,8 @@ def write_raw(
 ) -> None:
     with replacing(folder / paths.RAW) as draft:
         draft.mkdir()
-        for key, own in series.items():
-            write_json(draft / "series" / f"{key}.json", own.model_dump())
+        for key, values in series.items():
+            write_json(draft / "series" / f"{key}.json", values.model_dump())
         table.frame.to_parquet(draft / "loans.parquet")
         table.origin.to_parquet(draft / "origin.parquet")
         write_json(draft / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
@@ -69,8 +72,8 @@ def read_raw_series(folder: Path) -> dict[str, Series]:
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
     with replacing(folder / paths.VALIDATED) as draft:
         draft.mkdir()
-        for name in ("loans", "outcomes", "young", "context", "history"):
-            getattr(intake, name).to_parquet(draft / f"{name}.parquet")
+        for name, file in ({"loans": "loans", "outcomes": "outcomes"} | _SURROUNDINGS).items():
+            getattr(intake, name).to_parquet(draft / f"{file}.parquet")
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
         write_json(draft / "source.json", provenance.model_dump())
     write_csv(folder / paths.QUARANTINE, intake.quarantine)
@@ -117,30 +120,30 @@ def read_tested(folder: Path, model: str, data: Validated) -> pd.DataFrame:
     """The test rows, with all that the model predicted of them."""
     batches = pq.ParquetFile(folder / paths.predictions_of(model), pre_buffer=False).iter_batches()
     rows = pa.Table.from_batches(
-        [own.filter(pc.field("split") == "test") for own in batches]
+        [batch.filter(pc.field("split") == "test") for batch in batches]
     ).to_pandas()
     return rows.set_axis(data.outcomes.index[data.outcomes.split == "test"])
 
 
 @dataclass(frozen=True)
 class Surroundings:
-    """The loans beside the three sets. `Intake` describes them; young loans are numbered on."""
+    """The loans beside the three sets. `Intake` describes them; immature loans are numbered on."""
 
-    young: pd.DataFrame
+    immature: pd.DataFrame
     context: pd.DataFrame
     history: pd.DataFrame
 
 
 def read_surroundings(folder: Path, data: Validated) -> Surroundings:
-    files = [folder / paths.VALIDATED / f"{own.name}.parquet" for own in fields(Surroundings)]
+    files = [folder / paths.VALIDATED / f"{file}.parquet" for file in _SURROUNDINGS.values()]
     if not files[0].exists():
         # Format 1.
         return Surroundings(
             data.loans[:0], data.loans[[]], data.outcomes[["weight", "id", "vintage"]]
         )
-    young, context, history = map(_read_frame, files)
-    young.index += len(data.loans)
-    return Surroundings(young, context.reindex(history.index), history)
+    immature, context, history = map(_read_frame, files)
+    immature.index += len(data.loans)
+    return Surroundings(immature, context.reindex(history.index), history)
 
 
 def write_features(target: Path, features: FeatureSet) -> None:

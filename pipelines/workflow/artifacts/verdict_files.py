@@ -15,8 +15,8 @@ Verdicts = dict[str, dict[str, Verdict]]
 
 def write_verdicts(folder: Path, verdicts: Verdicts) -> None:
     content = {
-        model: {area: asdict(verdict) for area, verdict in own.items()}
-        for model, own in verdicts.items()
+        model: {area: asdict(verdict) for area, verdict in by_area.items()}
+        for model, by_area in verdicts.items()
     }
     write_json(folder / paths.VERDICTS, content)
 
@@ -25,8 +25,8 @@ def read_verdicts(folder: Path) -> Verdicts:
     """A refit of format 1 has none."""
     file = folder / paths.VERDICTS
     return {
-        model: {area: Verdict(**verdict) for area, verdict in own.items()}
-        for model, own in (read_json(file) if file.exists() else {}).items()
+        model: {area: Verdict(**verdict) for area, verdict in by_area.items()}
+        for model, by_area in (read_json(file) if file.exists() else {}).items()
     }
 
 
@@ -37,7 +37,7 @@ def verdict_checks(verdicts: Mapping[str, Verdict]) -> list[CheckResult]:
             name=area,
             description=AREAS[area],
             severity="critical" if verdict.colour == "red" else "warning",
-            findings=[verdict.sentence] * (verdict.colour != "green"),
+            findings=[verdict.sentence] if verdict.colour != "green" else [],
         )
         for area, verdict in verdicts.items()
     ]

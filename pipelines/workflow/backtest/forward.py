@@ -99,8 +99,8 @@ def _replayed(
         if len(rows):
             choices = {name: Choice(month, name) for name in models}
             predictions = _predictions(replay, hindsight, rows, champion, choices)
-            for column, own in hindsight.baselines(month, rows, scores, pds).items():
-                predictions[_title(column, hindsight.portfolio)] = own
+            for column, baseline in hindsight.baselines(month, rows, scores, pds).items():
+                predictions[_title(column, hindsight.portfolio)] = baseline
         loans = hindsight.outcomes.loc[rows]
         results.append(
             ForwardMonth(
@@ -128,10 +128,12 @@ def _predictions(
 ) -> dict[str, np.ndarray]:
     choices = ({CHAMPION: champion} if champion else {}) | choices
     found = {
-        own: hindsight.predictions(OpenRefit(replay.folder(own.month)).model(own.model), rows)
-        for own in set(choices.values())
+        choice: hindsight.predictions(
+            OpenRefit(replay.folder(choice.month)).model(choice.model), rows
+        )
+        for choice in set(choices.values())
     }
-    return {name: pds for name, own in choices.items() if (pds := found[own]) is not None}
+    return {name: pds for name, choice in choices.items() if (pds := found[choice]) is not None}
 
 
 def _title(column: str, portfolio: Portfolio) -> str:

@@ -102,7 +102,7 @@ class Hindsight:
         found = {"": pd.Series(rate, rows)}
         found |= {name: self.columns[name][rows].clip(_LEAST_PD, 1 - _LEAST_PD) for name in pds}
         found |= {name: _as_pd(self.columns[name], past, rows, rate) for name in scores}
-        return {name: own.fillna(rate).to_numpy(float) for name, own in found.items()}
+        return {name: pds.fillna(rate).to_numpy(float) for name, pds in found.items()}
 
     def complete_by(self, month: str) -> pd.DataFrame:
         """The rows of `outcomes` that were known in full as that month ended."""
@@ -128,7 +128,9 @@ def _as_pd(values: pd.Series, past: pd.DataFrame, rows: pd.Index, rate: float) -
     """A number through a logit, which keeps its order. A grade gets its past rate."""
     if values.dtype.kind != "f":
         keys, weight = label_keys(values), past.weight / past.weight.mean()
-        bads, loans = (own.groupby(keys[past.index]).sum() for own in (weight * past.bad, weight))
+        bads, loans = (
+            column.groupby(keys[past.index]).sum() for column in (weight * past.bad, weight)
+        )
         # Half a default keeps a grade that had none above zero.
         return keys[rows].map((bads + 0.5) / (loans + 0.5 / rate)).astype(float)
     values = values.where(np.isfinite(values))

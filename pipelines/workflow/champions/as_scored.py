@@ -35,12 +35,12 @@ def as_scored(refit: OpenRefit, in_use: Mapping[str, Choice]) -> pd.DataFrame | 
     reach = (refit.portfolio.outcome.horizon or 0) + _MONTHS_PAST_MATURITY
     month = month_number(loans.vintage)
     loans = loans[month > month.max() - reach]
-    decided = pd.DatetimeIndex([pd.Period(own).end_time for own in in_use])
+    decided = pd.DatetimeIndex([pd.Period(month).end_time for month in in_use])
     position = pd.Series(decided.searchsorted(loans.vintage), loans.index)
     champions, tables = [None, *in_use.values()], []
     for choice in dict.fromkeys(in_use.values()):
-        own = loans[position.isin([n for n, other in enumerate(champions) if other == choice])]
-        if len(own) and (table := _scored(refit, choice, own)) is not None:
+        scored = loans[position.isin([n for n, other in enumerate(champions) if other == choice])]
+        if len(scored) and (table := _scored(refit, choice, scored)) is not None:
             tables.append(table)
     return pd.concat(tables) if tables else loans[:0]
 

@@ -21,7 +21,7 @@ def contest(refit: OpenRefit, incumbent: Choice | None) -> Decision:
         return refresh(refit, candidates, incumbent)
     month, policy = refit.folder.name, refit.portfolio.promotion
     model, reasons = _challenger(refit)
-    challenger, comparison, wins = model and Choice(month, model), None, model is not None
+    challenger, comparison, wins = Choice(month, model) if model else None, None, model is not None
     if model and incumbent:
         earlier = OpenRefit(refit.folder.with_name(incumbent.month))
         comparison, wins, reason = _compare(refit, model, earlier, incumbent)
@@ -35,7 +35,7 @@ def contest(refit: OpenRefit, incumbent: Choice | None) -> Decision:
         month=month,
         outcome=outcome,
         reasons=reasons,
-        challenger=challenger or None,
+        challenger=challenger,
         incumbent=incumbent,
         comparison=comparison,
     )
@@ -50,9 +50,8 @@ def objection(refit: OpenRefit, model: str) -> str:
     if candidates := read_candidates(refit.folder):
         return candidates.models[model].objection
     calibration = verdicts["calibration"]
-    return f"The calibration of {model} is red. {calibration.sentence}" * (
-        calibration.colour == "red"
-    )
+    is_red = calibration.colour == "red"
+    return f"The calibration of {model} is red. {calibration.sentence}" if is_red else ""
 
 
 def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
@@ -61,9 +60,9 @@ def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
     rivals = without_benchmarks(metrics)
     for model in sorted(rivals, key=lambda name: metrics[name]["validation"]["deviance"]):
         if not (why := objection(refit, model)):
-            others = " of those that are not red" * bool(reasons)
+            others = " of those that are not red" if reasons else ""
             return model, [*reasons, f"{model} has the lowest validation deviance{others}."]
-        reasons += [why] * (why not in reasons)
+        reasons = list(dict.fromkeys([*reasons, why]))
     return None, [*reasons, "So there is no challenger."]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipelines.storage import read_json, write_text
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import (
     Choice,
     Decision,
@@ -36,7 +36,7 @@ def months_of(
         folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
         metrics = read_json(folder / paths.METRICS)
         model = decision.challenger.model if decision and decision.challenger else ""
-        model = model if model in metrics else lead_of(folder)
+        model = model if model in metrics else best_of(folder)
         stack = champion_stack_after(stack, decision) if decision else stack
         verdict = read_verdicts(folder).get(model, {}).get("calibration")
         colour, champion = verdict.colour if verdict else None, stack[-1] if stack else None

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from pipelines.quality.results import CheckResult
 from pipelines.storage import remove_folder, write_json
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import (
     CHECKS,
     Choice,
@@ -46,7 +46,7 @@ def settle(
     champions: list[Choice] = []
     in_use: dict[str, Choice] = {}
     for month in months:
-        waits = not new_months or any(own < month and own not in months for own in awaited)
+        waits = not new_months or any(other < month and other not in months for other in awaited)
         if waits and month > newest:
             break
         old = decisions.get(month)
@@ -84,7 +84,7 @@ def outcome_of(decision: Decision | None, champion: Choice | None) -> tuple[str,
         summary = "its decision waits for an earlier month of the backfill"
         findings = dict.fromkeys(CHECKS, ("amber", "Not decided yet: see the history page."))
     else:
-        outcome = f" ({decision.outcome})" * (decision.outcome != "no champion")
+        outcome = f" ({decision.outcome})" if decision.outcome != "no champion" else ""
         summary = f"{state}{outcome}. `loanlens status` says why."
         if decision.shift and decision.shift.is_large:
             summary += f" {decision.reasons[-1]}"
@@ -102,7 +102,7 @@ def outcome_of(decision: Decision | None, champion: Choice | None) -> tuple[str,
             name=name,
             description=CHECKS[name],
             severity="critical" if colour == "red" else "warning",
-            findings=[sentence] * (colour != "green"),
+            findings=[sentence] if colour != "green" else [],
         )
         for name, (colour, sentence) in findings.items()
     ]
@@ -122,17 +122,17 @@ def _current(
     """
     incumbent = in_use[max(in_use)] if in_use else None
     involved = [month, incumbent.month] if incumbent else [month]
-    basis = [fingerprint(workspace, portfolio, own) for own in involved]
+    basis = [fingerprint(workspace, portfolio, sealed) for sealed in involved]
     if old and (old.outcome == "late" or (old.fingerprints, old.incumbent) == (basis, incumbent)):
         return old
     refit = OpenRefit(workspace.sealed(portfolio, month))
-    best = Choice(month, lead_of(refit.folder))
+    best = Choice(month, best_of(refit.folder))
     scored = as_scored(refit, in_use)
     if incumbent and scored is not None:
         backtests = [backtest_as_scored(refit, incumbent, scored)]
     else:
         watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
-        backtests = [backtest(refit, own) for own in watched]
+        backtests = [backtest(refit, champion) for champion in watched]
     findings = {
         "backtests": backtests,
         "early_warning": warn_early(refit, scored),
@@ -181,13 +181,18 @@ def _raise_alarm(
 ) -> None:
     folder = workspace.sealed(portfolio, decision.month)
     found = {
-        **{f"{model}, {area}": own for area, own in read_verdicts(folder).get(model, {}).items()},
+        **{
+            f"{model}, {area}": verdict
+            for area, verdict in read_verdicts(folder).get(model, {}).items()
+        },
         f"Back-test of {decision.incumbent}": decision.of_incumbent,
         "Early warning": decision.early_warning,
         "Drift": decision.drift,
     }
     if red := [
-        f"{name}: {own.sentence}" for name, own in found.items() if own and own.colour == "red"
+        f"{name}: {verdict.sentence}"
+        for name, verdict in found.items()
+        if verdict and verdict.colour == "red"
     ]:
         alert(workspace, "red verdict", portfolio, decision.month, " ".join(red))
     if decision.shift and decision.shift.is_large:

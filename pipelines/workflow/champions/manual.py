@@ -51,7 +51,7 @@ def promote(
             raise LoanlensError(f"{choice} is the champion already.")
         if (why := objection(OpenRefit(chosen.refit), choice.model)) and not (force and reason):
             raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
-        said = f"Promoted by hand{' against a verdict' * bool(why)}. {reason or ''}"
+        said = f"Promoted by hand{' against a verdict' if why else ''}. {reason or ''}"
         return _record(workspace, portfolio, decisions, "promote", choice, said)
 
 

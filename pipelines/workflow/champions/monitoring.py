@@ -106,6 +106,6 @@ def _feature_psis(
         (features.prepare(loans), weight),
     ]
     return {
-        name: psi(*(np.bincount(bins.index(own[name]), w, bins.unseen + 1) for own, w in sets))
+        name: psi(*(np.bincount(bins.index(rows[name]), w, bins.unseen + 1) for rows, w in sets))
         for name, bins in features.bins.items()
     }

@@ -51,8 +51,8 @@ class OpenRefit:
 
     def loans(self, rows: pd.Index) -> pd.DataFrame:
         """Complete or immature ones, by their numbers."""
-        tables = (self.data.loans, self.around.young)
-        return pd.concat([own[own.index.isin(rows)] for own in tables]).loc[rows]
+        tables = (self.data.loans, self.around.immature)
+        return pd.concat([table[table.index.isin(rows)] for table in tables]).loc[rows]
 
     @property
     def learned(self) -> pd.Index:
@@ -123,7 +123,7 @@ class OpenRefit:
             return np.asarray(~now.id.isin(then.id[known]))
         shared = self.data.loans.columns.intersection(earlier.data.loans.columns)
         ours, theirs = (
-            pd.util.hash_pandas_object(own.data.loans[shared], index=False)
-            for own in (self, earlier)
+            pd.util.hash_pandas_object(refit.data.loans[shared], index=False)
+            for refit in (self, earlier)
         )
         return np.asarray(~ours.isin(theirs[known]))

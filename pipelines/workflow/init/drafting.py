@@ -70,7 +70,7 @@ def draft_portfolio(
         raise LoanlensError(
             f"The preset {preset} has one row a loan, and takes no panel's options."
         )
-    outcome, panel = dict(outcome), ((known and known.panel) or {}) | (panel or {})
+    outcome, panel = dict(outcome), ((known.panel if known else None) or {}) | (panel or {})
     if panel and "date" in outcome:
         panel["origination"] = outcome.pop("date")
     layout = checked(Panel.model_validate, panel, where="init: panel") if panel else None
@@ -124,7 +124,7 @@ def _portfolio(found: Survey, split: Split, preset: Preset | None, header: list[
 
 
 def _losses(preset: Preset | None, header: list[str]) -> LossSettings:
-    settings = LossSettings(**((preset and preset.losses) or {}))
+    settings = LossSettings(**((preset.losses if preset else None) or {}))
     if absent := _absent(list(settings.column_types()), header):
         log.warning(
             f"The file lacks {listed(absent)}, so losses rest on the assumptions under `losses`."

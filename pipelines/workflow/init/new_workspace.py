@@ -165,7 +165,9 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bo
     else:
         content, heading = _shared_sections(Params(portfolios=portfolios)), _HEADING
     version = content.get("format_version", FORMAT_VERSION)
-    content["portfolios"].update({name: _section(own, version) for name, own in portfolios.items()})
+    content["portfolios"].update(
+        {name: _section(portfolio, version) for name, portfolio in portfolios.items()}
+    )
     write_yaml(file, content, heading=heading)
     write_working_pipeline(root)
     ignore(root, _IGNORED)
@@ -189,7 +191,7 @@ def _shared_sections(params: Params) -> Any:
         "scoring": full["scoring"],
         "schedule": full["schedule"],
     }
-    content["models"] = {name: own for name, own in content["models"].items() if own}
+    content["models"] = {name: shown for name, shown in content["models"].items() if shown}
     content["models"]["localglmnet"]["noise_test"] = True
     node = _commented(content, indent=0)
     for key in ("points", "grades"):
@@ -200,41 +202,45 @@ def _shared_sections(params: Params) -> Any:
 def _section(portfolio: Portfolio, version: int) -> Any:
     """What differs from the defaults, and the defaults that users most often change."""
     full = portfolio.model_dump(mode="json")
-    own = portfolio.model_dump(mode="json", exclude_defaults=True)
+    changed = portfolio.model_dump(mode="json", exclude_defaults=True)
     usual = asdict(BinningSettings())
-    own["binning"] = {key: value for key, value in full["binning"].items() if value != usual[key]}
-    own["models"] = portfolio.models
+    changed["binning"] = {
+        key: value for key, value in full["binning"].items() if value != usual[key]
+    }
+    changed["models"] = portfolio.models
     for key in _SHOWN.keys() & full.keys() - {"models"}:
-        own[key] = _only(full[key], key) | own.get(key, {})
-    own["features"].setdefault("allow", [])
+        changed[key] = _only(full[key], key) | changed.get(key, {})
+    changed["features"].setdefault("allow", [])
     for section in {"losses", "projection"} - set(portfolio.kind.sections):
-        del own[section]
+        del changed[section]
     if "calibration.floor" not in portfolio.kind.sections:
-        own["calibration"].pop("floor")
+        changed["calibration"].pop("floor")
     if portfolio.outcome.horizon:
-        own["outcome"].setdefault("reporting_lag", 0)
+        changed["outcome"].setdefault("reporting_lag", 0)
     if version < FORMAT_VERSION:
         # The portfolio follows the workspace's format, until that is moved up.
         for section, keys in PORTFOLIO_IN_FORMAT_2.items():
-            own[section] = {
-                key: value for key, value in own.get(section, {}).items() if key not in keys
+            changed[section] = {
+                key: value for key, value in changed.get(section, {}).items() if key not in keys
             }
-    own["derive"] = {
+    changed["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive
     }
     if portfolio.source.simulate:
-        own["source"]["simulate"] = full["source"]["simulate"]
+        changed["source"]["simulate"] = full["source"]["simulate"]
     if portfolio.tuning:
-        own["tuning"] = full["tuning"]
-    order = ["preset", "models", *_COMMENTS, *own]
+        changed["tuning"] = full["tuning"]
+    order = ["preset", "models", *_COMMENTS, *changed]
     notes = (
         {"outcome": "bad: the statuses of default. good: those of no event."}
         if portfolio.kind.has_periods
         else {}
     )
     notes["models"] = "The models that are fitted. To fit fewer, take them out of this list."
-    node = _commented({key: own[key] for key in order if own.get(key)}, indent=4, notes=notes)
+    node = _commented(
+        {key: changed[key] for key in order if changed.get(key)}, indent=4, notes=notes
+    )
     for section in (
         node.get("columns"),
         node.get("derive"),

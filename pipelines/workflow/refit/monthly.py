@@ -8,7 +8,7 @@ from pathlib import Path
 from pipelines.errors import LoanlensError
 from pipelines.loans.source import month_end
 from pipelines.storage import read_json, remove_folder
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
 from pipelines.workflow.artifacts.sources import InputFiles, input_files
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
@@ -160,7 +160,7 @@ class MonthlyRefit:
         if as_of and as_of < end:
             raise LoanlensError(f"{stale}: source.as_of says that they end on {as_of}.")
         for month in [
-            own for own in self.workspace.sealed_months(self.portfolio) if own < self.month
+            sealed for sealed in self.workspace.sealed_months(self.portfolio) if sealed < self.month
         ][-1:]:
             then = read_params(self.workspace.sealed(self.portfolio, month)).refit
             if then and then.today <= end and then.data_sha256 == files.sha256:
@@ -184,7 +184,7 @@ class MonthlyRefit:
         if step == "validated_loans":
             checks = read_summary(self.folder).checks
         elif step == "calibration_report":
-            best = lead_of(self.folder)
+            best = best_of(self.folder)
             checks = verdict_checks(read_verdicts(self.folder).get(best, {}))
         return StepResult("sealed already", checks=checks)
 

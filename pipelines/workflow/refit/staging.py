@@ -15,7 +15,7 @@ from pipelines.models.neural.settings import TuningSettings
 from pipelines.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.storage import read_json, remove_folder, replacing, sha256, write_json
-from pipelines.workflow.artifacts.candidates import lead_of
+from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import (
     Choice,
     champion_of,
@@ -157,21 +157,27 @@ class Staging:
 
     def _earlier(self) -> list[Path]:
         months = self.workspace.sealed_months(self.portfolio)
-        return [self.workspace.sealed(self.portfolio, own) for own in months if own < self.month]
+        return [
+            self.workspace.sealed(self.portfolio, sealed)
+            for sealed in months
+            if sealed < self.month
+        ]
 
     def _champion(self) -> Choice | None:
         """As the month begins. A workspace of format 1 has a champion and no decisions."""
         if not (decisions := read_decisions(self.workspace, self.portfolio)):
             champion = champion_of(self.workspace, self.portfolio)
             return champion if champion and champion.month < self.month else None
-        in_use = champions_by_month(own for own in decisions.values() if own.month < self.month)
+        in_use = champions_by_month(
+            decision for decision in decisions.values() if decision.month < self.month
+        )
         return in_use[max(in_use)] if in_use else None
 
     def _copy_previous(self, draft: Path) -> Previous | None:
         if not (earlier := self._earlier()):
             return None
         try:
-            model = lead_of(earlier[-1])
+            model = best_of(earlier[-1])
             read_bundle(bundle := earlier[-1] / paths.bundle_of(model))
         except (LoanlensError, FileNotFoundError) as error:
             log.warning(f"The report will show no grade migration. {error}")

@@ -61,8 +61,8 @@ def validate_file(
     files, sampled = files_of(source, form), bool(roles.weight) and roles.weight_kind == "sampling"
     table = _read(files, roles, form, settings.segments)
     loans, faults = _loans(table, roles)
-    loans = loans[faults == ""].assign(grade=lambda own: scale.grade(own.pd))
-    young, known = loans[loans.bad.isna()], loans[loans.bad.notna()]
+    loans = loans[faults == ""].assign(grade=lambda rows: scale.grade(rows.pd))
+    immature, known = loans[loans.bad.isna()], loans[loans.bad.notna()]
     if known.empty:
         raise LoanlensError(f"No row of {files[0].name} has both a PD and an outcome.")
     columns = table.frame.loc[known.index]
@@ -87,7 +87,7 @@ def validate_file(
     found = review(
         {_MODEL: known},
         groupings,
-        _stability(sets | {"young loans": young}, scale),
+        _stability(sets | {"young loans": immature}, scale),
         _data_verdict(faults),
         lead=_MODEL,
         grades=scale.grades,
@@ -103,7 +103,7 @@ def validate_file(
         "rows": len(faults),
         "evaluated": len(known),
         "events": int(known.bad.sum()),
-        "young": len(young),
+        "young": len(immature),
         "left_out": _left_out(faults, table),
         "review": found,
     }
@@ -177,9 +177,9 @@ def _reference(
 def _stability(sets: dict[str, pd.DataFrame], scale: RatingScale) -> Stability:
     (name, first), *later = sets.items()
     scores = {
-        key: score_psi(first.pd, own.pd, reference_weight=first.weight, weight=own.weight)
-        for key, own in later
-        if min(len(first), len(own)) >= LEAST_LOANS
+        key: score_psi(first.pd, rows.pd, reference_weight=first.weight, weight=rows.weight)
+        for key, rows in later
+        if min(len(first), len(rows)) >= LEAST_LOANS
     }
     return Stability(
         name, {_MODEL: scores}, pd.DataFrame(), *grade_shares(sets, list(scale.grades))
@@ -197,6 +197,6 @@ def _data_verdict(faults: pd.Series) -> Verdict:
 
 def _left_out(faults: pd.Series, table: LoanTable) -> list[dict[str, object]]:
     return [
-        {"reason": reason, "rows": len(own), **own.iloc[0].to_dict()}
-        for reason, own in table.origin[faults != ""].groupby(faults[faults != ""])
+        {"reason": reason, "rows": len(rows), **rows.iloc[0].to_dict()}
+        for reason, rows in table.origin[faults != ""].groupby(faults[faults != ""])
     ]

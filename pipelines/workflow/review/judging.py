@@ -57,12 +57,12 @@ def judge(job: Job) -> Judgement:
     }
     models = checks = {name: load(folder / paths.bundle_of(name)) for name in predictions}
     features = check_features = read_features(folder)
-    lead, candidates = best_model(_as_metrics(performance)), None
+    best, candidates = best_model(_as_metrics(performance)), None
     if portfolio.split.final_fit:
         checks = {name: load(folder / CHECK.bundle(name)) for name in predictions}
         check_features = read_features(folder, CHECK.features)
         candidates = Candidates.weigh(
-            {name: own.query("split == 'test'") for name, own in predictions.items()},
+            {name: table.query("split == 'test'") for name, table in predictions.items()},
             {name: read_held_out(folder, name) for name in predictions},
             sampled=sampled,
         ).choose(
@@ -70,17 +70,17 @@ def judge(job: Job) -> Judgement:
             job.refit.champion_family if job.refit else None,
             data_verdict(data.summary, thesis=portfolio.features.thesis),
         )
-        lead = candidates.put_forward or lead
+        best = candidates.put_forward or best
 
     scale = job.setting("scoring")
     if portfolio.rating.derive:
-        known = predictions[lead].query("split != 'test'")
+        known = predictions[best].query("split != 'test'")
         scale = derive_scale(
             known.bad, known.pd, weight=known.weight, grades=portfolio.rating.derive
         )
     around = read_surroundings(folder, data)
     fitted = Fitted(
-        portfolio, data, around, features, models, check_features, checks, predictions, lead, scale
+        portfolio, data, around, features, models, check_features, checks, predictions, best, scale
     )
     review = review_refit(fitted, _previous(job), advise=not job.has_first_rules)
     return Judgement(fitted, performance, review, candidates)

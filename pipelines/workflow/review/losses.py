@@ -1,4 +1,4 @@
-"""A refit's losses by its lead model: for each loan, each grade and each scenario."""
+"""A refit's losses by its best model: for each loan, each grade and each scenario."""
 
 import pandas as pd
 
@@ -22,26 +22,26 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
         return Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
 
     basis = learned_from(outcomes.index[outcomes.split != "test"])
-    test = fitted.loans_in("test", fitted.lead)[["id", "vintage", "weight", "pd", "grade", "bad"]]
+    test = fitted.loans_in("test", fitted.best)[["id", "vintage", "weight", "pd", "grade", "bad"]]
     test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
 
     # The test book is evidence. The newest loans are valued by what is delivered.
-    model, is_final = fitted.models[fitted.lead], portfolio.split.final_fit
+    model, is_final = fitted.models[fitted.best], portfolio.split.final_fit
     basis = learned_from(outcomes.index) if is_final else basis
-    rows = around.young if len(around.young) else fitted.data.loans.loc[test.index]
-    if len(around.young) or is_final:
-        name = "young" if len(around.young) else "revalued test"
+    rows = around.immature if len(around.immature) else fitted.data.loans.loc[test.index]
+    if len(around.immature) or is_final:
+        name = "young" if len(around.immature) else "revalued test"
         books[name] = basis.by_loan(fitted.rated_by(model, rows), around.context.loc[rows.index])
     newest = list(books)[-1]
     scenarios = [
-        {"scenario": name, **stressed(model, rows, books[newest], own, settings.asset_class)}
-        for name, own in [("As it stands", Scenario()), *settings.scenarios.items()]
+        {"scenario": name, **stressed(model, rows, books[newest], scenario, settings.asset_class)}
+        for name, scenario in [("As it stands", Scenario()), *settings.scenarios.items()]
     ]
     figures = Losses(
         basis,
-        books=pd.DataFrame([{"book": name, **totals(own)} for name, own in books.items()]),
-        by_grade={name: _by_grade(own, list(fitted.scale.grades)) for name, own in books.items()},
+        books=pd.DataFrame([{"book": name, **totals(book)} for name, book in books.items()]),
+        by_grade={name: _by_grade(book, list(fitted.scale.grades)) for name, book in books.items()},
         stressed_book=newest,
         scenarios=pd.DataFrame(scenarios),
         vintages=_vintage_curves(history) if "months" in history else {},
@@ -52,10 +52,10 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
 
 def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:
     groups = book.groupby(pd.Categorical(book.grade, grades))
-    return pd.DataFrame([{"grade": grade, **totals(own)} for grade, own in groups])
+    return pd.DataFrame([{"grade": grade, **totals(rows)} for grade, rows in groups])
 
 
 def _vintage_curves(history: pd.DataFrame) -> dict[str, pd.DataFrame]:
     groups = list(history.groupby(vintage_periods(history.vintage, most=_MOST_CURVES)))
-    curves = {str(period): vintage_curve(own) for period, own in groups[-_MOST_CURVES:]}
+    curves = {str(period): vintage_curve(rows) for period, rows in groups[-_MOST_CURVES:]}
     return {period: curve for period, curve in curves.items() if len(curve) > 1}

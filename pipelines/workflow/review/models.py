@@ -60,15 +60,15 @@ def predictions_for(
     derived: Mapping[str, Computed],
 ) -> np.ndarray | None:
     """An earlier model's PDs of later loans; None if their `inputs` lack one of its columns."""
-    own = model.features_
-    if any(inputs.get(name) != kind for name, kind in own.inputs.items()):
+    features = model.features_
+    if any(inputs.get(name) != kind for name, kind in features.inputs.items()):
         return None
     # Its series end with its own month.
-    timed = [name for name, rule in own.derived.items() if getattr(rule, "series", None)]
+    timed = [name for name, rule in features.derived.items() if getattr(rule, "series", None)]
     if any(name not in derived for name in timed):
         return None
-    rules = own.derived | {name: derived[name] for name in timed}
-    model.features_ = own.model_copy(update={"derived": rules})
+    rules = features.derived | {name: derived[name] for name in timed}
+    model.features_ = features.model_copy(update={"derived": rules})
     return np.asarray(model.predict_proba(loans)[:, 1])
 
 
@@ -86,17 +86,17 @@ class Fitted:
     checks: dict[str, Any]
     """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
     predictions: dict[str, pd.DataFrame]
-    lead: str
+    best: str
     scale: RatingScale
 
     def loans_in(self, split: str, model: str) -> pd.DataFrame:
-        own = self.predictions[model]
-        return graded(own[own.split == split], self.scale, self.portfolio)
+        table = self.predictions[model]
+        return graded(table[table.split == split], self.scale, self.portfolio)
 
     @cached_property
-    def young(self) -> pd.DataFrame:
-        """The young loans' `id`, `vintage`, `weight`, and the lead's checked `pd` and `grade`."""
-        return self.rated_by(self.checks[self.lead], self.around.young)
+    def immature(self) -> pd.DataFrame:
+        """Their `id`, `vintage`, `weight`, and the best model's checked `pd` and `grade`."""
+        return self.rated_by(self.checks[self.best], self.around.immature)
 
     def rated_by(self, model: Any, loans: pd.DataFrame) -> pd.DataFrame:
         known = self.around.history.loc[loans.index, ["id", "vintage", "weight"]]
@@ -107,7 +107,7 @@ class Fitted:
 def review_refit(
     fitted: Fitted, previous: tuple[str, str, Any] | None, *, advise: bool = True
 ) -> Review:
-    """`previous` is an earlier refit's month, the name of its lead model, and that model.
+    """`previous` is an earlier refit's month, the name of its best model, and that model.
 
     Without `advise`, the verdicts name no setting, as in a refit of format 2.
     """
@@ -115,12 +115,12 @@ def review_refit(
     if not advise:
         words = portfolio.kind.words
     tests = {name: fitted.loans_in("test", name) for name in fitted.models}
-    test = tests[fitted.lead]
+    test = tests[fitted.best]
     groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
     for name in portfolio.validation.segments:
-        title = name + " (column)" * (name in (*TAKEN_NAMES, words.vintage))
+        title = f"{name} (column)" if name in (*TAKEN_NAMES, words.vintage) else name
         groupings[title] = by_segment(fitted.around.context[name][test.index])
-    past = fitted.predictions[fitted.lead].query("split != 'test'")
+    past = fitted.predictions[fitted.best].query("split != 'test'")
     correlation = vintage_correlation(
         past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
     )
@@ -129,7 +129,7 @@ def review_refit(
         groupings,
         _stability(fitted, tests, previous),
         data_verdict(summary, thesis=portfolio.features.thesis),
-        lead=fitted.lead,
+        lead=fitted.best,
         grades=fitted.scale.grades,
         settings=portfolio.validation,
         sampled=summary.sampled,
@@ -172,21 +172,21 @@ def _stability(
 ) -> Stability:
     loan, outcomes = words_of(fitted.portfolio).loan, fitted.data.outcomes
     train, test = (outcomes[outcomes.split == split] for split in ("train", "test"))
-    of_train, of_test, of_young = f"train {loan}s", f"test {loan}s", "young loans"
-    young = _thinned(fitted.around.young)
+    of_train, of_test, of_immature = f"train {loan}s", f"test {loan}s", "young loans"
+    immature = _thinned(fitted.around.immature)
     # A test set that was drawn at random is like the train set whatever the future holds.
-    later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_young: young}
+    later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_immature: immature}
     if not test.vintage.min() > train.vintage.max() or len(train) < LEAST_LOANS:
         later = {}
     later = {name: rows for name, rows in later.items() if len(rows) >= LEAST_LOANS}
 
     scores: dict[str, dict[str, float]] = {}
-    for name, own in fitted.predictions.items():
+    for name, table in fitted.predictions.items():
         sets, check = {of_test: tests[name]}, fitted.checks[name]
-        if of_young in later:
-            is_lead = name == fitted.lead
-            sets[of_young] = fitted.young if is_lead else fitted.rated_by(check, young)
-        reference = own.loc[train.index]
+        if of_immature in later:
+            is_best = name == fitted.best
+            sets[of_immature] = fitted.immature if is_best else fitted.rated_by(check, immature)
+        reference = table.loc[train.index]
         if later and fitted.portfolio.split.final_fit:
             # Its stored PDs are at the level of their own years, which is no change in the loans.
             reference = fitted.rated_by(check, fitted.data.loans.loc[_thinned(train).index])
@@ -206,9 +206,9 @@ def _stability(
             for key, rows in later.items()
         }
     ).rename_axis("feature")
-    sets = {of_train: fitted.loans_in("train", fitted.lead), of_test: tests[fitted.lead]}
-    shares = grade_shares(sets | {of_young: fitted.young}, list(fitted.scale.grades))
-    moves = _migration(fitted, tests[fitted.lead], *previous) if previous else None
+    sets = {of_train: fitted.loans_in("train", fitted.best), of_test: tests[fitted.best]}
+    shares = grade_shares(sets | {of_immature: fitted.immature}, list(fitted.scale.grades))
+    moves = _migration(fitted, tests[fitted.best], *previous) if previous else None
     return Stability(of_train, scores, features, *shares, moves)
 
 
@@ -238,7 +238,7 @@ def _migration(
     pds = predictions_for(model, loans, fitted.features.inputs, fitted.features.derived)
     if pds is None:
         return None
-    now = fitted.rated_by(fitted.models[fitted.lead], loans)
+    now = fitted.rated_by(fitted.models[fitted.best], loans)
     then = graded(now.assign(pd=pds), fitted.scale, fitted.portfolio)
     moves = migration(then.grade, now.grade, list(fitted.scale.grades), weight=now.weight)
     shares = moves.to_numpy() / moves.to_numpy().sum()

@@ -14,19 +14,19 @@ from pipelines.production.scorer import Scorer
 from pipelines.progress import log
 from pipelines.risk.cash_flows import Projection
 from pipelines.storage import read_json
-from pipelines.workflow.artifacts.candidates import best_model, lead_of
+from pipelines.workflow.artifacts.candidates import best_model, best_of
 from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
 from pipelines.workflow.artifacts.step_files import Validated, read_validated
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Portfolio, read_params
 
 
-def projector_of(metrics: Mapping[str, Any], lead: str) -> str:
-    """The lead model if it gives intervals, or else the best that does, if there is one."""
-    if lead != "scorecard":
-        return lead
+def projector_of(metrics: Mapping[str, Any], best: str) -> str:
+    """The best model if it gives intervals, or else the best of those that do."""
+    if best != "scorecard":
+        return best
     return best_model(
-        {name: own for name, own in metrics.items() if name != "scorecard"} or metrics
+        {name: splits for name, splits in metrics.items() if name != "scorecard"} or metrics
     )
 
 
@@ -39,7 +39,7 @@ def choose_projector(
     chosen = choose_model(workspace, portfolio, month, model)
     if "projection" not in chosen.policy.kind.sections:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
-    name = model or projector_of(read_json(chosen.refit / paths.METRICS), lead_of(chosen.refit))
+    name = model or projector_of(read_json(chosen.refit / paths.METRICS), best_of(chosen.refit))
     return choose_model(workspace, portfolio, month, name)
 
 

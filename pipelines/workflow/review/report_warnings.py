@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipelines.quality.notices import notices_of
 from pipelines.storage import read_json
-from pipelines.workflow.artifacts.candidates import lead_of, read_candidates
+from pipelines.workflow.artifacts.candidates import best_of, read_candidates
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.workspace import paths
@@ -13,15 +13,15 @@ from pipelines.workflow.workspace.params import Portfolio
 
 def report_warnings(folder: Path, portfolio: Portfolio) -> list[str]:
     """The notices, and each verdict that is not green, of the refit or working pipeline there."""
-    summary, lead = read_summary(folder), lead_of(folder)
-    area = read_json(folder / paths.METRICS)[lead]["test"]["auc"] or 0.5
+    summary, best = read_summary(folder), best_of(folder)
+    area = read_json(folder / paths.METRICS)[best]["test"]["auc"] or 0.5
     simulated = portfolio.source.simulated or portfolio.source.simulate is not None
     notices = notices_of(portfolio, summary, test_auc=area, simulated=simulated)
     said = [notice.text for notice in notices]
     said += [f"{check.name}: {check.message}" for check in summary.checks if not check.passed]
-    for area, verdict in read_verdicts(folder).get(lead, {}).items():
+    for area, verdict in read_verdicts(folder).get(best, {}).items():
         if verdict.colour != "green":
-            subject = "The data" if area == "data_quality" else f"The {area} of {lead}"
+            subject = "The data" if area == "data_quality" else f"The {area} of {best}"
             said.append(f"{subject} is {verdict.colour}. {verdict.sentence}")
     candidates = read_candidates(folder)
     if candidates and not candidates.put_forward:

@@ -31,12 +31,12 @@ def run(job: Job) -> StepResult:
         log.warning(sentence)
     judgement, folder = judge(job), job.folder
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
-    portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.lead
+    portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
     losses, by_loan = losses_of(fitted) if "losses" in portfolio.kind.sections else (None, None)
     projector, projection = projector_of(judgement.metrics, best), None
     if "projection" in portfolio.kind.sections:
         projection = project_running(models[projector], data, portfolio, most_loans=_MOST_PROJECTED)
-    tuned = {name: dict(own) for name, own in read_tuned(folder).items() if name in models}
+    tuned = {name: dict(found) for name, found in read_tuned(folder).items() if name in models}
     report = refit_report(
         Evidence(
             portfolio=job.portfolio,
@@ -119,7 +119,7 @@ def _learned(job: Job, fitted: Fitted) -> Learned | None:
 
 
 def _write_plots(folder: Path, review: Review) -> None:
-    """The lead model's, for `dvc plots`."""
+    """The best model's, for `dvc plots`."""
     found = review.assessments[review.lead]
     assert found.discrimination
     write_csv(folder / paths.RELIABILITY_PLOT, found.calibration.deciles[["predicted", "observed"]])

@@ -51,7 +51,7 @@ def run(job: Job) -> StepResult:
     write_raw(job.folder, table, provenance, series)
     rows, columns = table.frame.shape
     return StepResult(
-        f"{rows:,} {'simulated ' * provenance.simulated}rows, {columns} columns",
+        f"{rows:,} {'simulated ' if provenance.simulated else ''}rows, {columns} columns",
         {
             "dagster/row_count": rows,
             "files": ", ".join(provenance.files),

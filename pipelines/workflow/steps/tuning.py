@@ -13,9 +13,10 @@ from pipelines.workflow.workspace.params import Tuned
 
 
 def run(job: Job) -> StepResult:
-    tuned = (job.refit and job.refit.tuned.get(job.step.model)) or _search(job)
+    tuned = (job.refit.tuned.get(job.step.model) if job.refit else None) or _search(job)
     write_json(job.folder / paths.tuning_of(job.step.model), tuned.model_dump(mode="json"))
-    summary = f"the best of {len(tuned.trials)} trials{f' in {tuned.month}' * bool(tuned.month)}"
+    when = f" in {tuned.month}" if tuned.month else ""
+    summary = f"the best of {len(tuned.trials)} trials{when}"
     return StepResult(f"{summary} is {tuned.best}", {"best": tuned.best})
 
 

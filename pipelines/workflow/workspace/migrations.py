@@ -35,10 +35,10 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
         widths = {} if dropout.get("architecture") == "thesis" else {"widths": [128, 64]}
         models = models | {"dropout": DROPOUT_IN_FORMAT_1 | widths | dropout}
     portfolios = {
-        name: {"models": _MODELS_IN_FORMAT_1, "calibration": {"floor": 0}} | own
-        if isinstance(own, dict) and "panel" not in own
-        else own
-        for name, own in content["portfolios"].items()
+        name: {"models": _MODELS_IN_FORMAT_1, "calibration": {"floor": 0}} | section
+        if isinstance(section, dict) and "panel" not in section
+        else section
+        for name, section in content["portfolios"].items()
     }
     return content | {"portfolios": portfolios, "models": models}
 

@@ -159,8 +159,12 @@ class Params(Section):
     @field_validator("models")
     @classmethod
     def _architectures_are_spelled_out(cls, models: Models) -> Models:
-        networks = {name: own for name, own in models if isinstance(own, NetworkSettings)}
-        return models.model_copy(update={name: own.filled_in() for name, own in networks.items()})
+        networks = {
+            name: settings for name, settings in models if isinstance(settings, NetworkSettings)
+        }
+        return models.model_copy(
+            update={name: settings.filled_in() for name, settings in networks.items()}
+        )
 
     @model_validator(mode="after")
     def _names_are_safe(self) -> Self:
@@ -217,20 +221,22 @@ class Params(Section):
     def in_full(self, portfolio: str) -> dict[str, Any]:
         """One portfolio's settings, spelled out so that later defaults change nothing."""
         content = self.model_dump(mode="json")
-        own = content["portfolios"][portfolio]
-        for name, column in own["columns"].items():
-            own["columns"][name] = {
+        section = content["portfolios"][portfolio]
+        for name, column in section["columns"].items():
+            section["columns"][name] = {
                 key: value for key, value in column.items() if value is not None
             }
-        return content | {"portfolios": {portfolio: own}}
+        return content | {"portfolios": {portfolio: section}}
 
     def for_results(self, portfolio: str) -> dict[str, Any]:
         """`in_full`, without what has no bearing on a refit's own files."""
         content = self.in_full(portfolio)
-        own = content["portfolios"][portfolio]
+        section = content["portfolios"][portfolio]
         # With final fits, these decide which model the report puts forward.
         choosing = ("prefer", "significance", "least_gain", "allow_warnings")
-        own["promotion"] = [own["promotion"][key] for key in choosing if own["split"]["final_fit"]]
+        section["promotion"] = [
+            section["promotion"][key] for key in choosing if section["split"]["final_fit"]
+        ]
         return content | dict.fromkeys(["refit", "schedule", "alerts"])
 
 

@@ -132,9 +132,9 @@ class Workspace:
         """From the refits and not from params.yaml, so that a half-made edit stops no scoring."""
         folders = sorted((self.root / "refits").glob("*/"))
         found = [
-            own.name
-            for own in folders
-            if self.sealed_months(own.name) or self.champion_file(own.name).exists()
+            folder.name
+            for folder in folders
+            if self.sealed_months(folder.name) or self.champion_file(folder.name).exists()
         ]
         if not found:
             raise LoanlensError("There is no refit yet. Run `loanlens refit` first.")
