@@ -1,8 +1,12 @@
 """How to get the libraries that only some features need."""
 
+import importlib
 from importlib.metadata import PackageNotFoundError, requires
+from typing import Any
 
 from packaging.requirements import Requirement
+
+from pipelines.errors import LoanlensError
 
 
 def requirements_of(extra: str | None = None) -> list[Requirement]:
@@ -20,6 +24,22 @@ def requirements_of(extra: str | None = None) -> list[Requirement]:
     return [
         needed for needed in declared if needed.marker and needed.marker.evaluate({"extra": extra})
     ]
+
+
+def optional_library(name: str, extra: str, *, needed_by: str) -> Any:
+    """Import a library, or say how to install it.
+
+    Parameters
+    ----------
+    name, extra
+        The module, and the extra in pyproject.toml that brings it.
+    needed_by
+        What the message opens with.
+    """
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError:
+        raise LoanlensError(f"{needed_by} needs {name}. Run `{install_command(extra)}`.") from None
 
 
 def install_command(extra: str) -> str:

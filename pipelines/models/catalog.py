@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pipelines.errors import LoanlensError, quoted
+from pipelines.extras import optional_library
 from pipelines.loans.kinds import Kind
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hybrid.settings import HybridSettings
@@ -40,6 +41,7 @@ class Entry:
     library: str = "python"
     extra: str | None = None
     """The pip extra that installs `library`."""
+    has_intervals: bool = False
     is_tunable: bool = False
     reads_text: bool = False
     is_benchmark: bool = False
@@ -48,6 +50,10 @@ class Entry:
     @property
     def is_installed(self) -> bool:
         return not self.extra or find_spec(self.library) is not None
+
+    def require_library(self) -> None:
+        if self.extra:
+            optional_library(self.library, self.extra, needed_by=f"The model {self.title}")
 
     def estimator(self) -> Any:
         return _imported(self.home)
@@ -117,6 +123,7 @@ MODELS = {
                 "ignores": ("balance",),
             },
         },
+        has_intervals=True,
         **_NETWORK,
     ),
     "hybrid": Entry(
@@ -133,6 +140,7 @@ MODELS = {
         },
         sections=("scoring.points",),
         parts=("dropout", "scorecard"),
+        has_intervals=True,
     ),
 }
 # Frozen, so that a new entry changes no portfolio that does not name it.

@@ -28,6 +28,8 @@ def onnx_model(model: Classifier) -> onnx.ModelProto:
     """One input a raw column, by its name, and the output `pd`."""
     if getattr(model, "texts_", None):
         raise LoanlensError("A model that reads free text has no ONNX form. Use --format mlflow.")
+    if not (isinstance(model, Scorecard) or hasattr(model, "network_")):
+        raise LoanlensError(f"The model {model.name} has no ONNX form. Use --format mlflow.")
     graph, features = Graph(), model.features_
     if isinstance(model, Hybrid):
         passes = _passes(model.network_, graph)

@@ -15,7 +15,7 @@ from pipelines.loans.outcomes import cutoff_for, excluded_defaults, latest_date,
 from pipelines.loans.panels.features import Computed, PanelRule, with_series
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
-from pipelines.loans.panels.status_at_cutoff import ends_the_loan, latest_period, rows_at
+from pipelines.loans.panels.status import ends_the_loan, latest_period, rows_at
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split, split_by_loan, split_loans
 from pipelines.quality.results import PanelSummary

@@ -97,3 +97,18 @@ def test_only_the_final_fit_learns_from_the_test_set(workspace, book):
         False,
         False,
     ]
+
+
+def test_a_setting_that_does_not_apply_is_named(tmp_path, messages):
+    call(tmp_path, "init", ".")
+    call(tmp_path, "sync")
+    assert "does not apply" not in messages.text
+    changes = {"models.scorecard.penalty": "elastic_net", ".projection.months": 12}
+    edit(tmp_path, changes | {"portfolios.mortgage.calibration.floor": 0.01})
+    call(tmp_path, "sync")
+    said = [line for line in messages.messages if "does not apply" in line]
+    assert [line.split(",")[0] for line in said] == [
+        "projection does not apply to consumer",
+        "calibration.floor does not apply to mortgage",
+        "models.scorecard.penalty does not apply to mortgage",
+    ]

@@ -1,22 +1,16 @@
 """Word vectors from gensim, and cutting any vectors down to a few dimensions."""
 
-import importlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pipelines.errors import LoanlensError
-from pipelines.extras import install_command
+from pipelines.extras import optional_library
 
 
 def text_library(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError:
-        raise LoanlensError(
-            f"This text method needs {name}. Run `{install_command('text')}`."
-        ) from None
+    return optional_library(name, "text", needed_by="This text method")
 
 
 def trained_vectors(texts: list[list[str]], dimensions: int, *, seed: int) -> Any:

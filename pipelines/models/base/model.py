@@ -211,6 +211,11 @@ class Model(BaseEstimator):
     def encoding(self) -> Inputs:
         return self.encodings[0]
 
+    @property
+    def extras(self) -> list[str]:
+        """The pip extras that scoring with it needs."""
+        return ["text"] if getattr(self, "texts_", None) else []
+
     def free_text(self) -> list[str]:
         """Columns that pass the encoders by, because the model reads them itself."""
         return []

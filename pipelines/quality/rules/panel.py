@@ -8,7 +8,7 @@ import pandas as pd
 from pipelines.errors import quoted
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
-from pipelines.loans.panels.status_at_cutoff import ends_the_loan
+from pipelines.loans.panels.status import ends_the_loan
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.table import between

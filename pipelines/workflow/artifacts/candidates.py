@@ -88,6 +88,8 @@ class Candidates(Section):
         reasons = [why for name in rivals if (why := self.models[name].objection)]
         order = dict.fromkeys([*filter(None, [in_use]), *policy.prefer, *rivals])
         sound = [name for name in order if name in rivals and not self.models[name].objection]
+        if not rivals:
+            reasons = ["A benchmark is never promoted automatically. Add another to `models`."]
         if not sound:
             return self._chosen(None, reasons)
         holder, standing = sound[0], self.models[sound[0]].test_deviance

@@ -49,6 +49,7 @@ def backtest(
     name = params.choose(portfolio)
     settings = params.portfolios[name]
     _require_history(settings)
+    settings.require_libraries()
     ahead = max(every, settings.months_a_period) if ahead is None else ahead
     months = _months(first, last, every, ahead)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:

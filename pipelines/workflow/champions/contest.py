@@ -1,19 +1,13 @@
 """A month's decision. Without final fits, a challenger must beat the champion on the test set."""
 
-from scipy.special import ndtr
-
 from pipelines.models.catalog import without_benchmarks
 from pipelines.storage import read_json
-from pipelines.validation.calibration import deviance
-from pipelines.validation.discrimination import compare_deviances
 from pipelines.workflow.artifacts.candidates import data_objection, read_candidates
 from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.open_refit import OpenRefit
-from pipelines.workflow.champions.refresh import refresh
+from pipelines.workflow.champions.refresh import LEAST_EVENTS, compared, refresh
 from pipelines.workflow.workspace import paths
-
-_LEAST_EVENTS = 20
 
 
 def contest(refit: OpenRefit, incumbent: Choice | None) -> Decision:
@@ -71,25 +65,16 @@ def _compare(
 ) -> tuple[Comparison | None, bool, str]:
     loans, policy = refit.predictions(model), refit.portfolio.promotion
     loans = loans[(loans.split == "test") & refit.new_to(earlier, "train", "validation")]
-    if (events := int(loans.bad.sum())) < _LEAST_EVENTS:
-        few = f"{events} events, and a comparison needs {_LEAST_EVENTS}"
+    if (events := int(loans.bad.sum())) < LEAST_EVENTS:
+        few = f"{events} events, and a comparison needs {LEAST_EVENTS}"
         return None, False, f"The test loans that {incumbent} did not learn from have {few}."
     theirs = refit.tried(earlier, incumbent.model, refit.data.loans.loc[loans.index])
     if theirs is None:
         cause = f"{incumbent} has another outcome, or a column that this refit lacks"
         return None, False, f"It cannot be compared: {cause}. Decide with `loanlens promote`."
-    gap = compare_deviances(
-        loans.bad, loans.pd, theirs, weight=loans.weight, sampled=refit.data.summary.sampled
-    )
-    old = deviance(loans.bad, theirs, weight=loans.weight)
-    found = Comparison(
-        rows=len(loans),
-        events=events,
-        champion_deviance=old,
-        challenger_deviance=old + gap.value,
-        p_value=float(ndtr(gap.value / gap.std_error)) if gap.std_error else 1.0,
-    )
-    is_sure, is_enough = found.p_value < policy.significance, -gap.value >= policy.least_gain * old
+    found = compared(loans, theirs, sampled=refit.data.summary.sampled)
+    old, is_sure = found.champion_deviance, found.p_value < policy.significance
+    is_enough = found.challenger_deviance <= (1 - policy.least_gain) * old
     verdict = "better" if is_enough else "better by less than promotion.least_gain"
     verdict = verdict if is_sure else "not shown to be better"
     reason = (

@@ -1,5 +1,7 @@
 """A month's decision where there are final fits: the newest is used unless a check stops it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -11,7 +13,7 @@ from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision,
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.open_refit import OpenRefit
 
-_LEAST_EVENTS, _NEWEST_LOANS = 20, 5000
+LEAST_EVENTS, _NEWEST_LOANS = 20, 5000
 
 
 def refresh(refit: OpenRefit, candidates: Candidates, incumbent: Choice | None) -> Decision:
@@ -52,6 +54,19 @@ def refresh(refit: OpenRefit, candidates: Candidates, incumbent: Choice | None) 
     )
 
 
+def compared(loans: pd.DataFrame, champions: Any, *, sampled: bool) -> Comparison:
+    """The challenger's `pd` in `loans`, against the champion's PDs of the same loans."""
+    gap = compare_deviances(loans.bad, loans.pd, champions, weight=loans.weight, sampled=sampled)
+    old = deviance(loans.bad, champions, weight=loans.weight)
+    return Comparison(
+        rows=len(loans),
+        events=int(loans.bad.sum()),
+        champion_deviance=old,
+        challenger_deviance=old + gap.value,
+        p_value=float(ndtr(gap.value / gap.std_error)) if gap.std_error else 0.5,
+    )
+
+
 def _shift(refit: OpenRefit, model: str, earlier: OpenRefit, theirs: str) -> Shift | None:
     history = refit.around.history
     newest = history.vintage.sort_values(kind="stable").index[-_NEWEST_LOANS:]
@@ -87,21 +102,13 @@ def _compare(
     loans = refit.held_out(model)
     theirs = _without_memory(refit, earlier, incumbent.model, loans.index)
     loans = loans.loc[theirs.index]
-    if (events := int(loans.bad.sum())) < _LEAST_EVENTS:
-        few = f"{events} events, and that takes {_LEAST_EVENTS}"
+    if (events := int(loans.bad.sum())) < LEAST_EVENTS:
+        few = f"{events} events, and that takes {LEAST_EVENTS}"
         return None, False, f"It is not compared with {incumbent}: their common loans have {few}."
-    gap = compare_deviances(
-        loans.bad, loans.pd, theirs, weight=loans.weight, sampled=refit.data.summary.sampled
-    )
-    old, policy = deviance(loans.bad, theirs, weight=loans.weight), refit.portfolio.promotion
-    found = Comparison(
-        rows=len(loans),
-        events=events,
-        champion_deviance=old,
-        challenger_deviance=old + gap.value,
-        p_value=float(ndtr(gap.value / gap.std_error)) if gap.std_error else 0.5,
-    )
-    is_worse = 1 - found.p_value < policy.significance and gap.value > policy.most_loss * old
+    found = compared(loans, theirs, sampled=refit.data.summary.sampled)
+    old, policy = found.champion_deviance, refit.portfolio.promotion
+    is_sure = 1 - found.p_value < policy.significance
+    is_worse = is_sure and found.challenger_deviance > (1 + policy.most_loss) * old
     reason = (
         f"On {found.rows:,} rows that both held out, its deviance is "
         f"{found.challenger_deviance:.4f} against {old:.4f} for {incumbent}: "

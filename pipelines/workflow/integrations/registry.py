@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,15 +58,15 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
             signature=ModelSignature(Schema(inputs), Schema(outputs)),
             # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
             code_paths=[str(Path(pipelines.__file__).parent)],
-            pip_requirements=_pinned(reads_text=bool(getattr(scorer.model, "texts_", None))),
+            pip_requirements=_pinned(scorer.model.extras),
             metadata={"columns": {name: column.type for name, column in scorer.schema.items()}},
         )
 
 
-def _pinned(*, reads_text: bool) -> list[str]:
+def _pinned(extras: list[str]) -> list[str]:
     """The libraries that scoring needs, at the versions that are installed."""
     pins = []
-    for needed in requirements_of() + (requirements_of("text") if reads_text else []):
+    for needed in chain.from_iterable(map(requirements_of, [None, *extras])):
         if needed.name not in _NOT_FOR_SCORING:
             # A build's label, as in torch 2.13.0+cpu, is unknown to PyPI.
             with contextlib.suppress(PackageNotFoundError):

@@ -139,6 +139,7 @@ class MonthlyRefit:
                 former.rename(self.folder)
         params = read_params(self.workspace.root)
         portfolio = params.portfolios[params.choose(self.portfolio)]
+        portfolio.require_libraries()
         with input_files(portfolio, self.workspace.root) as files:
             if not self.replace and self._is_sealed_from(params, files):
                 self._staged.discard()

@@ -9,6 +9,7 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import Column
+from pipelines.models.catalog import MODELS
 from pipelines.production.projection import project_pool
 from pipelines.production.scorer import Scorer
 from pipelines.progress import log
@@ -23,11 +24,8 @@ from pipelines.workflow.workspace.params import Portfolio, read_params
 
 def projector_of(metrics: Mapping[str, Any], best: str) -> str:
     """The best model if it gives intervals, or else the best of those that do."""
-    if best != "scorecard":
-        return best
-    return best_model(
-        {name: splits for name, splits in metrics.items() if name != "scorecard"} or metrics
-    )
+    able = {name: splits for name, splits in metrics.items() if MODELS[name].has_intervals}
+    return best_model(able) if able and best not in able else best
 
 
 def choose_projector(

@@ -107,6 +107,11 @@ class Portfolio(LoanSpec):
     def catalog(self) -> dict[str, Entry]:
         return models_for(self.kind)
 
+    def require_libraries(self) -> None:
+        """Fail now, and not after the other models have been fitted."""
+        for name in self.models:
+            self.catalog[name].require_library()
+
     @property
     def is_split_by_loan(self) -> bool:
         return self.kind.has_periods and self.split.by == "loan"
