@@ -190,6 +190,32 @@ stages:
       - work/consumer/predictions/hybrid.parquet:
           persist: true
           cache: false
+  consumer-lightgbm:
+    desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
+    cmd: loanlens step lightgbm --portfolio consumer
+    deps:
+      - work/consumer/validated
+      - work/consumer/features
+    params:
+      - models.lightgbm
+      - portfolios.consumer.calibration
+      - portfolios.consumer.outcome
+    outs:
+      - work/consumer/models/lightgbm:
+          persist: true
+          cache: false
+      - work/consumer/check/models/lightgbm:
+          persist: true
+          cache: false
+      - work/consumer/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/consumer/check/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/consumer/predictions/lightgbm.parquet:
+          persist: true
+          cache: false
   consumer-calibration_report:
     desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio consumer
@@ -221,6 +247,11 @@ stages:
       - work/consumer/held_out/hybrid.parquet
       - work/consumer/check/held_out/hybrid.parquet
       - work/consumer/predictions/hybrid.parquet
+      - work/consumer/models/lightgbm
+      - work/consumer/check/models/lightgbm
+      - work/consumer/held_out/lightgbm.parquet
+      - work/consumer/check/held_out/lightgbm.parquet
+      - work/consumer/predictions/lightgbm.parquet
     params:
       - params.yaml: null
     outs:

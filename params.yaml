@@ -4,7 +4,7 @@ format_version: 3
 portfolios:
   consumer:
     # The models that are fitted. To fit fewer, take them out of this list.
-    models: [scorecard, localglmnet, tlfn, dropout, hybrid]
+    models: [scorecard, localglmnet, tlfn, dropout, hybrid, lightgbm]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
@@ -201,6 +201,8 @@ models:
     architecture: default
     members: 10
     learning_rate: 0.002
+  lightgbm:
+    learning_rate: 0.05
 # The points scale, and each grade's highest PD.
 scoring:
   grades: {A: 0.005, B: 0.01, C: 0.02, D: 0.04, E: 0.08, F: 0.16, G: 0.32, H: 1.0}

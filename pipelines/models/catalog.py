@@ -15,6 +15,7 @@ from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
 from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.models.tlfn.settings import TLFNSettings
+from pipelines.models.trees.settings import TreeSettings
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,15 @@ MODELS = {
         sections=("scoring.points",),
         parts=("dropout", "scorecard"),
         has_intervals=True,
+    ),
+    "lightgbm": Entry(
+        "LightGBM",
+        "pipelines.models.trees.estimator:BoostedTrees",
+        TreeSettings,
+        "Gradient-boosted trees: the benchmark that the other models are compared with.",
+        library="lightgbm",
+        extra="trees",
+        is_benchmark=True,
     ),
 }
 # Frozen, so that a new entry changes no portfolio that does not name it.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.support.workspaces import call, edit
+from tests.support.workspaces import call, drop_benchmark, edit
 
 PANEL_ROLES = (
     *("--id", "loan_id", "--period", "month", "--target", "event", "--bad", "default"),
@@ -27,6 +27,7 @@ def make_panel_workspace(root, panel):
     )
     write_rates(panel, root / "rates.csv")
     call(root, "init", ".", "--loans", "panel.csv", "--name", "book", *PANEL_ROLES)
+    drop_benchmark(root)
     changes = {"models.dropout": SMALL, "training.max_epochs": 3, ".source.simulated": True}
     edit(root, changes | {".projection.months": 12, ".projection.shifts": [-100, 0, 100]})
     return root

@@ -68,11 +68,19 @@ def read_params(root):
     return YAML(typ="safe").load(root / "params.yaml")
 
 
+def drop_benchmark(root):
+    """It has tests of its own, and would slow every other."""
+    (portfolio,) = read_params(root)["portfolios"].values()
+    edit(root, {".models": [name for name in portfolio["models"] if name != "lightgbm"]})
+    call(root, "sync")
+
+
 def make_workspace(root, book, roles=ROLES):
     """A workspace on `loans.csv`, whose networks train in a moment."""
     root.mkdir(exist_ok=True)
     book.drop(columns="true_pd", errors="ignore").to_csv(root / "loans.csv", index=False)
     call(root, "init", ".", "--loans", "loans.csv", "--name", "book", *roles)
+    drop_benchmark(root)
     networks = ("localglmnet", "tlfn", "dropout")
     small = {f"models.{name}": {"widths": [16, 8], "members": 2} for name in networks}
     small["models.localglmnet"]["noise_test"] = True

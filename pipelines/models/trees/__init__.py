@@ -1,0 +1,1 @@
+"""LightGBM: the benchmark that the other models are compared with."""

@@ -1,0 +1,105 @@
+"""One LightGBM booster for each fold, with the size of tree that the folds choose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError
+from pipelines.extras import optional_library
+from pipelines.loans.splits import stratified_folds
+from pipelines.models.trees.settings import TreeSettings
+
+
+@dataclass(frozen=True)
+class Boosters:
+    """Their log-odds are averaged. `search` has each number of leaves' trees and deviance."""
+
+    members: list[Any]
+    search: pd.DataFrame
+    threads: int
+
+    @classmethod
+    def fit(
+        cls,
+        matrix: np.ndarray,
+        bad: np.ndarray,
+        weight: np.ndarray,
+        settings: TreeSettings,
+        categories: Sequence[int] = (),
+    ) -> tuple[Self, np.ndarray]:
+        """Also each row's log-odds by the booster that did not learn from it.
+
+        `categories` are the columns whose numbers stand for levels.
+        """
+        lightgbm = _lightgbm()
+        if (rarer := int(min(bad.sum(), (1 - bad).sum()))) < settings.folds:
+            raise LoanlensError(
+                f"LightGBM needs {settings.folds} each of good and bad loans, one for each of its "
+                f"`folds`, but has only {rarer}."
+            )
+        fold = stratified_folds(bad, settings.folds, seed=settings.random_state)
+        held = [np.flatnonzero(fold == number) for number in range(settings.folds)]
+        options = {
+            "objective": "binary",
+            "learning_rate": settings.learning_rate,
+            "num_threads": settings.threads,
+            "seed": settings.random_state % 2**31,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbose": -1,
+        }
+        rows, texts = [], []
+        for leaves in settings.leaves:
+            found = lightgbm.cv(
+                options | {"num_leaves": leaves},
+                lightgbm.Dataset(matrix, bad, weight=weight, categorical_feature=list(categories)),
+                num_boost_round=settings.max_trees,
+                folds=[(np.setdiff1d(np.arange(len(bad)), rows), rows) for rows in held],
+                callbacks=[lightgbm.early_stopping(settings.patience, verbose=False)],
+                return_cvbooster=True,
+            )
+            losses = found["valid binary_logloss-mean"]
+            trees = int(np.argmin(losses)) + 1
+            rows.append((leaves, trees, 2 * losses[trees - 1]))
+            texts.append([b.model_to_string(trees) for b in found["cvbooster"].boosters])
+        search = pd.DataFrame(rows, columns=["leaves", "trees", "deviance"])
+        search = search.sort_values("deviance", kind="stable")
+        members = [lightgbm.Booster(model_str=text) for text in texts[search.index[0]]]
+        boosters = cls(members, search.reset_index(drop=True), settings.threads)
+        held_out = np.empty(len(bad))
+        for member, its_rows in zip(members, held, strict=True):
+            held_out[its_rows] = boosters._predicted(member, matrix[its_rows], raw_score=True)
+        return boosters, held_out
+
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        if not len(matrix):
+            return np.zeros(0)
+        found = (self._predicted(member, matrix, raw_score=True) for member in self.members)
+        return np.asarray(sum(found) / len(self.members))
+
+    def shapley(self, matrix: np.ndarray) -> np.ndarray:
+        """TreeSHAP values, one column an input, and last the mean log-odds that they add to."""
+        found = (self._predicted(member, matrix, pred_contrib=True) for member in self.members)
+        return np.asarray(sum(found) / len(self.members))
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Each booster is kept as the bytes of LightGBM's own text format."""
+        texts = (member.model_to_string().encode() for member in self.members)
+        weights = {f"booster {n}": np.frombuffer(text, np.uint8) for n, text in enumerate(texts)}
+        return {"search": self.search.to_dict("list")}, weights
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], weights: dict[str, np.ndarray], threads: int) -> Self:
+        texts = (weights[f"booster {n}"].tobytes().decode() for n in range(len(weights)))
+        members = [_lightgbm().Booster(model_str=text) for text in texts]
+        return cls(members, pd.DataFrame(state["search"]), threads)
+
+    def _predicted(self, member: Any, matrix: np.ndarray, **what: bool) -> np.ndarray:
+        return np.asarray(member.predict(matrix, num_threads=self.threads, **what))
+
+
+def _lightgbm() -> Any:
+    return optional_library("lightgbm", "trees", needed_by="The model LightGBM")

@@ -1,0 +1,107 @@
+"""Boosted trees as a model of default."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.features.inputs import Sample
+from pipelines.features.settings import Inputs
+from pipelines.loans.labels import label_keys
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.held_out import held_out_table
+from pipelines.models.base.model import Model, learned
+from pipelines.models.base.prediction import Prediction
+from pipelines.models.trees.boosters import Boosters
+from pipelines.models.trees.settings import TreeSettings
+
+
+class TreeFit:
+    """Boosters on the features as they are: numbers, and each level by its own code."""
+
+    def __init__(self, model: Model) -> None:
+        self.features, self.settings = model.features_, model.settings()
+        self.columns = list(self.features.bins)
+
+    def fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> pd.DataFrame:
+        texts = [name for name, bins in self.features.bins.items() if bins.kind == "text"]
+        self.levels = {n: sorted(label_keys(training.frame[n]).dropna().unique()) for n in texts}
+        self.boosters, log_odds = Boosters.fit(
+            self._matrix(training.frame),
+            training.bad,
+            training.weight,
+            self.settings,
+            [self.columns.index(name) for name in texts],
+        )
+        return held_out_table(training, np.arange(len(log_odds)), log_odds=log_odds)
+
+    def predict(self, prepared: pd.DataFrame) -> Prediction:
+        return Prediction(self.boosters.log_odds(self._matrix(prepared)))
+
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+        # A row of blanks gives the intercept where there are no loans.
+        matrix = np.vstack([self._matrix(prepared), np.full(len(self.columns), np.nan)])
+        values = self.boosters.shapley(matrix)
+        return self.features.by_feature(values[:-1, :-1], self.columns), float(values[-1, -1])
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        state, weights = self.boosters.state()
+        return state | {"levels": self.levels}, weights
+
+    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.levels = state["levels"]
+        self.boosters = Boosters.restore(state, weights, self.settings.threads)
+
+    def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
+        matrix = np.empty((len(prepared), len(self.columns)))
+        for number, name in enumerate(self.columns):
+            if name in self.levels:
+                codes = pd.Index(self.levels[name]).get_indexer(label_keys(prepared[name]))
+                matrix[:, number] = np.where(codes < 0, np.nan, codes)
+            else:
+                matrix[:, number] = prepared[name]
+        return matrix
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class BoostedTrees(TreeSettings, Classifier):
+    """LightGBM, tuned modestly by cross-validation. It needs the extra `trees`.
+
+    `explain` gives TreeSHAP values. A level that training never met counts as a blank. The folds
+    do the stopping, so a `validation` set is not used.
+
+    Parameters
+    ----------
+    leaves
+        The numbers of leaves in a tree that the folds choose among.
+    learning_rate, max_trees, patience
+        Trees are added until `patience` more have not lowered the folds' deviance.
+    folds
+        Each has a booster that did not learn from it, and their log-odds are averaged.
+    shrinkage
+        "auto" multiplies the log-odds by the factor that suits the held-out loans.
+    random_state, threads
+        For the folds, and for LightGBM.
+    encoder, preparation
+        As for any model. The trees read no bins, but the preparation applies.
+
+    Attributes
+    ----------
+    search_ : DataFrame
+        For each of `leaves`, its number of trees and its deviance over the folds, best first.
+    """
+
+    name, settings_type = "lightgbm", TreeSettings
+    search_ = learned("boosters.search")
+
+    @property
+    def encodings(self) -> list[Inputs]:
+        return ["woe"]
+
+    @property
+    def extras(self) -> list[str]:
+        return ["trees"]
+
+    def new_fit(self) -> TreeFit:
+        return TreeFit(self)

@@ -1,0 +1,58 @@
+"""LightGBM as one of the models."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+
+from pipelines import LoanlensError, auc, load, simulate_consumer
+from pipelines.models.trees.estimator import BoostedTrees
+
+
+@pytest.fixture(scope="module")
+def model(loans):
+    return BoostedTrees(leaves=(4, 12), patience=10).fit(*loans)
+
+
+def test_pds_follow_the_true_ones_and_their_terms_add_up(model):
+    book = simulate_consumer(3000, months=48, seed=9)
+    log_odds = model.decision_function(book)
+    assert np.corrcoef(log_odds, logit(book.true_pd))[0, 1] > 0.8
+    assert expit(log_odds).mean() == pytest.approx(book.true_pd.mean(), rel=0.1)
+    np.testing.assert_allclose(model.explain(book[:200]).sum(axis=1), log_odds[:200], atol=1e-9)
+    assert model.explain(book[:0]).shape == (0, model.n_features_in_ + 1)
+
+
+def test_its_bundle_holds_no_pickle_and_gives_a_loan_the_same_pd_alone(model, loans, tmp_path):
+    model.save(tmp_path / "trees")
+    assert {file.name for file in (tmp_path / "trees").iterdir()} == {
+        "model.json",
+        "weights.safetensors",
+    }
+    X, loaded = loans[0][:50].assign(purpose="never met"), load(tmp_path / "trees")
+    np.testing.assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
+    np.testing.assert_array_equal(loaded.predict_proba(X[7:8])[0], model.predict_proba(X)[7])
+    pd.testing.assert_frame_equal(loaded.search_, model.search_)
+
+
+def test_the_folds_choose_trees_that_are_deep_enough_for_an_interaction():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.random(3000), "b": rng.choice(["x", "y"], 3000)})
+    bad = rng.random(3000) < np.where((X.a > 0.5) == (X.b == "x"), 0.4, 0.1)
+    assert BoostedTrees(leaves=(2, 8), patience=10).fit(X, bad).search_.leaves[0] == 8
+
+
+def test_held_out_predictions_do_not_know_their_own_outcomes():
+    rng = np.random.default_rng(0)
+    X, bad = pd.DataFrame(rng.normal(size=(2000, 5))), rng.random(2000) < 0.3
+    model = BoostedTrees(leaves=(40,), learning_rate=0.3, shrinkage="none").fit(X, bad)
+    assert auc(bad, model.predict_proba(X)[:, 1]) > 0.7
+    assert auc(bad, model.held_out_predictions().pd) == pytest.approx(0.5, abs=0.04)
+
+
+def test_without_lightgbm_the_message_says_how_to_install_it(loans, monkeypatch):
+    monkeypatch.setitem(sys.modules, "lightgbm", None)
+    with pytest.raises(LoanlensError, match=r'needs lightgbm\. Run `pip install "lightgbm'):
+        BoostedTrees().fit(*loans)
