@@ -426,6 +426,33 @@ stages:
       - work/mortgage/predictions/hybrid.parquet:
           persist: true
           cache: false
+  mortgage-lightgbm:
+    desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
+    cmd: loanlens step lightgbm --portfolio mortgage
+    deps:
+      - work/mortgage/validated
+      - work/mortgage/features
+    params:
+      - models.lightgbm
+      - portfolios.mortgage.panel
+      - portfolios.mortgage.calibration
+      - portfolios.mortgage.outcome
+    outs:
+      - work/mortgage/models/lightgbm:
+          persist: true
+          cache: false
+      - work/mortgage/check/models/lightgbm:
+          persist: true
+          cache: false
+      - work/mortgage/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/mortgage/check/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/mortgage/predictions/lightgbm.parquet:
+          persist: true
+          cache: false
   mortgage-calibration_report:
     desc: The verdicts on each model, with its calibration, discrimination and losses.
     cmd: loanlens step calibration_report --portfolio mortgage
@@ -447,6 +474,11 @@ stages:
       - work/mortgage/held_out/hybrid.parquet
       - work/mortgage/check/held_out/hybrid.parquet
       - work/mortgage/predictions/hybrid.parquet
+      - work/mortgage/models/lightgbm
+      - work/mortgage/check/models/lightgbm
+      - work/mortgage/held_out/lightgbm.parquet
+      - work/mortgage/check/held_out/lightgbm.parquet
+      - work/mortgage/predictions/lightgbm.parquet
     params:
       - params.yaml: null
     outs:

@@ -89,7 +89,7 @@ portfolios:
     first_month: 2022-01
   mortgage:
     # The models that are fitted. To fit fewer, take them out of this list.
-    models: [scorecard, dropout, hybrid]
+    models: [scorecard, dropout, hybrid, lightgbm]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:

@@ -22,6 +22,8 @@ os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 
 # Imported on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
+    "BoostedTrees": "pipelines.models.trees.estimator",
+    "PrepaymentTrees": "pipelines.models.hazard.prepayment_trees",
     "DropoutNet": "pipelines.models.dropout.estimator",
     "DropoutRegressor": "pipelines.models.dropout.estimator",
     "Hybrid": "pipelines.models.hybrid.estimator",

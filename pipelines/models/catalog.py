@@ -148,6 +148,13 @@ MODELS = {
         "pipelines.models.trees.estimator:BoostedTrees",
         TreeSettings,
         "Gradient-boosted trees: the benchmark that the other models are compared with.",
+        kinds={
+            "application": {},
+            "prepayment": {
+                "home": "pipelines.models.hazard.prepayment_trees:PrepaymentTrees",
+                "bundle": "prepayment_trees",
+            },
+        },
         library="lightgbm",
         extra="trees",
         is_benchmark=True,

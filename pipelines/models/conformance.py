@@ -7,14 +7,13 @@ from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.localglmnet.regressors import FrequencySeverityNet
 from pipelines.models.neural.settings import NetworkSettings
+from pipelines.models.trees.settings import TreeSettings
 
 _TEXT_LABELS = (
     "Text labels are refused: in alphabetical order 'good' or 'paid' would be the default, and "
     "every PD would be its opposite."
 )
-_TOO_FEW = (
-    "A network holds rows out to stop on, so it needs five of each outcome. The check has fewer."
-)
+_TOO_FEW = "It holds rows out to stop on, so it needs several of each outcome. The check has fewer."
 _REPEATED_ROWS = (
     "Folds and batches are drawn by row, so weights equal repeated rows only on average."
 )
@@ -78,7 +77,7 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     reasons = {}
     if isinstance(estimator, Classifier):
         reasons["check_classifiers_classes"] = _TEXT_LABELS
-    if isinstance(estimator, NetworkSettings | Hybrid):
+    if isinstance(estimator, NetworkSettings | TreeSettings | Hybrid):
         reasons["check_fit2d_1feature"] = _TOO_FEW
         reasons["check_sample_weight_equivalence_on_dense_data"] = _REPEATED_ROWS
         if not isinstance(estimator, Classifier):

@@ -29,7 +29,10 @@ def prepayment_workspace(root):
     panel = simulate_mortgage(250, months=30)
     make_panel_workspace(root, panel)
     edit(root, {".checks.min_events": 30, ".split.test_months": 6})
-    return refitted(root, panel[::400], models_for(PREPAYMENT))
+    models = list(models_for(PREPAYMENT))
+    edit(root, {".models": models, "models.lightgbm": {"leaves": [4], "max_trees": 10}})
+    call(root, "sync")
+    return refitted(root, panel[::400], models)
 
 
 def mlflow_model(workspace, root):

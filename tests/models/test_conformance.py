@@ -27,6 +27,8 @@ ESTIMATORS = [
     WoeEncoder(),
     Scorecard(shrinkage="none"),
     pipelines.MultinomialLogit(),
+    pipelines.BoostedTrees(leaves=(4,), max_trees=30),
+    pipelines.PrepaymentTrees(leaves=(4,), max_trees=30),
     pipelines.LocalGLMnet(**TINY),
     pipelines.TLFN(**TINY),
     pipelines.DropoutNet(**TINY),

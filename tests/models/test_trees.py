@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
-from pipelines import LoanlensError, auc, load, simulate_consumer
-from pipelines.models.trees.estimator import BoostedTrees
+from pipelines import BoostedTrees, LoanlensError, PrepaymentTrees, auc, load, simulate_consumer
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +49,18 @@ def test_held_out_predictions_do_not_know_their_own_outcomes():
     model = BoostedTrees(leaves=(40,), learning_rate=0.3, shrinkage="none").fit(X, bad)
     assert auc(bad, model.predict_proba(X)[:, 1]) > 0.7
     assert auc(bad, model.held_out_predictions().pd) == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_panels_events_get_their_true_rates_and_a_rare_one_its_mean(tmp_path):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"incentive": rng.normal(size=40_000)})
+    true = np.where(X.incentive > 1, 0.05, 0.005)
+    events = np.where(rng.random(len(X)) < true, "refinance", "none")
+    events[:10] = "default"
+    PrepaymentTrees(leaves=(2,), patience=10).fit(X, events).save(tmp_path / "trees")
+    rates = load(tmp_path / "trees").predict_events(pd.DataFrame({"incentive": [-1.0, 2.0]}))
+    assert rates.refinance.tolist() == pytest.approx([0.005, 0.05], rel=0.25)
+    assert rates.default.tolist() == pytest.approx([10 / len(X)] * 2, rel=0.1)
 
 
 def test_without_lightgbm_the_message_says_how_to_install_it(loans, monkeypatch):
