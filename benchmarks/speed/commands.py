@@ -22,6 +22,9 @@ def measure() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         command(LOANLENS, "init", root, "--loans", _FILE, "--name=lc", "--preset=lending-club")
+        # The goal is for the five models that can become champion.
+        settings = root / "params.yaml"
+        settings.write_text(settings.read_text().replace("hybrid, lightgbm]", "hybrid]"))
         ours, folder = (
             command(LOANLENS, "refit", "--month", _MONTH, cwd=root),
             root / "refits/lc" / _MONTH,

@@ -37,7 +37,14 @@ def _workspace(root: Path, name: str, more: list[str]) -> None:
     own = simulated_portfolios()[name]
     features = own.features.model_copy(update={"use": [*own.features.use, *more]})
     source = Source(path="loans.parquet", simulated=True)
-    write_workspace(root, {name: own.model_copy(update={"source": source, "features": features})})
+    write_workspace(
+        root,
+        {
+            name: own.model_copy(
+                update={"source": source, "features": features, "models": own.models}
+            )
+        },
+    )
 
 
 def refit(book: Callable[[Path, int], None], rows: int) -> tuple[Cost, float]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from pipelines.loans.kinds import Words
 from pipelines.models.catalog import models_for
+from pipelines.report.benchmark import on_the_next_loans
 from pipelines.report.history import month_axis
 from pipelines.report.plain import plain
 from pipelines.report.plots.figures import FAINT, Picture, line, percent, picture, shortened
@@ -29,7 +30,8 @@ def backtest_report(test: ForwardTest) -> Report:
     known |= {CHAMPION: "Champion", CONSTANT: "A constant"}
     titles = {name: known.get(name, name) for name in test.means}
     charts = _charts(test, titles, words) if titles else []
-    page = rendered("backtest.html", test=test, titles=titles, words=words, charts=charts)
+    shown = {"charts": charts, "benchmarks": list(on_the_next_loans(test, catalog))}
+    page = rendered("backtest.html", test=test, titles=titles, words=words, **shown)
     return Report(page, plain(test))
 
 
@@ -65,7 +67,7 @@ def backtest_text(test: ForwardTest) -> str:
         for name, mean in test.means.items()
     ]
     parts.append(pd.DataFrame(means).to_string(index=False) if means else "No month was judged.")
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, *on_the_next_loans(test, models_for(test.kind))])
 
 
 def _shown(value: float | None, form: str) -> str:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pipelines.report import sections
+from pipelines.report.benchmark import on_the_test_set
 from pipelines.report.evidence import Evidence
 from pipelines.report.plain import plain
 from pipelines.report.plots import data as data_plots
@@ -27,6 +28,7 @@ def refit_report(evidence: Evidence) -> Report:
         local, attributions = explanation_section(evidence)
     shown = {
         "review": evidence.review,
+        "benchmarks": list(on_the_test_set(evidence.review, evidence.catalog)),
         "summary": evidence.summary.model_copy(update={"derived": {}}),
         "sets": sections.sets_of_loans(evidence),
         "performance": evidence.performance,
