@@ -21,7 +21,7 @@ from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.review.report_warnings import report_warnings
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
-from pipelines.workflow.workspace.params import read_params
+from pipelines.workflow.workspace.params import Params, read_params
 
 _MONTHS_AT_ONCE = 4
 
@@ -41,12 +41,12 @@ def refit(
     if (month and (first or last)) or (last and not first):
         raise LoanlensError("Give either --month, or --from with or without --to.")
     workspace = paths.Workspace.around(Path.cwd())
+    params = read_params(workspace.root)
     if portfolio and month and part_of:
         monthly = MonthlyRefit(
             workspace, portfolio, month, replace, backfill=tuple(part_of.split())
         )
-        raise typer.Exit(int(not _attempt(monthly)))
-    params = read_params(workspace.root)
+        raise typer.Exit(int(not _attempt(monthly, params)))
     chosen = list(params.portfolios) if portfolio is None else [params.choose(portfolio)]
     succeeded = True
     # One portfolio's or month's fault does not keep the others from their refit.
@@ -59,7 +59,7 @@ def refit(
             continue
         refits = [MonthlyRefit(workspace, name, one, replace, backfill=months) for one in months]
         with locked(workspace, f"{name}.refit"):
-            succeeded &= _refit_all(refits, is_named=len(chosen) > 1)
+            succeeded &= _refit_all(refits, params, is_named=len(chosen) > 1)
     raise typer.Exit(int(not succeeded))
 
 
@@ -71,9 +71,9 @@ def _months(first: str, last: str) -> tuple[str, ...]:
     return tuple(map(str, pd.period_range(first, last, freq="M")))
 
 
-def _attempt(monthly: MonthlyRefit, *, is_named: bool = False) -> bool:
+def _attempt(monthly: MonthlyRefit, params: Params, *, is_named: bool = False) -> bool:
     try:
-        launch(monthly)
+        launch(monthly, params)
     except (LoanlensError, OSError) as error:
         place = f" in {monthly.portfolio}" if is_named else ""
         place += f" for {monthly.month}" if len(monthly.backfill) > 1 else ""
@@ -117,12 +117,12 @@ def _attempt_aside(monthly: MonthlyRefit) -> bool:
     return not subprocess.call([*command, *(f"--{key}={value}" for key, value in options.items())])
 
 
-def _refit_all(refits: list[MonthlyRefit], *, is_named: bool) -> bool:
+def _refit_all(refits: list[MonthlyRefit], params: Params, *, is_named: bool) -> bool:
     if has_workers() and refits[1:]:
         with ThreadPoolExecutor(_MONTHS_AT_ONCE) as threads:
             results = list(threads.map(_attempt_aside, refits))
     else:
-        results = [_attempt(monthly, is_named=is_named) for monthly in refits]
+        results = [_attempt(monthly, params, is_named=is_named) for monthly in refits]
     if refits[1:] and any(results) and not all(monthly.is_sealed for monthly in refits):
         print(
             "Decisions after a failed month wait for it. Run this again, or refit a later month "

@@ -11,27 +11,28 @@ from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
 from dagster_project.executors import has_workers
 from dagster_project.instance import open_instance
-from dagster_project.project import job_name, job_of
+from dagster_project.project import job_from, job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
 from pipelines.workflow.integrations.alerts import alert
 from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.params import Params
 
 _INTERRUPTION = dg.DagsterExecutionInterruptedError.__name__
 _INTERRUPTED = "The refit was interrupted. Run it again: it keeps what was finished."
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def launch(monthly: MonthlyRefit) -> None:
+def launch(monthly: MonthlyRefit, params: Params) -> None:
     """Run it to its end. The caller holds the portfolio's lock for commands."""
-    if not monthly.replace and monthly.is_up_to_date():
+    if not monthly.replace and monthly.is_up_to_date(params):
         summary = monthly.publish().summary
         said = f"{monthly.portfolio} {monthly.month} is sealed, from the same loans and settings"
         log.info(f"{said}; {summary}")
         return
     try:
-        result = _execute(monthly)
+        result = _execute(monthly, params)
     except (SQLAlchemyError, sqlite3.Error, dg.DagsterError) as error:
         raise LoanlensError(
             f"Dagster could not run or record the refit ({type(error).__name__}). Check for a "
@@ -56,7 +57,9 @@ def _stop(monthly: MonthlyRefit) -> NoReturn:
     raise SystemExit(f"Error: {_INTERRUPTED}")
 
 
-def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
+def _execute(
+    monthly: MonthlyRefit, params: Params
+) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
     arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
     our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}
@@ -67,7 +70,7 @@ def _execute(monthly: MonthlyRefit) -> dg.ExecuteInProcessResult | dg.JobExecuti
         for run in instance.get_runs(killed):
             instance.report_run_failed(run, "Its command was killed.")
         if not has_workers():
-            return job_of(*arguments).execute_in_process(
+            return job_from(params.portfolios[monthly.portfolio], *arguments).execute_in_process(
                 _QUIET, instance, monthly.month, raise_on_error=False, tags=tags
             )
         log.info(f"{monthly.portfolio} {monthly.month}: sent to the workers.")

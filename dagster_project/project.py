@@ -26,15 +26,15 @@ def definitions_of(
 ) -> dg.Definitions:
     assets = {name: portfolio_assets(name, portfolio) for name, portfolio in portfolios.items()}
     return dg.Definitions(
-        assets=[asset for definition in assets.values() for asset in definition],
+        assets=[asset for group in assets.values() for asset in group],
         jobs=[
             dg.define_asset_job(
                 job_name(name),
-                asset,
+                group,
                 description=f"One month's refit of {name}.",
                 tags={PORTFOLIO_TAG: name},
             )
-            for name, asset in assets.items()
+            for name, group in assets.items()
         ],
         schedules=[monthly(job_name(name), schedule or Schedule()) for name in portfolios],
         sensors=sensors(Workspace(root), watch_processes=not has_workers()),
@@ -47,7 +47,12 @@ def job_of(
     root: str, name: str, first_month: str, replace: bool, run: str = ""
 ) -> dg.JobDefinition:
     """From plain values, so that a worker can make it again. `run` keeps it from caching that."""
-    portfolio = read_params(Path(root)).portfolios[name]
+    return job_from(read_params(Path(root)).portfolios[name], root, name, first_month, replace)
+
+
+def job_from(
+    portfolio: Portfolio, root: str, name: str, first_month: str, replace: bool
+) -> dg.JobDefinition:
     start = {"first_month": min(portfolio.first_month, first_month)}
     definitions = definitions_of(
         Path(root), {name: portfolio.model_copy(update=start)}, replace=replace

@@ -16,6 +16,7 @@ from pipelines import TLFN, tune
 from pipelines.cli.main import app
 from pipelines.process import stopping_as_on_ctrl_c
 from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.servers import wait_until
 from tests.support.workspaces import call, small_workspace
@@ -68,7 +69,7 @@ def test_a_step_that_is_stopped_fails_and_writes_nothing(root, name):
 def test_a_refit_that_is_stopped_seals_nothing_and_says_so(root, webhook):
     refit = MonthlyRefit(Workspace(root), "book", "2023-12")
     with signalled_in_training(signal.SIGTERM), pytest.raises(SystemExit, match="interrupted"):
-        launch(refit)
+        launch(refit, read_params(root))
     assert not refit.is_sealed
     assert [body["event"] for body in webhook] == ["failed run"]
 

@@ -106,11 +106,10 @@ class MonthlyRefit:
         }
         return StepResult(summary, metadata, checks)
 
-    def is_up_to_date(self) -> bool:
-        """Whether the month is sealed from the settings and the data that the workspace has now."""
+    def is_up_to_date(self, params: Params) -> bool:
+        """Whether the month is sealed from these settings, and the data that is there now."""
         if not self.is_sealed:
             return False
-        params = read_params(self.workspace.root)
         with input_files(params.portfolios[self.portfolio], self.workspace.root) as files:
             return self._is_sealed_from(params, files)
 
