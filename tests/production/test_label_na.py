@@ -27,7 +27,9 @@ def test_a_refit_its_score_file_and_its_sql_keep_it(tmp_path):
     import sqlite3
 
     loans = pd.DataFrame({"region": REGION, "x": rng.normal(size=4000)})
-    init(tmp_path, loans.assign(status=np.where(BAD, "bad", "good")))
+    init(
+        tmp_path, loans.assign(status=np.where(BAD, "bad", "good")), "--target=status", "--bad=bad"
+    )
     edit(tmp_path, {".models": ["scorecard"]})
     refit_month(tmp_path, "2024-12")
     NEW.assign(x=0).to_csv(tmp_path / "new.csv", index=False)

@@ -14,7 +14,7 @@ from pipelines.models.base.model import learned
 from pipelines.models.base.regressor import Regressor
 from pipelines.models.dropout.ensemble import DropoutEnsemble
 from pipelines.models.dropout.settings import DropoutSettings
-from pipelines.models.neural.ensemble import shapley
+from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.families import Gaussian
 from pipelines.models.neural.rows import holds_out_every_row
 from pipelines.models.neural.settings import TrainingSettings
@@ -35,7 +35,7 @@ class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
     predict_pool = intervals.predict_pool
     holds_out_every_row = property(holds_out_every_row)
     outside = intervals.outside
-    shapley = shapley
+    shapley, train_network = shapley, train_network
 
     def new_fit(self) -> DropoutEnsemble:
         return DropoutEnsemble(self)
@@ -61,7 +61,7 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
 
     network_, history_ = learned("network"), learned("history")
     outside = intervals.outside
-    shapley = shapley
+    shapley, train_network = shapley, train_network
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, sample_weight = paired(X, y=require_target(y), sample_weight=sample_weight)

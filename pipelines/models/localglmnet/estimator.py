@@ -10,7 +10,7 @@ from pipelines.models.localglmnet import shared
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
 from pipelines.models.localglmnet.selection import selected
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
-from pipelines.models.neural.ensemble import shapley
+from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.rows import holds_out_every_row
 from pipelines.models.neural.settings import TrainingSettings
 
@@ -38,7 +38,7 @@ class LocalGLMnet(LocalGLMnetSettings, TrainingSettings, Classifier):
     importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
     attentions, gradients = shared.attentions, shared.gradients
     interactions, interaction_curves = shared.interactions, shared.interaction_curves
-    shapley = shapley
+    shapley, train_network = shapley, train_network
     holds_out_every_row = property(holds_out_every_row)
 
     def new_fit(self) -> AttentionEnsemble:

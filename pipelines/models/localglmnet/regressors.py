@@ -18,7 +18,7 @@ from pipelines.models.localglmnet import shared
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
 from pipelines.models.localglmnet.selection import selected
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
-from pipelines.models.neural.ensemble import shapley
+from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.families import FrequencySeverity, Gaussian, Tweedie
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.sections import checked_as
@@ -70,7 +70,7 @@ class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
     importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
     attentions, gradients = shared.attentions, shared.gradients
     interactions, interaction_curves = shared.interactions, shared.interaction_curves
-    shapley = shapley
+    shapley, train_network = shapley, train_network
 
     def fit(
         self,

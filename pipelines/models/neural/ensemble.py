@@ -288,6 +288,16 @@ def shapley(model: Any, X: Any, background: Any = None) -> pd.DataFrame:
     return model.terms_table(*fit.shapley(prepared, others), prepared.index)
 
 
+def train_network(
+    model: Any, training: Sample, validation: Sample | None, *, watch: Watcher | None = None
+) -> Rows:
+    """A trial fit on prepared loans, under the settings of the moment. Trials share their texts."""
+    if not hasattr(model, "fit_") or model.fit_.features is not model.features_:
+        model.fit_ = model.new_fit()
+    model.fit_.settings = model.settings()
+    return model.fit_.train(training, validation, watch=watch)
+
+
 def as_float32(model: Any) -> Any:
     """A copy of a network model that is twice as quick, for pictures."""
     twin = copy.copy(model)

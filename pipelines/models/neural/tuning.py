@@ -87,7 +87,6 @@ def search(
     if "selection" in base.get_params():
         base.set_params(selection="none")
     training, held = base.adopt_features(features, sample, validation)
-    base.fit_ = base.new_fit()
     loans = [
         (pd.util.hash_pandas_object(s.frame).to_numpy(), s.bad, s.weight)
         for s in (training, held)
@@ -186,8 +185,7 @@ def _run(
 
     state = "complete"
     try:
-        model.fit_.settings = model.set_params(**settings).settings()
-        model.fit_.train(training, held, watch=watch)
+        model.set_params(**settings).train_network(training, held, watch=watch)
     except optuna.TrialPruned:
         state = "pruned"
     except LoanlensError:

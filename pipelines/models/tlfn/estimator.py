@@ -11,7 +11,7 @@ from pipelines.features.inputs import Sample
 from pipelines.loans.splits import stratified_folds
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.model import learned
-from pipelines.models.neural.ensemble import Ensemble, shapley
+from pipelines.models.neural.ensemble import Ensemble, shapley, train_network
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows, holds_out_every_row
 from pipelines.models.neural.settings import TrainingSettings
@@ -82,7 +82,7 @@ class TLFN(TLFNSettings, TrainingSettings, Classifier):
     name, settings_type = "tlfn", TLFNSettings
     network_, history_ = learned("network"), learned("history")
     width_search_ = learned("width_search")
-    shapley = shapley
+    shapley, train_network = shapley, train_network
     holds_out_every_row = property(holds_out_every_row)
 
     def new_fit(self) -> SearchedEnsemble:
