@@ -34,7 +34,12 @@ _MODULES = {
     "workflow.stores": "workflow.artifacts.step_files",
     "workflow.working": "workflow.refit.dvc_stage",
 }
-_NAMES = {"Estimator": "Classifier", "PanelModel": "HazardModel", "Territory": "TrainingDomain"}
+_NAMES = {
+    "Estimator": "Classifier",
+    "Lesson": "TrainingJob",
+    "PanelModel": "HazardModel",
+    "Territory": "TrainingDomain",
+}
 
 
 def forwarded(module: str) -> Callable[[str], Any]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.extras import optional_library
-from pipelines.loans.kinds import Kind
+from pipelines.loans.kinds import PREPAYMENT, Kind, kind_of
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
@@ -51,6 +51,10 @@ class Entry:
     @property
     def is_installed(self) -> bool:
         return not self.extra or find_spec(self.library) is not None
+
+    @property
+    def is_network(self) -> bool:
+        return self.library == "pytorch"
 
     def require_library(self) -> None:
         if self.extra:
@@ -169,10 +173,14 @@ _NOT_IN_THE_PIPELINE = {
 }
 
 
-def models_for(kind: Kind) -> dict[str, Entry]:
-    """The entries that fit this kind of portfolio, as they stand there."""
+def models_for(kind: Kind | None = None, *, panel: bool = False) -> dict[str, Entry]:
+    """The entries that fit this kind of portfolio, as they stand there. `panel` is prepayment."""
+    kind = kind or kind_of(panel)
     fitting = {name: entry for name, entry in MODELS.items() if kind.name in entry.kinds}
     return {name: replace(entry, **entry.kinds[kind.name]) for name, entry in fitting.items()}
+
+
+PANEL_MODELS = models_for(PREPAYMENT)
 
 
 def default_models(kind: Kind) -> list[str]:

@@ -19,7 +19,7 @@ LEFT_OUT = {".git", ".dagster", "mlruns", "cache", "tmp", "work", "report.html",
 def loans_workspace(root):
     book = simulate_consumer(1500, months=30)
     make_workspace(root, book.drop(columns=["amount", "age", "region", "debt_ratio"]))
-    edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_tunable})
+    edit(root, {f"models.{name}.widths": [4, 3] for name in MODELS if MODELS[name].is_network})
     edit(root, {".models": list(MODELS), "models.lightgbm": {"leaves": [4], "max_trees": 10}})
     call(root, "sync")
     return refitted(root, book[::100], MODELS)
