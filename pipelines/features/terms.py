@@ -152,7 +152,9 @@ def _of_levels(sample: Sample, name: str, bins: Bins, kind: Inputs) -> Encoding:
     values = sample.frame[name]
     levels = count_levels(values, sample.bad, sample.weight)
     common = levels[levels.loans >= _LEAST_LEVEL]
-    if bins.noise is not None and not tell_of_response(values, sample):
+    # A network's ridge logit learns by itself how far a few dozen levels are to be trusted.
+    is_shrunk = _is_for_a_network_of_default(sample, kind) and len(common) <= _MOST_LEVELS
+    if bins.noise is not None and not (is_shrunk or tell_of_response(values, sample)):
         common = common[~common.label.isin(bins.groups[bins.noise])]
     labels = common.nlargest(_MOST_LEVELS, "loans").sort_index().label
     flags = Layout(kind="text", groups=[[label] for label in labels])

@@ -11,7 +11,8 @@ from pipelines.loans.labels import label_key
 
 MANY_LEVELS = 12
 """With more, grouping levels by their default rates finds a pattern even in noise."""
-_SIGNIFICANCE = 0.01
+# Lenient, since real differences are often weak, and noise that passes gets its weight out of fold.
+_SIGNIFICANCE, _OF_A_RESPONSE = 0.2, 0.01
 
 
 def count_levels(values: pd.Series, bad: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
@@ -61,6 +62,6 @@ def tell_of_response(values: pd.Series, sample: Sample) -> bool:
         errors = column.to_numpy() - np.average(column, weights=sample.weight)
         between = (np.bincount(level, sample.weight * errors) ** 2 / loans).sum()
         variance = sample.weight @ errors**2 / len(errors)
-        if variance and chdtrc(len(loans) - 1, between / variance) < _SIGNIFICANCE:
+        if variance and chdtrc(len(loans) - 1, between / variance) < _OF_A_RESPONSE:
             return True
     return False
