@@ -18,7 +18,7 @@ from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 
-COLUMNS = ("champion", "LightGBM", "scorecard", "localglmnet", "constant")
+COLUMNS = ("champion", "LightGBM", "lightgbm", "scorecard", "localglmnet", "constant")
 
 
 @dataclass(frozen=True)
