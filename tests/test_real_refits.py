@@ -1,4 +1,4 @@
-"""Whole refits of the public loan files, with default settings."""
+"""Whole refits of the public loan files."""
 
 import json
 
@@ -22,6 +22,10 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     for command in commands_in(ROOT / "docs/tutorial.md"):
         if command[0] == "cd":
             root /= command[1]
+            # Smaller ensembles and searches take half the time. The benchmarks run the defaults.
+            smaller = {"localglmnet.members": 5, "localglmnet.noise_test": False}
+            smaller |= {"dropout.members": 4, "lightgbm.leaves": [4]}
+            edit(root, {f"models.{key}": value for key, value in smaller.items()})
         else:
             run(root, *command)
     assert all(

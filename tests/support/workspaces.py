@@ -1,11 +1,13 @@
 """Small workspaces, and the commands as a user runs them."""
 
 import contextlib
+import hashlib
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,7 @@ ROLES = (
     *("--target", "status", "--bad", "default", "--id", "loan_id", "--date", "origination_date"),
     *("--event-date", "default_date", "--horizon", "12"),
 )
+_TEMPLATES = tempfile.TemporaryDirectory()
 BIN = Path(sys.executable).parent
 ENVIRONMENT = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 
@@ -78,13 +81,21 @@ def drop_benchmark(root):
 def make_workspace(root, book, roles=ROLES):
     """A workspace on `loans.csv`, whose networks train in a moment."""
     root.mkdir(exist_ok=True)
+    is_new = not any(root.iterdir())
     book.drop(columns="true_pd", errors="ignore").to_csv(root / "loans.csv", index=False)
+    # `init` takes seconds, and gives the same for the same file.
+    key = hashlib.sha256((root / "loans.csv").read_bytes() + repr(roles).encode()).hexdigest()
+    if (template := Path(_TEMPLATES.name) / key).exists() and is_new:
+        shutil.copytree(template, root, dirs_exist_ok=True)
+        return root
     call(root, "init", ".", "--loans", "loans.csv", "--name", "book", *roles)
     drop_benchmark(root)
     networks = ("localglmnet", "tlfn", "dropout")
     small = {f"models.{name}": {"widths": [16, 8], "members": 2} for name in networks}
     small["models.localglmnet"]["noise_test"] = True
     edit(root, {**small, "training.max_epochs": 4, ".source.simulated": True})
+    if is_new:
+        shutil.copytree(root, template)
     return root
 
 
