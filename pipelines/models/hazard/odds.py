@@ -45,6 +45,8 @@ class EventOdds(ABC):
         self.features, self.is_shrunk = model.features_, model.is_shrunk
         (self.terms,) = self.features.encoders.values()
         self.maps: list[Recalibration] = []
+        # By event and training row, what the log-odds owe to the row's own outcome.
+        self.memorised: dict[int, pd.Series] = {}
 
     @abstractmethod
     def fit_odds(self, training: Sample) -> None: ...
@@ -53,9 +55,10 @@ class EventOdds(ABC):
     def odds(self, matrix: np.ndarray) -> np.ndarray:
         """Log-odds as (rows, passes, events)."""
 
-    @abstractmethod
     def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
         """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""
+        for n, gaps in self.memorised.items():
+            odds[gaps.index, n] -= gaps.to_numpy()
 
     def fit(
         self, training: Sample, validation: Sample | None, *, sampled: bool

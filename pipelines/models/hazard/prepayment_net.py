@@ -42,7 +42,6 @@ class NetworkOdds(EventOdds):
         self.degrees_of_freedom = self.settings.members - 1 if self.settings.resample else None
         self.ensembles: dict[str, DropoutEnsemble] = {}
         self.gap_variances: list[list[float]] = []
-        self._memorised: dict[int, pd.Series] = {}
 
     def fit_odds(self, training: Sample) -> None:
         self.counts = {kind: int((training.y == kind).sum()) for kind in [*self.events, NO_EVENT]}
@@ -53,7 +52,7 @@ class NetworkOdds(EventOdds):
                 continue
             others = min(_MOST_NON_EVENT_ROWS, self.settings.undersample * self.counts[kind])
             rows = thinned(numbered, others, seed=(self.seed + n) % 2**32, only=kind)
-            self._memorised[n] = self._train(rows, kind)
+            self.memorised[n] = self._train(rows, kind)
         self.histories = {
             kind: ensemble.history.reset_index().to_dict("list")
             for kind, ensemble in self.ensembles.items()
@@ -76,10 +75,6 @@ class NetworkOdds(EventOdds):
                     found = ensemble.network.quick_passes(ensemble.tensor(matrix[rows]))
                     odds[rows, :, n] = found.T.numpy()
         return odds
-
-    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
-        for n, gaps in self._memorised.items():
-            odds[gaps.index, n] -= gaps.to_numpy()
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         odds = self.final_odds(self.matrix(prepared))

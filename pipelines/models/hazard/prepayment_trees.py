@@ -24,7 +24,6 @@ class TreeOdds(EventOdds):
         super().__init__(model)
         self.settings = model.settings()
         self.boosters: dict[str, Boosters] = {}
-        self._memorised: dict[int, pd.Series] = {}
 
     def fit_odds(self, training: Sample) -> None:
         numbered = training.with_frame(training.frame.reset_index(drop=True))
@@ -38,17 +37,13 @@ class TreeOdds(EventOdds):
             matrix, is_event = self.matrix(rows.frame), (rows.y == kind).astype(float)
             boosters, held_out = Boosters.fit(matrix, is_event, np.ones(len(matrix)), self.settings)
             self.boosters[kind], self.starts[n] = boosters, -np.log(rows.weight.max())
-            self._memorised[n] = pd.Series(boosters.log_odds(matrix) - held_out, rows.frame.index)
+            self.memorised[n] = pd.Series(boosters.log_odds(matrix) - held_out, rows.frame.index)
 
     def odds(self, matrix: np.ndarray) -> np.ndarray:
         odds = np.tile(self.starts, (len(matrix), 1))
         for kind, boosters in self.boosters.items():
             odds[:, self.events.index(kind)] += boosters.log_odds(matrix)
         return odds[:, None]
-
-    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
-        for n, gaps in self._memorised.items():
-            odds[gaps.index, n] -= gaps.to_numpy()
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         state, weights = super().state()
