@@ -23,10 +23,15 @@ portfolios:
       event_date: default_date
       horizon: 12
       reporting_lag: 0
-    # To use a flagged column all the same, name it under allow.
+    # To use a flagged or protected column all the same, name it under allow.
+    # directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.
+    # used_for: portfolio, or decision to leave out what is set_by_lender.
     features:
-      use: [amount, term, income, debt_ratio, bureau_score, utilisation, inquiries, age, years_employed, purpose, housing, region, unemployment]
+      use: [amount, term, income, debt_ratio, bureau_score, utilisation, inquiries, years_employed, purpose, housing, region, unemployment]
       allow: []
+      directions: {income: -1, bureau_score: -1, years_employed: -1, debt_ratio: 1, unemployment: 1}
+      protected: [age]
+      used_for: portfolio
     # The test set: the newest test_months, or for undated loans a draw of test_share.
     split:
       test_months: 6
@@ -70,7 +75,7 @@ portfolios:
       approval: automatic
       prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
       significance: 0.025
-    # The words for each feature in reasons and in the report.
+    # The words for each feature. Features with the same words are one reason.
     labels:
       amount: Amount requested
       term: Term
@@ -79,12 +84,17 @@ portfolios:
       bureau_score: Credit bureau score
       utilisation: Use of revolving credit
       inquiries: Recent credit inquiries
-      age: Age
       years_employed: Time in employment
       purpose: Purpose of the loan
       housing: Housing
       region: Region
       unemployment: Unemployment at origination
+    # baseline: average or cutoff. Add codes: {words: code} and blank: {feature: words}.
+    reasons:
+      baseline: average
+    # For the protected traits. Add cutoff, the highest PD that is approved.
+    fairness:
+      approval_rate: 0.8
     # Where Dagster's monthly partitions start.
     first_month: 2022-01
   mortgage:
@@ -121,10 +131,14 @@ portfolios:
       balance: balance
       market_rate:
         column: market_rate
-    # To use a flagged column all the same, name it under allow.
+    # To use a flagged or protected column all the same, name it under allow.
+    # directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.
+    # used_for: portfolio, or decision to leave out what is set_by_lender.
     features:
-      use: [rate_incentive, house_price_ratio, loan_age, remaining_fixed_period, month_of_year, original_ltv, borrower_age]
+      use: [rate_incentive, house_price_ratio, loan_age, remaining_fixed_period, month_of_year, original_ltv]
       allow: []
+      directions: {}
+      protected: [borrower_age]
     # The test set: the newest test_months, or for undated loans a draw of test_share.
     split:
       test_months: 12
@@ -162,7 +176,7 @@ portfolios:
     projection:
       shifts: [-200.0, -100.0, 0.0, 100.0, 200.0]
       months: 60
-    # The words for each feature in reasons and in the report.
+    # The words for each feature. Features with the same words are one reason.
     labels:
       rate_incentive: Rate incentive
       house_price_ratio: House-price ratio
@@ -170,7 +184,9 @@ portfolios:
       remaining_fixed_period: Remaining fixed period
       month_of_year: Month
       original_ltv: Loan to value at origination
-      borrower_age: Borrower's age
+    # baseline: average or cutoff. Add codes: {words: code} and blank: {feature: words}.
+    reasons:
+      baseline: average
     # Where Dagster's monthly partitions start.
     first_month: 2023-01
 # Shared by all networks.

@@ -38,6 +38,7 @@ _HOMES = {
     "Scorecard": "pipelines.models.scorecard.estimator",
     "TLFN": "pipelines.models.tlfn.estimator",
     "WoeEncoder": "pipelines.features.woe",
+    "distil": "pipelines.models.scorecard.distilling",
     "follow_up": "pipelines.loans.follow_up",
     "load": "pipelines.models.catalog",
     "project_pool": "pipelines.production.projection",
@@ -54,6 +55,7 @@ _STATISTICS = {
     "validation.discrimination": (
         "auc auc_interval compare_aucs compare_deviances cutoff_table gini ks roc_curve"
     ),
+    "validation.fairness.impact": "adverse_impact",
     "validation.stability": "concentration migration psi score_psi",
     "validation.recalibration": "Recalibration",
     "risk.scale": "RatingScale derive_scale",

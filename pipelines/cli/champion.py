@@ -1,4 +1,4 @@
-"""`loanlens status`, `promote` and `rollback`."""
+"""`loanlens status`, `promote`, `rollback` and `card`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ from pipelines.cli import options
 from pipelines.workflow.workspace.paths import Workspace, shown
 
 _Reason = Annotated[str | None, Option(metavar="TEXT", help="Kept with the decision.")]
+_By = Annotated[str | None, Option(metavar="NAME", help="Who decides. Default: your login.")]
 _MONTHS_SHOWN = 12
 
 
@@ -55,6 +56,8 @@ def status(
             print(
                 f"  The refit of {staging.stem[1:]} is under way, or failed and can be run again."
             )
+        if champion and (page := workspace.card(name, champion.month, champion.model)).exists():
+            print(f"  Model card: {shown(page)}")
         if workspace.history_page(name).exists():
             print(f"  History: {shown(workspace.history_page(name))}")
 
@@ -67,6 +70,7 @@ def promote(
     force: Annotated[
         bool, Option("--force", help="Even if a check objects. Needs a reason.")
     ] = False,
+    by: _By = None,
 ) -> None:
     """Approve the waiting challenger, or make another model the champion."""
     workspace = Workspace.around(Path.cwd())
@@ -74,15 +78,37 @@ def promote(
 
     from pipelines.workflow.champions import manual
 
-    choice = manual.promote(workspace, name, month, model, reason=reason, force=force)
+    choice = manual.promote(workspace, name, month, model, reason=reason, force=force, by=by)
     print(f"The champion of {name} is {choice}.")
 
 
-def rollback(portfolio: options.Portfolio = None, reason: _Reason = None) -> None:
+def rollback(portfolio: options.Portfolio = None, reason: _Reason = None, by: _By = None) -> None:
     """Go back to the champion before this one."""
     workspace = Workspace.around(Path.cwd())
     name = workspace.refitted(portfolio)
 
     from pipelines.workflow.champions import manual
 
-    print(f"The champion of {name} is {manual.rollback(workspace, name, reason=reason)}.")
+    print(f"The champion of {name} is {manual.rollback(workspace, name, reason=reason, by=by)}.")
+
+
+def card(
+    portfolio: options.Portfolio = None,
+    month: options.SealedMonth = None,
+    model: Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")] = None,
+) -> None:
+    """Bring a sealed model's card up to date, and say where it is."""
+    workspace = Workspace.around(Path.cwd())
+    name = workspace.refitted(portfolio)
+
+    from pipelines.workflow.artifacts.decisions import read_decisions
+    from pipelines.workflow.artifacts.sealed import choose_model
+    from pipelines.workflow.champions.cards import write_cards_of
+    from pipelines.workflow.workspace.locks import locked
+
+    with locked(workspace, f"{name}.champion"):
+        decisions = read_decisions(workspace, name)
+        chosen = choose_model(workspace, name, month, model, decisions)
+        write_cards_of(workspace, name, chosen.refit.name, decisions)
+    page = workspace.card(name, chosen.refit.name, chosen.bundle.name)
+    print(f"The card of {chosen.title} is {shown(page)}, with JSON beside it.")

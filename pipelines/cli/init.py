@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -43,9 +43,23 @@ def init(
         str | None, Option(metavar="good|exclude", help="What a blank status means.")
     ] = None,
     allow: Annotated[
-        list[str] | None, Option(metavar=_COLUMN, help="A feature, though it looks like a leak.")
+        list[str] | None,
+        Option(metavar=_COLUMN, help="A feature, though it is flagged or protected."),
     ] = None,
     loan_id: Annotated[str | None, Option("--id", metavar=_COLUMN, help="Each loan's id.")] = None,
+    borrower: Annotated[
+        str | None, Option(metavar=_COLUMN, help="Keeps each borrower's loans in one set.")
+    ] = None,
+    protected: Annotated[
+        list[str] | None,
+        Option(metavar=_COLUMN, help="A trait that is tested, and not scored. Can be repeated."),
+    ] = None,
+    use: Annotated[
+        Literal["portfolio", "decision"] | None,
+        Option(
+            help="decision leaves out what the lender sets, such as the rate. Default: portfolio."
+        ),
+    ] = None,
     date: Annotated[str | None, Option(metavar=_COLUMN, help="The date of origination.")] = None,
     event_date: Annotated[str | None, Option(metavar=_COLUMN, help="The date of default.")] = None,
     horizon: Annotated[
@@ -99,7 +113,7 @@ def init(
     )
     outcome = given(target=target, bad=bad, exclude=exclude, id=loan_id, date=date, weights=weights)
     outcome |= given(event_date=event_date, horizon=horizon, reporting_lag=reporting_lag)
-    outcome |= given(good=good, blank=blank_status)
+    outcome |= given(good=good, blank=blank_status, borrower=borrower)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
     source |= given(date_numbers=date_numbers)
@@ -110,7 +124,18 @@ def init(
     series = given(market_rate=rates, house_prices=house_prices)
     panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
     if loans is None and query is None:
-        if outcome or source or panel or name or preset or thesis or allow or replace:
+        if (
+            outcome
+            or source
+            or panel
+            or name
+            or preset
+            or thesis
+            or allow
+            or replace
+            or protected
+            or use
+        ):
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
@@ -134,7 +159,15 @@ def init(
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
         run = draft_portfolio(
-            origin, outcome, preset=preset, thesis=thesis, root=root, panel=panel, allow=allow or []
+            origin,
+            outcome,
+            preset=preset,
+            thesis=thesis,
+            root=root,
+            panel=panel,
+            allow=allow or [],
+            protected=protected or [],
+            used_for=use or "portfolio",
         )
         portfolios = {name: run.portfolio}
     new_workspace.write_workspace(root, portfolios, replace=replace)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import listed, quoted
-from pipelines.loans.splits import SPLITS
+from pipelines.loans.splits import SET_ASIDE, SPLITS
 from pipelines.quality.notices import notices_of
 from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.workflow.init.dry_run import DryRun
@@ -30,6 +30,8 @@ def summary_of(run: DryRun) -> str:
         "Outcome": _outcome(run),
         "Sets": _sets(run),
         "Features": _features(run),
+        "Directions": _directions(run),
+        "Protected": _protected(run),
         "Left out": _left_out(run),
     }
     lines = []
@@ -121,6 +123,32 @@ def _sets(run: DryRun) -> Iterator[str]:
             span = "" if pd.isna(first) else f", {first:%Y-%m} to {last:%Y-%m}"
             rate = np.average(rows.bad, weights=rows.weight)
             yield f"{name}: {len(rows):,} rows{span}, with a rate of {rate:.2%}."
+    if count := int((loans.split == SET_ASIDE).sum()):
+        yield f"{count:,} later loans of borrowers in an earlier set are for the final fit alone."
+
+
+def _directions(run: DryRun) -> Iterator[str]:
+    portfolio = run.portfolio
+    ways = {n: way for n, way in portfolio.features.directions.items() if n in portfolio.candidates}
+    for verb, names in (
+        ("lowers", [name for name, way in ways.items() if way != -1]),
+        ("raises", [name for name, way in ways.items() if way == -1]),
+    ):
+        if names:
+            shown = listed(names, most=_MOST_NAMES)
+            yield f"A higher value never {verb} the {portfolio.kind.words.pd}: {shown}."
+    if ways:
+        origin = "The preset declares these" if portfolio.preset else "The train set shows these"
+        yield f"{origin}. Check them under features.directions."
+
+
+def _protected(run: DryRun) -> Iterator[str]:
+    features = run.portfolio.features
+    if names := [name for name in features.protected if name not in features.allow]:
+        yield (
+            f"{listed(names, most=_MOST_NAMES)}: left out of every model, and tested for fairness. "
+            "To use one all the same, name it under features.allow."
+        )
 
 
 def _features(run: DryRun) -> Iterator[str]:
@@ -132,6 +160,8 @@ def _features(run: DryRun) -> Iterator[str]:
         kinds.setdefault(kind, []).append(name)
     for title, names in sorted(kinds.items()):
         yield f"{len(names)} as {title}: {listed(names, most=_MOST_NAMES)}."
+    if own := [name for name in run.portfolio.features.set_by_lender if name in summary.columns]:
+        yield f"The lender sets {listed(own)}. To decide on applicants, give --use decision."
 
 
 def _left_out(run: DryRun) -> Iterator[str]:
@@ -142,5 +172,17 @@ def _left_out(run: DryRun) -> Iterator[str]:
         yield f"{listed(names, most=_MOST_NAMES)}: {'each' if names[1:] else 'it'} {reason}."
     if by_reason:
         yield "To use one of those all the same, name it under features.allow."
+    features = run.portfolio.features
+    own = [
+        n
+        for n in features.use
+        if set(run.portfolio.file_columns([n])) & set(features.set_by_lender)
+    ]
+    if features.used_for == "decision":
+        shown = listed([name for name in own if name not in features.allow], most=_MOST_NAMES)
+        yield (
+            f"Set by the lender after deciding: {shown or 'none was found'}. "
+            "Name any other under features.set_by_lender."
+        )
     for reason, names in run.portfolio.dropped.items():
         yield f"{reason.capitalize()} ({len(names)}): {listed(names, most=6)}."

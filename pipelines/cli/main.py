@@ -6,7 +6,8 @@ import typer
 
 from pipelines import __version__
 from pipelines.cli.backtest import backtest
-from pipelines.cli.champion import promote, rollback, status
+from pipelines.cli.champion import card, promote, rollback, status
+from pipelines.cli.explain import explain
 from pipelines.cli.export import export
 from pipelines.cli.init import init
 from pipelines.cli.node import node
@@ -30,10 +31,12 @@ for command in (
     refit,
     backtest,
     score,
+    explain,
     project,
     validate,
     export,
     status,
+    card,
     promote,
     rollback,
     ui,

@@ -39,6 +39,17 @@ def validate(
     reference: Annotated[
         str | None, Option(metavar="FILE", help="Earlier PDs, to measure stability against.")
     ] = None,
+    protected: Annotated[
+        list[str] | None,
+        Option(metavar=_COLUMN, help="A trait to test for fairness. Can be repeated."),
+    ] = None,
+    cutoff: Annotated[
+        float | None,
+        Option(metavar="PD", help="The highest that is approved. Default: so that 80% are."),
+    ] = None,
+    reference_group: Annotated[
+        list[str] | None, Option(metavar="COLUMN=GROUP", help="Default: the most often approved.")
+    ] = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
@@ -52,9 +63,15 @@ def validate(
     if (out.resolve().parent / "source.dvc").exists():
         raise LoanlensError(f"{out} lies in a sealed refit. Choose another --out.")
 
+    if (cutoff is not None or reference_group) and not protected:
+        raise LoanlensError(
+            "--cutoff and --reference-group are for a trait. Name it with --protected."
+        )
+
     from pipelines.loans.schema import FileFormat
     from pipelines.risk.scale import RatingScale
     from pipelines.sections import checked
+    from pipelines.validation.fairness.settings import FairnessSettings
     from pipelines.validation.judgement.settings import ValidationSettings
     from pipelines.workflow.review.external import ScoredFile, validate_file
 
@@ -62,10 +79,11 @@ def validate(
     written |= given(date_order=date_order, header_line=header_line, sheet=sheet)
     written |= given(date_numbers=date_numbers)
     grades = {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in grade or []}
+    groups = {pair.partition("=")[0]: pair.partition("=")[2] for pair in reference_group or []}
     review, report = validate_file(
         file,
         ScoredFile(
-            **given(pd=pd, target=target, bad=bad, weight=weight, date=date),
+            **given(pd=pd, target=target, bad=bad, weight=weight, date=date, protected=protected),
             weight_kind=weight_kind,
         ),
         checked(FileFormat.model_validate, written, where="validate"),
@@ -76,6 +94,11 @@ def validate(
         ),
         checked(RatingScale.model_validate, given(grades=grades), where="--grade"),
         reference=reference,
+        fairness=checked(
+            FairnessSettings.model_validate,
+            given(cutoff=cutoff, reference=groups),
+            where="validate",
+        ),
     )
     write_json(out.with_suffix(".json"), report.figures)
     write_text(out, report.page)

@@ -1,13 +1,17 @@
 """The reasons for a loan's risk."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pipelines.explain.settings import ReasonSettings
+
 REASONS = [f"reason_{rank}" for rank in range(1, 5)]
+REASON_CODES = [f"reason_code_{rank}" for rank in range(1, 5)]
 # In log-odds. Less than this moves a PD by under a ten-thousandth of itself.
-_LEAST_EFFECT = 1e-4
+LEAST_EFFECT = 1e-4
 
 
 def top_reasons(contributions: np.ndarray, labels: Sequence[str]) -> pd.DataFrame:
@@ -18,7 +22,57 @@ def top_reasons(contributions: np.ndarray, labels: Sequence[str]) -> pd.DataFram
     """
     padded = np.pad(contributions.round(10), ((0, 0), (0, len(REASONS))))
     order = np.argsort(-padded, axis=1, kind="stable")[:, : len(REASONS)]
-    order[np.take_along_axis(padded, order, axis=1) < _LEAST_EFFECT] = -1
+    order[np.take_along_axis(padded, order, axis=1) < LEAST_EFFECT] = -1
     words = pd.array(list(labels), dtype="str")
     columns = (words.take(ranked, allow_fill=True) for ranked in order.T)
     return pd.DataFrame(dict(zip(REASONS, columns, strict=True)))
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The words for each feature and its blank. Features with the same words are one reason."""
+
+    usual: dict[str, str]
+    blank: dict[str, str]
+    codes: dict[str, str]
+    """By words."""
+
+    @classmethod
+    def of(
+        cls, features: Sequence[str], labels: Mapping[str, str], settings: ReasonSettings
+    ) -> "Wording":
+        usual = {name: labels.get(name, name) for name in features}
+        blank = {
+            name: settings.blank.get(name) or settings.if_blank.replace("{label}", label)
+            for name, label in usual.items()
+        }
+        given = settings.codes
+        codes = {usual[name]: given[name] for name in features if name in given}
+        codes |= {label: given[label] for label in usual.values() if label in given}
+        # A blank has its feature's code, unless its own words have one.
+        codes = {
+            blank[name]: codes[usual[name]] for name in features if usual[name] in codes
+        } | codes
+        codes |= {words: given[words] for words in blank.values() if words in given}
+        return cls(usual, blank, codes)
+
+    @property
+    def reasons(self) -> list[str]:
+        return list(dict.fromkeys([*self.usual.values(), *self.blank.values()]))
+
+    def effects(self, contributions: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
+        """From one column a feature to one column for each of `reasons`."""
+        place = {words: number for number, words in enumerate(self.reasons)}
+        sums = np.zeros((len(place), len(contributions)))
+        for name, terms, blanks in zip(self.usual, contributions.T, is_blank.T, strict=True):
+            sums[place[self.usual[name]]] += np.where(blanks, 0, terms)
+            sums[place[self.blank[name]]] += np.where(blanks, terms, 0)
+        return sums.T
+
+    def top(self, contributions: np.ndarray, is_blank: np.ndarray) -> pd.DataFrame:
+        """`reason_1` to `reason_4` and, if there are codes, `reason_code_1` to `reason_code_4`."""
+        table = top_reasons(self.effects(contributions, is_blank), self.reasons)
+        if self.codes:
+            for reason, code in zip(REASONS, REASON_CODES, strict=True):
+                table[code] = table[reason].map(self.codes).astype("str")
+        return table

@@ -13,12 +13,14 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.shapes import warn_of_ignored_shapes
+from pipelines.features.directions import Directions
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
 from pipelines.features.tables import column_types, level_orders, typed, words_that_are_labels
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived
+from pipelines.loans.features import Direction
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
 from pipelines.sections import Section
@@ -48,6 +50,7 @@ class FeatureSet(Section):
         derived: Mapping[str, Computed] | None = None,
         not_blank: dict[str, list[str]] | None = None,
         encodings: Sequence[Inputs] = get_args(Inputs),
+        directions: Mapping[str, Direction] | None = None,
     ) -> "FeatureSet":
         """Fit on training rows. By default each column is a feature, of the type it seems."""
         names = list(sample.frame if features is None else features)
@@ -56,17 +59,17 @@ class FeatureSet(Section):
         kinds = {name: known[name] for name in source_columns(names, rules)}
         if not_blank is None:
             not_blank = words_that_are_labels(sample.frame, kinds)
+        types = kinds | {name: rule.gives for name, rule in rules.items()}
+        held = Directions.of(directions or {}, types, rules, level_orders(sample.frame))
         raw = with_date_parts(with_derived(typed(sample.frame, kinds, not_blank), rules)[names])
 
         overrides = binning.overrides or {}
-        steps = Preparation.fit(sample.with_frame(raw), preparation, overrides)
+        steps = Preparation.fit(sample.with_frame(raw), preparation, overrides, held.signs)
         prepared = sample.with_frame(steps.transform(raw)).take(~steps.is_outlier(raw))
         standing = {
             name: override for name, override in overrides.items() if name not in steps.dropped
         }
-        bins = bin_columns(
-            prepared, replace(binning, overrides=standing), level_orders(sample.frame)
-        )
+        bins = bin_columns(prepared, replace(binning, overrides=standing), held.orders, held.signs)
         warn_of_ignored_shapes(bins, binning)
         amounts = steps.without_codes(raw[list(bins)]).select_dtypes(float)
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
@@ -84,9 +87,33 @@ class FeatureSet(Section):
             },
         )
 
+    @property
+    def directions(self) -> dict[str, int]:
+        """By feature that has one, 1 if the PD rises along it, and -1 if it falls."""
+        return {name: bins.direction for name, bins in self.bins.items() if bins.direction}
+
+    @property
+    def middle_values(self) -> dict[str, float | str]:
+        """For each feature with a direction, a value from the middle of its order."""
+        found: dict[str, float | str] = {}
+        for name in self.directions:
+            bins = self.bins[name]
+            if bins.groups:
+                found[name] = bins.groups[len(bins.groups) // 2][0]
+            elif bins.edges:
+                found[name] = bins.edges[len(bins.edges) // 2]
+            elif name in self.ranges:
+                found[name] = sum(self.ranges[name]) / 2
+        return found
+
     def raw_features(self, X: Any) -> pd.DataFrame:
         """The features of raw loans as numbers and text, before anything learned is applied."""
         return with_date_parts(with_derived(self.typed(X), self.derived)[self.features])
+
+    def blanks(self, raw: pd.DataFrame) -> np.ndarray:
+        """From `raw_features`, whether each feature is blank, as (loans, features)."""
+        columns = [name if name in raw else date_part_names(name)[0] for name in self.features]
+        return np.asarray(raw[columns].isna())
 
     def typed(self, X: Any) -> pd.DataFrame:
         return typed(X, self.inputs, self.not_blank)

@@ -11,12 +11,14 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
 from pipelines.loans.follow_up import checked_follow_up
 from pipelines.loans.parsing.values import conform, is_numeric
+from pipelines.loans.splits import borrower_numbers, stratified_folds
 from pipelines.progress import log
 from pipelines.validation.arrays import are_shares
 from pipelines.validation.pairing import in_step
 
 __all__ = ["Sample", "as_frame", "column_types", "typed"]
 ZERO_AND_ONE = (0, 1)
+_LEAST_BORROWERS = 20
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Sample:
     """By position, how long each row has been seen: a `follow_up` table, or a panel's `age`."""
     classes: tuple[int, int] = ZERO_AND_ONE
     """The user's labels of a good and of a bad loan."""
+    borrowers: np.ndarray | None = None
+    """A number for each row's borrower, whose rows are never parted."""
 
     @classmethod
     def of_response(cls, X: Any, response: np.ndarray, weight: np.ndarray) -> "Sample":
@@ -55,11 +59,12 @@ class Sample:
         follow_up: Any = None,
         *,
         sampled: bool = False,
+        groups: Any = None,
     ) -> "Sample":
         """Rows with a blank outcome or no weight are left out."""
         follow_up = as_frame(follow_up) if has_names(follow_up) else follow_up
-        frame, y, sample_weight, follow_up = paired(
-            X, y=require_target(y), sample_weight=sample_weight, follow_up=follow_up
+        frame, y, sample_weight, follow_up, groups = paired(
+            X, y=require_target(y), sample_weight=sample_weight, follow_up=follow_up, groups=groups
         )
         frame, outcome = training_frame(frame), one_column(y, "y")
         if len(outcome) != len(frame):
@@ -69,7 +74,14 @@ class Sample:
         if blank := int(np.isnan(bad).sum()):
             log.warning(f"{blank:,} rows have a blank outcome and are left out.")
         known = None if follow_up is None else checked_follow_up(follow_up, bad)
-        sample = cls(frame, bad, weight, follow_up=known, classes=classes)
+        sample = cls(
+            frame,
+            bad,
+            weight,
+            follow_up=known,
+            classes=classes,
+            borrowers=checked_borrowers(groups, len(frame)),
+        )
         sample = sample.take(~np.isnan(bad) & (weight > 0))
         if not 0 < sample.bad.sum() < len(sample.bad):
             raise LoanlensError("The outcome has one class. Fitting needs both good and bad loans.")
@@ -81,7 +93,13 @@ class Sample:
         response = None if self.response is None else self.response[rows]
         known = None if self.follow_up is None else self.follow_up[rows]
         parts = (self.frame[rows], self.bad[rows], self.weight[rows], response, known)
-        return Sample(*parts, self.classes)
+        return Sample(
+            *parts, self.classes, None if self.borrowers is None else self.borrowers[rows]
+        )
+
+    def folds(self, count: int, *, seed: int) -> np.ndarray:
+        """A fold number for each row."""
+        return stratified_folds(self.bad, count, seed=seed, borrowers=self.borrowers)
 
     def with_frame(self, frame: pd.DataFrame) -> "Sample":
         return replace(self, frame=frame)
@@ -161,6 +179,20 @@ def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np
     if not np.isfinite(numbers).all() or (least is not None and (numbers < least).any()):
         limits = "finite" if least is None else "finite and not negative"
         raise LoanlensError(f"{name} must be {limits}.")
+    return numbers
+
+
+def checked_borrowers(groups: Any, rows: int) -> np.ndarray | None:
+    if groups is None:
+        return None
+    if len(labels := one_column(groups, "groups")) != rows:
+        raise LoanlensError(f"X has {rows} rows, and groups {len(labels)}.")
+    numbers = borrower_numbers(labels)
+    if (count := len(np.unique(numbers))) < _LEAST_BORROWERS:
+        raise LoanlensError(
+            f"groups has {count} different values, too few to divide into folds. It must name "
+            "each loan's borrower."
+        )
     return numbers
 
 

@@ -15,7 +15,6 @@ from pipelines.features.inputs import Sample
 from pipelines.features.ridge import MOST_LOANS, Prior, Ridge, fit_ridge, held_out_slope
 from pipelines.features.settings import BinningSettings, PreparationSettings
 from pipelines.loans.follow_up import DefaultTiming, survivor_weights
-from pipelines.loans.splits import stratified_folds
 
 _BLOCK, _FOLDS, _LEAST_PERSISTENCE = 50_000, 5, 0.5
 _VINTAGE_MONTHS, _MOST_VINTAGES, _FIRST_STEP = 6, 40, 0.03
@@ -109,6 +108,6 @@ def _persistence(
         return 1.0
     in_periods, at_random = (
         held_out_slope(pilot, inputs, sample.bad, sample.weight, seen=seen, fold=fold)
-        for fold in (periods, stratified_folds(sample.bad, _FOLDS, seed=0))
+        for fold in (periods, sample.folds(_FOLDS, seed=0))
     )
     return float(np.clip(in_periods / at_random, _LEAST_PERSISTENCE, 1)) if at_random > 0 else 1.0

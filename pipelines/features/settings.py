@@ -74,6 +74,6 @@ class PreparationSettings(Section):
     merge_levels: dict[Label, Annotated[int, Field(ge=2)]] = Field(default_factory=dict)
     outliers: Literal["keep", "iqr", "isolation_forest"] = "keep"
     iqr_factor: Positive = 3.0
-    heaps: bool = True
+    heaps: bool = False
     outlier_share: OpenShare = 0.01
     seed: Annotated[int, Field(ge=0)] = 0

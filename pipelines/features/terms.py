@@ -1,10 +1,12 @@
 """A model's numeric inputs: scaled numbers, one-hot levels, blank flags and WOE."""
 
+import operator
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy.special import ndtri
 
 from pipelines.features.binning.bins import Bins, Layout
@@ -40,6 +42,8 @@ class Encoding(Section):
     uses_woe: bool = False
     has_unflagged_levels: bool = False
     """Whether the WOE stands in for telling levels that are too many for a column each."""
+    direction: int = Field(default=0, exclude_if=operator.not_)
+    """The feature's. It holds for its value and its WOE; its flags lie outside the order."""
 
     def names(self) -> list[str]:
         labels = self.flags.labels()
@@ -90,6 +94,16 @@ class TermEncoder(Section):
             or (self.encodings[name].names() == ["WOE"] and name not in self.scored)
         }
 
+    @cached_property
+    def directions(self) -> dict[int, int]:
+        """For each column that has one, the sign of its effect. A higher WOE is safer."""
+        found = {}
+        for column, (name, term) in enumerate(self.columns):
+            sign = self.encodings[name].direction
+            if sign and (column < len(self.scored) or term == "WOE"):
+                found[column] = sign if column < len(self.scored) else -1
+        return found
+
     @property
     def with_woe(self) -> list[str]:
         return [name for name, encoding in self.encodings.items() if encoding.uses_woe]
@@ -124,8 +138,8 @@ class TermEncoder(Section):
 
 def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) -> Encoding:
     values, weight = sample.frame[name], sample.weight
-    if kind == "woe":
-        return Encoding(flags=Layout(kind=bins.kind), uses_woe=True)
+    if kind == "woe" or (bins.direction and bins.kind == "text"):
+        return Encoding(flags=Layout(kind=bins.kind), uses_woe=True, direction=bins.direction)
     if bins.kind == "text":
         return _of_levels(sample, name, bins, kind)
 
@@ -140,11 +154,12 @@ def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) ->
         flags=flags,
         flagged=flagged,
         heaps=find_heaps(values.to_numpy()[usable], sample.bad[usable], weight[usable])
-        if heaps and kind == "smooth"
+        if heaps and kind == "smooth" and not bins.direction
         else [],
         # A flag's own value marks its rare side already.
-        rare=_rare(sample, bins, kind) if len(knots) > 2 else [],
+        rare=_rare(sample, bins, kind) if len(knots) > 2 and not bins.direction else [],
         uses_woe=bins.hand_set or not (flagged or len(knots)),
+        direction=bins.direction,
     )
 
 

@@ -39,8 +39,8 @@ APPLICATION = Kind(
     "application",
     has_periods=False,
     words=Words(),
-    sections=("tuning", "losses", "rating.derive", "calibration.floor"),
-    exports=("sql", "onnx", "csv", "mlflow"),
+    sections=("tuning", "losses", "rating.derive", "calibration.floor", "fairness"),
+    exports=("sql", "onnx", "csv", "mlflow", "pmml"),
 )
 PREPAYMENT = Kind(
     "prepayment",

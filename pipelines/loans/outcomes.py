@@ -43,6 +43,8 @@ class Outcome(Section):
     good: Labels | None = None
     exclude: Labels = Field(default_factory=list)
     id: Label | None = None
+    borrower: Label | None = None
+    """A borrower's loans stay together in every set and fold."""
     date: Label | None = None
     event_date: Label | None = None
     horizon: Count | None = None
@@ -69,7 +71,8 @@ class Outcome(Section):
 
     def columns(self) -> list[str]:
         weight = self.weights.column if self.weights else None
-        return [name for name in (self.id, self.date, self.target, self.event_date, weight) if name]
+        roles = (self.id, self.borrower, self.date, self.target, self.event_date, weight)
+        return [name for name in roles if name]
 
     @property
     def sampled(self) -> bool:

@@ -5,8 +5,9 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pipelines.errors import listed, quoted
+from pipelines.errors import listed, quoted, suggestion
 from pipelines.loans.derived import Derived, source_columns
+from pipelines.loans.features import Features, unfit_for
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.labels import label_key
 from pipelines.loans.outcomes import Outcome
@@ -15,17 +16,7 @@ from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.schema import Column, ColumnType, Schema
 from pipelines.loans.source import Source
-from pipelines.sections import Label, Labels, Section
-
-
-class Features(Section):
-    use: Labels = Field(default_factory=list)
-    allow: Labels = Field(default_factory=list)
-    """Used even though the leakage guard flags them."""
-    text: Labels = Field(default_factory=list)
-    """Free text, which only LocalGLMnet reads."""
-    thesis: bool = False
-    """Use the features of the preset's thesis, leaks and all, in place of `use`."""
+from pipelines.sections import Label, Section
 
 
 class LoanSpec(Section):
@@ -49,7 +40,9 @@ class LoanSpec(Section):
         if self.features.thesis and not self.preset:
             raise ValueError("features.thesis needs a preset.")
         if not self.candidates:
-            raise ValueError("features.use names no feature.")
+            barred = ", or only columns that no model may read" if self.features.use else ""
+            raise ValueError(f"features.use names no feature{barred}.")
+        self._check_directions()
         outcome = self.outcome
         if self.panel:
             self._check_panel(self.panel)
@@ -72,12 +65,29 @@ class LoanSpec(Section):
                 raise ValueError(f"{quoted(name)} has the type {declared}, but is used as {kind}.")
         return self
 
+    def _check_directions(self) -> None:
+        """A direction for a known column that no model reads is no mistake."""
+        types = {name: column.type for name, column in self.typed_columns().items()}
+        types |= {name: rule.gives for name, rule in self.rules.items()}
+        features = self.features
+        known = {*types, *features.use, *self.candidates} - set(self.outcome.columns())
+        for name, direction in features.directions.items():
+            if name not in known | set(self.candidates):
+                raise ValueError(
+                    f"features.directions names {quoted(name)}, which is not a feature."
+                    + (suggestion(name, known) or f" The features are {listed(self.candidates)}.")
+                )
+            if fault := unfit_for(name, direction, types.get(name)):
+                raise ValueError(f"features.directions: {fault}")
+
     def _check_panel(self, panel: Panel) -> None:
         outcome = self.outcome
         if not outcome.id:
             raise ValueError("a panel needs outcome.id, to tell whose rows are whose.")
         if outcome.date or outcome.weights or self.features.text:
             raise ValueError("a panel takes no outcome.date, outcome.weights or features.text.")
+        if self.features.used_for == "decision":
+            raise ValueError("a panel's loans are granted already, so it is used for no decision.")
         if made := [name for name in panel.roles().values() if name in self.derive]:
             raise ValueError(f"panel names {listed(made)}, but takes only the file's own columns.")
         labels = [*outcome.bad, *(outcome.good or []), *outcome.exclude]
@@ -127,8 +137,19 @@ class LoanSpec(Section):
         return [
             name
             for name in dict.fromkeys([*chosen, *self.features.allow])
-            if name not in self.features.text
+            if name not in self.features.text and not self.is_barred(name)
         ]
+
+    @property
+    def texts(self) -> list[str]:
+        """The free text, before the leakage guard has seen it."""
+        return [name for name in self.features.text if not self.is_barred(name)]
+
+    def is_barred(self, feature: str) -> bool:
+        """Whether it is, or is computed from, a column that no model may read."""
+        barred = {*self.features.barred, self.outcome.borrower}
+        is_read = not barred.isdisjoint([feature, *self.file_columns([feature])])
+        return is_read and feature not in self.features.allow
 
     def rules_for(self, names: Iterable[str]) -> dict[str, Computed]:
         rules = self.rules
@@ -141,7 +162,9 @@ class LoanSpec(Section):
         """The declared columns, and those whose type follows from their role."""
         implied = {name: Column(type=kind) for name, kind in self._implied_types()}
         labels = {
-            name: Column(type="text") for name in (self.outcome.id, self.outcome.target) if name
+            name: Column(type="text")
+            for name in (self.outcome.id, self.outcome.borrower, self.outcome.target)
+            if name
         }
         schema = labels | implied | self.columns
         return {name: column for name, column in schema.items() if name not in self.derive}

@@ -7,9 +7,12 @@ import pandas as pd
 from pydantic import Field
 
 from pipelines.loans.derived import month_number
+from pipelines.loans.labels import label_keys
 from pipelines.sections import Count, Section
 
 SPLITS = ("train", "validation", "test")
+SET_ASIDE = "set aside"
+"""A later loan of a borrower in an earlier set. Only the final fit learns from it."""
 LEAST_OF_A_CLASS = 5
 _ENOUGH_DEFAULTS = 50
 HeldShare = Annotated[float, Field(gt=0, le=0.5)]
@@ -34,6 +37,22 @@ def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split)
     if all(_has_both(bad[sets == name]) for name in SPLITS):
         return sets
     return _widened(month_number(origination).to_numpy(), np.asarray(bad, bool), sets, settings)
+
+
+def split_borrowers(
+    origination: pd.Series | None, bad: np.ndarray, borrowers: np.ndarray, settings: Split
+) -> np.ndarray:
+    """`split_loans`, with no borrower in two sets.
+
+    Dated loans stay in their own months, or a model would learn from the future. A borrower
+    belongs to the set of their first loan, and any loans in a later set are set aside.
+    """
+    if origination is None:
+        worst, position = by_borrower(bad, borrowers)
+        return split_at_random(worst, settings)[position]
+    sets = split_loans(origination, bad, settings)
+    number = pd.Series(pd.Index(SPLITS).get_indexer(sets))
+    return np.where(number == number.groupby(borrowers).transform("min"), sets, SET_ASIDE)
 
 
 def _has_both(bad: np.ndarray) -> bool:
@@ -95,6 +114,29 @@ def split_by_loan(loan: np.ndarray, settings: Split) -> np.ndarray:
     return split_at_random(np.zeros(len(distinct)), settings)[position]
 
 
+def by_borrower(bad: np.ndarray, borrowers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each borrower's worst outcome, and each loan's place among the borrowers."""
+    distinct, position = np.unique(borrowers, return_inverse=True)
+    worst = np.zeros(len(distinct))
+    np.maximum.at(worst, position, np.asarray(bad, float))
+    return worst, position
+
+
+def rarer_count(bad: np.ndarray, borrowers: np.ndarray | None) -> int:
+    """How many loans have the rarer outcome. A borrower's loans count as one."""
+    if borrowers is None:
+        return int(min(bad.sum(), (1 - bad).sum()))
+    return min(len(np.unique(borrowers[bad == outcome])) for outcome in (0, 1))
+
+
+def borrower_numbers(labels: pd.Series) -> np.ndarray:
+    """The same number for the same label, in any order of the rows. Each blank gets its own."""
+    numbers = pd.factorize(label_keys(labels), sort=True)[0]
+    is_blank = numbers < 0
+    numbers[is_blank] = numbers.max(initial=-1) + 1 + np.arange(is_blank.sum())
+    return np.asarray(numbers)
+
+
 def stratified_draw(bad: np.ndarray, share: float, *, seed: int) -> np.ndarray:
     """A mask that holds `share` of the bad loans and `share` of the good ones."""
     rng = np.random.default_rng(seed)
@@ -104,8 +146,13 @@ def stratified_draw(bad: np.ndarray, share: float, *, seed: int) -> np.ndarray:
     return drawn
 
 
-def stratified_folds(bad: np.ndarray, folds: int, *, seed: int) -> np.ndarray:
-    """A fold number for each loan, with the bad loans spread evenly."""
+def stratified_folds(
+    bad: np.ndarray, folds: int, *, seed: int, borrowers: np.ndarray | None = None
+) -> np.ndarray:
+    """A fold number for each loan, with the bad loans spread evenly and no borrower parted."""
+    if borrowers is not None:
+        worst, position = by_borrower(bad, borrowers)
+        return stratified_folds(worst, folds, seed=seed)[position]
     shuffled = np.random.default_rng(seed).permutation(len(bad))
     fold = np.empty(len(bad), int)
     fold[shuffled[np.argsort(bad[shuffled], kind="stable")]] = np.arange(len(bad)) % folds

@@ -120,7 +120,7 @@ MODELS = {
         DropoutSettings,
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
         kinds={
-            "application": {"ignores": ("undersample",)},
+            "application": {"ignores": ("undersample", "events")},
             "prepayment": {
                 "home": "pipelines.models.hazard.prepayment_net:PrepaymentNet",
                 "description": "One dropout network for each event, trained on undersampled rows.",

@@ -22,6 +22,7 @@ from pipelines.validation.recalibration import Recalibration
 # The first with regular expressions and splitting on strings.
 _OPSET, _IR_VERSION = 20, 10
 _TYPES = {"number": TensorProto.DOUBLE, "text": TensorProto.STRING, "date": TensorProto.STRING}
+_Fixed = dict[str, float | str] | None
 
 
 def onnx_model(model: Classifier) -> onnx.ModelProto:
@@ -37,8 +38,10 @@ def onnx_model(model: Classifier) -> onnx.ModelProto:
         logit = _recalibrated(model.logit_.recalibration, graph, logit)
         network = _mean(graph, graph.add("Sigmoid", passes))
         network = _recalibrated(model.network_.recalibration, graph, network)
+        if middle := features.middle_values:
+            passes = _passes(model.network_, graph, middle)
         is_unsure = graph.compare(
-            _log_odds_sd(model.network_, graph, passes), ">", model.threshold_
+            _log_odds_sd(model.network_, graph, passes, middle), ">", model.threshold_
         )
         pd = graph.choose([(is_unsure, logit)], network)
     else:
@@ -85,22 +88,22 @@ def _mean(graph: Graph, passes: str) -> str:
     return graph.add("ReduceMean", passes, np.array([0]), keepdims=0)
 
 
-def _passes(model: Classifier, graph: Graph) -> str:
-    """Log-odds as (passes, loans)."""
-    terms = _terms(model, graph)
+def _passes(model: Classifier, graph: Graph, fixed: _Fixed = None) -> str:
+    """Log-odds as (passes, loans), of loans that have the `fixed` values."""
+    terms = _terms(model, graph, fixed)
     if not isinstance(model, Scorecard):
-        return _network(model, graph, terms)
+        return _network(model, graph, terms, "switch" if fixed else "network")
     slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
     log_odds = graph.add("Add", graph.add("MatMul", terms, slopes[:, None]), model.fit_.intercept)
     return graph.add("Transpose", log_odds)
 
 
-def _log_odds_sd(network: Any, graph: Graph, passes: str) -> str:
+def _log_odds_sd(network: Any, graph: Graph, passes: str, fixed: _Fixed) -> str:
     """As `Prediction.log_odds_sd`, with what `TrainingDomain.widened` adds inside a gap."""
     deviations = graph.add("Sub", passes, _mean(graph, passes))
     variance = _mean(graph, graph.add("Mul", deviations, deviations))
     translation, codes = (
-        Translation(network.features_, graph),
+        Translation(network.features_, graph, fixed),
         network.features_.preparation.special,
     )
     fit = network.fit_
@@ -116,10 +119,10 @@ def _log_odds_sd(network: Any, graph: Graph, passes: str) -> str:
     return graph.add("Sqrt", variance)
 
 
-def _terms(model: Classifier, graph: Graph) -> str:
+def _terms(model: Classifier, graph: Graph, fixed: _Fixed) -> str:
     """The matrix that `TermEncoder.transform` gives."""
     features = model.features_
-    translation = Translation(features, graph)
+    translation = Translation(features, graph, fixed)
     scores, others = [], []
     for name, encoding in features.encoders[model.encoding].encodings.items():
         flags = encoding.flags
@@ -140,7 +143,7 @@ def _terms(model: Classifier, graph: Graph) -> str:
     return graph.stack(scores + others)
 
 
-def _network(model: Any, graph: Graph, terms: str) -> str:
+def _network(model: Any, graph: Graph, terms: str, name: str) -> str:
     """Have torch export the network's own code, and graft the result onto the encoder."""
     import torch
 
@@ -163,7 +166,7 @@ def _network(model: Any, graph: Graph, terms: str) -> str:
             verbose=False,
         )
     assert program is not None
-    body = onnx.compose.add_prefix(program.model_proto, "loanlens/network/").graph
+    body = onnx.compose.add_prefix(program.model_proto, f"loanlens/{name}/").graph
     graph.nodes.append(helper.make_node("Identity", [terms], [body.input[0].name]))
     for node in body.node:
         # Stack traces, with the exporting machine's paths.

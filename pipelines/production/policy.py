@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from pipelines.explain.settings import REASONS_IN_FORMAT_2, ReasonSettings
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
@@ -19,6 +20,12 @@ class Policy(Section):
     scoring: ScoringSettings = Field(default_factory=ScoringSettings)
     id: str | None = None
     labels: dict[str, str] = Field(default_factory=dict)
+    reasons: ReasonSettings = Field(
+        default_factory=lambda: ReasonSettings.model_validate(REASONS_IN_FORMAT_2)
+    )
+    """The default is what an MLflow model that was saved without them means."""
+    baselines: dict[str, dict[str, float]] = Field(default_factory=dict)
+    """By model and feature, the contributions at the cut-off, if reasons start from there."""
     columns: Schema = Field(default_factory=dict)
     """The units and sizes that the training loans had."""
     panel: Panel | None = None

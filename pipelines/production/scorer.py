@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.explain.reasons import top_reasons
+from pipelines.explain.reasons import Wording
 from pipelines.loans.schema import Column, Schema
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.prediction import Prediction
@@ -36,6 +36,21 @@ class Scorer:
         inputs = self.model.features_.inputs
         return {name: self.policy.columns.get(name) or Column(type=inputs[name]) for name in inputs}
 
+    @property
+    def wording(self) -> Wording:
+        return Wording.of(self.model.features_.features, self.policy.labels, self.policy.reasons)
+
+    @property
+    def baseline(self) -> np.ndarray:
+        """Each feature's contribution, before recalibration, that its reason is measured from."""
+        names, kind = self.model.features_.features, self.policy.reasons.baseline
+        if kind == "cutoff":
+            return np.array([self.policy.baselines[self.model.name][name] for name in names])
+        if kind == "average" and isinstance(self.model, Scorecard):
+            return self.model.average_contributions()
+        # The other models' contributions are measured from the average loan's already.
+        return np.zeros(len(names))
+
     def score(self, loans: pd.DataFrame) -> Scores:
         model, features, scoring = self.model, self.model.features_, self.policy.scoring
         raw = features.raw_features(loans)
@@ -48,7 +63,7 @@ class Scorer:
             score = model.points_prepared(prepared).score.to_numpy()
         else:
             score = scoring.points.rounded(scoring.points.score(graded))
-        labels = [self.policy.labels.get(name, name) for name in features.features]
+        effects = model.explain_prepared(prepared)[0] - self.baseline
         novelties, notes = features.novelties(raw), np.full(len(loans), "", dtype=object)
         for (name, kind), rows in novelties.items():
             notes[rows] += f"; {name}: {kind}"
@@ -57,7 +72,7 @@ class Scorer:
                 **figures,
                 "score": score,
                 "grade": pd.array(scoring.grade(graded), dtype="str"),
-                **top_reasons(model.explain_prepared(prepared)[0], labels),
+                **self.wording.top(effects, features.blanks(raw)),
                 **self._details(prediction),
                 **({"outside": model.fit_.outside(raw)} if hasattr(model, "outside") else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),

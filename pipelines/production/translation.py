@@ -1,7 +1,7 @@
 """A model's feature steps, retold in another language: SQL, or an ONNX graph."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
@@ -63,7 +63,15 @@ class Language(Protocol[V]):
 
 
 class Translation(Generic[V]):
-    def __init__(self, features: FeatureSet, language: Language[V]) -> None:
+    """Every loan is taken to have the prepared values in `fixed`."""
+
+    def __init__(
+        self,
+        features: FeatureSet,
+        language: Language[V],
+        fixed: Mapping[str, float | str] | None = None,
+    ) -> None:
+        self.fixed = fixed or {}
         self.features, self.to, self.steps = features, language, features.preparation
         if self.steps.imputer and self.steps.imputer.method == "draw":
             raise LoanlensError(
@@ -76,6 +84,8 @@ class Translation(Generic[V]):
     def by_bin(self, name: str, layout: Layout, values: Sequence[float]) -> V:
         """The entry of `values` for the bin that each loan's prepared `name` falls in."""
         to = self.to
+        if name in self.fixed:
+            values = [values[layout.index(pd.Series([self.fixed[name]]))[0]]] * len(values)
         if layout.kind == "text":
             return self._by_label(name, layout, values)
         x = self.number(name)
@@ -87,6 +97,9 @@ class Translation(Generic[V]):
 
     def number(self, name: str) -> V:
         """A numeric column as `Preparation.transform` leaves it."""
+        if name in self.fixed:
+            value = float(self.fixed[name])
+            return self.to.choose([(self.to.is_blank(self._raw(name)), value)], value)
         if name not in self._numbers:
             to, x = self.to, self._raw(name)
             cases: list[tuple[V, V | float]] = []

@@ -63,9 +63,9 @@ def take_in(
     `first_rules` is for rebuilding a refit of format 1 or 2, which had fewer checks.
     """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
-    candidates = [*spec.candidates, *spec.features.text]
+    candidates = [*spec.candidates, *spec.texts]
     losses = losses or LossSettings()
-    context = list(dict.fromkeys([*segments, *losses.column_types()]))
+    context = list(dict.fromkeys([*segments, *losses.column_types(), *spec.features.protected]))
     names = [*spec.role_columns, *candidates, *settings.columns(), *context]
     timeline = timeline_of(
         table.frame, spec, names, month=month, today=today, series=series, first_rules=first_rules
@@ -112,6 +112,8 @@ def take_in(
         vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
         **timeline.ages(both, losses.closed, losses.closed_date),
     )
+    if timeline.borrowers is not None:
+        history["borrower"] = timeline.borrowers[both]
     rules = [
         *immature_rules(history, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
@@ -138,7 +140,7 @@ def take_in(
         for name, why in flagged.items()
     ]
     features = [name for name in spec.candidates if name not in flagged]
-    texts = [name for name in spec.features.text if name not in flagged]
+    texts = [name for name in spec.texts if name not in flagged]
     inputs = {name: table.schema[name] for name in spec.file_columns([*features, *texts])}
     for name, column in inputs.items():
         scale = scale_of(frame[name][train]) if column.type == "number" else None
@@ -167,10 +169,13 @@ def take_in(
         allowed={name: why for name, why in suspects.items() if name in allowed},
         derived={name: timeline.rules[name] for name in features if name in timeline.rules},
         columns=inputs,
+        directions={
+            n: way for n, way in spec.features.directions.items() if n in [*features, *inputs]
+        },
         panel=timeline.summary(used.index),
     )
     outcomes = used[["split", "bad", "weight"]].assign(
-        **history[["id", "vintage"]][: len(used)], **timeline.history(used.index)
+        **history.filter(["id", "vintage", "borrower"])[: len(used)], **timeline.history(used.index)
     )
     kept = dict.fromkeys([*inputs, *(spec.panel.roles().values() if spec.panel else [])])
     held = reasons.index[reasons != ""]

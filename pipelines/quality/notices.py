@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pipelines.errors import listed
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.results import DataSummary
+from pipelines.quality.traits import protected_among
 from pipelines.validation.judgement.verdicts import SUSPECT_AUC
 
 
@@ -53,6 +54,13 @@ def notices_of(
             "written after the decision out of features.use."
         )
         headline = f"An AUC of {test_auc:.3f} is rare for what is known at application."
+        notices.append(Notice(headline, detail))
+    if read := [name for name in spec.features.protected if name in summary.columns]:
+        detail = "The law limits that in most places. To stop it, take it out of features.allow."
+        notices.append(Notice(f"The models read the protected {listed(read)}.", detail))
+    if unnamed := [n for n in protected_among(summary.columns) if n not in spec.features.protected]:
+        detail = "To keep it out of the models and test for fairness, add it to features.protected."
+        headline = f"The models read {listed(unnamed)}, which may be a protected trait."
         notices.append(Notice(headline, detail))
     if simulated:
         notices.append(Notice("The loans are simulated.", "Nothing here describes a real lender."))

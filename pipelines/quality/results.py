@@ -1,7 +1,11 @@
 """What validation found, as the report and Dagster read it."""
 
+import operator
 from datetime import date
 
+from pydantic import Field
+
+from pipelines.loans.features import Direction
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import Schema
@@ -86,6 +90,8 @@ class DataSummary(Section):
     columns: Schema
     """The raw columns behind the features, with the sizes of the training loans' values."""
     panel: PanelSummary | None = None
+    directions: dict[str, Direction] = Field(default_factory=dict, exclude_if=operator.not_)
+    """Of the features, and of the columns behind them."""
 
     @property
     def kind(self) -> Kind:

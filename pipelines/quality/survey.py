@@ -27,6 +27,7 @@ from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
 from pipelines.quality.statuses import good_statuses
 from pipelines.quality.timelines import timeline_of
+from pipelines.quality.traits import is_borrower_id
 
 _MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60
 _BLANK_MARGIN = 0.2
@@ -57,6 +58,11 @@ def survey(
     """
     frame, outcome = table.frame, draft.outcome
     timed = [name for name in draft.candidates if draft.panel and name in panel_rules(draft.panel)]
+    # The lender's own columns are surveyed too, so that `used_for` can be changed later.
+    asked, own = draft.features.used_for, draft.features.set_by_lender
+    draft = draft.model_copy(
+        update={"features": draft.features.model_copy(update={"used_for": "portfolio"})}
+    )
     names = [name for name in draft.candidates if name not in timed]
     dropped, flagged = defaultdict[str, list[str]](list), dict[str, str]()
     if draft.preset:
@@ -71,6 +77,7 @@ def survey(
         names = [name for name in names if name != outcome.id]
         if not draft.kind.has_periods:
             _warn_of_a_panel(frame, outcome.id)
+            _warn_of_borrowers(frame[[] if outcome.borrower else names])
         flagged = _flagged(frame, draft, split, names, series)
         for name in names:
             reason = _uselessness(frame[name])
@@ -80,8 +87,12 @@ def survey(
                 dropped[reason].append(name)
         unused = {*flagged, *(name for group in dropped.values() for name in group)}
         names = [name for name in names if name not in unused]
-        if not names and not timed:
+        barred = [
+            n for n in names if asked == "decision" and n in own and n not in draft.features.allow
+        ]
+        if names == barred and not timed:
             causes = [f"{quoted(name)} {why}" for name, why in flagged.items()]
+            causes += [f"{quoted(name)} is set by the lender" for name in barred]
             causes += [f"{listed(group)}: {why}" for why, group in dropped.items()]
             raise LoanlensError(
                 f"No column is left to be a feature. {'; '.join(causes[:5])}. Add columns that "
@@ -91,12 +102,16 @@ def survey(
     watched = draft.file_columns(names)
     columns = {
         name: _described(frame[name], table.schema[name]) if name in watched else table.schema[name]
-        for name in draft.file_columns([*draft.role_columns, *names, *flagged])
+        for name in draft.file_columns(
+            [*draft.role_columns, *names, *flagged, *draft.features.protected]
+        )
     }
     if jumping := _without_jumps(table, draft, columns, names):
         dropped[_JUMPS] = jumping
     use = draft.features.use if draft.preset else [*timed, *names]
-    features = draft.features.model_copy(update={"use": [n for n in use if n not in jumping]})
+    features = draft.features.model_copy(
+        update={"use": [n for n in use if n not in jumping], "used_for": asked}
+    )
     return Survey(
         spec=draft.model_copy(update={"features": features, "columns": columns}),
         flagged=flagged,
@@ -174,6 +189,15 @@ def _warn_of_a_panel(frame: pd.DataFrame, loan_id: str | None) -> None:
                 "panel, give --id, --period and --prepaid; for defaults, export one row a loan."
             )
             return
+
+
+def _warn_of_borrowers(frame: pd.DataFrame) -> None:
+    for name, values in frame.items():
+        if is_borrower_id(name) and (repeats := int(values.dropna().duplicated().sum())):
+            log.warning(
+                f"{repeats:,} loans have the {quoted(name)} of an earlier one. If that names the "
+                "borrower, give it as --borrower, or the test will flatter the models."
+            )
 
 
 def _uselessness(values: pd.Series) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,13 @@ from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
 from pipelines.loans.panels.status import ends_the_loan, latest_period, rows_at
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split, split_by_loan, split_loans
+from pipelines.loans.splits import (
+    Split,
+    borrower_numbers,
+    split_borrowers,
+    split_by_loan,
+    split_loans,
+)
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.panel import JOINED, panel_row_rules, panel_summary, panel_table_rules
@@ -83,7 +90,21 @@ class LoanTimeline:
 
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         dates = None if self.dates is None else self.dates[used]
-        return split_loans(dates, self.status_at_cutoff.bad[used].to_numpy(), settings)
+        bad = self.status_at_cutoff.bad[used].to_numpy()
+        if self.borrowers is None:
+            return split_loans(dates, bad, settings)
+        return split_borrowers(dates, bad, self.borrowers[used].to_numpy(), settings)
+
+    @cached_property
+    def borrowers(self) -> pd.Series | None:
+        """A number for each row's borrower. A loan that names none is a borrower by itself."""
+        outcome = self.outcome
+        if not outcome.borrower:
+            return None
+        labels = self.frame[outcome.borrower]
+        if outcome.id:
+            labels = labels.fillna("\0" + self.frame[outcome.id])
+        return pd.Series(borrower_numbers(labels), self.frame.index)
 
     def is_split_by_loan(self, settings: Split) -> bool:
         return False
@@ -168,11 +189,12 @@ class PanelTimeline(LoanTimeline):
 
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         if self.is_split_by_loan(settings):
-            return split_by_loan(self.keys.loan[used].to_numpy(), settings)
+            owners = self.keys.loan if self.borrowers is None else self.borrowers
+            return split_by_loan(owners[used].to_numpy(), settings)
         return super().split(used, settings)
 
     def is_split_by_loan(self, settings: Split) -> bool:
-        return settings.by == "loan"
+        return settings.by == "loan" or bool(self.outcome.borrower)
 
     def summary(self, used: pd.Index) -> PanelSummary:
         rows, events = self._own(used, self.panel.origination), self.status_at_cutoff.event[used]

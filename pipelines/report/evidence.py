@@ -10,12 +10,14 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.kinds import Words
 from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import SET_ASIDE
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
+from pipelines.validation.fairness.groups import Fairness
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance
 from pipelines.validation.recalibration import RecalibrationSettings
@@ -72,6 +74,7 @@ class Evidence:
     projection_settings: ProjectionSettings
     projection: Projection | None = None
     projector: str | None = None
+    fairness: Fairness | None = None
 
     @property
     def catalog(self) -> dict[str, Entry]:
@@ -102,7 +105,13 @@ class Evidence:
 
     @cached_property
     def is_split_in_time(self) -> bool:
-        return self.is_dated and self.outcomes.groupby("vintage").split.nunique().max() == 1
+        loans = self.outcomes[self.outcomes.split != SET_ASIDE]
+        return self.is_dated and loans.groupby("vintage").split.nunique().max() == 1
+
+    @property
+    def set_aside(self) -> int:
+        """The later loans of borrowers who are in an earlier set."""
+        return int((self.outcomes.split == SET_ASIDE).sum())
 
     @cached_property
     def sample(self) -> Sample:

@@ -9,6 +9,7 @@ from pipelines.explain.overview import attention_overview, drawn, shapley_overvi
 from pipelines.explain.waterfall import waterfall
 from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.report.evidence import Evidence
+from pipelines.report.one_loan import value_text
 from pipelines.report.plots import explanations as plots
 from pipelines.report.plots.figures import Picture
 
@@ -74,7 +75,7 @@ def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
     riskiest = found.contributions.sum(axis=1).idxmax()
     steps, loan = waterfall(found.contributions.loc[riskiest]), found.loans.loc[riskiest]
     names = [
-        f"{label(name)}: {_shown(loan[name])}" if name in loan else label(name)
+        f"{label(name)}: {value_text(loan[name])}" if name in loan else label(name)
         for name in steps.index
     ]
     return Local(
@@ -111,9 +112,3 @@ def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
         ],
         word_maps=[plots.word_map(label(name), words) for name, words in found.word_maps.items()],
     )
-
-
-def _shown(value: Any) -> str:
-    if pd.isna(value):
-        return "blank"
-    return f"{value:,.6g}" if isinstance(value, float) else str(value)

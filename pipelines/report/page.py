@@ -11,6 +11,7 @@ from pipelines.report.plots import review as review_plots
 from pipelines.report.plots import state_map
 from pipelines.report.prepayment import prepayment_section
 from pipelines.report.rendering import Report, rendered
+from pipelines.report.responses import LOANS, response_section
 from pipelines.report.uncertainty import uncertainty_section
 
 
@@ -40,6 +41,8 @@ def refit_report(evidence: Evidence) -> Report:
         "losses": evidence.losses,
         "uncertainty": uncertainty_section(evidence),
         "prepayment": prepayment_section(evidence),
+        "responses": response_section(evidence),
+        "fairness": evidence.fairness,
         "local": local,
         "attributions": attributions,
         "data": sections.data_section(evidence),
@@ -57,6 +60,7 @@ def refit_report(evidence: Evidence) -> Report:
         label=evidence.label,
         pictures=review_plots.pictures_of(evidence.review, titles, evidence.words),
         curves=review_plots.vintage_curves(evidence.losses) if evidence.losses else None,
+        response_loans=min(LOANS, len(evidence.loans)),
         most_pictured=sections.MOST_PICTURED,
         most_levels=data_plots.MOST_LEVELS,
         least_state_loans=state_map.LEAST_LOANS,

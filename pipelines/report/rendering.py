@@ -28,6 +28,9 @@ def rendered(template: str, **context: Any) -> str:
         fixed=lambda value, places: _formatted(value, f".{places}f"),
         signed=lambda value, places: _formatted(value, f"+.{places}f"),
         amount=lambda value: _formatted(value, ",.0f" if abs(value) >= 1e5 else ",.5g"),
+        span=lambda low, high, places: (
+            "\u2013" if pd.isna(low) else f"{low:.{places}f} to {high:.{places}f}"
+        ),
         month=lambda value: _formatted(value, "%Y-%m"),
         p_value=lambda value: (
             "<0.001" if value is not None and value < 0.001 else _formatted(value, ".3f")

@@ -70,7 +70,11 @@ def vintage_section(evidence: Evidence) -> Vintages | None:
 
 
 def data_section(evidence: Evidence) -> Data:
-    found, label, pictured = profile(evidence.training), evidence.label, _strongest(evidence)
+    found, label, pictured = (
+        profile(evidence.training),
+        evidence.label,
+        strongest_features(evidence),
+    )
     rate = evidence.training.bad_rate
     related = [name for name in found.correlations if name in pictured]
     matrix = found.correlations.loc[related, related]
@@ -97,11 +101,11 @@ def data_section(evidence: Evidence) -> Data:
 
 def feature_section(evidence: Evidence) -> list[Feature]:
     """Each binned feature, strongest first."""
-    bins, card, pictured = evidence.features.bins, evidence.scorecard, _strongest(evidence)
+    bins, card, pictured = evidence.features.bins, evidence.scorecard, strongest_features(evidence)
     points = card.bin_points() if card and card.has_points else {}
     stability = _stability(evidence, pictured) if evidence.is_dated else None
     features = []
-    for name in _strongest(evidence, most=len(bins)):
+    for name in strongest_features(evidence, most=len(bins)):
         label, table, pictures = evidence.label(name), bins[name].table(), []
         if name in points:
             table = table.join(pd.Series(points[name], name="points"))
@@ -117,7 +121,7 @@ def feature_section(evidence: Evidence) -> list[Feature]:
     return features
 
 
-def _strongest(evidence: Evidence, *, most: int = MOST_PICTURED) -> list[str]:
+def strongest_features(evidence: Evidence, *, most: int = MOST_PICTURED) -> list[str]:
     bins = evidence.features.bins
     return sorted(bins, key=lambda name: -bins[name].iv)[:most]
 

@@ -131,6 +131,7 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
                 *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
                 *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
                 *([paths.GRADES] if portfolio.rating.derive else []),
+                *([paths.BASELINES] if portfolio.reasons.baseline == "cutoff" else []),
                 *([paths.CANDIDATES] if twice else []),
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.

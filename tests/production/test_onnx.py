@@ -4,10 +4,11 @@ import pytest
 
 from pipelines import TLFN, DropoutNet, Hybrid, LocalGLMnet, Scorecard
 from pipelines.production.onnx_export import onnx_model
-from tests.support.awkward import NAME, awkward_cases, fit_awkward
+from tests.support.awkward import KINDS, NAME, awkward_cases, fit_awkward
 
 SMALL = {"widths": (16, 8), "max_epochs": 2, "members": 2}
 EXACT = SMALL | {"pass_precision": "float64"}
+HELD = {"value": 1, "code": -1, NAME: KINDS}
 
 
 def run_onnx(model, X):
@@ -31,10 +32,19 @@ def run_onnx(model, X):
             Scorecard(inputs="raw"),
             {"impute": "regression", "outliers": "iqr", "merge_levels": {NAME: 4}},
         ),
-        pytest.param(LocalGLMnet(**SMALL, stacks=2), {}, marks=pytest.mark.slow),
-        pytest.param(TLFN(**SMALL), {"impute": "median"}, marks=pytest.mark.slow),
+        pytest.param(
+            LocalGLMnet(**SMALL, stacks=2, monotonic_cst=HELD), {}, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            TLFN(**SMALL, activation="leaky_relu"), {"impute": "median"}, marks=pytest.mark.slow
+        ),
         pytest.param(DropoutNet(**EXACT, resample=False), {}, marks=pytest.mark.slow),
         pytest.param(Hybrid(network=DropoutNet(**EXACT), share=0.5), {}, marks=pytest.mark.slow),
+        pytest.param(
+            Hybrid(network=DropoutNet(**EXACT, activation="prelu"), share=0.5, monotonic_cst=HELD),
+            {"impute": "regression"},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )

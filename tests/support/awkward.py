@@ -73,6 +73,7 @@ def fit_awkward(model, **preparation):
         features=["value", "code", "size", NAME, "issued", *RULES],
         inputs=INPUTS,
         derived=TypeAdapter(dict[str, Derived]).validate_python(RULES),
+        directions=model.monotonic_cst,
     )
     return model.fit_encoded(features, sample, validation=None, sampled=False)
 

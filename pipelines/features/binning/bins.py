@@ -1,11 +1,13 @@
 """One feature's fitted bins. The table, the transform and every export read them from here."""
 
+import operator
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.evidence import information, weight_of_evidence
@@ -87,6 +89,8 @@ class Bins(Layout):
     """Whether so many levels were grouped by their risk that the training loans flatter it."""
     noise: int | None = None
     """The bin of the many levels that differ by no more than chance."""
+    direction: int = Field(default=0, exclude_if=operator.not_)
+    """1 if every model's PD must rise along the ordered bins, and -1 if it must fall."""
 
     @property
     def totals(self) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from pipelines.features.binning.candidates import fine_cells
 from pipelines.features.binning.cuts import chosen_cuts, limits_of, may_keep_rare
 from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.levels import MANY_LEVELS, are_alike, count_levels, stand_out
+from pipelines.features.binning.monotone import in_order, monotone_woe, shape_for
 from pipelines.features.binning.rare_groups import (
     LEAST_LOANS,
     evidence_needed,
@@ -29,7 +30,10 @@ _TINY, _NOISE = -1, -2
 
 
 def bin_columns(
-    sample: Sample, settings: BinningSettings, orders: Mapping[str, Sequence[str]] | None = None
+    sample: Sample,
+    settings: BinningSettings,
+    orders: Mapping[str, Sequence[str]] | None = None,
+    directions: Mapping[str, int] | None = None,
 ) -> dict[str, Bins]:
     """Bins for columns that are already floats or text. `orders` has ordered categories' levels."""
     for name in sorted(set(settings.overrides or {}) - set(sample.frame)):
@@ -37,9 +41,11 @@ def bin_columns(
             f"The binning overrides name {name!r}, which is not a feature."
             + suggestion(name, sample.frame)
         )
-    orders = orders or {}
+    orders, directions, outcomes = orders or {}, directions or {}, (sample.bad, sample.weight)
     return {
-        name: fit_bins(name, values, sample.bad, sample.weight, settings, orders.get(name, ()))
+        name: fit_bins(
+            name, values, *outcomes, settings, orders.get(name, ()), directions.get(name, 0)
+        )
         for name, values in sample.frame.items()
     }
 
@@ -51,9 +57,12 @@ def fit_bins(
     weight: np.ndarray,
     settings: BinningSettings,
     order: Sequence[str] = (),
+    direction: int = 0,
 ) -> Bins:
     override = (settings.overrides or {}).get(name) or Override()
     settings = replace(settings, **override.model_dump(include=_LIMITS, exclude_none=True))
+    if direction:
+        settings = replace(settings, shape=shape_for(name, direction, override))
     is_number = values.dtype == float
     if (override.groups if is_number else override.edges) is not None:
         raise LoanlensError(
@@ -64,11 +73,18 @@ def fit_bins(
         layout, counts = _fit_numbers(name, values, bad, weight, settings, override)
     else:
         layout, findings = _fit_levels(values, bad, weight, settings, override, order)
+        if direction:
+            layout, findings = in_order(name, layout, order), {"order": list(order)}
         counts = tally(layout.index(values), bad, weight, layout.unseen + 1)
     rows, goods, bads = counts
     joins = _nearest_in_risk(layout, goods, bads, settings)
     merged = None if joins is None else (layout.missing, joins)
     woe = bin_woe(goods, bads, merged=merged, smoothing=settings.smoothing)
+    if direction:
+        ordered = slice(layout.regular)
+        woe[ordered] = monotone_woe(woe[ordered], (goods + bads)[ordered], direction)
+        if joins is not None:
+            woe[layout.missing] = woe[joins]
     if settings.unseen == "worst":
         unmet = [n for n in (layout.missing, layout.unseen) if rows[n] == 0]
         woe[unmet] = woe.min()
@@ -82,6 +98,7 @@ def fit_bins(
         missing_joins=joins,
         hand_set=override.edges is not None or override.groups is not None,
         rare=[number for number in _rare_bins(counts, settings) if number not in (merged or ())],
+        direction=direction,
         **findings,
     )
 

@@ -10,14 +10,13 @@ from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.fitting import fit_bins
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Override
-from pipelines.loans.splits import stratified_folds
 
 
 def out_of_fold_woe(
     sample: Sample, fitted: Mapping[str, Bins], *, folds: int = 5, seed: int = 0
 ) -> dict[str, np.ndarray]:
     """Each row's WOE without its own fold: in the fitted bins, or in bins `regrouped` so."""
-    fold, woe = stratified_folds(sample.bad, folds, seed=seed), {}
+    fold, woe = sample.folds(folds, seed=seed), {}
     for name, bins in fitted.items():
         if bins.is_of_many_levels:
             woe[name] = np.empty(len(fold))

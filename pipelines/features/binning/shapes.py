@@ -21,7 +21,7 @@ def asked_shape(name: str, settings: BinningSettings) -> Shape | None:
 def warn_of_ignored_shapes(fitted: Mapping[str, Bins], settings: BinningSettings) -> None:
     unordered, by_hand = [], []
     for name, bins in fitted.items():
-        if (shape := asked_shape(name, settings)) is None:
+        if bins.direction or (shape := asked_shape(name, settings)) is None:
             continue
         if bins.hand_set:
             if not _has_shape(bins, shape):

@@ -1,10 +1,13 @@
 """Filling blanks with the median, with a draw from observed rows, or by regression."""
 
+import operator
 import zlib
+from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from pipelines.features.binning.levels import count_levels
 from pipelines.features.inputs import Sample
@@ -29,15 +32,22 @@ class Imputer(Section):
     """Observed values in their observed proportions; the middle or commonest one if not drawing."""
     limits: dict[str, tuple[float, float]] = {}
     regressions: dict[str, Regression] = {}
+    unread: list[str] = Field(default_factory=list, exclude_if=operator.not_)
+    """Features with a direction. Through another's blank, they could move the PD either way."""
 
     @classmethod
     def fit(
-        cls, sample: Sample, method: Literal["median", "draw", "regression"], *, seed: int
+        cls,
+        sample: Sample,
+        method: Literal["median", "draw", "regression"],
+        *,
+        seed: int,
+        unread: Collection[str] = (),
     ) -> "Imputer":
         """`sample` has special codes blanked already, so that they are not taken for amounts."""
         usable = [name for name, values in sample.frame.items() if _has_values(values)]
         pools = {name: _pool(sample, name, drawing=method == "draw") for name in usable}
-        plain = cls(method=method, seed=seed, pools=pools)
+        plain = cls(method=method, seed=seed, pools=pools, unread=list(unread))
         if method != "regression":
             return plain
         numbers = sample.frame[usable].select_dtypes(float)
@@ -48,10 +58,15 @@ class Imputer(Section):
         plain = plain.model_copy(update={"limits": limits})
         predictors = plain.predictors(numbers)
         fits = {
-            n: _regress(predictors, n, numbers[n].notna().to_numpy(), sample.weight)
+            n: _regress(
+                predictors[[other for other in predictors if other == n or other not in unread]],
+                n,
+                numbers[n].notna().to_numpy(),
+                sample.weight,
+            )
             for n in numbers
         }
-        return cls(method=method, seed=seed, pools=pools, limits=limits, regressions=fits)
+        return cls(**dict(plain) | {"regressions": fits})
 
     def predictors(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {
@@ -62,7 +77,9 @@ class Imputer(Section):
     def fills(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
         """What each row's blank in each column is to become."""
         predictors = self.predictors(frame)
-        lots = _row_hashes(frame) if self.method == "draw" else np.zeros(len(frame), np.uint64)
+        lots = np.zeros(len(frame), np.uint64)
+        if self.method == "draw":
+            lots = _row_hashes(frame.drop(columns=self.unread, errors="ignore"))
         fills = {}
         for name, pool in self.pools.items():
             if fit := self.regressions.get(name):

@@ -1,6 +1,6 @@
 """Cleaning that is learned on training rows and replayed on every later loan."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -51,12 +51,17 @@ class Preparation(Section):
 
     @classmethod
     def fit(
-        cls, sample: Sample, settings: PreparationSettings, overrides: Mapping[str, Override]
+        cls,
+        sample: Sample,
+        settings: PreparationSettings,
+        overrides: Mapping[str, Override],
+        directed: Collection[str] = (),
     ) -> "Preparation":
+        """`directed` are the features that have a direction."""
         text = sample.frame.select_dtypes(exclude=float).columns
         if unknown := [name for name in settings.merge_levels if name not in text]:
             raise LoanlensError(f"merge_levels names {listed(unknown)}, which is no text feature.")
-        dropped = screen(sample, settings, keep=overrides)
+        dropped = screen(sample, settings, keep={*overrides, *directed})
         if len(dropped) == sample.frame.shape[1]:
             reasons = "; ".join(f"{name}: {why}" for name, why in list(dropped.items())[:5])
             raise LoanlensError(
@@ -81,7 +86,9 @@ class Preparation(Section):
             share, seed = settings.outlier_share, settings.seed
             learned["forest"] = Forest.fit(numbers, sample.weight, share=share, seed=seed)
         if settings.impute != "none":
-            learned["imputer"] = Imputer.fit(amounts, settings.impute, seed=settings.seed)
+            learned["imputer"] = Imputer.fit(
+                amounts, settings.impute, seed=settings.seed, unread=directed
+            )
         learned["merged"] = {
             name: _merge_levels(sample, name, count, settings.seed)
             for name, count in settings.merge_levels.items()

@@ -37,6 +37,7 @@ FANNIE_MAE = Preset(
     labels=_LABELS,
     after_decision=r"current_.*|delinquency_status",
     thesis_features=tuple(_LABELS),
+    directions={"rate_incentive": 1},
     test_months=12,
     layout="fannie-mae",
     panel={

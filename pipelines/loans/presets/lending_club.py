@@ -84,6 +84,14 @@ LENDING_CLUB = Preset(
         *("home_ownership", "verification_status", "purpose", "addr_state"),
         *("last_pymnt_amnt", "total_rec_late_fee"),
     ),
+    directions={
+        **dict.fromkeys(("int_rate", "dti", "instalment_to_income", "revol_util"), 1),
+        **dict.fromkeys(("delinq_2yrs", "inq_last_6mths", "pub_rec", "pub_rec_bankruptcies"), 1),
+        **dict.fromkeys(("annual_inc", "fico_range_low"), -1),
+        "grade": list("ABCDEFG"),
+    },
+    set_by_lender=("int_rate", "grade", "sub_grade", "installment"),
+    blank_reasons={"emp_length": "No employment stated"},
     test_months=6,
     losses={
         "exposure": "funded_amnt",

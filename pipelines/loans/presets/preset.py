@@ -1,6 +1,6 @@
 """The shape of a preset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -22,3 +22,6 @@ class Preset:
     panel: dict[str, Any] | None = None
     losses: dict[str, Any] | None = None
     """Taken only if the file has their columns."""
+    directions: dict[str, Any] = field(default_factory=dict)
+    set_by_lender: tuple[str, ...] = ()
+    blank_reasons: dict[str, str] = field(default_factory=dict)

@@ -98,6 +98,7 @@ SBA = Preset(
         *("State", "BankState", "sector", "NoEmp", "new_business", "UrbanRural", "RevLineCr"),
         *("LowDoc", "DisbursementGross", "recession"),
     ),
+    directions={"NoEmp": -1},
     test_months=12,
     # What is charged off is what could not be recovered.
     losses={"exposure": "GrAppv", "ead": "observed", "lgd": 1.0, "unpaid": "ChgOffPrinGr"},

@@ -38,6 +38,7 @@ class Classifier(ClassifierMixin, Model):
         weight_kind: WeightKind = "frequency",
         validation: tuple[Any, ...] | None = None,
         follow_up: pd.DataFrame | None = None,
+        groups: Any = None,
     ) -> Self:
         """Fit the encoders and the model on raw columns. `y` is 1 for a bad loan and 0 otherwise.
 
@@ -49,11 +50,13 @@ class Classifier(ClassifierMixin, Model):
         `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
         Immature loans count for the months that they have been seen, and the level moves towards
         the newest vintages' as far as that is credible.
+
+        `groups` names each loan's borrower. A borrower's loans then stay together in every fold.
         """
         if weight_kind not in ("frequency", "sampling"):
             raise LoanlensError(f"weight_kind is {quoted(weight_kind)}, not frequency or sampling.")
         sampled = weight_kind == "sampling"
-        sample = Sample.of(X, y, sample_weight, follow_up, sampled=sampled)
+        sample = Sample.of(X, y, sample_weight, follow_up, sampled=sampled, groups=groups)
         if follow_up is not None:
             columns = [name for name in sample.frame if name not in self.free_text()]
             sample = in_time(sample, time_weights(sample, sampled=sampled, features=columns))

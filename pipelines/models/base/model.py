@@ -16,11 +16,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.shapes import asked_shape
+from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
 from pipelines.features.tables import named
 from pipelines.features.woe import WoeEncoder
+from pipelines.loans.features import Direction
 from pipelines.models.base.bundle import Bundle, write_bundle
 from pipelines.progress import log
 from pipelines.sections import checked, settings_of
@@ -53,16 +55,20 @@ class Model(BaseEstimator):
     settings_type: ClassVar[type]
     encoder: WoeEncoder | None = None
     preparation: PreparationSettings | dict[str, Any] | None = None
+    monotonic_cst: Any = None
 
     def fit_features(self, sample: Sample) -> FeatureSet:
         """The encoders that this model would fit on raw rows."""
         self.settings()
         binning = settings_of(self.encoder or WoeEncoder(), BinningSettings)
-        shaped = [name for name in sample.frame if asked_shape(name, binning)]
-        if shaped and set(self.encodings) != {"woe"}:
+        directions = self.asked_directions(list(sample.frame))
+        shaped = [
+            name for name in sample.frame if asked_shape(name, binning) and not directions.get(name)
+        ]
+        if shaped and not self.reads_bins:
             log.warning(
                 f"`shape` holds the bins of {listed(shaped)} to a direction, but not this "
-                f'{type(self).__name__}, which reads values. With inputs="woe" it reads bins.'
+                f"{type(self).__name__}, which reads values. For that, set monotonic_cst."
             )
         return FeatureSet.fit(
             sample,
@@ -70,7 +76,11 @@ class Model(BaseEstimator):
             preparation=self._preparation(),
             features=[name for name in sample.frame if name not in self.free_text()],
             encodings=self.encodings,
+            directions=directions,
         )
+
+    def asked_directions(self, columns: list[str]) -> dict[str, Direction]:
+        return named_directions(self.monotonic_cst, columns)
 
     def fit_encoded(
         self, features: FeatureSet, sample: Sample, *, validation: Sample | None, sampled: bool
@@ -112,6 +122,9 @@ class Model(BaseEstimator):
         settings = self.saved_settings()
         if "text_columns" in settings:
             settings["text_columns"] = self.free_text()
+        settings.pop("monotonic_cst")
+        if self.monotonic_cst is not None:
+            settings["monotonic_cst"] = self.asked_directions(list(self.features_.inputs))
         settings["encoder"] = self.encoder.get_params() if self.encoder else None
         state, weights = self._state()
         plain = (to_jsonable_python(part, fallback=np.generic.item) for part in (settings, state))
@@ -210,6 +223,11 @@ class Model(BaseEstimator):
     @property
     def encoding(self) -> Inputs:
         return self.encodings[0]
+
+    @property
+    def reads_bins(self) -> bool:
+        """Whether it knows each feature by its bin alone."""
+        return set(self.encodings) == {"woe"}
 
     @property
     def extras(self) -> list[str]:

@@ -25,7 +25,7 @@ class DropoutEnsemble(Ensemble):
     gap_variances: list[float] = []
 
     def new_network(self) -> DropoutNetwork:
-        return DropoutNetwork(self.settings, *self._input_sizes, self._prior)
+        return DropoutNetwork(self.settings, *self._input_sizes, self._prior, self.directions)
 
     def rows(self, training: Sample, validation: Sample | None) -> Rows:
         members, seed = self.settings.members, self.options.random_state
@@ -35,7 +35,9 @@ class DropoutEnsemble(Ensemble):
         drawn = undersampled(training, seed=seed) if self.settings.balance else None
         if drawn is not None:
             training = training.take(drawn)
-        train_rows, stopping_rows = half_samples(len(training.bad), members=members, seed=seed)
+        train_rows, stopping_rows = half_samples(
+            len(training.bad), members=members, seed=seed, borrowers=training.borrowers
+        )
         if validation:
             stopping_rows = np.tile(
                 len(training.bad) + np.arange(len(validation.bad)), (members, 1)

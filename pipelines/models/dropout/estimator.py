@@ -107,6 +107,8 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
         """With the output brought back to the response's own unit."""
         network = self.network_
         scaled = [network.layers[-1].weight, network.layers[-1].bias, network.intercept]
+        if network.monotone is not None:
+            scaled.append(network.monotone.scale)
         with torch.no_grad():
             for values in [*scaled, network.shifts] if network.is_resampled else scaled:
                 values *= self.fit_.unit

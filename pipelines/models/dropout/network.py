@@ -1,5 +1,6 @@
 """The dropout network's layers (Gal and Ghahramani, 2016): dropout stays on when predicting."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import torch
@@ -8,6 +9,7 @@ from torch import Tensor
 from pipelines.features.ridge import Prior
 from pipelines.models.dropout.quick_passes import QuickPasses
 from pipelines.models.dropout.settings import DropoutSettings
+from pipelines.models.neural.activations import of_member
 from pipelines.models.neural.layers import Network
 
 
@@ -24,9 +26,14 @@ class DropoutNetwork(Network):
     shifts: Tensor
 
     def __init__(
-        self, settings: DropoutSettings, columns: int, scored: int, prior: Prior | None = None
+        self,
+        settings: DropoutSettings,
+        columns: int,
+        scored: int,
+        prior: Prior | None = None,
+        directions: Mapping[int, int] | None = None,
     ) -> None:
-        super().__init__(settings, columns, scored, prior=prior)
+        super().__init__(settings, columns, scored, prior=prior, directions=directions)
         self.keep, self.length_scale = settings.keep or 1.0, settings.length_scale or 0.0
         self.widths, self.pass_precision = list(settings.widths or ()), settings.pass_precision
         self.is_resampled = bool(settings.resample)
@@ -64,20 +71,22 @@ class DropoutNetwork(Network):
 
     def passes(self, x: Tensor) -> Tensor:
         """The definition, which is what exports trace. `quick_passes` computes the same."""
+        inputs = self.pieces(x)
         if self.is_resampled:
-            return self._stretched(self(x))
+            return self._completed(self.undirected(x, inputs), x, inputs)
         member = self.member_of_pass
-        h = self.activation(self.layers[0](self.pieces(x)))
+        h = self.activation(self.layers[0](inputs))
         h = h[0] if len(self.intercept) == 1 else h[member]
         layers = zip(list(self.layers)[1:], self.masks.split(self.widths, dim=1), strict=True)
+        activation = of_member(self.activation, member)
         for depth, (layer, mask) in enumerate(layers):
             weight = layer.weight[member] * mask[:, :, None]
-            h = (self.activation(h) if depth else h) @ weight + layer.bias[member]
-        return h[..., 0] + self.base(x)[member]
+            h = (activation(h) if depth else h) @ weight + layer.bias[member]
+        return self._completed(h[..., 0] + self.base(x)[member], x, inputs)
 
     def quick_passes(self, x: Tensor) -> Tensor:
-        passes = self._quick(self.pieces(x)) + self.base(x)[self.member_of_pass]
-        return self._stretched(passes) if self.is_resampled else passes
+        inputs = self.pieces(x)
+        return self._completed(self._quick(inputs) + self.base(x)[self.member_of_pass], x, inputs)
 
     def forget_weights(self) -> None:
         """To be called after the layers have changed."""
@@ -92,7 +101,20 @@ class DropoutNetwork(Network):
             self.layers, self.activation, masks, scale, getattr(torch, self.pass_precision)
         )
 
-    def _stretched(self, members: Tensor) -> Tensor:
-        # Added one by one: a reduction rounds a loan differently in another batch.
-        centre = sum(members.unbind()) / len(members)
-        return centre + self.stretch * (members - centre) + self.shifts
+    def _completed(self, passes: Tensor, x: Tensor, inputs: Tensor) -> Tensor:
+        """Stretched if they are resampled, and with the monotone terms."""
+        if self.is_resampled:
+            centre = _centre(passes)
+            passes = centre + self.stretch * (passes - centre) + self.shifts
+        if not isinstance(directed := self.directed(x, inputs), Tensor):
+            return passes
+        if not self.is_resampled:
+            return passes + directed[self.member_of_pass]
+        # Stretched away from the others, a member's flat curve would turn the wrong way.
+        own = self.stretch.clamp(max=1)
+        return passes + (own * directed + (1 - own) * _centre(directed))
+
+
+def _centre(members: Tensor) -> Tensor:
+    # Added one by one: a reduction rounds a loan differently in another batch.
+    return sum(members.unbind()) / len(members)  # type: ignore[return-value]

@@ -4,12 +4,14 @@ The first layer is computed once, a mask serves all loans, and only kept units a
 Loans are columns, so that picking units copies whole rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
+
+from pipelines.models.neural.activations import of_member
 
 # Every product has one shape, padded if need be, since another shape is rounded another way.
 _LOANS_AT_ONCE, _LOANS_IF_WIDE, _WIDE = 1024, 384, 128
@@ -27,7 +29,7 @@ class QuickPasses:
     def __init__(
         self,
         layers: Any,
-        activation: Callable[[Tensor], Tensor],
+        activation: torch.nn.Module,
         masks: Sequence[Tensor],
         scale: float,
         precision: torch.dtype,
@@ -61,8 +63,9 @@ class QuickPasses:
 
     def _run(self, masked: _Pass, first: Tensor) -> Tensor:
         h = first[masked.member].index_select(0, masked.first_units)
+        activation = of_member(self.activation, masked.member)
         for depth, (weight, bias) in enumerate(masked.layers):
-            h = torch.addmm(bias, weight, self.activation(h) if depth else h)
+            h = torch.addmm(bias, weight, activation(h) if depth else h)
         return h
 
 

@@ -7,8 +7,22 @@ from pydantic import Field
 
 from pipelines.errors import LoanlensError
 from pipelines.features.settings import AtLeastZero
-from pipelines.models.neural.settings import NetworkSettings
-from pipelines.sections import Count
+from pipelines.models.neural.settings import Activation, NetworkSettings, Widths
+from pipelines.sections import Count, Label, Positive, Section
+
+Keep = Annotated[float, Field(gt=0, le=1)]
+Undersample = Annotated[float, Field(ge=1)]
+
+
+class EventNetwork(Section):
+    """What one event's network has of its own. Members and passes are the same for all events."""
+
+    widths: Widths | None = None
+    activation: Activation | None = None
+    keep: Keep | None = None
+    length_scale: AtLeastZero | None = None
+    learning_rate: Positive | None = None
+    undersample: Undersample | None = None
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -25,13 +39,19 @@ class DropoutSettings(NetworkSettings):
 
     members: Count | None = None  # type: ignore[assignment]
     weight_decay: AtLeastZero = 0.0
-    keep: Annotated[float, Field(gt=0, le=1)] | None = None
+    keep: Keep | None = None
     length_scale: AtLeastZero | None = None
     passes: Annotated[int, Field(ge=2)] = 100
     resample: bool | None = None
     pass_precision: Literal["float64", "float32", "bfloat16"] = "float32"
-    undersample: Annotated[float, Field(ge=1)] = 20.0
+    undersample: Undersample = 20.0
     """For a panel: the rows without an event that are kept for each row with one."""
+    events: dict[Label, EventNetwork] | None = None
+    """For a panel: by event, the settings in which its network differs."""
+
+    def for_event(self, event: str) -> Self:
+        own = (self.events or {}).get(event) or EventNetwork()
+        return replace(self, **own.model_dump(exclude_none=True))
 
     def filled_in(self) -> Self:
         usual = self._usual[self.architecture]

@@ -16,7 +16,7 @@ from pipelines.models.neural.families import Family
 from pipelines.models.neural.rows import Rows
 
 _BLOCK, _TYPICAL_ROWS = 8192, 4096
-_UNTRIED = 1.5
+_UNTRIED, _MOST_FURTHER = 1.5, 3
 
 
 def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled: bool) -> None:
@@ -44,7 +44,16 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
 
     # A frequency weight is that many loans, which were kept or left out together.
     evidence = 1.0 if sampled else float(weight.sum() / (weight @ weight))
-    network.stretch *= (evidence * max(1.0, error / (between or 1))) ** 0.5
+    stretch = (evidence * max(1.0, error / (between or 1))) ** 0.5
+    if network.monotone is not None and stretch > 1:
+        blocks = (block.double() for block in x.split(_BLOCK))
+        directed = torch.cat(
+            [network.monotone(b, network.pieces(b)).sum((-1, -2)) for b in blocks], dim=1
+        )
+        stretch = _stretch_of_the_rest(
+            eta - directed, directed, information, stretch**2 * between, stretch
+        )
+    network.stretch *= stretch
 
     # The overall level has no bias, so each pass keeps just the level of its member's rows.
     rates = (weight[learn] * y[learn]).sum(1) / weight[learn].sum(1)
@@ -54,6 +63,19 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
     network.shifts = _shifts(
         passes, weight[typical], evidence**0.5 * (stacked - stacked.mean()), family
     )
+
+
+def _stretch_of_the_rest(
+    rest: Tensor, directed: Tensor, information: Tensor, variance: float, usual: float
+) -> float:
+    """Monotone terms are not stretched, so the rest is stretched more to reach the `variance`."""
+    rest, directed = rest - rest.mean(0), directed - directed.mean(0)
+    a, b, c = (
+        float(information @ (one * other).mean(0) / information.sum())
+        for one, other in ((rest, rest), (rest, directed), (directed, directed))
+    )
+    needed = (-b + max(0.0, b * b + a * (variance - c)) ** 0.5) / (a or 1)
+    return float(np.clip(needed, 1, _MOST_FURTHER * usual))
 
 
 def _shifts(passes: Tensor, weight: Tensor, offsets: Tensor, family: Family) -> Tensor:

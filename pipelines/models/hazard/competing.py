@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.errors import LoanlensError, listed
-from pipelines.features.inputs import Sample, one_column, paired, require_target
+from pipelines.features.inputs import Sample, checked_borrowers, one_column, paired, require_target
 from pipelines.features.settings import PreparationSettings
 from pipelines.features.tables import as_frame, training_frame
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
@@ -27,9 +27,9 @@ from pipelines.validation.recalibration import Method
 _MOST_KINDS = 30
 
 
-def panel_sample(X: Any, events: Any) -> Sample:
+def panel_sample(X: Any, events: Any, groups: Any = None) -> Sample:
     """`response` is each row's event, and `bad` whether that is a prepayment."""
-    frame, events = paired(X, events=require_target(events))
+    frame, events, groups = paired(X, events=require_target(events), groups=groups)
     frame, (codes, kinds) = training_frame(frame), _event_kinds(events)
     if len(codes) != len(frame):
         raise LoanlensError(f"X has {len(frame)} rows, and events {len(codes)}.")
@@ -40,7 +40,13 @@ def panel_sample(X: Any, events: Any) -> Sample:
             f"holds {held}. Name each row's event."
         )
     bad = _are_prepayments(kinds)[codes]
-    return Sample(frame, bad, np.ones(len(frame)), np.array(kinds, object)[codes])
+    return Sample(
+        frame,
+        bad,
+        np.ones(len(frame)),
+        np.array(kinds, object)[codes],
+        borrowers=checked_borrowers(groups, len(frame)),
+    )
 
 
 def _event_kinds(events: Any) -> tuple[np.ndarray, list[str]]:
@@ -82,12 +88,14 @@ class HazardModel(ClassifierMixin, Model):
         *,
         validation: tuple[Any, Any] | None = None,
         events: Any = None,
+        groups: Any = None,
     ) -> Self:
         """One row a loan and period. `y` holds "none" or a blank, "default", or a kind's name.
 
         Flags, 1 for a prepayment and 0 for none, will do as well. `events` is another name for `y`.
+        `groups` names each row's borrower, whose rows then stay together in every fold.
         """
-        sample = panel_sample(X, y if events is None else events)
+        sample = panel_sample(X, y if events is None else events, groups)
         held = panel_sample(*validation) if validation else None
         return self.fit_encoded(self.fit_features(sample), sample, validation=held, sampled=False)
 

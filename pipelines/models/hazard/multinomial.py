@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import Bounds, minimize
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
@@ -14,6 +15,7 @@ from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.loans.splits import stratified_folds
 from pipelines.models.hazard.competing import HazardModel
+from pipelines.models.hazard.event_maps import combined
 from pipelines.models.hazard.odds import EventOdds, thinned
 from pipelines.models.hazard.settings import MultinomialSettings
 
@@ -27,15 +29,26 @@ class LinearOdds(EventOdds):
         rows = thinned(training, _MOST_NON_EVENT_ROWS, seed=0)
         kind = pd.Index([NO_EVENT, *self.events]).get_indexer(rows.y)
         model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
+        matrix, signs = (
+            self.matrix(rows.frame),
+            np.zeros((1 + len(self.terms.columns), len(self.events))),
+        )
+        for number, event in enumerate(self.events):
+            for column, sign in self.directions(event).items():
+                signs[1 + column, number] = sign
         # Sums split over threads round differently from run to run.
         with threadpool_limits(1):
-            model.fit(self.matrix(rows.frame), kind, rows.weight)
-        fitted = np.vstack([model.intercept_, model.coef_.T])
-        against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events) > 1 else fitted
+            model.fit(matrix, kind, rows.weight)
+            fitted = np.vstack([model.intercept_, model.coef_.T])
+            against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events) > 1 else fitted
+            if (signs * against_none < 0).any():
+                against_none = _with_signs(against_none, signs, matrix, kind, rows.weight)
         self.start, self.slopes = against_none[0], against_none[1:]
 
     def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
-        fold = stratified_folds(pd.factorize(training.y)[0], _FOLDS, seed=0)
+        fold = stratified_folds(
+            pd.factorize(training.y)[0], _FOLDS, seed=0, borrowers=training.borrowers
+        )
         for number in range(_FOLDS):
             rest, held = training.take(fold != number), training.frame[fold == number]
             # A kind of event that only this fold has leaves nothing to fit without it.
@@ -58,6 +71,31 @@ class LinearOdds(EventOdds):
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         super().restore(state, weights)
         self.start, self.slopes = weights["start"], weights["slopes"]
+
+
+def _with_signs(
+    start: np.ndarray, signs: np.ndarray, matrix: np.ndarray, kind: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """The best coefficients among those of the right signs, as (1 + columns, events)."""
+    design, happened = (
+        np.c_[np.ones(len(matrix)), matrix],
+        kind[:, None] == 1 + np.arange(start.shape[1]),
+    )
+    # In units of about one standard error, rare and common events are equally easy to fit.
+    unit = (1 + np.outer(weight @ design**2, weight @ happened) / weight.sum()) ** -0.5
+
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        coefficients = scaled.reshape(start.shape) * unit
+        odds, slopes = design @ coefficients, np.r_[0 * coefficients[:1], coefficients[1:]]
+        rates = combined(odds)
+        losses = np.log1p(np.exp(odds.clip(max=40)).sum(axis=1)) - (odds * happened).sum(axis=1)
+        gradient = design.T @ (weight[:, None] * (rates - happened)) + slopes
+        return float(weight @ losses + (slopes**2).sum() / 2), (gradient * unit).ravel()
+
+    bounds = Bounds(np.where(signs > 0, 0, -np.inf).ravel(), np.where(signs < 0, 0, np.inf).ravel())
+    first = np.where(signs * start < 0, 0, start) / unit
+    found = minimize(loss, first.ravel(), jac=True, method="L-BFGS-B", bounds=bounds)
+    return np.asarray(found.x.reshape(start.shape) * unit)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +29,7 @@ def thinned(
     is_kept = ~is_non_event if only is None else training.y == only
     is_kept[drawn] = True
     weight = np.where(is_non_event, len(others) / len(drawn), 1.0)
-    return Sample(training.frame, training.bad, weight, training.response).take(is_kept)
+    return replace(training, weight=weight, follow_up=None).take(is_kept)
 
 
 def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
@@ -54,6 +55,11 @@ class EventOdds(ABC):
     @abstractmethod
     def odds(self, matrix: np.ndarray) -> np.ndarray:
         """Log-odds as (rows, passes, events)."""
+
+    def directions(self, event: str) -> dict[int, int]:
+        """By column, for an event's odds. A default competes, so its own are the opposite."""
+        turn = -1 if event == DEFAULT else 1
+        return {column: turn * sign for column, sign in self.terms.directions.items()}
 
     def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
         """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""

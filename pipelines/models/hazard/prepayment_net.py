@@ -9,8 +9,9 @@ import pandas as pd
 import torch
 from scipy.special import ndtri
 
+from pipelines.errors import listed
 from pipelines.features.inputs import Sample
-from pipelines.loans.panels.settings import NO_EVENT
+from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base import intervals
 from pipelines.models.base.bundle import nested, part_of
 from pipelines.models.base.model import Model, learned
@@ -45,12 +46,19 @@ class NetworkOdds(EventOdds):
 
     def fit_odds(self, training: Sample) -> None:
         self.counts = {kind: int((training.y == kind).sum()) for kind in [*self.events, NO_EVENT]}
+        if unknown := [kind for kind in self.settings.events or {} if kind not in self.events]:
+            log.warning(
+                f"`events` has settings for {listed(unknown)}, but the rows' events are "
+                f"{listed(self.events)}."
+            )
         numbered = training.with_frame(training.frame.reset_index(drop=True))
         for n, kind in enumerate(self.events):
             if self.counts[kind] < _LEAST_EVENTS:
                 log.warning(f"{kind} has {self.counts[kind]} training rows, too few for a network.")
                 continue
-            others = min(_MOST_NON_EVENT_ROWS, self.settings.undersample * self.counts[kind])
+            others = min(
+                _MOST_NON_EVENT_ROWS, self.settings.for_event(kind).undersample * self.counts[kind]
+            )
             rows = thinned(numbered, others, seed=(self.seed + n) % 2**32, only=kind)
             self.memorised[n] = self._train(rows, kind)
         self.histories = {
@@ -102,7 +110,7 @@ class NetworkOdds(EventOdds):
         self.counts, self.histories = state["counts"], state["histories"]
         self.domain, self.gap_variances = TrainingDomain(**state["territory"]), state["wander"]
         for kind in self.histories:
-            self.ensembles[kind] = copy.copy(self.untrained)
+            self.ensembles[kind] = self._untrained_for(kind)
             self.ensembles[kind].load_weights(part_of(str(self.events.index(kind)), weights))
 
     def _take_networks(self, networks: dict[str, Any]) -> None:
@@ -113,20 +121,27 @@ class NetworkOdds(EventOdds):
     # Set by a pickle of version 0.2.
     networks = property(fset=_take_networks)
 
+    def _untrained_for(self, kind: str) -> DropoutEnsemble:
+        ensemble = copy.copy(self.untrained)
+        ensemble.settings, ensemble.title = self.settings.for_event(kind), f"Network for {kind}"
+        ensemble.is_reversed = kind == DEFAULT
+        return ensemble
+
     def _train(self, drawn: Sample, kind: str) -> pd.Series:
         """It gives, by row, how far the whole ensemble lies from the members that held it out."""
         settings, count = self.settings, len(drawn.bad)
-        plain = Sample(drawn.frame, (drawn.y == kind).astype(float), np.ones(count))
+        plain = Sample(
+            drawn.frame, (drawn.y == kind).astype(float), np.ones(count), borrowers=drawn.borrowers
+        )
         choice = {"members": settings.members, "seed": self.seed}
         train_rows, stopping_rows = (
-            half_samples(count, **choice)
+            half_samples(count, **choice, borrowers=plain.borrowers)
             if settings.resample
             else member_rows(plain, None, balance=False, **choice)
         )
         inputs = np.ascontiguousarray(self.matrix(plain.frame, dtype=np.float32))
         rows = Rows(inputs, plain.bad, plain.weight, train_rows, stopping_rows, settings.resample)
-        ensemble = self.ensembles[kind] = copy.copy(self.untrained)
-        ensemble.title = f"Network for {kind}"
+        ensemble = self.ensembles[kind] = self._untrained_for(kind)
         ensemble.train_on(rows)
         ensemble.size_spread(rows, sampled=False)
         with ensemble.threads():
@@ -149,7 +164,8 @@ class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel):
     Its network sees all of its events and `undersample` non-event rows for each. Keeping a share b
     of those adds -ln b to the log-odds, which is taken out of every pass. A network stops on its
     own held-out rows, since a rare event has too few in any validation set. An event with under 20
-    training rows gets the same odds in every row.
+    training rows gets the same odds in every row. `events` gives an event's network settings of
+    its own, as in {"relocation": {"widths": (300, 300, 300)}}.
     """
 
     name, settings_type = "prepayment_net", DropoutSettings

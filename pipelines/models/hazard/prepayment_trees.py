@@ -35,7 +35,14 @@ class TreeOdds(EventOdds):
             others = min(_MOST_NON_EVENT_ROWS, _NON_EVENTS_FOR_EACH * counts[n])
             rows = thinned(numbered, others, seed=self.settings.random_state, only=kind)
             matrix, is_event = self.matrix(rows.frame), (rows.y == kind).astype(float)
-            boosters, held_out = Boosters.fit(matrix, is_event, np.ones(len(matrix)), self.settings)
+            boosters, held_out = Boosters.fit(
+                matrix,
+                is_event,
+                np.ones(len(matrix)),
+                self.settings,
+                directions=self.directions(kind),
+                borrowers=rows.borrowers,
+            )
             self.boosters[kind], self.starts[n] = boosters, -np.log(rows.weight.max())
             self.memorised[n] = pd.Series(boosters.log_odds(matrix) - held_out, rows.frame.index)
 

@@ -19,7 +19,11 @@ from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid
 
 
 class Blend:
-    """What a hybrid has learned: the network takes the loans whose log-odds vary least."""
+    """What a hybrid has learned: the network takes the loans whose log-odds vary least.
+
+    A switch between two monotone models is not monotone. So the features with a direction have no
+    say in it: the log-odds' spread is taken with each of them at a middle value.
+    """
 
     network: Any
     logit: Any
@@ -44,7 +48,9 @@ class Blend:
         ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
         rows = ours.index[ours.index.isin(theirs.index)]
         ours, theirs, held = ours.loc[rows], theirs.loc[rows], network.held_out_.loc[rows]
-        held_sd = held.get("doubt", pd.Series(sd, sample.frame.index)[rows]).to_numpy()
+        held_sd = pd.Series(sd, sample.frame.index)[rows].to_numpy()
+        if "doubt" in held and not network.features_.directions:
+            held_sd = held.doubt.to_numpy()
         figures = (held.bad.to_numpy(), ours.pd.to_numpy(), theirs.pd.to_numpy(), held_sd)
         self._choose_share(*figures, weight=held.weight)
         self.threshold = doubt_threshold(sd, self.share, weight=sample.weight)
@@ -59,10 +65,8 @@ class Blend:
         """Where the logit predicts, the network's passes are moved to lie around it."""
         raw = self.network.predict_prepared(prepared)
         logit = self.logit.predict_prepared(prepared).through(self.logit.recalibration)
-        network, is_sure = (
-            raw.through(self.network.recalibration),
-            raw.log_odds_sd <= self.threshold,
-        )
+        network = raw.through(self.network.recalibration)
+        is_sure = self._doubt(prepared, raw.log_odds_sd) <= self.threshold
         moved = expit(log_odds(network.passes) + (logit.log_odds - network.log_odds)[:, None])
         return replace(
             network,
@@ -126,9 +130,17 @@ class Blend:
 
     def _of_network(self, prepared: pd.DataFrame) -> np.ndarray:
         """Its probabilities and the standard deviations of its log-odds, as two rows."""
-        found = map(self.network.predict_prepared, blocks(prepared))
-        line = self.network.recalibration
-        return np.hstack([(block.through(line).pd, block.log_odds_sd) for block in found])
+        line, figures = self.network.recalibration, []
+        for block in blocks(prepared):
+            found = self.network.predict_prepared(block)
+            figures.append((found.through(line).pd, self._doubt(block, found.log_odds_sd)))
+        return np.hstack(figures)
+
+    def _doubt(self, prepared: pd.DataFrame, log_odds_sd: np.ndarray) -> np.ndarray:
+        """What decides between the parts, given the spread of the loans' own log-odds."""
+        if not (middle := self.network.features_.middle_values):
+            return log_odds_sd
+        return np.asarray(self.network.predict_prepared(prepared.assign(**middle)).log_odds_sd)
 
 
 class HazardBlend(Blend):
@@ -139,7 +151,8 @@ class HazardBlend(Blend):
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         passes = self.network.event_passes(prepared)
-        is_unsure = ~(log_odds(of_prepayment(passes, self.events)).std(axis=1) <= self.threshold)
+        spread = log_odds(of_prepayment(passes, self.events)).std(axis=1)
+        is_unsure = ~(self._doubt(prepared, spread) <= self.threshold)
         rest, logit = passes[is_unsure], self.logit.event_passes(prepared[is_unsure])
         passes[is_unsure] = (rest * logit / rest.mean(axis=1, keepdims=True)).clip(max=1)
         return np.asarray(passes)

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from pipelines.errors import LoanlensError
+from pipelines.errors import LoanlensError, quoted
+from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
+from pipelines.loans.features import Direction
 from pipelines.models.base import intervals
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.model import learned
@@ -67,6 +69,20 @@ def _encodings(hybrid: Any) -> list[Inputs]:
     return [part.encoding for part in parts]
 
 
+def _asked_directions(hybrid: Any, columns: list[str]) -> dict[str, Direction]:
+    """Its parts share their encoders, so a direction of any of the three holds for all."""
+    found = named_directions(hybrid.monotonic_cst, columns)
+    for part in _unfitted(hybrid):
+        for name, direction in part.asked_directions(columns).items():
+            if direction and (found.get(name) or direction) != direction:
+                raise LoanlensError(
+                    f"The hybrid and its parts give {quoted(name)} different directions. Set "
+                    "monotonic_cst on the hybrid alone."
+                )
+            found[name] = direction or found.get(name, 0)
+    return found
+
+
 def _unfitted(hybrid: Any) -> Iterator[Any]:
     for role, kind in hybrid.kinds.items():
         if not isinstance(given := getattr(hybrid, role), kind | None):
@@ -108,6 +124,7 @@ class Hybrid(HybridSettings, Classifier):
     share_, threshold_ = learned("share"), learned("threshold")
     fit_encoded, join, join_held_out = _fit_parts, _join, _join_held_out
     uses_network, encodings = _uses_network, property(_encodings)
+    asked_directions = _asked_directions
     predict_interval = intervals.predict_interval
     predict_pool = intervals.predict_pool
     outside = intervals.outside
@@ -143,6 +160,7 @@ class PrepaymentHybrid(HybridSettings, HazardModel):
     share_, threshold_ = learned("share"), learned("threshold")
     fit_encoded, join, join_held_out = _fit_parts, _join, _join_held_out
     uses_network, encodings = _uses_network, property(_encodings)
+    asked_directions = _asked_directions
     predict_interval = intervals.predict_interval
     predict_pool = intervals.predict_pool
     outside = intervals.outside

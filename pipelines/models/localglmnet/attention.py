@@ -1,5 +1,6 @@
 """LocalGLMnet's network (Richman and Wüthrich, 2023): attentions that multiply the inputs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,15 @@ from pipelines.models.neural.layers import Network, stacked_layers, through
 from pipelines.models.neural.rows import Rows
 
 _TERM_PULL = 0.4
+_NEAR_ZERO = 1e-3
 
 
 class AttentionNetwork(Network):
     """Its terms `z` are the inputs, with each text's word numbers replaced by their embedding.
 
     An attention is a fixed additive part (a constant, and bends along its own feature) plus what
-    the hidden layers add. With two `heads`, the same layers serve two linear predictors.
+    the hidden layers add. With two `heads`, the same layers serve two linear predictors. A term
+    with a direction comes from the monotone head, and its attention is that term over its value.
     """
 
     later: Any
@@ -35,14 +38,17 @@ class AttentionNetwork(Network):
         embedder: Embedder,
         heads: int,
         prior: Prior | None = None,
+        directions: Mapping[int, int] | None = None,
     ) -> None:
         columns += embedder.width
-        super().__init__(settings, columns, scored, outputs=heads * columns)
+        super().__init__(
+            settings, columns, scored, heads * columns, directions=directions, heads=heads
+        )
         self.embedder, self.heads, self.pull = embedder, heads, settings.pull
         self.later = nn.ModuleList(
             stacked_layers(settings, columns, columns) for _ in range(settings.stacks - 1)
         )
-        self.scored, self.prior = scored, prior
+        self.prior = prior
         self.constants = nn.Parameter(
             torch.zeros(settings.members, 1, heads, columns), requires_grad=False
         )
@@ -61,36 +67,61 @@ class AttentionNetwork(Network):
             family,
             columns=columns,
             scored=self.scored,
-            bending=self.pieces.scored,
+            bending=range(self.pieces.scored),
             heads=self.heads,
             start=self.prior,
+            monotone=self.monotone,
         )
         self.intercept.data.copy_(intercept.reshape_as(self.intercept))
         self.constants.data[:, 0, :, :columns] = constants.mT
         self.bends.data.copy_(bends.mT.reshape_as(self.bends))
 
-    def attentions(self, z: Tensor) -> Tensor:
-        """As (members, loans, heads x terms)."""
+    def mean_attentions(self, z: Tensor) -> Tensor:
+        """The members' mean, as (loans, heads x terms)."""
+        beta = self._mean_free_attentions(z)
+        if self.monotone is None:
+            return beta
+        z = z.where(self.pieces.free(torch.ones_like(z)).bool() | (z != 0), _NEAR_ZERO)
+        values = z.index_select(-1, self.monotone.columns)[..., None, :]
+        return beta + self._in_place(self.monotone(z, self.pieces(z)) / values).flatten(1)
+
+    def _free_attentions(self, z: Tensor) -> Tensor:
+        """As (members, loans, heads x terms), and 0 for a term with a direction."""
         return self._attentions(self.layers[0](self.pieces(z)), z)[0]
 
-    def mean_attentions(self, z: Tensor) -> Tensor:
-        """`attentions`, averaged. Where they are linear in the last layer, it is averaged first."""
+    def _mean_free_attentions(self, z: Tensor) -> Tensor:
+        """Where they are linear in the last layer, it is averaged first."""
         if len(self.later) or z.dim() == 3:
-            return self.attentions(z).mean(dim=0)
+            return self._free_attentions(z).mean(dim=0)
         *hidden, last = self.layers
         h = self.activation(through(hidden, self.activation, self.pieces(z)))
         added = h.transpose(0, 1).flatten(1) @ last.weight.flatten(0, 1) / len(h)
         constants, bends = (
             values.mean(dim=0, keepdim=True) for values in (self.constants, self.bends)
         )
-        return added + last.bias.mean(dim=0) + self._additive(z, constants, bends)[0]
+        return self._free(added + last.bias.mean(dim=0) + self._additive(z, constants, bends)[0])
 
     def mean_contributions(self, x: Tensor) -> Tensor:
         z = self.embedder(x)
         if z.dim() == 3:
             # Each member has its own embedding.
-            return self.contributions(z, self.attentions(z)).mean(dim=0)
-        return self.contributions(z, self.mean_attentions(z))
+            terms = self.contributions(z, self._free_attentions(z)).mean(dim=0)
+        else:
+            terms = self.contributions(z, self._mean_free_attentions(z))
+        if self.monotone is None:
+            return terms
+        return terms + self._in_place(self.monotone(z, self.pieces(z))).squeeze(-2)
+
+    def _in_place(self, directed: Tensor) -> Tensor:
+        """The members' mean of the monotone head's terms, among all terms."""
+        assert self.monotone is not None
+        places = self.monotone.columns[:, None] == torch.arange(self.constants.shape[-1])
+        return directed.mean(dim=0) @ places.to(directed.dtype)
+
+    def _free(self, beta: Tensor) -> Tensor:
+        if self.monotone is None:
+            return beta
+        return self.pieces.free(beta.unflatten(-1, (self.heads, -1))).flatten(-2)
 
     def passes(self, x: Tensor) -> Tensor:
         return (self.mean_contributions(x).sum(dim=-1) + self.intercept.mean(dim=0))[None]
@@ -105,8 +136,8 @@ class AttentionNetwork(Network):
 
     def _attentions(self, h: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         """From the first layer's output: the attentions, and the part that hidden layers add."""
-        added = self.from_first_layer(h)
-        beta = added + self._additive(z, self.constants, self.bends)
+        added = self._free(self.from_first_layer(h))
+        beta = added + self._free(self._additive(z, self.constants, self.bends))
         # Each later stack sees the contributions so far, and rescales them.
         for layers in self.later:
             beta = beta * (1 + through(layers, self.activation, beta * z))
@@ -119,7 +150,9 @@ class AttentionNetwork(Network):
         )
 
     def from_terms(self, z: Tensor) -> Tensor:
-        return self.contributions(z, self.attentions(z)).sum(dim=-1) + self.intercept
+        inputs = self.pieces(z)
+        beta = self._attentions(self.layers[0](inputs), z)[0]
+        return self.contributions(z, beta).sum(dim=-1) + self.intercept + self.directed(z, inputs)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.from_terms(self.embedder(x))
@@ -130,11 +163,18 @@ class AttentionNetwork(Network):
         Squaring the terms one by one would reward spreading an effect over innocent features.
         """
         z = self.embedder(x)
-        beta, added = self._attentions(self.layers[0](self.pieces(z)), z)
+        inputs = self.pieces(z)
+        beta, added = self._attentions(self.layers[0](inputs), z)
         terms = self.contributions(z, added)
+        eta = self.contributions(z, beta).sum(dim=-1) + self.intercept
+        if (head := self.monotone) is not None:
+            curves = head.curves(z)
+            directed = head.gated(curves, inputs @ head.weight).squeeze(-2)
+            terms = torch.cat([terms, directed - head.by_column(curves).squeeze(-2)], dim=-1)
+            eta = eta + directed.sum(dim=-1)
         size = terms.sum(dim=-1).square().sum() + _TERM_PULL * terms.abs().sum()
         penalty = self.pull / loans**0.5 * size / x.shape[-2]
-        return self.contributions(z, beta).sum(dim=-1) + self.intercept, penalty
+        return eta, penalty
 
     def rescale(self, factor: float) -> None:
         """Multiply every attention by `factor`."""
@@ -142,6 +182,8 @@ class AttentionNetwork(Network):
             values.data *= factor
         for layers in self.later:
             layers[0].weight.data /= factor
+        if self.monotone is not None:
+            self.monotone.scale *= factor
 
     def parts(self, x: Tensor, owner: np.ndarray, features: int) -> Tensor:
         """The terms ride along behind the first layer's sums, since the output needs them too."""
@@ -152,7 +194,7 @@ class AttentionNetwork(Network):
         return torch.cat([sums, kept.expand(len(sums), -1, -1, -1)], dim=-1)
 
     def from_parts(self, sums: Tensor) -> Tensor:
-        first = self.layers[0]
-        h, z = sums.tensor_split([first.bias.shape[-1]], dim=-1)
-        beta = self._attentions(h + first.bias, z)[0]
-        return (beta * z).sum(dim=-1) + self.intercept
+        sums, z = sums.tensor_split([-self.constants.shape[-1]], dim=-1)
+        h, directed = self.directed_from_parts(sums)
+        beta = self._attentions(h + self.layers[0].bias, z)[0]
+        return (beta * z).sum(dim=-1) + self.intercept + directed

@@ -52,7 +52,9 @@ class AttentionEnsemble(Ensemble):
         starts = [text.start for text in texts if text.start is not None]
         embedder = Embedder(settings.text, starts, settings.members)
         columns += sum(text.width for text in texts if text.start is None)
-        return AttentionNetwork(settings, columns, scored, embedder, self.heads, self._prior)
+        return AttentionNetwork(
+            settings, columns, scored, embedder, self.heads, self._prior, self.directions
+        )
 
     def attentions(self, prepared: pd.DataFrame) -> pd.DataFrame:
         network, main = self.network, self.terms.main_columns

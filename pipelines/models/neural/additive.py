@@ -4,12 +4,16 @@ It is a convex fit, and so the same under every seed. That keeps main effects wi
 features, and a loan's reasons steady.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
+from scipy.optimize import nnls
 from torch import Tensor
 
 from pipelines.features.ridge import MOST_LOANS, Prior, fit_ridge
 from pipelines.models.neural.families import Family
+from pipelines.models.neural.monotone import MonotoneHead
 from pipelines.models.neural.rows import Rows
 
 _STEPS = 60
@@ -44,15 +48,16 @@ def fit_additive(
     *,
     columns: int,
     scored: int,
-    bending: int,
+    bending: Sequence[int],
     heads: int,
     start: Prior | None = None,
+    monotone: MonotoneHead | None = None,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Each member's intercept, constant attentions and bends, from its own loans.
 
     They come as (members, 1 or columns or ramps, heads). Only the first `columns` inputs are used,
-    and the first `bending` of them bend. The prior is fixed, unless the loans are to choose it
-    from a `start`.
+    and those in `bending` bend. The prior is fixed, unless the loans are to choose it from a
+    `start`. A `monotone` head takes over its columns' curves, held to their directions.
     """
     used = np.unique(rows.train_rows)
     used = used[:: 1 + len(used) // MOST_LOANS]
@@ -66,16 +71,12 @@ def fit_additive(
     distinct = is_own[first]
     loans = float(rows.weight[rows.train_rows[0]].sum())
 
-    ramps = (_position(z[:, :bending, None]) - torch.arange(PIECES)).clamp(0, 1) - 0.5
-    bent = (ramps * z[:, :bending, None]).flatten(1)
-    design = torch.cat([torch.ones(len(z), 1), z, bent], dim=1)
-    prior = torch.tensor(
-        [1e3] + [_SLOPE] * scored + [_LEVEL] * (columns - scored) + [_BEND] * bent.shape[1]
-    )
+    design, bent = _design(z, bending), len(bending) * PIECES
+    prior = torch.tensor([1e3] + [_SLOPE] * scored + [_LEVEL] * (columns - scored) + [_BEND] * bent)
     if start is not None:
         # Free text's columns follow the encoder's.
         start = start.with_group(columns - len(start.sd), _LEVEL)
-        start = start.with_group(bent.shape[1], _FIRST_BEND)
+        start = start.with_group(bent, _FIRST_BEND)
         outcomes = (rows.response[used], rows.weight[used])
         chosen = fit_ridge(design[:, 1:].numpy(), *outcomes, start, seen=np.ones(len(used)))
         prior[1:] = torch.from_numpy(chosen.sd)
@@ -107,7 +108,43 @@ def fit_additive(
         return total
 
     optimizer.step(loss)
-    weights = (to_weights @ free).detach().unflatten(1, (-1, heads)).transpose(0, 1)
+    found = free.detach()
+    if monotone is not None:
+        steps = _steps(monotone, z, bending) @ to_weights
+        found = _nearest_rising(found, steps.flatten(0, 1))
+        monotone.start_from((steps @ found).unflatten(-1, (-1, heads)).permute(2, 3, 0, 1)[member])
+    weights = (to_weights @ found).unflatten(1, (-1, heads)).transpose(0, 1)
     weights[:, :1] += level.reshape(-1, 1, heads)
-    intercept, constants, bends = weights[member].split([1, columns, bent.shape[1]], dim=1)
+    intercept, constants, bends = weights[member].split([1, columns, bent], dim=1)
     return intercept, constants, bends
+
+
+def _design(z: Tensor, bending: Sequence[int]) -> Tensor:
+    bends = z[:, list(bending), None]
+    ramps = (_position(bends) - torch.arange(PIECES)).clamp(0, 1) - 0.5
+    return torch.cat([torch.ones(len(z), 1), z, (ramps * bends).flatten(1)], dim=1)
+
+
+def _steps(monotone: MonotoneHead, z: Tensor, bending: Sequence[int]) -> Tensor:
+    """How the design changes over each of the head's ramps, as (columns, ramps, coefficients)."""
+    knots = monotone.place_knots(z)
+    points = torch.zeros(*knots.shape, z.shape[1])
+    points[torch.arange(len(knots)), :, monotone.columns] = knots
+    return torch.stack([_design(rows, bending).diff(dim=0) for rows in points])
+
+
+def _nearest_rising(free: Tensor, steps: Tensor) -> Tensor:
+    """For each column of `free`, the nearest point at which no step falls.
+
+    The loss is nearly round in these coordinates, so that is the constrained minimum, with the
+    other features' coefficients adjusted. The projection's dual is non-negative least squares.
+    """
+    normals = steps[steps.norm(dim=1) > 0].double()
+    if not len(normals):
+        return free
+    normals = (normals / normals.norm(dim=1, keepdim=True)).numpy().T
+    pushes = [
+        nnls(normals, -point, maxiter=100 * normals.shape[1])[0]
+        for point in free.double().numpy().T
+    ]
+    return free + torch.from_numpy(normals @ np.transpose(pushes)).float()

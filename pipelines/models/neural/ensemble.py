@@ -59,6 +59,8 @@ class Ensemble:
     network: Any
     origin: Any = 0.0
     unit: Any = 1.0
+    is_reversed = False
+    """Whether it predicts an event that competes with the one that the directions are for."""
 
     def __init__(self, model: Model, family: Family | None = None) -> None:
         self.features, self.settings = model.features_, model.settings()
@@ -104,7 +106,9 @@ class Ensemble:
         self.network = network.cpu().double().eval().requires_grad_(False)
 
     def new_network(self) -> Network:
-        return Network(self.settings, *self._input_sizes, prior=self._prior)
+        return Network(
+            self.settings, *self._input_sizes, prior=self._prior, directions=self.directions
+        )
 
     def rows(self, training: Sample, validation: Sample | None) -> Rows:
         members, balance = self.settings.members, self.settings.balance
@@ -181,6 +185,12 @@ class Ensemble:
     def terms(self) -> TermEncoder:
         (encoder,) = self.features.encoders.values()
         return encoder
+
+    @property
+    def directions(self) -> dict[int, int]:
+        """By column of `matrix`."""
+        turn = -1 if self.is_reversed else 1
+        return {column: turn * sign for column, sign in self.terms.directions.items()}
 
     @property
     def owners(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The networks' building blocks. Each holds all members of an ensemble, stacked on axis 0."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -10,12 +10,13 @@ from scipy.special import ndtri
 from torch import Tensor, nn
 
 from pipelines.features.ridge import Prior
+from pipelines.models.neural.activations import new_activation
 from pipelines.models.neural.additive import fit_additive
 from pipelines.models.neural.families import Family
+from pipelines.models.neural.monotone import UNITS, MonotoneHead
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings
 
-_ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
 _LAST_KNOT = 2.5
 
 
@@ -40,7 +41,7 @@ class Stacked(nn.Module):
 def stacked_layers(settings: NetworkSettings, inputs: int, outputs: int) -> nn.ModuleList:
     """Layers past the second start large enough to pass a signal on, however many there are."""
     sizes = [inputs, *(settings.widths or ()), outputs]
-    keeping = 6**0.5 if settings.activation in ("relu", "silu") else 3**0.5
+    keeping = 3**0.5 if settings.activation in ("tanh", "sigmoid") else 6**0.5
     return nn.ModuleList(
         Stacked(settings.members, *pair, gain=keeping if 2 <= depth < len(sizes) - 2 else 1)
         for depth, pair in enumerate(pairwise(sizes))
@@ -54,13 +55,19 @@ def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Te
 
 
 class Pieces(nn.Module):
-    """Adds ramps between quantiles of each normal score, so that a network can bend anywhere."""
+    """Adds ramps between quantiles of each normal score, so that a network can bend anywhere.
+
+    The `hidden` columns, which have a direction, come out as zeros.
+    """
 
     slope: Tensor
     start: Tensor
+    is_free: Tensor | None
 
-    def __init__(self, columns: int, scored: int, pieces: int) -> None:
+    def __init__(self, columns: int, scored: int, pieces: int, hidden: list[int]) -> None:
         super().__init__()
+        is_free = torch.from_numpy(~np.isin(np.arange(columns), hidden)).float()
+        self.register_buffer("is_free", is_free if hidden else None, persistent=False)
         self.scored = scored if pieces else 0
         knots = ndtri(np.linspace(0, 1, pieces + 1))
         inner = np.abs(knots[1:-1]).max(initial=0)
@@ -70,7 +77,16 @@ class Pieces(nn.Module):
         self.register_buffer("start", torch.tensor(-knots[:-1] * slope - 0.5, dtype=torch.float32))
         self.sources = np.r_[np.arange(columns), np.arange(self.scored).repeat(pieces)]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2 has no directions."""
+        super().__setstate__(state)
+        self._buffers.setdefault("is_free", None)
+
+    def free(self, x: Tensor) -> Tensor:
+        return x if self.is_free is None else x * self.is_free
+
     def forward(self, x: Tensor) -> Tensor:
+        x = self.free(x)
         if not self.scored:
             return x
         ramps = (x[..., : self.scored, None] * self.slope + self.start).clamp(-0.5, 0.5)
@@ -86,6 +102,8 @@ class Network(nn.Module):
     ridge: Tensor | None
     """Each member's ridge logit, as (members, columns, 1), which the layers add to."""
 
+    monotone: MonotoneHead | None
+
     def __init__(
         self,
         settings: NetworkSettings,
@@ -94,23 +112,39 @@ class Network(nn.Module):
         outputs: int = 1,
         *,
         prior: Prior | None = None,
+        directions: Mapping[int, int] | None = None,
+        heads: int = 1,
     ) -> None:
         super().__init__()
-        self.pieces = Pieces(columns, scored, settings.pieces * (settings.inputs == "smooth"))
+        pieces = settings.pieces if settings.inputs == "smooth" else 0
+        self.pieces = Pieces(columns, scored, pieces, list(directions or {}))
+        sizes = {"members": settings.members, "heads": heads, "inputs": len(self.pieces.sources)}
+        self.monotone = MonotoneHead(directions, **sizes) if directions else None
+        self.columns, self.scored = columns, scored
         self.layers = stacked_layers(settings, len(self.pieces.sources), outputs)
-        self.activation = _ACTIVATIONS[str(settings.activation)]()
+        self.activation = new_activation(str(settings.activation), settings.members)
         self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
         self.prior = prior
         self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.2 has no ridge logit."""
+        """A pickle of version 0.2 has no ridge logit, and no directions."""
         super().__setstate__(state)
         self._buffers.setdefault("ridge", None)
+        self._modules.setdefault("monotone", None)
 
     def forward(self, x: Tensor) -> Tensor:
         """Each member's log-odds, as (members, loans)."""
-        return self.from_first_layer(self.layers[0](self.pieces(x)))[..., 0] + self.base(x)
+        inputs = self.pieces(x)
+        return self.undirected(x, inputs) + self.directed(x, inputs)
+
+    def undirected(self, x: Tensor, inputs: Tensor) -> Tensor:
+        """The output without the monotone terms. `inputs` are the `pieces` of `x`."""
+        return self.from_first_layer(self.layers[0](inputs))[..., 0] + self.base(x)
+
+    def directed(self, x: Tensor, inputs: Tensor) -> Tensor | float:
+        """The sum of each member's monotone terms."""
+        return 0.0 if self.monotone is None else self.monotone(x, inputs).sum(dim=-1).squeeze(-1)
 
     def base(self, x: Tensor) -> Tensor:
         """What each member's layers add to: its intercept, and its ridge logit if it has one."""
@@ -126,19 +160,23 @@ class Network(nn.Module):
         return self(x).mean(dim=0, keepdim=True)
 
     def start(self, rows: Rows, family: Family) -> None:
-        """Set what can be known before training: the intercept, and any ridge logit."""
-        if self.ridge is not None:
+        """Set what can be known before training: the intercept, any ridge logit and any curves."""
+        if self.ridge is not None or self.monotone is not None:
+            # The hidden layers cannot bend along a column that they do not see.
+            directed = [] if self.monotone is None else self.monotone.columns.tolist()
             intercept, slopes, _ = fit_additive(
                 rows,
                 family,
-                columns=self.ridge.shape[1],
-                scored=0,
-                bending=0,
+                columns=self.columns,
+                scored=0 if self.ridge is not None else self.scored,
+                bending=[column for column in directed if column < self.pieces.scored],
                 heads=1,
                 start=self.prior,
+                monotone=self.monotone,
             )
+        if self.ridge is not None:
             self.intercept.data.copy_(intercept[..., 0])
-            self.ridge.copy_(slopes)
+            self.ridge.copy_(self.pieces.free(slopes.mT).mT)
             return
         y, weight = (
             torch.from_numpy(values[rows.train_rows[:1]]) for values in (rows.response, rows.weight)
@@ -159,13 +197,28 @@ class Network(nn.Module):
             # It rides along as one more unit.
             ridge = nn.functional.pad(self.ridge, (0, 0, 0, weight.shape[1] - self.ridge.shape[1]))
             weight = torch.cat([weight, ridge], dim=-1)
+        if self.monotone is not None:
+            # So do the gains' sums, and behind them the curves.
+            weight = torch.cat([weight, self.monotone.weight], dim=-1)
         sources = owner[self.pieces.sources]
         columns = (torch.from_numpy(np.flatnonzero(sources == n)) for n in range(features))
-        return torch.stack([inputs[..., chosen] @ weight[:, chosen] for chosen in columns], dim=1)
+        sums = torch.stack([inputs[..., chosen] @ weight[:, chosen] for chosen in columns], dim=1)
+        if self.monotone is None:
+            return sums
+        return torch.cat([sums, self.monotone.parts(x, owner, features)], dim=-1)
+
+    def directed_from_parts(self, sums: Tensor) -> tuple[Tensor, Tensor | float]:
+        """The rest of the sums, and what `directed` gives."""
+        if self.monotone is None:
+            return sums, 0.0
+        halves = self.monotone.gain_bias.shape[-1]
+        rest, gains, curves = sums.tensor_split([-halves - UNITS, -halves], dim=-1)
+        return rest, self.monotone.gated(curves, gains).sum(dim=-1).squeeze(-1)
 
     def from_parts(self, sums: Tensor) -> Tensor:
         """The output, from `parts` added up over the features."""
-        base: Tensor = self.intercept
+        sums, directed = self.directed_from_parts(sums)
+        base = self.intercept + directed
         if self.ridge is not None:
             sums, base = sums[..., :-1], base + sums[..., -1]
         return self.from_first_layer(sums + self.layers[0].bias)[..., 0] + base

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample
-from pipelines.loans.splits import stratified_folds
+from pipelines.loans.splits import rarer_count
 
 _FOLDS = 5
 
@@ -41,7 +41,7 @@ def member_rows(
     else:
         folds = max(_FOLDS, min(members, rarer))
         # The same folds under every seed: they would otherwise be the largest part of its noise.
-        fold = stratified_folds(training.bad, folds, seed=0)
+        fold = training.folds(folds, seed=0)
         learn = [np.flatnonzero(fold != member % folds) for member in range(members)]
         stop = [np.flatnonzero(fold == member % folds) for member in range(members)]
     if balance:
@@ -51,7 +51,7 @@ def member_rows(
 
 def require_both_kinds(training: Sample) -> int:
     """The number of rows of the rarer outcome, if it is enough to train on."""
-    if (rarer := int(min(training.bad.sum(), (1 - training.bad).sum()))) < _FOLDS:
+    if (rarer := rarer_count(training.bad, training.borrowers)) < _FOLDS:
         kinds = "good and bad loans" if training.response is None else "high and low responses"
         raise LoanlensError(f"A network needs {_FOLDS} each of {kinds}, but has only {rarer}.")
     return rarer
@@ -69,13 +69,21 @@ def holds_out_every_row(model: Any) -> bool:
     return bool(getattr(settings, "resample", False) or settings.members >= _FOLDS)
 
 
-def half_samples(loans: int, *, members: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def half_samples(
+    loans: int, *, members: int, seed: int, borrowers: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """For each member a random half of the rows, and the other half.
 
     A fit to half of the rows strays from a fit to all about as far as that strays from the truth.
     Rows go in pairs, of which each member gets one, so that every row serves equally often.
     """
     rng = np.random.default_rng(seed)
+    if borrowers is not None:
+        distinct, position = np.unique(borrowers, return_inverse=True)
+        chosen = half_samples(len(distinct), members=members, seed=seed)[0]
+        halves = [np.isin(position, half) for half in chosen]
+        inside, outside = ([np.flatnonzero(half == side) for half in halves] for side in (1, 0))
+        return _stacked(inside, rng), _stacked(outside, rng)
     pairs = np.resize(rng.permutation(loans), (2, (loans + 1) // 2))
     sides = rng.permuted(np.tile(np.arange(members)[:, None] % 2, pairs.shape[1]), axis=0)
     return np.take_along_axis(pairs, sides, 0), np.take_along_axis(pairs, 1 - sides, 0)

@@ -11,7 +11,7 @@ from pipelines.models.base.settings import Seed, Shrinkage
 from pipelines.sections import STRICT_KEYS, Count, Positive, Section
 
 Widths = Annotated[tuple[Count, ...], Field(min_length=1)]
-Activation = Literal["relu", "silu", "tanh", "sigmoid"]
+Activation = Literal["relu", "leaky_relu", "prelu", "silu", "tanh", "sigmoid"]
 Optimizer = Literal["adamw", "nadam", "rmsprop"]
 Precision = Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
 

@@ -52,15 +52,17 @@ def tune(
     trials: int = 20,
     minutes: float | None = None,
     folder: str | Path | None = None,
+    groups: Any = None,
 ) -> Tuning:
     """Search for a classifier's settings. The first trial is the model as it stands.
 
     With a `folder`, the same call takes up an interrupted search, and a larger `trials` extends it.
+    `groups` names each loan's borrower, as in `fit`.
     """
     budget = checked(
         TuningSettings.model_validate, {"trials": trials, "minutes": minutes}, where="tune"
     )
-    sample = Sample.of(X, y, sample_weight)
+    sample = Sample.of(X, y, sample_weight, groups=groups)
     return search(
         model,
         model.fit_features(sample),

@@ -35,9 +35,10 @@ def cross_fitted(
     }
     binning, settings = replace(binning, overrides=overrides), replace(settings, resamples=0)
     orders, tables = {name: bins.order for name, bins in fitted.items()}, []
+    directions = {name: bins.direction for name, bins in fitted.items()}
     for share in _fold_shares(training, sampled=sampled):
         rest = replace(training, weight=training.weight * (1 - share)).take(share < 1)
-        bins = bin_columns(rest, binning, orders)
+        bins = bin_columns(rest, binning, orders, directions)
         matrix = encoder.transform(training.frame, bins)
         problem = honest_problem(rest, matrix[share < 1], encoder, bins, sampled=sampled)
         fit, rows = fit_linear_terms(problem, encoder, settings, sampled=sampled), share > 0
@@ -69,7 +70,7 @@ def honest_problem(
         if term == "WOE" and bins[name].is_of_many_levels
     }
     if not flattered:
-        return LogitProblem(matrix, training.bad, training.weight)
+        return LogitProblem(matrix, training.bad, training.weight, training.borrowers)
     shares = _fold_shares(training, sampled=sampled)
     fold, rows = np.nonzero(shares)
     matrix = matrix.T[:, rows].T
@@ -77,7 +78,10 @@ def honest_problem(
         for number, share in enumerate(shares):
             again = regrouped(name, bins[name], training, training.weight * (1 - share))
             matrix[fold == number, column] = again.transform(training.frame[name][share > 0])
-    return LogitProblem(matrix, training.bad[rows], training.weight[rows] * shares[fold, rows])
+    borrowers = None if training.borrowers is None else training.borrowers[rows]
+    return LogitProblem(
+        matrix, training.bad[rows], training.weight[rows] * shares[fold, rows], borrowers
+    )
 
 
 def _fold_shares(sample: Sample, *, sampled: bool) -> np.ndarray:
@@ -86,6 +90,8 @@ def _fold_shares(sample: Sample, *, sampled: bool) -> np.ndarray:
     Loans are dealt out in an order that follows from their content. The folds are then the same
     in any order of the rows or columns, and for a frequency weight as for repeated rows.
     """
+    if sample.borrowers is not None:
+        return np.asarray(sample.folds(FOLDS, seed=0) == np.arange(FOLDS)[:, None], float)
     content = pd.util.hash_pandas_object(sample.frame.sort_index(axis=1), index=False).to_numpy()
     order = np.lexsort((content, sample.bad))
     loans = np.ones(len(order)) if sampled else np.maximum(1, np.round(sample.weight))

@@ -11,6 +11,7 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
+from pipelines.loans.splits import rarer_count
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.scorecard.fast_path import few_log_odds
@@ -46,6 +47,9 @@ class Scorecard(ScorecardSettings, Classifier):
         shrink, and nor does a logit on raw values.
     scale
         `base_score`, `base_odds`, `pdo` and `decimals`, as a dict or a `PointsScale`.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the PD and -1 if it never raises it. Its bins
+        follow that, and it is dropped if its coefficient would not.
     encoder, preparation
         A `WoeEncoder` with the binning settings, and a dict of preparation settings.
 
@@ -160,6 +164,14 @@ class Scorecard(ScorecardSettings, Classifier):
         owners = [self.features_.encoders[self.encoding].owners[column] for column in columns]
         return self.features_.by_feature(terms, owners), self.fit_.intercept + origin @ slopes
 
+    def average_contributions(self) -> np.ndarray:
+        """By feature, the training loans' mean of `explain_prepared`."""
+        owners, fit = self.features_.encoders[self.encoding].owners, self.fit_
+        means = [
+            slope * fit.means[n] if self.inputs == "woe" else 0 for n, slope in fit.slopes.items()
+        ]
+        return self.features_.by_feature(np.array([means]), [owners[n] for n in fit.slopes])[0]
+
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         return self.features_.encoders[self.encoding].transform(prepared, self.features_.bins)
 
@@ -204,6 +216,8 @@ class Scorecard(ScorecardSettings, Classifier):
         loans = np.ones(len(training.bad)) if sampled else np.maximum(1, training.weight)
         if min(loans @ training.bad, loans @ (1 - training.bad)) < FOLDS:
             return
+        if training.borrowers is not None and rarer_count(training.bad, training.borrowers) < FOLDS:
+            return
         self.held_out_ = cross_fitted(
             training,
             self.features_.encoders[self.encoding],
@@ -218,6 +232,9 @@ class Scorecard(ScorecardSettings, Classifier):
 
         That is about 1 - parameters / chi-square. An edge, a WOE and a level each count as one.
         """
+        if problem.borrowers is not None:
+            # The formula takes each loan for evidence of its own.
+            return False
         layouts = self.features_.bins.values()
         parameters = sum(2 * layout.regular + sum(map(len, layout.groups)) for layout in layouts)
         return self.fit_.mcfadden_r2 * problem.fit([]).deviance > 100 * parameters

@@ -43,6 +43,9 @@ def fit_linear_terms(
             columns = [n for name, group in groups.items() if name not in left_out for n in group]
             fit = _fit(problem, columns, settings)
             covariance = problem.covariance(fit, sampled=sampled)
+            if against := _against_direction(fit, covariance, encoder):
+                left_out[against] = "its sign went against its direction"
+                continue
             wrong = _wrong_signs(fit, covariance, encoder)
             weakest = min(wrong, key=lambda name: wrong[name], default=None)
             if weakest is None or wrong[weakest] >= _KEPT_FROM_Z[settings.wrong_sign]:
@@ -98,6 +101,7 @@ def _without_separation(problem: LogitProblem, encoder: TermEncoder) -> LogitPro
         np.vstack([problem.matrix, *added]),
         np.r_[problem.bad, outcomes],
         np.r_[problem.weight, [0.5] * len(added)],
+        None if problem.borrowers is None else np.r_[problem.borrowers, [-1] * len(added)],
     )
 
 
@@ -123,6 +127,17 @@ def _fit(problem: LogitProblem, columns: list[int], settings: ScorecardSettings)
     return problem.fit_elastic_net(
         columns, alpha=settings.alpha, l1_ratio=settings.l1_ratio, seed=settings.random_state
     )
+
+
+def _against_direction(fit: LogitFit, covariance: np.ndarray, encoder: TermEncoder) -> str | None:
+    """The feature whose slope goes most clearly against its direction, if any does."""
+    errors = np.sqrt(np.diag(covariance))[1:]
+    signed = {
+        column: encoder.directions.get(column, 0) * z
+        for column, z in zip(fit.columns, fit.slopes / errors, strict=True)
+    }
+    worst = min(signed, key=lambda column: signed[column], default=None)
+    return encoder.owners[worst] if worst is not None and signed[worst] < 0 else None
 
 
 def _wrong_signs(fit: LogitFit, covariance: np.ndarray, encoder: TermEncoder) -> dict[str, float]:

@@ -32,6 +32,7 @@ class LogitProblem:
     matrix: np.ndarray
     bad: np.ndarray
     weight: np.ndarray
+    borrowers: np.ndarray | None = None
 
     def fit(self, columns: Sequence[int]) -> LogitFit:
         """Maximum likelihood on the chosen columns."""
@@ -51,7 +52,7 @@ class LogitProblem:
         """Penalise standardised columns. Without `alpha`, cross-validation chooses it."""
         options = {"family": "binomial", "l1_ratio": l1_ratio, "scale_predictors": True}
         if alpha is None and columns:
-            fold = stratified_folds(self.bad, _FOLDS, seed=seed)
+            fold = stratified_folds(self.bad, _FOLDS, seed=seed, borrowers=self.borrowers)
             folds = [(np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in range(_FOLDS)]
             search = GeneralizedLinearRegressorCV(
                 **options, alphas=np.logspace(0, -5, 26), cv=folds

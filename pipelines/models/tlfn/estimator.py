@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pipelines.features.inputs import Sample
-from pipelines.loans.splits import stratified_folds
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.model import learned
 from pipelines.models.neural.ensemble import Ensemble, shapley, train_network
@@ -16,6 +15,7 @@ from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows, holds_out_every_row
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.tlfn.settings import TLFNSettings
+from pipelines.models.tlfn.widths import widths_by_rule
 from pipelines.validation.calibration import deviance
 
 
@@ -23,8 +23,10 @@ class SearchedEnsemble(Ensemble):
     """Plain networks, whose widths are chosen by cross-validation if there is a choice."""
 
     def learn(self, training: Sample, validation: Sample | None, *, sampled: bool) -> Rows:
-        rows = []
-        for widths in self.settings.width_choices:
+        rows, choices = [], self.settings.width_choices
+        if choices == "rules":
+            choices = widths_by_rule(len(self.features.bins))
+        for widths in choices:
             losses = self._fold_deviances(widths, training)
             rows.append((widths, np.mean(losses), np.std(losses, ddof=1) / np.sqrt(len(losses))))
         table = pd.DataFrame(rows, columns=["widths", "deviance", "std_error"])
@@ -55,7 +57,7 @@ class SearchedEnsemble(Ensemble):
 
     def _fold_deviances(self, widths: tuple[int, ...], training: Sample) -> list[float]:
         """A fold is judged on loans that its network neither learned from nor stopped on."""
-        fold = stratified_folds(training.bad, self.settings.folds, seed=self.options.random_state)
+        fold = training.folds(self.settings.folds, seed=self.options.random_state)
         trial, losses = copy.copy(self), []
         trial.settings = replace(self.settings, widths=widths, members=1)
         for number in range(self.settings.folds):

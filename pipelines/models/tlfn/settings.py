@@ -1,7 +1,7 @@
 """The TLFN's settings."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -15,5 +15,5 @@ class TLFNSettings(NetworkSettings):
         "thesis": ("woe", (30, 511), "relu", "rmsprop"),
     }
 
-    width_choices: tuple[Widths, ...] = ()
+    width_choices: tuple[Widths, ...] | Literal["rules"] = ()
     folds: Annotated[int, Field(ge=2)] = 5

@@ -1,6 +1,6 @@
 """One LightGBM booster for each fold, with the size of tree that the folds choose."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError
 from pipelines.extras import optional_library
-from pipelines.loans.splits import stratified_folds
+from pipelines.loans.splits import rarer_count, stratified_folds
 from pipelines.models.trees.settings import TreeSettings
 
 
@@ -29,20 +29,26 @@ class Boosters:
         weight: np.ndarray,
         settings: TreeSettings,
         categories: Sequence[int] = (),
+        *,
+        directions: Mapping[int, int] | None = None,
+        borrowers: np.ndarray | None = None,
     ) -> tuple[Self, np.ndarray]:
         """Also each row's log-odds by the booster that did not learn from it.
 
-        `categories` are the columns whose numbers stand for levels.
+        `categories` are the columns whose numbers stand for levels. `directions` has the sign of
+        each column that has one.
         """
         lightgbm = _lightgbm()
-        if (rarer := int(min(bad.sum(), (1 - bad).sum()))) < settings.folds:
+        if (rarer := rarer_count(bad, borrowers)) < settings.folds:
             raise LoanlensError(
                 f"LightGBM needs {settings.folds} each of good and bad loans, one for each of its "
                 f"`folds`, but has only {rarer}."
             )
-        fold = stratified_folds(bad, settings.folds, seed=settings.random_state)
+        fold = stratified_folds(
+            bad, settings.folds, seed=settings.random_state, borrowers=borrowers
+        )
         held = [np.flatnonzero(fold == number) for number in range(settings.folds)]
-        options = {
+        options: dict[str, Any] = {
             "objective": "binary",
             "learning_rate": settings.learning_rate,
             "num_threads": settings.threads,
@@ -51,6 +57,8 @@ class Boosters:
             "force_col_wise": True,
             "verbose": -1,
         }
+        if directions:
+            options["monotone_constraints"] = [directions.get(n, 0) for n in range(matrix.shape[1])]
         rows, texts = [], []
         for leaves in settings.leaves:
             found = lightgbm.cv(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
-from pipelines.loans.labels import label_keys
+from pipelines.loans.labels import label_key, label_keys
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, learned
@@ -22,17 +22,24 @@ class TreeFit:
 
     def __init__(self, model: Model) -> None:
         self.features, self.settings = model.features_, model.settings()
-        self.columns = list(self.features.bins)
+        bins = self.features.bins
+        # Special codes lie outside a direction, so they get a column of their own.
+        self.coded = [name for name in self.features.directions if bins[name].special]
+        self.columns = [*bins, *self.coded]
 
     def fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> pd.DataFrame:
-        texts = [name for name, bins in self.features.bins.items() if bins.kind == "text"]
+        bins, directions = self.features.bins, self.features.directions
+        texts = [name for name in bins if bins[name].kind == "text" and name not in directions]
         self.levels = {n: sorted(label_keys(training.frame[n]).dropna().unique()) for n in texts}
+        self.levels |= {n: list(map(label_key, bins[n].order)) for n in directions if bins[n].order}
         self.boosters, log_odds = Boosters.fit(
             self._matrix(training.frame),
             training.bad,
             training.weight,
             self.settings,
             [self.columns.index(name) for name in texts],
+            directions={self.columns.index(name): sign for name, sign in directions.items()},
+            borrowers=training.borrowers,
         )
         return held_out_table(training, np.arange(len(log_odds)), log_odds=log_odds)
 
@@ -55,12 +62,18 @@ class TreeFit:
 
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         matrix = np.empty((len(prepared), len(self.columns)))
-        for number, name in enumerate(self.columns):
+        for number, name in enumerate(self.features.bins):
             if name in self.levels:
                 codes = pd.Index(self.levels[name]).get_indexer(label_keys(prepared[name]))
                 matrix[:, number] = np.where(codes < 0, np.nan, codes)
             else:
                 matrix[:, number] = prepared[name]
+        for number, name in enumerate(self.coded, start=len(self.features.bins)):
+            bins = self.features.bins[name]
+            index = bins.index(prepared[name])
+            is_code = (bins.regular <= index) & (index < bins.missing)
+            matrix[:, number] = np.where(is_code, index, -1)
+            matrix[is_code, self.columns.index(name)] = np.nan
         return matrix
 
 
@@ -83,7 +96,7 @@ class BoostedTrees(TreeSettings, Classifier):
         "auto" multiplies the log-odds by the factor that suits the held-out loans.
     random_state, threads
         For the folds, and for LightGBM.
-    encoder, preparation
+    monotonic_cst, encoder, preparation
         As for any model. The trees read no bins, but the preparation applies.
 
     Attributes
@@ -98,6 +111,10 @@ class BoostedTrees(TreeSettings, Classifier):
     @property
     def encodings(self) -> list[Inputs]:
         return ["woe"]
+
+    @property
+    def reads_bins(self) -> bool:
+        return False
 
     @property
     def extras(self) -> list[str]:

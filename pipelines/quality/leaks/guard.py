@@ -34,13 +34,17 @@ def suspects_among(
     features, dates = timeline.frame[list(names)], timeline.dates
     bad, texts = timeline.status_at_cutoff.defaulted[train], spec.features.text
     found = find_leaks(
-        features.loc[train], bad.to_numpy(), None if dates is None else dates[train], texts=texts
+        features.loc[train],
+        bad.to_numpy(),
+        None if dates is None else dates[train],
+        texts=texts,
+        borrowers=timeline.borrowers,
     )
     if not first_rules:
         # A panel's row may know all that happened to its loan before its period.
         if not spec.kind.has_periods:
             plain = features.loc[known, [name for name in names if name not in texts]]
-            found = find_later_fields(plain, bad, dates) | found
+            found = find_later_fields(plain, bad, dates, borrowers=timeline.borrowers) | found
         found = leaks_by_name(names, in_panel=spec.kind.has_periods) | found
     found |= known_leaks(list(names), spec.preset)
     return {name: found[name] for name in names if name in found}

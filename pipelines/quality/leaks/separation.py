@@ -29,6 +29,7 @@ class Judge:
     """Measures columns against one set of loans' outcomes."""
 
     bad: np.ndarray
+    borrowers: np.ndarray | None = None
 
     @property
     def has_enough(self) -> bool:
@@ -41,7 +42,7 @@ class Judge:
 
     @cached_property
     def _fold(self) -> np.ndarray:
-        return stratified_folds(self.bad, _FOLDS, seed=0)
+        return stratified_folds(self.bad, _FOLDS, seed=0, borrowers=self.borrowers)
 
     def of_values(self, values: pd.Series) -> Separation:
         return self.of_cells(cells_of(values))

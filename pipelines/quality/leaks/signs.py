@@ -36,9 +36,10 @@ def find_leaks(
     origination: pd.Series | None = None,
     *,
     texts: Collection[str] = (),
+    borrowers: pd.Series | None = None,
 ) -> dict[str, str]:
     """Why each feature that is suspect by itself is so. Give it no test rows."""
-    judge = Judge(np.asarray(bad, float))
+    judge = Judge(np.asarray(bad, float), _of_rows(borrowers, features))
 
     def reason(name: str, values: pd.Series) -> str:
         if name in texts:
@@ -60,7 +61,11 @@ def leaks_by_name(names: Collection[str], *, in_panel: bool) -> dict[str, str]:
 
 
 def find_later_fields(
-    features: pd.DataFrame, bad: pd.Series, origination: pd.Series | None = None
+    features: pd.DataFrame,
+    bad: pd.Series,
+    origination: pd.Series | None = None,
+    *,
+    borrowers: pd.Series | None = None,
 ) -> dict[str, str]:
     """Why each feature that seems to build up or change after the decision does so.
 
@@ -70,6 +75,8 @@ def find_later_fields(
         One row a loan. The newest loans belong here too, since no outcome of theirs is read.
     bad
         The outcomes of those loans that may be learned from, by their index.
+    borrowers
+        A number for each loan's borrower, whose loans stay in one fold.
     """
     amounts = likely_amounts(_thinned(features))
     reasons = {}
@@ -81,7 +88,7 @@ def find_later_fields(
             reasons[name] = as_ageing(values, groups, amount)
 
     known = _thinned(features.loc[bad.index])
-    judge = Judge(bad[known.index].to_numpy(float))
+    judge = Judge(bad[known.index].to_numpy(float), _of_rows(borrowers, known))
     if judge.has_enough:
         alone = {name: judge.of_values(values).auc for name, values in known.items()}
         for name in known.select_dtypes(float):
@@ -94,6 +101,10 @@ def find_later_fields(
             if not reasons.get(name) and may_be_later(name):
                 reasons[name] = _as_strong_for_its_name(area, judge)
     return {name: why for name, why in reasons.items() if why}
+
+
+def _of_rows(borrowers: pd.Series | None, loans: pd.DataFrame) -> np.ndarray | None:
+    return None if borrowers is None else borrowers[loans.index].to_numpy()
 
 
 def _thinned(loans: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from pipelines.errors import listed, quoted
 from pipelines.loans.derived import month_number
 from pipelines.loans.labels import is_among
 from pipelines.loans.outcomes import EXCLUDED_STATUS
-from pipelines.loans.splits import LEAST_OF_A_CLASS, Split
+from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
 from pipelines.quality.timelines import LoanTimeline
@@ -66,6 +66,7 @@ def _moved_test_set(
 ) -> list[tuple[float, str]]:
     assert timeline.dates is not None
     dates, is_test = timeline.dates[used.index], used.split == "test"
+    is_test |= (used.split == SET_ASIDE) & (dates >= dates[is_test].min())
     months = month_number(dates)
     is_asked = months > months.max() - split.test_months
     span = int(months.max() - months[is_test].min()) + 1

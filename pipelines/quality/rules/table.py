@@ -10,7 +10,7 @@ from pipelines.errors import quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.outcomes import LATER_LOAN, Outcome
 from pipelines.loans.schema import Schema
-from pipelines.loans.splits import LEAST_OF_A_CLASS, SPLITS
+from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, SPLITS
 from pipelines.quality.results import Ledger
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
@@ -169,6 +169,11 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
         )
     elif outcome.date:
         advice = "Add loans."
+    if aside := int((used.split == SET_ASIDE).sum()):
+        advice = (
+            f"{aside:,} loans are in no set, since their borrower is in an earlier one. Raise "
+            "split.test_months and validation_share, or add loans of new borrowers."
+        )
     counts = []
     for split in SPLITS:
         bad = used.bad[used.split == split]

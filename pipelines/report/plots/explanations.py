@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter
 from scipy.special import expit
 
+from pipelines.loans.kinds import APPLICATION, Words
 from pipelines.report.plots.figures import BAD, FAINT, GOOD, SERIES, Picture, picture, shortened
 
 Labeller = Callable[[str], str]
@@ -35,7 +36,7 @@ def importance(sizes: pd.Series, label: Labeller) -> Picture:
     return picture("Importance of each feature", draw, (5.6, 1.1 + 0.22 * len(shown)))
 
 
-def waterfall(steps: pd.DataFrame, names: list[str]) -> Picture:
+def waterfall(steps: pd.DataFrame, names: list[str], words: Words = APPLICATION.words) -> Picture:
     first, last = steps.start.iloc[0], steps.end.iloc[-1]
 
     def draw(axes: Axes) -> None:
@@ -50,9 +51,9 @@ def waterfall(steps: pd.DataFrame, names: list[str]) -> Picture:
         axes.use_sticky_edges = False
         axes.margins(x=0.2)
         axes.invert_yaxis()
-        axes.set(xlabel="Log-odds of default")
+        axes.set(xlabel=f"Log-odds of {words.event}")
         axes.figure.suptitle(
-            f"One loan: from a typical PD of {expit(first):.1%} to {expit(last):.1%}", size=10
+            f"One loan: from a {words.pd} of {expit(first):.1%} to {expit(last):.1%}", size=10
         )
 
     return picture("Waterfall of one loan", draw, (5.6, 1.2 + 0.26 * len(steps)))

@@ -91,6 +91,7 @@ class Action(Section):
     fingerprint: str
     reason: str
     at: str
+    by: str | None = Field(default=None, exclude_if=operator.not_)
 
 
 class Decision(Section):

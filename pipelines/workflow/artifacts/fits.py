@@ -10,6 +10,7 @@ from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time
 from pipelines.loans.derived import month_number
 from pipelines.loans.outcomes import Outcome
+from pipelines.loans.splits import SET_ASIDE
 from pipelines.workflow.artifacts.step_files import Validated, read_surroundings
 from pipelines.workflow.workspace import paths
 
@@ -36,7 +37,7 @@ class Fit:
         The check fit has the train and validation sets. It has no immature loans, since those are
         later than its test set.
         """
-        sample = data.sample("train", "validation", *([] if self.is_check else ["test"]))
+        sample = data.sample("train", "validation", *([] if self.is_check else ["test", SET_ASIDE]))
         if data.summary.kind.has_periods:
             month = month_number(data.outcomes.vintage[sample.frame.index]).to_numpy()
             return replace(sample, follow_up=pd.DataFrame({"age": month.max() - month}))
@@ -49,7 +50,8 @@ class Fit:
             bad = np.r_[bad, around.history.default_age[around.immature.index].notna()]
         history = around.history.loc[frame.index]
         known = history[["age", "default_age"]].assign(bad=bad == 1, horizon=outcome.horizon)
-        return Sample(frame, bad, history.weight.to_numpy(), follow_up=known)
+        borrowers = history.borrower.to_numpy() if "borrower" in history else None
+        return Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
 
     def sample(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
         """`loans`, weighted for the time that each has been seen."""

@@ -95,10 +95,16 @@ def policy_of(folder: Path) -> Policy:
     scoring = params.scoring
     if portfolio.rating.derive:
         scoring = scoring.model_copy(update={"grades": read_json(folder / paths.GRADES)})
+    baselines = {}
+    if portfolio.reasons.baseline == "cutoff":
+        require_files(folder, paths.BASELINES)
+        baselines = read_json(folder / paths.BASELINES)
     return Policy(
         scoring=scoring,
         id=portfolio.outcome.id,
         labels=portfolio.labels,
+        reasons=portfolio.reasons,
+        baselines=baselines,
         columns=read_summary(folder).columns,
         panel=portfolio.panel,
         usual_format=FileFormat(

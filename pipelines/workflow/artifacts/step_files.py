@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -90,6 +91,10 @@ class Validated:
     summary: DataSummary
     provenance: Provenance
 
+    @property
+    def borrowers(self) -> np.ndarray | None:
+        return self.outcomes.borrower.to_numpy() if "borrower" in self.outcomes else None
+
     def sample(self, *splits: str) -> Sample:
         outcomes = self.outcomes
         events = None
@@ -97,7 +102,13 @@ class Validated:
             # One string for each kind, not for each row.
             codes, kinds = pd.factorize(outcomes.event)
             events = kinds.to_numpy(object)[codes]
-        whole = Sample(self.loans, outcomes.bad.to_numpy(float), outcomes.weight.to_numpy(), events)
+        whole = Sample(
+            self.loans,
+            outcomes.bad.to_numpy(float),
+            outcomes.weight.to_numpy(),
+            events,
+            borrowers=self.borrowers,
+        )
         return whole.take(self.outcomes.split.isin(splits).to_numpy())
 
 

@@ -44,7 +44,7 @@ class Hindsight:
     def read(
         cls, portfolio: Portfolio, files: InputFiles, scores: Sequence[str], pds: Sequence[str]
     ) -> Self:
-        inputs = portfolio.file_columns([*portfolio.candidates, *portfolio.features.text])
+        inputs = portfolio.file_columns([*portfolio.candidates, *portfolio.texts])
         kept, today = [*inputs, *scores, *pds], date.today()
         wanted = wanted_columns(portfolio, portfolio.checks, *kept)
         types = dict.fromkeys(pds, "number")

@@ -1,4 +1,4 @@
-"""Taking the decisions in month order, and keeping champion.json and the history page in step."""
+"""Taking the decisions in month order, and keeping champion.json, the history and cards in step."""
 
 from collections.abc import Collection, Mapping
 
@@ -16,6 +16,7 @@ from pipelines.workflow.artifacts.decisions import (
 )
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.as_scored import as_scored, warn_early
+from pipelines.workflow.champions.cards import write_cards
 from pipelines.workflow.champions.contest import contest
 from pipelines.workflow.champions.history import write_history
 from pipelines.workflow.champions.monitoring import backtest, backtest_as_scored, drift
@@ -73,6 +74,7 @@ def settle(
     for month in months:
         remove_folder(workspace.former(portfolio, month))
     write_history(workspace, portfolio, decisions)
+    write_cards(workspace, portfolio, decisions)
     return dict(sorted(decisions.items()))
 
 

@@ -1,5 +1,6 @@
 """Promoting and rolling back by hand."""
 
+import getpass
 from datetime import UTC, datetime
 from functools import reduce
 from typing import Literal
@@ -32,8 +33,12 @@ def promote(
     *,
     reason: str | None = None,
     force: bool = False,
+    by: str | None = None,
 ) -> Choice:
-    """Without a month or a model, approve the challenger that awaits it."""
+    """Without a month or a model, approve the challenger that awaits it.
+
+    `by` is who decides. By default it is the name under which they are logged in.
+    """
     with locked(workspace, f"{portfolio}.champion"):
         decisions = read_decisions(workspace, portfolio)
         if not (decisions := settle(workspace, portfolio, decisions, new_months=False)):
@@ -52,10 +57,12 @@ def promote(
         if (why := objection(OpenRefit(chosen.refit), choice.model)) and not (force and reason):
             raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
         said = f"Promoted by hand{' against a verdict' if why else ''}. {reason or ''}"
-        return _record(workspace, portfolio, decisions, "promote", choice, said)
+        return _record(workspace, portfolio, decisions, "promote", choice, said, by)
 
 
-def rollback(workspace: paths.Workspace, portfolio: str, *, reason: str | None = None) -> Choice:
+def rollback(
+    workspace: paths.Workspace, portfolio: str, *, reason: str | None = None, by: str | None = None
+) -> Choice:
     """Back to the champion before this one."""
     with locked(workspace, f"{portfolio}.champion"):
         decisions = read_decisions(workspace, portfolio)
@@ -63,7 +70,15 @@ def rollback(workspace: paths.Workspace, portfolio: str, *, reason: str | None =
         if len(stack) < 2:
             raise LoanlensError(f"{portfolio} has no earlier champion to go back to.")
         said = f"Rolled back from {stack[-1]}. {reason or ''}"
-        return _record(workspace, portfolio, decisions, "rollback", stack[-2], said)
+        return _record(workspace, portfolio, decisions, "rollback", stack[-2], said, by)
+
+
+def _login() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        # A container's user may have no name.
+        return None
 
 
 def _record(
@@ -73,6 +88,7 @@ def _record(
     kind: Literal["promote", "rollback"],
     choice: Choice,
     reason: str,
+    by: str | None,
 ) -> Choice:
     OpenRefit(workspace.sealed(portfolio, choice.month)).model(choice.model)
     newest = decisions[max(decisions)]
@@ -86,6 +102,7 @@ def _record(
         fingerprint=fingerprint(workspace, portfolio, choice.month),
         reason=reason.strip(),
         at=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        by=by or _login(),
     )
     newest = newest.model_copy(update={"actions": [*newest.actions, action]})
     write_decision(workspace, portfolio, newest)

@@ -1,6 +1,6 @@
 """Drafting a portfolio from a loan file and the few things that `init` is told about it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.explain.settings import ReasonSettings
+from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names, require_names
 from pipelines.loans.panels.features import LABELS, panel_rules
@@ -20,13 +22,15 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.progress import log
 from pipelines.quality.survey import Survey, survey
+from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.risk.settings import LossSettings
 from pipelines.sections import checked
 from pipelines.workflow.artifacts.sources import series_files, source_files
+from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio
 
-_ROLES = ("target", "id", "date", "event_date")
+_ROLES = ("target", "id", "borrower", "date", "event_date")
 _STATUSES = {"bad", "good", "exclude"}
 _LIFETIME = (
     "a loan's outcome is its status in the file, loans that are still running count as good, and "
@@ -49,6 +53,8 @@ def draft_portfolio(
     root: Path,
     panel: dict[str, Any] | None = None,
     allow: Sequence[str] = (),
+    protected: Sequence[str] = (),
+    used_for: Use = "portfolio",
 ) -> DryRun:
     """Draft a portfolio, then read and check its loans as the first refit will.
 
@@ -62,6 +68,10 @@ def draft_portfolio(
         A known layout, and whether to use the features of its thesis.
     allow
         Columns that are features whatever the leakage guard finds.
+    protected
+        Traits that are tested and not scored, beside those that their names give away.
+    used_for
+        "decision" leaves out the columns that the lender sets.
     """
     if preset is not None and preset not in PRESETS:
         raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
@@ -85,19 +95,46 @@ def draft_portfolio(
             sections = _from_header(outcome, layout, header, files[0].name)
         allowed = require_names(allow, header, where=files[0].name).values()
         sections["features"] |= {"thesis": thesis, "allow": list(allowed)}
+        named = require_names(protected, header, where=files[0].name).values()
+        sections["features"] |= _terms(
+            sections["features"]["use"], known, named, header, is_panel=bool(layout)
+        )
+        sections["features"]["used_for"] = used_for
         if layout:
             use = [*panel_rules(layout), *sections["features"]["use"]]
             sections["features"]["use"] = list(dict.fromkeys(use))
         content = {"preset": preset, "source": source, "outcome": outcome, "panel": layout}
         draft = checked(LoanSpec.model_validate, content | sections, where="init")
-        needed = draft.file_columns([*draft.role_columns, *draft.candidates])
+        read = [*draft.role_columns, *draft.candidates, *draft.features.protected]
+        needed = draft.file_columns(
+            [*read, *(draft.features.use if used_for == "decision" else [])]
+        )
         schema = {name: column for name, column in draft.typed_columns().items() if name in needed}
         require_names(needed, header, where=files[0].name)
         table = read_table(files, source, schema, Wanted(needed, others=False))
         series = read_series(layout, series_files(draft, root)) if layout else {}
         found = survey(table, draft, split, others=_unread(header, needed), series=series)
         del table
-        return dry_run(_portfolio(found, split, known, header), files, series)
+        run = dry_run(_portfolio(found, split, known, header), files, series)
+    if thesis:
+        return run
+    return with_directions(run, known.directions if known else proposed_directions(run))
+
+
+def _terms(
+    use: list[str],
+    preset: Preset | None,
+    named: Iterable[Any],
+    header: list[str],
+    *,
+    is_panel: bool,
+) -> dict[str, list[str]]:
+    """The protected traits, and what the lender sets."""
+    own = set_by_lender_among(use)
+    if preset:
+        own = [name for name in preset.set_by_lender if not _absent([name], header)]
+    protected = list(dict.fromkeys([*named, *protected_among(use)]))
+    return {"protected": protected, "set_by_lender": [] if is_panel else own}
 
 
 def _header(files: list[Path], source: Source, outcome: dict[str, Any]) -> list[str]:
@@ -112,12 +149,18 @@ def _portfolio(found: Survey, split: Split, preset: Preset | None, header: list[
     start = pd.Timestamp(found.first_vintage or date.today())
     start += pd.DateOffset(months=found.spec.outcome.horizon or 0)
     labels = (preset.labels if preset else {}) | (LABELS if found.spec.kind.has_periods else {})
+    names = [
+        *found.spec.candidates,
+        *([] if found.spec.features.thesis else found.spec.features.use),
+    ]
+    blanks = preset.blank_reasons if preset else {}
     return Portfolio(
         **dict(found.spec),
         first_month=f"{min(start, pd.Timestamp(date.today())):%Y-%m}",
         split=split,
         losses=_losses(preset, header),
-        labels={name: labels[name] for name in found.spec.candidates if name in labels},
+        labels={name: labels[name] for name in names if name in labels},
+        reasons=ReasonSettings(blank={name: blanks[name] for name in names if name in blanks}),
         flagged=found.flagged,
         dropped=found.dropped,
     )

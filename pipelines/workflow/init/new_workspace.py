@@ -37,7 +37,9 @@ _COMMENTS = {
     "source": "Add as_of, the day up to which the loans are complete, if not their last date.",
     "outcome": "A loan is bad if it has a bad status and defaulted within the horizon, in months.",
     "panel": "An event's effect is ends, resets_rate, or repays_part with the balance's share.",
-    "features": "To use a flagged column all the same, name it under allow.",
+    "features": "To use a flagged or protected column all the same, name it under allow.\n"
+    "directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.\n"
+    "used_for: portfolio, or decision to leave out what is set_by_lender.",
     "flagged": "Left out by the leakage guard, and why.",
     "dropped": "Not used, by reason. To use one, name it under features.use.",
     "derive": "Columns computed from the file's own.",
@@ -51,7 +53,9 @@ _COMMENTS = {
     "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
     "promotion": "approval: automatic; or large_shift or manual, to wait for `loanlens promote`.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
-    "labels": "The words for each feature in reasons and in the report.",
+    "labels": "The words for each feature. Features with the same words are one reason.",
+    "reasons": "baseline: average or cutoff. Add codes: {words: code} and blank: {feature: words}.",
+    "fairness": "For the protected traits. Add cutoff, the highest PD that is approved.",
     "first_month": "Where Dagster's monthly partitions start.",
     "models": "Settings only: each portfolio's own `models` says which are fitted.\n"
     "architecture: default or thesis. Add widths: [64, 32] to set the layers yourself.",
@@ -71,6 +75,8 @@ _SHOWN = {
     "calibration": ["method", "floor"],
     "validation": ["tolerance", "segments", "correlation"],
     "losses": ["exposure", "ead", "lgd"],
+    "reasons": ["baseline"],
+    "fairness": ["approval_rate"],
 }
 _SIMULATED_LABELS = {
     "amount": "Amount requested",
@@ -80,7 +86,6 @@ _SIMULATED_LABELS = {
     "bureau_score": "Credit bureau score",
     "utilisation": "Use of revolving credit",
     "inquiries": "Recent credit inquiries",
-    "age": "Age",
     "years_employed": "Time in employment",
     "purpose": "Purpose of the loan",
     "housing": "Housing",
@@ -95,7 +100,12 @@ def simulated_portfolios() -> dict[str, Portfolio]:
     content = {
         "source": {"simulate": Simulation()},
         "outcome": outcome,
-        "features": {"use": list(_SIMULATED_LABELS)},
+        "features": {
+            "use": list(_SIMULATED_LABELS),
+            "protected": ["age"],
+            "directions": dict.fromkeys(("income", "bureau_score", "years_employed"), -1)
+            | dict.fromkeys(("debt_ratio", "unemployment"), 1),
+        },
         "labels": _SIMULATED_LABELS,
         "validation": {"segments": ["purpose"]},
         "losses": {
@@ -121,15 +131,12 @@ def _simulated_mortgages() -> Portfolio:
         events[name] |= {"effect": "resets_rate"}
     panel = {"period": "month", "origination": "origination_date", "maturity": "maturity_date"}
     panel |= {name: name for name in ("fixed_until", "rate", "balance")}
-    labels = PANEL_LABELS | {
-        "original_ltv": "Loan to value at origination",
-        "borrower_age": "Borrower's age",
-    }
+    labels = PANEL_LABELS | {"original_ltv": "Loan to value at origination"}
     content = {
         "source": {"simulate": Simulation(book="mortgage", loans=3000)},
         "outcome": {"id": "loan_id", "target": "event", "bad": ["default"], "good": ["none"]},
         "panel": panel | {"market_rate": {"column": "market_rate"}, "events": events},
-        "features": {"use": list(labels)},
+        "features": {"use": list(labels), "protected": ["borrower_age"]},
         "split": {"test_months": 12},
         "labels": labels,
         "first_month": "2023-01",
@@ -210,8 +217,18 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     changed["models"] = portfolio.models
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         changed[key] = _only(full[key], key) | changed.get(key, {})
-    changed["features"].setdefault("allow", [])
-    for section in {"losses", "projection"} - set(portfolio.kind.sections):
+    shown = [
+        "allow",
+        "directions",
+        "protected",
+        *([] if portfolio.kind.has_periods else ["used_for"]),
+    ]
+    changed["features"] = {
+        key: value
+        for key, value in full["features"].items()
+        if key in [*shown, *changed["features"]]
+    }
+    for section in {"losses", "projection", "fairness"} - set(portfolio.kind.sections):
         del changed[section]
     if "calibration.floor" not in portfolio.kind.sections:
         changed["calibration"].pop("floor")
@@ -241,6 +258,7 @@ def _section(portfolio: Portfolio, version: int) -> Any:
     node = _commented(
         {key: changed[key] for key in order if changed.get(key)}, indent=4, notes=notes
     )
+    node["features"]["directions"].fa.set_flow_style()
     for section in (
         node.get("columns"),
         node.get("derive"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
@@ -12,7 +13,7 @@ from pydantic import Field
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.kinds import APPLICATION
-from pipelines.loans.labels import is_among, label_keys
+from pipelines.loans.labels import is_among, label_keys, match_names
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.report.plain import plain
@@ -21,12 +22,16 @@ from pipelines.report.rendering import Report, rendered
 from pipelines.risk.scale import RatingScale
 from pipelines.sections import Labels, Section
 from pipelines.storage import sha256
+from pipelines.validation.fairness.groups import Fairness, treatment
+from pipelines.validation.fairness.proxies import find_proxies
+from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.assessment import by_segment
 from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
 from pipelines.validation.judgement.review import Review, Stability, grade_shares, review
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.stability import LEAST_LOANS, score_psi
+from pipelines.workflow.review.fairness import groups_of
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05
 _WORDS = replace(
@@ -45,6 +50,7 @@ class ScoredFile(Section):
     weight: str | None = None
     weight_kind: Literal["sampling", "frequency"] = "sampling"
     date: str | None = None
+    protected: Labels = Field(default_factory=list)
 
 
 def validate_file(
@@ -55,11 +61,12 @@ def validate_file(
     scale: RatingScale,
     *,
     reference: str | None = None,
+    fairness: FairnessSettings | None = None,
 ) -> tuple[Review, Report]:
     if roles.pd == roles.target:
         raise LoanlensError("--pd and --target name the same column.")
     files, sampled = files_of(source, form), bool(roles.weight) and roles.weight_kind == "sampling"
-    table = _read(files, roles, form, settings.segments)
+    table = _read(files, roles, form, [*settings.segments, *roles.protected])
     loans, faults = _loans(table, roles)
     loans = loans[faults == ""].assign(grade=lambda rows: scale.grade(rows.pd))
     immature, known = loans[loans.bad.isna()], loans[loans.bad.notna()]
@@ -96,6 +103,10 @@ def validate_file(
         words=_WORDS,
         own_correlation=own_correlation,
     )
+    treated = None
+    if roles.protected:
+        fairness = fairness or FairnessSettings()
+        treated = _fairness(files, form, roles, known, columns, fairness, sampled=sampled)
     shown = {
         "files": [file.name for file in files],
         "sha256": sha256(*files),
@@ -106,13 +117,45 @@ def validate_file(
         "young": len(immature),
         "left_out": _left_out(faults, table),
         "review": found,
+        "fairness": treated,
     }
     titles = {_MODEL: roles.pd}
     pictures = pictures_of(found, titles, APPLICATION.words)
     page = rendered(
-        "outside.html", **shown, titles=titles, words=APPLICATION.words, pictures=pictures
+        "outside.html",
+        **shown,
+        titles=titles,
+        words=APPLICATION.words,
+        pictures=pictures,
+        label=str,
     )
     return found, Report(page, plain(shown))
+
+
+def _fairness(
+    files: list[Path],
+    form: FileFormat,
+    roles: ScoredFile,
+    loans: pd.DataFrame,
+    columns: pd.DataFrame,
+    settings: FairnessSettings,
+    *,
+    sampled: bool,
+) -> Fairness:
+    """The model's features are not known, so every other column is tried as a proxy."""
+    if unknown := [name for name in settings.reference if name not in roles.protected]:
+        raise LoanlensError(f"--reference-group names {listed(unknown)}, which is not --protected.")
+    today = pd.Series(pd.Timestamp(date.today()), loans.index)
+    on = columns[roles.date].fillna(today) if roles.date else today
+    groups = {name: groups_of(name, columns[name], on) for name in roles.protected}
+    # Read apart, so that a fault in one of them leaves no loan out of the verdicts.
+    others = read_table(files, form, {}, Wanted()).frame.loc[loans.index]
+    taken = [roles.pd, roles.target, roles.weight, roles.date, *roles.protected]
+    others = others.drop(columns=list(match_names(filter(None, taken), others).values()))
+    return Fairness(
+        {_MODEL: treatment(loans, groups, settings, sampled=sampled)},
+        {name: find_proxies(others, group) for name, group in groups.items()},
+    )
 
 
 def _read(files: list[Path], roles: ScoredFile, form: FileFormat, more: Sequence[str]) -> LoanTable:

@@ -74,7 +74,7 @@ def judge(job: Job) -> Judgement:
 
     scale = job.setting("scoring")
     if portfolio.rating.derive:
-        known = predictions[best].query("split != 'test'")
+        known = predictions[best].query("split in ('train', 'validation')")
         scale = derive_scale(
             known.bad, known.pd, weight=known.weight, grades=portfolio.rating.derive
         )

@@ -21,7 +21,7 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
         columns = around.context.loc[rows]
         return Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
 
-    basis = learned_from(outcomes.index[outcomes.split != "test"])
+    basis = learned_from(outcomes.index[outcomes.split.isin(["train", "validation"])])
     test = fitted.loans_in("test", fitted.best)[["id", "vintage", "weight", "pd", "grade", "bad"]]
     test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}

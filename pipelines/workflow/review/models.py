@@ -120,7 +120,7 @@ def review_refit(
     for name in portfolio.validation.segments:
         title = f"{name} (column)" if name in (*TAKEN_NAMES, words.vintage) else name
         groupings[title] = by_segment(fitted.around.context[name][test.index])
-    past = fitted.predictions[fitted.best].query("split != 'test'")
+    past = fitted.predictions[fitted.best].query("split in ('train', 'validation')")
     correlation = vintage_correlation(
         past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
     )

@@ -1,5 +1,6 @@
 """The metrics, the verdicts, the losses and the report."""
 
+from datetime import date
 from pathlib import Path
 
 from pipelines.progress import log
@@ -16,6 +17,8 @@ from pipelines.workflow.artifacts.step_files import (
 from pipelines.workflow.artifacts.verdict_files import verdict_checks
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.integrations.tracking import Tracker
+from pipelines.workflow.review.baselines import cutoff_baselines
+from pipelines.workflow.review.fairness import fairness_of
 from pipelines.workflow.review.judging import judge
 from pipelines.workflow.review.losses import losses_of
 from pipelines.workflow.review.models import Fitted
@@ -67,6 +70,7 @@ def run(job: Job) -> StepResult:
             projection_settings=portfolio.projection,
             projection=projection,
             projector=projector,
+            fairness=fairness_of(fitted, job.refit.today if job.refit else date.today()),
         )
     )
 
@@ -79,6 +83,8 @@ def run(job: Job) -> StepResult:
     _write_plots(folder, review)
     if portfolio.rating.derive:
         write_json(folder / paths.GRADES, fitted.scale.grades)
+    if portfolio.reasons.baseline == "cutoff":
+        write_json(folder / paths.BASELINES, cutoff_baselines(fitted))
     if by_loan is not None:
         with replacing(folder / paths.LOSSES) as draft:
             by_loan.to_parquet(draft)

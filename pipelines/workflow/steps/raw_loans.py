@@ -27,7 +27,8 @@ def _frozen(folder: Path, refit: Refit) -> InputFiles:
 
 
 def wanted_columns(spec: LoanSpec, checks: CheckSettings, *others: str) -> list[str]:
-    return [*spec.role_columns, *spec.candidates, *spec.features.text, *checks.columns(), *others]
+    features = [*spec.candidates, *spec.texts, *spec.features.protected]
+    return [*spec.role_columns, *features, *checks.columns(), *others]
 
 
 def run(job: Job) -> StepResult:

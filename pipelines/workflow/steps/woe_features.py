@@ -64,6 +64,7 @@ def _encoders(job: Job, summary: DataSummary, training: Sample) -> FeatureSet:
         training.as_drawn() if summary.sampled else training,
         binning=replace(binning, overrides=overrides),
         preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
+        directions=summary.directions,
         not_blank={n: c.not_blank for n, c in summary.columns.items() if c.not_blank},
         **_columns(summary),
     )

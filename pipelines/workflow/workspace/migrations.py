@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pipelines.explain.settings import REASONS_IN_FORMAT_2
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
 
 _MODELS_IN_FORMAT_1 = ["scorecard", "localglmnet", "tlfn", "dropout"]
@@ -10,10 +11,15 @@ PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {
     "split": {"final_fit": False},
     "calibration": {"recent": False},
     "validation": {"tolerance": None, "own_variation": False},
+    "reasons": REASONS_IN_FORMAT_2,
 }
 """What a portfolio of that format means where it is silent."""
-# These mend wrong bins, so only a sealed refit, which must rebuild as it was, goes without them.
-_SEALED_IN_FORMAT_2 = PORTFOLIO_IN_FORMAT_2 | {"binning": {"keep_rare": False, "pool_noise": False}}
+# Wrong bins and steps at round amounts are mended, except in a sealed refit, which must rebuild
+# as it was.
+_SEALED_IN_FORMAT_2 = PORTFOLIO_IN_FORMAT_2 | {
+    "binning": {"keep_rare": False, "pool_noise": False},
+    "preparation": {"heaps": True},
+}
 _MODELS_IN_FORMAT_2 = {name: {"shrinkage": "none"} for name in _MODELS_IN_FORMAT_1}
 
 

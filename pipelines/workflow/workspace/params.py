@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.errors import LoanlensError, listed, quoted, suggestion
+from pipelines.explain.reasons import Wording
+from pipelines.explain.settings import ReasonSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
 from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
@@ -19,6 +21,7 @@ from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings
 from pipelines.risk.settings import LossSettings, RatingSettings
 from pipelines.sections import Label, Labels, Section, checked
+from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.recalibration import RecalibrationSettings
 from pipelines.workflow.workspace.migrations import migrated
@@ -56,6 +59,8 @@ class Portfolio(LoanSpec):
     promotion: Promotion = Field(default_factory=Promotion)
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     labels: dict[Label, Label] = Field(default_factory=dict)
+    reasons: ReasonSettings = Field(default_factory=ReasonSettings)
+    fairness: FairnessSettings = Field(default_factory=FairnessSettings)
     flagged: dict[Label, str] = Field(default_factory=dict)
     dropped: dict[str, Labels] = Field(default_factory=dict)
 
@@ -103,6 +108,35 @@ class Portfolio(LoanSpec):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _reasons_and_traits_are_known(self) -> Self:
+        names = [
+            *self.candidates,
+            *self.features.use,
+            *self.features.text,
+            *self.columns,
+            *self.rules,
+        ]
+        words = Wording.of(names, self.labels, self.reasons).reasons
+        for key, given, known in (
+            ("reasons.blank", self.reasons.blank, names),
+            ("reasons.codes", self.reasons.codes, [*names, *words]),
+            ("fairness.reference", self.fairness.reference, self.features.protected),
+        ):
+            for name in [name for name in given if name not in known]:
+                hint = (
+                    suggestion(name, known)
+                    or f" It can name {listed(dict.fromkeys(known)) or 'nothing yet'}."
+                )
+                raise ValueError(f"{key} names {quoted(name)}, which is unknown.{hint}")
+        codes: dict[str, str] = {}
+        for name, code in self.reasons.codes.items():
+            if codes.setdefault(label := self.labels.get(name, name), code) != code:
+                raise ValueError(f"reasons.codes gives {quoted(label)} two codes. Keep one.")
+        if self.reasons.baseline == "cutoff" and "fairness" not in self.kind.sections:
+            raise ValueError("a panel has no cut-off, so reasons.baseline cannot be cutoff.")
+        return self
+
     @property
     def catalog(self) -> dict[str, Entry]:
         return models_for(self.kind)
@@ -114,7 +148,7 @@ class Portfolio(LoanSpec):
 
     @property
     def is_split_by_loan(self) -> bool:
-        return self.kind.has_periods and self.split.by == "loan"
+        return self.kind.has_periods and (self.split.by == "loan" or bool(self.outcome.borrower))
 
 
 class Tuned(Section):
@@ -197,6 +231,7 @@ class Params(Section):
         section, said = self.portfolios[portfolio], []
         is_set = {
             "calibration.floor": section.calibration.floor != RecalibrationSettings().floor,
+            "fairness": section.fairness != FairnessSettings(),
             "projection": section.projection != ProjectionSettings(),
         }
         for key in is_set:

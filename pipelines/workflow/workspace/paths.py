@@ -25,6 +25,7 @@ REPORT = "report.html"
 FIGURES = "report.json"
 VERDICTS = "verdicts.json"
 GRADES = "grades.json"
+BASELINES = "baselines.json"
 LOSSES = "losses.parquet"
 RELIABILITY_PLOT = "plots/reliability.csv"
 ROC_PLOT = "plots/roc.csv"
@@ -118,6 +119,10 @@ class Workspace:
 
     def decisions(self, portfolio: str) -> Path:
         return self.refits(portfolio) / "decisions"
+
+    def card(self, portfolio: str, month: str, model: str) -> Path:
+        """A model's card, with JSON beside it. It tells of promotions, and so is not sealed."""
+        return self.refits(portfolio) / "cards" / month / f"{model}.html"
 
     def history_page(self, portfolio: str) -> Path:
         return self.refits(portfolio) / "history.html"

@@ -1,0 +1,21 @@
+"""The `reasons` section of a portfolio."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pipelines.sections import Label, Section
+
+
+class ReasonSettings(Section):
+    baseline: Literal["average", "cutoff", "neutral"] = "average"
+    """What a reason is measured from: the average applicant, the applicants who were only just
+    approved, or the zero of `explain`, which for a scorecard is a WOE of 0."""
+    if_blank: str = "{label}: no information"
+    """The reason where a feature is blank, unless `blank` has one for it."""
+    blank: dict[Label, Label] = Field(default_factory=dict)
+    codes: dict[Label, Label] = Field(default_factory=dict)
+    """By a reason's words, or by its feature."""
+
+
+REASONS_IN_FORMAT_2 = {"baseline": "neutral", "if_blank": "{label}"}

@@ -1,0 +1,1 @@
+"""How a model treats the groups of a protected trait. Figures only: no test shows compliance."""

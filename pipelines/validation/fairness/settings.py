@@ -1,0 +1,24 @@
+"""The `fairness` section of a portfolio."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from pipelines.sections import Label, OpenShare, Section
+
+
+class FairnessSettings(Section):
+    cutoff: OpenShare | None = None
+    """The highest PD that is approved."""
+    approval_rate: OpenShare = 0.8
+    """Without a `cutoff`, the share of the loans that is approved."""
+    reference: dict[Label, Label] = Field(default_factory=dict)
+    """By trait, the group that the others are compared with."""
+
+    def cutoff_for(self, pds: ArrayLike, weight: ArrayLike) -> float:
+        if self.cutoff is not None:
+            return self.cutoff
+        shares = np.asarray(weight, float)
+        return float(
+            np.quantile(np.asarray(pds), self.approval_rate, weights=shares, method="inverted_cdf")
+        )

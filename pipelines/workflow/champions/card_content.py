@@ -1,0 +1,171 @@
+"""What a model's card says of it, from its sealed refit. None of this changes later."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from pipelines.features.feature_set import FeatureSet
+from pipelines.models.base.bundle import Bundle, checksum_of, read_bundle
+from pipelines.quality.notices import notices_of
+from pipelines.report.plain import plain
+from pipelines.storage import read_json
+from pipelines.workflow.artifacts.sealed import require_files
+from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.workspace import paths
+
+_DIRECTIONS = {1: "rising", -1: "falling", 0: "free"}
+
+
+def description_of(refit: OpenRefit, model: str) -> dict[str, Any]:
+    require_files(refit.folder, paths.bundle_of(model))
+    folder, portfolio, record = refit.folder, refit.portfolio, refit.params.refit
+    assert record
+    bundle, entry = read_bundle(folder / paths.bundle_of(model)), portfolio.catalog[model]
+    # A refit of format 1 has no figures beside its report.
+    figures = read_json(folder / paths.FIGURES) if (folder / paths.FIGURES).exists() else {}
+    name, metrics = refit.params.choose(None), read_json(folder / paths.METRICS)
+    fairness, features = figures.get("fairness"), list(_features(refit, bundle))
+    content = {
+        "model": {
+            "portfolio": name,
+            "month": record.month,
+            "name": model,
+            "title": entry.title,
+            "description": entry.description,
+        },
+        "purpose": _purpose(refit, is_benchmark=entry.is_benchmark),
+        "data": _data(refit, figures.get("learned")),
+        "exclusions": _exclusions(refit, features),
+        "features": [feature for feature in features if not feature.pop("unused")],
+        "evidence": {
+            "fit": "check fit" if portfolio.split.final_fit else "this fit",
+            "metrics": metrics[model],
+            "verdicts": read_verdicts(folder).get(model, {}),
+            "test_sets_of_the_other_models": {
+                n: sets["test"] for n, sets in metrics.items() if n != model
+            },
+            "fairness": fairness and {**fairness["models"][model], "proxies": fairness["proxies"]},
+        },
+        "limits": list(_limits(refit, metrics[model]["test"]["auc"] or 0.5)),
+        "settings": bundle.settings,
+        "versions": {
+            "libraries": record.versions,
+            "bundle_sha256": checksum_of(folder / paths.bundle_of(model)),
+            "rebuild": f"dvc repro --force refits/{name}/{record.month}/dvc.yaml",
+        },
+    }
+    return dict(plain(content))
+
+
+def _purpose(refit: OpenRefit, *, is_benchmark: bool) -> dict[str, Any]:
+    portfolio, horizon = refit.portfolio, refit.portfolio.outcome.horizon
+    predicts = "the probability that a loan ends with a bad status, over no fixed horizon"
+    if portfolio.kind.has_periods:
+        predicts = "the probability that a running loan is prepaid in a period"
+    elif horizon:
+        predicts = f"the probability that a loan defaults within {horizon} months of origination"
+    return {
+        "predicts": predicts,
+        "bad_statuses": portfolio.outcome.bad,
+        "used_for": portfolio.features.used_for,
+        "is_benchmark": is_benchmark,
+        "reasons_measured_from": portfolio.reasons.baseline,
+    }
+
+
+def _data(refit: OpenRefit, learned: dict[str, Any] | None) -> dict[str, Any]:
+    data, source, record = refit.data, refit.portfolio.source, refit.params.refit
+    sets = data.outcomes.groupby("split", sort=False).agg(
+        rows=("bad", "size"),
+        events=("bad", "sum"),
+        first=("vintage", "min"),
+        last=("vintage", "max"),
+    )
+    order = pd.Index(["train", "validation", "test"]).union(sets.index, sort=False)
+    return {
+        "files": data.provenance.files,
+        "sha256": data.provenance.sha256,
+        "simulated": data.provenance.simulated or source.simulated,
+        "complete_up_to": data.summary.as_of,
+        "known_on": data.summary.cutoff,
+        "refitted_on": record and record.today,
+        "sets": sets.loc[order].rename_axis("set"),
+        "final_fit": learned,
+        "borrower": refit.portfolio.outcome.borrower,
+    }
+
+
+def _features(refit: OpenRefit, bundle: Bundle) -> Iterator[dict[str, Any]]:
+    """`unused` says why this model does not read a feature that it was offered."""
+    known = FeatureSet.model_validate(bundle.features)
+    (encoder,) = known.encoders.values()
+    left_out = bundle.state.get("left_out", {}) | known.preparation.dropped
+    read = {known.feature_of(part) for part in encoder.encodings if part not in left_out}
+    read |= set(bundle.state.get("texts", []))
+    for name in known.features:
+        bins, rule = known.bins.get(name), known.derived.get(name)
+        yield {
+            "name": name,
+            "label": refit.portfolio.labels.get(name, name),
+            "type": rule.gives if rule else known.inputs[name],
+            "computed_from": rule.of if rule else [],
+            "direction": _DIRECTIONS[bins.direction if bins else 0],
+            "order": bins.order if bins and bins.direction else [],
+            "range": known.ranges.get(name),
+            "unused": "" if name in read else left_out.get(name, "not selected"),
+        }
+
+
+def _exclusions(refit: OpenRefit, features: list[dict[str, Any]]) -> dict[str, Any]:
+    portfolio, summary = refit.portfolio, refit.data.summary
+    terms, columns = portfolio.features, dict[str, str]()
+    for reason, names in portfolio.dropped.items():
+        columns |= dict.fromkeys(names, reason)
+    columns |= {name: f"it {why}" for name, why in (portfolio.flagged | summary.flagged).items()}
+    columns |= {
+        n: "computed from a column that no model may read"
+        for n in terms.use
+        if portfolio.is_barred(n)
+    }
+    columns |= dict.fromkeys(terms.barred, "set by the lender after deciding")
+    columns |= dict.fromkeys(terms.protected, "a protected trait, used for tests only")
+    offered = [*summary.features, *summary.texts]
+    columns = {name: why for name, why in columns.items() if name not in offered}
+    columns |= {feature["name"]: feature["unused"] for feature in features if feature["unused"]}
+    rows = summary.ledger.excluded_by_reason | {"failed a check": summary.ledger.quarantined}
+    return {
+        "rows_read": summary.ledger.rows_in,
+        "rows": {reason: count for reason, count in rows.items() if count},
+        "columns": columns,
+    }
+
+
+def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
+    portfolio, data = refit.portfolio, refit.data
+    notices = notices_of(
+        portfolio, data.summary, test_auc=test_auc, simulated=data.provenance.simulated
+    )
+    yield from (notice.text for notice in notices)
+    yield from (
+        f"The check {c.name} warns: {c.message}" for c in data.summary.checks if not c.passed
+    )
+    if not portfolio.kind.has_periods:
+        yield "It learned from loans that were granted, and knows nothing of declined applicants."
+    own = [name for name in portfolio.features.set_by_lender if name in data.summary.columns]
+    if own:
+        yield (
+            f"It is offered {', '.join(own)}, which the lender sets. It cannot decide on an "
+            "application, and its reasons are not fit for an applicant."
+        )
+    if not portfolio.date_column or portfolio.is_split_by_loan:
+        yield "Its test set is a draw of loans, and says nothing of later ones."
+    if portfolio.split.final_fit:
+        yield (
+            "The evidence is that of a check fit with the same settings. This fit also learned "
+            "from the test set, so its own evidence comes in later months, on the history page."
+        )
+    if not portfolio.features.protected:
+        yield "No protected trait is named, so its fairness was not tested."
+    yield "A value beyond the range that it learned from is scored as the nearest one within it."

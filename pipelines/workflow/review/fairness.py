@@ -1,0 +1,79 @@
+"""A refit's fairness figures, from the protected columns that only the report reads."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.quality.traits import ELDERLY, age_bands, years_of_age
+from pipelines.validation.fairness.groups import Elderly, Fairness, treatment
+from pipelines.validation.fairness.proxies import find_proxies
+from pipelines.validation.judgement.assessment import by_segment
+from pipelines.workflow.review.models import Fitted
+
+_MOST_ELDERLY, _MOST_AGES = 300, 45
+# Relative to the PD. Less is rounding.
+_LEAST_GAIN = 1e-6
+
+
+def groups_of(name: str, values: pd.Series, on: pd.Series) -> pd.Categorical:
+    """An age in bands, as it was on the dates `on`, and any other trait as a segment is."""
+    years = years_of_age(name, values, on)
+    return by_segment(values) if years is None else age_bands(years)
+
+
+def fairness_of(fitted: Fitted, today: date) -> Fairness | None:
+    """On the test set, by the check fits. Undated loans count as granted `today`."""
+    portfolio, data = fitted.portfolio, fitted.data
+    if not (traits := portfolio.features.protected):
+        return None
+    outcomes, values = data.outcomes, fitted.around.context.loc[data.outcomes.index, traits]
+    on = pd.to_datetime(outcomes.vintage).fillna(pd.Timestamp(today))
+    groups = {name: groups_of(name, values[name], on) for name in traits}
+    is_test = (outcomes.split == "test").to_numpy()
+    tested = {name: group[is_test] for name, group in groups.items()}
+    settings = portfolio.fairness if "fairness" in portfolio.kind.sections else None
+    models = {
+        name: treatment(table[is_test], tested, settings, sampled=data.summary.sampled)
+        for name, table in fitted.predictions.items()
+    }
+    raw = fitted.features.raw_features(data.loans)
+    borrowers = data.borrowers
+    if borrowers is None and portfolio.kind.has_periods:
+        # A loan's other rows would give its borrower's trait away.
+        borrowers = pd.factorize(outcomes.id)[0]
+    proxies = {
+        name: find_proxies(
+            raw[[n for n in raw if fitted.features.feature_of(n) != name]], group, borrowers
+        )
+        for name, group in groups.items()
+    }
+    read = [name for name in traits if name in fitted.features.inputs]
+    ages = {name: years_of_age(name, values[name], on) for name in read if settings}
+    elderly = {
+        name: _elderly(fitted.models[fitted.best], data.loans, name, years, on)
+        for name, years in ages.items()
+        if years is not None
+    }
+    return Fairness(models, proxies, read, elderly)
+
+
+def _elderly(
+    model: Any, loans: pd.DataFrame, name: str, years: pd.Series, on: pd.Series
+) -> Elderly | None:
+    younger = loans[name][years < ELDERLY].groupby(years).first()
+    older = loans[years >= ELDERLY][-_MOST_ELDERLY:]
+    if older.empty or younger.empty:
+        return None
+    pds = model.predict_proba(older)[:, 1]
+    best = np.full(len(older), np.inf)
+    for value in younger[:: 1 + (len(younger) - 1) // _MOST_AGES]:
+        changed = older.assign(**{name: value})
+        # Someone else's date of birth can leave an applicant of a later year over the limit.
+        then = years_of_age(name, changed[name], on[older.index])
+        trial = model.predict_proba(changed)[:, 1]
+        best = np.minimum(best, trial if then is None else np.where(then < ELDERLY, trial, np.inf))
+    best = np.where(np.isinf(best), pds, best)
+    is_worse = best < pds * (1 - _LEAST_GAIN)
+    return Elderly(len(older), float(pds.mean()), float(best.mean()), float(is_worse.mean()))
