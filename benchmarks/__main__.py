@@ -21,7 +21,7 @@ BENCHMARKS = (
     *("refit_scale.loans", "refit_scale.panel", "accuracy", "payoff_accuracy"),
     *("interval_coverage", "gap_example", "reason_stability", "known_truth", "claim_frequency"),
     *("text_gain", "binning_iv", "binning_speed", "dropout_speed", "file_scale", "report_scale"),
-    "champion_changes",
+    *("champion_changes", "monotone", "monotone.steps", "monotone.round_amounts"),
 )
 
 

@@ -30,8 +30,10 @@ class BoostedTrees(BaseEstimator):
     """LightGBM: the best number of `leaves` by inner four-fold cross-validation with early
     stopping, its four boosters averaged."""
 
-    def __init__(self, leaves: tuple[int, ...] = (4, 12, 40)) -> None:
-        self.leaves = leaves
+    def __init__(
+        self, leaves: tuple[int, ...] = (4, 12, 40), directions: dict[str, int] | None = None
+    ) -> None:
+        self.leaves, self.directions = leaves, directions
 
     def fit(self, X: pd.DataFrame, y: pd.Series, weight: pd.Series | None = None) -> Self:
         text = X.select_dtypes(exclude="number")
@@ -39,6 +41,8 @@ class BoostedTrees(BaseEstimator):
         searches = []
         for leaves in self.leaves:
             options = {"objective": "binary", "num_leaves": leaves, "learning_rate": 0.05}
+            if self.directions:
+                options["monotone_constraints"] = [self.directions.get(name, 0) for name in X]
             found: Any = lightgbm.cv(
                 options | {"num_threads": 1, "verbose": -1},
                 lightgbm.Dataset(self._typed(X), y, weight=weight),
