@@ -511,3 +511,295 @@ stages:
           x: goods_caught
           y: bads_caught
           title: ROC
+  running-raw_loans:
+    desc: The source's rows, with typed columns and the line that each came from.
+    cmd: loanlens step raw_loans --portfolio running
+    params:
+      - portfolios.running.source
+      - portfolios.running.outcome
+      - portfolios.running.features
+      - portfolios.running.tape
+      - portfolios.running.checks
+      - portfolios.running.validation
+      - portfolios.running.provision
+    outs:
+      - work/running/raw:
+          persist: true
+          cache: false
+  running-validated_loans:
+    desc: Loans that passed the checks, with their outcome as known that month, in three sets.
+    cmd: loanlens step validated_loans --portfolio running
+    deps:
+      - work/running/raw
+    params:
+      - portfolios.running.source
+      - portfolios.running.outcome
+      - portfolios.running.features
+      - portfolios.running.tape
+      - portfolios.running.checks
+      - portfolios.running.validation
+      - portfolios.running.provision
+      - portfolios.running.split
+    outs:
+      - work/running/validated:
+          persist: true
+          cache: false
+      - work/running/quarantine.csv:
+          persist: true
+          cache: false
+  running-woe_features:
+    desc: Preparation, bins, WOE and the networks' encodings, learned from the training loans.
+    cmd: loanlens step woe_features --portfolio running
+    deps:
+      - work/running/validated
+    params:
+      - portfolios.running.preparation
+      - portfolios.running.binning
+      - portfolios.running.outcome
+      - portfolios.running.split
+    outs:
+      - work/running/features:
+          persist: true
+          cache: false
+  running-scorecard:
+    desc: A logistic regression on weight-of-evidence bins, with points for each bin.
+    cmd: loanlens step scorecard --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+    params:
+      - models.scorecard
+      - scoring.points
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/scorecard:
+          persist: true
+          cache: false
+      - work/running/check/models/scorecard:
+          persist: true
+          cache: false
+      - work/running/held_out/scorecard.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/scorecard.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/scorecard.parquet:
+          persist: true
+          cache: false
+  running-localglmnet:
+    desc: A logit whose coefficients come from a network, so each prediction splits by feature.
+    cmd: loanlens step localglmnet --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+    params:
+      - models.localglmnet
+      - training
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/localglmnet:
+          persist: true
+          cache: false
+      - work/running/check/models/localglmnet:
+          persist: true
+          cache: false
+      - work/running/held_out/localglmnet.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/localglmnet.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/localglmnet.parquet:
+          persist: true
+          cache: false
+  running-tlfn:
+    desc: A feed-forward network with two hidden layers.
+    cmd: loanlens step tlfn --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+    params:
+      - models.tlfn
+      - training
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/tlfn:
+          persist: true
+          cache: false
+      - work/running/check/models/tlfn:
+          persist: true
+          cache: false
+      - work/running/held_out/tlfn.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/tlfn.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/tlfn.parquet:
+          persist: true
+          cache: false
+  running-dropout:
+    desc: A network that keeps dropout on when predicting, so each PD comes with a spread.
+    cmd: loanlens step dropout --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+    params:
+      - models.dropout
+      - training
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/dropout:
+          persist: true
+          cache: false
+      - work/running/check/models/dropout:
+          persist: true
+          cache: false
+      - work/running/held_out/dropout.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/dropout.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/dropout.parquet:
+          persist: true
+          cache: false
+  running-hybrid:
+    desc: The dropout network where it is sure, and the logit elsewhere.
+    cmd: loanlens step hybrid --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+      - work/running/models/dropout
+      - work/running/check/models/dropout
+      - work/running/held_out/dropout.parquet
+      - work/running/check/held_out/dropout.parquet
+      - work/running/models/scorecard
+      - work/running/check/models/scorecard
+      - work/running/held_out/scorecard.parquet
+      - work/running/check/held_out/scorecard.parquet
+    params:
+      - scoring.points
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/hybrid:
+          persist: true
+          cache: false
+      - work/running/check/models/hybrid:
+          persist: true
+          cache: false
+      - work/running/held_out/hybrid.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/hybrid.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/hybrid.parquet:
+          persist: true
+          cache: false
+  running-lightgbm:
+    desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
+    cmd: loanlens step lightgbm --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+    params:
+      - models.lightgbm
+      - portfolios.running.calibration
+      - portfolios.running.outcome
+    outs:
+      - work/running/models/lightgbm:
+          persist: true
+          cache: false
+      - work/running/check/models/lightgbm:
+          persist: true
+          cache: false
+      - work/running/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/running/check/held_out/lightgbm.parquet:
+          persist: true
+          cache: false
+      - work/running/predictions/lightgbm.parquet:
+          persist: true
+          cache: false
+  running-calibration_report:
+    desc: The verdicts on each model, with its calibration, discrimination and losses.
+    cmd: loanlens step calibration_report --portfolio running
+    deps:
+      - work/running/validated
+      - work/running/features
+      - work/running/models/scorecard
+      - work/running/check/models/scorecard
+      - work/running/held_out/scorecard.parquet
+      - work/running/check/held_out/scorecard.parquet
+      - work/running/predictions/scorecard.parquet
+      - work/running/models/localglmnet
+      - work/running/check/models/localglmnet
+      - work/running/held_out/localglmnet.parquet
+      - work/running/check/held_out/localglmnet.parquet
+      - work/running/predictions/localglmnet.parquet
+      - work/running/models/tlfn
+      - work/running/check/models/tlfn
+      - work/running/held_out/tlfn.parquet
+      - work/running/check/held_out/tlfn.parquet
+      - work/running/predictions/tlfn.parquet
+      - work/running/models/dropout
+      - work/running/check/models/dropout
+      - work/running/held_out/dropout.parquet
+      - work/running/check/held_out/dropout.parquet
+      - work/running/predictions/dropout.parquet
+      - work/running/models/hybrid
+      - work/running/check/models/hybrid
+      - work/running/held_out/hybrid.parquet
+      - work/running/check/held_out/hybrid.parquet
+      - work/running/predictions/hybrid.parquet
+      - work/running/models/lightgbm
+      - work/running/check/models/lightgbm
+      - work/running/held_out/lightgbm.parquet
+      - work/running/check/held_out/lightgbm.parquet
+      - work/running/predictions/lightgbm.parquet
+    params:
+      - params.yaml: null
+    outs:
+      - work/running/report.html:
+          persist: true
+          cache: false
+      - work/running/report.json:
+          persist: true
+          cache: false
+      - work/running/provision.parquet:
+          persist: true
+          cache: false
+      - work/running/provision.json:
+          persist: true
+          cache: false
+      - work/running/candidates.json:
+          persist: true
+          cache: false
+    metrics:
+      - work/running/metrics.json:
+          persist: true
+          cache: false
+      - work/running/verdicts.json:
+          persist: true
+          cache: false
+    plots:
+      - work/running/plots/reliability.csv:
+          persist: true
+          cache: false
+          x: predicted
+          y: observed
+          title: Reliability
+      - work/running/plots/roc.csv:
+          persist: true
+          cache: false
+          x: goods_caught
+          y: bads_caught
+          title: ROC

@@ -189,6 +189,125 @@ portfolios:
       baseline: average
     # Where Dagster's monthly partitions start.
     first_month: 2023-01
+  running:
+    # The models that are fitted. To fit fewer, take them out of this list.
+    models: [scorecard, localglmnet, tlfn, dropout, hybrid, lightgbm]
+    # Add as_of, the day up to which the loans are complete, if not their last date.
+    source:
+      simulate:
+        book: tape
+        loans: 8000
+        first_vintage: 2021-01
+        months: 60
+        seed: 0
+    # A loan is bad if the tape shows a default within the horizon's months.
+    outcome:
+      id: loan_id
+      horizon: 12
+    # The tape's columns. A loan is in default from default.days_past_due, or with one of
+    # default.statuses, until it has met neither for the months of probation.
+    tape:
+      period: month
+      days_past_due: days_past_due
+      status: status
+      closed: [paid, written off]
+      default:
+        days_past_due: 90
+        statuses: [written off]
+        probation: 3
+      balance: balance
+      payment: payment
+      rate: rate
+      origination: origination_date
+      term: term
+      loss: loss
+    # To use a flagged or protected column all the same, name it under allow.
+    # directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.
+    # used_for: portfolio, or decision to leave out what is set_by_lender.
+    features:
+      use: [months_on_book, has_defaulted, dpd_now, months_since_late, months_up_to_date, dpd_worst_3m, late_months_3m, past_due_share_3m, dpd_worst_6m, late_months_6m, past_due_share_6m, dpd_worst_12m, late_months_12m, past_due_share_12m, months_remaining, balance_change_3m, payment_share_now, payment_share_6m, bureau_score, debt_ratio, purpose]
+      allow: []
+      directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
+      protected: []
+    # The test set is a draw of test_share of the borrowers, in all months.
+    split:
+      test_share: 0.2
+      validation_share: 0.2
+    # Over max_quarantined, the refit stops. Over max_dropped, no model is promoted.
+    checks:
+      max_quarantined: 0.05
+      max_dropped: 0.2
+      min_loans: 100
+    # impute: none, median, draw, regression. outliers: keep, iqr, isolation_forest.
+    preparation:
+      impute: none
+      outliers: keep
+    # For one feature, add overrides: {name: {edges: [1, 2], special: [-999]}}.
+    binning:
+      method: optimal
+      shape: auto
+      max_bins: 10
+      min_share: 0.02
+    # method: none, intercept, platt or isotonic. floor: the lowest PD.
+    calibration:
+      method: none
+      floor: 0.0003
+    # tolerance: the relative error that is not red. segments: columns to test in.
+    validation:
+      tolerance: 0.2
+      segments: []
+      correlation: 0.0
+    # stage_2: over days_past_due, or a lifetime PD of pd_ratio times the expected.
+    # lgd: a share, a column, or observed. life: the months of a loan without a term.
+    provision:
+      stage_2:
+        days_past_due: 30
+        pd_ratio: 2.0
+        least_increase: 0.005
+        statuses: []
+      lgd: observed
+      life: 36
+      workout_months: 6
+      scenarios:
+        Base: {weight: 0.6}
+        A good year: {factor: 1.0, weight: 0.2}
+        A bad year: {factor: -1.3, weight: 0.2}
+    # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
+    promotion:
+      approval: automatic
+      prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
+      significance: 0.025
+    # The words for each feature. Features with the same words are one reason.
+    labels:
+      months_on_book: Time since the loan was opened
+      has_defaulted: An earlier default
+      dpd_now: Days past due
+      months_since_late: Time since a late payment
+      months_up_to_date: Months in a row with nothing past due
+      dpd_worst_3m: Worst arrears in the last 3 months
+      late_months_3m: Months 30 days or more past due in the last 3 months
+      past_due_share_3m: Share of months past due in the last 3 months
+      dpd_worst_6m: Worst arrears in the last 6 months
+      late_months_6m: Months 30 days or more past due in the last 6 months
+      past_due_share_6m: Share of months past due in the last 6 months
+      dpd_worst_12m: Worst arrears in the last 12 months
+      late_months_12m: Months 30 days or more past due in the last 12 months
+      past_due_share_12m: Share of months past due in the last 12 months
+      months_remaining: Remaining term
+      balance_change_3m: Change in the balance over 3 months
+      payment_share_now: Payment against the balance
+      payment_share_6m: Payments against the balance over 6 months
+      bureau_score: Credit bureau score
+      debt_ratio: Debt-to-income ratio
+      purpose: Purpose of the loan
+    # baseline: average or cutoff. Add codes: {words: code} and blank: {feature: words}.
+    reasons:
+      baseline: average
+    # For the protected traits. Add cutoff, the highest PD that is approved.
+    fairness:
+      approval_rate: 0.8
+    # Where Dagster's monthly partitions start.
+    first_month: 2023-01
 # Shared by all networks.
 training:
   max_epochs: 200

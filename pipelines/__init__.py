@@ -45,6 +45,7 @@ _HOMES = {
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.neural.tuning",
     "waterfall": "pipelines.explain.waterfall",
+    "simulate_tape": "pipelines.loans.tapes.simulator",
     "simulate_consumer": "pipelines.loans.simulator",
 }
 _STATISTICS = {
@@ -59,6 +60,8 @@ _STATISTICS = {
     "validation.stability": "concentration migration psi score_psi",
     "validation.recalibration": "Recalibration",
     "risk.scale": "RatingScale derive_scale",
+    "risk.hazards": "marginal_pds remaining_pd",
+    "risk.provisions": "expected_credit_loss",
     "risk.lifetime": "lifetime_pd term_structure",
     "risk.losses": (
         "conditional_pd expected_loss observed_ead observed_lgd risk_weight through_the_cycle "

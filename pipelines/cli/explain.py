@@ -22,6 +22,7 @@ def explain(
     portfolio: options.Portfolio = None,
     month: options.SealedMonth = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")] = None,
+    applications: options.Applications = None,
     rates: options.Rates = None,
     house_prices: options.HousePrices = None,
     encoding: options.Encoding = None,
@@ -42,6 +43,7 @@ def explain(
 
     from pipelines.loans.schema import FileFormat
     from pipelines.production.one_loan import explain_loan, find_loan
+    from pipelines.production.provision.scoring import OpenLoans
     from pipelines.production.scorer import Scorer
     from pipelines.report.one_loan import BASELINES, loan_page
     from pipelines.sections import checked
@@ -54,7 +56,11 @@ def explain(
     chosen = choose_model(workspace, portfolio, month, model)
     policy = chosen.policy
     scorer = Scorer(chosen.load(market_rate=rates, house_prices=house_prices), policy)
-    loan = find_loan(scorer, file, form, loan_id=loan_id, row=row)
+    table = chosen.applications(workspace, applications)
+    if policy.tape:
+        loan = OpenLoans.read(scorer, file, form, table).performing(loan_id)
+    else:
+        loan = find_loan(scorer, file, form, loan_id=loan_id, row=row)
     title = f"Loan {loan[policy.id].iloc[0]}" if policy.id in loan else f"Row {loan.index[0]}"
     found, baseline = explain_loan(scorer, loan), policy.reasons.baseline
     page = loan_page(

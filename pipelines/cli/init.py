@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -80,7 +80,7 @@ def init(
         float | None, Option(help="In place of weights: the population's share of bad statuses.")
     ] = None,
     period: Annotated[
-        str | None, Option(metavar=_COLUMN, help="Each row's period, which makes it a panel.")
+        str | None, Option(metavar=_COLUMN, help="Each row's period, in a panel or a tape.")
     ] = None,
     prepaid: Annotated[
         list[str] | None,
@@ -90,10 +90,34 @@ def init(
     period_one: Annotated[
         str | None, Option(metavar="YYYY-MM", help="For numbered periods: when the first starts.")
     ] = None,
-    maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel.")] = None,
-    rate: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel: the loan's.")] = None,
-    balance: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel.")] = None,
+    maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
+    rate: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
+    balance: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
     region: Annotated[str | None, Option(metavar=_COLUMN, help="To join series by.")] = None,
+    kind: Annotated[
+        Literal["application", "prepayment", "behavioural"] | None,
+        Option(help="behavioural: the loans are a monthly tape. Default: by the other options."),
+    ] = None,
+    tape: Annotated[
+        str | None, Option(metavar="FILE", help="A tape that dates the applications' defaults.")
+    ] = None,
+    applications: Annotated[
+        str | None, Option(metavar="FILE", help="For a tape: a table to join by id.")
+    ] = None,
+    days_past_due: Annotated[str | None, Option(metavar=_COLUMN, help="For a tape.")] = None,
+    status: Annotated[str | None, Option(metavar=_COLUMN, help="For a tape.")] = None,
+    status_days: Annotated[
+        list[str] | None,
+        Option(metavar="CODE=DAYS", help="A status code's days past due. Can be repeated."),
+    ] = None,
+    closed: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="For a tape: a closing status.")
+    ] = None,
+    default_days: Annotated[
+        int | None, Option(metavar="DAYS", help="For a tape: a default from so many. Default: 90.")
+    ] = None,
+    limit: Annotated[str | None, Option(metavar=_COLUMN, help="For a tape.")] = None,
+    payment: Annotated[str | None, Option(metavar=_COLUMN, help="For a tape.")] = None,
     rates: options.Rates = None,
     house_prices: options.HousePrices = None,
     encoding: options.Encoding = None,
@@ -107,7 +131,7 @@ def init(
         bool, Option("--replace", help="Draft a portfolio anew that has no sealed refit yet.")
     ] = False,
 ) -> None:
-    """Make a workspace for your loans or, without any, for two simulated books."""
+    """Make a workspace for your loans or, without any, for three simulated books."""
     weights = given(
         column=weight, bad=bad_weight, good=good_weight, population_rate=population_rate
     )
@@ -123,22 +147,44 @@ def init(
     panel |= {"frequency": "quarterly"} if quarterly else {}
     series = given(market_rate=rates, house_prices=house_prices)
     panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
+    layout = given(
+        days_past_due=days_past_due, status=status, closed=closed, limit=limit, payment=payment
+    )
+    layout |= given(status_days=dict(pair.rpartition("=")[::2] for pair in status_days or []))
+    layout |= given(default=given(days_past_due=default_days))
+    layout |= {"applications": {"path": _path_from(root, applications)}} if applications else {}
+    layout |= {"file": {"path": _path_from(root, tape)}} if tape else {}
+    is_behavioural = kind == "behavioural" or (bool(layout) and not tape and kind is None)
     if loans is None and query is None:
         if (
-            outcome
-            or source
-            or panel
-            or name
-            or preset
-            or thesis
-            or allow
-            or replace
-            or protected
-            or use
+            layout
+            or kind
+            or (
+                outcome
+                or source
+                or panel
+                or name
+                or preset
+                or thesis
+                or allow
+                or replace
+                or protected
+                or use
+            )
         ):
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
+    elif is_behavioural or tape:
+        if preset or thesis or (is_behavioural and (tape or use)):
+            raise LoanlensError(
+                "A tape takes no --preset, and a behavioural one no --tape or --use."
+            )
+        layout, panel = _tape_section(layout, panel, outcome, is_source=is_behavioural), {}
+    elif layout:
+        raise LoanlensError("Those options describe a tape. Give --kind behavioural, or --tape.")
+    elif kind and (kind == "prepayment") != (bool(panel) or preset == "fannie-mae"):
+        raise LoanlensError("--period and --prepaid make a portfolio one of --kind prepayment.")
     elif not preset and panel and not (period and prepaid and target and loan_id):
         raise LoanlensError("A panel needs --id, --period, --target and --prepaid.")
     elif not preset and not panel and not (target and bad):
@@ -150,25 +196,28 @@ def init(
     if loans is None and query is None:
         portfolios = new_workspace.simulated_portfolios()
     else:
+        from pipelines.loans.reading import files_of
+        from pipelines.loans.schema import FileFormat
         from pipelines.loans.source import Source
         from pipelines.sections import checked
         from pipelines.workflow.init.drafting import draft_portfolio
+        from pipelines.workflow.init.tape_drafting import draft_behavioural, drafted_tape
 
         name = "loans" if name is None else name
         new_workspace.check_room(root, name, replace=replace)
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
-        run = draft_portfolio(
-            origin,
-            outcome,
-            preset=preset,
-            thesis=thesis,
-            root=root,
-            panel=panel,
-            allow=allow or [],
-            protected=protected or [],
-            used_for=use or "portfolio",
-        )
+        terms: dict[str, Any] = {"root": root, "allow": allow or [], "protected": protected or []}
+        if is_behavioural:
+            run = draft_behavioural(origin, outcome, layout, **terms)
+        else:
+            if tape:
+                files = files_of(layout["file"]["path"], FileFormat(), base=root)
+                terms["tape"] = drafted_tape(files, FileFormat(), layout, guess=False)
+            terms["used_for"] = use or "portfolio"
+            run = draft_portfolio(
+                origin, outcome, preset=preset, thesis=thesis, panel=panel, **terms
+            )
         portfolios = {name: run.portfolio}
     new_workspace.write_workspace(root, portfolios, replace=replace)
     then = "loanlens refit"
@@ -187,6 +236,30 @@ def init(
         f"Wrote {folder / 'params.yaml'}. If anything above is wrong, edit it, or run init again "
         f"with --replace. Then: {then}"
     )
+
+
+def _tape_section(
+    layout: dict[str, Any], panel: dict[str, Any], outcome: dict[str, Any], *, is_source: bool
+) -> dict[str, Any]:
+    """With the options that a tape shares with a panel or an outcome. Those leave the outcome."""
+    if others := panel.keys() & {"events", "region", "market_rate", "house_prices"}:
+        raise LoanlensError(f"A tape takes no panel's {', '.join(sorted(others))}. Leave that out.")
+    if others := outcome.keys() & {"event_date", "good", "exclude", "blank"}:
+        raise LoanlensError(
+            f"The tape says which loans are bad, so leave out {', '.join(sorted(others))}."
+        )
+    layout = given(status=outcome.pop("target", None)) | panel | layout
+    layout |= given(default=layout.get("default", {}) | given(statuses=outcome.pop("bad", None)))
+    if is_source:
+        layout |= given(origination=outcome.pop("date", None))
+    elif "date" not in outcome:
+        raise LoanlensError("With --tape, name the date of each loan's origination with --date.")
+    if "id" not in outcome or not layout.keys() & {"days_past_due", "status"}:
+        raise LoanlensError(
+            "A tape needs --id and --days-past-due. For status codes, give --status with "
+            "--status-days or --bad in place of the days."
+        )
+    return layout
 
 
 def _events(statuses: list[str]) -> dict[str, dict[str, list[str]]]:

@@ -25,6 +25,7 @@ _FLAGS = {
 def summary_of(run: DryRun) -> str:
     """The rows, dates, outcome, sets and features, each under a heading in the margin."""
     parts = {
+        "Tape": _tape(run),
         "Rows": _rows(run),
         "Dates": _dates(run),
         "Outcome": _outcome(run),
@@ -64,6 +65,32 @@ def _with_flags(warning: str) -> str:
     return f"{warning} For init, that is {'; '.join(flags)}." if flags else warning
 
 
+def _tape(run: DryRun) -> Iterator[str]:
+    if not (tape := run.portfolio.tape):
+        return
+    if counts := run.intake.summary.tape:
+        yield (
+            f"{counts.rows:,} rows of {counts.loans:,} loans, {counts.first_month} to "
+            f"{counts.last_month}. {counts.open_loans:,} are open at the end, and "
+            f"{counts.defaulted_loans:,} have defaulted."
+        )
+        yield (
+            f"{counts.gaps:,} gaps, {counts.repeats:,} repeated rows, {counts.quarantined:,} "
+            f"unusable rows, {counts.late_entries:,} late entries, and {counts.vanished:,} loans "
+            "that vanish without a closing status."
+        )
+    roles = ", ".join(f"{role} {quoted(name)}" for role, name in tape.roles().items())
+    yield f"Columns: {roles}."
+    days, statuses = tape.default.days_past_due, listed(tape.default.statuses)
+    status = f", or with the status {statuses}" if statuses else ""
+    yield f"A loan is in default from {days} days past due{status}."
+    yield f"Closing statuses: {listed(tape.closed) or 'none, so a loan is open while it has rows'}."
+    if counts and tape.balance:
+        yield f"The provision assumes an LGD of {run.portfolio.provision.lgd}. Set provision.lgd."
+    if counts:
+        yield "Each row below is a snapshot: a performing loan in one month of each of its years."
+
+
 def _rows(run: DryRun) -> Iterator[str]:
     ledger = run.intake.summary.ledger
     immature = f", {ledger.immature:,} immature" if ledger.immature else ""
@@ -83,6 +110,8 @@ def _rows(run: DryRun) -> Iterator[str]:
 
 def _dates(run: DryRun) -> Iterator[str]:
     portfolio, dates = run.portfolio, run.intake.history.vintage
+    if portfolio.kind.has_snapshots:
+        return
     if not (column := portfolio.date_column):
         yield "None, so the test set is a draw of loans and says nothing of later ones."
         if found := [name for name, column in portfolio.columns.items() if column.type == "date"]:
@@ -106,6 +135,8 @@ def _outcome(run: DryRun) -> Iterator[str]:
             if kind.has_periods
             else f"{loans.bad.sum():,} defaults {span}, a default rate of {rate}."
         )
+    if portfolio.tape:
+        return
     if outcome.bad:
         yield f"Counted as bad: {listed(outcome.bad)}."
     if outcome.good:
@@ -124,7 +155,7 @@ def _sets(run: DryRun) -> Iterator[str]:
             rate = np.average(rows.bad, weights=rows.weight)
             yield f"{name}: {len(rows):,} rows{span}, with a rate of {rate:.2%}."
     if count := int((loans.split == SET_ASIDE).sum()):
-        yield f"{count:,} later loans of borrowers in an earlier set are for the final fit alone."
+        yield f"{count:,} further loans of borrowers in a set are for the final fit alone."
 
 
 def _directions(run: DryRun) -> Iterator[str]:
@@ -139,6 +170,7 @@ def _directions(run: DryRun) -> Iterator[str]:
             yield f"A higher value never {verb} the {portfolio.kind.words.pd}: {shown}."
     if ways:
         origin = "The preset declares these" if portfolio.preset else "The train set shows these"
+        origin = "These are usual for a tape" if portfolio.kind.has_snapshots else origin
         yield f"{origin}. Check them under features.directions."
 
 

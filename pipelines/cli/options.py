@@ -13,6 +13,9 @@ Rates = Annotated[Path | None, Option(metavar="FILE", help="For a panel: market 
 HousePrices = Annotated[
     Path | None, Option(metavar="FILE", help="For a panel: a house-price index by date.")
 ]
+Applications = Annotated[
+    Path | None, Option(metavar="FILE", help="For a tape. Default: the portfolio's own table.")
+]
 
 Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1252.")]
 Delimiter = Annotated[str | None, Option(help="The character between cells, or 'tab'.")]

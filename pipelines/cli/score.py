@@ -1,12 +1,12 @@
 """`loanlens score`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.errors import quoted
+from pipelines.errors import LoanlensError, quoted
 from pipelines.progress import log
 from pipelines.workflow.workspace.paths import Workspace
 
@@ -20,6 +20,10 @@ def score(
     unit_check: Annotated[
         bool, Option(help="Refuse a column whose unit seems to have changed.")
     ] = True,
+    applications: options.Applications = None,
+    features: Annotated[
+        bool, Option("--features", help="For a tape: also write each loan's features.")
+    ] = False,
     rates: options.Rates = None,
     house_prices: options.HousePrices = None,
     encoding: options.Encoding = None,
@@ -30,7 +34,7 @@ def score(
     sheet: options.Sheet = None,
     date_numbers: options.DateNumbers = None,
 ) -> None:
-    """Give each loan a PD (or SMM and CPR), a score, a grade and its reasons."""
+    """Give each loan a PD (or SMM and CPR), a score, a grade, reasons and any provision."""
     workspace = Workspace.around(Path.cwd())
 
     from pipelines.loans.schema import FileFormat
@@ -46,7 +50,23 @@ def score(
     workspace.refuse_sealed(out)
     chosen = choose_model(workspace, portfolio, month, model)
     scorer = Scorer(chosen.load(market_rate=rates, house_prices=house_prices), chosen.policy)
-    tally = score_file(scorer, file, out, form, check_units=unit_check)
+    if chosen.policy.tape:
+        from pipelines.production.provision.scoring import OpenLoans, score_tape
+
+        loans = OpenLoans.read(scorer, file, form, chosen.applications(workspace, applications))
+        tally, values = score_tape(
+            scorer,
+            chosen.provision_basis(),
+            loans,
+            out,
+            check_units=unit_check,
+            with_features=features,
+        )
+        _show_stages(values)
+    elif applications or features:
+        raise LoanlensError("--applications and --features are for a portfolio that is a tape.")
+    else:
+        tally = score_file(scorer, file, out, form, check_units=unit_check)
     for (feature, kind), count in tally.novelties.most_common():
         log.warning(f"{quoted(feature)}: {kind} in {count:,} of {tally.rows:,} rows.")
     if tally.unscored:
@@ -55,3 +75,11 @@ def score(
             f"says why. The first: {tally.first_fault}"
         )
     print(f"Scored {tally.rows - tally.unscored:,} loans with {chosen.title}: {out}")
+
+
+def _show_stages(values: Any) -> None:
+    for stage, loans in values.groupby("stage"):
+        loss = f", with an expected credit loss of {loans.ecl.sum():,.0f}" if "ecl" in loans else ""
+        print(f"Stage {stage}: {len(loans):,} loans{loss}")
+    if "ecl" in values and (count := int(values.ecl.isna().sum())):
+        log.warning(f"{count:,} loans lack a balance or an LGD, and have no expected credit loss.")

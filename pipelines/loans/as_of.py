@@ -11,6 +11,7 @@ from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import is_among
 from pipelines.loans.panels.status import latest_period, period_ends
 from pipelines.loans.spec import LoanSpec
+from pipelines.loans.tapes.settings import TAPE_END
 
 _MOST_STRAYS, _STRAY_SHARE = 3, 0.002
 _LEAST_GAP_DAYS, _LEAST_WINDOW_DAYS, _USUAL_GAPS = 14, 90, 50
@@ -33,6 +34,9 @@ def end_columns(spec: LoanSpec) -> list[str]:
 
 def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
     """`source.as_of`, or else the last date that was observed, is not stray and is not to come."""
+    if spec.tape:
+        # A tape has settled its own end, with `source.as_of`.
+        return FileEnd(frame[TAPE_END].max().date() if len(frame) else today, {})
     if spec.source.as_of or not spec.date_column:
         return FileEnd(spec.source.as_of, {})
     observed = {

@@ -33,6 +33,18 @@ class Kind:
     sections: tuple[str, ...]
     """The settings that only some kinds take. `losses` and `projection` are outputs too."""
     exports: tuple[str, ...]
+    has_snapshots: bool = False
+    """Whether a row is a running loan in one month, with its default within a horizon from then."""
+
+    @property
+    def fitted_as(self) -> str:
+        """The kind whose models it takes."""
+        return APPLICATION.name if self.has_snapshots else self.name
+
+    @property
+    def repeats_loans(self) -> bool:
+        """Whether a loan has several rows, each of which may know the loan's past."""
+        return self.has_periods or self.has_snapshots
 
 
 APPLICATION = Kind(
@@ -49,8 +61,18 @@ PREPAYMENT = Kind(
     sections=("projection",),
     exports=("mlflow",),
 )
+BEHAVIOURAL = Kind(
+    "behavioural",
+    has_periods=False,
+    words=Words(loan="snapshot", vintage="month"),
+    sections=("tuning", "rating.derive", "calibration.floor", "fairness", "provision"),
+    exports=APPLICATION.exports,
+    has_snapshots=True,
+)
 
 
-def kind_of(panel: object) -> Kind:
-    """A stored `panel` means prepayment."""
-    return PREPAYMENT if panel else APPLICATION
+def kind_of(panel: object, tape: object = None) -> Kind:
+    """A stored `panel` means prepayment, and a `tape` that is the source means behavioural."""
+    if panel:
+        return PREPAYMENT
+    return BEHAVIOURAL if tape and not getattr(tape, "file", None) else APPLICATION

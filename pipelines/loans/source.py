@@ -34,7 +34,7 @@ def _month_as_its_end(value: Any) -> Any:
 
 
 class Simulation(Section):
-    book: Literal["consumer", "mortgage"] = "consumer"
+    book: Literal["consumer", "mortgage", "tape"] = "consumer"
     loans: Count = 30_000
     first_vintage: Month = "2020-01"
     months: Count = 72

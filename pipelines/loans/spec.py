@@ -1,7 +1,7 @@
 """What a portfolio's loans are: their source, columns, outcome and candidate features."""
 
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -16,6 +16,9 @@ from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.schema import Column, ColumnType, Schema
 from pipelines.loans.source import Source
+from pipelines.loans.tapes import settings as tapes
+from pipelines.loans.tapes.behaviour_names import behaviour_labels
+from pipelines.loans.tapes.settings import Tape
 from pipelines.sections import Label, Section
 
 
@@ -25,8 +28,28 @@ class LoanSpec(Section):
     outcome: Outcome
     features: Features
     panel: Panel | None = None
+    tape: Tape | None = None
     derive: dict[Label, Derived] = Field(default_factory=dict)
     columns: dict[Label, Column] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_tapes_outcome(cls, content: Any) -> Any:
+        if not (
+            isinstance(content, dict)
+            and content.get("tape")
+            and isinstance(content.get("outcome"), dict)
+        ):
+            return content
+        tape, outcome = content["tape"], content["outcome"]
+        implied = tapes.outcome_keys(
+            is_source=not dict(tape).get("file") if isinstance(tape, dict | Tape) else True
+        )
+        if given := [key for key in implied if outcome.get(key, implied[key]) != implied[key]]:
+            raise ValueError(
+                f"the tape says which loans are bad and when, so remove outcome.{given[0]}."
+            )
+        return content | {"outcome": {"horizon": 12} | outcome | implied}
 
     @field_validator("preset")
     @classmethod
@@ -44,6 +67,8 @@ class LoanSpec(Section):
             raise ValueError(f"features.use names no feature{barred}.")
         self._check_directions()
         outcome = self.outcome
+        if self.tape:
+            self._check_tape(self.tape)
         if self.panel:
             self._check_panel(self.panel)
         elif not outcome.bad:
@@ -80,6 +105,25 @@ class LoanSpec(Section):
             if fault := unfit_for(name, direction, types.get(name)):
                 raise ValueError(f"features.directions: {fault}")
 
+    def _check_tape(self, tape: Tape) -> None:
+        outcome = self.outcome
+        if self.panel or self.preset:
+            raise ValueError("a portfolio with a tape takes no panel and no preset.")
+        if not outcome.id:
+            raise ValueError("a tape needs outcome.id, to tell whose rows are whose.")
+        if tape.file:
+            return
+        if outcome.weights or outcome.reporting_lag or self.features.text:
+            raise ValueError(
+                "a tape takes no outcome.weights, outcome.reporting_lag or features.text."
+            )
+        if self.features.used_for == "decision":
+            raise ValueError("a tape's loans are granted already, so it is used for no decision.")
+        if (outcome.horizon or 0) % tape.step:
+            raise ValueError("outcome.horizon must be a whole number of the tape's periods.")
+        if made := [name for name in tape.roles().values() if name in self.derive]:
+            raise ValueError(f"tape names {listed(made)}, but takes only the file's own columns.")
+
     def _check_panel(self, panel: Panel) -> None:
         outcome = self.outcome
         if not outcome.id:
@@ -97,7 +141,22 @@ class LoanSpec(Section):
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.panel)
+        return kind_of(self.panel, self.tape)
+
+    @property
+    def made_columns(self) -> list[str]:
+        """Those that a tape gives, and so no file has."""
+        if not self.tape:
+            return []
+        made = [tapes.STATUS, tapes.MONTH, tapes.DEFAULT_DATE]
+        return [*made, *(behaviour_labels(self.tape) if self.kind.has_snapshots else [])]
+
+    @property
+    def side_files(self) -> dict[str, str]:
+        """By key, the path of each file that is read beside the source."""
+        if self.panel:
+            return self.panel.series_files()
+        return self.tape.side_files() if self.tape else {}
 
     @property
     def date_column(self) -> str | None:
@@ -106,7 +165,8 @@ class LoanSpec(Section):
 
     @property
     def months_a_period(self) -> int:
-        return self.panel.step if self.panel else 1
+        clock = self.panel or self.tape
+        return clock.step if clock and self.kind.repeats_loans else 1
 
     @property
     def is_point_in_time(self) -> bool:

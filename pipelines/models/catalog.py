@@ -176,8 +176,8 @@ _NOT_IN_THE_PIPELINE = {
 def models_for(kind: Kind | None = None, *, panel: bool = False) -> dict[str, Entry]:
     """The entries that fit this kind of portfolio, as they stand there. `panel` is prepayment."""
     kind = kind or kind_of(panel)
-    fitting = {name: entry for name, entry in MODELS.items() if kind.name in entry.kinds}
-    return {name: replace(entry, **entry.kinds[kind.name]) for name, entry in fitting.items()}
+    fitting = {name: entry for name, entry in MODELS.items() if kind.fitted_as in entry.kinds}
+    return {name: replace(entry, **entry.kinds[kind.fitted_as]) for name, entry in fitting.items()}
 
 
 PANEL_MODELS = models_for(PREPAYMENT)

@@ -6,6 +6,8 @@ from pipelines.explain.settings import REASONS_IN_FORMAT_2, ReasonSettings
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
+from pipelines.loans.tapes.settings import Tape
+from pipelines.risk.provisions import ProvisionSettings
 from pipelines.risk.scale import PointsScale, RatingScale
 from pipelines.sections import OpenShare, Section
 
@@ -29,8 +31,11 @@ class Policy(Section):
     columns: Schema = Field(default_factory=dict)
     """The units and sizes that the training loans had."""
     panel: Panel | None = None
+    tape: Tape | None = None
+    """For a behavioural portfolio, with `provision`."""
+    provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
     usual_format: FileFormat = Field(default_factory=FileFormat)
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.panel)
+        return kind_of(self.panel, self.tape)

@@ -60,6 +60,10 @@ def _batches(
         raise LoanlensError(f"{files[0].name} holds no loans.")
     if tally.unscored == tally.rows:
         raise LoanlensError(f"No row can be scored. {tally.first_fault}")
+    require_same_units(sizes)
+
+
+def require_same_units(sizes: SizeTally) -> None:
     for message in sizes.drifts().query(f"drift > {MOST_DRIFT}").message:
         raise LoanlensError(
             f"{message} Export it in the unit that the model learned from or, if these loans "

@@ -21,31 +21,49 @@ def stressed(
     `book` has each loan's `pd`, `weight`, `ead` and `lgd`. A model takes a value beyond that range
     as its end, and so understates such a shock.
     """
-    p, beyond = book.pd.to_numpy(), np.zeros(len(book), bool)
-    if unread := [name for name in scenario.features if name not in loans]:
-        raise LoanlensError(
-            f"A scenario shocks {listed(unread)}, which the models do not read. Take it out of "
-            "losses.scenarios."
-        )
+    p, beyond = (
+        pds_under(model, loans, book.pd.to_numpy(), scenario, asset_class),
+        np.zeros(len(book), bool),
+    )
     if shocks := scenario.features:
-        changed = loans.assign(
-            **{name: _shocked(loans[name], shock) for name, shock in shocks.items()}
-        )
-        p, features = model.predict_proba(changed)[:, 1], model.features_
+        changed, features = _changed(loans, scenario), model.features_
         before, after = (
             features.novelties(features.raw_features(rows)) for rows in (loans, changed)
         )
         for (name, kind), rows in after.items():
             if name in shocks or name in features.derived:
                 beyond |= rows & (name in shocks or ~before.get((name, kind), np.False_))
-    if scenario.factor is not None:
-        p = conditional_pd(p, scenario.factor, asset_correlation(p, asset_class))
     loss = expected_loss(p, book.lgd if scenario.lgd is None else scenario.lgd, book.ead)
     return {
         "pd": float(np.average(p, weights=book.weight)),
         "expected_loss": float(np.nansum(loss * book.weight.to_numpy())),
         "beyond": float(np.average(beyond, weights=book.weight)),
     }
+
+
+def pds_under(
+    model: Classifier,
+    loans: pd.DataFrame,
+    pds: np.ndarray,
+    scenario: Scenario,
+    asset_class: AssetClass,
+) -> np.ndarray:
+    """`pds` are the model's of the loans as they are."""
+    if scenario.features and len(loans):
+        pds = model.predict_proba(_changed(loans, scenario))[:, 1]
+    if scenario.factor is None:
+        return pds
+    return np.asarray(conditional_pd(pds, scenario.factor, asset_correlation(pds, asset_class)))
+
+
+def _changed(loans: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    if unread := [name for name in scenario.features if name not in loans]:
+        raise LoanlensError(
+            f"A scenario shocks {listed(unread)}, which the models do not read. Take it out of "
+            "the scenarios in params.yaml."
+        )
+    shocks = scenario.features.items()
+    return loans.assign(**{name: _shocked(loans[name], shock) for name, shock in shocks})
 
 
 def _shocked(values: pd.Series, shock: Shock) -> pd.Series:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -15,11 +15,12 @@ from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.loans.tapes.snapshots import SHARE
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
 from pipelines.quality.rules.dates import time_rules
 from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped, dropped_rules
-from pipelines.quality.rules.expectations import Breach, Validator, on_values
+from pipelines.quality.rules.expectations import Breach, Rule, Validator, on_values
 from pipelines.quality.rules.immature import immature_rules
 from pipelines.quality.rules.rows import custom_rule, range_rules
 from pipelines.quality.rules.table import column_rules, outcome_rules, quarantine_rule
@@ -43,6 +44,8 @@ class Intake:
     """The columns that only the report reads: of the loans in use, then of the immature ones."""
     history: pd.DataFrame
     """For the same rows: `id`, `vintage`, `weight` and, with a horizon, their `histories`."""
+    tape: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """What `take_in_tape` adds."""
 
 
 def take_in(
@@ -57,10 +60,12 @@ def take_in(
     segments: Sequence[str] = (),
     losses: LossSettings | None = None,
     first_rules: bool = False,
+    more_rules: Sequence[Rule] = (),
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`.
 
     `first_rules` is for rebuilding a refit of format 1 or 2, which had fewer checks.
+    `more_rules` are on the tape that the loans were taken from.
     """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.texts]
@@ -114,7 +119,10 @@ def take_in(
     )
     if timeline.borrowers is not None:
         history["borrower"] = timeline.borrowers[both]
+    if spec.kind.has_snapshots:
+        history["share"] = frame[SHARE][both]
     rules = [
+        *more_rules,
         *immature_rules(history, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
         quarantine_rule(reasons, np.asarray(is_bad), settings),

@@ -9,6 +9,7 @@ from pipelines.loans.features import Direction
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import Schema
+from pipelines.loans.tapes.counts import TapeCounts
 from pipelines.quality.settings import Severity
 from pipelines.sections import Section
 
@@ -90,9 +91,11 @@ class DataSummary(Section):
     columns: Schema
     """The raw columns behind the features, with the sizes of the training loans' values."""
     panel: PanelSummary | None = None
+    tape: TapeCounts | None = Field(default=None, exclude_if=operator.not_)
+    """For a behavioural portfolio, whose `ledger` is of the counted snapshots."""
     directions: dict[str, Direction] = Field(default_factory=dict, exclude_if=operator.not_)
     """Of the features, and of the columns behind them."""
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.panel)
+        return kind_of(self.panel, self.tape)

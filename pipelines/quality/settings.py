@@ -23,6 +23,13 @@ _BUILT_IN = {
     "unique_ids": Check("Each loan has an id, and no other loan has it."),
     "dates": Check("Each loan has an origination, and each default a date between it and today."),
     "periods": Check("A loan has at most one row a period, from its origination to its end."),
+    "tape_rows": Check(
+        "Each row of the tape has an id, a month and its arrears, and is there once."
+    ),
+    "vanished": Check(
+        "Few loans leave the tape in arrears, or all at once, without a closing status."
+    ),
+    "applications": Check("The tape's loans find one row each among the applications."),
     "series": Check("The rate and price series have a value for each row."),
     "outcome_labels": Check("Each status is listed as bad, good or excluded."),
     "weights": Check("Each weight is above zero."),
@@ -114,14 +121,17 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
     columns = [spec.columns[name] for name in read if name in spec.columns]
     counts_immature = outcome.horizon and outcome.immature == "count"
     needs = {
-        "unique_ids": outcome.id and not spec.kind.has_periods,
+        "unique_ids": outcome.id and not spec.kind.repeats_loans,
+        "tape_rows": spec.kind.has_snapshots,
+        "vanished": spec.kind.has_snapshots,
+        "applications": spec.tape and spec.tape.applications,
         "periods": spec.kind.has_periods,
         "series": spec.panel and spec.panel.series_files(),
         "dates": outcome.date,
-        "default_dates": spec.has_default_dates,
-        "excluded_defaults": spec.has_default_dates and outcome.exclude,
-        "stray_dates": spec.date_column and not spec.source.as_of,
-        "test_set": spec.date_column,
+        "default_dates": spec.has_default_dates and not spec.tape,
+        "excluded_defaults": spec.has_default_dates and outcome.exclude and not spec.tape,
+        "stray_dates": spec.date_column and not (spec.source.as_of or spec.tape),
+        "test_set": spec.date_column and not spec.kind.has_snapshots,
         "outcome_labels": outcome.good is not None or spec.kind.has_periods,
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),

@@ -71,7 +71,8 @@ def survey(
             reason = "written after the decision" if name in late else "not in the preset"
             dropped[reason].append(name)
     else:
-        good, loan_id = good_statuses(frame[outcome.target], draft), _likely_id(frame[names])
+        good = outcome.good if draft.tape else good_statuses(frame[outcome.target], draft)
+        loan_id = _likely_id(frame[names])
         outcome = outcome.model_copy(update={"good": good, "id": outcome.id or loan_id})
         draft = draft.model_copy(update={"outcome": outcome})
         names = [name for name in names if name != outcome.id]
@@ -80,7 +81,7 @@ def survey(
             _warn_of_borrowers(frame[[] if outcome.borrower else names])
         flagged = _flagged(frame, draft, split, names, series)
         for name in names:
-            reason = _uselessness(frame[name])
+            reason = uselessness(frame[name])
             if reason in ("always blank", "constant"):
                 flagged.pop(name, None)
             if reason and name not in [*flagged, *draft.features.allow]:
@@ -105,6 +106,7 @@ def survey(
         for name in draft.file_columns(
             [*draft.role_columns, *names, *flagged, *draft.features.protected]
         )
+        if name not in draft.made_columns
     }
     if jumping := _without_jumps(table, draft, columns, names):
         dropped[_JUMPS] = jumping
@@ -200,7 +202,8 @@ def _warn_of_borrowers(frame: pd.DataFrame) -> None:
             )
 
 
-def _uselessness(values: pd.Series) -> str:
+def uselessness(values: pd.Series) -> str:
+    """Why a column is no feature, or nothing."""
     distinct = values.nunique()
     if not distinct:
         return "always blank"

@@ -19,12 +19,16 @@ from pipelines.loans.panels.settings import Panel, first_days
 from pipelines.loans.panels.status import ends_the_loan, latest_period, rows_at
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import (
+    LEAST_OF_A_CLASS,
+    SET_ASIDE,
     Split,
     borrower_numbers,
     split_borrowers,
     split_by_loan,
     split_loans,
 )
+from pipelines.loans.tapes.settings import GOOD, MONTH
+from pipelines.loans.tapes.snapshots import BORROWER, LEAVES
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.panel import JOINED, panel_row_rules, panel_summary, panel_table_rules
@@ -210,6 +214,39 @@ class PanelTimeline(LoanTimeline):
         return self.frame.filter(columns).reindex(rows)
 
 
+class TapeTimeline(LoanTimeline):
+    """One row for each counted snapshot of a tape.
+
+    A loan's own months cannot be parted, since a model would know the loan again. So the sets are
+    a draw of borrowers.
+    """
+
+    def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
+        return iter(())
+
+    def split(self, used: pd.Index, settings: Split) -> np.ndarray:
+        bad, borrowers = self.status_at_cutoff.bad[used].to_numpy(), self.borrowers[used].to_numpy()
+        # With few defaults, the held sets take enough of them to be sets at all.
+        least = (LEAST_OF_A_CLASS + 1) / max(1, len(np.unique(borrowers[bad])))
+        test_share = float(np.clip(least, settings.test_share, max(settings.test_share, 1 / 3)))
+        held_share = float(np.clip(least / (1 - test_share), settings.validation_share, 0.5))
+        shares = {"test_share": test_share, "validation_share": held_share}
+        sets = split_borrowers(None, bad, borrowers, settings.model_copy(update=shares))
+        # A borrower's loans default together, so the tests count one of them in each month.
+        rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=settings.seed)
+        return np.where((sets == "test") & rows.duplicated()[used], SET_ASIDE, sets)
+
+    @cached_property
+    def borrowers(self) -> pd.Series:
+        return self.frame[BORROWER]
+
+    def is_split_by_loan(self, settings: Split) -> bool:
+        return True
+
+    def ages(self, rows: pd.Index, closed: list[str], closed_date: str | None) -> pd.DataFrame:
+        return super().ages(rows, [GOOD], LEAVES)
+
+
 def timeline_of(
     read: pd.DataFrame,
     spec: LoanSpec,
@@ -223,4 +260,6 @@ def timeline_of(
     """The rows as they stood at the end of `month`, with those of `names` that are derived."""
     if spec.kind.has_periods:
         return PanelTimeline(read, spec, names, month, today, series or {}, first_rules=first_rules)
+    if spec.kind.has_snapshots:
+        return TapeTimeline(read, spec, names, month, today)
     return LoanTimeline(read, spec, names, month, today, first_rules=first_rules)

@@ -15,6 +15,7 @@ from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
+from pipelines.report.tape import Provision, Rolls
 from pipelines.risk.book import Losses
 from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.fairness.groups import Fairness
@@ -75,6 +76,8 @@ class Evidence:
     projection: Projection | None = None
     projector: str | None = None
     fairness: Fairness | None = None
+    rolls: Rolls | None = None
+    provision: Provision | None = None
 
     @property
     def catalog(self) -> dict[str, Entry]:

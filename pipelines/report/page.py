@@ -39,6 +39,8 @@ def refit_report(evidence: Evidence) -> Report:
         "candidates": evidence.candidates,
         "learned": evidence.learned,
         "losses": evidence.losses,
+        "provision": evidence.provision,
+        "rolls": evidence.rolls,
         "uncertainty": uncertainty_section(evidence),
         "prepayment": prepayment_section(evidence),
         "responses": response_section(evidence),

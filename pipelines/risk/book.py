@@ -1,6 +1,6 @@
 """A refit's loans as a book: their PD kinds, exposures and losses, with what each rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.risk import losses
+from pipelines.risk.hazards import Loans, TermStructure
 from pipelines.risk.lifetime import lifetime_pd, term_structure
 from pipelines.risk.settings import LossSettings
 
@@ -30,6 +31,9 @@ class Basis:
     lgd: float | None
     lgd_defaults: int | None
     curve: pd.DataFrame | None
+    cycle_shift: float | None = None
+    structure: TermStructure | None = None
+    """With `cycle_shift`, what `with_model` adds. A refit of format 1 or 2 had neither."""
 
     @classmethod
     def learn(
@@ -67,6 +71,36 @@ class Basis:
         rate = settings.long_run_rate or float(np.average(outcomes.bad, weights=weight))
         return cls(settings, horizon, cutoff, rate, curve=curve if reaches else None, **figures)
 
+    def with_model(
+        self, outcomes: pd.DataFrame, columns: pd.DataFrame, pds: np.ndarray, past_pds: np.ndarray
+    ) -> "Basis":
+        """From a model's PDs of the same loans: at today's level, and at their own years'."""
+        shift = losses.cycle_shift(pds, self.long_run_rate, weight=outcomes.weight)
+        structure = None
+        if self.curve is not None and self.horizon:
+            structure = TermStructure.fit(
+                self._loans(past_pds, columns), outcomes, horizon=self.horizon
+            )
+        return replace(self, cycle_shift=shift, structure=structure)
+
+    def _loans(self, pds: Any, columns: pd.DataFrame) -> Loans:
+        term = (
+            columns[self.settings.term] if self.settings.term else pd.Series(np.nan, columns.index)
+        )
+        term = term.where(np.isfinite(term) & (term > 0)).to_numpy(float)
+        return Loans(np.asarray(pds, float), np.zeros(len(term)), term, np.zeros(len(term)))
+
+    def _lifetime(self, pds: pd.Series, columns: pd.DataFrame) -> dict[str, Any]:
+        if structure := self.structure:
+            loans = self._loans(pds, columns)
+            life = structure.life(loans)
+            beyond = structure.months_beyond(loans, life).astype(int)
+            return {"lifetime_pd": structure.lifetime_pds(loans, life), "months_beyond": beyond}
+        if self.cycle_shift is None and self.curve is not None and self.horizon:
+            term = columns[self.settings.term] if self.settings.term else None
+            return {"lifetime_pd": lifetime_pd(pds, self.curve, self.horizon, term)}
+        return {"lifetime_pd": np.nan}
+
     def by_loan(self, loans: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
         """Add the PD kinds and the losses to `loans`, which has `pd` and `weight`.
 
@@ -80,16 +114,15 @@ class Basis:
             raise LoanlensError(
                 f"losses.lgd: {quoted(settings.lgd)} holds {wrong[0]:g}, not a share from 0 to 1."
             )
-        cycle = losses.through_the_cycle(loans.pd, self.long_run_rate, weight=loans.weight)
+        if self.cycle_shift is None:
+            cycle = losses.through_the_cycle(loans.pd, self.long_run_rate, weight=loans.weight)
+        else:
+            cycle = losses.shifted(loans.pd, self.cycle_shift)
         yearly = losses.pd_over(cycle, 12 / (self.horizon or 12))
-        lifetime = np.nan
-        if self.curve is not None and self.horizon:
-            term = columns[settings.term] if settings.term else None
-            lifetime = lifetime_pd(loans.pd, self.curve, self.horizon, term)
         ead = ead.where(lgd.notna() & (ead >= 0))
         return loans.assign(
             ttc_pd=cycle,
-            lifetime_pd=lifetime,
+            **self._lifetime(loans.pd, columns),
             exposure=exposure.where(ead.notna()),
             ead=ead,
             lgd=lgd,

@@ -89,11 +89,20 @@ def through_the_cycle(
     pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None
 ) -> Any:
     """The PDs with their log-odds shifted until their mean is the long-run default rate."""
+    return shifted(pd, cycle_shift(pd, long_run_rate, weight=weight))
+
+
+def shifted(pd: ArrayLike, shift: float) -> Any:
+    return expit(logit(_pds(pd).clip(1e-15, 1 - 1e-15)) + shift)
+
+
+def cycle_shift(pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None) -> float:
+    """What these loans' log-odds lack for their mean PD to be the long-run default rate."""
     if not 0 < long_run_rate < 1:
         raise LoanlensError(f"The long-run rate is {long_run_rate}, but must lie between 0 and 1.")
     z = logit(_pds(pd).clip(1e-15, 1 - 1e-15))
     w = None if weight is None else np.asarray(weight, float)
-    return expit(z + brentq(lambda s: np.average(expit(z + s), weights=w) - long_run_rate, -80, 80))
+    return float(brentq(lambda s: np.average(expit(z + s), weights=w) - long_run_rate, -80, 80))
 
 
 def pd_over(pd: ArrayLike, ratio: ArrayLike) -> Any:

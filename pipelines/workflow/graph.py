@@ -85,6 +85,8 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
 def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     """A portfolio's graph, in an order in which it can run."""
     loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks", ".validation", ".losses")
+    has_provision = "provision" in portfolio.kind.sections
+    loans += (".provision",) if has_provision else ()
     twice = portfolio.split.final_fit
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     steps = [
@@ -130,6 +132,7 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
                 *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES),
                 *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
                 *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
+                *([paths.PROVISION, paths.PROVISION_BASIS] if has_provision else []),
                 *([paths.GRADES] if portfolio.rating.derive else []),
                 *([paths.BASELINES] if portfolio.reasons.baseline == "cutoff" else []),
                 *([paths.CANDIDATES] if twice else []),

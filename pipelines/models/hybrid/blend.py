@@ -56,7 +56,7 @@ class Blend:
         self.threshold = doubt_threshold(sd, self.share, weight=sample.weight)
         is_sure = held_sd <= doubt_threshold(held_sd, self.share, weight=held.weight)
         mixed = {name: np.where(is_sure, ours[name], theirs[name]) for name in ours}
-        return held[["bad", "weight"]].assign(**mixed)
+        return held.filter(["bad", "weight", "share"]).assign(**mixed)
 
     def is_sure(self, prepared: pd.DataFrame) -> np.ndarray:
         return self._of_network(prepared)[1] <= self.threshold
@@ -92,7 +92,7 @@ class Blend:
 
     def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
         """At the level of all years."""
-        return held.drop(columns=["bad", "weight"])
+        return held.drop(columns=["bad", "weight", "share"], errors="ignore")
 
     def over_all_years(self) -> Self:
         twin = copy.copy(self)

@@ -31,6 +31,10 @@ def suspects_among(
     first_rules
         Whether only the signs are read that a refit of format 1 or 2 knew.
     """
+    if spec.tape and spec.kind.has_snapshots:
+        # These are known in their month by construction, however well they predict.
+        own = {*spec.made_columns, *spec.tape.roles().values()} - {spec.tape.loss}
+        names = [name for name in names if name not in own]
     features, dates = timeline.frame[list(names)], timeline.dates
     bad, texts = timeline.status_at_cutoff.defaulted[train], spec.features.text
     found = find_leaks(
@@ -42,9 +46,9 @@ def suspects_among(
     )
     if not first_rules:
         # A panel's row may know all that happened to its loan before its period.
-        if not spec.kind.has_periods:
+        if not spec.kind.repeats_loans:
             plain = features.loc[known, [name for name in names if name not in texts]]
             found = find_later_fields(plain, bad, dates, borrowers=timeline.borrowers) | found
-        found = leaks_by_name(names, in_panel=spec.kind.has_periods) | found
+        found = leaks_by_name(names, in_panel=spec.kind.repeats_loans) | found
     found |= known_leaks(list(names), spec.preset)
     return {name: found[name] for name in names if name in found}

@@ -81,7 +81,7 @@ def vintage_curves(losses: Losses) -> Picture | None:
         for n, (period, curve) in enumerate(losses.vintages.items()):
             axes.plot(curve.defaulted, label=period, linewidth=1.2, **line(n))
         if losses.basis.curve is not None:
-            axes.plot(losses.basis.curve.defaulted, color="black", lw=2, label="Term structure")
+            axes.plot(losses.basis.curve.defaulted, color="black", lw=2, label="All vintages")
         axes.yaxis.set_major_formatter(percent)
         axes.set(
             xlabel="Months since origination", ylabel="Defaulted", xlim=(0, None), ylim=(0, None)

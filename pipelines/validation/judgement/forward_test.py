@@ -58,10 +58,11 @@ class ForwardTest:
     every: int
     ahead: int
     months: list[ForwardMonth]
+    is_tape: bool = False
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.is_panel)
+        return kind_of(self.is_panel, self.is_tape)
 
     @property
     def means(self) -> dict[str, Mean]:

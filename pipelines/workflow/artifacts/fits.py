@@ -11,7 +11,8 @@ from pipelines.features.maturity import in_time
 from pipelines.loans.derived import month_number
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.splits import SET_ASIDE
-from pipelines.workflow.artifacts.step_files import Validated, read_surroundings
+from pipelines.loans.tapes.snapshots import BORROWER, SHARE
+from pipelines.workflow.artifacts.step_files import Validated, read_of_the_tape, read_surroundings
 from pipelines.workflow.workspace import paths
 
 
@@ -51,7 +52,35 @@ class Fit:
         history = around.history.loc[frame.index]
         known = history[["age", "default_age"]].assign(bad=bad == 1, horizon=outcome.horizon)
         borrowers = history.borrower.to_numpy() if "borrower" in history else None
-        return Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
+        sample = Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
+        if not data.summary.kind.has_snapshots:
+            return sample
+        return self._with_further_rows(sample, history.share, folder, data, outcome)
+
+    def _with_further_rows(
+        self, counted: Sample, shares: pd.Series, folder: Path, data: Validated, outcome: Outcome
+    ) -> Sample:
+        """A tape's late and defaulting loans in their other months. These are numbered below 0."""
+        assert counted.follow_up is not None
+        rows = read_of_the_tape(folder, "further")["further"]
+        rows.index = -1 - rows.index
+        if self.is_check or outcome.immature != "count":
+            rows = rows[rows["(age)"] >= outcome.horizon]
+        if self.is_check:
+            rows = rows[~rows[BORROWER].isin(data.outcomes.borrower[data.outcomes.split == "test"])]
+        default_age = rows["(default age)"].where(rows["(default age)"] <= outcome.horizon)
+        further = pd.DataFrame({"age": rows["(age)"], "default_age": default_age})
+        further = further.assign(
+            bad=default_age.notna(), horizon=outcome.horizon, share=rows[SHARE]
+        )
+        known = pd.concat([counted.follow_up.assign(share=shares), further])
+        return Sample(
+            pd.concat([counted.frame, rows[list(counted.frame)]]),
+            known.bad.to_numpy(float),
+            known.share.to_numpy(float),
+            follow_up=known,
+            borrowers=np.r_[counted.borrowers, rows[BORROWER]],
+        )
 
     def sample(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
         """`loans`, weighted for the time that each has been seen."""

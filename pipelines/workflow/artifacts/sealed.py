@@ -10,6 +10,7 @@ from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import FileFormat
 from pipelines.models.catalog import load
 from pipelines.production.policy import Policy
+from pipelines.production.provision.valuation import ProvisionBasis
 from pipelines.progress import log
 from pipelines.storage import read_json
 from pipelines.workflow.artifacts.candidates import best_of
@@ -29,6 +30,22 @@ class ChosenModel:
     @property
     def refit(self) -> Path:
         return self.bundle.parents[1]
+
+    def provision_basis(self) -> ProvisionBasis:
+        require_files(self.refit, paths.PROVISION_BASIS)
+        return ProvisionBasis.model_validate(read_json(self.refit / paths.PROVISION_BASIS))
+
+    def applications(self, workspace: paths.Workspace, given: Path | None) -> Path | None:
+        """The table that is joined to a tape: the one given, or else today's at the usual path."""
+        usual = self.policy.tape.applications if self.policy.tape else None
+        if not usual:
+            if given:
+                raise LoanlensError(f"{self.title} reads no table of applications.")
+            return None
+        file = given or workspace.root / Path(usual.path).expanduser()
+        if not file.is_file():
+            raise LoanlensError(f"{file} is not a file. Name the applications with --applications.")
+        return file
 
     def load(self, **series: Path | None) -> Any:
         """The model, with these files in place of the series that it was fitted with."""
@@ -107,6 +124,8 @@ def policy_of(folder: Path) -> Policy:
         baselines=baselines,
         columns=read_summary(folder).columns,
         panel=portfolio.panel,
+        tape=portfolio.tape if portfolio.kind.has_snapshots else None,
+        provision=portfolio.provision,
         usual_format=FileFormat(
             **portfolio.source.model_dump(include={"decimal", "date_order", "layout"})
         ),

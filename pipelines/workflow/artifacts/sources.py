@@ -15,14 +15,20 @@ from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.partitions import in_partition, partition_of
 from pipelines.loans.mortgage_simulator import simulate_mortgage
+from pipelines.loans.panels.series import Series, read_series
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, ColumnType
 from pipelines.loans.simulator import simulate_consumer
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
+from pipelines.loans.tapes.default_dates import with_default_dates
+from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.periods import last_month, month_text, months_of
+from pipelines.loans.tapes.reading import read_tape_tables
+from pipelines.loans.tapes.simulator import simulate_tape
 from pipelines.storage import read_json, sha256, write_json
 
-_BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage}
+_BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage, "tape": simulate_tape}
 # Copies lie side by side, so what their folders' names said is kept in this file.
 _PARTITIONS = "_partitions.json"
 
@@ -31,6 +37,8 @@ _PARTITIONS = "_partitions.json"
 class InputFiles:
     loans: list[Path]
     series: dict[str, Path]
+    """The files that are read beside them, by the keys of `side_files`. Those of a tape that dates
+    defaults are numbered."""
 
     @property
     def all(self) -> list[Path]:
@@ -85,11 +93,14 @@ def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
 
 
 def series_files(spec: LoanSpec, root: Path) -> dict[str, Path]:
-    paths = spec.panel.series_files() if spec.panel else {}
-    files = {key: root / Path(path).expanduser() for key, path in paths.items()}
+    if spec.tape and spec.tape.file:
+        found = files_of(spec.tape.file.path, spec.tape.file, base=root)
+        return {f"file {number}": file for number, file in enumerate(found, start=1)}
+    files = {key: root / Path(path).expanduser() for key, path in spec.side_files.items()}
     for key, file in files.items():
         if not file.is_file():
-            raise LoanlensError(f"{file}, the series {key}, is not a file.")
+            what = f"series {key}" if spec.panel else "table of applications"
+            raise LoanlensError(f"{file}, the {what}, is not a file.")
     return files
 
 
@@ -97,6 +108,51 @@ def series_files(spec: LoanSpec, root: Path) -> dict[str, Path]:
 def input_files(spec: LoanSpec, root: Path) -> Iterator[InputFiles]:
     with source_files(spec.source, root) as files:
         yield InputFiles(files, series_files(spec, root))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What was read: the loans or the tape, with a panel's series or a tape's applications."""
+
+    table: LoanTable
+    series: dict[str, Series]
+    applications: LoanTable | None = None
+
+
+def read_inputs(
+    files: InputFiles,
+    spec: LoanSpec,
+    names: list[str],
+    *,
+    today: date,
+    types: Mapping[str, ColumnType] | None = None,
+) -> Inputs:
+    """With the columns that `names` are or are derived from."""
+    tape, loan_id = spec.tape, str(spec.outcome.id)
+    names = [name for name in spec.file_columns(names) if name not in spec.made_columns]
+    if tape and not tape.file:
+        schema = {
+            name: Column(type=kind) for name, kind in (types or {}).items()
+        } | spec.typed_columns()
+        tables = read_tape_tables(
+            files.loans,
+            spec.source,
+            tape,
+            loan_id,
+            names,
+            schema=schema,
+            applications=files.series.get("applications"),
+            today=today,
+        )
+        return Inputs(tables.rows, {}, tables.applications)
+    table = read_columns(files.loans, spec, names, today=today, types=types)
+    if tape and tape.file:
+        tables = read_tape_tables(
+            list(files.series.values()), tape.file, tape, loan_id, [], schema={}, today=today
+        )
+        history = History.of(tables, tape, loan_id, as_of=spec.source.as_of, today=today)
+        table = with_default_dates(table, history, date=str(spec.outcome.date))
+    return Inputs(table, read_series(spec.panel, files.series) if spec.panel else {})
 
 
 def read_columns(
@@ -117,6 +173,15 @@ def read_columns(
 def default_month(spec: LoanSpec, root: Path) -> str:
     """The month of the source's `as_of`; for undated loans, this month."""
     today, as_of = date.today(), spec.source.as_of
+    if tape := spec.tape:
+        with input_files(spec, root) as found:
+            own = list(found.series.values()) if tape.file else found.loans
+            schema = {name: Column(type=tape.written_as) for name in [tape.period] if name}
+            wanted = Wanted(list(schema) or [str(spec.outcome.id)], others=False)
+            months = months_of(
+                read_table(own, tape.file or spec.source, schema, wanted, today=today), tape
+            )
+        return min(month_text(last_month(months, tape, today=today)), f"{as_of or date.max:%Y-%m}")
     if as_of is None and spec.date_column:
         with source_files(spec.source, root) as files:
             frame = read_columns(files, spec, end_columns(spec), today=today).frame

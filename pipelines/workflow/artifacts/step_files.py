@@ -20,6 +20,7 @@ from pipelines.quality.results import DataSummary
 from pipelines.sections import Section
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import read_json, replacing, write_json
+from pipelines.workflow.artifacts.sources import Inputs
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Tuned
 
@@ -43,31 +44,36 @@ def _read_frame(file: Path, **options: Any) -> pd.DataFrame:
     return frame
 
 
-def write_raw(
-    folder: Path, table: LoanTable, provenance: Provenance, series: dict[str, Series]
-) -> None:
+def write_raw(folder: Path, inputs: Inputs, provenance: Provenance) -> None:
     with replacing(folder / paths.RAW) as draft:
-        draft.mkdir()
-        for key, values in series.items():
+        _write_table(draft, inputs.table)
+        for key, values in inputs.series.items():
             write_json(draft / "series" / f"{key}.json", values.model_dump())
-        table.frame.to_parquet(draft / "loans.parquet")
-        table.origin.to_parquet(draft / "origin.parquet")
-        write_json(draft / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
+        if inputs.applications:
+            _write_table(draft / "applications", inputs.applications)
         write_json(draft / "source.json", provenance.model_dump())
 
 
-def read_raw(folder: Path) -> tuple[LoanTable, Provenance]:
+def read_raw(folder: Path) -> tuple[Inputs, Provenance]:
     raw = folder / paths.RAW
-    schema = {name: Column(**column) for name, column in read_json(raw / "schema.json").items()}
-    frames = (_read_frame(raw / name) for name in ("loans.parquet", "origin.parquet"))
-    return LoanTable(next(frames), next(frames), schema), Provenance(
-        **read_json(raw / "source.json")
+    series = {file.stem: Series(**read_json(file)) for file in raw.glob("series/*.json")}
+    applications = _read_table(raw / "applications") if (raw / "applications").exists() else None
+    inputs = Inputs(_read_table(raw), series, applications)
+    return inputs, Provenance(**read_json(raw / "source.json"))
+
+
+def _write_table(folder: Path, table: LoanTable) -> None:
+    folder.mkdir()
+    table.frame.to_parquet(folder / "loans.parquet")
+    table.origin.to_parquet(folder / "origin.parquet")
+    write_json(folder / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
+
+
+def _read_table(folder: Path) -> LoanTable:
+    schema = {name: Column(**column) for name, column in read_json(folder / "schema.json").items()}
+    return LoanTable(
+        _read_frame(folder / "loans.parquet"), _read_frame(folder / "origin.parquet"), schema
     )
-
-
-def read_raw_series(folder: Path) -> dict[str, Series]:
-    files = (folder / paths.RAW).glob("series/*.json")
-    return {file.stem: Series(**read_json(file)) for file in files}
 
 
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
@@ -75,9 +81,18 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
         draft.mkdir()
         for name, file in ({"loans": "loans", "outcomes": "outcomes"} | _SURROUNDINGS).items():
             getattr(intake, name).to_parquet(draft / f"{file}.parquet")
+        for name, table in intake.tape.items():
+            (draft / "tape").mkdir(exist_ok=True)
+            table.to_parquet(draft / "tape" / f"{name}.parquet")
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
         write_json(draft / "source.json", provenance.model_dump())
     write_csv(folder / paths.QUARANTINE, intake.quarantine)
+
+
+def read_of_the_tape(folder: Path, pattern: str = "*") -> dict[str, pd.DataFrame]:
+    """The tables of `Intake.tape`; none for another kind of portfolio."""
+    files = sorted((folder / paths.VALIDATED).glob(f"tape/{pattern}.parquet"))
+    return {file.stem: _read_frame(file) for file in files}
 
 
 def read_summary(folder: Path) -> DataSummary:
@@ -170,7 +185,13 @@ def read_features(folder: Path, which: str = paths.FEATURES) -> FeatureSet:
 
 def read_held_out(folder: Path, model: str) -> pd.DataFrame:
     """The final fit's held-out `pd`, with `bad` and the `weight` that each row was learned by."""
-    return _read_frame(folder / paths.held_out_of(model), columns=["bad", "weight", "pd"])
+    file = folder / paths.held_out_of(model)
+    if "share" not in pq.read_schema(file).names:
+        return _read_frame(file, columns=["bad", "weight", "pd"])
+    # Of a tape only the counted rows are evidence, each at its whole weight.
+    held = _read_frame(file, columns=["bad", "weight", "pd", "share"])
+    held["weight"] /= held.pop("share")
+    return held[held.index >= 0]
 
 
 def read_tuned(folder: Path) -> dict[str, Tuned]:

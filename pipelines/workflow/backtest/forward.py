@@ -50,10 +50,17 @@ def backtest(
     settings = params.portfolios[name]
     _require_history(settings)
     settings.require_libraries()
+    if settings.kind.has_snapshots:
+        if ahead is not None:
+            raise LoanlensError(
+                "A tape's refit is judged on the loans that were open in its month, over the "
+                "horizon. Leave out --ahead."
+            )
+        ahead = settings.outcome.horizon
     ahead = max(every, settings.months_a_period) if ahead is None else ahead
     months = _months(first, last, every, ahead)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:
-        hindsight = Hindsight.read(settings, files, scores, pds)
+        hindsight = Hindsight.read(settings, files, scores, pds, months)
         replay = Replay.start(workspace, params, name, files, months)
         results = _replayed(replay, hindsight, months, ahead, scores, pds)
     source = settings.source
@@ -65,6 +72,7 @@ def backtest(
         every=every,
         ahead=ahead,
         months=results,
+        is_tape=settings.kind.has_snapshots,
     )
 
 

@@ -10,16 +10,21 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.features import Computed
-from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import ColumnType
 from pipelines.loans.source import month_end
+from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.periods import number_of
+from pipelines.loans.tapes.reading import TapeTables
+from pipelines.loans.tapes.settings import MONTH
+from pipelines.loans.tapes.snapshots import borrowers_of, learning_rows, snapshots
 from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.progress import log
 from pipelines.quality.intake import take_in
-from pipelines.workflow.artifacts.sources import InputFiles, read_columns
+from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.review.models import predictions_for
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.workspace.params import Portfolio
@@ -42,14 +47,24 @@ class Hindsight:
 
     @classmethod
     def read(
-        cls, portfolio: Portfolio, files: InputFiles, scores: Sequence[str], pds: Sequence[str]
+        cls,
+        portfolio: Portfolio,
+        files: InputFiles,
+        scores: Sequence[str],
+        pds: Sequence[str],
+        months: Sequence[str] = (),
     ) -> Self:
+        """Of a tape, every loan that is performing in one of `months` is there."""
         inputs = portfolio.file_columns([*portfolio.candidates, *portfolio.texts])
         kept, today = [*inputs, *scores, *pds], date.today()
         wanted = wanted_columns(portfolio, portfolio.checks, *kept)
         types = dict.fromkeys(pds, "number")
-        table = read_columns(files.loans, portfolio, wanted, today=today, types=types)  # type: ignore[arg-type]
-        series = read_series(portfolio.panel, files.series) if portfolio.panel else {}
+        read = read_inputs(files, portfolio, wanted, today=today, types=types)  # type: ignore[arg-type]
+        if portfolio.kind.has_snapshots:
+            return cls._of_tape(
+                portfolio, TapeTables(read.table, read.applications), months, scores, pds
+            )
+        table, series = read.table, read.series
         # Today's checks and guard have no say: each month has met its own.
         features = portfolio.features.model_copy(update={"allow": portfolio.candidates})
         spec = portfolio.model_copy(update={"features": features})
@@ -79,9 +94,47 @@ class Hindsight:
             portfolio, summary.as_of, columns, intake.outcomes, immature, kinds, summary.derived
         )
 
+    @classmethod
+    def _of_tape(
+        cls,
+        portfolio: Portfolio,
+        tables: TapeTables,
+        months: Sequence[str],
+        scores: Sequence[str],
+        pds: Sequence[str],
+    ) -> Self:
+        tape, outcome, horizon = portfolio.tape, portfolio.outcome, portfolio.outcome.horizon or 0
+        assert tape
+        history = History.of(
+            tables, tape, str(outcome.id), as_of=portfolio.source.as_of, today=date.today()
+        )
+        is_judged = np.isin(history.month, [number_of(pd.Period(m).start_time) for m in months])
+        counted = learning_rows(history, borrowers_of(history, outcome.borrower)[1], horizon)[0]
+        at = np.union1d(counted, np.flatnonzero(is_judged & history.is_performing))
+        table = snapshots(history, at, list(tables.schema))
+        ahead = history.next_default[at] - history.month[at]
+        outcomes = pd.DataFrame({"vintage": table.frame[MONTH], "bad": ahead <= horizon})
+        outcomes = outcomes.assign(weight=1.0, is_counted=np.isin(at, counted))[
+            table.origin.fault == ""
+        ]
+        is_complete = month_number(outcomes.vintage) + horizon <= history.end
+        for name in [*scores, *pds]:
+            _require_usable(table.frame[name], is_pd=name in pds)
+        types = {name: column.type for name, column in table.schema.items()}
+        derived = portfolio.rules_for(portfolio.candidates)
+        immature = outcomes.vintage[~is_complete]
+        return cls(
+            portfolio, history.as_of, table.frame, outcomes[is_complete], immature, types, derived
+        )
+
     def after(self, month: str, ahead: int) -> tuple[pd.Index, int]:
-        """The complete loans of the next months, and the number of those that are not."""
+        """The complete loans of the next months, and the number of those that are not.
+
+        Of a tape, they are the loans that were performing as the month ended.
+        """
         first, last = (pd.Period(month) + 1).start_time, (pd.Period(month) + ahead).end_time
+        if self.portfolio.kind.has_snapshots:
+            first, last = pd.Period(month).start_time, pd.Period(month).end_time
         rows = self.outcomes.index[self.outcomes.vintage.between(first, last)]
         return rows, int(self.immature.between(first, last).sum())
 
@@ -110,7 +163,8 @@ class Hindsight:
         due = self.outcomes.vintage + pd.DateOffset(months=outcome.horizon or 0)
         if panel:
             due += pd.DateOffset(months=panel.step, days=-1)
-        return self.outcomes[due <= last_reported_day(month_end(month), outcome.reporting_lag)]
+        is_known = due <= last_reported_day(month_end(month), outcome.reporting_lag)
+        return self.outcomes[is_known & self.outcomes.get("is_counted", True)]
 
 
 def _require_usable(values: pd.Series, *, is_pd: bool) -> None:

@@ -64,11 +64,14 @@ def _purpose(refit: OpenRefit, *, is_benchmark: bool) -> dict[str, Any]:
     predicts = "the probability that a loan ends with a bad status, over no fixed horizon"
     if portfolio.kind.has_periods:
         predicts = "the probability that a running loan is prepaid in a period"
+    elif portfolio.kind.has_snapshots:
+        predicts = f"the probability that a running loan defaults in the next {horizon} months"
     elif horizon:
         predicts = f"the probability that a loan defaults within {horizon} months of origination"
     return {
         "predicts": predicts,
-        "bad_statuses": portfolio.outcome.bad,
+        "bad_statuses": [] if portfolio.tape else portfolio.outcome.bad,
+        "default_on_the_tape": portfolio.tape and portfolio.tape.default,
         "used_for": portfolio.features.used_for,
         "is_benchmark": is_benchmark,
         "reasons_measured_from": portfolio.reasons.baseline,
@@ -151,7 +154,7 @@ def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
     yield from (
         f"The check {c.name} warns: {c.message}" for c in data.summary.checks if not c.passed
     )
-    if not portfolio.kind.has_periods:
+    if not portfolio.kind.repeats_loans:
         yield "It learned from loans that were granted, and knows nothing of declined applicants."
     own = [name for name in portfolio.features.set_by_lender if name in data.summary.columns]
     if own:

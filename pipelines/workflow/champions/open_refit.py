@@ -65,7 +65,7 @@ class OpenRefit:
         """For each row, a number that the same loan, or loan and period, has in the other refit."""
         history = self.around.history
         if self.portfolio.outcome.id and other.portfolio.outcome.id:
-            table = history[["id", "vintage"] if self.portfolio.kind.has_periods else ["id"]]
+            table = history[["id", "vintage"] if self.portfolio.kind.repeats_loans else ["id"]]
         else:
             shared = self.data.loans.columns.intersection(other.data.loans.columns).sort_values()
             table = self.loans(history.index)[shared]
@@ -104,6 +104,7 @@ class OpenRefit:
             sorted(outcome.bad),
             outcome.horizon,
             (panel.step, sorted(panel.events)) if panel else None,
+            self.portfolio.tape.default if self.portfolio.tape else None,
         )
 
     def new_to(self, earlier: "OpenRefit", *splits: str) -> np.ndarray:

@@ -13,19 +13,19 @@ from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names, require_names
 from pipelines.loans.panels.features import LABELS, panel_rules
-from pipelines.loans.panels.series import read_series
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
-from pipelines.loans.reading import cells_of, read_table
+from pipelines.loans.reading import cells_of
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.loans.tapes.settings import Tape
 from pipelines.progress import log
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.risk.settings import LossSettings
 from pipelines.sections import checked
-from pipelines.workflow.artifacts.sources import series_files, source_files
+from pipelines.workflow.artifacts.sources import InputFiles, read_inputs, series_files, source_files
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio
@@ -55,6 +55,7 @@ def draft_portfolio(
     allow: Sequence[str] = (),
     protected: Sequence[str] = (),
     used_for: Use = "portfolio",
+    tape: Tape | None = None,
 ) -> DryRun:
     """Draft a portfolio, then read and check its loans as the first refit will.
 
@@ -72,6 +73,8 @@ def draft_portfolio(
         Traits that are tested and not scored, beside those that their names give away.
     used_for
         "decision" leaves out the columns that the lender sets.
+    tape
+        One that dates the loans' defaults.
     """
     if preset is not None and preset not in PRESETS:
         raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
@@ -103,19 +106,27 @@ def draft_portfolio(
         if layout:
             use = [*panel_rules(layout), *sections["features"]["use"]]
             sections["features"]["use"] = list(dict.fromkeys(use))
-        content = {"preset": preset, "source": source, "outcome": outcome, "panel": layout}
+        content = {
+            "preset": preset,
+            "source": source,
+            "outcome": outcome,
+            "panel": layout,
+            "tape": tape,
+        }
         draft = checked(LoanSpec.model_validate, content | sections, where="init")
         read = [*draft.role_columns, *draft.candidates, *draft.features.protected]
         needed = draft.file_columns(
             [*read, *(draft.features.use if used_for == "decision" else [])]
         )
-        schema = {name: column for name, column in draft.typed_columns().items() if name in needed}
+        needed = [name for name in needed if name not in draft.made_columns]
         require_names(needed, header, where=files[0].name)
-        table = read_table(files, source, schema, Wanted(needed, others=False))
-        series = read_series(layout, series_files(draft, root)) if layout else {}
-        found = survey(table, draft, split, others=_unread(header, needed), series=series)
-        del table
-        run = dry_run(_portfolio(found, split, known, header), files, series)
+        all_files = InputFiles(files, series_files(draft, root))
+        inputs = read_inputs(all_files, draft, needed, today=date.today())
+        found = survey(
+            inputs.table, draft, split, others=_unread(header, needed), series=inputs.series
+        )
+        del inputs
+        run = dry_run(_portfolio(found, split, known, header), all_files)
     if thesis:
         return run
     return with_directions(run, known.directions if known else proposed_directions(run))

@@ -1,17 +1,15 @@
 """Reading and checking a drafted portfolio's loans as its first refit will."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
-from pipelines.loans.panels.series import Series
 from pipelines.progress import log
-from pipelines.quality.intake import Intake, take_in
-from pipelines.workflow.artifacts.sources import read_columns
+from pipelines.quality.intake import Intake
+from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.steps.raw_loans import wanted_columns
+from pipelines.workflow.steps.validated_loans import intake_of
 from pipelines.workflow.workspace.params import Portfolio
 
 
@@ -22,19 +20,21 @@ class DryRun:
     """What the first refit will have to learn from."""
 
 
-def dry_run(portfolio: Portfolio, files: list[Path], series: Mapping[str, Series]) -> DryRun:
+def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
     """With the settings changed that the file shows to be wrong for it."""
     today, amounts = date.today(), portfolio.losses.column_types()
     wanted = wanted_columns(portfolio, portfolio.checks, *amounts)
-    table = read_columns(files, portfolio, wanted, today=today, types=amounts)
+    inputs = read_inputs(files, portfolio, wanted, today=today, types=amounts)
 
     def tried(portfolio: Portfolio) -> DryRun:
         settings = (portfolio, portfolio.split, portfolio.checks)
-        options = {"month": None, "today": today, "series": series, "losses": portfolio.losses}
-        return DryRun(portfolio, take_in(table, *settings, **options))  # type: ignore[arg-type]
+        return DryRun(
+            portfolio,
+            intake_of(inputs, *settings, month=None, today=today, losses=portfolio.losses),
+        )
 
     run = tried(portfolio)
-    if _labels_only_mature_loans(run.intake):
+    if not portfolio.tape and _labels_only_mature_loans(run.intake):
         log.warning(
             "The immature loans show almost no defaults, so the file seems to label a loan only "
             "once it has matured. outcome.immature is set to ignore."

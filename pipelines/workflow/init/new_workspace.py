@@ -12,6 +12,8 @@ from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
+from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.settings import Tape, outcome_keys
 from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.integrations.versioning import start_repositories
 from pipelines.workflow.workspace.migrations import PORTFOLIO_IN_FORMAT_2
@@ -37,6 +39,8 @@ _COMMENTS = {
     "source": "Add as_of, the day up to which the loans are complete, if not their last date.",
     "outcome": "A loan is bad if it has a bad status and defaulted within the horizon, in months.",
     "panel": "An event's effect is ends, resets_rate, or repays_part with the balance's share.",
+    "tape": "The tape's columns. A loan is in default from default.days_past_due, or with one of\n"
+    "default.statuses, until it has met neither for the months of probation.",
     "features": "To use a flagged or protected column all the same, name it under allow.\n"
     "directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.\n"
     "used_for: portfolio, or decision to leave out what is set_by_lender.",
@@ -51,6 +55,8 @@ _COMMENTS = {
     "calibration": "method: none, intercept, platt or isotonic. floor: the lowest PD.",
     "validation": "tolerance: the relative error that is not red. segments: columns to test in.",
     "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
+    "provision": "stage_2: over days_past_due, or a lifetime PD of pd_ratio times the expected.\n"
+    "lgd: a share, a column, or observed. life: the months of a loan without a term.",
     "promotion": "approval: automatic; or large_shift or manual, to wait for `loanlens promote`.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature. Features with the same words are one reason.",
@@ -75,6 +81,7 @@ _SHOWN = {
     "calibration": ["method", "floor"],
     "validation": ["tolerance", "segments", "correlation"],
     "losses": ["exposure", "ead", "lgd"],
+    "provision": ["stage_2", "lgd", "life"],
     "reasons": ["baseline"],
     "fairness": ["approval_rate"],
 }
@@ -118,7 +125,45 @@ def simulated_portfolios() -> dict[str, Portfolio]:
         },
         "first_month": "2022-01",
     }
-    return {"consumer": Portfolio.model_validate(content), "mortgage": _simulated_mortgages()}
+    return {
+        "consumer": Portfolio.model_validate(content),
+        "mortgage": _simulated_mortgages(),
+        "running": _simulated_tape(),
+    }
+
+
+def _simulated_tape() -> Portfolio:
+    roles = ("days_past_due", "status", "balance", "payment", "rate", "term", "loss")
+    tape = Tape.model_validate(
+        {
+            "period": "month",
+            "origination": "origination_date",
+            "closed": ["paid", "written off"],
+            "default": {"statuses": ["written off"]},
+            **{name: name for name in roles},
+        }
+    )
+    labels = behaviour_labels(tape) | {
+        name: _SIMULATED_LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")
+    }
+    directions = behaviour_directions(tape) | {"bureau_score": -1, "debt_ratio": 1}
+    scenarios = {
+        "Base": {"weight": 0.6},
+        "A good year": {"weight": 0.2, "factor": 1},
+        "A bad year": {"weight": 0.2, "factor": -1.3},
+    }
+    content = {
+        "source": {
+            "simulate": Simulation(book="tape", loans=8000, first_vintage="2021-01", months=60)
+        },
+        "outcome": {"id": "loan_id"},
+        "tape": tape,
+        "features": {"use": list(labels), "directions": directions},
+        "labels": labels,
+        "provision": {"lgd": "observed", "workout_months": 6, "scenarios": scenarios},
+        "first_month": "2023-01",
+    }
+    return Portfolio.model_validate(content)
 
 
 def _simulated_mortgages() -> Portfolio:
@@ -221,18 +266,27 @@ def _section(portfolio: Portfolio, version: int) -> Any:
         "allow",
         "directions",
         "protected",
-        *([] if portfolio.kind.has_periods else ["used_for"]),
+        *([] if portfolio.kind.repeats_loans else ["used_for"]),
     ]
     changed["features"] = {
         key: value
         for key, value in full["features"].items()
         if key in [*shown, *changed["features"]]
     }
-    for section in {"losses", "projection", "fairness"} - set(portfolio.kind.sections):
+    for section in {"losses", "projection", "fairness", "provision"} - set(portfolio.kind.sections):
         del changed[section]
     if "calibration.floor" not in portfolio.kind.sections:
         changed["calibration"].pop("floor")
-    if portfolio.outcome.horizon:
+    if tape := portfolio.tape:
+        for key in outcome_keys(is_source=not tape.file):
+            del changed["outcome"][key]
+        stated = {
+            key: full["tape"]["default"][key] for key in ("days_past_due", "statuses", "probation")
+        }
+        changed["tape"]["default"] = stated | changed["tape"].get("default", {})
+        if not tape.file:
+            del changed["split"]["test_months"]
+    elif portfolio.outcome.horizon:
         changed["outcome"].setdefault("reporting_lag", 0)
     if version < FORMAT_VERSION:
         # The portfolio follows the workspace's format, until that is moved up.
@@ -254,6 +308,10 @@ def _section(portfolio: Portfolio, version: int) -> Any:
         if portfolio.kind.has_periods
         else {}
     )
+    if portfolio.tape:
+        notes["outcome"] = "A loan is bad if the tape shows a default within the horizon's months."
+    if portfolio.kind.has_snapshots:
+        notes["split"] = "The test set is a draw of test_share of the borrowers, in all months."
     notes["models"] = "The models that are fitted. To fit fewer, take them out of this list."
     node = _commented(
         {key: changed[key] for key in order if changed.get(key)}, indent=4, notes=notes
@@ -264,6 +322,7 @@ def _section(portfolio: Portfolio, version: int) -> Any:
         node.get("derive"),
         node.get("panel", {}).get("events"),
         node.get("losses", {}).get("scenarios"),
+        node.get("provision", {}).get("scenarios"),
     ):
         for entry in (section or {}).values():
             entry.fa.set_flow_style()

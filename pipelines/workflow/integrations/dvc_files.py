@@ -96,11 +96,15 @@ def _working_stages(root: Path, params: Params) -> dict[str, Any]:
             if source.path and not (step.inputs or unwatched):
                 # By reference, so that the path is never part of this file or of a command.
                 deps = [f"${{portfolios.{name}.source.path}}"]
-            if portfolio.panel and not step.inputs:
-                series = portfolio.panel.series_files()
+            if not step.inputs:
+                series, section = portfolio.side_files, "panel" if portfolio.panel else "tape"
                 # DVC does not know ~ as the home folder.
-                watched = [key for key, path in series.items() if not path.startswith("~")]
-                deps += [f"${{portfolios.{name}.panel.{key}.path}}" for key in watched]
+                watched = [
+                    key
+                    for key, path in series.items()
+                    if not (path.startswith("~") or glob.has_magic(path))
+                ]
+                deps += [f"${{portfolios.{name}.{section}.{key}.path}}" for key in watched]
                 unwatched = unwatched or len(watched) < len(series)
             if step.reads_vectors and params.word_vectors(name):
                 deps.append(f"${{models.{step.model}.text.vectors}}")

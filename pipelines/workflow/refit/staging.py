@@ -183,4 +183,6 @@ class Staging:
             log.warning(f"The report will show no grade migration. {error}")
             return None
         shutil.copytree(bundle, draft / paths.PREVIOUS)
+        if (basis := earlier[-1] / paths.PROVISION_BASIS).exists():
+            shutil.copyfile(basis, draft / paths.PREVIOUS / basis.name)
         return Previous(month=earlier[-1].name, model=model)

@@ -1,5 +1,7 @@
 """A refit's losses by its best model: for each loan, each grade and each scenario."""
 
+from typing import Any
+
 import pandas as pd
 
 from pipelines.production.stress import stressed
@@ -11,24 +13,34 @@ from pipelines.workflow.review.models import Fitted
 _MOST_CURVES = 8
 
 
-def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
-    """The report's figures, and the table of single loans that they are sums of."""
+def losses_of(fitted: Fitted, *, first_rules: bool = False) -> tuple[Losses, pd.DataFrame]:
+    """The report's figures, and the table of single loans that they are sums of.
+
+    `first_rules` is for rebuilding a refit of format 1 or 2.
+    """
     portfolio, around, outcomes = fitted.portfolio, fitted.around, fitted.data.outcomes
     settings, history = portfolio.losses, around.history.join(outcomes.bad)
 
-    def learned_from(rows: pd.Index) -> Basis:
+    def learned_from(rows: pd.Index, model: Any) -> Basis:
         past, cutoff = history.loc[rows].astype({"bad": bool}), fitted.data.summary.cutoff
         columns = around.context.loc[rows]
-        return Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
+        found = Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
+        if first_rules:
+            return found
+        loans = fitted.data.loans.loc[rows]
+        pds = (own.predict_proba(loans)[:, 1] for own in (model, model.over_all_years()))
+        return found.with_model(past, columns, *pds)
 
-    basis = learned_from(outcomes.index[outcomes.split.isin(["train", "validation"])])
+    basis = learned_from(
+        outcomes.index[outcomes.split.isin(["train", "validation"])], fitted.checks[fitted.best]
+    )
     test = fitted.loans_in("test", fitted.best)[["id", "vintage", "weight", "pd", "grade", "bad"]]
     test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
 
     # The test book is evidence. The newest loans are valued by what is delivered.
     model, is_final = fitted.models[fitted.best], portfolio.split.final_fit
-    basis = learned_from(outcomes.index) if is_final else basis
+    basis = learned_from(outcomes.index, model) if is_final else basis
     rows = around.immature if len(around.immature) else fitted.data.loans.loc[test.index]
     if len(around.immature) or is_final:
         name = "young" if len(around.immature) else "revalued test"

@@ -176,7 +176,11 @@ def _stability(
     immature = _thinned(fitted.around.immature)
     # A test set that was drawn at random is like the train set whatever the future holds.
     later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_immature: immature}
-    if not test.vintage.min() > train.vintage.max() or len(train) < LEAST_LOANS:
+    if fitted.portfolio.kind.has_snapshots:
+        del later[of_test]
+    elif not test.vintage.min() > train.vintage.max():
+        later = {}
+    if len(train) < LEAST_LOANS:
         later = {}
     later = {name: rows for name, rows in later.items() if len(rows) >= LEAST_LOANS}
 

@@ -6,11 +6,13 @@ from pathlib import Path
 from pipelines.progress import log
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
+from pipelines.report.tape import roll_section
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import replacing, write_json, write_text
 from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.step_files import (
+    read_of_the_tape,
     read_tested,
     read_tuned,
 )
@@ -23,6 +25,7 @@ from pipelines.workflow.review.judging import judge
 from pipelines.workflow.review.losses import losses_of
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.review.projection import project_running, projector_of
+from pipelines.workflow.review.provision import provision_of
 from pipelines.workflow.review.report_warnings import report_warnings
 from pipelines.workflow.workspace import paths
 
@@ -35,7 +38,11 @@ def run(job: Job) -> StepResult:
     judgement, folder = judge(job), job.folder
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
-    losses, by_loan = losses_of(fitted) if "losses" in portfolio.kind.sections else (None, None)
+    losses, by_loan, provision, tape = None, None, None, read_of_the_tape(folder)
+    if "losses" in portfolio.kind.sections:
+        losses, by_loan = losses_of(fitted, first_rules=job.has_first_rules)
+    if "provision" in portfolio.kind.sections:
+        provision, basis, values = provision_of(fitted, tape, folder / paths.PREVIOUS)
     projector, projection = projector_of(judgement.metrics, best), None
     if "projection" in portfolio.kind.sections:
         projection = project_running(models[projector], data, portfolio, most_loans=_MOST_PROJECTED)
@@ -70,6 +77,8 @@ def run(job: Job) -> StepResult:
             projection_settings=portfolio.projection,
             projection=projection,
             projector=projector,
+            rolls=roll_section(tape),
+            provision=provision,
             fairness=fairness_of(fitted, job.refit.today if job.refit else date.today()),
         )
     )
@@ -85,6 +94,10 @@ def run(job: Job) -> StepResult:
         write_json(folder / paths.GRADES, fitted.scale.grades)
     if portfolio.reasons.baseline == "cutoff":
         write_json(folder / paths.BASELINES, cutoff_baselines(fitted))
+    if provision:
+        write_json(folder / paths.PROVISION_BASIS, basis.model_dump(mode="json"))
+        with replacing(folder / paths.PROVISION) as draft:
+            values.to_parquet(draft)
     if by_loan is not None:
         with replacing(folder / paths.LOSSES) as draft:
             by_loan.to_parquet(draft)
@@ -112,6 +125,8 @@ def _learned(job: Job, fitted: Fitted) -> Learned | None:
     if not job.step.fits_twice:
         return None
     sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
+    # A tape's further rows are no further loans or defaults.
+    sample = sample.take(sample.frame.index >= 0)
     is_immature = sample.frame.index >= len(fitted.data.loans)
     known = sample.follow_up
     maturity = known.maturity[is_immature] if known is not None and is_immature.any() else []

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipelines.features.woe import WoeEncoder
@@ -109,8 +110,11 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
             model.set_params(noise_test=False)
         if fit.is_check and not model.holds_out_every_row:
             # Its few members would leave some validation loans without a held-out prediction.
-            is_train = (data.outcomes.split[sample.frame.index] == "train").to_numpy()
-            sample, held = sample.take(is_train), sample.take(~is_train)
+            validation = data.outcomes[data.outcomes.split == "validation"]
+            is_held = sample.frame.index.isin(validation.index)
+            if sample.borrowers is not None:
+                is_held |= np.isin(sample.borrowers, validation.borrower)
+            sample, held = sample.take(~is_held), sample.take(is_held)
         features = read_features(job.folder, fit.features)
         with job.beside_inputs():
             model.fit_encoded(features, sample, validation=held, sampled=sampled)
@@ -122,11 +126,13 @@ def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
     """The validation set gets its held-out predictions, and only the test set today's level."""
     past, split = model.over_all_years(), data.outcomes.split
     is_test = (split == "test").to_numpy()
+    # A tape's test set is of all years.
+    today = past if data.summary.kind.has_snapshots else model
     table = pd.concat(
-        [past.predict_table(data.loans[~is_test]), model.predict_table(data.loans[is_test])]
+        [past.predict_table(data.loans[~is_test]), today.predict_table(data.loans[is_test])]
     )
     held = past.held_out_predictions()
-    table.update(held[(split[held.index] == "validation").to_numpy()])
+    table.update(held[(split.reindex(held.index) == "validation").to_numpy()])
     return data.outcomes.join(table)
 
 

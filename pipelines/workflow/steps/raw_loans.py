@@ -5,11 +5,10 @@ from datetime import date
 from pathlib import Path
 
 from pipelines.errors import LoanlensError
-from pipelines.loans.panels.series import read_series
 from pipelines.loans.parsing.remarks import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.quality.settings import CheckSettings
-from pipelines.workflow.artifacts.sources import InputFiles, input_files, read_columns
+from pipelines.workflow.artifacts.sources import InputFiles, input_files, read_inputs
 from pipelines.workflow.artifacts.step_files import Provenance, write_raw
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.workspace import paths
@@ -33,6 +32,8 @@ def wanted_columns(spec: LoanSpec, checks: CheckSettings, *others: str) -> list[
 
 def run(job: Job) -> StepResult:
     spec, refit, amounts = job.spec, job.refit, job.setting(".losses").column_types()
+    if "provision" in spec.kind.sections:
+        amounts |= dict.fromkeys(job.setting(".provision").columns, "number")
     segments = job.setting(".validation").segments
     wanted = wanted_columns(spec, job.setting(".checks"), *segments, *amounts)
     with (
@@ -40,16 +41,16 @@ def run(job: Job) -> StepResult:
         if refit
         else input_files(spec, job.workspace.root)
     ) as files:
-        table = read_columns(
-            files.loans, spec, wanted, today=refit.today if refit else date.today(), types=amounts
+        inputs = read_inputs(
+            files, spec, wanted, today=refit.today if refit else date.today(), types=amounts
         )
-        series = read_series(spec.panel, files.series) if spec.panel else {}
         provenance = Provenance(
             files=[file.name for file in files.all],
             sha256=files.sha256,
             simulated=spec.source.simulated or spec.source.simulate is not None,
         )
-    write_raw(job.folder, table, provenance, series)
+    write_raw(job.folder, inputs, provenance)
+    table = inputs.table
     rows, columns = table.frame.shape
     return StepResult(
         f"{rows:,} {'simulated ' if provenance.simulated else ''}rows, {columns} columns",

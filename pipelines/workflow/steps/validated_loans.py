@@ -2,27 +2,53 @@
 
 import shutil
 from datetime import date
+from typing import Any
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.spec import LoanSpec
+from pipelines.loans.splits import Split
+from pipelines.loans.tapes.reading import TapeTables
 from pipelines.progress import log
-from pipelines.quality.intake import take_in
+from pipelines.quality.intake import Intake, take_in
+from pipelines.quality.settings import CheckSettings
+from pipelines.quality.tapes import take_in_tape
+from pipelines.risk.settings import LossSettings
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import write_json
-from pipelines.workflow.artifacts.step_files import read_raw, read_raw_series, write_validated
+from pipelines.workflow.artifacts.sources import Inputs
+from pipelines.workflow.artifacts.step_files import read_raw, write_validated
 from pipelines.workflow.graph import ChecksFailed, Job, StepResult
 from pipelines.workflow.workspace import paths
 
 
+def intake_of(
+    inputs: Inputs,
+    spec: LoanSpec,
+    split: Split,
+    checks: CheckSettings,
+    *,
+    losses: LossSettings | None = None,
+    first_rules: bool = False,
+    **options: Any,
+) -> Intake:
+    """`options` are the `month`, `today` and any `segments`, as for `take_in`."""
+    if spec.kind.has_snapshots:
+        return take_in_tape(
+            TapeTables(inputs.table, inputs.applications), spec, split, checks, **options
+        )
+    options |= {"series": inputs.series, "losses": losses, "first_rules": first_rules}
+    return take_in(inputs.table, spec, split, checks, **options)
+
+
 def run(job: Job) -> StepResult:
-    table, provenance = read_raw(job.folder)
+    inputs, provenance = read_raw(job.folder)
     month, today = (job.refit.month, job.refit.today) if job.refit else (None, date.today())
     settings = (job.spec, job.setting(".split"), job.setting(".checks"))
-    intake = take_in(
-        table,
+    intake = intake_of(
+        inputs,
         *settings,
         month=month,
         today=today,
-        series=read_raw_series(job.folder),
         segments=job.setting(".validation").segments,
         losses=job.setting(".losses"),
         first_rules=job.has_first_rules,

@@ -59,7 +59,7 @@ def _encoders(job: Job, summary: DataSummary, training: Sample) -> FeatureSet:
         for by_feature in (binning.overrides or {}, preparation.merge_levels)
     )
     # A loan's own amounts recur in each of its rows, and would all pass for heaps.
-    without_heaps = {"heaps": False} if summary.kind.has_periods else {}
+    without_heaps = {"heaps": False} if summary.kind.repeats_loans else {}
     return FeatureSet.fit(
         training.as_drawn() if summary.sampled else training,
         binning=replace(binning, overrides=overrides),

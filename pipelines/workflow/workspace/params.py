@@ -19,6 +19,7 @@ from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, 
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings
+from pipelines.risk.provisions import ProvisionSettings
 from pipelines.risk.settings import LossSettings, RatingSettings
 from pipelines.sections import Label, Labels, Section, checked
 from pipelines.validation.fairness.settings import FairnessSettings
@@ -45,7 +46,7 @@ class Portfolio(LoanSpec):
     first_month: Month = "2020-01"
     """The first of Dagster's monthly partitions."""
     models: Annotated[Labels, Field(min_length=1)] = Field(
-        default_factory=lambda given: default_models(kind_of(given.get("panel")))
+        default_factory=lambda given: default_models(kind_of(given.get("panel"), given.get("tape")))
     )
     split: Split = Field(default_factory=Split)
     checks: CheckSettings = Field(default_factory=CheckSettings)
@@ -56,6 +57,7 @@ class Portfolio(LoanSpec):
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
     rating: RatingSettings = Field(default_factory=RatingSettings)
     losses: LossSettings = Field(default_factory=LossSettings)
+    provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
     promotion: Promotion = Field(default_factory=Promotion)
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     labels: dict[Label, Label] = Field(default_factory=dict)
@@ -91,7 +93,15 @@ class Portfolio(LoanSpec):
     def _risk_fits_the_loans(self) -> Self:
         is_set = {"rating.derive": self.rating.derive, "losses": self.losses != LossSettings()}
         if any(is_set[key] for key in is_set.keys() - set(self.kind.sections)):
-            raise ValueError("a panel takes no rating.derive or losses.")
+            raise ValueError(
+                "a tape's losses are under provision, not losses."
+                if self.kind.has_snapshots
+                else "a panel takes no rating.derive or losses."
+            )
+        if self.provision.lgd == "observed" and not (self.tape and self.tape.loss):
+            raise ValueError("an observed provision.lgd needs the column tape.loss.")
+        if self.provision.stage_2.statuses and not (self.tape and self.tape.status):
+            raise ValueError("provision.stage_2.statuses needs the column tape.status.")
         if self.promotion.approval == "large_shift" and not self.split.final_fit:
             raise ValueError("promotion.approval can be large_shift only with split.final_fit.")
         kinds = {name: column.type for name, column in self.typed_columns().items()}
@@ -100,7 +110,7 @@ class Portfolio(LoanSpec):
             if kinds.get(name, kind) != kind:
                 raise ValueError(f"losses needs {quoted(name)} as {kind}, but it is {kinds[name]}.")
         inputs = self.file_columns(self.candidates)
-        for title, scenario in self.losses.scenarios.items():
+        for title, scenario in (self.losses.scenarios | self.provision.scenarios).items():
             if unknown := [name for name in scenario.features if name not in inputs]:
                 raise ValueError(
                     f"the scenario {quoted(title)} shocks {listed(unknown)}, which no model reads. "
@@ -148,7 +158,8 @@ class Portfolio(LoanSpec):
 
     @property
     def is_split_by_loan(self) -> bool:
-        return self.kind.has_periods and (self.split.by == "loan" or bool(self.outcome.borrower))
+        is_asked = self.split.by == "loan" or bool(self.outcome.borrower)
+        return self.kind.has_snapshots or (self.kind.has_periods and is_asked)
 
 
 class Tuned(Section):
@@ -232,13 +243,13 @@ class Params(Section):
         is_set = {
             "calibration.floor": section.calibration.floor != RecalibrationSettings().floor,
             "fairness": section.fairness != FairnessSettings(),
+            "provision": section.provision != ProvisionSettings(),
             "projection": section.projection != ProjectionSettings(),
         }
         for key in is_set:
             if is_set[key] and key not in section.kind.sections:
-                said.append(
-                    f"{key} does not apply to {portfolio}, a portfolio of {section.kind.name}s."
-                )
+                what = "running loans" if section.kind.has_snapshots else f"{section.kind.name}s"
+                said.append(f"{key} does not apply to {portfolio}, a portfolio of {what}.")
         for name in section.models:
             said += section.catalog[name].unapplied(name, getattr(self.models, name), portfolio)
         return said

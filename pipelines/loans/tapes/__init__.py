@@ -1,0 +1,1 @@
+"""Monthly tapes: one row for each open loan and month, with its arrears and its balance."""

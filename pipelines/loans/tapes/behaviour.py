@@ -1,0 +1,77 @@
+"""Features from a loan's own past. None reads a month after its row's."""
+
+import numpy as np
+import pandas as pd
+
+from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATE, REMAINING, WINDOWS
+from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.settings import Tape
+
+
+def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
+    """For these rows of the history. A month without a row counts in no window."""
+    tape, past = history.tape, _Past(history, at)
+    month, days = history.month[at].astype(float), past.of(history.days[past.rows])
+    entry = start = history.month[history.first_rows[history.loan[at]]].astype(float)
+    if tape.origination:
+        start = history.months_in(tape.origination, at)
+    found = {AGE: month - start, DAYS: days[0], "has_defaulted": history.last_breach[at] > 0}
+    found["months_since_late"] = np.where(days >= LATE, past.ago, WINDOWS[-1]).min(axis=0)
+    found["months_up_to_date"] = month - np.maximum(history.last_past_due[at], entry - tape.step)
+    for months in WINDOWS:
+        inside = past.ago < months
+        found[f"dpd_worst_{months}m"] = days.max(axis=0, where=inside, initial=0)
+        found[f"late_months_{months}m"] = (days >= LATE).sum(axis=0, where=inside)
+        found[f"past_due_share_{months}m"] = (days > 0).mean(axis=0, where=inside)
+    if tape.term:
+        found[REMAINING] = start + history.column(tape.term, at).to_numpy() - month
+    elif tape.maturity:
+        found[REMAINING] = history.months_in(tape.maturity, at) - month
+    if tape.balance:
+        found |= _of_amounts(tape, past)
+    return pd.DataFrame(
+        {name: np.asarray(values, float).round(6) for name, values in found.items()}
+    )
+
+
+def _of_amounts(tape: Tape, past: "_Past") -> dict[str, np.ndarray]:
+    balance, recent = past.column(str(tape.balance)), past.ago < 6
+    before = np.fmax.reduce(np.where(past.ago == 3, balance, np.nan), axis=0)
+    found = {"balance_change_3m": _share(balance[0] - before, before)}
+    if tape.limit:
+        limit = past.column(tape.limit)
+        found["limit_use_now"] = _share(balance[0], limit[0])
+        found["limit_use_6m"] = _share_of_sums(balance, limit, recent)
+    if tape.payment:
+        # Against what was owed before it.
+        paid = past.column(tape.payment)
+        found["payment_share_now"] = _share(paid[0], paid[0] + balance[0])
+        found["payment_share_6m"] = _share_of_sums(paid, paid + balance, recent)
+    return found
+
+
+class _Past:
+    """Each row and the ones before it, as (lags, rows). `ago` is in months, or infinite."""
+
+    def __init__(self, history: History, at: np.ndarray) -> None:
+        lags = np.arange(-(-WINDOWS[-1] // history.tape.step), dtype=np.int32)[:, None]
+        rows = at.astype(np.int32) - lags
+        self.history, self.rows = history, rows.clip(0)
+        is_own = rows >= history.first_rows[history.loan[at]]
+        self.ago = np.where(is_own, history.month[at] - history.month[self.rows], np.inf)
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        return np.where(np.isfinite(self.ago), values, np.nan)
+
+    def column(self, name: str) -> np.ndarray:
+        values = self.history.column(name, self.rows.ravel()).to_numpy()
+        return self.of(values.reshape(self.rows.shape))
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.asarray(part / np.where((whole > 0) & np.isfinite(whole), whole, np.nan))
+
+
+def _share_of_sums(part: np.ndarray, whole: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    inside = inside & np.isfinite(part) & np.isfinite(whole)
+    return _share(part.sum(axis=0, where=inside), whole.sum(axis=0, where=inside))

@@ -1,0 +1,41 @@
+"""The features that a tape gives: their names, their words and their directions."""
+
+from pipelines.loans.tapes.settings import Tape
+
+WINDOWS, LATE = (3, 6, 12), 30
+"""In months, and the days past due from which a month counts as late."""
+DAYS, AGE, REMAINING = "dpd_now", "months_on_book", "months_remaining"
+LATELY = "dpd_worst_6m"
+
+
+def behaviour_labels(tape: Tape) -> dict[str, str]:
+    """The features that this tape has the columns for, with their words."""
+    labels = {AGE: "Time since the loan was opened", "has_defaulted": "An earlier default"}
+    if tape.days_past_due or tape.status_days:
+        labels |= {DAYS: "Days past due", "months_since_late": "Time since a late payment"}
+        labels["months_up_to_date"] = "Months in a row with nothing past due"
+        for months in WINDOWS:
+            span = f"in the last {months} months"
+            labels[f"dpd_worst_{months}m"] = f"Worst arrears {span}"
+            labels[f"late_months_{months}m"] = f"Months 30 days or more past due {span}"
+            labels[f"past_due_share_{months}m"] = f"Share of months past due {span}"
+    if tape.term or tape.maturity:
+        labels[REMAINING] = "Remaining term"
+    if tape.balance:
+        labels["balance_change_3m"] = "Change in the balance over 3 months"
+    if tape.limit:
+        labels |= {
+            "limit_use_now": "Use of the limit",
+            "limit_use_6m": "Use of the limit over 6 months",
+        }
+    if tape.payment:
+        labels["payment_share_now"] = "Payment against the balance"
+        labels["payment_share_6m"] = "Payments against the balance over 6 months"
+    return labels
+
+
+def behaviour_directions(tape: Tape) -> dict[str, int]:
+    """Worse arrears never lower the PD."""
+    rising = ("dpd_", "late_months_", "has_defaulted")
+    found = {name: 1 for name in behaviour_labels(tape) if name.startswith(rising)}
+    return found | ({"months_since_late": -1} if DAYS in found else {})

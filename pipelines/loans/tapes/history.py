@@ -1,0 +1,273 @@
+"""A tape as it was known in one month: sound rows in order, and when each loan was in default."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.labels import is_among, label_key, label_keys
+from pipelines.loans.reading import LoanTable
+from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
+from pipelines.loans.tapes.reading import TapeTables, application_rows
+from pipelines.loans.tapes.settings import Tape
+
+NEVER = 1 << 20
+"""A month that no loan reaches."""
+_MOST_DAYS = 36_500
+
+
+@dataclass(frozen=True)
+class History:
+    """Its arrays have one entry for each sound row, by loan and then by month."""
+
+    tables: TapeTables
+    tape: Tape
+    loan_id: str
+    end: int
+    """The last month that is known."""
+    as_of: date
+    """The day up to which the whole file is complete."""
+    rows: np.ndarray
+    """Where each lies in the table."""
+    loan: np.ndarray
+    """Its place among the `keys`."""
+    keys: pd.Index
+    month: np.ndarray
+    days: np.ndarray
+    is_closed: np.ndarray
+    meets_definition: np.ndarray
+    faults: pd.DataFrame
+    """The `month` and `reason` of each row that is not used, by its place in the table."""
+    repeats: int
+    """Rows that only repeat another, and are dropped."""
+
+    @classmethod
+    def of(
+        cls,
+        tables: TapeTables,
+        tape: Tape,
+        loan_id: str,
+        *,
+        month: str | None = None,
+        as_of: date | None = None,
+        today: date,
+    ) -> Self:
+        """Up to the end of `month`, or of the tape. No later row has any bearing on it."""
+        table, months = tables.rows, months_of(tables.rows, tape)
+        last = last_month(months, tape, today=today)
+        if as_of:
+            last = min(last, _period_over_by(number_of(as_of), tape))
+        end = (
+            last if month is None else _period_over_by(number_of(pd.Period(month).start_time), tape)
+        )
+        if end > last:
+            raise LoanlensError(
+                f"The loans are stale for {month}: the tape ends with {month_text(last)}. Add its "
+                "newer months, or refit an earlier one."
+            )
+        days, is_closed, is_unlikely = _standing(table.frame, tape)
+        # Rows past the end of the whole tape are faults only to its last month.
+        is_later = (months > end) & ((end < last) or as_of is not None)
+        faults = _faults(table, tape, loan_id, months, days, is_later=is_later, last=last)
+        rows = np.flatnonzero(~is_later & ~table.frame.index.isin(faults.index))
+        if not len(rows):
+            first = f" The first fault is that {faults.iloc[0]}." if len(faults) else ""
+            raise LoanlensError(f"The tape has no usable row up to {month_text(end)}.{first}")
+        codes, spellings = pd.factorize(table.frame[loan_id].iloc[rows])
+        numbers, keys = pd.factorize(label_keys(pd.Series(spellings)), sort=True)
+        meets = is_unlikely | (
+            _is_material(table.frame, tape) & (days >= tape.default.days_past_due)
+        )
+        loan = numbers.astype(np.int32)[codes]
+        # Of a loan's rows for one month the worst comes first, so that no default is lost.
+        order = np.lexsort((is_closed[rows], -days[rows], ~meets[rows], months[rows], loan))
+        rows, loan = rows[order], loan[order]
+        is_again = np.r_[False, (np.diff(loan) == 0) & (np.diff(months[rows]) == 0)]
+        torn = _differing(table.frame.drop(columns=loan_id), rows, loan, is_again)
+        rows, loan = rows[~is_again], loan[~is_again]
+        faults = pd.concat(
+            [faults, pd.Series("it has another row for that month, which is used", torn, "str")]
+        )
+        return cls(
+            tables,
+            tape,
+            loan_id,
+            end,
+            last_day(last),
+            rows,
+            loan,
+            pd.Index(keys),
+            months[rows].astype(np.int32),
+            days[rows].astype(np.float32),
+            is_closed[rows],
+            meets[rows],
+            pd.DataFrame({"month": months[faults.index], "reason": faults}).sort_index(),
+            int(is_again.sum()) - len(torn),
+        )
+
+    @cached_property
+    def first_rows(self) -> np.ndarray:
+        """Of each loan."""
+        return np.flatnonzero(np.diff(self.loan, prepend=-1))
+
+    @cached_property
+    def last_rows(self) -> np.ndarray:
+        return np.r_[self.first_rows[1:], len(self.loan)] - 1
+
+    @cached_property
+    def has_vanished(self) -> np.ndarray:
+        """By loan, whether it left the tape before the end without a closing status."""
+        return np.asarray((self.month[self.last_rows] < self.end) & ~self.is_closed[self.last_rows])
+
+    @cached_property
+    def last_breach(self) -> np.ndarray:
+        """The latest month so far in which the loan met the definition of default."""
+        return self.latest(self.meets_definition)
+
+    @cached_property
+    def last_past_due(self) -> np.ndarray:
+        return self.latest(self.days > 0)
+
+    @cached_property
+    def is_in_default(self) -> np.ndarray:
+        definition = self.tape.default
+        return np.asarray(
+            self.month - self.last_breach
+            <= (definition.probation if definition.cures else NEVER // 2)
+        )
+
+    @property
+    def is_performing(self) -> np.ndarray:
+        return np.asarray(~self.is_closed & ~self.is_in_default)
+
+    @cached_property
+    def starts_default(self) -> np.ndarray:
+        was_in_default = np.r_[False, self.is_in_default[:-1]]
+        was_in_default[self.first_rows] = False
+        return np.asarray(self.meets_definition & ~was_in_default)
+
+    @cached_property
+    def next_default(self) -> np.ndarray:
+        """The first month from this one on in which the loan meets the definition, or NEVER."""
+        months = np.where(self.meets_definition, self.month, NEVER)
+        if (least := self.tape.default.vanished_from) is not None:
+            gone = self.last_rows[self.has_vanished & (self.days[self.last_rows] >= least)]
+            months[gone] = np.minimum(months[gone], self.month[gone] + self.tape.step)
+        offset = self.loan.astype(np.int64) * (2 * NEVER)
+        return (np.minimum.accumulate((offset + months)[::-1])[::-1] - offset).astype(np.int32)
+
+    @cached_property
+    def leaves(self) -> np.ndarray:
+        """By loan, the month after its last open row; NEVER if it is open at the end."""
+        last_open = self.latest(~self.is_closed)[self.last_rows]
+        return np.where(last_open < self.end, last_open + self.tape.step, NEVER)
+
+    @cached_property
+    def applications(self) -> tuple[np.ndarray, pd.Series]:
+        """As `application_rows` gives them."""
+        if self.tables.applications is None:
+            return np.full(len(self.keys), -1), pd.Series([], dtype="str")
+        return application_rows(self.tables.applications.frame, self.loan_id, self.keys)
+
+    def latest(self, is_so: np.ndarray) -> np.ndarray:
+        """For each row, its loan's latest month so far in which this held, or -NEVER."""
+        offset = self.loan.astype(np.int64) * (4 * NEVER)
+        months = np.maximum.accumulate(offset + np.where(is_so, self.month, -NEVER))
+        return (months - offset).astype(np.int32)
+
+    def column(self, name: str, at: np.ndarray) -> pd.Series:
+        """The values in these rows, from the tape or else from their loans' applications."""
+        if name in self.tables.rows.frame:
+            return pd.Series(self.tables.rows.frame[name].array.take(self.rows[at]))
+        assert self.tables.applications
+        values = self.tables.applications.frame[name].array
+        return pd.Series(values.take(self.applications[0][self.loan[at]], allow_fill=True))
+
+    def months_in(self, name: str, at: np.ndarray) -> np.ndarray:
+        """A column of times, as the last month of each one's period."""
+        return np.asarray(self.tape.months(self.column(name, at)) + self.tape.step - 1, float)
+
+
+def _period_over_by(month: int, tape: Tape) -> int:
+    start = pd.Period(tape.period_one).month - 1 if tape.period_one else 0
+    return month - (month + 1 - start) % tape.step
+
+
+def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's days past due, and whether its status means closed, and unlikely to pay."""
+    days, neither = np.zeros(len(frame)), np.zeros(len(frame), bool)
+    if tape.days_past_due:
+        # A loan that is paid ahead is not past due.
+        days = frame[tape.days_past_due].to_numpy().clip(min=0)
+    if not tape.status:
+        return days, neither, neither
+    codes, statuses = pd.factorize(frame[tape.status], use_na_sentinel=False)
+    statuses = pd.Series(statuses, dtype="str")
+    if tape.status_days:
+        known = {label_key(code): float(count) for code, count in tape.status_days.items()}
+        days = label_keys(statuses).map(known).to_numpy(float)[codes]
+    is_closed, is_unlikely = (
+        is_among(statuses, labels)[codes] for labels in (tape.closed, tape.default.statuses)
+    )
+    return np.where(np.isnan(days) & (is_closed | is_unlikely), 0, days), is_closed, is_unlikely
+
+
+def _is_material(frame: pd.DataFrame, tape: Tape) -> np.ndarray:
+    """Arrears that are blank count as material."""
+    definition = tape.default
+    if not (definition.least_amount or definition.least_share):
+        return np.ones(len(frame), bool)
+    arrears = frame[tape.arrears]
+    is_small = arrears <= definition.least_amount
+    if definition.least_share:
+        is_small |= arrears <= definition.least_share * frame[tape.balance]
+    return np.asarray(~is_small)
+
+
+def _faults(
+    table: LoanTable,
+    tape: Tape,
+    loan_id: str,
+    months: np.ndarray,
+    days: np.ndarray,
+    *,
+    is_later: np.ndarray,
+    last: int,
+) -> pd.Series:
+    """Why a row cannot be placed in its loan's history. A fault in another cell is no cause."""
+    frame = table.frame
+    causes = {
+        "it has no id": frame[loan_id].isna().to_numpy(),
+        "it has no period": np.isnan(months),
+        f"the tape ends with {month_text(last)}; if it does not, set source.as_of": months > last,
+        "it has no days past due": np.isnan(days),
+        "its days past due are beyond belief": days > _MOST_DAYS,
+    }
+    rows = np.flatnonzero(np.logical_or.reduce(list(causes.values())) & ~is_later)
+    reasons = pd.Series(
+        np.select([is_so[rows] for is_so in causes.values()], list(causes), ""), rows, "str"
+    )
+    if tape.status_days:
+        statuses = frame[tape.status].iloc[rows][reasons == "it has no days past due"].dropna()
+        unknown = "is under none of tape.status_days, closed and default.statuses"
+        reasons[statuses.index] = [f"its status {quoted(status)} {unknown}" for status in statuses]
+    unread = table.origin.fault.iloc[rows].astype("str")
+    return unread.where(unread != "", reasons)
+
+
+def _differing(
+    frame: pd.DataFrame, rows: np.ndarray, loan: np.ndarray, is_again: np.ndarray
+) -> np.ndarray:
+    """Of the rows that are a loan's second for a month, those that are no mere copies."""
+    involved = is_again | np.r_[is_again[1:], False]
+    is_copy = (
+        frame.iloc[rows[involved]]
+        .set_axis(loan[involved])
+        .reset_index(allow_duplicates=True)
+        .duplicated()
+    )
+    return np.asarray(rows[involved][is_again[involved] & ~is_copy.to_numpy()])

@@ -1,0 +1,116 @@
+"""The `tape` section of a portfolio."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from pipelines.errors import listed
+from pipelines.loans.labels import label_key
+from pipelines.loans.panels.settings import Clock
+from pipelines.loans.schema import ColumnType, FileFormat
+from pipelines.sections import Count, Label, Labels, Section, Share
+
+STATUS, MONTH, DEFAULT_DATE, TAPE_END = "(status)", "(month)", "(default date)", "(tape's end)"
+"""The columns that a tape gives a portfolio's outcome."""
+BAD, GOOD, UNSEEN = "default", "no default", "older than the tape"
+Days = Annotated[int, Field(ge=0)]
+_NUMBERS = ("days_past_due", "arrears", "balance", "limit", "payment", "rate", "term", "loss")
+_TIMES = ("period", "origination", "maturity")
+
+
+def outcome_keys(*, is_source: bool) -> dict[str, Any]:
+    """What a tape settles of a portfolio's `outcome`, if it is the source or dates its defaults."""
+    keys = {"target": STATUS, "bad": [BAD], "event_date": DEFAULT_DATE}
+    return keys | ({"date": MONTH} if is_source else {"good": [GOOD], "exclude": [UNSEEN]})
+
+
+class DefaultDefinition(Section):
+    days_past_due: Count = 90
+    """A loan is in default from so many days."""
+    least_amount: Annotated[float, Field(ge=0)] = 0
+    least_share: Share = 0
+    """Days count only if the arrears are over `least_amount` and this share of the balance."""
+    statuses: Labels = Field(default_factory=list)
+    """Those that mean that the borrower is unlikely to pay."""
+    cures: bool = True
+    probation: Annotated[int, Field(ge=0)] = 3
+    """The months that a loan stays in default after it has last met the definition."""
+    vanished_from: Days | None = None
+    """A loan that leaves the tape without a closing status, from so many days, has defaulted."""
+
+    @property
+    def missed_payments(self) -> int:
+        """By the day of default."""
+        return self.days_past_due // 30 + 1
+
+
+class SideFile(FileFormat):
+    path: str
+
+
+class ApplicationTable(SideFile):
+    id: Label | None = None
+    """Its column with the loan's id, if that has another name than on the tape."""
+
+
+class Tape(Clock):
+    file: SideFile | None = None
+    """For an application portfolio, the tape that dates its defaults. Else it is the source."""
+    period: Label | None = None
+    """Without it, each file's name gives its month."""
+    days_past_due: Label | None = None
+    status: Label | None = None
+    status_days: dict[Label, Days] = Field(default_factory=dict)
+    """In place of `days_past_due`: by status code, the days that it stands for."""
+    closed: Labels = Field(default_factory=list)
+    default: DefaultDefinition = Field(default_factory=DefaultDefinition)
+    arrears: Label | None = None
+    balance: Label | None = None
+    limit: Label | None = None
+    payment: Label | None = None
+    rate: Label | None = None
+    origination: Label | None = None
+    term: Label | None = None
+    maturity: Label | None = None
+    loss: Label | None = None
+    applications: ApplicationTable | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        default = self.default
+        if not (self.days_past_due or self.status_days or default.statuses):
+            raise ValueError(
+                "nothing says when a loan is in default. Give days_past_due, or a status with "
+                "status_days or default.statuses."
+            )
+        if self.days_past_due and self.status_days:
+            raise ValueError("status_days takes the place of days_past_due. Keep one.")
+        if (self.status_days or self.closed or default.statuses) and not self.status:
+            raise ValueError("status_days, closed and default.statuses need the column `status`.")
+        if twice := [
+            code for code in self.closed if label_key(code) in map(label_key, self.status_days)
+        ]:
+            raise ValueError(f"{listed(twice)} is under both closed and status_days.")
+        if (default.least_amount or default.least_share) and not self.arrears:
+            raise ValueError("default.least_amount and least_share need the column `arrears`.")
+        if (default.least_share or self.limit or self.payment or self.loss) and not self.balance:
+            raise ValueError("limit, payment, loss and default.least_share need the `balance`.")
+        if self.term and (self.maturity or not self.origination):
+            raise ValueError("term takes the place of maturity, and needs origination.")
+        if self.file and self.applications:
+            raise ValueError("with `file`, the source is the table of applications.")
+        return self
+
+    def roles(self) -> dict[str, str]:
+        """By role, the column that has it."""
+        named = {role: getattr(self, role) for role in (*_TIMES, *_NUMBERS, "status")}
+        return {role: name for role, name in named.items() if name}
+
+    def column_types(self) -> dict[str, ColumnType]:
+        kinds: dict[str, ColumnType] = {"status": "text", **dict.fromkeys(_TIMES, self.written_as)}
+        return {name: kinds.get(role, "number") for role, name in self.roles().items()}
+
+    def side_files(self) -> dict[str, str]:
+        """By key, the path of each file that is read beside the source."""
+        files = {"file": self.file, "applications": self.applications}
+        return {key: file.path for key, file in files.items() if file}

@@ -1,0 +1,127 @@
+"""Expected credit loss by IFRS 9's method: stages, exposures, and the discounted sum."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from pipelines.errors import LoanlensError
+from pipelines.risk.losses import AssetClass
+from pipelines.risk.settings import Scenario
+from pipelines.sections import Count, Label, Labels, Section, Share
+
+STAGE_1_MONTHS = 12
+
+
+class Staging(Section):
+    """A performing loan is in stage 2 if any of these holds."""
+
+    days_past_due: Annotated[int, Field(ge=0)] = 30
+    """More than so many."""
+    pd_ratio: Annotated[float, Field(gt=1)] | None = 2.0
+    least_increase: Share = 0.005
+    """Its lifetime PD is `pd_ratio` times the expected one, and so much above it."""
+    statuses: Labels = Field(default_factory=list)
+
+
+class WeightedScenario(Scenario):
+    weight: Annotated[float, Field(gt=0, le=1)]
+
+
+class ProvisionSettings(Section):
+    stage_2: Staging = Field(default_factory=Staging)
+    lgd: Share | str = 0.45
+    """A share, a column of shares, or "observed"."""
+    workout_months: Count = 24
+    exposure: Literal["schedule", "balance"] = "schedule"
+    """A loan without a term has no schedule, and keeps its balance."""
+    ccf: Share = 0.0
+    """The share of an unused limit that is drawn before default."""
+    life: Count = 36
+    """In months, of a loan without a term."""
+    discount_rate: Share = 0.0
+    """Yearly, for a loan without a rate."""
+    asset_class: AssetClass = "other_retail"
+    scenarios: dict[Label, WeightedScenario] = Field(
+        default_factory=lambda: {"Base": WeightedScenario(weight=1)}
+    )
+
+    @model_validator(mode="after")
+    def _weights_add_up(self) -> Self:
+        if abs((total := sum(s.weight for s in self.scenarios.values())) - 1) > 1e-6:
+            raise ValueError(f"the scenarios' weights add up to {total:g}, and must add up to 1.")
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.lgd] if isinstance(self.lgd, str) and self.lgd != "observed" else []
+
+
+def expected_credit_loss(
+    marginal_pds: ArrayLike, lgd: ArrayLike, ead: ArrayLike, *, rate: ArrayLike = 0, months: int = 1
+) -> Any:
+    """The sum over periods of PD x LGD x EAD, each discounted from its period's end.
+
+    Parameters
+    ----------
+    marginal_pds
+        The chance of default in each period, along the last axis: those of the next 12 months for
+        stage 1, and of the whole life for stage 2.
+    lgd, ead, rate
+        They broadcast against the PDs. The rate is yearly, as a share, and compounds monthly.
+    months
+        In a period.
+
+    >>> float(expected_credit_loss([0.005], 0.25, 1_000_000))
+    1250.0
+    """
+    pds = np.atleast_1d(np.asarray(marginal_pds, float))
+    if not ((pds >= 0).all() and (pds.sum(axis=-1) <= 1 + 1e-9).all()):
+        raise LoanlensError(
+            "Marginal PDs must be 0 or more, and a loan's must add up to 1 at most."
+        )
+    ahead = months * np.arange(1, pds.shape[-1] + 1)
+    discount = (1 + np.asarray(rate, float) / 12) ** -ahead
+    return (pds * np.asarray(lgd, float) * np.asarray(ead, float) * discount).sum(axis=-1)
+
+
+def scheduled_balance(
+    balance: np.ndarray, rate: np.ndarray, remaining: np.ndarray, payments: np.ndarray
+) -> np.ndarray:
+    """After so many equal monthly instalments, of the `remaining` ones that repay it.
+
+    >>> loan = map(np.array, (1200.0, 0.0, 12))
+    >>> scheduled_balance(*loan, np.array([0, 3, 12])).round(4).tolist()
+    [1200.0, 900.0, 0.0]
+    """
+    growth, left = np.log1p(np.maximum(rate, 1e-9) / 12), np.maximum(remaining, 1)
+    return np.asarray(
+        balance * np.expm1(growth * (payments.clip(0, left) - left)) / np.expm1(-growth * left)
+        + 0.0
+    )
+
+
+def stage_reasons(
+    settings: Staging,
+    *,
+    is_in_default: np.ndarray,
+    days: np.ndarray,
+    has_status: np.ndarray,
+    lifetime_pd: np.ndarray,
+    expected_pd: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each loan's stage, and the first rule that puts it above stage 1.
+
+    `expected_pd` is the lifetime PD that was expected for now at origination.
+    """
+    has_risen = lifetime_pd - expected_pd >= settings.least_increase
+    has_risen &= lifetime_pd >= (settings.pd_ratio or np.inf) * np.maximum(expected_pd, 1e-12)
+    rules = {
+        "in default": is_in_default,
+        f"over {settings.days_past_due} days past due": days > settings.days_past_due,
+        "its status": has_status,
+        "risk has risen": has_risen,
+    }
+    stage = np.select(list(rules.values()), [3, 2, 2, 2], 1)
+    return stage, np.select(list(rules.values()), list(rules), "")

@@ -1,0 +1,226 @@
+"""Drafting a behavioural portfolio, or the tape of an application portfolio."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.files.cells import Wanted
+from pipelines.loans.labels import label_key, require_names
+from pipelines.loans.reading import LoanTable, files_of, read_table
+from pipelines.loans.schema import Column, FileFormat
+from pipelines.loans.source import Source
+from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.periods import month_text, number_of
+from pipelines.loans.tapes.reading import TapeTables, read_tape_tables
+from pipelines.loans.tapes.settings import Tape
+from pipelines.progress import log
+from pipelines.quality.leaks.naming import spoken
+from pipelines.quality.survey import uselessness
+from pipelines.quality.traits import protected_among
+from pipelines.sections import checked
+from pipelines.workflow.artifacts.sources import InputFiles, source_files
+from pipelines.workflow.init.dry_run import DryRun, dry_run
+from pipelines.workflow.workspace.params import Portfolio
+
+_ROLE_NAMES = {
+    "status": r"((loan|account) )?status",
+    "balance": r"((current|outstanding|principal|loan|closing) )*(balance|outstanding)( amount)?",
+    "limit": r"(credit )?limit",
+    "payment": r"payment( amount)?|amount paid",
+    "arrears": r"arrears( amount)?|amount (past due|overdue)|(past due|overdue) amount",
+    "rate": r"(interest )?rate|eir",
+    "origination": r"(original|issue|open(ing)?|start|disbursement) (date|month)|originated",
+    "maturity": r"maturity( date)?",
+    "term": r"(original )?term( months)?",
+    "loss": r"(net )?loss( amount)?",
+}
+_REPAID = r"closed|(fully |re|pre)?paid( (off|up|in full))?|settled|redeemed|matured"
+_LOST = r"(written|write|charged?)[ _-]?off"
+_UNLIKELY = r"default(ed)?|bankrupt(cy)?|insolven(t|cy)|foreclos(ed|ure)|repossessed"
+_NEEDS = {"limit": "balance", "payment": "balance", "loss": "balance", "term": "origination"}
+_LARGEST_PERIOD_NUMBER, _PROBED_ROWS = 1800, 200_000
+
+
+def drafted_tape(
+    files: Sequence[Path], form: FileFormat, said: dict[str, Any], *, guess: bool
+) -> Tape:
+    """What the user `said`, with what the tape's names and statuses make plain.
+
+    With `guess`, columns such as the balance are taken by their usual names.
+    """
+    said = dict(said)
+    texts = {
+        said[role]: Column(type="text") for role in ("status", "days_past_due") if role in said
+    }
+    table = read_table(
+        files,
+        form,
+        texts,
+        Wanted([said[r] for r in ("period", "status", "days_past_due") if r in said]),
+    )
+    frame = table.frame
+    if "days_past_due" in said:
+        _require_days(frame[said["days_past_due"]])
+    if "period" in said and "period_one" not in said and _is_numbered(frame[said["period"]]):
+        step = 3 if said.get("frequency") == "quarterly" else 1
+        newest = number_of(date.today()) // step * step - step
+        said["period_one"] = month_text(newest - (frame[said["period"]].max() - 1) * step)
+        log.warning(
+            f"The periods are numbered, and the newest is taken to start in {month_text(newest)}. "
+            "If that is wrong, say when number 1 starts with --period-one."
+        )
+    said |= _roles_by_name(table, said, guess=guess)
+    if "status" in said and not said.get("status_days"):
+        said = _with_statuses(said, frame[said["status"]])
+    return checked(Tape.model_validate, said, where="init: tape")
+
+
+def draft_behavioural(
+    source: Source,
+    outcome: dict[str, Any],
+    said: dict[str, Any],
+    *,
+    root: Path,
+    allow: Sequence[str] = (),
+    protected: Sequence[str] = (),
+) -> DryRun:
+    """Draft a portfolio from a tape, then read and check it as the first refit will.
+
+    `outcome` and `said` are what the user said of the sections `outcome` and `tape`.
+    """
+    with source_files(source, root) as files:
+        tape = drafted_tape(files, source, said, guess=True)
+        sides = {
+            key: files_of(path, FileFormat(), base=root)[0]
+            for key, path in tape.side_files().items()
+        }
+        borrower = {name: Column(type="text") for name in [outcome.get("borrower")] if name}
+        tables = read_tape_tables(
+            files,
+            source,
+            tape,
+            outcome["id"],
+            None,
+            schema=borrower,
+            applications=sides.get("applications"),
+        )
+        content = _sections(tables, tape, outcome, allow, protected)
+        del tables
+        content |= {"source": source, "outcome": outcome, "tape": tape}
+        run = dry_run(
+            checked(Portfolio.model_validate, content, where="init"), InputFiles(files, sides)
+        )
+    summary, features = run.intake.summary, run.portfolio.features
+    assert summary.tape
+    use = [name for name in features.use if name not in summary.flagged]
+    changes = {
+        "features": features.model_copy(update={"use": use}),
+        "flagged": summary.flagged,
+        "first_month": min(str(pd.Period(summary.tape.first_month) + 12), summary.tape.last_month),
+    }
+    return DryRun(run.portfolio.model_copy(update=changes), run.intake)
+
+
+def _sections(
+    tables: TapeTables,
+    tape: Tape,
+    outcome: dict[str, Any],
+    allow: Sequence[str],
+    protected: Sequence[str],
+) -> dict[str, Any]:
+    schema, labels, roles = tables.schema, behaviour_labels(tape), tape.roles()
+    allowed, named = (
+        list(require_names(names, schema, where="The tape").values())
+        for names in (allow, protected)
+    )
+    require_names(filter(None, [outcome.get("borrower")]), schema, where="The tape")
+    no_features = {outcome["id"], outcome.get("borrower")}
+    no_features |= {
+        name
+        for role, name in roles.items()
+        if role not in ("balance", "limit", "rate", "term", "status", "arrears")
+    }
+    use, dropped, columns = [], dict[str, list[str]](), {}
+    for name in [name for name in schema if name not in no_features]:
+        table = tables.rows if name in tables.rows.frame else tables.applications
+        assert table
+        values = table.frame[name]
+        values = values[:: 1 + len(values) // _PROBED_ROWS]
+        reason = "a date" if schema[name].type == "date" else uselessness(values)
+        if name in labels:
+            reason = "named like a feature that is computed from the tape"
+        if reason and name not in allowed:
+            dropped.setdefault(reason, []).append(name)
+        else:
+            use.append(name)
+        if name not in labels:
+            columns[name] = schema[name]
+    traits = list(dict.fromkeys([*named, *protected_among(columns)]))
+    features = {
+        "use": [*labels, *use],
+        "allow": allowed,
+        "protected": traits,
+        "directions": behaviour_directions(tape),
+    }
+    return {
+        "features": features,
+        "labels": labels,
+        "dropped": dropped,
+        "columns": {n: c for n, c in columns.items() if n in [*use, *traits]},
+    }
+
+
+def _require_days(values: pd.Series) -> None:
+    distinct = values.dropna().drop_duplicates()
+    is_code = distinct.str.fullmatch(r"[^\d]+")
+    if values.isin(distinct[is_code]).mean() > 0.05:
+        raise LoanlensError(
+            f"{quoted(values.name)} holds {listed(distinct[is_code])}, which are no days. For "
+            "status codes, give it as --status, with --status-days CODE=DAYS and --closed CODE."
+        )
+    numbers = pd.to_numeric(distinct, errors="coerce").dropna()
+    if len(numbers) and 0 < numbers.max() < 30:
+        raise LoanlensError(
+            f"{quoted(values.name)} is never above {numbers.max():g}, so it seems to count "
+            "months or buckets, not days. Give it as --status, with --status-days CODE=DAYS."
+        )
+
+
+def _is_numbered(periods: pd.Series) -> bool:
+    return periods.dtype == float and bool(periods.abs().quantile(0.99) < _LARGEST_PERIOD_NUMBER)
+
+
+def _roles_by_name(table: LoanTable, said: dict[str, Any], *, guess: bool) -> dict[str, str]:
+    times = "number" if "period_one" in said else "date"
+    taken, found = [name for name in said.values() if isinstance(name, str)], dict[str, str]()
+    for role, pattern in _ROLE_NAMES.items():
+        kind = {"status": "text", "origination": times, "maturity": times}.get(role, "number")
+        names = [
+            name
+            for name, column in table.schema.items()
+            if re.fullmatch(pattern, spoken(name)) and column.type == kind and name not in taken
+        ]
+        known = said | found
+        is_usable = _NEEDS.get(role, role) in [*known, role] and not {"term", "maturity"} <= {
+            *known,
+            role,
+        }
+        if len(names) == 1 and role not in said and is_usable and (guess or role == "status"):
+            found[role] = names[0]
+    return found
+
+
+def _with_statuses(said: dict[str, Any], statuses: pd.Series) -> dict[str, Any]:
+    """With the statuses whose words mean closed or in default, unless the user has named some."""
+    distinct = statuses.dropna().drop_duplicates().astype("str").tolist()
+
+    def matching(*patterns: str) -> list[str]:
+        return [own for own in distinct if re.fullmatch("|".join(patterns), label_key(own))]
+
+    default = {"statuses": matching(_LOST, _UNLIKELY)} | said.get("default", {})
+    return {"closed": matching(_REPAID, _LOST)} | said | {"default": default}
