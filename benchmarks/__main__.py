@@ -22,6 +22,7 @@ BENCHMARKS = (
     *("interval_coverage", "gap_example", "reason_stability", "known_truth", "claim_frequency"),
     *("text_gain", "binning_iv", "binning_speed", "dropout_speed", "file_scale", "report_scale"),
     *("champion_changes", "monotone", "monotone.steps", "monotone.round_amounts"),
+    *("card_tape", "card_tape.other_months", "true_provision", "refit_scale.tape"),
 )
 
 

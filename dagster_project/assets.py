@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from dagster_project.resources import WorkspaceResource
+from dagster_project.step_process import beside_others
 from pipelines.errors import LoanlensError, described
 from pipelines.process import release_memory
 from pipelines.progress import log
@@ -29,6 +30,8 @@ _SEALING = Step(
     params=(),
     tools=("dvc", "mlflow"),
 )
+# The longest fits start first, so that no core is left with one at the end.
+_PRIORITIES = {"localglmnet": 3, "dropout": 2, "tlfn": 1}
 _SEVERITIES = {"warning": dg.AssetCheckSeverity.WARN, "critical": dg.AssetCheckSeverity.ERROR}
 
 
@@ -84,13 +87,20 @@ def _asset(
         """params.yaml can gain or lose a check while the webserver has it loaded."""
         return [_check_result(result) for result in results if result.name in declared]
 
-    @dg.multi_asset(name=f"{identifier(portfolio)}__{step.name}", specs=[spec], check_specs=checks)
+    @dg.multi_asset(
+        name=f"{identifier(portfolio)}__{step.name}",
+        specs=[spec],
+        check_specs=checks,
+        op_tags={"dagster/priority": _PRIORITIES.get(step.model, 0)},
+    )
     def run(context: dg.AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
         refit = workspace.refit_in(context, portfolio)
         release_memory()
         try:
             tags = {"driver": "dagster", "dagster_run": context.run.run_id}
-            result = refit.seal(**tags) if step is _SEALING else refit.run(step.name, **tags)
+            with beside_others(context, refit, step, workspace.processes) as more:
+                tags |= more
+                result = refit.seal(**tags) if step is _SEALING else refit.run(step.name, **tags)
         except (LoanlensError, OSError) as error:
             if isinstance(error, ChecksFailed):
                 yield from reported(error.checks)

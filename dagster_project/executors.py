@@ -1,13 +1,17 @@
-"""Where steps run: in this process, or on Celery workers if a broker is named."""
+"""Where steps run: in this process, side by side in several, or on Celery's workers."""
 
+import multiprocessing
 import os
 import warnings
 from typing import Any
 
 import dagster as dg
 
+from pipelines.cores import room_for
 from pipelines.errors import LoanlensError
 from pipelines.extras import install_command
+from pipelines.workflow.imports import FOR_FITTING, FOR_SEALING
+from pipelines.workflow.workspace.params import Params
 
 BROKER_ENV = "LOANLENS_BROKER_URL"
 
@@ -16,9 +20,25 @@ def has_workers() -> bool:
     return bool(os.environ.get(BROKER_ENV))
 
 
-def executor() -> dg.ExecutorDefinition:
+def processes_for(params: Params, portfolio: str) -> int:
+    """How many of a portfolio's steps run at once on this machine."""
+    settings, training = params.portfolios[portfolio], params.training
+    networks = [name for name in settings.models if settings.catalog[name].is_network]
+    # With one network nothing long could run beside it, and a GPU or its ranks serve one fit.
+    if has_workers() or not networks[1:] or not training.is_one_cpu_process:
+        return 1
+    return min(len(settings.models), room_for(threads=training.threads))
+
+
+def executor(processes: int = 1) -> dg.ExecutorDefinition:
+    if processes > 1:
+        # Imports take longer than most steps, so each is forked from a process that has them.
+        preload = ["dagster_project.project", *FOR_FITTING, *FOR_SEALING]
+        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+        start = {"forkserver": {"preload_modules": preload}} if can_fork else {"spawn": {}}
+        settings = {"max_concurrent": processes, "start_method": start}
+        return dg.multiprocess_executor.configured(settings, name="side_by_side")
     if not has_workers():
-        # A process for each step would spend longer on imports than most steps take.
         return dg.in_process_executor
     try:
         from dagster_celery import celery_executor

@@ -9,10 +9,12 @@ from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.paths import Workspace
 
 
-def open_instance(workspace: Workspace) -> dg.DagsterInstance:
+def open_instance(workspace: Workspace, *, quiet: bool = False) -> dg.DagsterInstance:
+    """With `quiet`, a step's process does not print that it has started. It still records that."""
+    overrides = {"python_logs": {"python_log_level": "CRITICAL"}} if quiet else None
     # The first to open it creates its tables, and a second at the same moment would crash.
     with locked(workspace, "dagster"):
-        return dg.DagsterInstance.from_config(str(dagster_home(workspace)))
+        return dg.DagsterInstance.local_temp(str(dagster_home(workspace)), overrides)
 
 
 if __name__ == "__main__":

@@ -9,10 +9,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
-from dagster_project.executors import has_workers
+from dagster_project.executors import has_workers, processes_for
 from dagster_project.instance import open_instance
 from dagster_project.project import job_from, job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
+from pipelines.cores import CORES_ENV
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
 from pipelines.workflow.integrations.alerts import alert
@@ -20,6 +21,7 @@ from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace.params import Params
 
 _INTERRUPTION = dg.DagsterExecutionInterruptedError.__name__
+_CRASH = "ChildProcessCrashException"
 _INTERRUPTED = "The refit was interrupted. Run it again: it keeps what was finished."
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -44,6 +46,11 @@ def launch(monthly: MonthlyRefit, params: Params) -> None:
             raise LoanlensError(failure.user_failure_data.description)
         if failure.error and failure.error.cls_name == _INTERRUPTION:
             _stop(monthly)
+        if failure.error and failure.error.cls_name == _CRASH:
+            raise LoanlensError(
+                f"The process of {event.step_key} was killed, perhaps for lack of memory. Run it "
+                f"again with {CORES_ENV}=1: it keeps what was finished."
+            )
         raise RuntimeError(
             f"{event.step_key} failed.\n{failure.error.to_string() if failure.error else None}"
         )
@@ -63,17 +70,19 @@ def _execute(
     arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
     our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}
-    with open_instance(monthly.workspace) as instance:
+    processes = processes_for(params, monthly.portfolio)
+    with open_instance(monthly.workspace, quiet=processes > 1) as instance:
         killed = dg.RunsFilter(
             job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=our_tags
         )
         for run in instance.get_runs(killed):
             instance.report_run_failed(run, "Its command was killed.")
-        if not has_workers():
+        if processes == 1 and not has_workers():
             return job_from(params.portfolios[monthly.portfolio], *arguments).execute_in_process(
                 _QUIET, instance, monthly.month, raise_on_error=False, tags=tags
             )
-        log.info(f"{monthly.portfolio} {monthly.month}: sent to the workers.")
-        values: Any = (*arguments, uuid.uuid4().hex)
+        if has_workers():
+            log.info(f"{monthly.portfolio} {monthly.month}: sent to the workers.")
+        values: Any = (*arguments, uuid.uuid4().hex, processes)
         job = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, values)
         return dg.execute_job(job, instance, _QUIET, tags)

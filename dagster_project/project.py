@@ -23,6 +23,7 @@ def definitions_of(
     *,
     replace: bool = False,
     schedule: Schedule | None = None,
+    processes: int = 1,
 ) -> dg.Definitions:
     assets = {name: portfolio_assets(name, portfolio) for name, portfolio in portfolios.items()}
     return dg.Definitions(
@@ -38,23 +39,26 @@ def definitions_of(
         ],
         schedules=[monthly(job_name(name), schedule or Schedule()) for name in portfolios],
         sensors=sensors(Workspace(root), watch_processes=not has_workers()),
-        resources={"workspace": WorkspaceResource(root=str(root), replace=replace)},
-        executor=executor(),
+        resources={
+            "workspace": WorkspaceResource(root=str(root), replace=replace, processes=processes)
+        },
+        executor=executor(processes),
     )
 
 
 def job_of(
-    root: str, name: str, first_month: str, replace: bool, run: str = ""
+    root: str, name: str, first_month: str, replace: bool, run: str = "", processes: int = 1
 ) -> dg.JobDefinition:
     """From plain values, so that a worker can make it again. `run` keeps it from caching that."""
-    return job_from(read_params(Path(root)).portfolios[name], root, name, first_month, replace)
+    portfolio = read_params(Path(root)).portfolios[name]
+    return job_from(portfolio, root, name, first_month, replace, processes)
 
 
 def job_from(
-    portfolio: Portfolio, root: str, name: str, first_month: str, replace: bool
+    portfolio: Portfolio, root: str, name: str, first_month: str, replace: bool, processes: int = 1
 ) -> dg.JobDefinition:
     start = {"first_month": min(portfolio.first_month, first_month)}
     definitions = definitions_of(
-        Path(root), {name: portfolio.model_copy(update=start)}, replace=replace
+        Path(root), {name: portfolio.model_copy(update=start)}, replace=replace, processes=processes
     )
     return definitions.resolve_job_def(job_name(name))

@@ -21,6 +21,8 @@ class WorkspaceResource(dg.ConfigurableResource):
 
     root: str
     replace: bool = False
+    processes: int = 1
+    """How many steps run side by side."""
 
     def refit(self, portfolio: str, month: str) -> MonthlyRefit:
         return MonthlyRefit(Workspace(Path(self.root)), portfolio, month, self.replace)

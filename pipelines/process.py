@@ -23,6 +23,9 @@ def tune_process() -> None:
     # The libraries bring over a million objects, which the collector would walk again and again.
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)
+    # A sum that is split over threads is rounded in another way on a machine with more cores.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Arrow's own allocator keeps what a table freed, where NumPy cannot use it.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # glibc would hand each large tensor back to the kernel, and fault its pages in for the next.

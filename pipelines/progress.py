@@ -3,9 +3,17 @@
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 log = logging.getLogger("loanlens")
+_terminal_locks: list[Path] = []
+_CLEAR_LINE = "\r\x1b[2K"
+
+
+def share_terminal(lock: Path) -> None:
+    """Other processes print there too. Whichever holds the file `lock` has the live line."""
+    _terminal_locks[:] = [lock]
 
 
 @contextmanager
@@ -14,11 +22,19 @@ def live_status(task: str) -> Iterator[Callable[[str], None]]:
     if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield lambda state: None
         return
+    from filelock import FileLock, Timeout
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status(Text(task)) as status:
-        yield lambda state: status.update(Text(f"{task}: {state}"))
+    with ExitStack() as held:
+        try:
+            for lock in _terminal_locks:
+                held.enter_context(FileLock(lock).acquire(blocking=False))
+        except Timeout:
+            status = None
+        else:
+            status = held.enter_context(Console(stderr=True).status(Text(task)))
+        yield lambda state: status.update(Text(f"{task}: {state}")) if status else None
 
 
 class _CurrentStderr(logging.Handler):
@@ -34,6 +50,8 @@ class _CurrentStderr(logging.Handler):
             return
         self.said.add(record.getMessage())
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        if _terminal_locks and sys.stderr.isatty():
+            prefix = _CLEAR_LINE + prefix
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 

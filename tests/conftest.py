@@ -14,6 +14,9 @@ tune_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# The tests keep every core busy themselves.
+os.environ["LOANLENS_CORES"] = "1"
+
 # A developer's own servers must never receive a test's runs.
 for variable in ("MLFLOW_TRACKING_URI", "DAGSTER_HOME"):
     os.environ.pop(variable, None)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import LOANLENS, Cost, command, duration
-from pipelines import simulate_consumer, simulate_mortgage
+from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
 from pipelines.loans.source import Source
 from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
 
@@ -31,6 +31,13 @@ def mortgage(root: Path, rows: int) -> None:
     book = simulate_mortgage(round(1.05 * rows / each))
     book[:rows].loc[:, :"event"].to_parquet(root / "loans.parquet")
     _workspace(root, "mortgage", [])
+
+
+def running(root: Path, rows: int) -> None:
+    each = len(simulate_tape(2000)) / 2000
+    book = simulate_tape(round(1.02 * rows / each))
+    book.drop(columns=book.filter(like="true_").columns).to_parquet(root / "loans.parquet")
+    _workspace(root, "running", [])
 
 
 def _workspace(root: Path, name: str, more: list[str]) -> None:
@@ -74,3 +81,7 @@ def loans() -> Iterator[list[str]]:
 
 def panel() -> Iterator[list[str]]:
     yield _row("A prepayment refit of 10,000,000 loan-months", mortgage, 10_000_000)
+
+
+def tape() -> Iterator[list[str]]:
+    yield _row("A behavioural refit of 10,000,000 loan-months", running, 10_000_000)

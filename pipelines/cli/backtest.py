@@ -41,7 +41,9 @@ def backtest(
     from pipelines.workflow.backtest import forward
 
     columns = {"scores": score or [], "pds": pd or []}
-    test = forward.backtest(workspace, portfolio, first, last, every=every, ahead=ahead, **columns)
+    test = forward.backtest(
+        workspace, portfolio, first, last, every=every, ahead=ahead, side_by_side=True, **columns
+    )
     page = out or workspace.root / "backtests" / f"{test.portfolio}.html"
     report = backtest_report(test)
     write_json(page.with_suffix(".json"), report.figures)

@@ -122,13 +122,18 @@ def _derivatives(
     information, score = np.zeros((len(estimate),) * 2), np.zeros(len(estimate))
     for start in range(0, len(bad), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        design = np.insert(matrix[rows].astype(float), 0, 1, axis=1)
-        p = expit(design @ estimate)
+        design = np.ones(
+            (len(bad[rows]), len(estimate)), np.promote_types(matrix.dtype, np.float32)
+        )
+        design[:, 1:] = matrix[rows]
+        p = expit((design @ estimate.astype(design.dtype)).astype(float))
         so_far = p * seen[rows]
         scale = weight[rows] * (1 - p) / np.maximum(1 - so_far, 1e-12)
-        score += (scale * (bad[rows] - so_far)) @ design
-        design *= np.sqrt(scale * so_far * (1 - p))[:, None]
+        score += (scale * (bad[rows] - so_far)).astype(design.dtype) @ design
+        design *= np.sqrt(scale * so_far * (1 - p)).astype(design.dtype)[:, None]
         information += design.T @ design
+    # Rounding must not make a direction's curvature negative where columns are the same.
+    information[np.diag_indices_from(information)] *= 1 + 100 * np.finfo(design.dtype).eps
     return information, score
 
 

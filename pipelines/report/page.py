@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pipelines.cores import aside
 from pipelines.report import sections
 from pipelines.report.benchmark import on_the_test_set
 from pipelines.report.evidence import Evidence
@@ -14,12 +15,27 @@ from pipelines.report.rendering import Report, rendered
 from pipelines.report.responses import LOANS, response_section
 from pipelines.report.uncertainty import uncertainty_section
 
+_MOST_TO_COPY = 500_000
+
 
 def render(evidence: Evidence) -> str:
     return refit_report(evidence).page
 
 
-def refit_report(evidence: Evidence) -> Report:
+def refit_report(evidence: Evidence, *, has_spare_core: bool = False) -> Report:
+    def of_the_data() -> dict[str, Any]:
+        return {
+            "data": sections.data_section(evidence),
+            "features": sections.feature_section(evidence),
+        }
+
+    with aside(
+        of_the_data, wanted=has_spare_core and len(evidence.loans) < _MOST_TO_COPY
+    ) as result:
+        return _report(evidence, _of_the_models(evidence) | result())
+
+
+def _of_the_models(evidence: Evidence) -> dict[str, Any]:
     local: Any = None
     attributions: Any = []
     if evidence.networks:
@@ -27,7 +43,7 @@ def refit_report(evidence: Evidence) -> Report:
         from pipelines.report.explanations import explanation_section
 
         local, attributions = explanation_section(evidence)
-    shown = {
+    return {
         "review": evidence.review,
         "benchmarks": list(on_the_test_set(evidence.review, evidence.catalog)),
         "summary": evidence.summary.model_copy(update={"derived": {}}),
@@ -47,9 +63,10 @@ def refit_report(evidence: Evidence) -> Report:
         "fairness": evidence.fairness,
         "local": local,
         "attributions": attributions,
-        "data": sections.data_section(evidence),
-        "features": sections.feature_section(evidence),
     }
+
+
+def _report(evidence: Evidence, shown: dict[str, Any]) -> Report:
     titles = {name: entry.title for name, entry in evidence.catalog.items()}
     page = rendered(
         "report.html",

@@ -6,11 +6,12 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from pipelines import simulate_consumer, simulate_mortgage
+from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
 from pipelines.loans.kinds import PREPAYMENT
 from pipelines.models.catalog import MODELS, models_for
 from pipelines.workflow.workspace.params import FORMAT_VERSION
 from tests.support.panels import make_panel_workspace
+from tests.support.tapes import tape_workspace, without_truth
 from tests.support.workspaces import call, edit, make_workspace, run
 
 LEFT_OUT = {".git", ".dagster", "mlruns", "cache", "tmp", "work", "report.html", "__pycache__"}
@@ -33,6 +34,13 @@ def prepayment_workspace(root):
     edit(root, {".models": models, "models.lightgbm": {"leaves": [4], "max_trees": 10}})
     call(root, "sync")
     return refitted(root, panel[::400], models)
+
+
+def behavioural_workspace(root):
+    tape = simulate_tape(900, months=36)
+    tape_workspace(root, tape, {".models": ["scorecard", "tlfn"], "models.tlfn.widths": [4, 3]})
+    new = without_truth(tape[tape.loan_id.str.endswith("77")])
+    return refitted(root, new, ["scorecard", "tlfn"])
 
 
 def mlflow_model(workspace, root):
@@ -74,3 +82,4 @@ if __name__ == "__main__":
         save(workspace)
         save(mlflow_model(workspace, Path(scratch) / "mlflow-model"))
         save(prepayment_workspace(Path(scratch) / "prepayment"))
+        save(behavioural_workspace(Path(scratch) / "behavioural"))

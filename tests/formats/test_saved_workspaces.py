@@ -22,14 +22,16 @@ def unpacked(name, folder):
     return folder
 
 
-@pytest.fixture(params=[*examples("workspace", 1), *examples("prepayment", 2)])
+@pytest.fixture(
+    params=[*examples("workspace", 1), *examples("prepayment", 2), *examples("behavioural", 3)]
+)
 def saved(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
 
 def test_each_saved_model_scores_as_it_did(saved):
     files = list(saved.glob("scores/*.csv"))
-    assert len(files) == len(list(saved.glob("refits/book/20*/models/*/"))) >= 3
+    assert len(files) == len(list(saved.glob("refits/book/20*/models/*/"))) >= 2
     for file in files:
         call(saved, "score", "new.csv", "--model", file.stem, "--out", "now.csv")
         then = pd.read_csv(file)

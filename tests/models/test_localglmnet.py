@@ -120,10 +120,11 @@ def test_a_round_amount_with_its_own_risk_is_learned():
     rng = np.random.default_rng(0)
     amount = np.where(rng.random(6000) < 0.1, 5000, rng.integers(1000, 9000, 6000))
     bad = rng.random(6000) < np.where(amount == 5000, 0.5, 0.1)
-    model = LocalGLMnet(**SMALL | {"max_epochs": 15}).fit(pd.DataFrame({"amount": amount}), bad)
+    model = LocalGLMnet(**SMALL | {"max_epochs": 15}, preparation={"heaps": True})
+    model.fit(pd.DataFrame({"amount": amount}), bad)
     pds = model.predict_proba(pd.DataFrame({"amount": [4990, 5000, 5010]}))[:, 1]
     assert pds.tolist() == pytest.approx([0.1, 0.5, 0.1], abs=0.08)
-    model.set_params(preparation={"heaps": False}).fit(pd.DataFrame({"amount": amount}), bad)
+    model.set_params(preparation=None).fit(pd.DataFrame({"amount": amount}), bad)
     assert model.features_.encoders["smooth"].columns == [("amount", "value")]
 
 

@@ -97,7 +97,7 @@ def test_a_month_that_the_loans_do_not_cover_is_refused(workspace, month, cause)
 
 
 def test_a_column_that_goes_blank_in_the_newest_vintage_is_a_warning_or_critical(workspace):
-    rewrite(workspace, lambda t: t.assign(age=t.age.mask(t.origination_date >= "2023-12")))
+    rewrite(workspace, lambda t: t.assign(amount=t.amount.mask(t.origination_date >= "2023-12")))
     assert "100% of the newest vintage" in findings(run_steps(workspace))["blanks"]
     edit(workspace, {".checks.severity": {"blanks": "critical"}})
     with pytest.raises(LoanlensError, match="The check blanks failed"):

@@ -32,7 +32,7 @@ def test_the_report_shows_the_figures_of_metrics_json(refitted, page):
         "default rate by vintage",
         "Rank correlations",
         "Odds of default by purpose",
-        "WOE of age",
+        "WOE of income",
     ):
         assert page.get_by_alt_text(picture).count() == 1
     assert page.get_by_alt_text("Shapley values of").count() == 3

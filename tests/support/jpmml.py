@@ -1,10 +1,23 @@
 """The JPMML evaluator, the reference implementation of PMML."""
 
+import functools
+import os
 import shutil
 
 import pandas as pd
 
 from tests.support.needs import need
+
+
+@functools.cache
+def _backend():
+    """In a process of its own, since a Java machine takes over its host's signals."""
+    from jpmml_evaluator import _classpath
+    from jpmml_evaluator.py4j import Py4JBackend
+    from py4j.java_gateway import JavaGateway
+
+    classpath = os.pathsep.join(_classpath())
+    return Py4JBackend(JavaGateway.launch_gateway(classpath=classpath, die_on_exit=True))
 
 
 def evaluated(document, loans, model):
@@ -16,6 +29,5 @@ def evaluated(document, loans, model):
         name: loans[name].astype(float if kind == "number" else "str")
         for name, kind in model.features_.inputs.items()
     }
-    # In a process of its own, since a Java machine takes over its host's signals.
-    evaluator = make_evaluator(document.encode(), backend="py4j").verify()
+    evaluator = make_evaluator(document.encode(), backend=_backend()).verify()
     return evaluator.evaluateAll(pd.DataFrame(columns).astype(object))

@@ -143,10 +143,10 @@ def small_workspace(root, book, changes=None):
     return root
 
 
-def refit_month(root, month, **options):
+def refit_month(root, month, portfolio="book", **options):
     """A whole refit without a driver. Returns the sealing's result."""
-    refit = MonthlyRefit(Workspace(root), "book", month, **options)
-    for step in steps_of(params.read_params(root).portfolios["book"]):
+    refit = MonthlyRefit(Workspace(root), portfolio, month, **options)
+    for step in steps_of(params.read_params(root).portfolios[portfolio]):
         refit.run(step)
     return refit.seal()
 

@@ -33,7 +33,7 @@ def test_a_portfolio_is_written_with_all_its_settings(tmp_path, tuning):
         "models": ["scorecard", "tlfn"],
         "rating": {"derive": 7},
         "split": {"test_months": 9},
-        "binning": {"max_bins": 4, "overrides": {"age": {"edges": [30, 50]}}},
+        "binning": {"max_bins": 4, "overrides": {"income": {"edges": [30_000, 50_000]}}},
         "calibration": {"method": "platt"},
         "tuning": tuning,
     }
@@ -66,10 +66,10 @@ def test_the_checkouts_own_files_are_what_init_writes(tmp_path):
 
 
 def test_a_bin_set_in_params_reaches_the_networks(workspace):
-    edit(workspace, {".binning.overrides": {"age": {"edges": [30, 50]}}})
+    edit(workspace, {".binning.overrides": {"income": {"edges": [30_000, 50_000]}}})
     features = read_features(run_steps(workspace, "raw_loans", "validated_loans", "woe_features"))
-    assert features.bins["age"].edges == [30, 50]
-    assert ("age", "WOE") in features.encoders["smooth"].columns
+    assert features.bins["income"].edges == [30_000, 50_000]
+    assert ("income", "WOE") in features.encoders["smooth"].columns
 
 
 def test_only_the_final_fit_learns_from_the_test_set(workspace, book):

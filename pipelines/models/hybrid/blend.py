@@ -44,7 +44,7 @@ class Blend:
     def choose_held_out(self, network: Any, logit: Any, sample: Sample) -> pd.DataFrame:
         """From the parts' held-out predictions of these raw rows. It gives their blend."""
         self.network, self.logit = network, logit
-        sd = self._of_network(network.features_.prepare(sample.frame))[1]
+        sd = self._doubts(network.features_.prepare(sample.frame))
         ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
         rows = ours.index[ours.index.isin(theirs.index)]
         ours, theirs, held = ours.loc[rows], theirs.loc[rows], network.held_out_.loc[rows]
@@ -59,7 +59,7 @@ class Blend:
         return held.filter(["bad", "weight", "share"]).assign(**mixed)
 
     def is_sure(self, prepared: pd.DataFrame) -> np.ndarray:
-        return self._of_network(prepared)[1] <= self.threshold
+        return self._doubts(prepared) <= self.threshold
 
     def predict(self, prepared: pd.DataFrame) -> Prediction:
         """Where the logit predicts, the network's passes are moved to lie around it."""
@@ -135,6 +135,12 @@ class Blend:
             found = self.network.predict_prepared(block)
             figures.append((found.through(line).pd, self._doubt(block, found.log_odds_sd)))
         return np.hstack(figures)
+
+    def _doubts(self, prepared: pd.DataFrame) -> np.ndarray:
+        """`_doubt`, for loans that the network has not predicted."""
+        middle = self.network.features_.middle_values
+        found = (self.network.predict_prepared(part.assign(**middle)) for part in blocks(prepared))
+        return np.concatenate([block.log_odds_sd for block in found])
 
     def _doubt(self, prepared: pd.DataFrame, log_odds_sd: np.ndarray) -> np.ndarray:
         """What decides between the parts, given the spread of the loans' own log-odds."""

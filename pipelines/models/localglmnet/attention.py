@@ -164,17 +164,32 @@ class AttentionNetwork(Network):
         """
         z = self.embedder(x)
         inputs = self.pieces(z)
-        beta, added = self._attentions(self.layers[0](inputs), z)
-        terms = self.contributions(z, added)
-        eta = self.contributions(z, beta).sum(dim=-1) + self.intercept
+        h, free = self.layers[0](inputs), inputs[..., : z.shape[-1]]
+        if len(self.later):
+            beta, added = self._attentions(h, z)
+            terms = self.contributions(z, added)
+            total, eta = terms.sum(dim=-1), self.contributions(z, beta).sum(dim=-1)
+        else:
+            terms = self.contributions(free, self.from_first_layer(h))
+            total = terms.sum(dim=-1)
+            eta = total + self._additive_predictor(free)
+        spread = terms.abs().sum()
         if (head := self.monotone) is not None:
             curves = head.curves(z)
-            directed = head.gated(curves, inputs @ head.weight).squeeze(-2)
-            terms = torch.cat([terms, directed - head.by_column(curves).squeeze(-2)], dim=-1)
+            directed = head.gated(curves, head.sums(inputs)).squeeze(-2)
+            gained = directed - head.by_column(curves).squeeze(-2)
+            total, spread = total + gained.sum(dim=-1), spread + gained.abs().sum()
             eta = eta + directed.sum(dim=-1)
-        size = terms.sum(dim=-1).square().sum() + _TERM_PULL * terms.abs().sum()
-        penalty = self.pull / loans**0.5 * size / x.shape[-2]
-        return eta, penalty
+        size = total.square().sum() + _TERM_PULL * spread
+        return eta + self.intercept, self.pull / loans**0.5 * size / x.shape[-2]
+
+    def _additive_predictor(self, z: Tensor) -> Tensor:
+        """The sum of the fixed parts' contributions, without forming each one."""
+        total = z @ self.constants[:, 0].mT
+        if self.pieces.scored:
+            scores = z[..., : self.pieces.scored].expand(len(self.bends), -1, -1)
+            total = total + (bend_at(scores, self.bends) * scores[..., None, :]).sum(dim=-1)
+        return total.squeeze(-1)
 
     def rescale(self, factor: float) -> None:
         """Multiply every attention by `factor`."""

@@ -69,6 +69,9 @@ class AttentionEnsemble(Ensemble):
         terms = self.evaluate(lambda x: network.mean_contributions(x) @ to_features, prepared)
         return terms, network.intercept.mean(dim=(0, 1)).double().numpy()
 
+    def _average_loan(self, typical: pd.DataFrame) -> None:
+        """Its contributions are exact, and need none."""
+
     @property
     def term_features(self) -> np.ndarray:
         """For each term that an attention multiplies, its feature's position."""

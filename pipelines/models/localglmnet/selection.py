@@ -1,5 +1,7 @@
 """Which features a LocalGLMnet needs. Each method gives a table by feature, with `kept`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import torch
@@ -19,6 +21,8 @@ _JUDGED_LOANS, _SWAPPED_LOANS, _HELD_LOANS = 5000, 1000, 20_000
 _TRIES, _SPREAD_SHARE = 3, 0.005
 _GATE_STEPS, _GATE_BATCH, _GATE_TEMPERATURE = 200, 1024, 0.3
 _MOST_NOISY_LOANS = 100_000
+# Where the noise test only draws a band, a smaller ensemble draws nearly the same one.
+_SHOWN_MEMBERS = 3
 
 
 def selected(
@@ -68,6 +72,8 @@ def noise_test(
     trial = fit.with_terms(
         TermEncoder(encodings=terms.encodings | dict.fromkeys(controls, unscaled)), added=controls
     )
+    if fit.settings.selection != "noise":
+        trial.settings = replace(fit.settings, members=min(fit.settings.members, _SHOWN_MEMBERS))
     training = with_noise(training)
     trial.train(training, with_noise(validation) if validation else None)
 

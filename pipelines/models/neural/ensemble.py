@@ -25,7 +25,7 @@ from pipelines.models.neural.layers import Network
 from pipelines.models.neural.out_of_bag import held_out_log_odds
 from pipelines.models.neural.rows import Rows, member_rows
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.models.neural.shapley import BACKGROUND_LOANS, shapley_values
+from pipelines.models.neural.shapley import BACKGROUND_LOANS, ORDERS, shapley_values
 from pipelines.sections import settings_of
 
 Watcher = Callable[[int, float], None]
@@ -59,6 +59,8 @@ class Ensemble:
     network: Any
     origin: Any = 0.0
     unit: Any = 1.0
+    average_loan: np.ndarray | None = None
+    """The mean of the training loans' `parts`. Before format 3, `background` stood in for it."""
     is_reversed = False
     """Whether it predicts an event that competes with the one that the directions are for."""
 
@@ -141,6 +143,7 @@ class Ensemble:
             np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
         ]
         self.background = np.ascontiguousarray(self.matrix(typical[:BACKGROUND_LOANS]))
+        self.average_loan = self._average_loan(typical)
         self.centres: np.ndarray = self.as_float32().contributions(typical)[0].mean(axis=0)
 
     def predict(self, prepared: pd.DataFrame) -> Prediction:
@@ -161,15 +164,32 @@ class Ensemble:
 
     def contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """By feature, before they are measured from the average training loan's."""
-        return self.shapley(prepared, self.background)
+        if self.average_loan is None:
+            return self.shapley(prepared, self.background)
+        return self._shapley_from(
+            prepared, self.tensor(self.average_loan).expand(-1, -1, ORDERS, -1)
+        )
 
     def shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
-        owner, count = self.features.positions(self.owners), len(self.features.features)
-        background = self.tensor(others)
+        return self._shapley_from(prepared, self.network.parts(self.tensor(others), *self._layout))
+
+    @property
+    def _layout(self) -> tuple[np.ndarray, int]:
+        """The feature of each column of `matrix`, and the number of features."""
+        return self.features.positions(self.owners), len(self.features.features)
+
+    def _average_loan(self, typical: pd.DataFrame) -> np.ndarray | None:
+        with self.threads():
+            chunks = self.tensor(self.matrix(typical)).split(100)
+            sums = [self.network.parts(x, *self._layout).sum(dim=2, keepdim=True) for x in chunks]
+        return np.asarray((torch.stack(sums).sum(dim=0) / len(typical)).numpy())
+
+    def _shapley_from(self, prepared: pd.DataFrame, origins: Tensor) -> tuple[np.ndarray, float]:
+        layout = self._layout
         values = self.evaluate(
-            lambda x: shapley_values(self.network, x, background, owner, count), prepared
+            lambda x: shapley_values(self.network, x, origins, *layout), prepared
         )
-        base = float(self.network(background).mean())
+        base = float(self.network.from_parts(origins.sum(dim=1)).mean())
         # Dropout's passes average to nearly, not exactly, the network that was explained.
         rest = self.predictor(prepared) - base - values.sum(axis=1)
         size = np.abs(values) + 1e-300
@@ -233,12 +253,15 @@ class Ensemble:
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         arrays = {"background": self.background, "centres": self.centres}
+        if self.average_loan is not None:
+            arrays["average_loan"] = self.average_loan
         return {"history": self.history.reset_index().to_dict("list")}, self.weights() | arrays
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         weights = {name: value.copy() for name, value in weights.items()}
         self.history = pd.DataFrame(state["history"]).set_index("epoch")
         self.background, self.centres = weights.pop("background"), weights.pop("centres")
+        self.average_loan = weights.pop("average_loan", None)
         self.load_weights(weights)
 
     @property

@@ -13,7 +13,7 @@ from pipelines.features.ridge import Prior
 from pipelines.models.neural.activations import new_activation
 from pipelines.models.neural.additive import fit_additive
 from pipelines.models.neural.families import Family
-from pipelines.models.neural.monotone import UNITS, MonotoneHead
+from pipelines.models.neural.monotone import UNITS, MonotoneHead, for_each_member
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings
 
@@ -57,12 +57,14 @@ def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Te
 class Pieces(nn.Module):
     """Adds ramps between quantiles of each normal score, so that a network can bend anywhere.
 
-    The `hidden` columns, which have a direction, come out as zeros.
+    The `hidden` columns, which have a direction, come out as zeros and get no ramps.
     """
 
     slope: Tensor
     start: Tensor
     is_free: Tensor | None
+    ramped: Tensor | None
+    """The scores that get ramps, unless all do."""
 
     def __init__(self, columns: int, scored: int, pieces: int, hidden: list[int]) -> None:
         super().__init__()
@@ -75,21 +77,27 @@ class Pieces(nn.Module):
         slope = 1 / np.diff(knots)
         self.register_buffer("slope", torch.tensor(slope, dtype=torch.float32))
         self.register_buffer("start", torch.tensor(-knots[:-1] * slope - 0.5, dtype=torch.float32))
-        self.sources = np.r_[np.arange(columns), np.arange(self.scored).repeat(pieces)]
+        ramped = np.setdiff1d(np.arange(self.scored), hidden).astype(int)
+        self.register_buffer(
+            "ramped", torch.from_numpy(ramped) if hidden else None, persistent=False
+        )
+        self.sources = np.r_[np.arange(columns), ramped.repeat(pieces)]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of version 0.2 has no directions."""
         super().__setstate__(state)
         self._buffers.setdefault("is_free", None)
+        self._buffers.setdefault("ramped", None)
 
     def free(self, x: Tensor) -> Tensor:
         return x if self.is_free is None else x * self.is_free
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.free(x)
-        if not self.scored:
+        if len(self.sources) == x.shape[-1]:
             return x
-        ramps = (x[..., : self.scored, None] * self.slope + self.start).clamp(-0.5, 0.5)
+        scores = x[..., : self.scored] if self.ramped is None else x.index_select(-1, self.ramped)
+        ramps = (scores[..., None] * self.slope).add_(self.start).clamp_(-0.5, 0.5)
         return torch.cat([x, ramps.flatten(-2)], dim=-1)
 
 
@@ -148,7 +156,9 @@ class Network(nn.Module):
 
     def base(self, x: Tensor) -> Tensor:
         """What each member's layers add to: its intercept, and its ridge logit if it has one."""
-        return self.intercept if self.ridge is None else self.intercept + (x @ self.ridge)[..., 0]
+        if self.ridge is None:
+            return self.intercept
+        return self.intercept + for_each_member(x, self.ridge)[..., 0]
 
     def from_first_layer(self, h: Tensor) -> Tensor:
         for layer in list(self.layers)[1:]:

@@ -12,12 +12,28 @@ import numpy as np
 import torch
 from scipy.special import ndtr
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import pad, silu
 
 _RAMPS_A_HALF, _REACH = 12, 3.6
 # The gains have one hidden layer. They start at 1, and must get far before early stopping.
 UNITS, _GAIN_SPEED = 32, 3.0
 _GAIN_OF_ONE, _LARGEST_GAIN = math.log(math.e - 1), 30.0
+
+
+def for_each_member(x: Tensor, weight: Tensor) -> Tensor:
+    """`x @ weight`. If the members share `x`, one wide product is several times as quick."""
+    if x.dim() == 3:
+        return x @ weight
+    return (x @ weight.transpose(0, 1).flatten(1)).unflatten(1, (len(weight), -1)).transpose(0, 1)
+
+
+def _passed(knots: Tensor, values: Tensor) -> Tensor:
+    """How many of its column's knots lie below each value."""
+    if torch.compiler.is_exporting():
+        # ONNX has no search.
+        return (values[..., None] > knots).sum(dim=-1)
+    columns = values.detach().flatten(end_dim=-2).T.contiguous()
+    return torch.searchsorted(knots.contiguous(), columns).T.reshape(values.shape)
 
 
 class MonotoneHead(nn.Module):
@@ -64,25 +80,42 @@ class MonotoneHead(nn.Module):
 
     def curves(self, x: Tensor) -> Tensor:
         """Each half's value, which is 0 at 0, as (members, loans, heads x columns x halves)."""
-        values = (x.index_select(-1, self.columns) * self.signs)[..., None]
-        starts, widths = self.knots[:, :-1], self.knots.diff().clamp(min=1e-9)
-        ramps = ((values - starts) / widths).clamp(0, 1) - (-starts / widths).clamp(0, 1)
-        ramps = ramps.unflatten(-1, (2, _RAMPS_A_HALF))[..., None, :, :, :]
-        return (ramps * (self.scale * self.rises)[:, None]).sum(dim=-1).flatten(2)
+        values = x.index_select(-1, self.columns) * self.signs
+        knots, (heads, columns, _) = self.knots.flatten(), self.shape
+        ramp = _passed(self.knots[:, 1:-1], values) + self.knots.shape[1] * torch.arange(
+            columns, device=x.device
+        )
+        start, end = knots[ramp], knots[ramp + 1]
+        share = ((values - start) / (end - start).clamp(min=1e-9)).clamp(0, 1)
+
+        levels = pad(self.scale * self.rises.flatten(-2), (1, 0)).cumsum(dim=-1)
+        levels = (levels - levels[..., _RAMPS_A_HALF, None]).flatten(-2)
+        at = ramp.flatten(-2).unsqueeze(-2).expand(len(levels), heads, -1)
+        low, high = (own.gather(-1, at) for own in (levels, levels[..., 1:]))
+        # Rounding must not carry a ramp past the start of the next.
+        level = (low + share.flatten(-2).unsqueeze(-2) * (high - low)).minimum(high)
+        level = level.unflatten(-1, (-1, columns)).transpose(1, 2)
+        return torch.stack([level.clamp(max=0), level.clamp(min=0)], dim=-1).flatten(2)
 
     def gated(self, curves: Tensor, sums: Tensor) -> Tensor:
         """As (members, loans, heads, columns). `sums` are the free inputs times `weight`."""
-        change = _GAIN_SPEED * silu(sums) @ self.gain_weight + self.gain_bias
+        change = torch.baddbmm(
+            self.gain_bias + _GAIN_OF_ONE, silu(sums), _GAIN_SPEED * self.gain_weight
+        )
         # A softplus, spelled out since ONNX Runtime has none for doubles.
-        gains = (1 + (change + _GAIN_OF_ONE).clamp(max=_LARGEST_GAIN).exp()).log()
+        gains = (1 + change.clamp(max=_LARGEST_GAIN).exp()).log()
         return self.by_column(gains * curves)
 
+    def sums(self, free_inputs: Tensor) -> Tensor:
+        return for_each_member(free_inputs, self.weight)
+
     def by_column(self, halves: Tensor) -> Tensor:
-        return halves.unflatten(-1, self.shape).sum(dim=-1)
+        lower, upper = halves.unflatten(-1, self.shape).unbind(dim=-1)
+        return lower + upper
 
     def forward(self, x: Tensor, free_inputs: Tensor) -> Tensor:
         """Each column's term, as (members, loans, heads, columns)."""
-        return self.gated(self.curves(x), free_inputs @ self.weight)
+        return self.gated(self.curves(x), self.sums(free_inputs))
 
     def parts(self, x: Tensor, owner: np.ndarray, features: int) -> Tensor:
         """`curves`, with each kept for its own feature, as (members, features, loans, curves)."""

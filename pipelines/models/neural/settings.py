@@ -34,6 +34,10 @@ class TrainingSettings:
     num_nodes: Count = 1
     strategy: Literal["auto", "ddp", "ddp_find_unused_parameters_true"] = "auto"
 
+    @property
+    def is_one_cpu_process(self) -> bool:
+        return self.accelerator == "cpu" and self.devices * self.num_nodes == 1
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class NetworkSettings:

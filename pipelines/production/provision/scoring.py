@@ -94,9 +94,10 @@ def score_tape(
     values = Valuer(scorer.model, basis, history.tape, scorer.policy.provision).value(found.book)
     scores = scorer.score(loans[is_sound & ~loans[IN_DEFAULT]])
     table = values.drop(columns=["balance", *values.filter(like="ecl: ")], errors="ignore")
-    table = table.round(_DECIMALS).join(
-        scores.table.drop(columns="pd").convert_dtypes(convert_floating=False, convert_string=False)
-    )
+    rated = scores.table.drop(columns="pd")
+    # Loans in default have none of these, and a blank would turn whole numbers into decimals.
+    rated = rated.astype(dict.fromkeys(rated.select_dtypes("integer"), "Int64"))
+    table = table.round(_DECIMALS).join(rated)
     table = table.astype(dict.fromkeys(["stage", "months_beyond"], "Int64")).reindex(loans.index)
     if with_features:
         table = table.join(loans[list(scorer.schema)], rsuffix=" (feature)")

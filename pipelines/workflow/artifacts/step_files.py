@@ -20,6 +20,7 @@ from pipelines.quality.results import DataSummary
 from pipelines.sections import Section
 from pipelines.spreadsheets import write_csv
 from pipelines.storage import read_json, replacing, write_json
+from pipelines.workflow.artifacts.shared_tables import shared_table, stop_sharing
 from pipelines.workflow.artifacts.sources import Inputs
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Tuned
@@ -77,6 +78,7 @@ def _read_table(folder: Path) -> LoanTable:
 
 
 def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
+    stop_sharing(folder)
     with replacing(folder / paths.VALIDATED) as draft:
         draft.mkdir()
         for name, file in ({"loans": "loans", "outcomes": "outcomes"} | _SURROUNDINGS).items():
@@ -129,9 +131,14 @@ class Validated:
 
 def read_validated(folder: Path) -> Validated:
     validated = folder / paths.VALIDATED
+
+    def table(name: str) -> pd.DataFrame:
+        shared = shared_table(folder, name)
+        return _read_frame(validated / f"{name}.parquet") if shared is None else shared
+
     return Validated(
-        _read_frame(validated / "loans.parquet"),
-        _read_frame(validated / "outcomes.parquet"),
+        table("loans"),
+        table("outcomes"),
         read_summary(folder),
         Provenance(**read_json(validated / "source.json")),
     )

@@ -21,6 +21,7 @@ from pipelines.workflow.artifacts.decisions import Choice
 from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
+from pipelines.workflow.backtest.side_by_side import fit_side_by_side
 from pipelines.workflow.champions.contest import contest
 from pipelines.workflow.champions.open_refit import OpenRefit
 from pipelines.workflow.workspace import paths
@@ -40,10 +41,12 @@ def backtest(
     ahead: int | None = None,
     scores: Sequence[str] = (),
     pds: Sequence[str] = (),
+    side_by_side: bool = False,
 ) -> ForwardTest:
     """Refit every so many months, and judge each refit on the loans of the `ahead` months after it.
 
-    `scores` and `pds` are columns of the loan file to judge beside the models.
+    `scores` and `pds` are columns of the loan file to judge beside the models. With
+    `side_by_side`, months are fitted in as many processes as the machine has room for.
     """
     params = read_params(workspace.root)
     name = params.choose(portfolio)
@@ -59,9 +62,14 @@ def backtest(
         ahead = settings.outcome.horizon
     ahead = max(every, settings.months_a_period) if ahead is None else ahead
     months = _months(first, last, every, ahead)
+    for sentence in params.unapplied(name):
+        log.warning(sentence)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:
         hindsight = Hindsight.read(settings, files, scores, pds, months)
         replay = Replay.start(workspace, params, name, files, months)
+        if side_by_side:
+            last_judged = _last_judged(hindsight, months, ahead)
+            fit_side_by_side(replay, [month for month in months if month <= last_judged])
         results = _replayed(replay, hindsight, months, ahead, scores, pds)
     source = settings.source
     return ForwardTest(
@@ -76,6 +84,10 @@ def backtest(
     )
 
 
+def _last_judged(hindsight: Hindsight, months: list[str], ahead: int) -> str:
+    return max((month for month in months if len(hindsight.after(month, ahead)[0])), default="")
+
+
 def _replayed(
     replay: Replay,
     hindsight: Hindsight,
@@ -85,7 +97,7 @@ def _replayed(
     pds: Sequence[str],
 ) -> list[ForwardMonth]:
     later = {month: hindsight.after(month, ahead) for month in months}
-    last_judged = max((month for month in months if len(later[month][0])), default="")
+    last_judged = _last_judged(hindsight, months, ahead)
     results, fitted = list[ForwardMonth](), list[Path]()
     champion: Choice | None = None
     for number, month in enumerate(months, start=1):

@@ -78,7 +78,7 @@ class Replay:
             if marker.exists():
                 continue
             if name == "raw_loans":
-                self._share_inputs(folder, params)
+                self._share_inputs(folder)
             elif name == "calibration_report":
                 judge(Job(self.home, folder, self.portfolio, step, params, _TAGS)).write(folder)
             else:
@@ -88,6 +88,12 @@ class Replay:
                 remove_folder(folder / paths.RAW)
         self._freeze(folder, month=month, tuned=read_tuned(folder))
         return folder
+
+    def read_once(self) -> Path:
+        """The folder of the raw loans, which all months share."""
+        if not (raw := self.home.root / paths.RAW).exists():
+            self._run("raw_loans", self.params.model_copy(update={"refit": self.refit}), raw.parent)
+        return raw
 
     def folder(self, month: str) -> Path:
         return self.home.sealed(self.portfolio, month)
@@ -109,13 +115,11 @@ class Replay:
         write_yaml(folder / paths.PARAMS_FILE, styled(frozen))
         return read_params(folder)
 
-    def _share_inputs(self, folder: Path, params: Params) -> None:
+    def _share_inputs(self, folder: Path) -> None:
         """The file is read once. What each month may know of it is settled in the next step."""
         root = self.home.root
-        if not (root / paths.RAW).exists():
-            self._run("raw_loans", params, root)
         with replacing(folder / paths.RAW) as draft:
-            shutil.copytree(root / paths.RAW, draft)
+            shutil.copytree(self.read_once(), draft)
         if (root / paths.VECTORS).exists():
             with replacing(folder / paths.VECTORS) as draft:
                 shutil.copyfile(root / paths.VECTORS, draft)

@@ -10,6 +10,7 @@ from pipelines.loans.source import month_end
 from pipelines.storage import read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
+from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.artifacts.sources import InputFiles, input_files
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
 from pipelines.workflow.artifacts.verdict_files import read_verdicts, verdict_checks
@@ -76,6 +77,7 @@ class MonthlyRefit:
                     if not self._staged.result_of(step):
                         raise LoanlensError(f"The refit cannot be sealed before {step} has run.")
                 self._staged.keep_tuning(read_tuned(self.staging))
+                stop_sharing(self.staging)
                 for abandoned in list(self.staging.rglob(".partial-*")):
                     shutil.rmtree(abandoned, ignore_errors=True)
                 record_refit(self.workspace.root, self.staging)

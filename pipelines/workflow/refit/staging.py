@@ -22,6 +22,7 @@ from pipelines.workflow.artifacts.decisions import (
     champions_by_month,
     read_decisions,
 )
+from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.artifacts.sources import InputFiles
 from pipelines.workflow.graph import StepResult
 from pipelines.workflow.integrations.dvc_files import write_refit_pipeline
@@ -80,6 +81,7 @@ class Staging:
         """What an interrupted run finished from the same inputs is kept."""
         if fault := unreadable_by_dvc(self.workspace.root):
             log.warning(fault)
+        stop_sharing(self.folder)
         versions, champion = library_versions(), self._champion()
         is_final = params.portfolios[self.portfolio].split.final_fit
         family = champion.model if champion and is_final else None

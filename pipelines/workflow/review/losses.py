@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from pipelines.production.stress import stressed
 from pipelines.risk.book import Basis, Losses, totals, vintage_curve
@@ -28,8 +30,7 @@ def losses_of(fitted: Fitted, *, first_rules: bool = False) -> tuple[Losses, pd.
         if first_rules:
             return found
         loans = fitted.data.loans.loc[rows]
-        pds = (own.predict_proba(loans)[:, 1] for own in (model, model.over_all_years()))
-        return found.with_model(past, columns, *pds)
+        return found.with_model(past, columns, *_today_and_over_all_years(model, loans))
 
     basis = learned_from(
         outcomes.index[outcomes.split.isin(["train", "validation"])], fitted.checks[fitted.best]
@@ -60,6 +61,15 @@ def losses_of(fitted: Fitted, *, first_rules: bool = False) -> tuple[Losses, pd.
     )
     loans = pd.concat(books, names=["book"]).reset_index(0).reset_index(drop=True)
     return figures, loans.astype({"bad": "boolean"})
+
+
+def _today_and_over_all_years(model: Any, loans: pd.DataFrame) -> list[np.ndarray]:
+    """Most models differ between the two only in their last map, and predict once for both."""
+    levels = (model, model.over_all_years())
+    if levels[1].fit_ is not model.fit_:
+        return [own.predict_proba(loans)[:, 1] for own in levels]
+    raw = model.raw_log_odds(model.prepared(loans))
+    return [expit(own.recalibration.of_log_odds(raw)) for own in levels]
 
 
 def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:

@@ -80,7 +80,8 @@ def run(job: Job) -> StepResult:
             rolls=roll_section(tape),
             provision=provision,
             fairness=fairness_of(fitted, job.refit.today if job.refit else date.today()),
-        )
+        ),
+        has_spare_core="processes" in job.tags,
     )
 
     tracker = Tracker(job.workspace, job.portfolio)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
-from pipelines.progress import log
 from pipelines.storage import read_json, replacing
 from pipelines.validation.performance import performance_by_split
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
@@ -28,8 +27,6 @@ def estimator_of(job: Job, data: Validated) -> Any:
     """The step's model, as params.yaml describes it."""
     name, kind = job.step.model, data.summary.kind
     entry, section = models_for(kind)[name], job.setting(f"models.{name}")
-    for sentence in entry.unapplied(name, section, job.portfolio):
-        log.warning(sentence)
     settings = {key: value for key, value in asdict(section).items() if key not in entry.ignores}
     if "training" in entry.takes:
         settings |= asdict(job.setting("training"))
@@ -105,8 +102,8 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
         model.join_held_out(*(_read_part(job, fit, part) for part in parts), sample)
     else:
         held = None
-        if fit.is_check and getattr(model, "noise_test", False):
-            # It changes no prediction, and the report shows the final fit's.
+        if (fit.is_check or not job.is_tracked) and getattr(model, "noise_test", False):
+            # It changes no prediction, and only a report shows it: the final fit's.
             model.set_params(noise_test=False)
         if fit.is_check and not model.holds_out_every_row:
             # Its few members would leave some validation loans without a held-out prediction.

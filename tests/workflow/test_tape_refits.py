@@ -1,0 +1,180 @@
+"""From a tape to a provision, by the commands that a user runs."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from pipelines import simulate_tape
+from pipelines.errors import LoanlensError
+from tests.support.browser import open_page
+from tests.support.needs import ROOT
+from tests.support.pages import commands_in
+from tests.support.tapes import CARD_DAYS, TAPE_ROLES, tape_workspace, without_truth
+from tests.support.workspaces import call, edit, read_params, refit_month, run_steps, stored
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tape")]
+EARLIER, LAST = "2024-11", "2024-12"
+SETTINGS = {".provision.lgd": "observed", ".provision.workout_months": 6}
+
+
+@pytest.fixture(scope="module")
+def tape():
+    return simulate_tape(6000, months=48)
+
+
+@pytest.fixture(scope="module")
+def provisioned(tmp_path_factory, tape):
+    root = tape_workspace(tmp_path_factory.mktemp("tape"), tape, SETTINGS)
+    for month in (EARLIER, LAST):
+        refit_month(root, month)
+    return root
+
+
+def scored(root, rows, out, *options):
+    without_truth(rows).to_parquet(out.with_name("rows.parquet"))
+    call(root, "score", out.with_name("rows.parquet"), "--out", out, *options)
+    return pd.read_csv(out)
+
+
+def test_each_open_loan_gets_the_refits_own_provision(provisioned, tape, tmp_path):
+    scores = scored(provisioned, tape, tmp_path / "scores.csv")
+    truth = tape.dropna(subset="true_pd").reset_index()
+    assert list(scores)[:6] == ["loan_id", "period", "pd", "pd_lifetime", "stage", "ecl"]
+    assert scores.loan_id.tolist() == truth.loan_id.tolist()
+    assert ((scores.stage == 3) == (truth.days_past_due >= 90)).all()
+    assert (scores.stage[truth.days_past_due > 30] > 1).all()
+    assert (scores.pd <= scores.pd_lifetime).all()
+    sealed = pd.read_parquet(provisioned / f"refits/book/{LAST}/provision.parquet")
+    assert scores.ecl.tolist() == pytest.approx(sealed.ecl.tolist(), abs=0.006)
+    # This book has few defaults. benchmarks/ holds a larger one to the truth, in each stage.
+    assert scores.pd_lifetime.sum() == pytest.approx(truth.true_pd_lifetime.sum(), rel=0.15)
+
+
+def test_a_loan_gets_the_same_result_in_any_part_or_order_of_the_tape(provisioned, tape, tmp_path):
+    whole = scored(provisioned, tape, tmp_path / "whole.csv").set_index("loan_id")
+    some = tape[tape.loan_id.str.endswith("7")].sample(frac=1, random_state=0)
+    part = scored(provisioned, some, tmp_path / "part.csv").set_index("loan_id")
+    pd.testing.assert_frame_equal(part, whole.loc[part.index], atol=1e-8, check_dtype=False)
+
+
+def test_a_faulty_row_is_named_and_its_loan_is_not_lost(provisioned, tape, tmp_path, messages):
+    last = tape.dropna(subset="true_pd").index[0]
+    faulty = tape.assign(days_past_due=tape.days_past_due.mask(tape.index == last))
+    scores = scored(provisioned, faulty, tmp_path / "scores.csv").set_index("loan_id")
+    assert len(scores) == tape.true_pd.count()
+    assert scores.error.dropna().to_dict() == {tape.loan_id[last]: "it has no days past due"}
+    assert f"loan '{tape.loan_id[last]}' in {LAST}" in messages.text
+
+
+def test_the_month_opens_with_last_months_provision(provisioned):
+    before, now = (
+        pd.read_parquet(provisioned / f"refits/book/{month}/provision.parquet").ecl.sum()
+        for month in (EARLIER, LAST)
+    )
+    figures = stored(provisioned, f"{LAST}/report.json")["provision"]
+    moved = pd.DataFrame(figures["movement"]).set_index("cause").ecl
+    assert (moved["Opening"], moved["Closing"]) == pytest.approx((before, now))
+    assert moved[:-1].sum() == pytest.approx(now)
+    assert (moved != 0).all()
+
+
+def test_changing_the_tape_after_a_month_changes_nothing_of_that_month(provisioned, tape, tmp_path):
+    is_later = tape.month > EARLIER
+    changed = tape.assign(
+        days_past_due=tape.days_past_due.mask(is_later, 200),
+        balance=tape.balance.mask(is_later, 1.0),
+        bureau_score=tape.bureau_score.mask(is_later, 500),
+    )
+    root = shutil.copytree(
+        provisioned, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns", "refits")
+    )
+    without_truth(changed[~is_later | (tape.index % 3 > 0)]).to_parquet(root / "tape.parquet")
+    refit_month(root, EARLIER)
+    for file in ("validated/tape/book", "validated/loans", "predictions/scorecard", "provision"):
+        pd.testing.assert_frame_equal(
+            *(
+                pd.read_parquet(own / f"refits/book/{EARLIER}/{file}.parquet")
+                for own in (root, provisioned)
+            )
+        )
+
+
+def test_the_scenarios_losses_are_weighted_and_not_their_inputs(provisioned, tmp_path):
+    root = shutil.copytree(
+        provisioned, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns", "refits")
+    )
+    good, bad = {"weight": 0.5, "factor": 2}, {"weight": 0.5, "factor": -2, "lgd": 0.8}
+    edit(root, {".provision.scenarios": {"good": good, "bad": bad}})
+    refit_month(root, LAST)
+    both, base = (
+        pd.read_parquet(own / f"refits/book/{LAST}/provision.parquet")
+        for own in (root, provisioned)
+    )
+    assert both.ecl.tolist() == pytest.approx(((both["ecl: good"] + both["ecl: bad"]) / 2).tolist())
+    assert both["ecl: good"].sum() < base.ecl.sum() < both.ecl.sum()
+
+
+def test_the_report_and_one_loans_page(provisioned, tape, page, tmp_path):
+    text = open_page(page, provisioned / f"refits/book/{LAST}/report.html")
+    total = pd.read_parquet(provisioned / f"refits/book/{LAST}/provision.parquet").ecl.sum()
+    assert f"{total:,.0f}" in text
+    assert "Change of model" in text
+    loan = tape.query("true_pd < 1 and days_past_due > 30").loan_id.iloc[0]
+    said = call(provisioned, "explain", "tape.parquet", "--id", loan, "--out", tmp_path / "a.html")
+    assert "Days past due" in said
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    page = ROOT / "docs/how-to/provision.md"
+    monkeypatch.chdir(tmp_path)
+    simulate_tape(2500, months=48).pipe(without_truth).to_csv("tape.csv", index=False)
+    root = tmp_path
+    for command in commands_in(page):
+        if command[0] == "cd":
+            root /= command[1]
+            edit(root, {".models": ["scorecard"]})
+        elif command[1] == "refit":
+            name = next(iter(read_params(root)["portfolios"]))
+            refit_month(root, LAST, portfolio=name)
+        else:
+            call(root, *command[1:])
+    assert set(pd.read_csv(root / "provision.csv").stage) == {1, 2, 3}
+
+
+def test_a_tape_dates_an_application_portfolios_defaults(tape, tmp_path):
+    own = ["loan_id", "origination_date", "bureau_score", "debt_ratio"]
+    tape.drop_duplicates("loan_id")[own].to_csv(tmp_path / "applications.csv", index=False)
+    tape[["loan_id", "month", "days_past_due"]].to_parquet(tmp_path / "tape.parquet")
+    files = ("--loans", "applications.csv", "--tape", "tape.parquet", "--date", "origination_date")
+    call(tmp_path, "init", ".", *files, *TAPE_ROLES[2:], "--horizon", "12")
+    outcomes = pd.read_parquet(run_steps(tmp_path, month=LAST) / "validated/outcomes.parquet")
+    in_time = tape.month <= tape.origination_date + pd.DateOffset(months=12)
+    expected = tape[in_time & (tape.days_past_due >= 90) & (tape.origination_date < "2024")]
+    assert set(outcomes.id[outcomes.bad]) == set(expected.loan_id) != set()
+
+
+def test_months_of_arrears_are_not_taken_for_days(tape, tmp_path):
+    without_truth(tape).assign(days_past_due=tape.days_past_due // 30).to_parquet(
+        tmp_path / "t.parquet"
+    )
+    with pytest.raises(LoanlensError, match="seems to count months or buckets"):
+        call(tmp_path, "init", ".", "--loans", "t.parquet", *TAPE_ROLES)
+
+
+def test_the_card_tape_with_its_applications(data, tmp_path):
+    files = (
+        f"--loans={data}/cards/monthly_status.csv.gz",
+        f"--applications={data}/cards/applications.csv.gz",
+    )
+    codes = [f"--status-days={code}={days}" for code, days in CARD_DAYS.items()]
+    roles = ("--id=ID", "--period=MONTHS_BALANCE", "--period-one=2026-01", "--status=STATUS")
+    call(tmp_path, "init", ".", "--name=book", *files, *roles, *codes, "--closed=C")
+    features = read_params(tmp_path)["portfolios"]["book"]["features"]
+    assert {"CODE_GENDER", "DAYS_BIRTH", "NAME_FAMILY_STATUS"} <= set(features["protected"])
+    edit(tmp_path, {".models": ["scorecard"], ".tape.default.cures": False})
+    call(tmp_path, "backtest", "--from", "2022-12", "--to", "2022-12")
+    (month,) = json.loads((tmp_path / "backtests/book.json").read_text())["months"]
+    assert (month["rows"], month["events"]) == (8721, 54)
+    assert month["models"]["scorecard"]["deviance"] < month["models"]["constant"]["deviance"]
