@@ -4,7 +4,7 @@ BIN := .venv/bin
 WANTED := $(shell command -v "$(PYTHON)" || echo "$(PYTHON)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test quick lint bench
+.PHONY: run test quick lint docs bench
 
 run: .venv/.installed
 	$(BIN)/loanlens refit
@@ -20,6 +20,10 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,4 +1,5 @@
-# Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.
+# yaml-language-server: $schema=params.schema.json
+# Every setting of this workspace. docs/reference/parameters.md in Loanlens lists all keys.
 # After adding or removing a portfolio, a model or a section, run `loanlens sync`.
 format_version: 3
 portfolios:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipelines.process import tune_process
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "benchmarks.md"
 BENCHMARKS = (
     *(
         "forward_test",

@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from dagster_project.newest import record_if_newest
 from dagster_project.resources import WorkspaceResource
 from dagster_project.step_process import beside_others
 from pipelines.errors import LoanlensError, described
@@ -20,7 +21,7 @@ from pipelines.workflow.workspace.params import Portfolio
 
 MISTAKE = "loanlens_mistake"
 """The metadata key that marks a failure as a fault in the input."""
-_SEALING = Step(
+SEALING = Step(
     "sealed_refit",
     "",
     "The month's folder, recorded in DVC and MLflow, and the decision on the champion.",
@@ -45,7 +46,7 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
             for name, check in of_data.items()
         },
         "calibration_report": {area: (said, False) for area, said in AREAS.items()},
-        _SEALING.name: {check: (said, False) for check, said in CHECKS.items()},
+        SEALING.name: {check: (said, False) for check, said in CHECKS.items()},
     }
 
     def specs(step: str) -> list[dg.AssetCheckSpec]:
@@ -61,7 +62,7 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
                 for check, (said, stops) in checks.get(step, {}).items()
             ]
 
-    steps = [*steps_of(portfolio).values(), _SEALING]
+    steps = [*steps_of(portfolio).values(), SEALING]
     return [_asset(name, step, months, specs(step.name)) for step in steps]
 
 
@@ -100,12 +101,14 @@ def _asset(
             tags = {"driver": "dagster", "dagster_run": context.run.run_id}
             with beside_others(context, refit, step, workspace.processes) as more:
                 tags |= more
-                result = refit.seal(**tags) if step is _SEALING else refit.run(step.name, **tags)
+                result = refit.seal(**tags) if step is SEALING else refit.run(step.name, **tags)
         except (LoanlensError, OSError) as error:
             if isinstance(error, ChecksFailed):
                 yield from reported(error.checks)
             refit.tidy()
             raise dg.Failure(described(error), {MISTAKE: True}, allow_retries=False) from None
+        if step is SEALING:
+            record_if_newest(context.instance, refit, step)
         log.info(f"{portfolio} {refit.month} {step.name}: {result.summary}")
         untold = [
             dg.AssetCheckResult(

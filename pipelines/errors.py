@@ -7,7 +7,22 @@ from contextlib import contextmanager
 
 
 class LoanlensError(ValueError):
-    """A fault in the input. Its message names the cause and is shown without a traceback."""
+    """A fault in the input. Its message names the cause and is shown without a traceback.
+
+    Parameters
+    ----------
+    *args
+        The message, as for any exception.
+
+    Examples
+    --------
+    >>> from pipelines import auc
+    >>> try:
+    ...     auc([0, 1], [0.5])
+    ... except LoanlensError:
+    ...     print("The lengths differ.")
+    The lengths differ.
+    """
 
 
 @contextmanager

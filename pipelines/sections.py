@@ -22,8 +22,11 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | bool | int | float) else value
 
 
-Label = Annotated[str, BeforeValidator(_as_text)]
-Labels = Annotated[list[Label], BeforeValidator(_as_list)]
+_PLAIN = str | float | bool
+Label = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=_PLAIN)]
+Labels = Annotated[
+    list[Label], BeforeValidator(_as_list, json_schema_input_type=list[_PLAIN] | _PLAIN)
+]
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -77,7 +80,7 @@ def _adapter(settings: type) -> TypeAdapter[Any]:
 def _describe(fault: Any) -> str:
     key = ".".join(str(part) for part in fault["loc"])
     if fault["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        return f"unknown key {key}. Correct or remove it; docs/parameters.md lists the keys."
+        return f"unknown key {key}. Correct or remove it; the manual's Parameters lists all."
     if fault["type"] == "missing":
         return f"the key {key} is required."
     if fault["type"] == "value_error":

@@ -110,7 +110,7 @@ def test_an_extras_advice_names_its_libraries():
 
 
 def test_nothing_asks_pip_for_loanlens_by_name():
-    patterns = ("*.md", "docs/*.md", "pipelines/**/*.py", "dagster_project/*.py")
+    patterns = ("*.md", "docs/**/*.md", "pipelines/**/*.py", "dagster_project/*.py")
     asking = re.compile(r"pip install\W+loanlens", re.I)
     files = [file for pattern in patterns for file in ROOT.glob(pattern)]
     assert [file.name for file in files if asking.search(file.read_text(encoding="utf-8"))] == []

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.measuring import LOANLENS, Cost, command, duration
 from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
+from pipelines.cores import CORES_ENV
 from pipelines.loans.source import Source
 from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
 
@@ -60,7 +61,8 @@ def refit(book: Callable[[Path, int], None], rows: int) -> tuple[Cost, float]:
         # Aside, since a child's peak memory starts from its parent's.
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             fresh.submit(book, Path(scratch), rows).result()
-        cost = command(LOANLENS, "refit", cwd=Path(scratch))
+        # In one process, whose time and peak are then those of the whole refit.
+        cost = command("env", f"{CORES_ENV}=1", LOANLENS, "refit", cwd=Path(scratch))
         return cost, next(Path(scratch).glob("refits/*/*/report.html")).stat().st_size / 1e6
 
 

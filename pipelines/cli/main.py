@@ -21,7 +21,6 @@ from pipelines.process import tune_process
 from pipelines.progress import log_to_stderr
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -12,10 +12,12 @@ class ReasonSettings(Section):
     """What a reason is measured from: the average applicant, the applicants who were only just
     approved, or the zero of `explain`, which for a scorecard is a WOE of 0."""
     if_blank: str = "{label}: no information"
-    """The reason where a feature is blank, unless `blank` has one for it."""
+    """The reason where a feature is blank, unless `blank` has one for it. `{label}` stands for the
+    feature's label."""
     blank: dict[Label, Label] = Field(default_factory=dict)
+    """By feature, the words of its reason where it is blank."""
     codes: dict[Label, Label] = Field(default_factory=dict)
-    """By a reason's words, or by its feature."""
+    """By a reason's words or by its feature, its code."""
 
 
 REASONS_IN_FORMAT_2 = {"baseline": "neutral", "if_blank": "{label}"}

@@ -6,6 +6,15 @@ import pandas as pd
 def waterfall(contributions: pd.Series, *, most: int = 10) -> pd.DataFrame:
     """From a row of `explain`: the largest contributions, each with its `start` and `end`.
 
+    Parameters
+    ----------
+    contributions
+        One row of a model's `explain`, with its `intercept`.
+    most
+        The number of features that are shown singly. The rest are added up.
+
+    Examples
+    --------
     >>> waterfall(pd.Series({"a": 0.5, "b": -1.0, "c": 0.25, "intercept": -3}), most=2).end.tolist()
     [-4.0, -3.5, -3.25]
     """

@@ -64,6 +64,15 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     Attributes
     ----------
     bins_ : dict of feature name to Bins
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> encoder = WoeEncoder(overrides={"bureau_score": {"edges": [650, 700]}}).fit(X, y)
+    >>> encoder.bins_["bureau_score"].edges
+    [650.0, 700.0]
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, follow_up: Any = None) -> Self:

@@ -24,6 +24,7 @@ class _Rule(Section):
     takes: ClassVar[tuple[ColumnType, ...]]
     gives: ClassVar[ColumnType]
     of: Labels
+    """The file's columns that the rule reads."""
 
     def inputs(self) -> dict[str, ColumnType]:
         return {name: self.takes[n % len(self.takes)] for n, name in enumerate(self.of)}
@@ -34,6 +35,7 @@ class MonthsBetween(_Rule):
 
     takes, gives = ("date",), "number"
     rule: Literal["months_between"]
+    """It gives the calendar months from the first of two dates to the second."""
     of: Two
 
     def compute(self, start: pd.Series, end: pd.Series) -> pd.Series:
@@ -45,8 +47,10 @@ class MonthsAfter(_Rule):
 
     takes, gives = ("date",), "date"
     rule: Literal["months_after"]
+    """It gives the date `months` after the first of the dates that is not blank."""
     of: Annotated[Labels, Field(min_length=1)]
     months: int
+    """For `months_after`, the months that are added."""
 
     def compute(self, first: pd.Series, *fallbacks: pd.Series) -> pd.Series:
         for fallback in fallbacks:
@@ -59,6 +63,7 @@ class Ratio(_Rule):
 
     takes, gives = ("number",), "number"
     rule: Literal["ratio"]
+    """It gives the first of two numbers over the second, or a blank if that is zero."""
     of: Two
 
     def compute(self, top: pd.Series, bottom: pd.Series) -> pd.Series:
@@ -70,6 +75,7 @@ class Same(_Rule):
 
     takes, gives = ("text",), "number"
     rule: Literal["same"]
+    """It gives 1 where two texts are the same, and otherwise 0."""
     of: Two
 
     def compute(self, one: pd.Series, other: pd.Series) -> pd.Series:
@@ -82,10 +88,14 @@ class Lookup(_Rule):
 
     takes, gives = ("text",), "text"
     rule: Literal["lookup"]
+    """It gives the name of the group that lists a text."""
     of: One
     groups: dict[Label, Labels]
+    """For `lookup`, the labels of each group."""
     prefix: Count | None = None
+    """For `lookup`, how many of a text's first characters are looked up. The default is all."""
     other: Label | None = None
+    """For `lookup`, the group of a text that no group lists."""
 
     def table(self) -> dict[str, str]:
         return {
@@ -102,8 +112,10 @@ class MaturesBetween(_Rule):
 
     takes, gives = ("date", "number"), "number"
     rule: Literal["matures_between"]
+    """From a date and a term in months of 30 days, it gives 1 if the term ends within `window`."""
     of: Two
     window: tuple[date, date]
+    """For `matures_between`, the first and the last day."""
 
     def compute(self, start: pd.Series, term: pd.Series) -> pd.Series:
         end = (start - pd.Timestamp(self.window[0])).dt.days + 30 * term

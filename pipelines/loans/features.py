@@ -53,18 +53,24 @@ def unfit_for(name: str, direction: int | list[str], kind: str | None) -> str:
 
 class Features(Section):
     use: Labels = Field(default_factory=list)
+    """The columns that are features."""
     allow: Labels = Field(default_factory=list)
-    """Used even though the leakage guard flags them, or they are protected or the lender's own."""
+    """Columns that are used even though the leakage guard flags them, or they are protected, or the
+    lender sets them."""
     text: Labels = Field(default_factory=list)
-    """Free text, which only LocalGLMnet reads."""
+    """Columns of free text, which only LocalGLMnet reads."""
     thesis: bool = False
-    """Use the features of the preset's thesis, leaks and all, in place of `use`."""
+    """Whether the features of the preset's thesis, leaks included, take the place of `use`."""
     directions: dict[Label, Direction] = Field(default_factory=dict)
+    """By feature, 1 if a higher value never lowers the PD and -1 if it never raises it, or a
+    category's levels from the safest to the riskiest."""
     protected: Labels = Field(default_factory=list)
     """Traits that no model reads, and that the report tests for fairness."""
     used_for: Use = "portfolio"
+    """`decision` leaves out the columns under `set_by_lender`, so that the models can decide on
+    applications."""
     set_by_lender: Labels = Field(default_factory=list)
-    """Such as the rate. A model that is used for decisions cannot know them yet."""
+    """The columns that the lender sets after deciding, such as the rate."""
 
     @property
     def barred(self) -> list[str]:

@@ -42,6 +42,8 @@ def follow_up(
         `bad`, whether the loan has defaulted within the horizon so far; its `age` and
         `default_age` in months; and the `horizon`.
 
+    Examples
+    --------
     >>> known = follow_up(["2024-01-31"], ["2024-06-30"], as_of="2024-09-30", horizon=12)
     >>> known.bad.item(), round(known.age.item())
     (True, 8)

@@ -38,6 +38,22 @@ def simulate_mortgage(
     A row describes the loan as its month starts, and `event` is what then happened. The columns
     `true_<event>` are the probabilities that it was drawn with. Three loans in five are up to ten
     years old when the panel starts.
+
+    Parameters
+    ----------
+    loans
+        The number of loans.
+    first_vintage
+        The month in which the first loans are granted, as YYYY-MM.
+    months
+        The number of months that the book covers.
+    seed
+        The seed of all draws.
+
+    Examples
+    --------
+    >>> simulate_mortgage(100, months=12).month.nunique()
+    12
     """
     targets = np.array(list(MONTHLY_RATES.values()))
     levels = np.log(targets)

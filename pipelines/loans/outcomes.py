@@ -22,10 +22,16 @@ class Weights(Section):
     """One of: a column, a weight for each label, or the population's share of bad labels."""
 
     column: Label | None = None
+    """The column with each row's weight."""
     kind: Literal["sampling", "frequency"] = "sampling"
+    """Sampling weights restore a population from a sample, and are no more evidence than their
+    rows. Frequency weights stand for repeated rows."""
     bad: Positive | None = None
+    """The weight of every row with a bad status."""
     good: Positive | None = None
+    """The weight of every other row."""
     population_rate: OpenShare | None = None
+    """The share of the population that has a bad status. The weights follow from it."""
 
     @model_validator(mode="after")
     def _is_one_way(self) -> Self:
@@ -39,24 +45,37 @@ class Weights(Section):
 
 class Outcome(Section):
     target: Label
+    """The column with each loan's status. A portfolio with a tape leaves it out."""
     bad: Labels = Field(default_factory=list)
+    """The statuses that mean a default."""
     good: Labels | None = None
+    """The statuses of a good loan. If none is listed, all that are neither bad nor excluded are
+    good."""
     exclude: Labels = Field(default_factory=list)
+    """The statuses of loans to leave out."""
     id: Label | None = None
+    """The column with each loan's id."""
     borrower: Label | None = None
-    """A borrower's loans stay together in every set and fold."""
+    """The column that names each loan's borrower. A borrower's loans stay together in every set and
+    fold."""
     date: Label | None = None
+    """The column with the date of origination."""
     event_date: Label | None = None
+    """The column with the date of default."""
     horizon: Count | None = None
+    """The months within which a default counts. For a behavioural portfolio the default is 12."""
     weights: Weights | None = None
+    """How many loans each row stands for. Give `column`, or `bad` with `good`, or
+    `population_rate`."""
     reporting_lag: Annotated[int, Field(ge=0)] = 0
     """The months that a default takes to reach the file."""
     immature: Literal["count", "ignore"] = "count"
     """Whether the final fit learns from loans that have not reached the horizon."""
     blank: Literal["good", "exclude"] | None = None
-    """What a blank status means. Unless this says, such loans are dropped, and few may be."""
+    """What a blank status means. Unless this says, such loans are dropped, and count towards
+    `checks.max_dropped`."""
     excluded_defaults: Literal["count", "ignore"] = "count"
-    """Whether a loan with an excluded status is bad all the same, if it has a date of default."""
+    """Whether a loan with an excluded status counts as bad if it has a date of default."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:

@@ -51,6 +51,8 @@ def read_loans(
 ) -> pd.DataFrame:
     """Read a loan table with typed columns: numbers, dates and text.
 
+    A column of values with a few unreadable cells stays text, with a warning that names one.
+
     Parameters
     ----------
     source
@@ -67,7 +69,15 @@ def read_loans(
         `date_numbers`, `header_line` (0 for none) and `sheet`. `layout="fannie-mae"` reads that
         publisher's files as one panel.
 
-    A column of values with a few unreadable cells stays text, with a warning that names one.
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder) / "loans.csv"
+    ...     _ = file.write_text("rate;term\\n10.5%;36 months\\n7%;60 months\\n")
+    ...     loans = read_loans(file)
+    >>> loans.to_dict("list")
+    {'rate': [0.105, 0.07], 'term': [36, 60]}
     """
     settings = checked(FileFormat.model_validate, form, where="read_loans")
     declared = {

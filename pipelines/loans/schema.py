@@ -41,15 +41,22 @@ class FileFormat(Section):
     """What the reader finds out by itself, unless the file leaves it open."""
 
     encoding: str | None = None
+    """The text's encoding, such as `cp1252`. By default it is detected."""
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between cells. By default it is detected."""
     decimal: DecimalMark | None = None
+    """The decimal mark. By default it is detected."""
     date_order: DateOrder | None = None
+    """The order of day, month and year in a date such as 03/04/2020. By default it is detected."""
     date_numbers: DateNumbers | None = None
-    """What dates that are bare numbers count or spell."""
+    """What dates that are bare numbers count or spell. By default it is detected."""
     header_line: Annotated[int, Field(ge=0)] | None = None
+    """The number of the line with the column names, or 0 if there is none. By default it is
+    detected."""
     sheet: Label | None = None
+    """The name of the sheet to read in a workbook."""
     layout: Literal["fannie-mae"] | None = None
-    """A publisher's files without column names."""
+    """A publisher whose files have no column names."""
 
     @field_validator("encoding")
     @classmethod
@@ -66,17 +73,24 @@ class Column(Section):
     """A column's type, and what later files are held to."""
 
     type: ColumnType
+    """The kind of value that the column holds."""
     unit: str | None = None
+    """The unit that its numbers are written with, such as `%`."""
     date_numbers: DateNumbers | None = None
     """What its dates count or spell, where they are bare numbers."""
     not_blank: Labels | None = None
-    """Labels such as NA, which in other columns stand for a blank."""
+    """Words such as NA that are labels in this column, and not blanks."""
     scale: tuple[Positive, Positive, Positive] | None = None
-    """The smallest, median and largest size of its non-zero values."""
+    """The smallest, median and largest size of its values that are not zero. A change of unit is
+    measured against these."""
     min: float | None = None
+    """The lowest value that is allowed. A row below it goes to quarantine."""
     max: float | None = None
+    """The highest value that is allowed. A row above it goes to quarantine."""
     levels: Labels | None = None
+    """The labels that are expected. Any other gives a warning."""
     max_blank: Share | None = None
+    """The largest share of the cells that may be blank."""
 
 
 Schema = dict[str, Column]

@@ -18,6 +18,22 @@ def simulate_consumer(
     age, steps in debt ratio, has two interactions, is higher where the bureau score is blank, and
     rises with unemployment, which peaks two fifths of the way through the vintages. `region` has
     no effect. Loans also default in their second and third years.
+
+    Parameters
+    ----------
+    loans
+        The number of loans.
+    first_vintage
+        The month in which the first loans are granted, as YYYY-MM.
+    months
+        The number of months that the book covers.
+    seed
+        The seed of all draws.
+
+    Examples
+    --------
+    >>> len(simulate_consumer(1000))
+    1000
     """
     rng = np.random.default_rng(seed)
     vintage = np.sort(rng.integers(months, size=loans))

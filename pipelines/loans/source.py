@@ -35,20 +35,31 @@ def _month_as_its_end(value: Any) -> Any:
 
 class Simulation(Section):
     book: Literal["consumer", "mortgage", "tape"] = "consumer"
+    """Which simulator makes the loans."""
     loans: Count = 30_000
+    """The number of loans."""
     first_vintage: Month = "2020-01"
+    """The month in which the first loans are granted."""
     months: Count = 72
+    """The number of months that the book covers."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of all its draws."""
 
 
 class Source(FileFormat):
     path: str | None = None
+    """A file, a folder or a glob. A relative path starts at the workspace."""
     query: str | None = None
+    """A SQL query that gives the loans, in place of `path`."""
     url_env: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*$")] = DATABASE_URL_ENV
+    """The environment variable that holds the database's URL."""
     simulate: Simulation | None = None
+    """Simulated loans, in place of a file."""
     simulated: bool = False
-    """The files hold simulated loans, and the report must say so."""
+    """Whether the files hold simulated loans. The report then says so."""
     as_of: Annotated[date, BeforeValidator(_month_as_its_end)] | None = None
+    """The day or month up to which the loans are complete. The default is their latest date that is
+    not a typing error."""
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:

@@ -24,13 +24,24 @@ from pipelines.sections import Label, Section
 
 class LoanSpec(Section):
     preset: str | None = None
+    """The known layout whose leaks and thesis features apply: `lending-club`, `sba` or
+    `fannie-mae`."""
     source: Source
+    """Where the loans are, and how their file is written."""
     outcome: Outcome
+    """Which loans are bad, and when."""
     features: Features
+    """The columns that the models read."""
     panel: Panel | None = None
+    """The columns of a prepayment panel. With this section the portfolio predicts prepayment."""
     tape: Tape | None = None
+    """The columns of a monthly tape. With this section the portfolio is behavioural, unless the
+    tape only dates its defaults."""
     derive: dict[Label, Derived] = Field(default_factory=dict)
+    """By name, a column that is computed from the file's own."""
     columns: dict[Label, Column] = Field(default_factory=dict)
+    """By name, what each column must look like. `init` writes this, and later files are held to
+    it."""
 
     @model_validator(mode="before")
     @classmethod

@@ -20,11 +20,16 @@ HeldShare = Annotated[float, Field(gt=0, le=0.5)]
 
 class Split(Section):
     test_months: Count = 6
+    """For dated loans, how many of the newest complete months are the test set."""
     test_share: HeldShare = 0.2
+    """For undated loans, a tape, or a panel that is split by loan, the share that is drawn as the
+    test set."""
     validation_share: HeldShare = 0.2
+    """The share of the loans outside the test set that is the validation set."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of those draws."""
     by: Literal["period", "loan"] = "period"
-    """For a panel."""
+    """Whether a panel's test set is its newest periods or a draw of its loans."""
     final_fit: bool = True
     """Whether each model is fitted again on all loans. If not, the tested fit is delivered."""
 

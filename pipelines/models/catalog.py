@@ -194,7 +194,26 @@ def without_benchmarks(names: Iterable[str]) -> list[str]:
 
 
 def load(folder: str | Path) -> Any:
-    """Open a model that `save` or a refit wrote."""
+    """Open a model that `save` or a refit wrote.
+
+    Parameters
+    ----------
+    folder
+        The bundle's folder, which holds `model.json`.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> import tempfile
+    >>> from pipelines import Scorecard
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Scorecard().fit(X, y).save(folder)
+    ...     model = load(folder)
+    >>> model.predict_proba(X).shape
+    (1000, 2)
+    """
     from pipelines.models.base.bundle import read_bundle
 
     bundle = read_bundle(Path(folder))

@@ -14,8 +14,9 @@ from pipelines.sections import OpenShare, Section
 
 class ScoringSettings(RatingScale):
     points: PointsScale = Field(default_factory=PointsScale)
+    """The scale on which a PD becomes a score."""
     level: OpenShare = 0.9
-    """Of the interval from `pd_low` to `pd_high`."""
+    """The coverage of the interval from `pd_low` to `pd_high`."""
 
 
 class Policy(Section):

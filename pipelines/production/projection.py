@@ -54,6 +54,8 @@ def project_pool(
 
     Parameters
     ----------
+    model
+        A fitted model of prepayment, such as a `MultinomialLogit`.
     loans
         One row a loan, as it stands when the first projected period starts.
     panel
@@ -64,6 +66,18 @@ def project_pool(
         Stand for a larger pool by a draw in proportion to balance.
     **settings
         `shifts`, `months`, `reset_margin`, `refix_months` and `level`.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_mortgage
+    >>> rows = simulate_mortgage(100, months=24).eval("incentive = rate - market_rate")
+    >>> from pipelines import MultinomialLogit
+    >>> model = MultinomialLogit().fit(rows[["borrower_age"]], rows.event)
+    >>> panel = dict(period="month", maturity="maturity_date", rate="rate", balance="balance")
+    >>> panel["events"] = {name: {"labels": [name]} for name in model.events_ if name != "default"}
+    >>> pool = rows[rows.month == "2021-12"]
+    >>> len(project_pool(model, pool, panel, shifts=[0], months=12).summary)
+    1
     """
     if not isinstance(model, HazardModel):
         raise LoanlensError(

@@ -67,8 +67,11 @@ class Custom(Section):
     model_config = ConfigDict(extra="allow")
 
     expect: Annotated[str, Field(pattern=r"^[a-z_]+$")]
+    """The expectation's name, with or without `expect_`."""
     name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] | None = None
+    """The name under which the check is shown."""
     severity: Severity = "warning"
+    """Whether its failure is a warning or stops the refit."""
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -82,14 +85,22 @@ class Custom(Section):
 
 class CheckSettings(Section):
     max_quarantined: Share = 0.05
+    """The largest share of the rows, and of the bad loans, that may be in quarantine before the
+    refit stops."""
     max_dropped: Share = 0.2
-    """Of the rows, for a blank status or a failed check. Above it, no model is promoted."""
+    """The largest share of the rows that may be dropped for a blank status or a failed check. Above
+    it, no model is promoted."""
     min_loans: Count = 100
+    """The fewest loans with an outcome that a refit takes."""
     min_events: Count = 300
-    """Prepayments, for a panel."""
+    """The fewest prepayments that a panel's refit takes."""
     default_rate: tuple[Share, Share] = (0.001, 0.4)
+    """The lowest and the highest default rate that are expected."""
     severity: dict[str, Severity] = Field(default_factory=dict)
+    """By check, whether its failure is a warning or stops the refit."""
     custom: list[Custom] = Field(default_factory=list)
+    """Further expectations of Great Expectations. Each also takes that expectation's own arguments
+    as keys."""
 
     @model_validator(mode="after")
     def _names_are_right(self) -> Self:

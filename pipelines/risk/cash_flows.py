@@ -16,13 +16,16 @@ LONGEST_MONTHS = 600
 
 class ProjectionSettings(Section):
     shifts: Annotated[list[float], Field(min_length=1)] = [-200, -100, 0, 100, 200]
-    """Of the market rate, in basis points."""
+    """The parallel shifts of the market rate, in basis points."""
     months: Annotated[int, Field(ge=12, le=LONGEST_MONTHS)] = 60
-    """For which the model is asked. After them, the last year's probabilities repeat."""
+    """How many months ahead the model predicts. Later years repeat the last predicted year's
+    probabilities."""
     reset_margin: float = 0
     """A reset rate's distance from the market rate, in percentage points."""
     refix_months: Count = 120
+    """The months for which a reset loan's new rate is fixed."""
     level: OpenShare = 0.9
+    """The coverage of the intervals."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ def marginal_pds(default: ArrayLike, payoff: ArrayLike) -> np.ndarray:
     default, payoff
         In each period, the chance of that event for a loan that has had neither.
 
+    Examples
+    --------
     >>> marginal_pds([0.005] * 36, [0.02] * 36).cumsum()[[11, 35]].round(6).tolist()
     [0.0524, 0.119611]
     """
@@ -53,6 +55,8 @@ def remaining_pd(at_the_end: ArrayLike, so_far: ArrayLike, repaid_so_far: ArrayL
     repaid_so_far
         The chance, as expected then, that it would have been repaid by now.
 
+    Examples
+    --------
     >>> round(float(remaining_pd(0.10, 0.025)), 4)
     0.0769
     """

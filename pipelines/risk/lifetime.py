@@ -20,9 +20,24 @@ def term_structure(
 ) -> pd.DataFrame:
     """Aalen and Johansen's cumulative incidence, by `month` of age.
 
-    `months` is each loan's age when it defaulted, was repaid or was last seen. A repaid loan can no
-    longer default, while one last seen running still can. The curve ends where fewer than
-    `least_loans` rows are `at_risk`.
+    A repaid loan can no longer default, while one that was last seen running still can.
+
+    Parameters
+    ----------
+    months
+        Each loan's age when it defaulted, was repaid or was last seen.
+    defaulted, repaid
+        For each loan, whether that is what happened then.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    least_loans
+        The curve ends where fewer rows are `at_risk`.
+
+    Examples
+    --------
+    >>> curve = term_structure([12] * 5 + [24] * 95, [1] * 10 + [0] * 90)
+    >>> curve.defaulted[[12, 24]].round(2).tolist()
+    [0.05, 0.1]
     """
     age = np.asarray(months, float)
     if not (len(age) and (np.isfinite(age) & (age >= 0)).all()):
@@ -46,7 +61,25 @@ def term_structure(
 def lifetime_pd(
     pd: ArrayLike, curve: pd.DataFrame, horizon: int, term: ArrayLike | None = None
 ) -> Any:
-    """Each PD carried along the curve to the loan's `term`, or as far as the curve goes."""
+    """Each PD carried along the curve to the loan's `term`, or as far as the curve goes.
+
+    Parameters
+    ----------
+    pd
+        Each loan's PD over the horizon.
+    curve
+        What `term_structure` gives.
+    horizon
+        The months that the PDs cover.
+    term
+        Each loan's term in months.
+
+    Examples
+    --------
+    >>> curve = term_structure([12] * 5 + [24] * 95, [1] * 10 + [0] * 90)
+    >>> round(float(lifetime_pd(0.05, curve, 12, 24)), 3)
+    0.1
+    """
     hazard = -np.log1p(-curve.defaulted.to_numpy().clip(max=1 - 1e-12))
     if len(hazard) <= horizon or not hazard[horizon]:
         raise LoanlensError(f"The term structure has no default within {horizon} months.")

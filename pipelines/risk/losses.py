@@ -30,7 +30,22 @@ def _sum(values: ArrayLike, weight: ArrayLike | None) -> float:
 def observed_ead(
     unpaid: ArrayLike, granted: ArrayLike, *, weight: ArrayLike | None = None
 ) -> float:
-    """Of what defaulted loans were granted, the share that was unpaid at default."""
+    """Of what defaulted loans were granted, the share that was unpaid at default.
+
+    Parameters
+    ----------
+    unpaid
+        For each defaulted loan, the amount that it owed at default.
+    granted
+        The amount that each was granted.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> observed_ead([600, 900], [1000, 1000])
+    0.75
+    """
     if _sum(granted, weight) <= 0:
         raise LoanlensError("The EAD needs defaulted loans with an amount.")
     return _sum(unpaid, weight) / _sum(granted, weight)
@@ -43,7 +58,22 @@ def observed_lgd(
     *,
     weight: ArrayLike | None = None,
 ) -> float:
-    """Of what was unpaid at default, the share not recovered net of costs. It is not discounted."""
+    """Of what was unpaid at default, the share not recovered net of costs. It is not discounted.
+
+    Parameters
+    ----------
+    unpaid
+        For each defaulted loan, the amount that it owed at default.
+    recovered, costs
+        The amount that was recovered of each, and the costs of recovering it.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> observed_lgd([600, 400], [250, 50], costs=[50, 0])
+    0.75
+    """
     if _sum(unpaid, weight) <= 0:
         raise LoanlensError("The LGD needs defaulted loans with an unpaid amount.")
     net = np.asarray(recovered, float) - np.asarray(costs, float)
@@ -51,6 +81,22 @@ def observed_lgd(
 
 
 def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1) -> Any:
+    """PD times LGD times EAD.
+
+    Parameters
+    ----------
+    pd
+        The probability of default, as a number or one for each loan.
+    lgd
+        The share of the exposure that a default loses.
+    ead
+        The amount that is owed at default.
+
+    Examples
+    --------
+    >>> float(expected_loss(0.02, 0.5, 10_000))
+    100.0
+    """
     return _pds(pd) * np.asarray(lgd, float) * np.asarray(ead, float)
 
 
@@ -64,7 +110,22 @@ def asset_correlation(pd: ArrayLike, asset_class: AssetClass = "other_retail") -
 
 
 def conditional_pd(pd: ArrayLike, factor: float, correlation: ArrayLike) -> Any:
-    """The PD given the systematic factor, in standard deviations. A bad year's is negative."""
+    """The PD given the systematic factor, by the one-factor model.
+
+    Parameters
+    ----------
+    pd
+        The probability of default, as a number or one for each loan.
+    factor
+        The factor in standard deviations. A bad year's is negative.
+    correlation
+        The asset correlation. At 0, defaults are independent.
+
+    Examples
+    --------
+    >>> round(float(conditional_pd(0.01, -2, 0.15)), 4)
+    0.0462
+    """
     r = np.asarray(correlation, float)
     return ndtr((ndtri(_pds(pd)) - np.sqrt(r) * factor) / np.sqrt(1 - r))
 
@@ -72,13 +133,42 @@ def conditional_pd(pd: ArrayLike, factor: float, correlation: ArrayLike) -> Any:
 def unexpected_loss(
     pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1, *, asset_class: AssetClass = "other_retail"
 ) -> Any:
-    """The loss in the worst year of a thousand, less the expected one."""
+    """The loss in the worst year of a thousand, less the expected one.
+
+    Parameters
+    ----------
+    pd
+        The probability of default, as a number or one for each loan.
+    lgd
+        The share of the exposure that a default loses.
+    ead
+        The amount that is owed at default.
+    asset_class
+        The Basel retail class: "other_retail", "mortgage" or "revolving".
+
+    Examples
+    --------
+    >>> round(float(unexpected_loss(0.01, 0.45, 1000, asset_class="mortgage")), 2)
+    45.12
+    """
     worst = conditional_pd(pd, -ndtri(CONFIDENCE), asset_correlation(pd, asset_class))
     return expected_loss(worst, lgd, ead) - expected_loss(pd, lgd, ead)
 
 
 def risk_weight(pd: ArrayLike, lgd: ArrayLike, *, asset_class: AssetClass = "other_retail") -> Any:
-    """
+    """Basel's retail risk weight: 12.5 times the unexpected loss of one unit.
+
+    Parameters
+    ----------
+    pd
+        The probability of default, as a number or one for each loan.
+    lgd
+        The share of the exposure that a default loses.
+    asset_class
+        The Basel retail class: "other_retail", "mortgage" or "revolving".
+
+    Examples
+    --------
     >>> round(float(risk_weight(0.01, 0.45, asset_class="mortgage")), 4)
     0.564
     """
@@ -88,7 +178,22 @@ def risk_weight(pd: ArrayLike, lgd: ArrayLike, *, asset_class: AssetClass = "oth
 def through_the_cycle(
     pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None
 ) -> Any:
-    """The PDs with their log-odds shifted until their mean is the long-run default rate."""
+    """The PDs with their log-odds shifted until their mean is the long-run default rate.
+
+    Parameters
+    ----------
+    pd
+        The probability of default, as a number or one for each loan.
+    long_run_rate
+        The default rate over a whole cycle.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> round(float(through_the_cycle([0.01, 0.03], 0.04).mean()), 6)
+    0.04
+    """
     return shifted(pd, cycle_shift(pd, long_run_rate, weight=weight))
 
 

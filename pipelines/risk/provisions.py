@@ -18,34 +18,45 @@ class Staging(Section):
     """A performing loan is in stage 2 if any of these holds."""
 
     days_past_due: Annotated[int, Field(ge=0)] = 30
-    """More than so many."""
+    """The loan is more than so many days past due."""
     pd_ratio: Annotated[float, Field(gt=1)] | None = 2.0
+    """Its lifetime PD is at least this multiple of what was expected for now at origination. `null`
+    turns the rule off."""
     least_increase: Share = 0.005
-    """Its lifetime PD is `pd_ratio` times the expected one, and so much above it."""
+    """For that rule, the lifetime PD must also have risen by this much."""
     statuses: Labels = Field(default_factory=list)
+    """It has one of these statuses, such as forbearance."""
 
 
 class WeightedScenario(Scenario):
     weight: Annotated[float, Field(gt=0, le=1)]
+    """The scenario's probability. The weights must add up to 1."""
 
 
 class ProvisionSettings(Section):
     stage_2: Staging = Field(default_factory=Staging)
+    """A performing loan is in stage 2 if any of these rules holds."""
     lgd: Share | str = 0.45
-    """A share, a column of shares, or "observed"."""
+    """The loss given default: a share, a column of shares, or `observed`, which needs
+    `tape.loss`."""
     workout_months: Count = 24
+    """A default counts towards the observed LGD once it is so many months old."""
     exposure: Literal["schedule", "balance"] = "schedule"
-    """A loan without a term has no schedule, and keeps its balance."""
+    """Whether the balance follows the loan's schedule or stays as it is. A loan without a term
+    always keeps its balance."""
     ccf: Share = 0.0
     """The share of an unused limit that is drawn before default."""
     life: Count = 36
-    """In months, of a loan without a term."""
+    """The months of life that a loan without a term is given."""
     discount_rate: Share = 0.0
-    """Yearly, for a loan without a rate."""
+    """The yearly rate, as a share, at which a loan without a rate is discounted."""
     asset_class: AssetClass = "other_retail"
+    """The Basel class whose correlation gives the effect of a scenario's `factor`."""
     scenarios: dict[Label, WeightedScenario] = Field(
         default_factory=lambda: {"Base": WeightedScenario(weight=1)}
     )
+    """The scenarios by name. Their losses are weighted. The default is one scenario with no
+    shock."""
 
     @model_validator(mode="after")
     def _weights_add_up(self) -> Self:
@@ -73,6 +84,8 @@ def expected_credit_loss(
     months
         In a period.
 
+    Examples
+    --------
     >>> float(expected_credit_loss([0.005], 0.25, 1_000_000))
     1250.0
     """

@@ -22,9 +22,13 @@ class PointsScale(Section):
     """
 
     base_score: float = 600
+    """The score of a loan whose odds are `base_odds`."""
     base_odds: Positive = 50
+    """The number of good loans for each bad one at that score."""
     pdo: Positive = 20
+    """The points that double the odds."""
     decimals: Annotated[int, Field(ge=0, le=6)] = 0
+    """The decimals that points are rounded to."""
 
     @property
     def factor(self) -> float:
@@ -47,13 +51,25 @@ class PointsScale(Section):
 
 
 class RatingScale(Section):
-    """Grades from best to worst, each with the highest PD that it takes."""
+    """Grades from best to worst, each with the highest PD that it takes.
+
+    Parameters
+    ----------
+    grades
+        By name, each grade's highest PD. The last must be 1.
+
+    Examples
+    --------
+    >>> RatingScale(grades={"A": 0.01, "B": 1}).grade([0.01, 0.2]).tolist()
+    ['A', 'B']
+    """
 
     grades: dict[Label, Share] = Field(
         default_factory=lambda: dict(
             zip("ABCDEFGH", (0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0), strict=True)
         )
     )
+    """Each grade's highest PD, from the best grade to the worst. The last must be 1."""
 
     @field_validator("grades")
     @classmethod
@@ -74,6 +90,23 @@ def derive_scale(
     """Up to `grades`, evenly spaced in log-odds over the central 96% of the PDs.
 
     Neighbours are joined until each has five defaults and a higher default rate than the last.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    grades
+        The most grades.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> len(derive_scale(bad, pds).grades)
+    2
     """
     outcome, p = np.asarray(bad, float), np.asarray(predicted, float).clip(1e-9, 1 - 1e-9)
     w = np.ones(len(p)) if weight is None else np.asarray(weight, float)

@@ -17,41 +17,56 @@ class Shock(Section):
     """A column becomes `set`, or is multiplied by `times` and then has `add` added."""
 
     add: float = 0
+    """The amount that is added to the column, after `times`."""
     times: float = 1
+    """The factor that the column is multiplied by."""
     set: float | str | None = None
+    """The value that the column gets, in place of those two."""
 
 
 class Scenario(Section):
     features: dict[Label, Shock] = Field(default_factory=dict)
+    """By column of the file, the shock that it gets."""
     factor: float | None = None
     """The systematic factor, in standard deviations. A bad year's is negative."""
     lgd: Share | None = None
+    """The LGD in this scenario, in place of the usual one."""
 
 
 class LossSettings(Section):
     exposure: Label | None = None
-    """The amount granted. Without it, each loan counts as 1."""
+    """The column with the amount granted. Without it, each loan counts as 1."""
     ead: Annotated[float, Field(ge=0)] | str = 1.0
-    """A share of the exposure, a column of amounts, or "observed"."""
+    """The exposure at default: a share of the exposure, a column of amounts, or `observed`."""
     lgd: Share | str = 0.45
-    """A share, a column of shares, or "observed"."""
+    """The loss given default: a share, a column of shares, or `observed`."""
     unpaid: Label | None = None
+    """The column with the amount that was owed at default."""
     repaid: Label | None = None
-    """The principal repaid before default, in place of `unpaid`."""
+    """The column with the principal that was repaid before default, in place of `unpaid`."""
     recovered: Label | None = None
+    """The column with the amount that was recovered after default."""
     costs: Label | None = None
+    """The column with the costs of recovering it."""
     recovery_date: Label | None = None
+    """The column with the date of the recovery."""
     workout_months: Count = 24
-    """Recoveries count as complete so long after the default."""
+    """Recoveries count as complete so many months after the default."""
     closed: Labels = Field(default_factory=list)
-    """The statuses of a loan that was repaid, on `closed_date`."""
+    """The statuses of a loan that was repaid."""
     closed_date: Label | None = None
+    """The column with the date on which it was repaid."""
     term: Label | None = None
+    """The column with the loan's term in months, over which its lifetime PD runs."""
     asset_class: Literal["other_retail", "mortgage", "revolving"] = "other_retail"
+    """The Basel class whose correlation gives unexpected loss and the effect of a scenario's
+    `factor`."""
     long_run_rate: OpenShare | None = None
+    """The mean of the through-the-cycle PDs. The default is the complete loans' default rate."""
     scenarios: dict[Label, Scenario] = Field(
         default_factory=lambda: {"Downturn": Scenario(factor=-2)}
     )
+    """The stress scenarios by name. The default is one downturn with a `factor` of -2."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:

@@ -19,12 +19,45 @@ class HosmerLemeshow:
 
 
 def deviance(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
-    """The mean Bernoulli deviance per loan, which is twice the log loss."""
+    """The mean Bernoulli deviance per loan, which is twice the log loss.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(deviance(bad, pds), 3)
+    0.907
+    """
     outcome, p, w = checked_arrays(bad, predicted, weight)
     return float(np.average(unit_deviances(outcome, p), weights=w))
 
 
 def brier_score(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    """The mean squared difference between each loan's PD and its outcome.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(brier_score(bad, pds), 3)
+    0.148
+    """
     outcome, p, w = checked_arrays(bad, predicted, weight)
     return float(np.average((outcome - p) ** 2, weights=w))
 
@@ -96,13 +129,47 @@ def reliability(
     sampled: bool = False,
     groups: int = 10,
 ) -> pd.DataFrame:
-    """`pooled` over `equal_groups` by prediction."""
+    """The predicted and the observed rate in equal groups of loans, ordered by PD.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    groups
+        The number of groups. Loans with the same PD stay together.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> reliability(bad, pds).observed.tolist()
+    [0.15, 0.4]
+    """
     group = equal_groups(predicted, groups, weight=weight)
     return pooled(bad, predicted, group, weight=weight, sampled=sampled).reset_index(drop=True)
 
 
 def hosmer_lemeshow(table: pd.DataFrame, *, in_sample: bool = False) -> HosmerLemeshow:
-    """The test on a `reliability` table: G degrees of freedom out of sample, G - 2 in sample."""
+    """The test on a `reliability` table: G degrees of freedom out of sample, G - 2 in sample.
+
+    Parameters
+    ----------
+    table
+        What `reliability` gives.
+    in_sample
+        Whether the model learned from these loans.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> round(hosmer_lemeshow(reliability(bad, pds)).p_value, 3)
+    0.249
+    """
     variance = (table.predicted * (1 - table.predicted)).clip(1e-15) / table.evidence
     statistic = float(((table.observed - table.predicted) ** 2 / variance).sum())
     freedom = len(table) - 2 * in_sample

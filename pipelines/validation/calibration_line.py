@@ -33,6 +33,27 @@ class CalibrationLine:
 def calibration_line(
     bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None, sampled: bool = False
 ) -> CalibrationLine:
+    """The intercept and the slope of the outcomes on the predicted log-odds, with their errors.
+
+    True PDs have an intercept of 0 and a slope of 1.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> round(calibration_line(bad, pds).slope, 2)
+    0.74
+    """
     outcome, p, w = checked_arrays(bad, predicted, weight)
     z, ones = log_odds(p), np.ones(len(p))
     level, line = (_fit(x, z, outcome, w, sampled) for x in (ones[None], np.stack([ones, z])))

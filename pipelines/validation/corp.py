@@ -32,6 +32,21 @@ def reliability_curve(
     """The isotonic regression's steps: their `first` and `last` PD, `loans` and `observed` rate.
 
     `log_odds` is the mean of a step's predicted ones.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> reliability_curve(bad, pds).observed.tolist()
+    [0.0, 0.5, 1.0]
     """
     outcome, p, w = checked_arrays(bad, predicted, weight)
     values, rank = np.unique(p[w > 0], return_inverse=True)
@@ -56,7 +71,27 @@ def decompose(
     weight: ArrayLike | None = None,
     score: Literal["brier", "deviance"] = "brier",
 ) -> Decomposition:
-    """CORP (Dimitriadis, Gneiting and Jordan 2021)."""
+    """A score as miscalibration less discrimination plus uncertainty.
+
+    This is the CORP decomposition of Dimitriadis, Gneiting and Jordan (2021).
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    score
+        The score that is split: "brier" or "deviance".
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> round(decompose(bad, pds).miscalibration, 5)
+    0.00125
+    """
     scoring = {"brier": brier_score, "deviance": deviance}[score]
     steps = reliability_curve(bad, predicted, weight=weight)
     outcome, rates = np.repeat([1, 0], len(steps)), np.tile(steps.observed, 2)
@@ -78,6 +113,25 @@ def simultaneous_band(
 
     By Dimitriadis, Duembgen, Henzi, Puke and Ziegel (2023), in cells of log-odds. A cell's `low`
     holds from its `last` PD upwards, and its `high` from its `first` downwards.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    level
+        The coverage of the limits.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> simultaneous_band(bad, pds).low.round(2).tolist()
+    [0.08, 0.28]
     """
     outcome, p, w = checked_arrays(bad, predicted, weight)
     z = log_odds(p).clip(-12, 12)

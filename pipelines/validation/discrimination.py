@@ -68,6 +68,17 @@ class _Ranking:
 def auc(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
     """The chance that a bad loan scores above a good one, a tie counting half.
 
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
     >>> auc([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
     0.75
     """
@@ -77,6 +88,23 @@ def auc(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) ->
 
 
 def gini(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    """The accuracy ratio, which is twice the AUC less one.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(gini(bad, pds), 3)
+    0.667
+    """
     return 2 * auc(bad, score, weight=weight) - 1
 
 
@@ -88,7 +116,28 @@ def auc_interval(
     sampled: bool = False,
     level: float = 0.95,
 ) -> Estimate:
-    """By DeLong, DeLong and Clarke-Pearson (1988)."""
+    """The AUC with its limits, by DeLong, DeLong and Clarke-Pearson (1988).
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    level
+        The coverage of the limits.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> found = auc_interval(bad, pds)
+    >>> round(found.low, 2), round(found.value, 2), round(found.high, 2)
+    (0.59, 0.66, 0.73)
+    """
     ranking = _Ranking(bad, score, weight)
     return Estimate.of(*ranking.delong(ranking.placements(), sampled), level, (0, 1))
 
@@ -102,7 +151,29 @@ def compare_aucs(
     sampled: bool = False,
     level: float = 0.95,
 ) -> Estimate:
-    """The AUC of `score` less that of `other`, paired on the same loans."""
+    """The AUC of `score` less that of `other`, paired on the same loans.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    other
+        A second model's figures for the same loans.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    level
+        The coverage of the limits.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(compare_aucs(bad, pds, [0.5] * 5).value, 3)
+    0.333
+    """
     one, two = _Ranking(bad, score, weight), _Ranking(bad, other, weight)
     return Estimate.of(*one.delong(one.placements() - two.placements(), sampled), level, (-1, 1))
 
@@ -116,7 +187,29 @@ def compare_deviances(
     sampled: bool = False,
     level: float = 0.95,
 ) -> Estimate:
-    """The deviance of `predicted` less that of `other`, paired. Below 0, `predicted` is better."""
+    """The deviance of `predicted` less that of `other`, paired. Below 0, `predicted` is better.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    other
+        A second model's figures for the same loans.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    level
+        The coverage of the limits.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(compare_deviances(bad, pds, [0.4] * 5).value, 3)
+    -0.439
+    """
     (outcome, p, w), (_, q, _) = (
         checked_arrays(bad, scores, weight) for scores in (predicted, other)
     )
@@ -126,7 +219,23 @@ def compare_deviances(
 
 
 def ks(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:
-    """The widest gap between the good and the bad loans' distributions of the score."""
+    """The widest gap between the good and the bad loans' distributions of the score.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> round(ks(bad, pds), 3)
+    0.667
+    """
     curve = roc_curve(bad, score, weight=weight)
     return float((curve.bads_caught - curve.goods_caught).abs().max())
 
@@ -134,7 +243,25 @@ def ks(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> 
 def roc_curve(
     bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None, most: int | None = None
 ) -> pd.DataFrame:
-    """The shares of each class that score `threshold` or more, at up to `most` points."""
+    """The shares of each class that score `threshold` or more, at up to `most` points.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    most
+        The most points to give. By default there is one for each distinct score.
+
+    Examples
+    --------
+    >>> bad, pds = [0, 0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4, 0.8]
+    >>> roc_curve(bad, pds).bads_caught.tolist()
+    [0.0, 0.5, 0.5, 1.0, 1.0, 1.0]
+    """
     ranking = _Ranking(bad, score, weight)
     goods, bads = (
         np.r_[0, counts[::-1].cumsum() / counts.sum()] for counts in (ranking.goods, ranking.bads)
@@ -158,6 +285,23 @@ def cutoff_table(
 
     It has the `approval_rate`, the approved loans' `bad_rate`, the confusion matrix, the share of
     `bads_caught`, and the `lift`: the declined loans' bad rate over that of all.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    score
+        Each loan's PD, or any score that is higher for a riskier loan.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    approval_rates
+        The shares of the loans to approve, one for each row.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> cutoff_table(bad, pds, approval_rates=[0.5]).bad_rate.tolist()
+    [0.15]
     """
     ranking = _Ranking(bad, score, weight)
     goods, bads = ranking.goods.cumsum(), ranking.bads.cumsum()

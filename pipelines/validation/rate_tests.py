@@ -18,6 +18,17 @@ _DENSITY = np.exp(-(_FACTOR**2) / 2) / np.exp(-(_FACTOR**2) / 2).sum()
 def jeffreys_test(defaults: ArrayLike, loans: ArrayLike, pd: ArrayLike) -> Any:
     """The posterior chance that the true rate is below `pd`. A small one says `pd` is too low.
 
+    Parameters
+    ----------
+    defaults
+        The number of defaults that were observed.
+    loans
+        The number of loans.
+    pd
+        The probability of default, as a number or one for each loan.
+
+    Examples
+    --------
     >>> round(float(jeffreys_test(15, 1000, 0.01)), 5)
     0.06323
     """
@@ -28,7 +39,24 @@ def jeffreys_test(defaults: ArrayLike, loans: ArrayLike, pd: ArrayLike) -> Any:
 def binomial_test(
     defaults: ArrayLike, loans: ArrayLike, pd: ArrayLike, *, correlation: float = 0
 ) -> Any:
-    """The chance of at least so many defaults, with one factor behind their asset `correlation`."""
+    """The chance of at least so many defaults, with one factor behind their asset `correlation`.
+
+    Parameters
+    ----------
+    defaults
+        The number of defaults that were observed.
+    loans
+        The number of loans.
+    pd
+        The probability of default, as a number or one for each loan.
+    correlation
+        The asset correlation. At 0, defaults are independent.
+
+    Examples
+    --------
+    >>> round(float(binomial_test(15, 1000, 0.01)), 3)
+    0.082
+    """
     d, n, p = _counts(defaults, loans, pd)
     if not 0 <= correlation < 1:
         raise LoanlensError(f"correlation is {correlation}, but must be from 0 to below 1.")
@@ -43,6 +71,19 @@ def binomial_test(
 def critical_defaults(loans: int, pd: float, *, level: float = 0.99, correlation: float = 0) -> int:
     """The smallest number of defaults at which `binomial_test` rejects.
 
+    Parameters
+    ----------
+    loans
+        The number of loans.
+    pd
+        The probability of default that is tested.
+    level
+        One less the test's chance of a false alarm.
+    correlation
+        The asset correlation. At 0, defaults are independent.
+
+    Examples
+    --------
     >>> critical_defaults(1000, 0.01, correlation=0.05)
     35
     """
@@ -63,10 +104,31 @@ def group_tests(
     sampled: bool = False,
     correlation: float = 0,
 ) -> pd.DataFrame:
-    """`pooled`, with the tests of each group's mean PD.
+    """Each group's predicted and observed rate, with the tests of its mean PD.
 
     `jeffreys` and `binomial` are small if the PD is too low. `p_value` is the binomial test on both
-    sides, and `enough` whether five defaults are expected.
+    sides, and `enough` says whether five defaults are expected.
+
+    Parameters
+    ----------
+    bad
+        For each loan, 1 if it defaulted and 0 if it did not.
+    predicted
+        Each loan's PD, from 0 to 1.
+    group
+        Each loan's grade, vintage or segment.
+    weight
+        The number of loans that each row stands for. The default is 1.
+    sampled
+        Whether the weights restore a population from a sample, and so are no more evidence.
+    correlation
+        The asset correlation. At 0, defaults are independent.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> group_tests(bad, pds, ["A"] * 100 + ["B"] * 100).jeffreys.round(3).tolist()
+    [0.054, 0.497]
     """
     table = pooled(bad, predicted, group, weight=weight, sampled=sampled)
     n, p = table.evidence.to_numpy(), table.predicted.to_numpy().clip(0, 1)

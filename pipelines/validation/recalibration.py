@@ -19,13 +19,35 @@ _FAR = 100.0
 
 class RecalibrationSettings(Section):
     method: Method = "none"
+    """The map that is fitted on each model's held-out predictions."""
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0003
+    """The lowest PD that any loan gets."""
     recent: bool = True
     """Whether the level moves towards the newest vintages', as far as that is credible."""
 
 
 class Recalibration(Section):
-    """intercept + slope x log-odds, then the straight lines between the knots, then the floor."""
+    """A map of PDs: a line in the log-odds, then any isotonic steps, then a floor.
+
+    Make one with `Recalibration.fit`. A fitted model has its own as `recalibration`.
+
+    Parameters
+    ----------
+    method
+        "none", "intercept", "platt" or "isotonic".
+    intercept, slope
+        The line.
+    knots, values
+        The isotonic map's points, in log-odds. It runs straight between them.
+    floor
+        The lowest PD.
+
+    Examples
+    --------
+    >>> bad, pds = [1] * 15 + [0] * 85 + [1] * 40 + [0] * 60, [0.1] * 100 + [0.4] * 100
+    >>> round(Recalibration.fit(bad, pds, method="platt").slope, 2)
+    0.74
+    """
 
     method: Method = "none"
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0

@@ -18,6 +18,13 @@ def psi(expected: ArrayLike, actual: ArrayLike) -> float:
     A bin that is empty on one side gets half a loan there. Two Series, such as `value_counts`
     gives, are matched by their labels.
 
+    Parameters
+    ----------
+    expected, actual
+        The loans in each bin, in the reference population and in the later one.
+
+    Examples
+    --------
     >>> round(psi([50, 50], [75, 25]), 4)
     0.2747
     """
@@ -51,6 +58,17 @@ def score_psi(
 ) -> float:
     """`psi` in the reference scores' own deciles. A score that fills a decile is a bin by itself.
 
+    Parameters
+    ----------
+    reference, later
+        The scores of the reference population, and of the later one.
+    reference_weight, weight
+        The number of loans that each of their rows stands for.
+    bins
+        The number of equal groups that the reference scores are cut into.
+
+    Examples
+    --------
     >>> round(score_psi([0.02] * 80 + [0.08] * 920, [0.02] * 920 + [0.08] * 80), 2)
     4.1
     """
@@ -89,6 +107,13 @@ def _score_edges(scores: np.ndarray, weight: np.ndarray, bins: int) -> np.ndarra
 def concentration(loans: ArrayLike) -> float:
     """The Herfindahl index of the loans by grade: 0 if spread evenly, 1 if all are in one.
 
+    Parameters
+    ----------
+    loans
+        The number of loans in each grade.
+
+    Examples
+    --------
     >>> concentration([5, 5]), concentration([7, 0, 0])
     (0.0, 1.0)
     """
@@ -99,7 +124,22 @@ def concentration(loans: ArrayLike) -> float:
 def migration(
     before: ArrayLike, after: ArrayLike, grades: Sequence[str], *, weight: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """The loans that had each row's grade and have each column's."""
+    """The loans that had each row's grade and have each column's.
+
+    Parameters
+    ----------
+    before, after
+        Each loan's earlier and later grade.
+    grades
+        All grades, from the best to the worst.
+    weight
+        The number of loans that each row stands for. The default is 1.
+
+    Examples
+    --------
+    >>> migration(["A", "A", "B"], ["A", "B", "B"], ["A", "B"]).to_numpy().tolist()
+    [[1, 1], [0, 1]]
+    """
     before, after, weight = in_step(before=before, after=after, weight=weight)
     index, size = pd.Index(grades), len(grades)
     old, new = index.get_indexer(np.asarray(before)), index.get_indexer(np.asarray(after))

@@ -1,75 +1,75 @@
-"""docs/reference.md, from the schema of params.yaml."""
+"""docs/reference/parameters.md, from the classes of the settings."""
 
-import dataclasses
 import json
 import types
 import typing
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from pipelines.workflow.workspace.params import Params
+from pipelines.workflow.workspace.schema import description_of, fields_of, sections_in
 
 _HEAD = """\
-# Reference
+# Parameters
 
-Every key of `params.yaml`, generated from its schema. [Parameters](parameters.md) explains them.
-`P` is a portfolio's section, and `*` a name of your choice.
+This page lists every key of `params.yaml`. It is generated from the classes that check the file.
+An unknown key is refused by name, and a key that is left out has its default. In a heading, `P`
+stands for a portfolio's section, `portfolios.<name>`, and `*` for a name of your choice.
 
-| Key | Values | Default |
-|---|---|---|
+The keys under `training`, `models`, `P.binning` and `P.preparation` are also the estimators'
+arguments in Python.
+[Your editor can complete and check the keys](../how-to/settings.md#get-help-from-your-editor).
 """
+_TABLE = "| Key | Meaning | Values | Default |\n|---|---|---|---|\n"
 _NAMES = {int: "whole number", float: "number", str: "text", bool: "true or false"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 
 
 def reference() -> str:
-    return _HEAD + "".join(dict.fromkeys(_rows(Params, "")))
+    """The page, as Markdown."""
+    return _HEAD + "".join(_tables([Params], "", "", {})).replace("\n\n\n", "\n\n")
 
 
-def _fields(section: Any) -> Iterator[tuple[str, FieldInfo]]:
-    if issubclass(section, BaseModel):
-        yield from section.model_fields.items()
-        return
-    hints = typing.get_type_hints(section, include_extras=True)
-    for field in dataclasses.fields(section):
-        yield field.name, FieldInfo.from_annotated_attribute(hints[field.name], field.default)
+def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) -> Iterator[str]:
+    """One for these alternatives, then those of the sections inside them.
+
+    `shown` has the path at which each class's keys were listed, so that none is listed twice.
+    """
+    level = "###" if "." in path.removeprefix("P.") else "##"
+    yield f"\n{level} {f'`{path}`' if path else 'The top level'}\n\n" + (
+        f"{said}\n\n" if said else ""
+    )
+    listed = [base for base in sections[0].__mro__ if base in shown]
+    inherited = {key for key, _ in fields_of(listed[0])} if listed else set()
+    rows, inner = dict[str, str](), []
+    for section in sections:
+        shown.setdefault(section, path)
+        for key, field in fields_of(section):
+            if key in inherited or (section is Params and key == "refit"):
+                continue
+            where = f"{path}.{key}".removeprefix(".")
+            meaning = description_of(section, key)
+            if found := list(sections_in(field.annotation, where)):
+                inner.append(([kind for kind, _ in found], found[0][1], meaning))
+            else:
+                values = _values(field.annotation, field.metadata)
+                rows[key + meaning] = f"| `{key}` | {meaning} | {values} | {_default(field)} |\n"
+    if listed:
+        yield f"It takes the keys of `{shown[listed[0]]}`{', and these:' if rows else '.'}\n\n"
+    if rows:
+        yield _TABLE + "".join(rows.values())
+    for kinds, where, meaning in inner:
+        yield from _tables(kinds, where.replace("portfolios.*", "P"), meaning, shown)
 
 
-def _rows(section: Any, prefix: str) -> Iterator[str]:
-    for name, field in _fields(section):
-        key = (prefix + name).replace("portfolios.*", "P")
-        if key == "refit":
-            continue
-        if sections := list(_sections(field.annotation, key)):
-            yield from (row for inner, path in sections for row in _rows(inner, f"{path}."))
-            continue
-        default = "required"
-        if not field.is_required():
-            value = field.get_default(call_default_factory=True, validated_data={})
-            default = (
-                f"`{json.dumps(to_jsonable_python(value))}`"
-                if value not in (None, [], {}, ())
-                else ""
-            )
-        yield f"| `{key}` | {_values(field.annotation, field.metadata)} | {default} |\n"
-
-
-def _sections(kind: Any, path: str) -> Iterator[tuple[Any, str]]:
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (dict, list):
-        yield from _sections(parts[-1], f"{path}.*" if origin is dict else f"{path}[]")
-    elif origin:
-        yield from (
-            found
-            for part in parts[: 1 if origin is Annotated else None]
-            for found in _sections(part, path)
-        )
-    elif isinstance(kind, type) and (issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)):
-        yield kind, path
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True, validated_data={})
+    return "" if value in (None, [], {}, ()) else f"`{json.dumps(to_jsonable_python(value))}`"
 
 
 def _values(kind: Any, limits: Any = ()) -> str:

@@ -21,6 +21,7 @@ def test_a_browser_shows_the_lineage_the_checks_and_the_runs(refitted, page):
             f"{dagster}/assets/book/validated_loans?view=checks": ["unique_ids", "leakage"],
             f"{dagster}/assets/book/tlfn?view=events": ["test_auc", "2023-12"],
             f"{dagster}/assets/book/calibration_report?view=checks": ["discrimination"],
+            f"{dagster}/asset-groups/book_newest_refit": ["sealed_refit", "Materialized"],
             f"{dagster}/automation": ["refit_book_monthly"],
             f"{mlflow}/#/experiments/1/runs": ["tlfn 2023-12", "scorecard 2023-12"],
         }

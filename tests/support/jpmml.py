@@ -16,7 +16,7 @@ def _backend():
     from jpmml_evaluator.py4j import Py4JBackend
     from py4j.java_gateway import JavaGateway
 
-    classpath = os.pathsep.join(_classpath())
+    classpath = os.pathsep.join(_classpath(user_classpath=[]))
     return Py4JBackend(JavaGateway.launch_gateway(classpath=classpath, die_on_exit=True))
 
 

@@ -150,7 +150,7 @@ def test_the_real_fannie_mae_files_are_too_small_to_fit_on(data, tmp_path, file)
 
 def test_the_manuals_params_refit_the_public_panel(data, tmp_path):
     (tmp_path / "data").symlink_to(data)
-    page = (ROOT / "docs/prepayment.md").read_text()
+    page = (ROOT / "docs/how-to/prepayment.md").read_text()
     (tmp_path / "params.yaml").write_text(page.split("```yaml\n")[1].split("```")[0])
     edit(tmp_path, {".models": ["scorecard"]})
     folder = run_steps(tmp_path, *TO_REPORT, month="2015-03")

@@ -19,8 +19,11 @@ class Event(Section):
     """One kind of prepayment, and what it does to the loan."""
 
     labels: Annotated[Labels, Field(min_length=1)]
+    """The statuses that mean this event."""
     effect: Literal["ends", "repays_part", "resets_rate"] = "ends"
+    """What the event does to the loan in a projection."""
     share: OpenShare | None = None
+    """For `repays_part`, the share of the balance that is repaid."""
 
     @model_validator(mode="after")
     def _has_its_share(self) -> Self:
@@ -36,10 +39,11 @@ class Event(Section):
 
 class SeriesSource(FileFormat):
     path: str | None = None
+    """The file with the series."""
     column: Label | None = None
-    """In place of a file: a column of the panel, with the value as each period starts."""
+    """In place of a file, a column of the panel with the value as each period starts."""
     lag: Annotated[int, Field(ge=0)] = 0
-    """Months between the end of what a value describes and its publication."""
+    """The months between the end of what a value describes and its publication."""
     fallback: Label | None = None
     """The region whose values serve for a region that the series lacks."""
 
@@ -54,6 +58,7 @@ class Clock(Section):
     """How a panel writes time: as dates, or as period numbers."""
 
     frequency: Literal["monthly", "quarterly"] = "monthly"
+    """The length of a period."""
     period_one: Month | None = None
     """For numbered periods, the month in which number 1 starts."""
 
@@ -83,19 +88,29 @@ def first_days(months: pd.Series) -> pd.Series:
 
 class Panel(Clock):
     period: Label
+    """The column with each row's period."""
     events: Annotated[dict[Label, Event], Field(min_length=1)]
+    """By name, each kind of prepayment."""
     origination: Label | None = None
+    """The column with the loan's first period, written as `period` is."""
     maturity: Label | None = None
+    """The column with the loan's last period, written as `period` is."""
     term: Label | None = None
-    """In months from the origination, in place of `maturity`."""
+    """The column with the term in months from the origination, in place of `maturity`."""
     fixed_until: Label | None = None
+    """The column with the period in which the fixed rate ends, written as `period` is."""
     rate: Label | None = None
+    """The column with the loan's interest rate."""
     balance: Label | None = None
+    """The column with the balance as the period starts."""
     original_balance: Label | None = None
-    """Stands in for a balance that is blank or zero."""
+    """The column that stands in for a balance that is blank or zero."""
     region: Label | None = None
+    """The column by which regional series are joined."""
     market_rate: SeriesSource | None = None
+    """The series of the market's interest rate."""
     house_prices: SeriesSource | None = None
+    """The series of a house price index."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:

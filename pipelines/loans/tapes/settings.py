@@ -26,13 +26,15 @@ def outcome_keys(*, is_source: bool) -> dict[str, Any]:
 
 class DefaultDefinition(Section):
     days_past_due: Count = 90
-    """A loan is in default from so many days."""
+    """A loan is in default from so many days past due. For "more than 90", write 91."""
     least_amount: Annotated[float, Field(ge=0)] = 0
+    """Days past due count only if the arrears are over this amount."""
     least_share: Share = 0
-    """Days count only if the arrears are over `least_amount` and this share of the balance."""
+    """Days past due count only if the arrears are over this share of the balance."""
     statuses: Labels = Field(default_factory=list)
-    """Those that mean that the borrower is unlikely to pay."""
+    """The statuses that mean that the borrower is unlikely to pay."""
     cures: bool = True
+    """Whether a loan can leave default again."""
     probation: Annotated[int, Field(ge=0)] = 3
     """The months that a loan stays in default after it has last met the definition."""
     vanished_from: Days | None = None
@@ -46,6 +48,7 @@ class DefaultDefinition(Section):
 
 class SideFile(FileFormat):
     path: str
+    """Where the file is. A relative path starts at the workspace."""
 
 
 class ApplicationTable(SideFile):
@@ -55,25 +58,40 @@ class ApplicationTable(SideFile):
 
 class Tape(Clock):
     file: SideFile | None = None
-    """For an application portfolio, the tape that dates its defaults. Else it is the source."""
+    """For an application portfolio, the tape that dates its defaults. Without it, the source is the
+    tape."""
     period: Label | None = None
-    """Without it, each file's name gives its month."""
+    """The column with each row's month. Without it, each file's name gives its month."""
     days_past_due: Label | None = None
+    """The column with the days past due as the month ends."""
     status: Label | None = None
+    """The column with the loan's status."""
     status_days: dict[Label, Days] = Field(default_factory=dict)
-    """In place of `days_past_due`: by status code, the days that it stands for."""
+    """In place of `days_past_due`, the days that each status code stands for."""
     closed: Labels = Field(default_factory=list)
+    """The statuses of a loan that has left the book, whether repaid or written off."""
     default: DefaultDefinition = Field(default_factory=DefaultDefinition)
+    """The definition of default."""
     arrears: Label | None = None
+    """The column with the amount that is past due."""
     balance: Label | None = None
+    """The column with the balance. Without it there are stages and PDs, but no loss."""
     limit: Label | None = None
+    """The column with the credit limit."""
     payment: Label | None = None
+    """The column with the amount paid in the period."""
     rate: Label | None = None
+    """The column with the yearly interest rate, at which losses are discounted."""
     origination: Label | None = None
+    """The column with the loan's first period, written as `period` is."""
     term: Label | None = None
+    """The column with the term in months from the origination."""
     maturity: Label | None = None
+    """The column with the loan's last period, in place of `term`."""
     loss: Label | None = None
+    """The column with the net loss that is booked in each period. LGD is observed from it."""
     applications: ApplicationTable | None = None
+    """A table with one row for each loan, which is joined to the tape by id."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:

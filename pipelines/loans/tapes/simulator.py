@@ -30,8 +30,16 @@ def simulate_tape(
 
     Returns
     -------
-    One row for each loan and month. The last month's open loans have their true `true_pd` (over 12
-    months) and `true_pd_lifetime`, and the discounted losses `true_loss` and `true_loss_lifetime`.
+    DataFrame
+        One row for each loan and month. The last month's open loans have their true `true_pd` (over
+        12 months) and `true_pd_lifetime`, and the discounted losses `true_loss` and
+        `true_loss_lifetime`.
+
+    Examples
+    --------
+    >>> tape = simulate_tape(100, months=12)
+    >>> tape.loan_id.nunique(), tape.month.nunique()
+    (100, 12)
     """
     rng = np.random.default_rng(seed)
     book = _granted(loans, months, rng)

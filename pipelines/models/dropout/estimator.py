@@ -26,7 +26,39 @@ from pipelines.validation.intervals import central_interval
 class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
     """An ensemble with dropout. The PD is the mean of its passes, and their spread its uncertainty.
 
-    `explain` gives Shapley values. docs/parameters.md describes the settings.
+    `explain` gives Shapley values.
+
+    Parameters
+    ----------
+    keep, length_scale
+        The share of the hidden units that dropout keeps, and the prior's length-scale.
+    resample, passes, pass_precision
+        Whether each member learns from its own half of the rows and is one pass. If not, the number
+        of masks. And the precision that passes are computed in.
+    undersample, events
+        For `PrepaymentNet` only.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> list(DropoutNet(max_epochs=2).fit(X, y).predict_interval(X, level=0.9))
+    ['pd', 'sd', 'low', 'high']
     """
 
     name, settings_type = "dropout", DropoutSettings
@@ -48,10 +80,41 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
     Its inputs are standardised and not ranked, since ranks would close a gap in the data. The
     precision in the length-scale penalty is that of the standardised response.
 
+    Parameters
+    ----------
+    keep, length_scale
+        The share of the hidden units that dropout keeps, and the prior's length-scale.
+    resample, passes, pass_precision
+        Whether each member learns from its own half of the rows and is one pass. If not, the number
+        of masks. And the precision that passes are computed in.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
     Attributes
     ----------
     noise_ : float
         The standard deviation of the training residuals: the randomness of outcomes.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"age": rng.uniform(20, 80, 500)})
+    >>> model = DropoutRegressor(max_epochs=2).fit(X, rng.normal(X.age))
+    >>> model.predict(X).shape
+    (500,)
     """
 
     name, settings_type = "dropout_regressor", DropoutSettings

@@ -18,11 +18,17 @@ class EventNetwork(Section):
     """What one event's network has of its own. Members and passes are the same for all events."""
 
     widths: Widths | None = None
+    """This event's own `widths`."""
     activation: Activation | None = None
+    """This event's own `activation`."""
     keep: Keep | None = None
+    """This event's own `keep`."""
     length_scale: AtLeastZero | None = None
+    """This event's own `length_scale`."""
     learning_rate: Positive | None = None
+    """This event's own `learning_rate`."""
     undersample: Undersample | None = None
+    """This event's own `undersample`."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -38,16 +44,24 @@ class DropoutSettings(NetworkSettings):
     }
 
     members: Count | None = None  # type: ignore[assignment]
+    """The number of networks that are averaged. The default is 10, or 1 for `thesis`."""
     weight_decay: AtLeastZero = 0.0
     keep: Keep | None = None
+    """The share of the hidden units that dropout keeps. The default is 0.9, or 0.75 for
+    `thesis`."""
     length_scale: AtLeastZero | None = None
+    """The prior's length-scale, which sets the penalty on the weights. The default is 1, or 5 for
+    `thesis`."""
     passes: Annotated[int, Field(ge=2)] = 100
+    """The number of dropout masks in a prediction, if the members are not resampled."""
     resample: bool | None = None
+    """Whether each member learns from its own half of the rows. By default several members do."""
     pass_precision: Literal["float64", "float32", "bfloat16"] = "float32"
+    """The precision of the passes. `bfloat16` is quicker on a processor that has it."""
     undersample: Undersample = 20.0
-    """For a panel: the rows without an event that are kept for each row with one."""
+    """For a panel, the rows without an event that are kept for each row with one."""
     events: dict[Label, EventNetwork] | None = None
-    """For a panel: by event, the settings in which its network differs."""
+    """For a panel, the settings in which each event's network differs from the others."""
 
     def for_event(self, event: str) -> Self:
         own = (self.events or {}).get(event) or EventNetwork()

@@ -105,6 +105,25 @@ class MultinomialLogit(MultinomialSettings, HazardModel):
     A ridge worth a standard normal prior keeps a rare event's coefficients finite. With
     `shrinkage="auto"`, five folds then choose a factor for each event's coefficients, as they do
     in a refit.
+
+    Parameters
+    ----------
+    shrinkage
+        "auto" or "none".
+    periods_a_year
+        12 for a monthly panel, and 4 for a quarterly one.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_mortgage
+    >>> rows = simulate_mortgage(100, months=24).eval("incentive = rate - market_rate")
+    >>> model = MultinomialLogit().fit(rows[["incentive"]], rows.event)
+    >>> float(model.predict_events(rows).iloc[0].sum().round(9))
+    1.0
     """
 
     name, settings_type = "multinomial_logit", MultinomialSettings

@@ -166,6 +166,40 @@ class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel):
     own held-out rows, since a rare event has too few in any validation set. An event with under 20
     training rows gets the same odds in every row. `events` gives an event's network settings of
     its own, as in {"relocation": {"widths": (300, 300, 300)}}.
+
+    Parameters
+    ----------
+    undersample, events
+        The non-event rows for each event, and each event's own settings.
+    periods_a_year
+        12 for a monthly panel, and 4 for a quarterly one.
+    keep, length_scale
+        The share of the hidden units that dropout keeps, and the prior's length-scale.
+    resample, passes, pass_precision
+        Whether each member learns from its own half of the rows and is one pass. If not, the number
+        of masks. And the precision that passes are computed in.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_mortgage
+    >>> rows = simulate_mortgage(300, months=24).eval("incentive = rate - market_rate")
+    >>> model = PrepaymentNet(max_epochs=2).fit(rows[["incentive"]], rows.event)
+    >>> list(model.predict_speed(rows))
+    ['smm', 'cpr']
     """
 
     name, settings_type = "prepayment_net", DropoutSettings

@@ -74,6 +74,25 @@ class PrepaymentTrees(TreeSettings, HazardModel):
 
     Each event is learned against a draw of 20 non-event rows for each of its own, and its odds are
     corrected for that. An event with under 20 training rows gets the same odds in every row.
+
+    Parameters
+    ----------
+    leaves, learning_rate, max_trees, patience, folds, shrinkage, random_state, threads
+        As for `BoostedTrees`.
+    periods_a_year
+        12 for a monthly panel, and 4 for a quarterly one.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_mortgage
+    >>> rows = simulate_mortgage(300, months=24).eval("incentive = rate - market_rate")
+    >>> model = PrepaymentTrees(leaves=[4]).fit(rows[["incentive"]], rows.event)
+    >>> list(model.predict_speed(rows))
+    ['smm', 'cpr']
     """
 
     name, settings_type = "prepayment_trees", TreeSettings

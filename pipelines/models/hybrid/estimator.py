@@ -113,6 +113,15 @@ class Hybrid(HybridSettings, Classifier):
         The largest standard deviation of the log-odds at which a loan goes to the network.
     curve_ : DataFrame
         The held-out loans' AUC and deviance for each share.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> from pipelines import DropoutNet
+    >>> Hybrid(network=DropoutNet(max_epochs=2), share=0.5).fit(X, y).share_
+    0.5
     """
 
     name, settings_type = "hybrid", HybridSettings
@@ -149,7 +158,26 @@ class Hybrid(HybridSettings, Classifier):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PrepaymentHybrid(HybridSettings, HazardModel):
-    """`Hybrid` for a panel, of a `PrepaymentNet` and a `MultinomialLogit`."""
+    """`Hybrid` for a panel, of a `PrepaymentNet` and a `MultinomialLogit`.
+
+    Parameters
+    ----------
+    network, logit
+        The two parts, unfitted, if they are not to have their default settings.
+    share
+        The network's share of the rows. Without it, held-out rows decide.
+    periods_a_year
+        12 for a monthly panel, and 4 for a quarterly one.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_mortgage
+    >>> rows = simulate_mortgage(300, months=24).eval("incentive = rate - market_rate")
+    >>> from pipelines import PrepaymentNet
+    >>> model = PrepaymentHybrid(network=PrepaymentNet(max_epochs=2), share=0.5)
+    >>> list(model.fit(rows[["incentive"]], rows.event).predict_speed(rows))
+    ['smm', 'cpr']
+    """
 
     name, settings_type = "prepayment_hybrid", HybridSettings
     kinds = {"network": PrepaymentNet, "logit": MultinomialLogit}

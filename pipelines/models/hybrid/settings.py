@@ -10,4 +10,4 @@ class HybridSettings:
     __pydantic_config__ = STRICT_KEYS
 
     share: Share | None = None
-    """Of the loans, those that the network takes. Without it, the validation rows decide."""
+    """The share of the loans that the network takes. Without it, held-out predictions decide."""

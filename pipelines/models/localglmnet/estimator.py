@@ -19,8 +19,31 @@ from pipelines.models.neural.settings import TrainingSettings
 class LocalGLMnet(LocalGLMnetSettings, TrainingSettings, Classifier):
     """logit(PD) = b0 + sum of beta_j(x) z_j, where a network gives the attentions beta(x).
 
-    A feature's contribution is the sum of its own terms, averaged over the members, so `explain`
-    is exact. `text_columns` names columns of free text. docs/parameters.md describes the rest.
+    A feature's contribution is the sum of its own terms, averaged over the members, so `explain` is
+    exact.
+
+    Parameters
+    ----------
+    pull, stacks
+        How strongly the hidden layers' additions are pulled to zero, and the networks in a row.
+    text_columns, text
+        The columns of free text, and how they are read.
+    selection, noise_test
+        "noise", "backward" or "dropout" drops features first. The noise test alone drops none.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
 
     Attributes
     ----------
@@ -28,6 +51,15 @@ class LocalGLMnet(LocalGLMnetSettings, TrainingSettings, Classifier):
         By feature, what `selection` measured, and whether the feature was `kept`.
     noise_band_ : float or None
         The size of attention that pure noise reaches, if the noise test was run.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> model = LocalGLMnet(monotonic_cst={"bureau_score": -1}, max_epochs=2).fit(X, y)
+    >>> list(model.explain(X))
+    ['bureau_score', 'utilisation', 'purpose', 'intercept']
     """
 
     name, settings_type = "localglmnet", LocalGLMnetSettings

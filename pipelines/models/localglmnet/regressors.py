@@ -51,13 +51,42 @@ def _fit_scaled(
 class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
     """LocalGLMnet with an identity link ("gaussian") or a log link (the other families).
 
+    `explain` adds up to the linear predictor for one unit of exposure, and `history_` is on the
+    scale of the standardised response.
+
     Parameters
     ----------
     family, power
         "gaussian", "poisson", "gamma", or "tweedie" with a `power` between 1 and 2.
+    pull, stacks
+        How strongly the hidden layers' additions are pulled to zero, and the networks in a row.
+    text_columns, text
+        The columns of free text, and how they are read.
+    selection, noise_test
+        "noise", "backward" or "dropout" drops features first. The noise test alone drops none.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
 
-    The other settings are `LocalGLMnet`'s. `explain` adds up to the linear predictor for one unit
-    of exposure, and `history_` is on the scale of the standardised response.
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"age": rng.uniform(20, 80, 500)})
+    >>> model = LocalGLMnetRegressor(family="poisson", max_epochs=2)
+    >>> list(model.fit(X, rng.poisson(X.age / 50)).explain(X))
+    ['age', 'intercept']
     """
 
     name, settings_type = "localglmnet_regressor", LocalGLMnetSettings
@@ -136,6 +165,37 @@ class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
 
     They train on one joint deviance, in which a severity counts once for each claim behind it.
     `explain` adds up to the log of the expected loss for one unit of exposure.
+
+    Parameters
+    ----------
+    pull, stacks
+        How strongly the hidden layers' additions are pulled to zero, and the networks in a row.
+    text_columns, text
+        The columns of free text, and how they are read.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"age": rng.uniform(20, 80, 500)})
+    >>> claims = rng.poisson(0.5, 500)
+    >>> model = FrequencySeverityNet(max_epochs=2).fit(X, claims, claims * rng.gamma(2, 50, 500))
+    >>> list(model.predict_parts(X))
+    ['frequency', 'severity']
     """
 
     name, settings_type = "frequency_severity", LocalGLMnetSettings

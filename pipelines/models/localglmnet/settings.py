@@ -21,10 +21,17 @@ class LocalGLMnetSettings(NetworkSettings):
     learning_rate: Positive = 3e-3
     weight_decay: AtLeastZero = 0.3
     stacks: Count = 1
+    """The number of networks in a row. Each further one rescales the contributions of the one
+    before."""
     pull: AtLeastZero = 0.5
+    """How strongly the hidden layers' additions are pulled towards zero. It is divided by the root
+    of the number of loans."""
     selection: Literal["none", "noise", "backward", "dropout"] = "none"
+    """The method that drops features before the network is trained."""
     noise_test: bool = False
+    """Whether the noise test runs for its band alone, and drops nothing."""
     text: TextSettings | None = None
+    """How columns of free text are read."""
 
     def filled_in(self) -> Self:
         if self.selection == "backward" and self.members < 3:

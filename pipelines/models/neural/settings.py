@@ -23,16 +23,27 @@ class TrainingSettings:
     __pydantic_config__ = STRICT_KEYS
 
     max_epochs: Count = 200
+    """The most passes over the training rows."""
     patience: Count = 5
+    """Training stops after so many epochs without a gain on held-out loans."""
     batch_size: Count | None = None
+    """The rows in each training step. The default is 1% of the rows that a network trains on, kept
+    within 64 to 256. Above about 100,000 rows it is 0.25%, up to 4,096."""
     random_state: Seed = 0
+    """The seed of the starting weights and of the order of the rows."""
     accelerator: Literal["cpu", "gpu", "auto"] = "cpu"
+    """The kind of device that trains."""
     precision: Precision = "32-true"
+    """Lightning's precision. It applies to training only."""
     threads: Count = 1
+    """The threads of each fit. Their number decides how sums are rounded, and so the exact
+    result."""
     devices: Count = 1
-    """On each node. On a CPU they are processes."""
+    """The devices on each node. On a CPU they are processes."""
     num_nodes: Count = 1
+    """The number of machines that share each training."""
     strategy: Literal["auto", "ddp", "ddp_find_unused_parameters_true"] = "auto"
+    """Lightning's strategy for several devices."""
 
     @property
     def is_one_cpu_process(self) -> bool:
@@ -47,16 +58,30 @@ class NetworkSettings:
     architectures: ClassVar[dict[str, tuple[Inputs, tuple[int, ...], Activation, Optimizer]]]
 
     architecture: Literal["default", "thesis"] = "default"
+    """`thesis` gives the published network. It decides `inputs`, `widths`, `activation` and
+    `optimizer`, unless they are set themselves."""
     inputs: Inputs | None = None
+    """How features are encoded. `smooth` is normal scores with ramps, and `standard` and `minmax`
+    are scaled values. All three have one-hot levels."""
     widths: Widths | None = None
+    """The number of units in each hidden layer."""
     activation: Activation | None = None
+    """The hidden layers' activation. `leaky_relu` has a slope of 0.01 below zero, and under `prelu`
+    each member learns that slope."""
     optimizer: Optimizer | None = None
+    """The method that updates the weights."""
     pieces: Annotated[int, Field(ge=0, le=256)] = 12
+    """With `smooth` inputs, the number of ramps for each number."""
     members: Count = 5
+    """The number of networks that are averaged."""
     learning_rate: Positive = 2e-3
+    """The size of the optimizer's steps."""
     weight_decay: AtLeastZero = 0.01
+    """How strongly each step pulls the weights towards zero."""
     balance: bool = False
+    """Whether each member trains on as many good loans as bad ones."""
     shrinkage: Shrinkage = "auto"
+    """Whether the loans choose how far the model is shrunk. Regressors are not shrunk."""
 
     def for_a_regressor(self) -> Self:
         if self.balance:
@@ -71,7 +96,8 @@ class NetworkSettings:
 
 class TuningSettings(Section):
     trials: Count = 20
+    """The number of trials for each network."""
     minutes: Positive | None = None
-    """No trial starts after so long."""
+    """No trial of a network starts after so many minutes."""
     every: Count | None = None
-    """Months after which a refit searches again. Without it, the last result stands."""
+    """The months after which a refit searches again. Without it, the last result stands."""

@@ -56,8 +56,26 @@ def tune(
 ) -> Tuning:
     """Search for a classifier's settings. The first trial is the model as it stands.
 
-    With a `folder`, the same call takes up an interrupted search, and a larger `trials` extends it.
-    `groups` names each loan's borrower, as in `fit`.
+    Parameters
+    ----------
+    model
+        An unfitted `LocalGLMnet`, `TLFN` or `DropoutNet`.
+    X, y, sample_weight, groups
+        The loans, as for `fit`.
+    trials, minutes
+        The number of trials, and the time after which no more start.
+    folder
+        Where the search is kept. The same call then takes up an interrupted search, and a larger
+        `trials` extends it.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> from pipelines import TLFN
+    >>> model = TLFN(max_epochs=2)
+    >>> model = model.set_params(**tune(model, X, y, trials=2).best)
     """
     budget = checked(
         TuningSettings.model_validate, {"trials": trials, "minutes": minutes}, where="tune"

@@ -55,6 +55,15 @@ def distil(
         For each feature.
     scale
         As for `Scorecard`.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> from pipelines import TLFN
+    >>> distil(TLFN(max_epochs=2).fit(X, y), X).scorecard.has_points
+    True
     """
     if not isinstance(model, Classifier):
         raise LoanlensError(

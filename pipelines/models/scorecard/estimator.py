@@ -52,11 +52,21 @@ class Scorecard(ScorecardSettings, Classifier):
         follow that, and it is dropped if its coefficient would not.
     encoder, preparation
         A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    random_state
+        The seed of the resamples and the folds.
 
     Attributes
     ----------
     fit_ : LinearTerms
         With `mcfadden_r2`, `aic`, `bic`, `left_out`, `wrong_signs` and `selection_shares`.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> Scorecard().fit(X, y).points(X).columns[-1]
+    'score'
     """
 
     name, settings_type = "scorecard", ScorecardSettings

@@ -72,13 +72,40 @@ class SearchedEnsemble(Ensemble):
 class TLFN(TLFNSettings, TrainingSettings, Classifier):
     """Two hidden layers, or as many as `widths` lists, with the members' log-odds averaged.
 
-    `explain` gives Shapley values. docs/parameters.md describes the settings.
+    `explain` gives Shapley values.
+
+    Parameters
+    ----------
+    width_choices, folds
+        Lists of widths, or "rules", that cross-validation in so many folds chooses among.
+    architecture, inputs, pieces, widths, activation
+        The network's shape. "default" or "thesis" decides those that are not given.
+    members
+        The number of networks that are averaged.
+    optimizer, learning_rate, weight_decay, balance, shrinkage
+        How it learns. The manual's Parameters describes each under `models`.
+    max_epochs, patience, batch_size, random_state, threads
+        When training stops, and what decides its exact result.
+    accelerator, precision, devices, num_nodes, strategy
+        Where Lightning trains it.
+    monotonic_cst
+        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
+    encoder, preparation
+        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
 
     Attributes
     ----------
     width_search_ : DataFrame
         For each of `width_choices`, its mean deviance over the folds and that mean's standard
         error, best first. The first is the one fitted.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> TLFN(widths=(16, 8), max_epochs=2).fit(X, y).predict_proba(X).shape
+    (1000, 2)
     """
 
     name, settings_type = "tlfn", TLFNSettings

@@ -16,4 +16,7 @@ class TLFNSettings(NetworkSettings):
     }
 
     width_choices: tuple[Widths, ...] | Literal["rules"] = ()
+    """Lists of widths that cross-validation chooses among, or `rules` for Rusiñol's. It overrides
+    `widths`."""
     folds: Annotated[int, Field(ge=2)] = 5
+    """The number of folds in that cross-validation."""

@@ -103,6 +103,14 @@ class BoostedTrees(TreeSettings, Classifier):
     ----------
     search_ : DataFrame
         For each of `leaves`, its number of trees and its deviance over the folds, best first.
+
+    Examples
+    --------
+    >>> from pipelines import simulate_consumer
+    >>> book = simulate_consumer(1000)
+    >>> X, y = book[["bureau_score", "utilisation", "purpose"]], book.status == "default"
+    >>> BoostedTrees(leaves=[4]).fit(X, y).search_.shape[0]
+    1
     """
 
     name, settings_type = "lightgbm", TreeSettings

@@ -38,8 +38,11 @@ def adverse_impact(
 
     Returns
     -------
-    By group: `rows`, `share`, `approved`, `ratio`, `low`, `high` and `is_reference`.
+    DataFrame
+        By group: `rows`, `share`, `approved`, `ratio`, `low`, `high` and `is_reference`.
 
+    Examples
+    --------
     >>> approved = [1] * 120 + [0] * 80 + [1] * 640 + [0] * 160
     >>> table = adverse_impact(approved, ["a"] * 200 + ["b"] * 800)
     >>> table.loc["a", ["ratio", "low", "high"]].astype(float).round(4).tolist()

@@ -9,11 +9,12 @@ from pipelines.sections import Label, OpenShare, Section
 
 class FairnessSettings(Section):
     cutoff: OpenShare | None = None
-    """The highest PD that is approved."""
+    """The highest PD that counts as approved."""
     approval_rate: OpenShare = 0.8
-    """Without a `cutoff`, the share of the loans that is approved."""
+    """Without a `cutoff`, the share of the loans that counts as approved."""
     reference: dict[Label, Label] = Field(default_factory=dict)
-    """By trait, the group that the others are compared with."""
+    """By trait, the group that the others are compared with. The default is the most often approved
+    one."""
 
     def cutoff_for(self, pds: ArrayLike, weight: ArrayLike) -> float:
         if self.cutoff is not None:

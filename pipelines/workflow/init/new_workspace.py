@@ -18,7 +18,12 @@ from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipe
 from pipelines.workflow.integrations.versioning import start_repositories
 from pipelines.workflow.workspace.migrations import PORTFOLIO_IN_FORMAT_2
 from pipelines.workflow.workspace.params import FORMAT_VERSION, Params, Portfolio, read_params
-from pipelines.workflow.workspace.paths import PARAMS_FILE, Workspace, check_portfolio_name
+from pipelines.workflow.workspace.paths import (
+    PARAMS_FILE,
+    SCHEMA_FILE,
+    Workspace,
+    check_portfolio_name,
+)
 from pipelines.workflow.workspace.yaml_files import styled, write_yaml
 
 _IGNORED = [
@@ -32,7 +37,8 @@ _IGNORED = [
     ".partial-*/",
 ]
 _HEADING = (
-    "Every setting of this workspace. docs/parameters.md in Loanlens lists all keys.\n"
+    f"yaml-language-server: $schema={SCHEMA_FILE}\n"
+    "Every setting of this workspace. docs/reference/parameters.md in Loanlens lists all keys.\n"
     "After adding or removing a portfolio, a model or a section, run `loanlens sync`."
 )
 _COMMENTS = {

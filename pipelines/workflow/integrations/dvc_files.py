@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.errors import LoanlensError
-from pipelines.storage import replacing
+from pipelines.storage import replacing, write_json
 from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
 from pipelines.workflow.integrations.dvc_params import respell_for_dvc
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Params, read_params
+from pipelines.workflow.workspace.schema import json_schema
 from pipelines.workflow.workspace.yaml_files import read_yaml, write_yaml
 
 DVC_FILE = "dvc.yaml"
@@ -47,6 +48,7 @@ def write_working_pipeline(root: Path) -> Params:
     heading = "Written by `loanlens sync` from the step graph. Edit params.yaml, not these stages."
     content["stages"] = _working_stages(root, params) | theirs
     ignore(root, _NOT_FOR_GIT)
+    write_json(root / paths.SCHEMA_FILE, json_schema())
     write_yaml(root / DVC_FILE, content, heading=heading)
     return params
 

@@ -17,11 +17,15 @@ _PREFERRED = ("localglmnet", "dropout", "scorecard", "tlfn", "hybrid")
 
 class Schedule(Section):
     day: Annotated[int, Field(ge=1, le=31)] = 3
-    """In a shorter month, its last."""
+    """The day of the month. A shorter month takes its last day."""
     hour: Annotated[int, Field(ge=0, le=23)] = 2
+    """The hour of that day."""
     minute: Annotated[int, Field(ge=0, le=59)] = 0
+    """The minute of that hour."""
     time_zone: str = "UTC"
+    """The name of the time zone, such as `Europe/Amsterdam`."""
     enabled: bool = True
+    """Whether the schedule runs."""
 
     @field_validator("time_zone")
     @classmethod
@@ -51,7 +55,7 @@ class Schedule(Section):
 
 class Alerts(Section):
     webhook_env: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*$")] = "LOANLENS_WEBHOOK_URL"
-    """The variable that holds the URL, which is a secret."""
+    """The environment variable that holds the webhook's URL, which is a secret."""
 
 
 class Promotion(Section):
@@ -60,13 +64,14 @@ class Promotion(Section):
     prefer: Labels = Field(default_factory=lambda: list(_PREFERRED))
     """The order of the families where the evidence cannot tell them apart."""
     large_shift: Positive = 0.25
-    """The mean absolute change in the newest loans' PDs, over their mean PD."""
+    """The shift that counts as large: the mean absolute change in the newest loans' PDs, over their
+    mean PD."""
     most_loss: Annotated[float, Field(ge=0, lt=1)] = 0.01
     """A new fit is worse than the one in use if its deviance is higher by more than this share."""
     significance: Annotated[float, Field(gt=0, le=0.5)] = 0.025
-    """Of the one-sided paired test that the challenger's deviance is lower."""
+    """The level of the one-sided paired test that a challenger's deviance is lower."""
     least_gain: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """As a share of the champion's deviance."""
+    """The share of the champion's deviance that another family must save to take over."""
     allow_warnings: bool = True
     """Whether data with an amber verdict counts as passing its checks."""
 

@@ -44,27 +44,48 @@ else:
 
 class Portfolio(LoanSpec):
     first_month: Month = "2020-01"
-    """The first of Dagster's monthly partitions."""
+    """The month in which Dagster's monthly partitions start."""
     models: Annotated[Labels, Field(min_length=1)] = Field(
         default_factory=lambda given: default_models(kind_of(given.get("panel"), given.get("tape")))
     )
+    """The models that are fitted. `hybrid` needs `dropout` and `scorecard`, and a panel has no
+    `localglmnet` or `tlfn`. The default is all but `lightgbm`, which `init` adds if it is
+    installed."""
     split: Split = Field(default_factory=Split)
+    """How the loans are divided into the train, validation and test sets."""
     checks: CheckSettings = Field(default_factory=CheckSettings)
+    """The limits of the data checks, and checks of your own."""
     preparation: PreparationSettings = Field(default_factory=PreparationSettings)
+    """What is done to the features before they are binned."""
     binning: BinningSettings = Field(default_factory=BinningSettings)
+    """How each feature is cut into bins."""
     tuning: TuningSettings | None = None
+    """A search for each network's settings. It is off unless this section is given."""
     calibration: RecalibrationSettings = Field(default_factory=RecalibrationSettings)
+    """How the PDs are brought to the observed rates."""
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    """The limits behind the report's verdicts."""
     rating: RatingSettings = Field(default_factory=RatingSettings)
+    """A rating scale that each refit derives from its own loans."""
     losses: LossSettings = Field(default_factory=LossSettings)
+    """The amounts behind an application portfolio's losses, and its stress scenarios."""
     provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
+    """How a behavioural portfolio's stages and expected credit loss are worked out."""
     promotion: Promotion = Field(default_factory=Promotion)
+    """How each month's champion is chosen."""
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
+    """How a prepayment portfolio's pool is projected."""
     labels: dict[Label, Label] = Field(default_factory=dict)
+    """By feature, its words in reasons and in the report. Features with the same words are one
+    reason."""
     reasons: ReasonSettings = Field(default_factory=ReasonSettings)
+    """How a loan's reasons are measured and worded."""
     fairness: FairnessSettings = Field(default_factory=FairnessSettings)
+    """The cut-off and the reference groups of the fairness tests."""
     flagged: dict[Label, str] = Field(default_factory=dict)
+    """By column, why the leakage guard left it out. `init` writes this for the report."""
     dropped: dict[str, Labels] = Field(default_factory=dict)
+    """By reason, the other columns that `init` left out. It writes this for the report."""
 
     @field_validator("models")
     @classmethod
@@ -198,13 +219,22 @@ class Refit(Section):
 
 class Params(Section):
     format_version: int = FORMAT_VERSION
+    """The format of this file. `loanlens upgrade` moves it up."""
     refit: Refit | None = None
+    """What a sealed refit froze. It is written into that refit's copy only."""
     portfolios: Annotated[dict[Label, Portfolio], Field(min_length=1)]
+    """The portfolios by name. A name is made of letters, digits, `_` and `-`."""
     training: TrainingSettings = Field(default_factory=TrainingSettings)
+    """How all networks are trained, in every portfolio."""
     models: Models = Field(default_factory=Models, validate_default=True)
+    """Each model's settings, which all portfolios share. A portfolio's own `models` says which are
+    fitted. A setting that a portfolio's model cannot use is named in a warning."""
     scoring: ScoringSettings = Field(default_factory=ScoringSettings)
+    """The points scale, the grades and the intervals that scores come with."""
     schedule: Schedule = Field(default_factory=Schedule)
+    """When `loanlens ui` refits the month that has just ended."""
     alerts: Alerts = Field(default_factory=Alerts)
+    """Where red verdicts, large shifts and failed runs are posted."""
 
     @field_validator("models")
     @classmethod

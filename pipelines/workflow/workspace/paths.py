@@ -10,6 +10,7 @@ from typing import Self
 from pipelines.errors import LoanlensError, listed, quoted
 
 PARAMS_FILE = "params.yaml"
+SCHEMA_FILE = "params.schema.json"
 SOURCE = "source"
 VECTORS = "source/word vectors"
 RAW = "raw"
