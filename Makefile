@@ -13,7 +13,7 @@ test: .venv/.installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
 
 quick: .venv/.installed
-	$(BIN)/pytest -m "not slow and not real_data"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow and not real_data"
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

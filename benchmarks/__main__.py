@@ -23,6 +23,7 @@ BENCHMARKS = (
     *("text_gain", "binning_iv", "binning_speed", "dropout_speed", "file_scale", "report_scale"),
     *("champion_changes", "monotone", "monotone.steps", "monotone.round_amounts"),
     *("card_tape", "card_tape.other_months", "true_provision", "refit_scale.tape"),
+    *("backtest_speed", "reason_stability.shapley"),
 )
 
 

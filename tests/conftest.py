@@ -10,6 +10,14 @@ from tests.support.needs import DATA, need
 
 pytest_plugins = ["tests.support.servers", "tests.support.workspaces"]
 
+# These make workspaces, or fit and simulate many times over.
+_NOT_QUICK = (
+    *(f"tests/{folder}/" for folder in ("cli", "dagster_project", "formats", "workflow")),
+    *(f"tests/models/test_{name}.py" for name in ("conformance", "monotone", "shrinkage", "text")),
+    "tests/validation/test_calibration.py::test_the_share_of_200_books",
+    "tests/validation/test_verdicts.py::test_a_cycle",
+)
+
 tune_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -23,11 +31,14 @@ for variable in ("MLFLOW_TRACKING_URI", "DAGSTER_HOME"):
 
 
 def pytest_collection_modifyitems(items):
-    # Slow tests go first, so that no process is left with one when the others have finished.
+    # The slowest tests go first, so that no process is left with one when the others have finished.
     items.sort(key=lambda item: not item.get_closest_marker("slow"))
     for item in items:
         if "data" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.real_data)
+        uses = set(getattr(item, "fixturenames", ()))
+        if item.nodeid.startswith(_NOT_QUICK) or uses & {"workspace", "refitted"}:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

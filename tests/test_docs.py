@@ -1,37 +1,68 @@
+import inspect
+import json
 import re
 
+import jsonschema
 import pytest
 from typer.main import get_command
 
+import pipelines
 from pipelines.cli.main import app
 from pipelines.workflow.reference import reference
-from pipelines.workflow.workspace.params import Params
+from pipelines.workflow.workspace.schema import json_schema
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in
+from tests.support.workspaces import read_params, run
 
-ALL_PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+ALL_PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
 PAGES = [page for page in ALL_PAGES if "```python" in page.read_text()]
 
 
-def test_every_key_of_params_yaml_is_documented():
-    schema, text = Params.model_json_schema(), (ROOT / "docs/parameters.md").read_text()
-    sections = [
-        schema,
-        *(
-            part
-            for name, part in schema["$defs"].items()
-            if name not in ("Refit", "Tuned", "Previous", "Custom")
-        ),
+def test_every_key_of_params_yaml_has_a_description():
+    sections = {"": json_schema(), **json_schema()["$defs"]}
+    keys = [
+        (name, key, entry.get("description"))
+        for name, section in sections.items()
+        for key, entry in section.get("properties", {}).items()
+        if name not in ("Refit", "Tuned", "Previous")
     ]
-    keys = {key for section in sections for key in section.get("properties", {})}
-    assert len(keys) > 80
-    assert {
-        key for key in keys if not re.search(rf"[`.]{key}`|^#+ .*\b{key}\b", text, re.M)
-    } == set()
+    assert len(keys) > 300
+    assert [(name, key) for name, key, said in keys if not said] == []
 
 
-def test_the_reference_is_that_of_todays_schema():
-    assert (ROOT / "docs/reference.md").read_text() == reference()
+def test_the_page_of_parameters_and_the_schema_are_those_of_todays_settings():
+    assert (ROOT / "docs/reference/parameters.md").read_text() == reference()
+    assert json.loads((ROOT / "params.schema.json").read_text()) == json_schema()
+
+
+def test_an_editor_accepts_what_init_writes_and_marks_a_wrong_key(workspace):
+    for root in (ROOT, workspace):
+        name = re.match(
+            r"# yaml-language-server: \$schema=(.*)", (root / "params.yaml").read_text()
+        )[1]
+        schema, content = json.loads((root / name).read_text()), read_params(root)
+        jsonschema.validate(content, schema)
+    content["portfolios"]["book"]["binning"]["max_bin"] = 5
+    with pytest.raises(jsonschema.ValidationError, match="max_bin"):
+        jsonschema.validate(content, schema)
+
+
+@pytest.mark.parametrize("name", pipelines.__all__)
+def test_a_public_name_is_in_the_manual_with_its_parameters_and_an_example(name):
+    public = getattr(pipelines, name)
+    assert f":: pipelines.{name}\n" in (ROOT / "docs/reference/api.md").read_text()
+    described, example = public.__doc__.split("Parameters\n")[1].split("Examples\n")
+    assert ">>> " in example
+    if inspect.isfunction(public):
+        assert set(inspect.signature(public).parameters) <= set(re.findall(r"\w+", described))
+
+
+def test_a_shell_completes_commands_and_options(tmp_path, monkeypatch):
+    monkeypatch.setenv("_LOANLENS_COMPLETE", "complete_bash")
+    for words, expected in (("loanlens ref", "refit"), ("loanlens score --por", "--portfolio")):
+        monkeypatch.setenv("COMP_WORDS", words)
+        monkeypatch.setenv("COMP_CWORD", str(words.count(" ")))
+        assert run(tmp_path, "loanlens").split() == [expected]
 
 
 def test_every_command_in_the_docs_is_one_that_loanlens_takes():

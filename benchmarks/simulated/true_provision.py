@@ -11,7 +11,7 @@ from benchmarks.measuring import LOANLENS, command
 from pipelines import simulate_tape
 from pipelines.loans.tapes.simulator import LGD
 
-LOANS = 60_000
+LOANS = 40_000
 OPTIONS = ("--kind=behavioural", "--id=loan_id", "--period=month", "--days-past-due=days_past_due")
 
 

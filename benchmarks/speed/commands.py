@@ -17,14 +17,18 @@ from pipelines.workflow.artifacts.step_files import read_features, read_validate
 _FILE, _MONTH = DATA / "lending_club/loans_2007_2011.csv.gz", "2012-12"
 
 
+def lending_club(root: Path) -> Path:
+    """Make a workspace in `root` with the five models that can become champion."""
+    command(LOANLENS, "init", root, "--loans", _FILE, "--name=lc", "--preset=lending-club")
+    settings = root / "params.yaml"
+    settings.write_text(settings.read_text().replace("hybrid, lightgbm]", "hybrid]"))
+    return root
+
+
 def measure() -> Iterator[list[str]]:
     """Rows of the speed table, and of the table of the refit's models."""
     with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        command(LOANLENS, "init", root, "--loans", _FILE, "--name=lc", "--preset=lending-club")
-        # The goal is for the five models that can become champion.
-        settings = root / "params.yaml"
-        settings.write_text(settings.read_text().replace("hybrid, lightgbm]", "hybrid]"))
+        root = lending_club(Path(scratch))
         ours, folder = (
             command(LOANLENS, "refit", "--month", _MONTH, cwd=root),
             root / "refits/lc" / _MONTH,

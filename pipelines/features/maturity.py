@@ -14,7 +14,7 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import MOST_LOANS, Prior, Ridge, fit_ridge, held_out_slope
 from pipelines.features.settings import BinningSettings, PreparationSettings
-from pipelines.loans.follow_up import DefaultTiming, survivor_weights
+from pipelines.loans.follow_up import shares_seen, survivor_weights
 
 _BLOCK, _FOLDS, _LEAST_PERSISTENCE = 50_000, 5, 0.5
 _VINTAGE_MONTHS, _MOST_VINTAGES, _FIRST_STEP = 6, 40, 0.03
@@ -31,7 +31,7 @@ def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFr
     """
     assert sample.follow_up is not None
     age, loans = sample.follow_up.age.to_numpy(), sample.evidence(sampled=sampled)
-    seen = DefaultTiming.of(sample.follow_up, loans)(age)
+    seen = shares_seen(sample.follow_up, loans)
     maturity = np.where(sample.bad == 0, seen, 1.0)
 
     draw = np.zeros(len(seen), bool)

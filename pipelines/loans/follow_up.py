@@ -11,6 +11,8 @@ from pipelines.errors import LoanlensError, listed
 
 COLUMNS = ["bad", "age", "default_age", "horizon"]
 # Defaults spread evenly over the horizon, which a book's own soon outweigh.
+TIMING_GROUP = "timing_group"
+"""A column that parts loans whose defaults come at different ages."""
 _PRIOR_DEFAULTS = 3.0
 
 
@@ -137,6 +139,20 @@ class DefaultTiming:
     def __call__(self, age: ArrayLike) -> np.ndarray:
         steps = self.ages.searchsorted(np.asarray(age, float), side="right")
         return np.asarray(np.r_[0.0, self.shares][steps])
+
+
+def shares_seen(known: pd.DataFrame, weight: ArrayLike, *, months_ago: int = 0) -> np.ndarray:
+    """F at each loan's age, now or `months_ago`, from a `follow_up` table and its `weight`.
+
+    Where the table has TIMING_GROUP, each group has an F of its own.
+    """
+    groups = known[TIMING_GROUP].to_numpy() if TIMING_GROUP in known else np.zeros(len(known))
+    weight, seen = np.asarray(weight, float), np.zeros(len(known))
+    for group in pd.unique(groups):
+        rows = groups == group
+        own = known if rows.all() else known[rows]
+        seen[rows] = DefaultTiming.of(own, weight[rows])(own.age - months_ago)
+    return seen
 
 
 def survivor_weights(predicted: np.ndarray, seen: np.ndarray) -> np.ndarray:

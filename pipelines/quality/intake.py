@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import quoted
+from pipelines.loans.follow_up import TIMING_GROUP
 from pipelines.loans.labels import is_among
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS
 from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.loans.tapes.snapshots import SHARE
+from pipelines.loans.tapes.behaviour_names import DAYS
+from pipelines.loans.tapes.snapshots import SHARE, timing_groups
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
 from pipelines.quality.rules.dates import time_rules
@@ -121,6 +123,7 @@ def take_in(
         history["borrower"] = timeline.borrowers[both]
     if spec.kind.has_snapshots:
         history["share"] = frame[SHARE][both]
+        history[TIMING_GROUP] = timing_groups(table.frame[DAYS][both])
     rules = [
         *more_rules,
         *immature_rules(history, outcome),

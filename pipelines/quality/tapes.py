@@ -27,6 +27,7 @@ from pipelines.loans.tapes.snapshots import (
     borrowers_of,
     learning_rows,
     snapshots,
+    timing_groups,
     with_outcomes,
 )
 from pipelines.quality.intake import Intake, take_in
@@ -118,6 +119,7 @@ def _further(table: LoanTable, history: History, intake: Intake) -> pd.DataFrame
     start = month_number(frame[MONTH])
     ages = {
         "(age)": history.end - start,
+        "(timing group)": timing_groups(frame[DAYS]),
         "(default age)": month_number(frame[DEFAULT_DATE]) - start,
     }
     return frame[[*intake.loans, BORROWER, SHARE]].assign(**ages).reset_index(drop=True)

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.books import dated
 from pipelines import LoanlensError, Scorecard, follow_up
-from pipelines.loans.follow_up import DefaultTiming, survivor_weights
+from pipelines.loans.follow_up import DefaultTiming, shares_seen, survivor_weights
 
 
 def test_only_reported_defaults_within_the_horizon_count():
@@ -49,3 +49,11 @@ def test_an_outcome_from_the_future_is_refused():
     known = follow_up(book.vintage, book.default_date, as_of="2019-12-31", horizon=12)
     with pytest.raises(LoanlensError, match="own column `bad`"):
         Scorecard().fit(book[["debt"]], pd.notna(book.default_date), follow_up=known)
+
+
+def test_a_group_that_defaults_early_has_shown_its_risk_when_another_has_shown_none():
+    late = {"timing_group": 2, "default_age": 2.0}
+    clean = {"timing_group": 0, "default_age": 9.0}
+    known = pd.DataFrame([late] * 300 + [clean] * 300).assign(bad=True, age=24.0, horizon=12)
+    known.loc[[0, 300], ["bad", "age", "default_age"]] = False, 3.0, None
+    assert shares_seen(known, [1] * 600)[[0, 300]] == pytest.approx([1, 0], abs=0.01)

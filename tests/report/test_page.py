@@ -122,3 +122,20 @@ def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
         inside = figures["review"]["verdicts"]["scorecard"][area]
         assert outside[area]["colour"] == inside["colour"]
         assert inside["sentence"].startswith(outside[area]["sentence"].removesuffix("."))
+
+
+@pytest.mark.xdist_group("refitted")
+def test_the_report_is_folded_opens_by_its_contents_and_prints_whole(refitted, page):
+    def printed_pages():
+        return page.pdf().count(b"/Type /Page\n")
+
+    page.goto((refitted / "refits/book/2023-12/report.html").as_uri())
+    assert page.locator("#calibration").is_visible()
+    assert not page.locator("#losses").is_visible()
+    folded, pages = page.evaluate("document.body.scrollHeight"), printed_pages()
+    page.locator("nav").get_by_text("Losses").click()
+    assert page.locator("#losses").is_visible()
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    assert page.evaluate("document.body.scrollHeight") > 4 * folded
+    assert printed_pages() == pytest.approx(pages, abs=1)
+    assert pages > 10

@@ -62,6 +62,11 @@ def with_outcomes(
     return LoanTable(table.frame.assign(**outcomes), table.origin, table.schema)
 
 
+def timing_groups(days_past_due: pd.Series) -> pd.Series:
+    """The payments that are missed, up to three. A loan that is further behind defaults sooner."""
+    return np.ceil(days_past_due / LATE).clip(upper=3)
+
+
 def borrowers_of(history: History, column: str | None) -> tuple[np.ndarray, np.ndarray]:
     """By loan, a number for its borrower, and one that is the same in every month's refit."""
     keys = pd.Series(history.keys, dtype="str")

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from pipelines.features.inputs import Sample
-from pipelines.loans.follow_up import DefaultTiming
+from pipelines.loans.follow_up import shares_seen
 from pipelines.validation.calibration_line import calibration_line
 from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.validation.recent_level import credible_ratio, experience_by_year
@@ -61,7 +61,7 @@ def at_recent_level(recalibration: Recalibration, held: pd.DataFrame) -> Recalib
     `held` has `bad`, `log_odds`, `age` and `loans`. All but a panel's rows have a follow-up too.
     """
     log_odds, age, weight = (held[name].to_numpy() for name in ("log_odds", "age", "loans"))
-    seen = DefaultTiming.of(held, weight)(age) if "horizon" in held else 1.0
+    seen = shares_seen(held, weight) if "horizon" in held else 1.0
     pds = expit(recalibration.of_log_odds(log_odds))
     ratio = credible_ratio(
         experience_by_year(age, held.bad.to_numpy(), pds, weight=weight, seen=seen)

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 from scipy.stats import nbinom
 
-from pipelines.loans.follow_up import DefaultTiming
+from pipelines.loans.follow_up import shares_seen
 from pipelines.loans.kinds import APPLICATION, Words
 from pipelines.sections import Section
 from pipelines.validation.discrimination import auc_interval
@@ -47,11 +47,11 @@ class EarlyWarning(Section):
 
 def followed(known: pd.DataFrame) -> pd.DataFrame:
     """`early_warning`'s columns on outcomes, from a `follow_up` with `vintage` and `weight`."""
-    timing = DefaultTiming.of(known, known.weight / known.weight[known.bad].mean())
-    loans = known[["vintage", "weight", "bad"]].assign(seen=timing(known.age))
+    weight = known.weight / known.weight[known.bad].mean()
+    loans = known[["vintage", "weight", "bad"]].assign(seen=shares_seen(known, weight))
     for n in LAST_MONTHS:
         loans[f"bad_{n}"] = known.default_age <= known.age - n
-        loans[f"seen_{n}"] = timing(known.age - n)
+        loans[f"seen_{n}"] = shares_seen(known, weight, months_ago=n)
     return loans
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time
 from pipelines.loans.derived import month_number
+from pipelines.loans.follow_up import TIMING_GROUP
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.splits import SET_ASIDE
 from pipelines.loans.tapes.snapshots import BORROWER, SHARE
@@ -50,7 +51,9 @@ class Fit:
             frame = pd.concat([frame, around.immature])
             bad = np.r_[bad, around.history.default_age[around.immature.index].notna()]
         history = around.history.loc[frame.index]
-        known = history[["age", "default_age"]].assign(bad=bad == 1, horizon=outcome.horizon)
+        known = history.filter(["age", "default_age", TIMING_GROUP]).assign(
+            bad=bad == 1, horizon=outcome.horizon
+        )
         borrowers = history.borrower.to_numpy() if "borrower" in history else None
         sample = Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
         if not data.summary.kind.has_snapshots:
@@ -73,6 +76,7 @@ class Fit:
         further = further.assign(
             bad=default_age.notna(), horizon=outcome.horizon, share=rows[SHARE]
         )
+        further[TIMING_GROUP] = rows["(timing group)"]
         known = pd.concat([counted.follow_up.assign(share=shares), further])
         return Sample(
             pd.concat([counted.frame, rows[list(counted.frame)]]),
