@@ -47,6 +47,10 @@ def main(wishes: list[str]) -> None:
         home = importlib.import_module(f"benchmarks.{file.parent.name}.{module}")
         for row in getattr(home, function or "measure")():
             write_row(row)
+        if name in ("forward_test", "card_tape"):
+            from benchmarks.forward_picture import draw
+
+            draw(PAGE, PAGE.parents[1] / "pictures" / "forward-test.png")
 
 
 if __name__ == "__main__":

@@ -49,6 +49,11 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
         losses["books"][0]["realised_loss"], 0.15
     )
 
+    final = pd.read_csv(data / LENDING_CLUB, usecols=["id", "term", "loan_status"], dtype="str")
+    loans = pd.read_parquet(root / "refits/lc/2012-12/losses.parquet").query("book == 'test'")
+    by_term = loans.merge(final).eval("lost = loan_status == 'Charged Off'").groupby("term")
+    assert by_term.lifetime_pd.mean().tolist() == pytest.approx(by_term.lost.mean().tolist(), 0.2)
+
     call(root, "score", data / "as_saved/LoanStats_2017Q4_title_and_totals.csv", "--out", "few.csv")
     for name, rows in (("scores.csv", 4606), ("few.csv", 4)):
         pds = pd.read_csv(root / name).pd

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
 from interpret.glassbox import ExplainableBoostingClassifier
 
 from benchmarks.measuring import LOANLENS, command, race, seconds, side_by_side
@@ -55,6 +56,8 @@ def measure() -> Iterator[list[str]]:
                 verdicts[name]["calibration"]["colour"],
             ]
 
+        yield from _lifetime_pds(folder)
+
         def pandas() -> None:
             command(sys.executable, "-c", "import pandas")
 
@@ -64,3 +67,12 @@ def measure() -> Iterator[list[str]]:
         score = (LOANLENS, "score", "few.csv", "--model=scorecard", "--out=scores.csv")
         times = side_by_side(lambda: command(*score, cwd=root), pandas, 7)
         yield race("`loanlens score` of 100 loans with the scorecard", "the same", times, 1 / 5)
+
+
+def _lifetime_pds(folder: Path) -> Iterator[list[str]]:
+    final = pd.read_csv(_FILE, usecols=["id", "term", "loan_status"], dtype="str").set_index("id")
+    loans = pd.read_parquet(folder / "losses.parquet").query("book == 'test'").join(final, on="id")
+    for term, own in loans.groupby(loans.term.str.strip()):
+        rates = (own.lifetime_pd.mean(), (own.loan_status == "Charged Off").mean())
+        figures = (f"{len(own):,}", *(f"{rate:.1%}" for rate in rates))
+        yield [f"A term of {term}", *figures, f"{own.months_beyond.mean():.0f}"]

@@ -152,8 +152,11 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
         "categories": any(column.levels for column in columns),
         "blanks": any(column.max_blank is not None for column in columns),
     }
+    # A tape shows every default in its month, so a fall in new ones is most likely real.
+    of_a_tape: dict[str, Severity] = {"immature_labels": "warning"} if spec.tape else {}
+    severity = of_a_tape | settings.severity
     built_in = {
-        name: Check(check.description, settings.severity.get(name, check.severity))
+        name: Check(check.description, severity.get(name, check.severity))
         for name, check in _BUILT_IN.items()
         if needs.get(name, True)
     }

@@ -16,7 +16,11 @@ from tests.support.workspaces import call, edit, read_params, refit_month, run_s
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tape")]
 EARLIER, LAST = "2024-11", "2024-12"
-SETTINGS = {".provision.lgd": "observed", ".provision.workout_months": 6}
+FEATURES = {
+    ".features.use": ["dpd_now", "dpd_worst_6m", "months_remaining", "bureau_score", "debt_ratio"],
+    ".features.directions": {"dpd_now": 1, "dpd_worst_6m": 1},
+}
+SETTINGS = FEATURES | {".provision.lgd": "observed", ".provision.workout_months": 6}
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +138,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     for command in commands_in(page):
         if command[0] == "cd":
             root /= command[1]
-            edit(root, {".models": ["scorecard"]})
+            edit(root, {".models": ["scorecard"], **FEATURES})
         elif command[1] == "refit":
             name = next(iter(read_params(root)["portfolios"]))
             refit_month(root, LAST, portfolio=name)
@@ -174,7 +178,29 @@ def test_the_card_tape_with_its_applications(data, tmp_path):
     features = read_params(tmp_path)["portfolios"]["book"]["features"]
     assert {"CODE_GENDER", "DAYS_BIRTH", "NAME_FAMILY_STATUS"} <= set(features["protected"])
     edit(tmp_path, {".models": ["scorecard"], ".tape.default.cures": False})
+    edit(tmp_path, {".features.use": [*features["directions"], "AMT_INCOME_TOTAL"]})
     call(tmp_path, "backtest", "--from", "2022-12", "--to", "2022-12")
     (month,) = json.loads((tmp_path / "backtests/book.json").read_text())["months"]
     assert (month["rows"], month["events"]) == (8721, 54)
     assert month["models"]["scorecard"]["deviance"] < month["models"]["constant"]["deviance"]
+
+
+def test_the_mortgage_panels_defaults_give_a_quarterly_provision(data, tmp_path):
+    file = data / "mortgage/rmbs_panel.csv.gz"
+    roles = (
+        "--kind behavioural --id id --period time --quarterly --period-one 2000-04 --name book "
+        "--target status_time --bad 1 --closed 1 --closed 2 --balance balance_time "
+        "--rate interest_rate_time --date orig_time --maturity mat_time"
+    )
+    said = call(tmp_path, "init", ".", "--loans", file, *roles.split())
+    assert "62,140 rows of 5,000 loans" in said
+    later = ["res_time", "default_time", "status_time"]
+    edit(tmp_path, {".models": ["scorecard"], ".features.directions": {}})
+    edit(tmp_path, {".features.use": ["LTV_time", "FICO_orig_time", *later]})
+    refit_month(tmp_path, "2015-03")
+    # They are written at default, and so are the same in every performing row.
+    assert not set(later) & set(stored(tmp_path, "2015-03/features/features.json")["bins"])
+    call(tmp_path, "score", file, "--out", "scores.csv")
+    scores = pd.read_csv(tmp_path / "scores.csv")
+    assert len(scores) == scores.ecl.count() == 810
+    assert (scores.months_beyond > 0).mean() > 0.9

@@ -8,6 +8,7 @@ from scipy.special import gammainc
 
 from pipelines.loans.follow_up import DefaultTiming
 from pipelines.loans.outcomes import Outcome
+from pipelines.loans.tapes.settings import DEFAULT_DATE
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
 
@@ -63,6 +64,8 @@ def immature_rules(history: pd.DataFrame, outcome: Outcome) -> Iterator[Rule]:
         "it ends earlier than it seems to, set source.as_of. If the fall is real, set "
         "checks.severity.immature_labels to warning."
     )
+    if outcome.event_date == DEFAULT_DATE:
+        advice = " The models take the fall as real. Check that the tape's last months are whole."
     chance = 1.0 if is_only_late else _chance_of_few(observed, _MISSING, expected)
     yield _unlikely("immature_labels", chance, said + advice)
     advice = (
