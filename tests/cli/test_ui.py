@@ -17,11 +17,19 @@ def test_a_browser_shows_the_lineage_the_checks_and_the_runs(refitted, page):
     command = [BIN / "loanlens", "ui", f"--dagster-port={ports[0]}", f"--mlflow-port={ports[1]}"]
     with running(command, f"{dagster}/server_info", f"{mlflow}/health", cwd=refitted) as ui:
         views = {
-            f"{dagster}/asset-groups": ["raw_loans", "localglmnet", "sealed_refit"],
+            f"{dagster}/asset-groups": ["book_newest_refit"],
+            f"{dagster}/locations/dagster_project.definitions/asset-groups/book": [
+                "raw_loans",
+                "localglmnet",
+                "sealed_refit",
+            ],
             f"{dagster}/assets/book/validated_loans?view=checks": ["unique_ids", "leakage"],
             f"{dagster}/assets/book/tlfn?view=events": ["test_auc", "2023-12"],
             f"{dagster}/assets/book/calibration_report?view=checks": ["discrimination"],
-            f"{dagster}/asset-groups/book_newest_refit": ["sealed_refit", "Materialized"],
+            f"{dagster}/locations/dagster_project.newest_refits/asset-groups/book_newest_refit": [
+                "sealed_refit",
+                "Materialized",
+            ],
             f"{dagster}/automation": ["refit_book_monthly"],
             f"{mlflow}/#/experiments/1/runs": ["tlfn 2023-12", "scorecard 2023-12"],
         }
