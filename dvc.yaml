@@ -7,6 +7,7 @@ stages:
       - portfolios.consumer.source
       - portfolios.consumer.outcome
       - portfolios.consumer.features
+      - portfolios.consumer.columns
       - portfolios.consumer.checks
       - portfolios.consumer.validation
       - portfolios.consumer.losses
@@ -23,6 +24,7 @@ stages:
       - portfolios.consumer.source
       - portfolios.consumer.outcome
       - portfolios.consumer.features
+      - portfolios.consumer.columns
       - portfolios.consumer.checks
       - portfolios.consumer.validation
       - portfolios.consumer.losses
@@ -519,6 +521,7 @@ stages:
       - portfolios.running.outcome
       - portfolios.running.features
       - portfolios.running.tape
+      - portfolios.running.columns
       - portfolios.running.checks
       - portfolios.running.validation
       - portfolios.running.provision
@@ -536,6 +539,7 @@ stages:
       - portfolios.running.outcome
       - portfolios.running.features
       - portfolios.running.tape
+      - portfolios.running.columns
       - portfolios.running.checks
       - portfolios.running.validation
       - portfolios.running.provision

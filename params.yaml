@@ -33,6 +33,13 @@ portfolios:
       directions: {income: -1, bureau_score: -1, years_employed: -1, debt_ratio: 1, unemployment: 1}
       protected: [age]
       used_for: portfolio
+    # What later files are held to. scale: the smallest, median and largest size seen.
+    columns:
+      income: {type: number}
+      bureau_score: {type: number}
+      years_employed: {type: number}
+      debt_ratio: {type: number}
+      unemployment: {type: number}
     # The test set: the newest test_months, or for undated loans a draw of test_share.
     split:
       test_months: 6
@@ -230,6 +237,10 @@ portfolios:
       allow: []
       directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
       protected: []
+    # What later files are held to. scale: the smallest, median and largest size seen.
+    columns:
+      bureau_score: {type: number}
+      debt_ratio: {type: number}
     # The test set is a draw of test_share of the borrowers, in all months.
     split:
       test_share: 0.2

@@ -80,7 +80,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
             assert target.exists(), (page.name, file)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
-                assert anchor in [own.replace(",", "").replace(" ", "-") for own in headings]
+                assert anchor in [re.sub("[,']", "", own).replace(" ", "-") for own in headings]
 
 
 @pytest.mark.slow

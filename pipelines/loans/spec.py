@@ -106,7 +106,8 @@ class LoanSpec(Section):
         types = {name: column.type for name, column in self.typed_columns().items()}
         types |= {name: rule.gives for name, rule in self.rules.items()}
         features = self.features
-        known = {*types, *features.use, *self.candidates} - set(self.outcome.columns())
+        behaviour = behaviour_labels(self.tape) if self.tape else {}
+        known = {*types, *behaviour, *features.use, *self.candidates} - set(self.outcome.columns())
         for name, direction in features.directions.items():
             if name not in known | set(self.candidates):
                 raise ValueError(

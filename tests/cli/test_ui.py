@@ -33,6 +33,8 @@ def test_a_browser_shows_the_lineage_the_checks_and_the_runs(refitted, page):
             f"{dagster}/automation": ["refit_book_monthly"],
             f"{mlflow}/#/experiments/1/runs": ["tlfn 2023-12", "scorecard 2023-12"],
         }
+        # In a narrower window the graph shows a step's state by its colour alone.
+        page.set_viewport_size({"width": 2300, "height": 1100})
         for url, texts in views.items():
             page.goto(url)
             for text in texts:

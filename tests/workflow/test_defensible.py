@@ -8,6 +8,7 @@ import pytest
 from scipy.special import expit
 
 from pipelines import LoanlensError, load
+from pipelines.workflow.workspace import params
 from tests.support.books import UNDATED, init, undated_loans
 from tests.support.workspaces import (
     MONTH,
@@ -181,6 +182,15 @@ def test_a_wrong_name_in_the_settings_is_refused_before_any_work(tmp_path, chang
     edit(tmp_path, change)
     with pytest.raises(LoanlensError, match=message):
         call(tmp_path, "sync")
+
+
+def test_a_demo_feature_can_be_taken_out_while_its_direction_stays(tmp_path):
+    call(tmp_path, "init", ".")
+    uses = {"consumer": ["utilisation"], "running": ["months_on_book"]}
+    edit(tmp_path, {f"portfolios.{name}.features.use": use for name, use in uses.items()})
+    portfolios = params.read_params(tmp_path).portfolios
+    assert {name: portfolios[name].candidates for name in uses} == uses
+    assert all(portfolios[name].features.directions for name in uses)
 
 
 def test_a_feature_computed_from_a_protected_column_is_left_out_too(tmp_path):

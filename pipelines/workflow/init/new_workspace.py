@@ -110,15 +110,17 @@ _SIMULATED_LABELS = {
 def simulated_portfolios() -> dict[str, Portfolio]:
     outcome = {"id": "loan_id", "date": "origination_date", "target": "status", "bad": ["default"]}
     outcome |= {"good": ["performing"], "event_date": "default_date", "horizon": HORIZON}  # type: ignore[dict-item]
+    directions = dict.fromkeys(("income", "bureau_score", "years_employed"), -1)
+    directions |= dict.fromkeys(("debt_ratio", "unemployment"), 1)
     content = {
         "source": {"simulate": Simulation()},
         "outcome": outcome,
         "features": {
             "use": list(_SIMULATED_LABELS),
             "protected": ["age"],
-            "directions": dict.fromkeys(("income", "bureau_score", "years_employed"), -1)
-            | dict.fromkeys(("debt_ratio", "unemployment"), 1),
+            "directions": directions,
         },
+        "columns": {name: {"type": "number"} for name in directions},
         "labels": _SIMULATED_LABELS,
         "validation": {"segments": ["purpose"]},
         "losses": {
@@ -152,7 +154,7 @@ def _simulated_tape() -> Portfolio:
     labels = behaviour_labels(tape) | {
         name: _SIMULATED_LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")
     }
-    directions = behaviour_directions(tape) | {"bureau_score": -1, "debt_ratio": 1}
+    at_application = {"bureau_score": -1, "debt_ratio": 1}
     scenarios = {
         "Base": {"weight": 0.6},
         "A good year": {"weight": 0.2, "factor": 1},
@@ -164,7 +166,11 @@ def _simulated_tape() -> Portfolio:
         },
         "outcome": {"id": "loan_id"},
         "tape": tape,
-        "features": {"use": list(labels), "directions": directions},
+        "features": {
+            "use": list(labels),
+            "directions": behaviour_directions(tape) | at_application,
+        },
+        "columns": {name: {"type": "number"} for name in at_application},
         "labels": labels,
         "provision": {"lgd": "observed", "workout_months": 6, "scenarios": scenarios},
         "first_month": "2023-01",
