@@ -186,7 +186,7 @@ def test_a_wrong_name_in_the_settings_is_refused_before_any_work(tmp_path, chang
 
 def test_a_demo_feature_can_be_taken_out_while_its_direction_stays(tmp_path):
     call(tmp_path, "init", ".")
-    uses = {"consumer": ["utilisation"], "running": ["months_on_book"]}
+    uses = {"consumer": ["unemployment"], "running": ["months_on_book"]}
     edit(tmp_path, {f"portfolios.{name}.features.use": use for name, use in uses.items()})
     portfolios = params.read_params(tmp_path).portfolios
     assert {name: portfolios[name].candidates for name in uses} == uses
