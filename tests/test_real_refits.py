@@ -23,8 +23,8 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
         if command[0] == "cd":
             root /= command[1]
             # Smaller ensembles and searches take half the time. The benchmarks run the defaults.
-            smaller = {"localglmnet.members": 5, "localglmnet.noise_test": False}
-            smaller |= {"dropout.members": 4, "lightgbm.leaves": [4]}
+            smaller = {"localglmnet.members": 3, "localglmnet.noise_test": False}
+            smaller |= {"dropout.members": 2, "tlfn.members": 2, "lightgbm.leaves": [4]}
             edit(root, {f"models.{key}": value for key, value in smaller.items()})
         else:
             run(root, *command)
@@ -95,7 +95,9 @@ def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weigh
 def test_the_thesis_setting_restores_the_leaks_and_says_so(
     data, tmp_path, file, preset, leak, month
 ):
-    call(tmp_path, "init", ".", "--loans", data / file, "--preset", preset, "--thesis")
+    fifth = pd.read_csv(data / file, dtype="str", keep_default_na=False)[::5]
+    fifth.to_csv(tmp_path / "loans.csv", index=False)
+    call(tmp_path, "init", ".", "--loans", "loans.csv", "--preset", preset, "--thesis")
     edit(tmp_path, {".models": ["scorecard"]})
     folder = run_steps(tmp_path, *TO_REPORT, month=month)
     assert leak in json.loads((folder / "features/features.json").read_text())["bins"]

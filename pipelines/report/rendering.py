@@ -1,6 +1,7 @@
 """Templates into one HTML file that needs no other, and runs no script."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,11 @@ class Report:
 
 
 def rendered(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("pipelines.report"),
         autoescape=True,
@@ -36,7 +42,7 @@ def rendered(template: str, **context: Any) -> str:
             "<0.001" if value is not None and value < 0.001 else _formatted(value, ".3f")
         ),
     )
-    return environment.get_template(template).render(context)
+    return environment
 
 
 def _formatted(value: Any, spec: str) -> str:

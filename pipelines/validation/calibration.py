@@ -105,15 +105,14 @@ def pooled(
         of_goods = (sums.good_squares / goods).where(sums.good_squares > 0)
         of_goods = of_goods.fillna(_mean_weight(w, outcome == 0))
         evidence = sums.loans / ((1 - mean) * of_bads + mean * of_goods)
-    shape = (observed * evidence + 0.5, (1 - observed) * evidence + 0.5)
+    rate, size = observed.to_numpy(), evidence.to_numpy()
+    shape = (rate * size + 0.5, (1 - rate) * size + 0.5)
     tail = (1 - level) / 2
-    return sums[["rows", "loans", "bads"]].assign(
-        evidence=evidence,
-        predicted=mean,
-        observed=observed,
-        low=np.minimum(observed, special.betaincinv(*shape, tail)),
-        high=np.maximum(observed, special.betaincinv(*shape, 1 - tail)),
-    )
+    columns = {name: sums[name] for name in ("rows", "loans", "bads")}
+    columns |= {"evidence": evidence, "predicted": mean, "observed": observed}
+    columns["low"] = np.minimum(rate, special.betaincinv(*shape, tail))
+    columns["high"] = np.maximum(rate, special.betaincinv(*shape, 1 - tail))
+    return pd.DataFrame({name: np.asarray(values) for name, values in columns.items()}, sums.index)
 
 
 def _mean_weight(weight: np.ndarray, rows: np.ndarray) -> float:

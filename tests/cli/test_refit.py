@@ -43,7 +43,7 @@ def test_a_sealed_month_is_left_alone_unless_it_is_replaced(own_refitted):
     assert "from the same loans and settings" in run(root, "loanlens", "refit")
     assert snapshot(root / "refits") == before
     edit(root, {".models": ["scorecard"], ".features.use": ["bureau_score", "utilisation"]})
-    run(root, "loanlens", "refit", "--replace")
+    assert finish(*start_refit(root, replace=True))[0] == 0
     assert list(json.loads((root / SEALED / "metrics.json").read_text())) == ["scorecard"]
     assert json.loads((root / "refits/book/champion.json").read_text())["model"] == "scorecard"
 

@@ -1,5 +1,6 @@
 """`loanlens refit` in a process that has its imports already, so that a kill lands in the work."""
 
+import gc
 import multiprocessing
 import os
 import resource
@@ -43,6 +44,8 @@ def _refit(root, pipe, variables, largest_file, options):
     from pipelines.errors import exit_on_mistakes
     from pipelines.progress import log_to_stderr
 
+    # A collection would otherwise copy every page that this process shares with its parent.
+    gc.freeze()
     for stream in (1, 2):
         os.dup2(pipe.fileno(), stream)
     os.chdir(root)

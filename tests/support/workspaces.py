@@ -99,8 +99,23 @@ def make_workspace(root, book, roles=ROLES):
     return root
 
 
+def with_mlflow_tables(root):
+    """MLflow takes seconds to make its empty database, so one is made and then copied."""
+    from pipelines.workflow.integrations.tracking import _create_database
+
+    empty, own = Path(_TEMPLATES.name) / "mlflow.db", root / "mlruns/mlflow.db"
+    if not own.exists() and "MLFLOW_TRACKING_URI" not in os.environ:
+        with contextlib.chdir(_TEMPLATES.name):
+            _create_database(empty)
+        own.parent.mkdir(exist_ok=True)
+        shutil.copy(empty, own)
+    return root
+
+
 def run_steps(root, *steps, month=MONTH):
     """Run steps of a refit without a driver, and return the folder that they wrote."""
+    if "woe_features" in steps:
+        with_mlflow_tables(root)
     name = next(iter(read_params(root)["portfolios"]))
     refit = MonthlyRefit(Workspace(root), name, month)
     for step in steps or ("raw_loans", "validated_loans"):
@@ -131,7 +146,8 @@ def refitted(tmp_path_factory, book):
 @pytest.fixture
 def own_refitted(refitted, tmp_path):
     """A copy to change. It gets its own MLflow store, which holds absolute paths."""
-    return shutil.copytree(refitted, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    copy = shutil.copytree(refitted, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    return with_mlflow_tables(copy)
 
 
 def small_workspace(root, book, changes=None):
@@ -145,7 +161,7 @@ def small_workspace(root, book, changes=None):
 
 def refit_month(root, month, portfolio="book", **options):
     """A whole refit without a driver. Returns the sealing's result."""
-    refit = MonthlyRefit(Workspace(root), portfolio, month, **options)
+    refit = MonthlyRefit(Workspace(with_mlflow_tables(root)), portfolio, month, **options)
     for step in steps_of(params.read_params(root).portfolios[portfolio]):
         refit.run(step)
     return refit.seal()

@@ -9,8 +9,8 @@ _IV_CLASSES = {0.02: "useless", 0.1: "weak", 0.3: "medium", 0.5: "strong", np.in
 def tally(bins: np.ndarray, bad: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
     """Rows, goods and bads by bin, as an array of shape (3, size)."""
     cell = 2 * bins.astype(np.intp, copy=False) + (bad == 1)
-    rows, loans = (np.bincount(cell, part, 2 * size).reshape(size, 2).T for part in (None, weight))
-    return np.vstack([rows.sum(axis=0), loans], dtype=float)
+    rows, loans = (np.bincount(cell, part, 2 * size) for part in (None, weight))
+    return np.vstack([rows[::2] + rows[1::2], loans[::2], loans[1::2]], dtype=float)
 
 
 def weight_of_evidence(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
 from pipelines.errors import LoanlensError, quoted
@@ -34,10 +35,11 @@ def as_text(values: pd.Series, *, blanks: tuple[str, ...] = BLANK_TEXT) -> pd.Se
     """Trimmed text, with blanks as missing values."""
     if values.dtype == "str" and len(values) > 20_000 and values.iloc[:1000].nunique() < 200:
         # Categories repeat, so each is cleaned once.
-        codes, distinct = pd.factorize(values)
-        clean = _cleaned(pd.Series(distinct), blanks)
-        if clean.tolist() == distinct.tolist():
+        distinct = pd.Series(values.unique()).dropna()
+        if _cleaned(distinct, blanks).tolist() == distinct.tolist():
             return values
+        codes, levels = pd.factorize(values)
+        clean = _cleaned(pd.Series(levels), blanks)
         return pd.Series(clean.array.take(codes, allow_fill=True), values.index, name=values.name)
     return _cleaned(values, blanks)
 
@@ -57,7 +59,8 @@ def _cleaned(values: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
     # Spreadsheets keep leading zeros by writing ="007".
     if text.str.startswith('="').any():
         text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
-    return text.mask(text.str.lower().isin(blanks))
+    is_blank = pc.is_in(pc.utf8_lower(pa.array(text)), pa.array(blanks, pa.large_string()))
+    return text.mask(np.asarray(is_blank))
 
 
 def is_numeric(values: pd.Series) -> bool:

@@ -130,6 +130,7 @@ class Ensemble:
             loans += np.bincount(
                 cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
             )
+        grid, loans = grid[loans > 0], loans[loans > 0]
 
         def excess(shift: float) -> float:
             return float(np.average(expit(grid + shift), weights=loans)) - training.bad_rate

@@ -12,7 +12,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c510a")
@@ -52,8 +52,11 @@ def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, f
         figure = FigureCanvasSVG(Figure(figsize=size, dpi=72, layout=layout)).figure
         draw(figure.subplots())
         # With its engine still set, saving would draw the whole figure twice.
-        layout.execute(figure)
         figure.set_layout_engine(None)
+        # Only the constrained layout makes room for a colour bar or a legend of the figure. The
+        # tight one measures the labels once where that does so twice.
+        is_plain = len(figure.axes) == 1 and not figure.legends
+        (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
         figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
     svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
     return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
