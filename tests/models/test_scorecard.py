@@ -6,6 +6,7 @@ from sklearn.linear_model import LogisticRegression
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from pipelines import LoanlensError, Scorecard, WoeEncoder
+from pipelines.models.scorecard.logit import LogitProblem
 
 
 @pytest.fixture(scope="module")
@@ -142,3 +143,22 @@ def test_a_large_book_gets_the_same_screening_and_estimates_as_its_distinct_rows
     )
     assert list(large.features_.preparation.dropped) == ["twin"]
     np.testing.assert_allclose(large.predict_proba(X), weighted.predict_proba(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("misleads", [False, True])
+def test_a_large_logit_is_exact_whatever_its_rough_start(misleads):
+    rng, rows = np.random.default_rng(0), 250_000
+    flag = rng.random(rows) < 0.001
+    matrix = np.column_stack([rng.normal(size=rows), rng.normal(0, 0.001, rows), flag])
+    bad = (rng.random(rows) < 1 / (1 + np.exp(3 - matrix @ [1, 50, 2]))).astype(float)
+    if misleads:
+        # In the rows of the rough fit, the flag separates the outcomes.
+        bad[::5][flag[::5]] = 0
+    weight = rng.integers(1, 4, rows).astype(float)
+    ours = LogitProblem(matrix, bad, weight).fit([0, 1, 2])
+    design, family = sm.add_constant(matrix), sm.families.Binomial()
+    theirs = sm.GLM(bad, design, family, freq_weights=weight).fit()
+    # The ridge holds back the slope of the tiny column a little.
+    assert (np.abs(np.r_[ours.intercept, ours.slopes] - theirs.params) < 0.5 * theirs.bse).all()
+    assert ours.slopes[[0, 2]] == pytest.approx(theirs.params[[1, 3]], abs=1e-3)
+    assert ours.deviance == pytest.approx(theirs.deviance, abs=0.5)

@@ -72,7 +72,7 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
 
 def labels_in(values: pd.Series) -> list[str]:
     """The words such as NA that are labels in a DataFrame's column, and not its way to be blank."""
-    distinct = as_text(pd.Series(values.drop_duplicates()), blanks=("",))
+    distinct = as_text(pd.Series(values.unique()), blanks=("",))
     words = _words_in(distinct)
     if distinct.hasnans:
         return sorted(words.values())

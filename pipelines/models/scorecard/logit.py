@@ -14,7 +14,7 @@ from pipelines.loans.splits import stratified_folds
 # A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
 # finite where two columns are the same or one separates the outcomes.
 _RIDGE = 1e-3
-_FOLDS, _ROUGH_ROWS, _BLOCK = 5, 50_000, 4096
+_FOLDS, _ROUGH_ROWS, _BLOCK, _NEWTON_STEPS = 5, 50_000, 4096, 6
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class LogitProblem:
 
     def fit(self, columns: Sequence[int]) -> LogitFit:
         """Maximum likelihood on the chosen columns."""
-        alpha, start, every = _RIDGE / self.weight.sum(), None, len(self.bad) // _ROUGH_ROWS
+        every = len(self.bad) // _ROUGH_ROWS
         if every >= 5 and columns and np.ptp(self.bad[::every]):
-            # From a rough fit's estimates, the solver needs half as many passes over all rows.
+            # From a rough fit's estimates, a few passes over all rows reach the exact ones.
             rough = self._take(slice(None, None, every)).fit(columns)
-            start = np.r_[rough.intercept, rough.slopes] if np.abs(rough.slopes).max() < 5 else None
-        model = GeneralizedLinearRegressor(
-            family="binomial", alpha=alpha, gradient_tol=1e-9, start_params=start
-        )
+            if exact := self._polished(rough):
+                return exact
+        alpha = _RIDGE / self.weight.sum()
+        model = GeneralizedLinearRegressor(family="binomial", alpha=alpha, gradient_tol=1e-9)
         return self._fitted(model, list(columns))
 
     def fit_elastic_net(
@@ -67,7 +67,7 @@ class LogitProblem:
         size = 1 + len(fit.columns)
         information, scores = np.zeros((2, size, size))
         for block in self._blocks():
-            design = np.vstack([np.ones(len(block.bad)), block.matrix.T[fit.columns]]).T
+            design = block._design(fit.columns)
             p = expit(design @ np.r_[fit.intercept, fit.slopes])
             information += _products(design, block.weight * p * (1 - p))
             if sampled:
@@ -87,6 +87,37 @@ class LogitProblem:
         correlation = covariance / np.outer(spread, spread)
         return np.diag(np.linalg.inv(correlation + 1e-10 * np.eye(len(columns))))
 
+    def _polished(self, rough: LogitFit) -> LogitFit | None:
+        """By Newton's steps from a `rough` fit. None if they do not settle."""
+        columns, estimates = rough.columns, np.r_[rough.intercept, rough.slopes]
+        ridge, earlier = _RIDGE * np.eye(len(estimates)), np.inf
+        for _ in range(_NEWTON_STEPS):
+            gradient, information = -ridge @ np.r_[0, estimates[1:]], ridge.copy()
+            for block in self._blocks():
+                design = block._design(columns)
+                p = expit(design @ estimates)
+                gradient += (block.weight * (block.bad - p)) @ design
+                information += _products(design, block.weight * p * (1 - p))
+            step = np.linalg.solve(information, gradient)
+            estimates = estimates + step
+            # The step's length in standard errors, squared. The next step's would be far shorter.
+            length = step @ gradient
+            if length < 1e-4:
+                deviance = sum(
+                    own._deviance(own._design(columns) @ estimates) for own in self._blocks()
+                )
+                return LogitFit(columns, float(estimates[0]), estimates[1:], deviance)
+            if not length < earlier:
+                break
+            earlier = length
+        return None
+
+    def _design(self, columns: list[int]) -> np.ndarray:
+        return np.vstack([np.ones(len(self.bad)), self.matrix.T[columns]]).T
+
+    def _deviance(self, log_odds: np.ndarray) -> float:
+        return float(2 * self.weight @ (np.logaddexp(0, log_odds) - self.bad * log_odds))
+
     def _take(self, rows: slice) -> "LogitProblem":
         return LogitProblem(self.matrix[rows], self.bad[rows], self.weight[rows])
 
@@ -105,9 +136,8 @@ class LogitProblem:
                 warnings.filterwarnings("ignore", "Line search failed")
                 model.fit(chosen, self.bad, sample_weight=self.weight)
             intercept, slopes = float(model.intercept_), model.coef_
-        log_odds = intercept + chosen @ slopes
-        deviance = 2 * self.weight @ (np.logaddexp(0, log_odds) - self.bad * log_odds)
-        return LogitFit(columns, intercept, slopes, float(deviance), alpha)
+        deviance = self._deviance(intercept + chosen @ slopes)
+        return LogitFit(columns, intercept, slopes, deviance, alpha)
 
 
 def _products(matrix: np.ndarray, weight: np.ndarray) -> np.ndarray:
