@@ -82,6 +82,7 @@ def test_a_distilled_table_keeps_the_directions():
     assert card.features_.directions.keys() == DIRECTIONS.keys()
 
 
+@pytest.mark.xdist_group("refitted")
 def test_export_writes_a_networks_points_table(refitted, tmp_path):
     options = ("export", "--format", "csv", "--model", "tlfn", "--out", tmp_path / "points.csv")
     with pytest.raises(LoanlensError, match="--distil"):
