@@ -75,4 +75,4 @@ def _lifetime_pds(folder: Path) -> Iterator[list[str]]:
     for term, own in loans.groupby(loans.term.str.strip()):
         rates = (own.lifetime_pd.mean(), (own.loan_status == "Charged Off").mean())
         figures = (f"{len(own):,}", *(f"{rate:.1%}" for rate in rates))
-        yield [f"A term of {term}", *figures, f"{own.months_beyond.mean():.0f}"]
+        yield [f"A term of {term} months", *figures, f"{own.months_beyond.mean():.0f}"]

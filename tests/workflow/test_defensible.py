@@ -143,6 +143,7 @@ def test_the_card_says_what_the_model_is_and_who_promoted_it(decided):
     assert page.read_text() == before
 
 
+@pytest.mark.xdist_group("refitted")
 def test_the_cards_follow_a_promotion_by_hand(own_refitted):
     first = stored(own_refitted, "champion.json")["model"]
     other = "tlfn" if first != "tlfn" else "scorecard"
