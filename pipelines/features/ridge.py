@@ -16,6 +16,7 @@ _SLOPE, _LEVEL, _HEAP, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
 # A rare group is there because it stands out, and the WOE of many levels because it is no noise.
 _RARE, _WOE_OF_MANY = 1.0, 0.5
 _STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP, _BLOCK = 7, 2, 3, 1.5, 8192
+_LONGEST_OWN_STEP = 3.0
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ def fit_ridge(
                     variance[1:] = _variances(best[1:], 1 - (unsure / variance)[1:], prior)
             change = best - estimate
             moved = np.abs(change[0] + matrix @ change[1:].astype(matrix.dtype))
-            estimate += change / max(1.0, np.quantile(moved, 0.99) / _LONGEST_STEP)
+            change /= max(1.0, np.quantile(moved, 0.99) / _LONGEST_STEP)
+            # The flag of a rare group escapes that limit, and its steps could swing ever wider.
+            estimate += change.clip(-_LONGEST_OWN_STEP, _LONGEST_OWN_STEP)
     return Ridge(float(estimate[0]), estimate[1:], np.sqrt(variance[1:]))
 
 
