@@ -233,9 +233,9 @@ portfolios:
     # directions: 1 if a higher value never lowers the PD, and -1 if it never raises it.
     # used_for: portfolio, or decision to leave out what is set_by_lender.
     features:
-      use: [months_on_book, has_defaulted, dpd_now, months_since_late, months_up_to_date, dpd_worst_3m, late_months_3m, past_due_share_3m, dpd_worst_6m, late_months_6m, past_due_share_6m, dpd_worst_12m, late_months_12m, past_due_share_12m, months_remaining, balance_change_3m, payment_share_now, payment_share_6m, bureau_score, debt_ratio, purpose]
+      use: [months_on_book, has_defaulted, dpd_now, months_since_late, months_up_to_date, dpd_worst_3m, late_months_3m, past_due_share_3m, dpd_worst_6m, late_months_6m, past_due_share_6m, dpd_worst_12m, late_months_12m, past_due_share_12m, dpd_worst_ever, late_months_ever, past_due_share_ever, clean_months_ever, months_remaining, balance_change_3m, payment_share_now, payment_share_6m, bureau_score, debt_ratio, purpose]
       allow: []
-      directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
+      directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, dpd_worst_ever: 1, late_months_ever: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
       protected: []
     # What later files are held to. scale: the smallest, median and largest size seen.
     columns:
@@ -305,6 +305,10 @@ portfolios:
       dpd_worst_12m: Worst arrears in the last 12 months
       late_months_12m: Months 30 days or more past due in the last 12 months
       past_due_share_12m: Share of months past due in the last 12 months
+      dpd_worst_ever: Worst arrears so far
+      late_months_ever: Months 30 days or more past due so far
+      past_due_share_ever: Share of months past due so far
+      clean_months_ever: Months with nothing past due so far
       months_remaining: Remaining term
       balance_change_3m: Change in the balance over 3 months
       payment_share_now: Payment against the balance

@@ -11,12 +11,23 @@ from benchmarks.measuring import LOANLENS, command
 from pipelines import simulate_tape
 from pipelines.loans.tapes.simulator import LGD
 
-LOANS = 40_000
+LOANS, SEEDS = 40_000, (7, 8, 9)
 OPTIONS = ("--kind=behavioural", "--id=loan_id", "--period=month", "--days-past-due=days_past_due")
 
 
 def measure() -> Iterator[list[str]]:
-    tape = simulate_tape(LOANS, seed=7)
+    tapes = pd.concat(one_tape(seed) for seed in SEEDS)
+    for stage, own in tapes.groupby("stage"):
+        errors = (
+            ", ".join(f"{ratio - 1:+.1%}" for ratio in own[name])
+            for name in ("pd", "pd_lifetime", "ecl")
+        )
+        yield [f"Stage {stage}", f"{own.loans.mean():,.0f}", *errors]
+
+
+def one_tape(seed: int) -> pd.DataFrame:
+    """`against_the_truth`, after a refit with the defaults and an observed LGD."""
+    tape = simulate_tape(LOANS, seed=seed)
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         tape.drop(columns=tape.filter(like="true_").columns).to_parquet(root / "tape.parquet")
@@ -25,10 +36,7 @@ def measure() -> Iterator[list[str]]:
         settings.write_text(settings.read_text().replace("lgd: 0.45", "lgd: observed"))
         command(LOANLENS, "refit", cwd=root)
         command(LOANLENS, "score", "tape.parquet", "--out=scores.parquet", cwd=root)
-        ratios = against_the_truth(pd.read_parquet(root / "scores.parquet"), tape)
-    for stage, own in ratios.iterrows():
-        errors = (f"{own[name] - 1:+.1%}" for name in ("pd", "pd_lifetime", "ecl"))
-        yield [f"Stage {stage}", f"{own.loans:,.0f}", *errors]
+        return against_the_truth(pd.read_parquet(root / "scores.parquet"), tape)
 
 
 def against_the_truth(scores: pd.DataFrame, tape: pd.DataFrame) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def explain(
     scorer = Scorer(chosen.load(market_rate=rates, house_prices=house_prices), policy)
     table = chosen.applications(workspace, applications)
     if policy.tape:
-        loan = OpenLoans.read(scorer, file, form, table).performing(loan_id)
+        basis = chosen.provision_basis()
+        loan = OpenLoans.read(scorer, basis, file, form, table).performing(loan_id)
     else:
         loan = find_loan(scorer, file, form, loan_id=loan_id, row=row)
     title = f"Loan {loan[policy.id].iloc[0]}" if policy.id in loan else f"Row {loan.index[0]}"

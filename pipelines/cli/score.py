@@ -53,14 +53,10 @@ def score(
     if chosen.policy.tape:
         from pipelines.production.provision.scoring import OpenLoans, score_tape
 
-        loans = OpenLoans.read(scorer, file, form, chosen.applications(workspace, applications))
+        basis, table = chosen.provision_basis(), chosen.applications(workspace, applications)
+        loans = OpenLoans.read(scorer, basis, file, form, table)
         tally, values = score_tape(
-            scorer,
-            chosen.provision_basis(),
-            loans,
-            out,
-            check_units=unit_check,
-            with_features=features,
+            scorer, basis, loans, out, check_units=unit_check, with_features=features
         )
         _show_stages(values)
     elif applications or features:

@@ -72,6 +72,22 @@ def test_a_faulty_row_is_named_and_its_loan_is_not_lost(provisioned, tape, tmp_p
     assert f"loan '{tape.loan_id[last]}' in {LAST}" in messages.text
 
 
+def test_a_tape_without_its_earlier_months_is_warned_of(provisioned, tape, tmp_path, messages):
+    scored(provisioned, tape[tape.origination_date >= "2023"], tmp_path / "young.csv")
+    assert "lack their earlier months" not in messages.text
+    scored(provisioned, tape[tape.month >= "2023"], tmp_path / "cut.csv")
+    older = (tape.true_pd.notna() & (tape.origination_date < "2022-11")).sum()
+    assert f"starts in 2021-01. {older:,} open loans lack their earlier months" in messages.text
+
+
+def test_a_loan_that_was_never_late_stays_in_stage_1_as_its_term_runs_out(provisioned, tape):
+    stages = pd.read_parquet(provisioned / f"refits/book/{LAST}/provision.parquet").set_index("id")
+    clean = tape[tape.groupby("loan_id").days_past_due.transform("max") == 0]
+    ending = clean.loan_id[clean.true_pd.notna() & (clean.balance < 0.15 * clean.amount)]
+    assert len(ending) > 50
+    assert (stages.stage[ending] == 1).all()
+
+
 def test_the_month_opens_with_last_months_provision(provisioned):
     before, now = (
         pd.read_parquet(provisioned / f"refits/book/{month}/provision.parquet").ecl.sum()

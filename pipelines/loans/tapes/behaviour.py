@@ -23,6 +23,7 @@ def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
         found[f"dpd_worst_{months}m"] = days.max(axis=0, where=inside, initial=0)
         found[f"late_months_{months}m"] = (days >= LATE).sum(axis=0, where=inside)
         found[f"past_due_share_{months}m"] = (days > 0).mean(axis=0, where=inside)
+    found |= _of_the_whole_past(history, at)
     if tape.term:
         found[REMAINING] = start + history.column(tape.term, at).to_numpy() - month
     elif tape.maturity:
@@ -32,6 +33,19 @@ def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(
         {name: np.asarray(values, float).round(6) for name, values in found.items()}
     )
+
+
+def _of_the_whole_past(history: History, at: np.ndarray) -> dict[str, np.ndarray]:
+    """From each loan's first row on the tape."""
+    first = history.first_rows[history.loan[at]]
+    late, past_due = (before[at + 1] - before[first] for before in history.rows_in_arrears)
+    seen = at + 1 - first
+    return {
+        "dpd_worst_ever": history.worst_days[at],
+        "late_months_ever": late,
+        "past_due_share_ever": past_due / seen,
+        "clean_months_ever": seen - past_due,
+    }
 
 
 def _of_amounts(tape: Tape, past: "_Past") -> dict[str, np.ndarray]:

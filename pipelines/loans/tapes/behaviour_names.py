@@ -19,6 +19,12 @@ def behaviour_labels(tape: Tape) -> dict[str, str]:
             labels[f"dpd_worst_{months}m"] = f"Worst arrears {span}"
             labels[f"late_months_{months}m"] = f"Months 30 days or more past due {span}"
             labels[f"past_due_share_{months}m"] = f"Share of months past due {span}"
+        labels |= {
+            "dpd_worst_ever": "Worst arrears so far",
+            "late_months_ever": "Months 30 days or more past due so far",
+            "past_due_share_ever": "Share of months past due so far",
+            "clean_months_ever": "Months with nothing past due so far",
+        }
     if tape.term or tape.maturity:
         labels[REMAINING] = "Remaining term"
     if tape.balance:

@@ -11,6 +11,7 @@ import pandas as pd
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.reading import LoanTable
+from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
 from pipelines.loans.tapes.reading import TapeTables, application_rows
 from pipelines.loans.tapes.settings import Tape
@@ -131,6 +132,17 @@ class History:
     @cached_property
     def last_past_due(self) -> np.ndarray:
         return self.latest(self.days > 0)
+
+    @cached_property
+    def worst_days(self) -> np.ndarray:
+        """The most days that the loan has been past due so far."""
+        return pd.Series(self.days).groupby(self.loan, sort=False).cummax().to_numpy()
+
+    @cached_property
+    def rows_in_arrears(self) -> list[np.ndarray]:
+        """Before each row and after the last, the count of late rows, and of rows past due."""
+        kinds = (self.days >= LATE, self.days > 0)
+        return [np.r_[False, is_so].cumsum(dtype=np.int32) for is_so in kinds]
 
     @cached_property
     def is_in_default(self) -> np.ndarray:

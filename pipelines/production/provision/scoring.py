@@ -13,8 +13,9 @@ from pipelines.loans.reading import files_of
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
 from pipelines.loans.tapes.book import FAULT, Book, unplaced
-from pipelines.loans.tapes.counts import counts_of, fault_lines
+from pipelines.loans.tapes.counts import counts_of, fault_lines, late_entries
 from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.reading import read_tape_tables
 from pipelines.loans.tapes.settings import MONTH
 from pipelines.loans.tapes.snapshots import IN_DEFAULT
@@ -39,7 +40,12 @@ class OpenLoans:
 
     @classmethod
     def read(
-        cls, scorer: Scorer, source: str | Path, form: FileFormat, applications: Path | None
+        cls,
+        scorer: Scorer,
+        basis: ProvisionBasis,
+        source: str | Path,
+        form: FileFormat,
+        applications: Path | None,
     ) -> Self:
         policy = scorer.policy
         tape, loan_id = policy.tape, str(policy.id)
@@ -56,6 +62,7 @@ class OpenLoans:
         )
         history = History.of(tables, tape, loan_id, today=date.today())
         _warn(history)
+        _warn_of_a_short_past(history, basis)
         return cls(files, history, Book.of(history, history.end, list(schema)))
 
     def performing(self, loan_id: str | None) -> pd.DataFrame:
@@ -121,18 +128,26 @@ def score_tape(
     return tally, values
 
 
+def _warn_of_a_short_past(history: History, basis: ProvisionBasis) -> None:
+    start = month_text(history.month.min())
+    if start <= basis.first_month:
+        return
+    last = history.last_rows
+    is_open = (history.month[last] == history.end) & ~history.is_closed[last]
+    if count := int((late_entries(history) & is_open).sum()):
+        log.warning(
+            f"The tape starts in {start}, and the model learned from one that starts in "
+            f"{basis.first_month}. {count:,} open loans lack their earlier months, so their PDs "
+            "and stages can be wrong. Score the tape with all of its months."
+        )
+
+
 def _warn(history: History) -> None:
     counts = counts_of(history)
     if counts.quarantined:
         first = fault_lines(history, most=1).iloc[0]
         log.warning(
             f"{counts.quarantined:,} rows of the tape are not used. The first is in {first}"
-        )
-    months = history.end - history.month.min() + history.tape.step
-    if months < 12:
-        log.warning(
-            f"The tape has only {months} months. Arrears before it are not seen, so the PDs of "
-            "older loans may be too low. Score it with its earlier months."
         )
     if counts.vanished_last > _MOST_VANISHED * (counts.vanished_last + counts.open_loans):
         log.warning(

@@ -32,6 +32,8 @@ class ProvisionBasis(Section):
     term_structure: TermStructure
     lgd: float | None
     """None if a column has it."""
+    first_month: str
+    """Of the tape that the refit read. A scored tape that starts later lacks some loans' past."""
 
 
 def as_loans(snapshots: pd.DataFrame, pds: Any) -> Loans:
@@ -67,7 +69,7 @@ class Valuer:
                 loans, as_loans(loans, pds), life, self._lgd(loans, scenario.lgd)
             )
         weighted = sum(settings.scenarios[name].weight * own for name, own in found.items())
-        expected = self._expected_at_origination(first, loans[SEEN].to_numpy(), life)
+        expected = self._expected_at_origination(first, loans, life)
         statuses = loans[self.tape.status] if self.tape.status else pd.Series(np.nan, loans.index)
         stage, reason = stage_reasons(
             settings.stage_2,
@@ -138,15 +140,22 @@ class Valuer:
         return found
 
     def _expected_at_origination(
-        self, first: pd.DataFrame, elapsed: np.ndarray, life: np.ndarray
+        self, first: pd.DataFrame, now: pd.DataFrame, life: np.ndarray
     ) -> np.ndarray:
         """The PD over each loan's remaining life, as today's model sees it from the first row."""
         structure, expected = self.basis.term_structure, np.zeros(len(first))
-        past = elapsed // structure.step
+        past = now[SEEN].to_numpy() // structure.step
         for rows, curves in structure.curves(as_loans(first, self._pds(first)), past + life):
             is_past = np.arange(curves.defaults.shape[1]) < past[rows, None]
             so_far = (own.sum(axis=1, where=is_past) for own in (curves.defaults, curves.payoffs))
             expected[rows] = remaining_pd(curves.defaults.sum(axis=1), *so_far)
+        if REMAINING not in now:
+            return expected
+        # In its last year a loan's lifetime PD is the model's own PD, which falls more slowly than
+        # the term structure does. Time alone must not pass for a rise in risk.
+        is_ending = (now[REMAINING] <= structure.horizon).to_numpy()
+        aged = first.assign(**{name: now[name] for name in (AGE, REMAINING)})[is_ending]
+        expected[is_ending] = np.maximum(expected[is_ending], self._pds(aged))
         return expected
 
     def _pds(self, loans: pd.DataFrame) -> np.ndarray:

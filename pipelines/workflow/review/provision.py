@@ -37,7 +37,11 @@ def provision_of(
                 "provision.workout_months."
             )
         assumed = max(0.0, lgd.ratio.value)
-    basis = ProvisionBasis(term_structure=_term_structure(fitted), lgd=assumed)
+    counts = fitted.data.summary.tape
+    assert counts
+    basis = ProvisionBasis(
+        term_structure=_term_structure(fitted), lgd=assumed, first_month=counts.first_month
+    )
     valuer = Valuer(model, basis, tape, settings)
     now, earlier = (
         Book(tables[name], tables[f"{name}_first"]) for name in ("book", "earlier_book")

@@ -118,6 +118,17 @@ def test_features_are_those_worked_out_by_hand(tmp_path):
     assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
+def test_the_whole_past_reaches_beyond_a_year_and_not_into_another_loan(tmp_path):
+    history = history_of(written(a=[75, 75], b=[0, 45, 10, None, *[0] * 13, 60]), tmp_path)
+    found = behaviour(history, np.array([2, 17])).filter(like="_ever")
+    assert found.to_dict("list") == {
+        "dpd_worst_ever": [0, 45],
+        "late_months_ever": [0, 1],
+        "past_due_share_ever": [0, 2 / 16],
+        "clean_months_ever": [1, 14],
+    }
+
+
 def test_rolls_are_counted_between_neighbouring_months_only(tmp_path):
     rolls = roll_counts(history_of(written(a=[0, 35, 65, None, 0], b=[35, 0, "paid"]), tmp_path))
     assert rolls.stack().pipe(lambda counts: counts[counts > 0]).to_dict() == {
