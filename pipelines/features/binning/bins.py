@@ -12,6 +12,7 @@ from pydantic import Field
 from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.evidence import information, weight_of_evidence
 from pipelines.loans.labels import label_key
+from pipelines.loans.parsing.factorizing import factorized
 from pipelines.sections import Section
 
 
@@ -51,7 +52,7 @@ class Layout(Section):
 
     def index(self, values: pd.Series) -> np.ndarray:
         if self.kind == "text":
-            codes, distinct = pd.factorize(values)
+            codes, distinct = factorized(values)
             found = [self.bin_of_key.get(label_key(label), self.unseen) for label in distinct]
             return np.array([*found, self.missing])[codes]
         numbers = values.to_numpy(float)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipelines.errors import listed, quoted
 from pipelines.loans.labels import BLANK_TEXT
+from pipelines.loans.parsing.factorizing import factorized
 from pipelines.loans.parsing.inference import is_id_name
 from pipelines.loans.parsing.values import as_text, is_numeric
 from pipelines.loans.schema import Schema
@@ -72,9 +73,10 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
 
 def labels_in(values: pd.Series) -> list[str]:
     """The words such as NA that are labels in a DataFrame's column, and not its way to be blank."""
-    distinct = as_text(pd.Series(values.unique()), blanks=("",))
+    codes, levels = factorized(values)
+    distinct = as_text(pd.Series(levels), blanks=("",))
     words = _words_in(distinct)
-    if distinct.hasnans:
+    if distinct.hasnans or (codes < 0).any():
         return sorted(words.values())
     return ["NA"] if words.get("na") == "NA" and _are_codes(distinct) else []
 

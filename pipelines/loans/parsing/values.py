@@ -17,6 +17,7 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.parsing.date_choice import SETTING, Choice, choose_ways
 from pipelines.loans.parsing.dates import read_dates
+from pipelines.loans.parsing.factorizing import factorized
 from pipelines.loans.parsing.numbered_dates import NO_DAY, bare_numbers
 from pipelines.loans.parsing.numbers import read_numbers
 from pipelines.loans.parsing.plausible_dates import NumberedColumn, latest_day
@@ -35,11 +36,10 @@ def as_text(values: pd.Series, *, blanks: tuple[str, ...] = BLANK_TEXT) -> pd.Se
     """Trimmed text, with blanks as missing values."""
     if values.dtype == "str" and len(values) > 20_000 and values.iloc[:1000].nunique() < 200:
         # Categories repeat, so each is cleaned once.
-        distinct = pd.Series(values.unique()).dropna()
-        if _cleaned(distinct, blanks).tolist() == distinct.tolist():
-            return values
-        codes, levels = pd.factorize(values)
+        codes, levels = factorized(values)
         clean = _cleaned(pd.Series(levels), blanks)
+        if clean.tolist() == levels.tolist():
+            return values
         return pd.Series(clean.array.take(codes, allow_fill=True), values.index, name=values.name)
     return _cleaned(values, blanks)
 
@@ -95,7 +95,7 @@ class Readings:
 
     @classmethod
     def of(cls, values: pd.Series, kind: ColumnType, today: date) -> "Readings":
-        codes, distinct = pd.factorize(as_text(values, blanks=BLANK_VALUE))
+        codes, distinct = factorized(as_text(values, blanks=BLANK_VALUE))
         texts = pd.Series(distinct, dtype="str")
         if not texts.str.isascii().all():
             texts = texts.str.translate(_FULL_WIDTH)

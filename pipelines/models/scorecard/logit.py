@@ -9,6 +9,7 @@ import pandas as pd
 from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
 from scipy.special import expit, logit, ndtr
 
+from pipelines.features.binning.evidence import bin_deviance
 from pipelines.loans.splits import stratified_folds
 
 # A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
@@ -128,14 +129,16 @@ class LogitProblem:
     def _fitted(
         self, model: GeneralizedLinearRegressor, columns: list[int], alpha: float | None = None
     ) -> LogitFit:
+        if not columns:
+            bads, goods = self.weight @ self.bad, self.weight @ (1 - self.bad)
+            deviance = float(bin_deviance(goods, bads))
+            return LogitFit([], float(logit(bads / (bads + goods))), np.zeros(0), deviance, alpha)
         chosen = self.matrix[:, columns]
-        intercept, slopes = float(logit(np.average(self.bad, weights=self.weight))), np.zeros(0)
-        if columns:
-            with warnings.catch_warnings():
-                # Said of a last step that is below rounding. A fit that does not converge says so.
-                warnings.filterwarnings("ignore", "Line search failed")
-                model.fit(chosen, self.bad, sample_weight=self.weight)
-            intercept, slopes = float(model.intercept_), model.coef_
+        with warnings.catch_warnings():
+            # Said of a last step that is below rounding. A fit that does not converge says so.
+            warnings.filterwarnings("ignore", "Line search failed")
+            model.fit(chosen, self.bad, sample_weight=self.weight)
+        intercept, slopes = float(model.intercept_), model.coef_
         deviance = self._deviance(intercept + chosen @ slopes)
         return LogitFit(columns, intercept, slopes, deviance, alpha)
 
