@@ -61,7 +61,9 @@ def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(versio
     root = unpacked(f"workspace-{version}", tmp_path)
     sealed, before = snapshot(root / "refits"), comments(root)
     assert not read_params(root).portfolios["book"].split.final_fit
+    assert not read_params(root).training.stop_on_rise
     assert f"from format {version} to" in call(root, "upgrade")
+    assert read_params(root).training.stop_on_rise
     assert "already" in call(root, "upgrade")
     require_current_pipeline(root, read_params(root))
     assert comments(root) == before != []

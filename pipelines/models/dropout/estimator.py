@@ -43,7 +43,7 @@ class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
         The number of networks that are averaged.
     optimizer, learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, batch_size, random_state, threads
+    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
         When training stops, and what decides its exact result.
     accelerator, precision, devices, num_nodes, strategy
         Where Lightning trains it.
@@ -93,7 +93,7 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
         The number of networks that are averaged.
     optimizer, learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, batch_size, random_state, threads
+    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
         When training stops, and what decides its exact result.
     accelerator, precision, devices, num_nodes, strategy
         Where Lightning trains it.

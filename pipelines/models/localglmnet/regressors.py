@@ -70,7 +70,7 @@ class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
         The number of networks that are averaged.
     optimizer, learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, batch_size, random_state, threads
+    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
         When training stops, and what decides its exact result.
     accelerator, precision, devices, num_nodes, strategy
         Where Lightning trains it.
@@ -178,7 +178,7 @@ class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
         The number of networks that are averaged.
     optimizer, learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, batch_size, random_state, threads
+    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
         When training stops, and what decides its exact result.
     accelerator, precision, devices, num_nodes, strategy
         Where Lightning trains it.

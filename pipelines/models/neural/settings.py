@@ -26,6 +26,9 @@ class TrainingSettings:
     """The most passes over the training rows."""
     patience: Count = 5
     """Training stops after so many epochs without a gain on held-out loans."""
+    stop_on_rise: bool = True
+    """Whether training also stops once the held-out deviance has risen in each of more than half
+    that many epochs in a row. The network is then overfitting."""
     batch_size: Count | None = None
     """The rows in each training step. The default is 1% of the rows that a network trains on, kept
     within 64 to 256. Above about 100,000 rows it is 0.25%, up to 4,096."""

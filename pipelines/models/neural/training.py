@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import lightning
 import numpy as np
@@ -142,6 +143,18 @@ class _LeaveSigterm(Callback):
             signal.signal(signal.SIGTERM, self.handler)
 
 
+class _StopOnRise(Callback):
+    """Noise seldom lifts the deviance of averaged weights several times in a row."""
+
+    def __init__(self, epochs: int) -> None:
+        self.epochs = epochs
+
+    def on_validation_end(self, trainer: lightning.Trainer, module: Any) -> None:
+        latest = [epoch["validation_deviance"] for epoch in module.history[-1 - self.epochs :]]
+        if (np.diff(latest) > 0).sum() == self.epochs:
+            trainer.should_stop = True
+
+
 def _trainer(training: TrainingSettings) -> lightning.Trainer:
     strategy: DDPStrategy | str = "auto"
     if is_shared := training.devices * training.num_nodes > 1:
@@ -149,6 +162,9 @@ def _trainer(training: TrainingSettings) -> lightning.Trainer:
         strategy = DDPStrategy(
             broadcast_buffers=False, find_unused_parameters=training.strategy.endswith("true")
         )
+    callbacks = [EarlyStopping("validation_deviance", 1e-5, training.patience), _LeaveSigterm()]
+    if training.stop_on_rise:
+        callbacks.append(_StopOnRise(training.patience // 2 + 1))
     try:
         return lightning.Trainer(
             accelerator=training.accelerator,
@@ -158,10 +174,7 @@ def _trainer(training: TrainingSettings) -> lightning.Trainer:
             use_distributed_sampler=False,
             precision=training.precision,
             max_epochs=training.max_epochs,
-            callbacks=[
-                EarlyStopping("validation_deviance", 1e-5, training.patience),
-                _LeaveSigterm(),
-            ],
+            callbacks=callbacks,
             # Left to itself, Lightning takes a cluster's variables as an order to distribute.
             plugins=[TorchElasticEnvironment() if is_shared else LightningEnvironment()],
             num_sanity_val_steps=0,

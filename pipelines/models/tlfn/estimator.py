@@ -84,7 +84,7 @@ class TLFN(TLFNSettings, TrainingSettings, Classifier):
         The number of networks that are averaged.
     optimizer, learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, batch_size, random_state, threads
+    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
         When training stops, and what decides its exact result.
     accelerator, precision, devices, num_nodes, strategy
         Where Lightning trains it.

@@ -20,6 +20,7 @@ _SEALED_IN_FORMAT_2 = PORTFOLIO_IN_FORMAT_2 | {
     "binning": {"keep_rare": False, "pool_noise": False},
     "preparation": {"heaps": True},
 }
+_TRAINING_IN_FORMAT_2 = {"training": {"stop_on_rise": False}}
 _MODELS_IN_FORMAT_2 = {name: {"shrinkage": "none"} for name in _MODELS_IN_FORMAT_1}
 
 
@@ -50,7 +51,7 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
-    silent = PORTFOLIO_IN_FORMAT_2
+    content, silent = _filled(content, _TRAINING_IN_FORMAT_2), PORTFOLIO_IN_FORMAT_2
     if content.get("refit"):
         content, silent = _filled(content, {"refit": {"rules": 1}}), _SEALED_IN_FORMAT_2
     portfolios = {name: _filled(section, silent) for name, section in content["portfolios"].items()}

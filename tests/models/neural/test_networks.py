@@ -13,6 +13,16 @@ def test_training_stops_when_the_held_out_loans_stop_gaining(loans):
     assert len(curve) == curve.idxmin() + 2 < model.max_epochs
 
 
+def test_a_network_that_overfits_stops_sooner_and_keeps_the_same_weights(loans):
+    X, y = loans[0][:1500], loans[1][:1500]
+    sooner, patient = (TLFN(patience=9, stop_on_rise=stops).fit(X, y) for stops in (True, False))
+    rises = sooner.history_.validation_deviance.diff() > 0
+    assert rises.iloc[-5:].all()
+    assert not rises.iloc[-6]
+    assert len(sooner.history_) < len(patient.history_)
+    assert np.array_equal(sooner.predict_proba(X), patient.predict_proba(X))
+
+
 def test_the_seed_decides_the_fit_and_torchs_own_is_left_alone(loans):
     state = torch.get_rng_state()
     one, other = (
