@@ -1,5 +1,8 @@
 """Immature loans, shrinkage and the level, against simulated truth and a ridge regression."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ from sklearn.model_selection import GridSearchCV
 
 from benchmarks.books import dated
 from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard, WoeEncoder, follow_up
+from pipelines.models.base.held_out import at_recent_level, fitted_map
 from pipelines.validation.calibration import unit_deviances
 from pipelines.validation.recent_level import credible_ratio
 
@@ -108,3 +112,23 @@ def test_a_new_intercept_keeps_the_shrinkage():
     model.recalibrate(X, bad, method="platt").recalibrate(X, bad, method="intercept")
     assert model.recalibration.slope == slope < 1
     assert model.predict_proba(X)[:, 1].mean() == pytest.approx(bad.mean())
+
+
+def test_setting_a_level_keeps_no_rows_in_memory_until_the_collector_runs():
+    def set_level(rows):
+        rng = np.random.default_rng(0)
+        log_odds = rng.normal(-2, 1, rows)
+        held = pd.DataFrame({"log_odds": log_odds, "bad": rng.random(rows) < expit(log_odds)})
+        held = held.assign(weight=1.0, loans=1.0, age=rng.integers(0, 48, rows))
+        at_recent_level(fitted_map(held, "none", shrink=True), held)
+
+    set_level(1000)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        set_level(100_000)
+        kept, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert kept < np.ones(100_000).nbytes

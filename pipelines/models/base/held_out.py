@@ -29,10 +29,11 @@ def held_out_table(sample: Sample, rows: np.ndarray, **columns: np.ndarray) -> p
 def shift_to(log_odds: np.ndarray, weight: np.ndarray, rate: float) -> float:
     """What the log-odds lack for their mean probability to be `rate`."""
 
-    def excess(shift: float) -> float:
+    def excess(shift: float, log_odds: np.ndarray, weight: np.ndarray) -> float:
         return float(np.average(expit(log_odds + shift), weights=weight)) - rate
 
-    return float(brentq(excess, -100, 100))
+    # As `args`, since brentq leaves its function in a cycle, with every array that it closes over.
+    return float(brentq(excess, -100, 100, args=(log_odds, weight)))
 
 
 def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibration:
@@ -71,8 +72,10 @@ def at_recent_level(recalibration: Recalibration, held: pd.DataFrame) -> Recalib
         intercept = recalibration.intercept + shift
         return recalibration.for_new_loans(intercept=intercept, recent_shift=shift)
 
-    def mean(shift: float) -> float:
+    def mean(shift: float, log_odds: np.ndarray, weight: np.ndarray) -> float:
         return float(np.average(expit(moved(shift).of_log_odds(log_odds)), weights=weight))
 
-    target = min(ratio * mean(0), (1 + mean(0)) / 2)
-    return moved(float(brentq(lambda shift: mean(shift) - target, -50, 50)))
+    unmoved = mean(0, log_odds, weight)
+    target = min(ratio * unmoved, (1 + unmoved) / 2)
+    shift = brentq(lambda *given: mean(*given) - target, -50, 50, args=(log_odds, weight))
+    return moved(float(shift))

@@ -131,9 +131,10 @@ class Ensemble:
                 cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
             )
         grid, loans = grid[loans > 0], loans[loans > 0]
+        rate = training.bad_rate
 
         def excess(shift: float) -> float:
-            return float(np.average(expit(grid + shift), weights=loans)) - training.bad_rate
+            return float(np.average(expit(grid + shift), weights=loans)) - rate
 
         self.network.intercept.data += brentq(excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS)
 
