@@ -11,7 +11,7 @@ import pandas as pd
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.held_out import held_out_table
-from pipelines.models.base.model import Model, blocks
+from pipelines.models.base.model import BLOCK, Model, blocks
 from pipelines.models.hazard.event_maps import combined, fit_event_maps, mapped
 from pipelines.validation.intervals import log_odds
 from pipelines.validation.recalibration import Method, Recalibration
@@ -106,9 +106,12 @@ class EventOdds(ABC):
         return held_out_table(training, np.arange(len(odds)), event=training.y, **columns)
 
     def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
-        rates = combined(mapped(held.filter(like="log_odds_").to_numpy(), self.maps))
-        columns = {f"p_{kind}": rates[:, n] for n, kind in enumerate(self.events)}
-        return pd.DataFrame({"pd": of_prepayment(rates, self.events), **columns}, held.index)
+        table = np.empty((len(held), 1 + len(self.events)), order="F")
+        for number, block in enumerate(blocks(held)):
+            rates = combined(mapped(block.filter(like="log_odds_").to_numpy(), self.maps))
+            table[number * BLOCK :][: len(block)] = np.c_[of_prepayment(rates, self.events), rates]
+        names = ["pd", *(f"p_{kind}" for kind in self.events)]
+        return pd.DataFrame(table, held.index, names, copy=False)
 
     def over_all_years(self) -> Self:
         twin = copy.copy(self)

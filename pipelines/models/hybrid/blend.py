@@ -46,8 +46,10 @@ class Blend:
         self.network, self.logit = network, logit
         sd = self._doubts(network.features_.prepare(sample.frame))
         ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
-        rows = ours.index[ours.index.isin(theirs.index)]
-        ours, theirs, held = ours.loc[rows], theirs.loc[rows], network.held_out_.loc[rows]
+        rows, held = ours.index, network.held_out_.filter(["bad", "weight", "share", "doubt"])
+        if not rows.equals(theirs.index):
+            rows = rows[rows.isin(theirs.index)]
+            ours, theirs, held = ours.loc[rows], theirs.loc[rows], held.loc[rows]
         held_sd = pd.Series(sd, sample.frame.index)[rows].to_numpy()
         if "doubt" in held and not network.features_.directions:
             held_sd = held.doubt.to_numpy()
@@ -55,8 +57,10 @@ class Blend:
         self._choose_share(*figures, weight=held.weight)
         self.threshold = doubt_threshold(sd, self.share, weight=sample.weight)
         is_sure = held_sd <= doubt_threshold(held_sd, self.share, weight=held.weight)
-        mixed = {name: np.where(is_sure, ours[name], theirs[name]) for name in ours}
-        return held.filter(["bad", "weight", "share"]).assign(**mixed)
+        blend = held.filter(["bad", "weight", "share"])
+        for name in ours:
+            blend[name] = np.where(is_sure, ours[name], theirs[name])
+        return blend
 
     def is_sure(self, prepared: pd.DataFrame) -> np.ndarray:
         return self._doubts(prepared) <= self.threshold

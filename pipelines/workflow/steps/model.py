@@ -1,6 +1,6 @@
 """Fitting the model that the step is named after."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
 from pipelines.storage import read_json, replacing
-from pipelines.validation.performance import performance_by_split
+from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
 from pipelines.workflow.artifacts.step_files import (
     Validated,
@@ -56,20 +56,15 @@ def run(job: Job) -> StepResult:
     name, data = job.step.model, read_validated(job.folder)
     bundle = job.folder / paths.bundle_of(name)
     with _tracked(job, data) as run:
-        if job.step.fits_twice:
-            check = _fitted(CHECK, job, data)
-            predictions, model = _check_predictions(check, data), _fitted(FINAL, job, data)
-            fits = {CHECK: check, FINAL: model}
-        else:
-            model, fits = _fitted_once(job, data), {}
-            predictions = data.outcomes.join(model.predict_table(data.loans))
-        performance = performance_by_split(predictions, sampled=data.summary.sampled)
-        with replacing(job.folder / paths.predictions_of(name)) as draft:
-            predictions.to_parquet(draft)
-            for fit, fitted in fits.items():
-                _write_held_out(fitted, job, fit)
-            if fits:
-                fits[CHECK].save(job.folder / CHECK.bundle(name))
+        with ExitStack() as drafts:
+            if job.step.fits_twice:
+                performance = _draft_check_fit(job, data, drafts)
+                model = _fitted(FINAL, job, data)
+                _draft_held_out(model, job, FINAL, drafts)
+            else:
+                model = _fitted_once(job, data)
+                predictions = data.outcomes.join(model.predict_table(data.loans))
+                performance = _draft_predictions(predictions, job, data, drafts)
             model.save(bundle)
         if run:
             run.log_results(performance, getattr(model, "history_", None), bundle)
@@ -133,15 +128,35 @@ def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
     return data.outcomes.join(table)
 
 
-def _write_held_out(model: Any, job: Job, fit: Fit) -> None:
+def _draft_check_fit(job: Job, data: Validated, drafts: ExitStack) -> dict[str, Performance]:
+    """Its tables are written out at once, so that the final fit has their memory."""
+    model = _fitted(CHECK, job, data)
+    performance = _draft_predictions(_check_predictions(model, data), job, data, drafts)
+    _draft_held_out(model, job, CHECK, drafts)
+    model.save(drafts.enter_context(replacing(job.folder / CHECK.bundle(job.step.model))))
+    return performance
+
+
+def _draft_predictions(
+    predictions: pd.DataFrame, job: Job, data: Validated, drafts: ExitStack
+) -> dict[str, Performance]:
+    target = job.folder / paths.predictions_of(job.step.model)
+    predictions.to_parquet(drafts.enter_context(replacing(target)))
+    return performance_by_split(predictions, sampled=data.summary.sampled)
+
+
+def _draft_held_out(model: Any, job: Job, fit: Fit, drafts: ExitStack) -> None:
+    pds = model.over_all_years().held_out_predictions().pd
     held = model.held_out_[~model.held_out_.index.duplicated()]
-    with replacing(job.folder / fit.held_out(job.step.model)) as draft:
-        held.assign(pd=model.over_all_years().held_out_predictions().pd).to_parquet(draft)
+    draft = drafts.enter_context(replacing(job.folder / fit.held_out(job.step.model)))
+    held.assign(pd=pds).to_parquet(draft)
 
 
 def _read_part(job: Job, fit: Fit, name: str) -> Any:
     part = load(job.folder / fit.bundle(name))
-    part.held_out_ = pd.read_parquet(job.folder / fit.held_out(name))
+    part.held_out_ = pd.read_parquet(job.folder / fit.held_out(name)).drop(
+        columns=["event", "pd"], errors="ignore"
+    )
     return part
 
 
