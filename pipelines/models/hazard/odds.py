@@ -143,8 +143,10 @@ class EventOdds(ABC):
 
     def mean_odds(self, prepared: pd.DataFrame) -> np.ndarray:
         """As (rows, events), with the passes averaged and before any level is added."""
-        found = [self.odds(self.matrix(block)).mean(axis=1) for block in blocks(prepared)]
-        return np.concatenate(found)
+        odds = np.empty((len(prepared), len(self.events)))
+        for number, block in enumerate(blocks(prepared)):
+            odds[number * BLOCK :][: len(block)] = self.odds(self.matrix(block)).mean(axis=1)
+        return odds
 
     def final_odds(self, matrix: np.ndarray) -> np.ndarray:
         return mapped(self.odds(matrix) + self.levels, self.maps)
@@ -176,8 +178,10 @@ def _levels_for(
 ) -> np.ndarray:
     shares = np.full(len(odds), 1 / len(odds)) if shares is None else shares
     levels = np.zeros(len(rates))
+    parts = [slice(start, start + BLOCK) for start in range(0, len(odds), BLOCK)]
     for _ in range(50):
-        step = np.log(rates / (shares @ combined(odds + levels).mean(axis=1)))
+        means = sum(shares[rows] @ combined(odds[rows] + levels).mean(axis=1) for rows in parts)
+        step = np.log(rates / means)
         levels += step
         if np.abs(step).max() < 1e-6:
             break

@@ -118,13 +118,13 @@ def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
     """The validation set gets its held-out predictions, and only the test set today's level."""
     past, split = model.over_all_years(), data.outcomes.split
     is_test = (split == "test").to_numpy()
-    # A tape's test set is of all years.
-    today = past if data.summary.kind.has_snapshots else model
-    table = pd.concat(
-        [past.predict_table(data.loans[~is_test]), today.predict_table(data.loans[is_test])]
-    )
     held = past.held_out_predictions()
-    table.update(held[(split.reindex(held.index) == "validation").to_numpy()])
+    held = held[(split.reindex(held.index) == "validation").to_numpy()]
+    table = past.predict_table(data.loans)
+    # A tape's test set is of all years.
+    if not data.summary.kind.has_snapshots:
+        table.loc[is_test] = model.predict_table(data.loans[is_test])
+    table.update(held)
     return data.outcomes.join(table)
 
 
