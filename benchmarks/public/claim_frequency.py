@@ -20,6 +20,10 @@ def measure() -> Iterator[list[str]]:
     def deviance(rates: np.ndarray | float) -> float:
         return 100 * mean_poisson_deviance(claims[test], (rates * years)[test])
 
-    network = LocalGLMnetRegressor(family="poisson").fit(X[~test], claims[~test], exposure=exposure)
-    ours, flat = deviance(network.predict(X)), deviance(float(np.average(rate, weights=exposure)))
+    def of_a_network(*, heaps: bool) -> float:
+        network = LocalGLMnetRegressor(family="poisson", preparation={"heaps": heaps})
+        return deviance(network.fit(X[~test], claims[~test], exposure=exposure).predict(X))
+
+    ours, flat = of_a_network(heaps=False), deviance(float(np.average(rate, weights=exposure)))
     yield ["Poisson deviance x 100", f"{ours:.2f}, against {flat:.2f} with no features"]
+    yield ["The same with `preparation.heaps`", f"{of_a_network(heaps=True):.2f}"]
