@@ -22,5 +22,5 @@ def measure() -> Iterator[list[str]]:
     red = sum(bool(own.of_incumbent and own.of_incumbent.colour == "red") for own in later)
     yield [
         "A stable book's champion",
-        f"In {len(later)} months, changed {changes} times and back-tested red {red} times",
+        f"Of {len(later)} months, it changed in {changes} and back-tested red in {red}",
     ]
