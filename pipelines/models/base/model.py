@@ -33,9 +33,13 @@ BLOCK = 18_432
 _IN_OLD_PICKLES = {"territory_": "domain", "wander_": "gap_variances"}
 
 
+def block_rows(count: int) -> list[slice]:
+    """The rows of each block of `count` loans. No loans make one empty block."""
+    return [slice(start, start + BLOCK) for start in range(0, max(1, count), BLOCK)]
+
+
 def blocks(prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for start in range(0, max(1, len(prepared)), BLOCK):
-        yield prepared.iloc[start : start + BLOCK]
+    return (prepared.iloc[rows] for rows in block_rows(len(prepared)))
 
 
 def learned(name: str) -> Any:
@@ -190,11 +194,11 @@ class Model(BaseEstimator):
         X = self.named(X)
         frame = self.features_.typed(X)
         columns: dict[str, np.ndarray] = {}
-        for number, block in enumerate(blocks(frame)):
-            for name, values in figures(self.features_.prepare(block)).items():
-                if not number:
+        for rows in block_rows(len(frame)):
+            for name, values in figures(self.features_.prepare(frame.iloc[rows])).items():
+                if name not in columns:
                     columns[name] = np.empty(len(frame))
-                columns[name][number * BLOCK :][: len(block)] = values
+                columns[name][rows] = values
         return pd.DataFrame(columns, frame.index, copy=False)
 
     def terms_table(self, terms: np.ndarray, intercept: float, index: pd.Index) -> pd.DataFrame:

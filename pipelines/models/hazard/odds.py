@@ -11,7 +11,7 @@ import pandas as pd
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.held_out import held_out_table
-from pipelines.models.base.model import BLOCK, Model, blocks
+from pipelines.models.base.model import Model, block_rows, blocks
 from pipelines.models.hazard.event_maps import combined, fit_event_maps, mapped
 from pipelines.validation.intervals import log_odds
 from pipelines.validation.recalibration import Method, Recalibration
@@ -107,9 +107,9 @@ class EventOdds(ABC):
 
     def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
         table = np.empty((len(held), 1 + len(self.events)), order="F")
-        for number, block in enumerate(blocks(held)):
-            rates = combined(mapped(block.filter(like="log_odds_").to_numpy(), self.maps))
-            table[number * BLOCK :][: len(block)] = np.c_[of_prepayment(rates, self.events), rates]
+        for rows in block_rows(len(held)):
+            rates = combined(mapped(held.iloc[rows].filter(like="log_odds_").to_numpy(), self.maps))
+            table[rows] = np.c_[of_prepayment(rates, self.events), rates]
         names = ["pd", *(f"p_{kind}" for kind in self.events)]
         return pd.DataFrame(table, held.index, names, copy=False)
 
@@ -144,8 +144,8 @@ class EventOdds(ABC):
     def mean_odds(self, prepared: pd.DataFrame) -> np.ndarray:
         """As (rows, events), with the passes averaged and before any level is added."""
         odds = np.empty((len(prepared), len(self.events)))
-        for number, block in enumerate(blocks(prepared)):
-            odds[number * BLOCK :][: len(block)] = self.odds(self.matrix(block)).mean(axis=1)
+        for rows in block_rows(len(prepared)):
+            odds[rows] = self.odds(self.matrix(prepared.iloc[rows])).mean(axis=1)
         return odds
 
     def final_odds(self, matrix: np.ndarray) -> np.ndarray:
@@ -178,7 +178,7 @@ def _levels_for(
 ) -> np.ndarray:
     shares = np.full(len(odds), 1 / len(odds)) if shares is None else shares
     levels = np.zeros(len(rates))
-    parts = [slice(start, start + BLOCK) for start in range(0, len(odds), BLOCK)]
+    parts = block_rows(len(odds))
     for _ in range(50):
         means = sum(shares[rows] @ combined(odds[rows] + levels).mean(axis=1) for rows in parts)
         step = np.log(rates / means)

@@ -8,8 +8,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import torch
-from scipy.optimize import brentq
-from scipy.special import expit
 from torch import Tensor
 
 from pipelines.errors import LoanlensError
@@ -17,8 +15,8 @@ from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.held_out import held_out_table
-from pipelines.models.base.model import BLOCK, Model, blocks
+from pipelines.models.base.held_out import held_out_table, shift_to
+from pipelines.models.base.model import Model, block_rows, blocks
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.neural.families import Bernoulli, Family
 from pipelines.models.neural.layers import Network
@@ -123,20 +121,14 @@ class Ensemble:
         # Log-odds are counted on a fine grid: all passes of all loans may not fit in memory.
         grid = np.arange(-_LARGEST_LOG_ODDS * _GRID, _LARGEST_LOG_ODDS * _GRID + 1) / _GRID
         loans = np.zeros(len(grid))
-        for start in range(0, len(training.bad), BLOCK):
-            rows = slice(start, start + BLOCK)
+        for rows in block_rows(len(training.bad)):
             passes = self.passes(training.frame.iloc[rows])
             cell = np.rint((passes - grid[0]) * _GRID).clip(0, len(grid) - 1).astype(int)
             loans += np.bincount(
                 cell.ravel(), training.weight[rows].repeat(cell.shape[1]), len(grid)
             )
         grid, loans = grid[loans > 0], loans[loans > 0]
-        rate = training.bad_rate
-
-        def excess(shift: float) -> float:
-            return float(np.average(expit(grid + shift), weights=loans)) - rate
-
-        self.network.intercept.data += brentq(excess, -2 * _LARGEST_LOG_ODDS, 2 * _LARGEST_LOG_ODDS)
+        self.network.intercept.data += shift_to(grid, loans, training.bad_rate)
 
     def summarise(self, training: Sample) -> None:
         """Keep the typical loans and their mean contributions, which explanations start from."""
