@@ -45,22 +45,13 @@ class Blend:
         """From the parts' held-out predictions of these raw rows. It gives their blend."""
         self.network, self.logit = network, logit
         sd = self._doubts(network.features_.prepare(sample.frame))
-        ours, theirs = (part.over_all_years().held_out_predictions() for part in (network, logit))
-        rows, held = ours.index, network.held_out_.filter(["bad", "weight", "share", "doubt"])
-        if not rows.equals(theirs.index):
-            rows = rows[rows.isin(theirs.index)]
-            ours, theirs, held = ours.loc[rows], theirs.loc[rows], held.loc[rows]
-        held_sd = pd.Series(sd, sample.frame.index)[rows].to_numpy()
-        if "doubt" in held and not network.features_.directions:
-            held_sd = held.doubt.to_numpy()
-        figures = (held.bad.to_numpy(), ours.pd.to_numpy(), theirs.pd.to_numpy(), held_sd)
-        self._choose_share(*figures, weight=held.weight)
+        held, is_sure = self._choose_on_held_out(pd.Series(sd, sample.frame.index))
         self.threshold = doubt_threshold(sd, self.share, weight=sample.weight)
-        is_sure = held_sd <= doubt_threshold(held_sd, self.share, weight=held.weight)
-        blend = held.filter(["bad", "weight", "share"])
-        for name in ours:
-            blend[name] = np.where(is_sure, ours[name], theirs[name])
-        return blend
+        # A panel has a column for each event, so the whole tables are made only now.
+        blend, theirs = (_held_out_of(part, held.index) for part in (network, logit))
+        for name in theirs:
+            blend.loc[~is_sure, name] = theirs[name].to_numpy()[~is_sure]
+        return pd.concat([held.filter(["bad", "weight", "share"]), blend], axis=1)
 
     def is_sure(self, prepared: pd.DataFrame) -> np.ndarray:
         return self._doubts(prepared) <= self.threshold
@@ -128,6 +119,19 @@ class Blend:
         # Format 2 joined its parts as they were before their own recalibration.
         self.network, self.logit = parts if state.get("mapped_parts") else map(_plain, parts)
 
+    def _choose_on_held_out(self, sd: pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
+        """It gives the rows that both parts held out, and which of them the network takes."""
+        held, others = self.network.require_held_out(), self.logit.require_held_out()
+        held = held.filter(["bad", "weight", "share", "doubt"])
+        if not held.index.equals(others.index):
+            held = held[held.index.isin(others.index)]
+        has_doubt = "doubt" in held and not self.network.features_.directions
+        held_sd = (held.doubt if has_doubt else sd[held.index]).to_numpy()
+        parts = (self.network, self.logit)
+        pds = [_held_out_of(part, held.index).pd.to_numpy(copy=True) for part in parts]
+        self._choose_share(held.bad.to_numpy(), *pds, held_sd, weight=held.weight)
+        return held, held_sd <= doubt_threshold(held_sd, self.share, weight=held.weight)
+
     def _choose_share(self, *figures: Any, weight: Any) -> None:
         self.curve = hybrid_curve(*figures, weight=weight)
         self.share = best_share(self.curve) if self.asked_share is None else self.asked_share
@@ -174,6 +178,12 @@ class HazardBlend(Blend):
         for part in (self.network, self.logit):
             part.fit_.recalibrate(sample, method)
         self.threshold = doubt_threshold(self._of_network(sample.frame)[1], self.share)
+
+
+def _held_out_of(part: Any, rows: pd.Index) -> pd.DataFrame:
+    """At the level of all years."""
+    table: pd.DataFrame = part.over_all_years().held_out_predictions()
+    return table if table.index.equals(rows) else table.loc[rows]
 
 
 def _plain(part: Any) -> Any:

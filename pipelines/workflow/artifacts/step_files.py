@@ -201,6 +201,18 @@ def read_held_out(folder: Path, model: str) -> pd.DataFrame:
     return held[held.index >= 0]
 
 
+def read_held_out_odds(file: Path) -> pd.DataFrame:
+    """A fit's held-out rows, less the columns that a hybrid of it does not need.
+
+    Parameters
+    ----------
+    file
+        As `Fit.held_out` names it.
+    """
+    names = pq.read_schema(file).names
+    return _read_frame(file, columns=[name for name in names if name not in ("age", "event", "pd")])
+
+
 def read_tuned(folder: Path) -> dict[str, Tuned]:
     files = {name: folder / paths.tuning_of(name) for name in MODELS}
     return {name: Tuned(**read_json(file)) for name, file in files.items() if file.exists()}

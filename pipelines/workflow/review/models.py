@@ -120,10 +120,7 @@ def review_refit(
     for name in portfolio.validation.segments:
         title = f"{name} (column)" if name in (*TAKEN_NAMES, words.vintage) else name
         groupings[title] = by_segment(fitted.around.context[name][test.index])
-    past = fitted.predictions[fitted.best].query("split in ('train', 'validation')")
-    correlation = vintage_correlation(
-        past.bad, past.pd, past.vintage, weight=past.weight, sampled=summary.sampled
-    )
+    correlation = _past_correlation(fitted)
     found = review(
         tests,
         groupings,
@@ -145,6 +142,13 @@ def review_refit(
                 calibration, portfolio.validation, advised
             )
     return found
+
+
+def _past_correlation(fitted: Fitted) -> float:
+    past = fitted.predictions[fitted.best].query("split in ('train', 'validation')")
+    return vintage_correlation(
+        past.bad, past.pd, past.vintage, weight=past.weight, sampled=fitted.data.summary.sampled
+    )
 
 
 def _advice(
@@ -171,7 +175,7 @@ def _stability(
     fitted: Fitted, tests: Mapping[str, pd.DataFrame], previous: tuple[str, str, Any] | None
 ) -> Stability:
     loan, outcomes = words_of(fitted.portfolio).loan, fitted.data.outcomes
-    train, test = (outcomes[outcomes.split == split] for split in ("train", "test"))
+    train, test = (outcomes[["vintage"]][outcomes.split == split] for split in ("train", "test"))
     of_train, of_test, of_immature = f"train {loan}s", f"test {loan}s", "young loans"
     immature = _thinned(fitted.around.immature)
     # A test set that was drawn at random is like the train set whatever the future holds.
@@ -190,7 +194,7 @@ def _stability(
         if of_immature in later:
             is_best = name == fitted.best
             sets[of_immature] = fitted.immature if is_best else fitted.rated_by(check, immature)
-        reference = table.loc[train.index]
+        reference = table[["pd", "weight"]].loc[train.index]
         if later and fitted.portfolio.split.final_fit:
             # Its stored PDs are at the level of their own years, which is no change in the loans.
             reference = fitted.rated_by(check, fitted.data.loans.loc[_thinned(train).index])

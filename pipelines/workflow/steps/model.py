@@ -15,6 +15,7 @@ from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
 from pipelines.workflow.artifacts.step_files import (
     Validated,
     read_features,
+    read_held_out_odds,
     read_tuned,
     read_validated,
 )
@@ -94,7 +95,11 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
     model, sampled = estimator_of(job, data), data.summary.sampled
     sample = fit.sample(job.folder, data, job.setting(".outcome"))
     if parts := MODELS[job.step.model].parts:
-        model.join_held_out(*(_read_part(job, fit, part) for part in parts), sample)
+        joined = [_read_part(job, fit, part) for part in parts]
+        model.join_held_out(*joined, sample)
+        # Their blend is all that is read from here on, and a panel's tables are large.
+        for part in joined:
+            part.held_out_ = None
     else:
         held = None
         if (fit.is_check or not job.is_tracked) and getattr(model, "noise_test", False):
@@ -154,9 +159,7 @@ def _draft_held_out(model: Any, job: Job, fit: Fit, drafts: ExitStack) -> None:
 
 def _read_part(job: Job, fit: Fit, name: str) -> Any:
     part = load(job.folder / fit.bundle(name))
-    part.held_out_ = pd.read_parquet(job.folder / fit.held_out(name)).drop(
-        columns=["event", "pd"], errors="ignore"
-    )
+    part.held_out_ = read_held_out_odds(job.folder / fit.held_out(name))
     return part
 
 
