@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_LARGE_TABLE = 500_000
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
@@ -72,6 +73,23 @@ def release_memory() -> None:
     """Between steps. Libraries leave whole tables in cycles, which only the collector frees."""
     gc.collect()
     gc.freeze()
+    _trim_heap()
+
+
+def release_after(rows: int) -> None:
+    """Within a step, hand back the memory that work on a large table has left behind.
+
+    Parameters
+    ----------
+    rows
+        The table's length. For a short one it does nothing, since collecting takes time.
+    """
+    if rows >= _LARGE_TABLE:
+        gc.collect()
+        _trim_heap()
+
+
+def _trim_heap() -> None:
     if trim := _from_glibc("malloc_trim"):
         trim(0)
 

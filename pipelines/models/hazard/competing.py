@@ -19,6 +19,7 @@ from pipelines.loans.parsing.values import as_text
 from pipelines.models.base.model import Model, blocks, learned
 from pipelines.models.base.prediction import Prediction, predict_table
 from pipelines.models.hazard.odds import of_prepayment
+from pipelines.process import release_after
 from pipelines.risk.speeds import cpr, smm
 from pipelines.sections import checked_as
 from pipelines.validation.intervals import log_odds
@@ -187,6 +188,8 @@ class HazardModel(ClassifierMixin, Model):
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         super()._fit(training, validation, sampled=sampled)
+        # Lightning's trainers hold each event's rows in cycles.
+        release_after(len(training.bad))
         if self.held_out_ is not None:
             self.calibrate()
 

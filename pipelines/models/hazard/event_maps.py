@@ -37,19 +37,41 @@ def fit_event_maps(
     age: np.ndarray | None = None,
 ) -> list[Recalibration]:
     """From held-out log-odds as (rows, kinds). With each row's `age`, the levels are today's."""
-    maps, is_non_event = [], event == NO_EVENT
-    for n, kind in enumerate(kinds):
-        is_event = event == kind
-        if not is_event.any():
-            maps.append(Recalibration())
-            continue
-        rows = is_event | is_non_event
-        held = pd.DataFrame({"bad": is_event[rows], "weight": 1.0, "log_odds": odds[rows, n]})
-        if is_event.sum() >= _LEAST_FOR_A_SHAPE and np.ptp(held.log_odds):
-            found = fitted_map(held, method, shrink=shrink)
-        else:
-            found = fitted_map(held, "none" if method == "none" else "intercept", shrink=False)
-        if age is not None:
-            found = at_recent_level(found, held.assign(age=age[rows], loans=1.0))
-        maps.append(found)
-    return maps
+    return [
+        fit_event_map(odds[:, n], event, kind, method=method, shrink=shrink, age=age)
+        for n, kind in enumerate(kinds)
+    ]
+
+
+def fit_event_map(
+    odds: np.ndarray,
+    event: np.ndarray | pd.Series,
+    kind: str,
+    *,
+    method: Method,
+    shrink: bool,
+    age: np.ndarray | None = None,
+) -> Recalibration:
+    """One kind's map, from its own rows and those with no event.
+
+    Parameters
+    ----------
+    odds, event
+        Each row's held-out log-odds of this kind, and what happened in it.
+    kind
+        The event's name.
+    method, shrink
+        As for `fitted_map`.
+    age
+        Each row's months before the newest. With it, the level is today's.
+    """
+    is_event = np.asarray(event == kind)
+    if not is_event.any():
+        return Recalibration()
+    rows = is_event | np.asarray(event == NO_EVENT)
+    held = pd.DataFrame({"bad": is_event[rows], "weight": 1.0, "log_odds": odds[rows]})
+    if is_event.sum() >= _LEAST_FOR_A_SHAPE and np.ptp(held.log_odds):
+        found = fitted_map(held, method, shrink=shrink)
+    else:
+        found = fitted_map(held, "none" if method == "none" else "intercept", shrink=False)
+    return found if age is None else at_recent_level(found, held.assign(age=age[rows], loans=1.0))

@@ -49,13 +49,15 @@ class LinearOdds(EventOdds):
         fold = stratified_folds(
             pd.factorize(training.y)[0], _FOLDS, seed=0, borrowers=training.borrowers
         )
+        bare = Sample(training.frame, training.bad, training.weight, training.response)
         for number in range(_FOLDS):
-            rest, held = training.take(fold != number), training.frame[fold == number]
+            is_held = fold == number
             # A kind of event that only this fold has leaves nothing to fit without it.
-            if len(held) and len(pd.unique(rest.y)) > len(self.events):
+            if is_held.any() and len(pd.unique(training.y[~is_held])) > len(self.events):
                 twin = copy.copy(self)
-                twin.fit_odds(rest)
-                odds[fold == number] += twin.mean_odds(held) - self.mean_odds(held)
+                twin.fit_odds(bare.take(~is_held))
+                held = training.frame[is_held]
+                odds[is_held] += twin.mean_odds(held) - self.mean_odds(held)
 
     def odds(self, matrix: np.ndarray) -> np.ndarray:
         odds = np.tile(self.start, (len(matrix), 1))

@@ -12,7 +12,7 @@ from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, block_rows, blocks
-from pipelines.models.hazard.event_maps import combined, fit_event_maps, mapped
+from pipelines.models.hazard.event_maps import combined, fit_event_map, fit_event_maps, mapped
 from pipelines.validation.intervals import log_odds
 from pipelines.validation.recalibration import Method, Recalibration
 
@@ -88,14 +88,18 @@ class EventOdds(ABC):
         self.maps = fit_event_maps(odds, sample.y, self.events, method=method, shrink=False)
 
     def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
-        self.maps = fit_event_maps(
-            held.filter(like="log_odds_").to_numpy(),
-            held.event.to_numpy(),
-            self.events,
-            method=method,
-            shrink=self.is_shrunk,
-            age=held.age.to_numpy() if recent and "age" in held else None,
-        )
+        age = held.age.to_numpy() if recent and "age" in held else None
+        self.maps = [
+            fit_event_map(
+                held[f"log_odds_{n}"].to_numpy(),
+                held.event,
+                kind,
+                method=method,
+                shrink=self.is_shrunk,
+                age=age,
+            )
+            for n, kind in enumerate(self.events)
+        ]
 
     def held_out(self, training: Sample) -> pd.DataFrame:
         odds = self.mean_odds(training.frame)

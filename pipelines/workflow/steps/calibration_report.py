@@ -3,6 +3,7 @@
 from datetime import date
 from pathlib import Path
 
+from pipelines.process import release_after
 from pipelines.progress import log
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
@@ -37,6 +38,7 @@ def run(job: Job) -> StepResult:
         log.warning(sentence)
     judgement, folder = judge(job), job.folder
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
+    release_after(len(fitted.data.loans))
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
     losses, by_loan, provision, tape = None, None, None, read_of_the_tape(folder)
     if "losses" in portfolio.kind.sections:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
+from pipelines.process import release_after
 from pipelines.storage import read_json, replacing
 from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
@@ -60,7 +61,9 @@ def run(job: Job) -> StepResult:
         with ExitStack() as drafts:
             if job.step.fits_twice:
                 performance = _draft_check_fit(job, data, drafts)
+                release_after(len(data.loans))
                 model = _fitted(FINAL, job, data)
+                release_after(len(data.loans))
                 _draft_held_out(model, job, FINAL, drafts)
             else:
                 model = _fitted_once(job, data)
@@ -136,6 +139,7 @@ def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
 def _draft_check_fit(job: Job, data: Validated, drafts: ExitStack) -> dict[str, Performance]:
     """Its tables are written out at once, so that the final fit has their memory."""
     model = _fitted(CHECK, job, data)
+    release_after(len(data.loans))
     performance = _draft_predictions(_check_predictions(model, data), job, data, drafts)
     _draft_held_out(model, job, CHECK, drafts)
     model.save(drafts.enter_context(replacing(job.folder / CHECK.bundle(job.step.model))))
@@ -147,6 +151,7 @@ def _draft_predictions(
 ) -> dict[str, Performance]:
     target = job.folder / paths.predictions_of(job.step.model)
     predictions.to_parquet(drafts.enter_context(replacing(target)))
+    release_after(len(predictions))
     return performance_by_split(predictions, sampled=data.summary.sampled)
 
 
