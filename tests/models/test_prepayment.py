@@ -55,6 +55,18 @@ def test_undersampling_is_undone_before_any_levelling(hybrid):
     assert np.abs(hybrid.network_.levels_).max() < 0.5
 
 
+def test_a_hybrids_held_out_row_is_wholly_one_parts():
+    rows = simulate_mortgage(400, months=36)
+    model = PrepaymentHybrid(network=PrepaymentNet(widths=(8,), max_epochs=2), share=0.3)
+    blend = model.fit(features(rows), rows.event).held_out_predictions()
+    is_networks, is_logits = (
+        (blend == part.over_all_years().held_out_predictions()).all(axis=1)
+        for part in (model.network_, model.logit_)
+    )
+    assert (is_networks ^ is_logits).all()
+    assert is_networks.mean() == pytest.approx(0.3, abs=0.01)
+
+
 def test_a_row_gets_the_same_alone_and_after_reloading(model, panel, tmp_path):
     X = features(panel)[::200]
     model.save(tmp_path / "model")
