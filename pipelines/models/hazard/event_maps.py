@@ -27,22 +27,6 @@ def mapped(odds: np.ndarray, maps: Sequence[Recalibration]) -> np.ndarray:
     )
 
 
-def fit_event_maps(
-    odds: np.ndarray,
-    event: np.ndarray,
-    kinds: Sequence[str],
-    *,
-    method: Method,
-    shrink: bool,
-    age: np.ndarray | None = None,
-) -> list[Recalibration]:
-    """From held-out log-odds as (rows, kinds). With each row's `age`, the levels are today's."""
-    return [
-        fit_event_map(odds[:, n], event, kind, method=method, shrink=shrink, age=age)
-        for n, kind in enumerate(kinds)
-    ]
-
-
 def fit_event_map(
     odds: np.ndarray,
     event: np.ndarray | pd.Series,

@@ -12,7 +12,7 @@ from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, block_rows, blocks
-from pipelines.models.hazard.event_maps import combined, fit_event_map, fit_event_maps, mapped
+from pipelines.models.hazard.event_maps import combined, fit_event_map, mapped
 from pipelines.validation.intervals import log_odds
 from pipelines.validation.recalibration import Method, Recalibration
 
@@ -85,7 +85,10 @@ class EventOdds(ABC):
             for block in blocks(sample.frame)
         )
         odds += _levels_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
-        self.maps = fit_event_maps(odds, sample.y, self.events, method=method, shrink=False)
+        self.maps = [
+            fit_event_map(odds[:, n], sample.y, kind, method=method, shrink=False)
+            for n, kind in enumerate(self.events)
+        ]
 
     def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
         age = held.age.to_numpy() if recent and "age" in held else None
