@@ -1,26 +1,15 @@
 """Columns that a lender may not score, or cannot know when it decides, told by their names."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
+from pipelines.quality import trait_words as words
 from pipelines.quality.leaks.naming import spoken
 
-_PERSON = r"((co ?)?(borrower|applicant)|customer|cust|client|person|holder|owner|main|primary)"
-_AGE = (
-    rf"({_PERSON} (s )?)*age( (in )?(years?|yrs?)| group| band| range| bucket| class| cat(egory)?"
-    rf"| at (application|original|entry)| of( the)? {_PERSON}| {_PERSON})?( \d)?|alter|edad"
-    r"|.*\b(birth(day|date|year)?|dob|yob|born)\b.*"
-)
-_OTHER_TRAITS = (
-    r"sex[eo]?|gender|geschlecht|female|male|pregnan\w+|orientation"
-    r"|marriage|marital\w*|married|(family|civil|personal) status"
-    r"|race|racial|ethnic\w*|hispanic|skin colou?r|caste|religio\w+"
-    r"|nationality|national origin|citizen\w*|foreign worker|immigra\w+"
-    r"|disabilit(y|ies)|disabled|public assistance"
-)
 _SET_BY_LENDER = (
     r"((annual|loan|note|nominal|effective|contract|offered|lender|borrower|original) )*"
     r"((interest )?rate|interest|apr|coupon|margin|spread|yield|pricing|price tier)"
@@ -32,6 +21,9 @@ _SET_BY_LENDER = (
 _BORROWER = (
     r"(borrower|customer|cust|client|member|applicant|person|obligor) ?(id|number|no|nr|key)"
 )
+_ACCENTS = re.compile("[\u0300-\u036f\u064b-\u065f]")
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "\u0131": "i", "æ": "ae", "ß": "ss"})
+_LEAST_AGES = 50
 _YEAR = 365.25
 ELDERLY = 62
 """The age from which Regulation B protects applicants in the United States."""
@@ -43,7 +35,43 @@ def is_age(name: str) -> bool:
     >>> [is_age(name) for name in ("AGE", "person_age", "DAYS_BIRTH", "loan_age", "CLAGE")]
     [True, True, True, False, False]
     """
-    return bool(re.fullmatch(_AGE, spoken(name)))
+    text = _plain_words(name)
+    return _has(text, words.BIRTH, words.BIRTH_WITHIN) or _is_a_persons(
+        text, words.AGE, words.AGE_WITHIN
+    )
+
+
+def looks_like_ages(name: str, values: pd.Series) -> bool:
+    """Whether a column seems to hold adults' ages in years, whatever it is called.
+
+    Parameters
+    ----------
+    name
+        The column's name. One that speaks of a term, a score, a vehicle or the like settles it.
+    values
+        Its values. Ages are whole, start at adulthood, reach old age, and favour no round number.
+    """
+    text = _plain_words(name)
+    is_other = _has(text, words.MEASURE, words.MEASURE_WITHIN) or _is_a_things(text)
+    if (is_other and not is_age(name)) or not pd.api.types.is_numeric_dtype(values):
+        return False
+    known = values.dropna().astype(float)
+    # A few codes, such as 0 or 999 for an unknown age, do not make it something else.
+    is_common = known.map(known.value_counts()) >= 0.005 * len(known)
+    known = known[~(known.isin([-999, -99, -9, -1, 0, 99, 999, 9999]) & is_common)]
+    if len(known) < max(_LEAST_AGES, 0.8 * values.count()) or (known % 1 != 0).any():
+        return False
+    young, middle, old = known.quantile([0.01, 0.5, 0.99])
+    inner = known[known.between(young, old, inclusive="neither")]
+    return bool(
+        known.between(17, 100).mean() >= 0.998
+        and young <= 30
+        and 25 <= middle <= 58
+        and 50 <= old <= 92
+        and inner.nunique() >= 0.6 * min(old - young, len(inner) / 2)
+        # Terms and limits heap on multiples of five or six.
+        and max((inner % step == 0).mean() for step in (5, 6)) < 0.35
+    )
 
 
 def protected_among(names: Iterable[str]) -> list[str]:
@@ -51,7 +79,13 @@ def protected_among(names: Iterable[str]) -> list[str]:
     >>> protected_among(["CODE_GENDER", "MARRIAGE", "Sussex", "credit_age_months", "income"])
     ['CODE_GENDER', 'MARRIAGE']
     """
-    return [n for n in names if is_age(n) or re.search(rf"\b({_OTHER_TRAITS})\b", spoken(n))]
+    return [
+        name
+        for name in names
+        if is_age(name)
+        or _has(_plain_words(name), words.OTHER_TRAITS, words.OTHER_TRAITS_WITHIN)
+        or _is_a_persons(_plain_words(name), words.TRAITS_OF_A_PERSON)
+    ]
 
 
 def set_by_lender_among(names: Iterable[str]) -> list[str]:
@@ -90,3 +124,48 @@ def age_bands(years: pd.Series) -> pd.Categorical:
     names = ["under 25", "25 to 39", f"40 to {ELDERLY - 1}", f"{ELDERLY} and over", "(blank)"]
     band = np.where(years.isna(), 4, np.searchsorted([25, 40, ELDERLY], years, side="right"))
     return pd.Categorical.from_codes(band, names)
+
+
+def _plain_words(name: str) -> str:
+    """The name's words in lower case and without accents, in any script.
+
+    >>> _plain_words("KundensÅlder2"), _plain_words("DATE_DE_NAISSANCE")
+    ('kundens alder 2', 'date de naissance')
+    """
+    bare = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", name)))
+    # Marks are the vowels of Indian scripts, and so belong to their words.
+    kinds = "".join(
+        {"Lu": "A", "Nd": "0"}.get(kind, "a" if kind[0] in "LM" or letter == "%" else " ")
+        for letter, kind in zip(bare, map(unicodedata.category, bare), strict=True)
+    )
+    found = (bare[word.start() : word.end()] for word in re.finditer("A?a+|A+(?!a)|0+", kinds))
+    return " ".join(found).lower().translate(_PLAIN_LETTERS)
+
+
+def _has(text: str, whole: str, within: str = "(?!)") -> bool:
+    whole = re.sub(r" \??", " ?", whole)
+    return re.search(rf"(?<!\S)({whole})(?!\S)|{within}", text) is not None
+
+
+def _is_a_things(text: str) -> bool:
+    """The age of a business is, but not that of its owner, nor the age at the loan's start."""
+    subject = re.sub(rf" ({words.WHEN}) .*|.*[时時]", "", text)
+    owners = rf"\w*({words.OWNER})|({words.PERSON})( s)? age"
+    is_owners = _has(subject, owners, words.OWNER_WITHIN)
+    return _has(subject, words.THING, words.THING_WITHIN) and not is_owners
+
+
+def _is_a_persons(text: str, trait: str, within: str = "(?!)") -> bool:
+    """Whether the trait is named, and the other words name a person or add only detail."""
+    if _is_a_things(text):
+        return False
+    # A person's word may have an ending, and words may be joined, as in "Kundenalter".
+    person = rf"({words.PERSON})\S{{0,3}}"
+    joined = rf"({person}|{words.DETAIL})*({trait})((del?|do|du)?{person}|(in)?({words.DETAIL}))*"
+    others = [
+        word
+        for word in re.sub(rf" ({words.WHEN}) .*", "", text).split()
+        if len(word) > 3 and not re.fullmatch(rf"{joined}|{words.DETAIL}|\d+", word)
+    ]
+    is_named = _has(text, joined) and (not others or _has(text, rf"\w*{person}"))
+    return is_named or re.search(within, text) is not None
