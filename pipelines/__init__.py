@@ -7,7 +7,7 @@ from typing import Any
 
 from pipelines.forwards import OldModules
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 sys.meta_path.append(OldModules())
 
 # Each of these libraries reports usage unless told not to, some of them as they are imported.

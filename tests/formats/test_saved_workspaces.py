@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 from pathlib import Path
@@ -8,9 +7,8 @@ import pytest
 
 from pipelines import simulate_consumer
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
-from pipelines.workflow.refit.dvc_stage import run_stage
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
-from tests.support.workspaces import ROLES, call, edit, refit_month, snapshot, stored
+from tests.support.workspaces import ROLES, call, edit, refit_month, run, snapshot, stored
 
 
 def examples(name, first):
@@ -38,17 +36,26 @@ def test_each_saved_model_scores_as_it_did(saved):
         pd.testing.assert_frame_equal(pd.read_csv(saved / "now.csv")[list(then)], then, atol=1e-9)
 
 
-def test_a_saved_refit_still_rebuilds(saved):
-    require_current_pipeline(saved, read_params(saved))
-    refit = next(saved.glob("refits/book/20*"))
-    then = pd.read_parquet(refit / "predictions/scorecard.parquet")
-    verdicts = [json.loads(file.read_text()) for file in refit.glob("verdicts.json")]
-    for step in ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report"):
-        run_stage(step, None, refit)
-    pd.testing.assert_frame_equal(
-        pd.read_parquet(refit / "predictions/scorecard.parquet"), then, atol=1e-7
-    )
-    assert verdicts in ([], [json.loads((refit / "verdicts.json").read_text())])
+@pytest.mark.parametrize(
+    ("name", "maker", "stage"),
+    [
+        ("workspace-1", "0.1.0", None),
+        ("workspace-3", "0.3.0", "scorecard"),
+        ("workspace-3", "0.3.0", "calibration_report"),
+    ],
+)
+def test_a_later_version_refuses_to_rebuild_a_refit_and_loses_nothing(name, maker, stage, tmp_path):
+    root = unpacked(name, tmp_path)
+    refit = next(root.glob("refits/book/20*"))
+    run(root, "git", "init")
+    # The examples are saved without their report, and without the cache that sealing filled.
+    (refit / "report.html").write_text("The report")
+    run(root, "dvc", "commit", "--force", refit / "dvc.yaml")
+    before = snapshot(refit)
+    target = ["--single-item", f"{refit}/dvc.yaml:{stage}"] if stage else [refit / "dvc.yaml"]
+    output = run(root, "dvc", "repro", "--force", *target, fails=True)
+    assert f"made by Loanlens {maker}, and only that version rebuilds it" in output
+    assert snapshot(refit) == before
 
 
 def comments(root):

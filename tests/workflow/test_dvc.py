@@ -59,6 +59,16 @@ def test_a_sealed_refit_is_rebuilt_exactly_whatever_became_of_its_workspace(own_
     ] == []
 
 
+def test_dvc_deletes_nothing_of_a_refit_that_another_version_will_not_rebuild(own_refitted):
+    folder = own_refitted / SEALED
+    edit(folder, {"refit.versions.loanlens": "0.0.1"})
+    shutil.rmtree(own_refitted / ".dvc/cache")
+    before = snapshot(folder)
+    output = run(own_refitted, "dvc", "repro", "--force", folder / "dvc.yaml", fails=True)
+    assert "made by Loanlens 0.0.1" in output
+    assert snapshot(folder) == before
+
+
 def test_a_files_name_is_never_part_of_a_command(book, tmp_path):
     name = "a b; touch oops $(touch oops) ${x} 'q'.csv"
     book.drop(columns="true_pd").to_csv(tmp_path / name, index=False)

@@ -10,7 +10,16 @@ import pytest
 from pipelines import LoanlensError
 from tests.support.breaks import book_with_break
 from tests.support.forks import finish, start_refit
-from tests.support.workspaces import call, edit, refit_month, run, small_workspace, snapshot, stored
+from tests.support.workspaces import (
+    call,
+    edit,
+    refit_month,
+    run,
+    run_steps,
+    small_workspace,
+    snapshot,
+    stored,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("failures")]
 FIRST, NEXT = "2022-12", "2023-01"
@@ -130,3 +139,10 @@ def test_a_damaged_or_newer_champion_is_refused_by_name(root, old, new, cause):
     file.write_text(file.read_text().replace(old, new))
     with pytest.raises(LoanlensError, match=f"{FIRST}/models/scorecard .*{cause}"):
         scores(root)
+
+
+def test_a_refit_that_another_version_began_is_started_again_and_not_continued(workspace):
+    edit(run_steps(workspace, "raw_loans"), {"refit.versions.loanlens": "0.3.0"})
+    with pytest.raises(LoanlensError, match=r"begun by Loanlens 0\.3\.0"):
+        run_steps(workspace, "validated_loans")
+    assert (run_steps(workspace) / "validated").exists()

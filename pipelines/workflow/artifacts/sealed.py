@@ -136,5 +136,6 @@ def require_files(folder: Path, *wanted: str) -> None:
     if not all((folder / path).exists() for path in wanted):
         raise LoanlensError(
             f"Files of {paths.shown(folder)} are missing. Get them with `dvc checkout` or `dvc "
-            f"pull`, or rebuild them with `dvc repro {paths.shown(folder / 'dvc.yaml')}`."
+            f"pull`, or run `dvc repro {paths.shown(folder / 'dvc.yaml')}` with the version of "
+            "Loanlens that made the refit."
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pipelines import __version__
 from pipelines.errors import LoanlensError
 from pipelines.storage import replacing, write_json
 from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
@@ -35,8 +36,8 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
         if paths.REPORT in step.outputs and (folder / paths.PREVIOUS).exists():
             deps.append(paths.PREVIOUS)
         keys = ["refit", *step.keys(portfolio)]
-        stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "", {})
-    heading = "Sealed. `dvc repro` on this file rebuilds the refit from source/ and params.yaml."
+        stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "")
+    heading = f"Sealed. With Loanlens {__version__}, `dvc repro` on this file rebuilds the refit."
     write_yaml(folder / DVC_FILE, {"stages": stages}, heading=heading)
 
 
@@ -111,9 +112,8 @@ def _working_stages(root: Path, params: Params) -> dict[str, Any]:
             if step.reads_vectors and params.word_vectors(name):
                 deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"
-            # DVC would delete the last good outputs before it knows that the step will succeed.
             # In the cache, outputs that were never made or pushed would fail a plain `dvc pull`.
-            stage = _stage(step, command, deps, keys, prefix, {"persist": True, "cache": False})
+            stage = _stage(step, command, deps, keys, prefix, cache=False)
             if unwatched and not step.inputs:
                 stage["always_changed"] = True
             stages[f"{name}-{step.name}"] = stage
@@ -130,10 +130,11 @@ def _has(content: Any, key: str) -> bool:
 
 
 def _stage(
-    step: Step, command: str, deps: list[str], keys: list[str], prefix: str, flags: dict[str, bool]
+    step: Step, command: str, deps: list[str], keys: list[str], prefix: str, **flags: bool
 ) -> dict[str, Any]:
     def entry(path: str, **more: Any) -> Any:
-        return {prefix + path: flags | more} if flags or more else prefix + path
+        # DVC would delete the last good outputs before it knows that the step will succeed.
+        return {prefix + path: {"persist": True} | flags | more}
 
     stage = {
         "desc": step.description,

@@ -79,6 +79,12 @@ def push_refit(root: Path, folder: Path) -> bool:
     return True
 
 
+def check_out(root: Path, outputs: list[Path], failure: str) -> None:
+    """Fetch those of these outputs that DVC's cache has."""
+    with _dvc_errors(failure), contextlib.chdir(root), Repo(str(root), _wait_for_lock=True) as repo:
+        repo.checkout([str(path.relative_to(root)) for path in outputs], allow_missing=True)
+
+
 @contextlib.contextmanager
 def _dvc_errors(failure: str) -> Iterator[None]:
     logger = logging.getLogger("dvc")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pipelines import __version__
 from pipelines.errors import LoanlensError
 from pipelines.models.base.bundle import read_bundle
 from pipelines.models.neural.settings import TuningSettings
@@ -32,11 +33,11 @@ from pipelines.workflow.workspace.params import Params, Previous, Refit, Tuned, 
 from pipelines.workflow.workspace.yaml_files import styled, write_yaml
 
 FINISHED = ".finished"
-_LIBRARIES = "loanlens numpy pandas scipy scikit-learn glum torch lightning great-expectations"
+_LIBRARIES = "numpy pandas scipy scikit-learn glum torch lightning great-expectations"
 
 
 def library_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "loanlens": __version__}
     return versions | {name: version(name) for name in _LIBRARIES.split()}
 
 
@@ -88,7 +89,7 @@ class Staging:
         if self.folder.exists() and is_made_from(
             self.folder, params, self.portfolio, files, self.workspace.root
         ):
-            refit = self.params().refit
+            refit = read_params(self.folder).refit
             if refit and refit.versions == versions:
                 if refit.champion_family != family:
                     self._marker("calibration_report").unlink(missing_ok=True)
@@ -118,12 +119,19 @@ class Staging:
             write_refit_pipeline(draft, params, self.portfolio)
 
     def params(self) -> Params:
+        again = (
+            "Start from raw_loans, or run "
+            f"`loanlens refit --portfolio {self.portfolio} --month {self.month}`."
+        )
         if not self.folder.exists():
+            raise LoanlensError(f"No refit of {self.month} is under way. {again}")
+        params = read_params(self.folder)
+        if params.refit and (maker := params.refit.versions["loanlens"]) != __version__:
             raise LoanlensError(
-                f"No refit of {self.month} is under way. Start from raw_loans, or run "
-                f"`loanlens refit --portfolio {self.portfolio} --month {self.month}`."
+                f"The refit of {self.month} was begun by Loanlens {maker}, and this is "
+                f"{__version__}. {again}"
             )
-        return read_params(self.folder)
+        return params
 
     def keep_tuning(self, tuned: dict[str, Tuned]) -> None:
         """A search that ends by the clock cannot be repeated, so a rebuild takes its result."""
