@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.loans.per_loan.pairing import in_step
 
 COLUMNS = ["bad", "age", "default_age", "horizon"]
 # Defaults spread evenly over the horizon, which a book's own soon outweigh.
@@ -52,6 +53,7 @@ def follow_up(
     """
     if horizon < 1 or reporting_lag < 0:
         raise LoanlensError("horizon must be 1 month or more, and reporting_lag 0 or more.")
+    origination, default_date = in_step(origination=origination, default_date=default_date)
     index = origination.index if isinstance(origination, pd.Series) else None
     start, default = _dates(origination, "origination"), _dates(default_date, "default_date")
     if len(start) != len(default):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.per_loan.arrays import per_loan
 from pipelines.sections import Section
 
 _AHEAD = np.array([1, 2, 3, 4, 5, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120, 180, 240], float)
@@ -30,14 +31,20 @@ def marginal_pds(default: ArrayLike, payoff: ArrayLike) -> np.ndarray:
     Parameters
     ----------
     default, payoff
-        In each period, the chance of that event for a loan that has had neither.
+        In each period, the chance of that event for a loan that has had neither. Beside a table
+        with a row for each loan, a Series has an entry for each loan, and a list for each period.
 
     Examples
     --------
     >>> marginal_pds([0.005] * 36, [0.02] * 36).cumsum()[[11, 35]].round(6).tolist()
     [0.0524, 0.119611]
     """
-    d, p = np.broadcast_arrays(np.asarray(default, float), np.asarray(payoff, float))
+    if max(np.ndim(default), np.ndim(payoff)) > 1:
+        default, payoff = (
+            hazard if isinstance(hazard, pd.Series | pd.DataFrame) else np.atleast_2d(hazard)
+            for hazard in (default, payoff)
+        )
+    d, p = per_loan(default=default, payoff=payoff)
     if not ((d >= 0) & (p >= 0) & (d + p <= 1 + 1e-12)).all():
         raise LoanlensError(
             "Hazards must be 0 or more, and a period's two must add up to 1 at most."
@@ -60,8 +67,8 @@ def remaining_pd(at_the_end: ArrayLike, so_far: ArrayLike, repaid_so_far: ArrayL
     >>> round(float(remaining_pd(0.10, 0.025)), 4)
     0.0769
     """
-    end, now = np.asarray(at_the_end, float), np.asarray(so_far, float)
-    return (end - now) / np.maximum(1 - now - np.asarray(repaid_so_far, float), 1e-12)
+    end, now, repaid = per_loan(at_the_end=at_the_end, so_far=so_far, repaid_so_far=repaid_so_far)
+    return (end - now) / np.maximum(1 - now - repaid, 1e-12)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.per_loan.arrays import per_loan, require_outcomes, require_weights
 from pipelines.risk.losses import pd_over
 
 
@@ -27,7 +28,7 @@ def term_structure(
     months
         Each loan's age when it defaulted, was repaid or was last seen.
     defaulted, repaid
-        For each loan, whether that is what happened then.
+        For each loan, 1 if that is what happened then and 0 if it is not.
     weight
         The number of loans that each row stands for. The default is 1.
     least_loans
@@ -39,16 +40,16 @@ def term_structure(
     >>> curve.defaulted[[12, 24]].round(2).tolist()
     [0.05, 0.1]
     """
-    age = np.asarray(months, float)
-    if not (len(age) and (np.isfinite(age) & (age >= 0)).all()):
+    age, *ends, w = per_loan(
+        months=months, defaulted=defaulted, repaid=0 if repaid is None else repaid, weight=weight
+    )
+    require_outcomes(np.array([*ends, sum(ends)]), "one of defaulted and repaid, and otherwise 0")
+    require_weights(w)
+    if not (age.ndim == 1 and len(age) and (np.isfinite(age) & (age >= 0)).all()):
         raise LoanlensError("Each loan needs an age of 0 months or more.")
     age = np.ceil(age).astype(int)
-    w = np.ones(len(age)) if weight is None else np.asarray(weight, float)
     rows, loans = (np.bincount(age, weights)[::-1].cumsum()[::-1] for weights in (None, w))
-    default, repay = (
-        np.bincount(age, w * np.asarray(0 if counts is None else counts, bool)) / loans.clip(1e-300)
-        for counts in (defaulted, repaid)
-    )
+    default, repay = (np.bincount(age, w * end) / loans.clip(1e-300) for end in ends)
     running = np.r_[1, np.cumprod(1 - default - repay)[:-1]]
     curve = {
         "at_risk": rows,
@@ -83,7 +84,8 @@ def lifetime_pd(
     hazard = -np.log1p(-curve.defaulted.to_numpy().clip(max=1 - 1e-12))
     if len(hazard) <= horizon or not hazard[horizon]:
         raise LoanlensError(f"The term structure has no default within {horizon} months.")
-    months = np.nan_to_num(np.asarray(np.nan if term is None else term, float), nan=len(hazard))
+    pd, term = per_loan(pd=pd, term=np.nan if term is None else term)
+    months = np.nan_to_num(term, nan=len(hazard))
     return pd_over(
         pd, hazard[np.ceil(months.clip(horizon, len(hazard) - 1)).astype(int)] / hazard[horizon]
     )

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
 from pipelines.errors import LoanlensError, quoted
+from pipelines.loans.per_loan.arrays import per_loan, require_weights
 
 AssetClass = Literal["other_retail", "mortgage", "revolving"]
 CONFIDENCE = 0.999
@@ -20,11 +21,12 @@ def _pds(pd: ArrayLike) -> np.ndarray:
     return p
 
 
-def _sum(values: ArrayLike, weight: ArrayLike | None) -> float:
-    amounts = np.asarray(values, float)
-    if not np.isfinite(amounts).all():
+def _sums(weight: ArrayLike | None, **amounts: ArrayLike) -> list[float]:
+    *columns, w = per_loan(**amounts, weight=weight)
+    require_weights(w)
+    if not np.isfinite(columns).all():
         raise LoanlensError("Each amount must be a number, not blank.")
-    return float(np.sum(amounts * (1 if weight is None else np.asarray(weight, float))))
+    return [float(np.sum(column * w)) for column in columns]
 
 
 def observed_ead(
@@ -46,9 +48,10 @@ def observed_ead(
     >>> observed_ead([600, 900], [1000, 1000])
     0.75
     """
-    if _sum(granted, weight) <= 0:
+    owed, lent = _sums(weight, unpaid=unpaid, granted=granted)
+    if lent <= 0:
         raise LoanlensError("The EAD needs defaulted loans with an amount.")
-    return _sum(unpaid, weight) / _sum(granted, weight)
+    return owed / lent
 
 
 def observed_lgd(
@@ -74,10 +77,10 @@ def observed_lgd(
     >>> observed_lgd([600, 400], [250, 50], costs=[50, 0])
     0.75
     """
-    if _sum(unpaid, weight) <= 0:
+    owed, regained, spent = _sums(weight, unpaid=unpaid, recovered=recovered, costs=costs)
+    if owed <= 0:
         raise LoanlensError("The LGD needs defaulted loans with an unpaid amount.")
-    net = np.asarray(recovered, float) - np.asarray(costs, float)
-    return 1 - _sum(net, weight) / _sum(unpaid, weight)
+    return 1 - (regained - spent) / owed
 
 
 def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1) -> Any:
@@ -97,7 +100,8 @@ def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1) -> Any:
     >>> float(expected_loss(0.02, 0.5, 10_000))
     100.0
     """
-    return _pds(pd) * np.asarray(lgd, float) * np.asarray(ead, float)
+    pd, lgd, ead = per_loan(pd=pd, lgd=lgd, ead=ead)
+    return _pds(pd) * lgd * ead
 
 
 def asset_correlation(pd: ArrayLike, asset_class: AssetClass = "other_retail") -> Any:
@@ -126,8 +130,8 @@ def conditional_pd(pd: ArrayLike, factor: float, correlation: ArrayLike) -> Any:
     >>> round(float(conditional_pd(0.01, -2, 0.15)), 4)
     0.0462
     """
-    r = np.asarray(correlation, float)
-    return ndtr((ndtri(_pds(pd)) - np.sqrt(r) * factor) / np.sqrt(1 - r))
+    pd, z, r = per_loan(pd=pd, factor=factor, correlation=correlation)
+    return ndtr((ndtri(_pds(pd)) - np.sqrt(r) * z) / np.sqrt(1 - r))
 
 
 def unexpected_loss(
@@ -151,6 +155,7 @@ def unexpected_loss(
     >>> round(float(unexpected_loss(0.01, 0.45, 1000, asset_class="mortgage")), 2)
     45.12
     """
+    pd, lgd, ead = per_loan(pd=pd, lgd=lgd, ead=ead)
     worst = conditional_pd(pd, -ndtri(CONFIDENCE), asset_correlation(pd, asset_class))
     return expected_loss(worst, lgd, ead) - expected_loss(pd, lgd, ead)
 
@@ -205,8 +210,9 @@ def cycle_shift(pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None
     """What these loans' log-odds lack for their mean PD to be the long-run default rate."""
     if not 0 < long_run_rate < 1:
         raise LoanlensError(f"The long-run rate is {long_run_rate}, but must lie between 0 and 1.")
+    pd, w = per_loan(pd=pd, weight=weight)
+    require_weights(w)
     z = logit(_pds(pd).clip(1e-15, 1 - 1e-15))
-    w = None if weight is None else np.asarray(weight, float)
     return float(brentq(lambda s: np.average(expit(z + s), weights=w) - long_run_rate, -80, 80))
 
 

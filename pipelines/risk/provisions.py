@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.per_loan.arrays import per_loan
 from pipelines.risk.losses import AssetClass
 from pipelines.risk.settings import Scenario
 from pipelines.sections import Count, Label, Labels, Section, Share
@@ -80,7 +81,9 @@ def expected_credit_loss(
         The chance of default in each period, along the last axis: those of the next 12 months for
         stage 1, and of the whole life for stage 2.
     lgd, ead, rate
-        They broadcast against the PDs. The rate is yearly, as a share, and compounds monthly.
+        Each is a number, or has an entry for each loan, or a row for each loan or for all with an
+        entry for each period. Beside a single loan's PDs, a list has an entry for each period.
+        The rate is yearly, as a share, and compounds monthly.
     months
         In a period.
 
@@ -89,14 +92,23 @@ def expected_credit_loss(
     >>> float(expected_credit_loss([0.005], 0.25, 1_000_000))
     1250.0
     """
-    pds = np.atleast_1d(np.asarray(marginal_pds, float))
+    periods = np.shape(marginal_pds)[-1:] or (1,)
+    if np.ndim(marginal_pds) == 1 and max(map(np.ndim, (lgd, ead, rate))) > 1:
+        marginal_pds = np.atleast_2d(marginal_pds)
+    pds, lgd, ead, rate = np.atleast_1d(
+        *per_loan(marginal_pds=marginal_pds, lgd=lgd, ead=ead, rate=rate)
+    )
+    if pds.shape[-1:] != periods:
+        raise LoanlensError(
+            "marginal_pds needs a row for each loan, with a PD for each of the periods that lgd, "
+            "ead and rate have."
+        )
     if not ((pds >= 0).all() and (pds.sum(axis=-1) <= 1 + 1e-9).all()):
         raise LoanlensError(
             "Marginal PDs must be 0 or more, and a loan's must add up to 1 at most."
         )
     ahead = months * np.arange(1, pds.shape[-1] + 1)
-    discount = (1 + np.asarray(rate, float) / 12) ** -ahead
-    return (pds * np.asarray(lgd, float) * np.asarray(ead, float) * discount).sum(axis=-1)
+    return (pds * lgd * ead * (1 + rate / 12) ** -ahead).sum(axis=-1)
 
 
 def scheduled_balance(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 from scipy.special import expit, logit
 
+from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.sections import Label, Positive, Section, Share
 
 _LEAST_DEFAULTS = 5
@@ -108,8 +109,8 @@ def derive_scale(
     >>> len(derive_scale(bad, pds).grades)
     2
     """
-    outcome, p = np.asarray(bad, float), np.asarray(predicted, float).clip(1e-9, 1 - 1e-9)
-    w = np.ones(len(p)) if weight is None else np.asarray(weight, float)
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    p = p.clip(1e-9, 1 - 1e-9)
     low, high = logit(np.quantile(p, [0.02, 0.98], weights=w, method="inverted_cdf"))
     limits = sorted(
         {float(f"{limit:.2g}") for limit in expit(np.linspace(low, high, grades + 1)[1:-1])} - {1}

@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pipelines.validation.arrays import checked_arrays
+from pipelines.errors import LoanlensError
+from pipelines.loans.per_loan.arrays import checked_arrays
+from pipelines.loans.per_loan.pairing import in_step
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,12 @@ def pooled(
     independent loans behind it: the sum of frequency weights, or, if the weights restore a
     population from a sample (`sampled`), the number of unweighted loans that would be as precise.
     """
+    bad, predicted, group, weight = in_step(
+        bad=bad, predicted=predicted, group=group, weight=weight
+    )
     outcome, p, w = checked_arrays(bad, predicted, weight)
+    if np.shape(group) != p.shape:
+        raise LoanlensError(f"bad has {len(p)} rows, but group the shape {np.shape(group)}.")
     terms = {"rows": 1, "loans": w, "bads": w * outcome, "expected": w * p}
     if sampled:
         terms |= {"good_squares": w**2 * (1 - outcome), "bad_squares": w**2 * outcome}
@@ -149,6 +156,7 @@ def reliability(
     >>> reliability(bad, pds).observed.tolist()
     [0.15, 0.4]
     """
+    bad, predicted, weight = checked_arrays(bad, predicted, weight)
     group = equal_groups(predicted, groups, weight=weight)
     return pooled(bad, predicted, group, weight=weight, sampled=sampled).reset_index(drop=True)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pipelines.validation.arrays import checked_arrays
+from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.validation.intervals import log_odds
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import isotonic_regression
 
-from pipelines.validation.arrays import checked_arrays
+from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.validation.calibration import brier_score, deviance, pooled
 from pipelines.validation.intervals import log_odds
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pipelines.errors import LoanlensError
-from pipelines.validation.arrays import checked_arrays, variance_of_mean
+from pipelines.loans.per_loan.arrays import checked_arrays, variance_of_mean
+from pipelines.loans.per_loan.pairing import in_step
 from pipelines.validation.calibration import unit_deviances
 
 APPROVAL_RATES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
@@ -174,6 +175,7 @@ def compare_aucs(
     >>> round(compare_aucs(bad, pds, [0.5] * 5).value, 3)
     0.333
     """
+    bad, score, other, weight = in_step(bad=bad, score=score, other=other, weight=weight)
     one, two = _Ranking(bad, score, weight), _Ranking(bad, other, weight)
     return Estimate.of(*one.delong(one.placements() - two.placements(), sampled), level, (-1, 1))
 
@@ -210,6 +212,9 @@ def compare_deviances(
     >>> round(compare_deviances(bad, pds, [0.4] * 5).value, 3)
     -0.439
     """
+    bad, predicted, other, weight = in_step(
+        bad=bad, predicted=predicted, other=other, weight=weight
+    )
     (outcome, p, w), (_, q, _) = (
         checked_arrays(bad, scores, weight) for scores in (predicted, other)
     )

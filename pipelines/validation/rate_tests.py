@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pipelines.errors import LoanlensError
+from pipelines.loans.per_loan.arrays import per_loan
 from pipelines.validation.calibration import pooled
 
 LEAST_EXPECTED = 5
@@ -143,8 +144,8 @@ def group_tests(
     )
 
 
-def _counts(*values: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    d, n, p = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
+def _counts(defaults: ArrayLike, loans: ArrayLike, pd: ArrayLike) -> tuple[np.ndarray, ...]:
+    d, n, p = per_loan(defaults=defaults, loans=loans, pd=pd)
     if not ((d >= 0) & (d <= n) & (p >= 0) & (p <= 1)).all():
         raise LoanlensError("Defaults must be from 0 to the number of loans, and a PD from 0 to 1.")
     return d, n, p

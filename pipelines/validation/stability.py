@@ -1,22 +1,26 @@
 """Whether later loans look like those that a model learned from."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pipelines.errors import LoanlensError
-from pipelines.validation.pairing import in_step
+from pipelines.loans.labels import label_key
+from pipelines.loans.per_loan.arrays import per_loan, require_weights
+from pipelines.loans.per_loan.pairing import in_step
 
 WATCH, ACT, LEAST_LOANS = 0.1, 0.25, 200
+_LEAST_SHARE = 1e-4
 
 
 def psi(expected: ArrayLike, actual: ArrayLike) -> float:
     """The population stability index of two counts of the same bins.
 
-    A bin that is empty on one side gets half a loan there. Two Series, such as `value_counts`
-    gives, are matched by their labels.
+    A bin that is empty on one side gets half a loan there, or 0.01% if that side holds shares.
+    Two Series, such as `value_counts` gives, are matched by their labels, as categories are.
 
     Parameters
     ----------
@@ -31,21 +35,31 @@ def psi(expected: ArrayLike, actual: ArrayLike) -> float:
     if isinstance(expected, pd.Series) and isinstance(actual, pd.Series):
         expected, actual = _by_bin(expected, actual)
     counts = [np.asarray(side, float) for side in (expected, actual)]
-    if counts[0].shape != counts[1].shape or not all((n >= 0).all() and n.any() for n in counts):
+    are_lists = counts[0].shape == counts[1].shape == (counts[0].size,)
+    if not (are_lists and all((n >= 0).all() and n.any() for n in counts)):
         raise LoanlensError("PSI needs two counts of the same bins, each with some loans.")
     used = counts[0] + counts[1] > 0
-    filled = [np.where(n > 0, n, min(0.5, n[n > 0].min() / 2))[used] for n in counts]
+    filled = [np.where(n > 0, n, _for_an_empty_bin(n))[used] for n in counts]
     before, after = (counts / counts.sum() for counts in filled)
     return float((after - before) @ np.log(after / before))
 
 
+def _for_an_empty_bin(counts: np.ndarray) -> float:
+    return float(min(_LEAST_SHARE if counts.sum() < 1.5 else 0.5, counts[counts > 0].min() / 2))
+
+
 def _by_bin(expected: pd.Series, actual: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Counts whose labels have nothing in common are in the same order, if in any."""
-    labels = (expected.index, actual.index)
-    if not (all(index.is_unique for index in labels) and labels[0].isin(labels[1]).any()):
-        return expected, actual
-    bins = labels[0].union(labels[1], sort=False)
-    return expected.reindex(bins, fill_value=0), actual.reindex(bins, fill_value=0)
+    intervals = {bin for bin in [*expected.index, *actual.index] if isinstance(bin, pd.Interval)}
+    if any(one.overlaps(other) for one, other in pairwise(sorted(intervals))):
+        raise LoanlensError(
+            "The two counts have different intervals. Cut both at the same edges, or use score_psi."
+        )
+    before, after = (
+        counts.groupby(np.array([label_key(bin) for bin in counts.index])).sum(skipna=False)
+        for counts in (expected, actual)
+    )
+    bins = before.index.union(after.index)
+    return before.reindex(bins, fill_value=0), after.reindex(bins, fill_value=0)
 
 
 def score_psi(
@@ -72,20 +86,16 @@ def score_psi(
     >>> round(score_psi([0.02] * 80 + [0.08] * 920, [0.02] * 920 + [0.08] * 80), 2)
     4.1
     """
-    reference, reference_weight = in_step(reference=reference, reference_weight=reference_weight)
-    later, weight = in_step(later=later, weight=weight)
-    first, then = np.asarray(reference, float), np.asarray(later, float)
+    first, w = per_loan(reference=reference, reference_weight=reference_weight)
+    then, later_w = per_loan(later=later, weight=weight)
     if not (len(first) and len(then) and np.isfinite(first).all() and np.isfinite(then).all()):
         raise LoanlensError("PSI needs some scores on each side, and no blank ones.")
-    w = np.ones(len(first)) if reference_weight is None else np.asarray(reference_weight, float)
+    require_weights(w)
+    require_weights(later_w)
     edges = _score_edges(first, w, bins)
     return psi(
         np.bincount(edges.searchsorted(first), w, len(edges) + 1),
-        np.bincount(
-            edges.searchsorted(then),
-            None if weight is None else np.asarray(weight, float),
-            len(edges) + 1,
-        ),
+        np.bincount(edges.searchsorted(then), later_w, len(edges) + 1),
     )
 
 
@@ -145,7 +155,7 @@ def migration(
     old, new = index.get_indexer(np.asarray(before)), index.get_indexer(np.asarray(after))
     if len(old) != len(new) or (old < 0).any() or (new < 0).any():
         raise LoanlensError("Each loan needs one of the grades before, and one after.")
-    loans = np.bincount(
-        old * size + new, None if weight is None else np.asarray(weight, float), size**2
-    )
+    _, w = per_loan(before=old, weight=weight)
+    require_weights(w)
+    loans = np.bincount(old * size + new, None if weight is None else w, size**2)
     return pd.DataFrame(loans.reshape(size, size), index.rename("before"), index)

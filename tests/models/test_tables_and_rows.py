@@ -131,7 +131,6 @@ PAIRS = {
     "both shuffled": (SHUFFLED, Y.sample(frac=1, random_state=1), "aligned by index"),
     "y numbered afresh": (SHUFFLED, Y[ORDER].reset_index(drop=True), "paired by position"),
     "X numbered afresh": (SHUFFLED.reset_index(drop=True), Y[ORDER], "paired by position"),
-    "other labels": (SHUFFLED, Y[ORDER].set_axis(ORDER + 5), "paired by position"),
 }
 
 
@@ -140,6 +139,25 @@ def test_each_loan_gets_its_own_outcome_and_the_user_is_told_how(case, messages)
     table, outcome, said = PAIRS[case]
     assert_same(pds(table, outcome), pds(X, Y))
     assert said in messages.text
+
+
+def test_outcomes_of_other_loans_are_refused():
+    with pytest.raises(LoanlensError, match="indexes of X and y hold different"):
+        pds(SHUFFLED, Y[ORDER].set_axis(ORDER + 5))
+
+
+@pytest.mark.parametrize("events", [(0, 1, None), ("None", "prepayment", None)])
+def test_a_word_or_code_for_no_event_is_no_kind_of_prepayment_beside_blanks(events):
+    column = np.array(events, object)[np.where(Y, 1, 2 * (X.income > 0))]
+    assert MultinomialLogit(shrinkage="none").fit(X, column).events_ == ["prepayment"]
+
+
+def test_events_are_named_in_any_case_and_codes_are_refused():
+    kind = np.where(Y, 1 + (X.debt > 1), 0)
+    model = MultinomialLogit(shrinkage="none")
+    assert model.fit(X, np.array(["", "Sale", "Default"])[kind]).events_ == ["Sale", "default"]
+    with pytest.raises(LoanlensError, match="holds the codes"):
+        model.fit(X, np.array(["", "Y", "N"])[kind])
 
 
 def test_the_usual_pairs_need_no_word(messages):

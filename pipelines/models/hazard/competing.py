@@ -14,6 +14,7 @@ from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample, checked_borrowers, one_column, paired, require_target
 from pipelines.features.settings import PreparationSettings
 from pipelines.features.tables import as_frame, training_frame
+from pipelines.loans.labels import label_key
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.loans.parsing.values import as_text
 from pipelines.models.base.model import Model, blocks, learned
@@ -58,8 +59,17 @@ def _event_kinds(events: Any) -> tuple[np.ndarray, list[str]]:
             f"events has {len(kinds):,} values, as a continuous target does. It must name each "
             "row's event."
         )
-    flags = {"0": NO_EVENT, "False": NO_EVENT, "1": "prepayment", "True": "prepayment"}
-    return codes, [flags[kind] for kind in kinds] if set(kinds) <= set(flags) else list(kinds)
+    keys = [label_key(kind) for kind in kinds]
+    flags = {"0": NO_EVENT, NO_EVENT: NO_EVENT, "1": "prepayment"}
+    if set(keys) <= set(flags):
+        return codes, [flags[key] for key in keys]
+    if {"0", "n", "no"} & set(keys):
+        raise LoanlensError(
+            f"events holds the codes {listed(kinds)}. Name each row's event: {NO_EVENT!r}, "
+            f"{DEFAULT!r} or a kind of prepayment."
+        )
+    roles = (NO_EVENT, DEFAULT)
+    return codes, [key if key in roles else kind for key, kind in zip(keys, kinds, strict=True)]
 
 
 def _are_prepayments(kinds: list[str]) -> np.ndarray:

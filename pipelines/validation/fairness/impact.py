@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.labels import label_key
-from pipelines.validation.arrays import are_shares, checked_arrays
-from pipelines.validation.pairing import in_step
+from pipelines.loans.per_loan.arrays import are_shares, checked_arrays
+from pipelines.loans.per_loan.pairing import in_step
 
 LEAST_LOANS, _LEAST_REFERENCE_SHARE = 30, 0.05
 _NO_GROUPS = ("(blank)", "(others)")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.errors import LoanlensError
 from pipelines.progress import log
 
 _CELLS, _MOST_ROWS = 5, 20_000
@@ -15,9 +16,9 @@ _CHANCE, _BEYOND_DOUBT = 3.5, 5.0
 def in_step(**arguments: Any) -> list[Any]:
     """The arguments, each in the order of rows of the first that has a pandas index.
 
-    One that holds the same labels in another order is aligned by them. An index of 0, 1, 2, ...
-    may be those labels or a fresh numbering, so there the values decide, and a warning says how.
-    All else is paired by position, with a warning if the labels speak against that.
+    Those with an index are aligned by it, and refused if their labels differ. An index of
+    0, 1, 2, ... may be a fresh numbering, so beside other labels it goes by position. Beside the
+    same labels in another order it may be either, and is refused unless the values tell which.
     """
     indexed = {
         name: values
@@ -27,47 +28,49 @@ def in_step(**arguments: Any) -> list[Any]:
     if not indexed:
         return list(arguments.values())
     first = next(iter(indexed))
-    settled = {first: indexed.pop(first)}
-    rows, aligned = settled[first].index, list[pd.Index]()
-    for name, values in indexed.items():
+    rows, settled = indexed[first].index, {first: indexed[first]}
+    for name, values in list(indexed.items())[1:]:
         if len(values) != len(rows):
-            continue
-        if not values.index.equals(rows):
-            like_an_aligned = any(values.index.equals(index) for index in aligned)
-            if _goes_by_index(name, values, settled, if_unclear=like_an_aligned):
-                aligned.append(values.index)
-                values = values.reindex(rows)
-        settled[name] = values.set_axis(rows)
-    return list((arguments | settled).values())
+            raise LoanlensError(f"{first} has {len(rows)} rows, and {name} {len(values)}.")
+        twin = next((other for other in settled if indexed[other].index.equals(values.index)), "")
+        order = settled[twin].index if twin else _order(name, values, settled)
+        settled[name] = values if values.index.equals(order) else values.reindex(order)
+    moved = {name: values.set_axis(rows) for name, values in settled.items() if name != first}
+    return list((arguments | moved).values())
 
 
-def _goes_by_index(name: str, values: Any, settled: dict[str, Any], *, if_unclear: bool) -> bool:
-    first = next(iter(settled))
-    rows, labels = settled[first].index, values.index
+def _order(name: str, values: Any, settled: dict[str, Any]) -> pd.Index:
+    """The labels of `values`, in the order that pairs its rows with those of the `settled`."""
+    labelled = (other for other, table in settled.items() if not _is_numbering(table.index))
+    other = next(labelled, next(iter(settled)))
+    rows, labels = settled[other].index, values.index
     is_numbered = _is_numbering(rows) or _is_numbering(labels)
-    advice = f"To leave no doubt, give {name} the index of {first}, or pass it as an array."
+    advice = f"To pair their rows by position, pass {name}.to_numpy()."
     if not _are_the_same_labels(rows, labels):
-        if not is_numbered:
-            log.warning(
-                f"The index of {name} cannot be matched to that of {first}, so their rows are "
-                f"paired by position. {advice}"
-            )
-        return False
+        if is_numbered:
+            return labels
+        raise LoanlensError(
+            f"The indexes of {other} and {name} hold different or repeated labels, so their rows "
+            f"cannot be matched. Give both the loans' ids as their index. {advice}"
+        )
     if not is_numbered:
-        log.info(f"{name} holds the rows of {first} in another order, and is aligned by index.")
-        return True
+        log.info(f"{name} holds the rows of {other} in another order, and is aligned by index.")
+        return rows
 
+    aligned = values.reindex(rows)
+    if aligned.set_axis(labels).equals(values):
+        return rows
     others = [column for table in settled.values() for column in _columns(table)]
-    by_position, by_index = (_relation(order, others) for order in (values, values.reindex(rows)))
-    is_by_index = by_position < _CHANCE and (if_unclear or by_index > _BEYOND_DOUBT)
-    choice = "paired by position, as scikit-learn pairs them"
-    if is_by_index:
-        choice = f"aligned by index, since by position {name} bears no relation to {first}"
-    log.warning(
-        f"{first} and {name} have the same index labels in different orders. Their rows are "
-        f"{choice}. {advice}"
-    )
-    return is_by_index
+    by_position, by_index = _relation(values, others), _relation(aligned, others)
+    doubt = f"{other} and {name} have the same index labels in different orders"
+    if min(by_position, by_index) > _CHANCE or max(by_position, by_index) < _BEYOND_DOUBT:
+        raise LoanlensError(
+            f"{doubt}, and one is 0, 1, 2 and so on, which may be a fresh numbering. To pair "
+            f"their rows by label, pass {name}.loc[{other}.index]. {advice}"
+        )
+    choice = "aligned by index" if by_index > by_position else "paired by position"
+    log.warning(f"{doubt}. Their rows are {choice}, since only so are their values related.")
+    return rows if by_index > by_position else labels
 
 
 def _is_numbering(index: pd.Index) -> bool:
