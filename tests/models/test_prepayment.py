@@ -81,7 +81,8 @@ def test_the_logit_is_statsmodels_but_for_its_slight_ridge(panel):
 
     rows = panel[panel.event.isin(["none", "refinancing", "relocation"])]
     peer = MNLogit(rows.event.to_numpy(str), add_constant(features(rows))).fit(disp=0).predict()
-    own = MultinomialLogit().fit(features(rows), rows.event).predict_events(features(rows))
+    model = MultinomialLogit(shrinkage="none").fit(features(rows), rows.event)
+    own = model.predict_events(features(rows))
     np.testing.assert_allclose(own[["none", "refinancing", "relocation"]], peer, rtol=0.06)
 
 
@@ -97,6 +98,16 @@ def test_recalibration_brings_each_event_to_its_rate_and_is_saved(method, panel,
     np.testing.assert_allclose(rates.mean()[observed.index], observed, rtol=0.05)
     prepaid = logit(model.predict_proba(X[:50])[:, 1])
     np.testing.assert_allclose(model.explain(X[:50]).sum(axis=1), prepaid, atol=1e-6)
+
+
+def test_the_logit_is_shrunk_by_default_as_in_a_refit():
+    rng = np.random.default_rng(0)
+    noise, events = rng.normal(size=(2000, 20)), rng.random(2000) < 0.05
+    shrunk, plain = (
+        model.fit(noise, events).decision_function(noise).std()
+        for model in (MultinomialLogit(), MultinomialLogit(shrinkage="none"))
+    )
+    assert shrunk < 0.8 * plain
 
 
 def test_events_without_a_prepayment_are_refused(panel):

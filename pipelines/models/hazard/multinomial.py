@@ -46,9 +46,12 @@ class LinearOdds(EventOdds):
         self.start, self.slopes = against_none[0], against_none[1:]
 
     def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
-        fold = stratified_folds(
-            pd.factorize(training.y)[0], _FOLDS, seed=0, borrowers=training.borrowers
-        )
+        # In an order that follows from their content, so that the rows' own changes no fit.
+        content = pd.util.hash_pandas_object(training.frame.sort_index(axis=1), index=False)
+        kind, fold = pd.factorize(training.y, sort=True)[0], np.empty(len(content), int)
+        order = np.lexsort((content.to_numpy(), kind))
+        borrowers = None if training.borrowers is None else training.borrowers[order]
+        fold[order] = stratified_folds(kind[order], _FOLDS, seed=0, borrowers=borrowers)
         bare = Sample(training.frame, training.bad, training.weight, training.response)
         for number in range(_FOLDS):
             is_held = fold == number
@@ -104,14 +107,13 @@ def _with_signs(
 class MultinomialLogit(MultinomialSettings, HazardModel):
     """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
 
-    A ridge worth a standard normal prior keeps a rare event's coefficients finite. With
-    `shrinkage="auto"`, five folds then choose a factor for each event's coefficients, as they do
-    in a refit.
+    A ridge worth a standard normal prior keeps a rare event's coefficients finite. Five folds then
+    choose a factor for each event's coefficients.
 
     Parameters
     ----------
     shrinkage
-        "auto" or "none".
+        "auto", or "none" for no such factor.
     periods_a_year
         12 for a monthly panel, and 4 for a quarterly one.
     monotonic_cst

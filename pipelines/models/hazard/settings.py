@@ -10,4 +10,4 @@ from pipelines.sections import STRICT_KEYS
 class MultinomialSettings:
     __pydantic_config__ = STRICT_KEYS
 
-    shrinkage: Shrinkage = "none"
+    shrinkage: Shrinkage = "auto"
