@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
@@ -98,5 +99,5 @@ def explain_loan(scorer: Scorer, loan: pd.DataFrame) -> Explanation:
         scores,
         [(words, wording.codes.get(words)) for words in scores[REASONS].dropna()],
         terms.sort_values("effect", ascending=False, kind="stable"),
-        float(line.intercept + line.slope * (intercept + scorer.baseline.sum())),
+        float(line.intercept + line.slope * (np.sum(intercept) + scorer.baseline.sum())),
     )

@@ -67,3 +67,35 @@ def test_without_lightgbm_the_message_says_how_to_install_it(loans, monkeypatch)
     monkeypatch.setitem(sys.modules, "lightgbm", None)
     with pytest.raises(LoanlensError, match=r'needs lightgbm\. Run `pip install "lightgbm'):
         BoostedTrees().fit(*loans)
+
+
+@pytest.mark.parametrize("directions", [None, {"bureau": -1, "grade": list("ABCDE")}])
+@pytest.mark.parametrize("kind", [BoostedTrees, PrepaymentTrees])
+def test_blanks_and_levels_that_training_never_met_are_neutral(kind, directions, tmp_path):
+    rng = np.random.default_rng(0)
+    grade = pd.Categorical.from_codes(rng.integers(5, size=6000), list("ABCDEF"), ordered=True)
+    X = pd.DataFrame({"bureau": rng.normal(680, 50, 6000), "grade": grade})
+    bad = rng.random(6000) < expit(-3.5 - (X.bureau - 680) / 50 + grade.codes / 2)
+    X.loc[:2, "bureau"] = np.nan
+    kind(leaves=(4,), patience=10, monotonic_cst=directions).fit(X, bad).save(tmp_path / "trees")
+    model = load(tmp_path / "trees")
+    new = "G" if directions else "F"
+    for known, unknown in [
+        ({"grade": "C"}, {"bureau": np.nan}),
+        ({"bureau": 650}, {"grade": new}),
+        ({"bureau": 650}, {"grade": None}),
+        ({}, {"bureau": np.nan, "grade": "G"}),
+    ]:
+        loan, mean = pd.DataFrame([known | unknown]), model.predict_proba(X.assign(**known))[:, 1]
+        assert model.predict_proba(loan)[0, 1] == pytest.approx(mean.mean(), rel=0.08)
+        terms = model.explain(loan)
+        assert not terms[list(unknown)].any(axis=None)
+        assert terms.sum(axis=1)[0] == pytest.approx(model.decision_function(loan)[0])
+
+
+def test_a_blank_that_training_met_often_keeps_its_own_risk():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"bureau": np.where(rng.random(3000) < 0.2, np.nan, rng.normal(size=3000))})
+    bad = rng.random(3000) < np.where(X.bureau.isna(), 0.4, 0.1)
+    model = BoostedTrees(leaves=(2,), patience=10).fit(X, bad)
+    assert model.predict_proba(X[X.bureau.isna()])[:, 1] == pytest.approx(0.4, abs=0.05)

@@ -173,7 +173,7 @@ class EventOdds(ABC):
         """Shift each event's log-odds until its mean probability is its observed rate."""
         shares, matrix = rows.weight / rows.weight.sum(), self.matrix(rows.frame)
         observed = np.array([shares @ (rows.y == kind) for kind in self.events])
-        self.average = shares @ matrix
+        self.average = shares @ np.nan_to_num(matrix)
         self.levels = _levels_for(self.odds(matrix), observed, shares)
 
     def _prepaid_log_odds(self, matrix: np.ndarray) -> np.ndarray:

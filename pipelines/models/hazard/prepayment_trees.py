@@ -14,18 +14,23 @@ from pipelines.models.base.model import Model
 from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hazard.odds import EventOdds, thinned
 from pipelines.models.trees.boosters import Boosters
+from pipelines.models.trees.neutral import are_unknown, neutral_log_odds, stand_in_loans
 from pipelines.models.trees.settings import TreeSettings
 
 _LEAST_EVENTS, _NON_EVENTS_FOR_EACH, _MOST_NON_EVENT_ROWS = 20, 20, 500_000
 
 
 class TreeOdds(EventOdds):
+    stand_ins = np.empty((0, 0))
+    """A model that version 0.3 stored has none, and scores as it did."""
+
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.settings = model.settings()
         self.boosters: dict[str, Boosters] = {}
 
     def fit_odds(self, training: Sample) -> None:
+        self.stand_ins = super().matrix(stand_in_loans(self.features, training))
         numbered = training.with_frame(training.frame.reset_index(drop=True))
         counts = [int((training.y == kind).sum()) for kind in self.events]
         self.starts = np.log(np.array(counts) / (training.y == NO_EVENT).sum())
@@ -34,7 +39,7 @@ class TreeOdds(EventOdds):
                 continue
             others = min(_MOST_NON_EVENT_ROWS, _NON_EVENTS_FOR_EACH * counts[n])
             rows = thinned(numbered, others, seed=self.settings.random_state, only=kind)
-            matrix, is_event = self.matrix(rows.frame), (rows.y == kind).astype(float)
+            matrix, is_event = super().matrix(rows.frame), (rows.y == kind).astype(float)
             boosters, held_out = Boosters.fit(
                 matrix,
                 is_event,
@@ -46,11 +51,27 @@ class TreeOdds(EventOdds):
             self.boosters[kind], self.starts[n] = boosters, -np.log(rows.weight.max())
             self.memorised[n] = pd.Series(boosters.log_odds(matrix) - held_out, rows.frame.index)
 
+    def matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
+        """With NaN in the columns of an unknown value."""
+        return np.where(self._unknown(prepared), np.nan, super().matrix(prepared, **options))
+
     def odds(self, matrix: np.ndarray) -> np.ndarray:
-        odds = np.tile(self.starts, (len(matrix), 1))
+        odds, is_unknown = np.tile(self.starts, (len(matrix), 1)), np.isnan(matrix)
         for kind, boosters in self.boosters.items():
-            odds[:, self.events.index(kind)] += boosters.log_odds(matrix)
+            n = self.events.index(kind)
+            odds[:, n] = neutral_log_odds(
+                boosters, matrix, is_unknown, self.stand_ins, self.starts[n]
+            )
         return odds[:, None]
+
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
+        """An unknown value contributes nothing, and the row's intercept takes up the rest."""
+        terms, intercept = super().explain(prepared)
+        moved = terms * (self.features.by_feature(self._unknown(prepared), self.terms.owners) > 0)
+        return terms - moved, intercept + moved.sum(axis=1)
+
+    def _unknown(self, prepared: pd.DataFrame) -> np.ndarray:
+        return are_unknown(self.features, prepared, self.terms.owners) & bool(len(self.stand_ins))
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         state, weights = super().state()
@@ -58,11 +79,11 @@ class TreeOdds(EventOdds):
         for kind, boosters in self.boosters.items():
             state["boosters"][kind], texts = boosters.state()
             weights |= nested(str(self.events.index(kind)), texts)
-        return state, weights | {"starts": self.starts}
+        return state, weights | {"starts": self.starts, "stand_ins": self.stand_ins}
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         super().restore(state, weights)
-        self.starts = weights["starts"]
+        self.starts, self.stand_ins = weights["starts"], weights.get("stand_ins", self.stand_ins)
         for kind, saved in state["boosters"].items():
             texts = part_of(str(self.events.index(kind)), weights)
             self.boosters[kind] = Boosters.restore(saved, texts, self.settings.threads)

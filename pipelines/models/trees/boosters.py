@@ -101,7 +101,8 @@ class Boosters:
 
     @classmethod
     def restore(cls, state: dict[str, Any], weights: dict[str, np.ndarray], threads: int) -> Self:
-        texts = (weights[f"booster {n}"].tobytes().decode() for n in range(len(weights)))
+        count = sum(name.startswith("booster") for name in weights)
+        texts = (weights[f"booster {n}"].tobytes().decode() for n in range(count))
         members = [_lightgbm().Booster(model_str=text) for text in texts]
         return cls(members, pd.DataFrame(state["search"]), threads)
 

@@ -14,11 +14,15 @@ from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, learned
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.trees.boosters import Boosters
+from pipelines.models.trees.neutral import are_unknown, neutral_log_odds, stand_in_loans
 from pipelines.models.trees.settings import TreeSettings
 
 
 class TreeFit:
     """Boosters on the features as they are: numbers, and each level by its own code."""
+
+    stand_ins = np.empty((0, 0))
+    """A model that version 0.3 stored has none, and scores as it did."""
 
     def __init__(self, model: Model) -> None:
         self.features, self.settings = model.features_, model.settings()
@@ -32,6 +36,7 @@ class TreeFit:
         texts = [name for name in bins if bins[name].kind == "text" and name not in directions]
         self.levels = {n: sorted(label_keys(training.frame[n]).dropna().unique()) for n in texts}
         self.levels |= {n: list(map(label_key, bins[n].order)) for n in directions if bins[n].order}
+        self.stand_ins = self._matrix(stand_in_loans(self.features, training))
         self.boosters, log_odds = Boosters.fit(
             self._matrix(training.frame),
             training.bad,
@@ -44,21 +49,32 @@ class TreeFit:
         return held_out_table(training, np.arange(len(log_odds)), log_odds=log_odds)
 
     def predict(self, prepared: pd.DataFrame) -> Prediction:
-        return Prediction(self.boosters.log_odds(self._matrix(prepared)))
+        cells = self._matrix(prepared), self._unknown(prepared)
+        return Prediction(neutral_log_odds(self.boosters, *cells, self.stand_ins))
 
-    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        # A row of blanks gives the intercept where there are no loans.
-        matrix = np.vstack([self._matrix(prepared), np.full(len(self.columns), np.nan)])
-        values = self.boosters.shapley(matrix)
-        return self.features.by_feature(values[:-1, :-1], self.columns), float(values[-1, -1])
+    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """An unknown value contributes nothing, and the loan's intercept takes up the rest."""
+        matrix, is_unknown = self._matrix(prepared), self._unknown(prepared)
+        if (rows := is_unknown.any(axis=1)).any():
+            middle = np.sort(self.stand_ins, axis=0)[len(self.stand_ins) // 2]
+            matrix = np.where(is_unknown, middle, matrix)
+        # LightGBM needs a row, even where there are no loans.
+        values = self.boosters.shapley(np.vstack([matrix, np.zeros(len(self.columns))]))[:-1]
+        terms, intercept = np.where(is_unknown, 0, values[:, :-1]), values[:, -1]
+        if rows.any():
+            intercept[rows] = self.predict(prepared[rows]).log_odds - terms[rows].sum(axis=1)
+        return self.features.by_feature(terms, self.columns), intercept
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         state, weights = self.boosters.state()
-        return state | {"levels": self.levels}, weights
+        return state | {"levels": self.levels}, weights | {"stand_ins": self.stand_ins}
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        self.levels = state["levels"]
+        self.levels, self.stand_ins = state["levels"], weights.get("stand_ins", self.stand_ins)
         self.boosters = Boosters.restore(state, weights, self.settings.threads)
+
+    def _unknown(self, prepared: pd.DataFrame) -> np.ndarray:
+        return are_unknown(self.features, prepared, self.columns) & bool(len(self.stand_ins))
 
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         matrix = np.empty((len(prepared), len(self.columns)))
@@ -81,8 +97,9 @@ class TreeFit:
 class BoostedTrees(TreeSettings, Classifier):
     """LightGBM, tuned modestly by cross-validation. It needs the extra `trees`.
 
-    `explain` gives TreeSHAP values. A level that training never met counts as a blank. The folds
-    do the stopping, so a `validation` set is not used.
+    `explain` gives TreeSHAP values. A new level is neutral, and so is a blank that training
+    hardly met: the loan gets its mean PD over the training loans' values. The folds do the
+    stopping, so a `validation` set is not used.
 
     Parameters
     ----------
