@@ -20,7 +20,8 @@ BLANK_VALUE = (
     *_MISSING_CODES,
 )
 
-_CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2})?")
+# Three zeros may be a thousand. More are a database's decimals, of which zero is written 0E-10.
+_CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2}|\.0{4,}|(?<=^0)e-\d+)?")
 
 
 def _folded(text: str) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
-from pipelines.loans.files.locating import find_files
+from pipelines.loans.files.locating import find_files, with_catalogs
 from pipelines.loans.parsing.blank_words import with_labels
 from pipelines.loans.parsing.date_choice import Choice
 from pipelines.loans.parsing.inference import infer_type
@@ -56,7 +56,8 @@ def read_loans(
     Parameters
     ----------
     source
-        A text, Parquet or Excel file, compressed or not, or a folder or glob of such files.
+        A text, Parquet, Excel, SAS, Stata or SPSS file, compressed or not, or a folder or glob of
+        such files.
     query, url_env
         In place of `source`: a SQL query, and the environment variable with the database's URL.
     types
@@ -187,7 +188,7 @@ def stream_table(
 
 def files_of(source: str | Path, form: FileFormat, *, base: Path = Path()) -> list[Path]:
     files = find_files(source, base=base)
-    return with_twins(files) if form.layout else files
+    return with_twins(files) if form.layout else with_catalogs(files)
 
 
 def cells_of(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Iterator[Cells]:

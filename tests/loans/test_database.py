@@ -35,6 +35,27 @@ def test_a_missing_url_is_named(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "written", "expected"),
+    [
+        ("jsonb", ["{}", "{}"], ["{}", "{}"]),
+        ("jsonb", ["[{}]", '{"a": {}}'], ["[{}]", "{'a': {}}"]),
+        ("json", ['{"a": 1}', '{"b": "x"}'], ["{'a': 1}", "{'b': 'x'}"]),
+        ("jsonb", ["true", '"x"'], ["True", "x"]),
+        ("int[]", ["{}", "{1,2}"], ["[]", "[1, 2]"]),
+        ("bytea", [r"\xff00", r"\x01"], ["ff00", "01"]),
+        ("numeric(38,10)", ["0", "100"], ["0", "100"]),
+        ("numeric", ["1.0000000000", "Infinity"], ["1", "Infinity"]),
+    ],
+)
+def test_postgresqls_own_types_are_read(postgres, monkeypatch, kind, written, expected):
+    monkeypatch.setenv("LOANLENS_DATABASE_URL", postgres)
+    rows = ", ".join(f"('{cell}'::{kind}, 1)" for cell in written)
+    query = f"SELECT * FROM (VALUES {rows}, (NULL, 1)) AS book (x, n)"
+    assert read_loans(query=query, types={"x": "text"}).x.dropna().tolist() == expected
+
+
+@pytest.mark.slow
 def test_a_refused_login_shows_no_credentials(postgres, monkeypatch):
     monkeypatch.setenv("LOANLENS_DATABASE_URL", postgres.replace(PASSWORD, "wr0ng-word"))
     with pytest.raises(LoanlensError, match="authentication failed") as error:

@@ -12,6 +12,8 @@ import pytest
 
 from pipelines import read_loans
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.labels import label_key
+from pipelines.loans.parsing.values import as_text
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import FileFormat
@@ -59,6 +61,29 @@ def test_each_of_arrows_types_keeps_its_meaning(tmp_path, values, expected):
     pq.write_table(pa.table({"x": values, "n": [1, 2]}), tmp_path / "loans.parquet")
     found = read_loans(tmp_path / "loans.parquet").x
     assert (found[0], found.count()) == (expected, 1)
+
+
+def test_sparks_timestamps_reach_the_end_of_time(tmp_path):
+    days = [datetime(9999, 12, 31), datetime(2015, 1, 1)]
+    table = pa.table({"closed": days, "n": [1, 2]})
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    pq.write_table(table, tmp_path / "loans.parquet", **options)
+    assert read_loans(tmp_path / "loans.parquet").closed.tolist() == days
+
+
+@pytest.mark.parametrize("scale", [0, 2, 3, 4, 10])
+def test_a_decimals_scale_is_no_part_of_an_id_or_a_label(tmp_path, scale):
+    written = ["0", "1", "100", "12345678901234567891"]
+    values = pa.array(map(Decimal, written), pa.decimal128(38, scale))
+    pq.write_table(pa.table({"loan_id": values, "status": values}), tmp_path / "loans.parquet")
+    found = read_loans(tmp_path / "loans.parquet", types={"status": "text"})
+    assert found.to_dict("list") == {"loan_id": written, "status": written}
+    assert as_text(values.to_pandas()).tolist() == written
+
+
+def test_a_decimal_that_was_exported_as_text_is_the_same_label():
+    labels = ["0E-10", "1.0000000000", "1.000", "10E-10"]
+    assert list(map(label_key, labels)) == ["0", "1", "1.000", "10e-10"]
 
 
 def test_a_duration_is_a_number_of_days(tmp_path):

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -16,7 +17,15 @@ from pipelines.errors import LoanlensError
 from pipelines.loans.files.limits import unpacked_limit
 from pipelines.loans.files.locating import is_table_name
 
-Kind = Literal["text", "parquet", "workbook"]
+Kind = Literal["text", "parquet", "workbook", "SAS", "SAS transport", "Stata", "SPSS"]
+_STARTS: dict[Kind, bytes] = {
+    "parquet": rb"PAR1",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "SPSS": rb"\$FL[23]",
+}
 _STREAMS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
@@ -30,7 +39,7 @@ _DAMAGE = (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma
 def unpack(path: Path, name: str, *, budget: int | None = None) -> Iterator[tuple[Path, str, Kind]]:
     """Yield each plain file in `path`, with a name for messages. It lasts until the next one."""
     with path.open("rb") as stream:
-        start = stream.read(8)
+        start = stream.read(32)
     opener = next((way for magic, way in _STREAMS.items() if start.startswith(magic)), None)
     if opener is None and not start.startswith(b"PK\x03\x04"):
         yield path, name, _plain_kind(start)
@@ -52,16 +61,14 @@ def unpack(path: Path, name: str, *, budget: int | None = None) -> Iterator[tupl
 
 
 def _plain_kind(start: bytes) -> Kind:
-    if start.startswith(b"PAR1"):
-        return "parquet"
-    return "workbook" if start.startswith(b"\xd0\xcf\x11\xe0") else "text"
+    return next((kind for kind, magic in _STARTS.items() if re.match(magic, start)), "text")
 
 
 def _members(archive: zipfile.ZipFile, name: str) -> list[tuple[str, Any]]:
     files = sorted(member.filename for member in archive.infolist() if not member.is_dir())
     tables = files if len(files) == 1 else [file for file in files if is_table_name(file)]
     if not tables:
-        raise LoanlensError(f"{name} holds no CSV, Parquet or Excel file.")
+        raise LoanlensError(f"{name} holds no CSV, Parquet, Excel, SAS, Stata or SPSS file.")
     return [(f"{name}:{file}", lambda file=file: archive.open(file)) for file in tables]
 
 

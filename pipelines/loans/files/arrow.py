@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.limits import MAX_CELL_CHARACTERS
+from pipelines.loans.parsing.numbers import plain_decimals
 
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -78,5 +79,4 @@ def _as_series(values: pa.ChunkedArray, column: str, name: str) -> pd.Series:
             f"{name}: a cell of {quoted(column)} is longer than the limit of "
             f"{MAX_CELL_CHARACTERS:,} characters."
         )
-    # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-    return text + "0" if pa.types.is_decimal(kind) and kind.scale == 3 else text
+    return plain_decimals(text) if pa.types.is_decimal(kind) else text

@@ -1,14 +1,17 @@
 """Saving a SQL query's result as Parquet, without letting the credentials out."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
 from pipelines.errors import LoanlensError, listed
+from pipelines.loans.parsing.values import as_text
 
 
 def save_query(query: str, target: Path, *, url_env: str) -> None:
@@ -54,14 +57,14 @@ def _fetch(url: sa.URL, query: str) -> pa.Table:
 
 
 def _array(values: tuple[Any, ...]) -> pa.Array:
-    try:
+    with suppress(pa.ArrowException, OverflowError, TypeError):
         array = pa.array(values)
-        if not isinstance(array.type, pa.BaseExtensionType):
+        is_plain = not (pa.types.is_nested(array.type) or pa.types.is_binary(array.type))
+        if is_plain and not isinstance(array.type, pa.BaseExtensionType):
             return array
-    except (pa.ArrowException, OverflowError):
-        pass
-    # SQLite allows mixed types in a column, and Arrow has no plain type for a UUID.
-    return pa.array([None if value is None else str(value) for value in values], pa.string())
+    # SQLite allows mixed types in a column. JSON, UUIDs and infinite decimals have no plain type.
+    cells = [value.hex() if isinstance(value, bytes | memoryview) else value for value in values]
+    return pa.array(as_text(pd.Series(cells, dtype=object), blanks=()))
 
 
 def _without_secrets(message: str, url: sa.URL) -> str:

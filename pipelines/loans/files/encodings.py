@@ -33,7 +33,8 @@ def find_encoding(path: Path, name: str, *, declared: str | None) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even + odd:
         raise LoanlensError(
-            f"{name} is not text, Parquet or Excel: it holds NUL bytes. Export it again."
+            f"{name} is not text, Parquet, Excel, SAS, Stata or SPSS: it holds NUL bytes. "
+            "Export it again."
         )
     if _is_utf8(path):
         return "utf-8"

@@ -18,6 +18,8 @@ from pipelines.loans.parsing.numbers import read_numbers
 from pipelines.progress import log
 
 _SAMPLE_ROWS = 80
+_NUMBER, _DATE = "NUMBER", "DATE"
+_YEAR = re.compile(r"(?:19|20)\d\d(?:[01]\d(?:[0-3]\d)?)?")
 _RULE = "-=+_|` "
 _TOTAL = re.compile(
     r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|average|mean|count)"
@@ -39,7 +41,10 @@ def find_table(
     grid = [[cell.strip() for cell in cells] for _, cells in top]
 
     if header_line is None:
-        header, body = _find_header(grid, expected)
+        header, position, body = _find_header(grid, expected)
+        if position < body - 1:
+            first = quoted(next(filter(None, grid[body - 1])))
+            log.info(f"{name}: line {top[body - 1][0]}, {first}, is read as part of the header.")
     elif header_line == 0:
         header, body = [""] * Counter(map(len, grid)).most_common(1)[0][0], 0
     else:
@@ -51,58 +56,96 @@ def find_table(
     return header, _loan_rows(chain(top[body:], filled), len(header), preamble, name)
 
 
-def _find_header(grid: list[list[str]], expected: Collection[str]) -> tuple[list[str], int]:
-    """The names, and the position of the first row after them."""
+def _find_header(grid: list[list[str]], expected: Collection[str]) -> tuple[list[str], int, int]:
+    """The names, their position, and that of the first row after them and their units."""
     counts = [sum(map(bool, cells)) for cells in grid]
     usual = np.median([count for count in counts if count > 1] or [1])
     widths = Counter(len(cells) for cells, count in zip(grid, counts, strict=True) if count > 1)
     width = max(widths, key=lambda w: (widths[w], w), default=len(grid[0]))
-    is_value, is_word = _classify(grid, width)
-
     start = next(n for n, count in enumerate(counts) if count >= min(usual, max(2, 0.6 * usual)))
-    last = [n for n, count in enumerate(counts) if n > start and count > 1][-40:]
-    typed = is_value[last].sum(axis=0) >= np.maximum(1, is_word[last].sum(axis=0))
+    below = [n for n, count in enumerate(counts) if n > start and count > 1]
+    sample = _Sample(grid, width, below[-40:])
+    if not sample.typed.any():
+        return grid[start], start, start + 1
     known = {name_key(name) for name in expected}
 
-    def recognised(row: int) -> int:
-        return len(known & {name_key(cell) for cell in grid[row]})
+    def fit(row: int) -> tuple[int, int]:
+        return len(known & set(map(name_key, grid[row]))), len(set(grid[row]) - {""})
 
-    def is_header(row: int) -> bool:
-        words, values = is_word[row, typed].sum(), is_value[row, typed].sum()
-        return words > values if row == start else words > 0 and values == 0
-
-    def fit(row: int) -> tuple[int, int, int]:
-        return recognised(row), len({cell for cell in grid[row] if cell}), row
-
-    if not typed.any():
-        return grid[start], start + 1
     # A title or a "Date: ..." line above the header can be as wide as a narrow table.
-    early = range(start, min(start + 10, len(grid) - 1))
-    heads = [row for row in early if is_header(row) and (row == start or counts[row] >= usual / 2)]
-    first_data = next((n for n in early if counts[n] >= 0.8 * usual and n not in heads), len(grid))
-    heads = [row for row in heads if row < first_data] or ([start] if recognised(start) > 1 else [])
+    heads = [start] if sample.could_be_names(start) or fit(start)[0] > 1 else []
+    for row in range(start, min(start + 10, len(grid) - 1)):
+        if row in heads:
+            continue
+        so_far = max(map(fit, heads or [start]))
+        is_named = fit(row)[0] > so_far[0] and sample.could_be_names(row)
+        if is_named or (row > start and sample.is_no_loan(row, is_fuller=fit(row) > so_far)):
+            heads.append(row)
+        elif counts[row] >= 0.8 * usual or (heads and sample.has_known_label(row)):
+            break
     if not heads:
-        return [""] * width, start
-    best = max(heads, key=fit)
+        return [""] * width, start, start
+    best = max(reversed(heads), key=fit)
     above = grid[best - 1] if best - 1 in heads else []
     merged = [cell or (above[n] if n < len(above) else "") for n, cell in enumerate(grid[best])]
-    body = heads[-1] + 1
-    # A row of units under the names.
-    while body < len(grid) - 1 and is_header(body) and not is_value[body].any() and typed.sum() > 1:
-        body += 1
-    return merged, body
+    return merged, best, heads[-1] + 1
 
 
-def _classify(grid: list[list[str]], width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which cells are numbers or dates, and which are other text."""
-    padded = [(cells + [""] * width)[:width] for cells in grid]
-    codes, distinct = pd.factorize(pd.Series(list(chain(*padded)), dtype="str").str.slice(0, 60))
+class _Sample:
+    """A file's first rows, with how each cell compares with the loans' cells in its column."""
+
+    def __init__(self, grid: list[list[str]], width: int, loans: list[int]) -> None:
+        self.cells = np.array([(cells + [""] * width)[:width] for cells in grid], dtype=object)
+        shapes = _shapes(self.cells)
+        self.filled, is_value = shapes != "", np.isin(shapes, [_NUMBER, _DATE])
+        words = (self.filled & ~is_value)[loans].sum(axis=0)
+        self.typed = is_value[loans].sum(axis=0) >= np.maximum(1, words)
+        self.like = np.zeros_like(self.filled)
+        for row in range(len(grid)):
+            # A header that is repeated on each page does not vouch for itself.
+            others = shapes[[n for n in loans if n > row and grid[n] != grid[row]]]
+            self.like[row] = self.filled[row] & (others == shapes[row]).any(axis=0)
+        dated = (shapes[loans] == _DATE).sum(axis=0) >= (shapes[loans] == _NUMBER).sum(axis=0)
+        is_usual_value = is_value & (self.like | dated | (shapes == _NUMBER))
+        self.like = np.where(self.typed, is_usual_value, self.like)
+        # Any text is at home among names or remarks, but not among labels or numbered ids.
+        repeats = [2 * len(set(column)) <= len(column) for column in shapes[loans].T]
+        self.odd = self.filled & ~self.like & (self.typed | repeats)
+        # A year can head a column of amounts as well as be one of them.
+        self.like &= ~np.vectorize(lambda cell: bool(_YEAR.fullmatch(cell)))(self.cells)
+
+    def has_known_label(self, row: int) -> bool:
+        return bool(self.like[row, ~self.typed].any())
+
+    def could_be_names(self, row: int) -> bool:
+        """Whether the table's first row is more unlike the loans than like them."""
+        odd = len(set(self.cells[row, self.odd[row]]))
+        labels, values = self.like[row, ~self.typed].sum(), self.like[row, self.typed].sum()
+        # Numbers can head columns too, as days past due do.
+        is_foreign = odd > 1 and self.odd[row, ~self.typed].any() and not labels
+        return bool((odd > values and odd >= labels) or is_foreign)
+
+    def is_no_loan(self, row: int, *, is_fuller: bool) -> bool:
+        """Whether a later row holds names or units. In doubt it is a loan, and so is checked."""
+        odd, cells = self.odd[row], self.cells[row, self.filled[row]]
+        unlike_values = (self.filled[row] & ~self.like[row])[self.typed].sum()
+        if not unlike_values or 2 * self.like[row].sum() > odd[~self.typed].sum():
+            return False
+        are_names = len(set(cells)) == len(cells) and (unlike_values > 1 or is_fuller)
+        return bool(odd.any() and (are_names or odd.sum() == len(cells)))
+
+
+def _shapes(cells: np.ndarray) -> np.ndarray:
+    """What each cell has in common with others of its kind. A blank has nothing."""
+    codes, distinct = pd.factorize(pd.Series(cells.ravel(), dtype="str").str.slice(0, 60))
     texts = pd.Series(distinct)
     numbers = np.array(list(read_numbers(texts).readings.values()))
     days = np.array(list(read_dates(texts, today=date.today()).values()))
-    value = ~np.isnan(numbers).all(axis=0) | ~np.isnat(days).all(axis=0)
-    word = ~value & ~texts.str.lower().isin(BLANK_VALUE).to_numpy()
-    return value[codes].reshape(-1, width), word[codes].reshape(-1, width)
+    shapes = texts.str.lower().mask(texts.str.lower().isin([*BLANK_VALUE, "unknown"]), "")
+    shapes = shapes.mask(shapes.str.fullmatch(r"(?:[a-z-]*\d){3}[a-z\d-]*"), "a code")
+    shapes = shapes.str.replace(r"\d+", "#", regex=True).mask(~np.isnat(days).all(axis=0), _DATE)
+    shapes = shapes.mask(~np.isnan(numbers).all(axis=0), _NUMBER)
+    return np.asarray(shapes.to_numpy(object)[codes].reshape(cells.shape))
 
 
 def _loan_rows(

@@ -10,8 +10,10 @@ from pipelines.progress import log
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),
     *(".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    *(".sas7bdat", ".xpt", ".dta", ".sav", ".zsav"),
     *(".gz", ".bz2", ".xz", ".zst", ".zip"),
 }
+CATALOG = ".sas7bcat"
 # What macOS, Spark, Delta Lake and Jupyter keep beside the data.
 _WORK_FOLDERS = {"__MACOSX", "_temporary", "_delta_log", ".ipynb_checkpoints"}
 
@@ -23,6 +25,17 @@ def is_table_name(name: str) -> bool:
         _WORK_FOLDERS.intersection(path.parts)
     )
     return path.suffix.lower() in _TABLE_SUFFIXES and not aside
+
+
+def with_catalogs(files: list[Path]) -> list[Path]:
+    """The files, and after them the catalogs of value labels that lie beside those from SAS."""
+    beside = [
+        file.with_name(stem + CATALOG)
+        for file in files
+        if file.suffix.lower() in (".sas7bdat", ".xpt")
+        for stem in ("formats", file.stem)
+    ]
+    return list(dict.fromkeys([*files, *filter(Path.is_file, beside)]))
 
 
 def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
@@ -39,7 +52,9 @@ def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
             )
         if tables := [name for name in sorted(names) if is_table_name(name)]:
             return [in_partition(path / name, partition_in(name)) for name in tables]
-        raise LoanlensError(f"The folder {source} holds no CSV, Parquet or Excel file.")
+        raise LoanlensError(
+            f"The folder {source} holds no CSV, Parquet, Excel, SAS, Stata or SPSS file."
+        )
     if glob.has_magic(str(source)):
         matches = sorted(glob.glob(str(source), root_dir=base, recursive=True))  # noqa: PTH207
         # The folders before the first wildcard lie above the data set.

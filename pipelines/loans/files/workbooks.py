@@ -1,27 +1,50 @@
 """Rows of an Excel or OpenDocument sheet, as text in one unambiguous spelling."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.delimited import Row
+from pipelines.loans.files.merges import Merges, areas_in_archive
 from pipelines.loans.labels import name_key
 
 
-def workbook_rows(path: Path, name: str, *, sheet: str | None) -> Iterator[Row]:
+def workbook_rows(path: Path, name: str, *, sheet: str | None) -> tuple[Iterator[Row], Merges]:
+    """The rows as they are stored, and the merged cells of those that have been taken so far."""
     try:
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         page = book.get_sheet_by_name(_choose_sheet(book, name, sheet))
-    except CalamineError as error:
+        areas = page.merged_cell_ranges
+        areas = areas_in_archive(path, page.name) if areas is None else areas
+    except LoanlensError:
+        raise
+    except (CalamineError, ParseError, KeyError, ValueError) as error:
         raise LoanlensError(f"{name} cannot be read as a workbook ({error}).") from None
-    if page.height:
-        for number, row in enumerate(page.iter_rows(), start=1):
-            yield number, [_spelled(cell) for cell in row]
+    if not page.start or not page.end:
+        return iter(()), Merges()
+    merges, margin = Merges(list), page.start[1]
+    starting = defaultdict(list)
+    for (top, left), (bottom, right) in areas:
+        if margin <= left <= page.end[1]:
+            columns = range(left - margin, min(right, page.end[1]) + 1 - margin)
+            starting[top].append((columns, range(top + 1, min(bottom, page.end[0]) + 2)))
+
+    def rows() -> Iterator[Row]:
+        for number, row in enumerate(page.iter_rows()):
+            cells = [_spelled(cell) for cell in row]
+            for columns, lines in starting.get(number, ()):
+                for line in lines:
+                    merges[line].append((columns, cells[columns.start]))
+            yield number + 1, cells
+
+    return rows(), merges
 
 
 def _choose_sheet(book: CalamineWorkbook, name: str, wish: str | None) -> str:

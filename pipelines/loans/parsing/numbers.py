@@ -73,6 +73,18 @@ def read_numbers(texts: pd.Series) -> Numbers:
     return Numbers({".": point, ",": comma}, units)
 
 
+def plain_decimals(texts: pd.Series) -> pd.Series:
+    """Decimals without the zeros that their column's scale adds, so that 1 is 1 in every file.
+
+    >>> plain_decimals(pd.Series(["0E-10", "10.0000000000", "2.50", "1.234000"])).tolist()
+    ['0', '10', '2.5', '1.2340']
+    """
+    texts = texts.str.replace(r"^-?0E[-+]\d+$", "0", regex=True)
+    texts = texts.str.replace(r"^(-?\d+)(?:\.0+|(\.\d*[1-9])0+)$", r"\1\2", regex=True)
+    # A fourth decimal keeps 1.234 from being taken for a thousand and more.
+    return texts.mask(texts.str.contains(r"\.\d{3}$"), texts + "0")
+
+
 def _read_durations(texts: pd.Series, pattern: str) -> np.ndarray:
     matches = pc.extract_regex(pa.array(texts, pa.large_string()), pattern)
     days, hours, minutes, seconds = (

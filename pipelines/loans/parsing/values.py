@@ -19,7 +19,7 @@ from pipelines.loans.parsing.date_choice import SETTING, Choice, choose_ways
 from pipelines.loans.parsing.dates import read_dates
 from pipelines.loans.parsing.factorizing import factorized
 from pipelines.loans.parsing.numbered_dates import NO_DAY, bare_numbers
-from pipelines.loans.parsing.numbers import read_numbers
+from pipelines.loans.parsing.numbers import plain_decimals, read_numbers
 from pipelines.loans.parsing.plausible_dates import NumberedColumn, latest_day
 from pipelines.loans.schema import Column, ColumnType, DateNumbers, FileFormat, Schema
 
@@ -54,7 +54,9 @@ def _cleaned(values: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     text = values.astype("str").where(values.notna()).str.strip()
-    if types.is_float_dtype(values) or values.dtype == object:
+    if types.infer_dtype(values) == "decimal":
+        text = plain_decimals(text)
+    elif types.is_float_dtype(values) or values.dtype == object:
         text = text.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
     # Spreadsheets keep leading zeros by writing ="007".
     if text.str.startswith('="').any():
