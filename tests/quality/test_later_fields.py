@@ -77,6 +77,38 @@ def test_an_honest_field_is_not(values):
     assert found(values, start=START) == {}
 
 
+WAS_LATE = np.random.default_rng(3).random(N) < np.where(BAD, 0.17, 0.04)
+TIMES = np.random.default_rng(4).geometric(0.5, N)
+
+
+@pytest.mark.parametrize("none", [0, np.nan])
+@pytest.mark.parametrize(
+    "fees",
+    [np.maximum(15, AMOUNT / 600).round() * TIMES, (25 * NOISE).round(2), AMOUNT / 50 * NOISE],
+    ids=["by the instalment", "flat", "penalty interest"],
+)
+def test_late_fees_are_flagged_though_few_loans_have_any(fees, none):
+    reasons = found(np.where(WAS_LATE, fees, none))
+    assert list(reasons) == ["x"]
+    assert "a charge for paying late" in reasons["x"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        WAS_LATE * TIMES,
+        WAS_LATE * TIMES * 30,
+        WAS_LATE * (900 * NOISE**3).round(2),
+        WAS_LATE * AMOUNT * 0.02,
+        WAS_LATE * AMOUNT * NOISE / 2,
+        WAS_LATE[::-1] * (25 * NOISE).round(2),
+    ],
+    ids=["arrears", "worst days", "collections", "agreed fee", "refinanced", "harmless"],
+)
+def test_an_honest_field_that_few_loans_have_is_not(values):
+    assert found(values.astype(float)) == {}
+
+
 def test_names_of_later_fields_are_known_and_those_of_a_credit_history_are_not():
     later = (
         "total_pymnt total_rec_int InterestAndPenaltyPaymentsMade LP_CustomerPayments paid_to_date "

@@ -92,6 +92,11 @@ def may_be_later(name: str) -> bool:
     return _has(name, _MAY_BE_LATER) and not _has(name, _KNOWN_BEFORE)
 
 
+def is_named_as_earlier(name: str) -> bool:
+    """Of the applicant's other credit, or fixed when the loan is granted."""
+    return _has(name, _KNOWN_BEFORE)
+
+
 def is_named_as_amount(name: str) -> bool:
     return re.fullmatch(_AMOUNT, spoken(name)) is not None
 

@@ -1,4 +1,4 @@
-"""Leaks that take two columns: a share of the amount, and a later copy of a score."""
+"""Leaks that take two columns: a share of the amount, a charge, and a later copy of a score."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import listed, quoted
-from pipelines.quality.leaks.naming import is_named_as_amount, is_named_as_means, may_be_later
-from pipelines.quality.leaks.separation import Judge
+from pipelines.quality.leaks.naming import (
+    is_named_as_amount,
+    is_named_as_earlier,
+    is_named_as_means,
+    may_be_later,
+)
+from pipelines.quality.leaks.separation import LEAST_LOANS, Judge
 
 _MOST_AMOUNTS, _MOST_DRIVERS, _LEAST_DISTINCT = 3, 2, 10
 _RATIO_AUC, _SUSPECT_RATIO_AUC, _LEAST_GAIN = 0.8, 0.72, 0.03
@@ -15,6 +20,9 @@ _COPY_AUC, _COPY_GAIN = 0.75, 0.1
 _RELATED, _DRIVEN = 0.25, 0.3
 # Half of the good loans lie within this distance, in logarithms, of what the other columns give.
 _NEARLY_A_FORMULA = 0.2
+# A usual charge is at most this share of the amount: any charge, and one that does not follow it.
+_CHARGE, _FLAT_CHARGE = 0.1, 0.01
+_LEAST_CHARGE, _CHARGED_ODDS = 5, 2
 
 
 def likely_amounts(features: pd.DataFrame) -> list[str]:
@@ -86,6 +94,37 @@ def _net_of_drivers(
             yield list(taken), net
 
 
+def as_charge(name: str, features: pd.DataFrame, amounts: list[str], judge: Judge) -> str:
+    """Why the column seems to be a fee for paying late. Too few loans have one to lift an AUC.
+
+    Arrears on other credit mark bad loans too, but they are counts or larger sums, and do not
+    follow this loan's amount. A fee that is agreed at the start is a fixed share of it.
+    """
+    values = features[name]
+    has_some = (values > 0).to_numpy()
+    if not amounts or is_named_as_earlier(name) or is_named_as_means(name) or (values < 0).any():
+        return ""
+    if not LEAST_LOANS <= has_some.sum() <= len(values) / 2:
+        return ""
+    sums, amount = values[has_some], features[amounts[0]][has_some]
+    share = sums / amount.where(amount > 0)
+    follows = _correlation(sums, amount) >= max(_RELATED, 3 / np.sqrt(len(sums)))
+    has_cents = ((sums % 1 > 0) & np.isclose(sums, sums.round(2), rtol=0)).mean() > 0.5
+    limit = _CHARGE if follows else _FLAT_CHARGE if has_cents else 0
+    is_agreed = np.log(share / share.median()).abs().median() < 0.05
+    if is_agreed or not (sums.median() >= _LEAST_CHARGE and share.median() < limit):
+        return ""
+    counts = np.bincount(2 * has_some + judge.bad.astype(int), minlength=4) + 0.5
+    odds_ratio = counts[3] * counts[0] / (counts[2] * counts[1])
+    if odds_ratio * np.exp(-2 * np.sqrt((1 / counts).sum())) <= _CHARGED_ODDS:
+        return ""
+    return (
+        f"seems to be a charge for paying late: {has_some.mean():.0%} of the loans have this small "
+        f"sum, and {judge.bad[has_some].mean():.0%} of those are bad, against "
+        f"{judge.bad[~has_some].mean():.0%} of the rest"
+    )
+
+
 def as_later_copy(name: str, features: pd.DataFrame, alone: dict[str, float], judge: Judge) -> str:
     """Why the column seems to be another one, measured again after the loan had gone bad."""
     if alone[name] <= _COPY_AUC + judge.chance_margin:
@@ -106,9 +145,10 @@ def as_later_copy(name: str, features: pd.DataFrame, alone: dict[str, float], ju
 
 def _are_related(one: pd.Series, other: pd.Series, judge: Judge) -> bool:
     """Among the good loans or, for a sum that is zero for those, among the bad ones."""
+    groups = ((judge.bad == outcome) & (one != 0) for outcome in (0, 1))
+    return any(_correlation(one[loans], other[loans]) >= _RELATED for loans in groups)
+
+
+def _correlation(one: pd.Series, other: pd.Series) -> float:
     pair = pd.DataFrame({"one": one, "other": other})
-    for outcome in (0, 1):
-        loans = pair[(judge.bad == outcome) & (one != 0)]
-        if loans.corr("spearman", min_periods=20).one.other >= _RELATED:
-            return True
-    return False
+    return float(pair.corr("spearman", min_periods=LEAST_LOANS).one.other)

@@ -12,7 +12,12 @@ from pipelines.loans.parsing.inference import is_id_name
 from pipelines.loans.presets import PRESETS
 from pipelines.quality.leaks.ageing import age_groups, as_ageing
 from pipelines.quality.leaks.naming import is_named_as_later, may_be_later
-from pipelines.quality.leaks.ratios import as_later_copy, as_share_of_amount, likely_amounts
+from pipelines.quality.leaks.ratios import (
+    as_charge,
+    as_later_copy,
+    as_share_of_amount,
+    likely_amounts,
+)
 from pipelines.quality.leaks.separation import LEAST_LOANS, Judge
 from pipelines.quality.leaks.text import text_leak
 
@@ -96,6 +101,7 @@ def find_later_fields(
                 reasons.get(name)
                 or as_share_of_amount(name, known, amounts, alone, judge)
                 or as_later_copy(name, known, alone, judge)
+                or as_charge(name, known, amounts, judge)
             )
         for name, area in alone.items():
             if not reasons.get(name) and may_be_later(name):
