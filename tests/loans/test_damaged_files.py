@@ -1,5 +1,8 @@
 """What fuzzing the readers found. Damage gives a table or a message, and never a traceback."""
 
+import zipfile
+from pathlib import Path
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -31,3 +34,13 @@ def test_damage_to_pandas_notes_in_parquet_does_no_harm(tmp_path, notes):
     table = pa.table({"amount": [1, 2]}, metadata={b"pandas": notes})
     pq.write_table(table, tmp_path / "loans.parquet")
     assert read_loans(tmp_path / "loans.parquet").amount.tolist() == [1, 2]
+
+
+def test_a_workbook_with_a_damaged_sheet_is_refused(tmp_path):
+    saved = Path(__file__).parent / "saved/merged.xlsb"
+    with zipfile.ZipFile(saved) as book:
+        middle = book.getinfo("xl/worksheets/sheet2.bin").header_offset + 200
+    content = saved.read_bytes()
+    (tmp_path / "loans.xlsb").write_bytes(content[:middle] + bytes(8) + content[middle + 8 :])
+    with pytest.raises(LoanlensError, match="cannot be read as a workbook"):
+        read_loans(tmp_path / "loans.xlsb")

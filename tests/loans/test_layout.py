@@ -70,6 +70,13 @@ def test_loans_that_are_all_alike_are_no_repeated_header(read):
     assert len(read([["opened", "amount", "grade"], *[[date(2020, 1, 1), 2000, "A"]] * 20])) == 20
 
 
+@pytest.mark.parametrize("prefix", ["L", "Loan ", "#"])
+def test_an_id_alone_on_its_line_is_a_loan_and_a_note_is_not(read, prefix):
+    rows = [[f"{prefix}{n}", *row[1:]] for n, row in enumerate(loans())]
+    rows[0][1:] = ["", "", ""]
+    assert read([NAMES, *rows, ["Page 1", "", "", ""]]).loan_id.tolist() == [r[0] for r in rows]
+
+
 def test_so_is_one_in_a_file_without_a_header(read):
     rows = loans()
     rows[0][1:3] = ["tbd", "tbd"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pipelines import read_loans
+from pipelines import LoanlensError, read_loans
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key
 from pipelines.loans.parsing.values import as_text
@@ -120,6 +120,16 @@ def test_the_folders_of_a_data_set_are_columns_and_those_above_it_are_not(region
     packed = shutil.make_archive(partitioned.parent / "loans", "zip", partitioned)
     for source in (partitioned, partitioned / "*/*/*.parquet", packed):
         assert_same(read_loans(source), regions)
+
+
+def test_a_delta_table_is_read_only_while_none_of_its_files_is_replaced(regions, partitioned):
+    commits = partitioned / "_delta_log"
+    commits.mkdir()
+    (commits / f"{0:020d}.json").write_text('{"add":{"path":"a.parquet"}}\n')
+    assert_same(read_loans(partitioned), regions)
+    (commits / f"{1:020d}.json").write_text('{"remove":{"path":"a.parquet"}}\n')
+    with pytest.raises(LoanlensError, match="Export it as plain Parquet"):
+        read_loans(partitioned)
 
 
 def test_text_files_can_be_partitioned_too(regions, tmp_path):

@@ -33,7 +33,7 @@ _STREAMS: dict[bytes, Callable[[Path], Any]] = {
     b"\x28\xb5\x2f\xfd": lambda path: pa.input_stream(path, compression="zstd"),
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DAMAGE = (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+DAMAGE = (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 def unpack(path: Path, name: str, *, budget: int | None = None) -> Iterator[tuple[Path, str, Kind]]:
@@ -56,7 +56,7 @@ def unpack(path: Path, name: str, *, budget: int | None = None) -> Iterator[tupl
                 yield path, name, "workbook"
             else:
                 yield from _extracted(_members(archive, name), limit, nested=budget is not None)
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise LoanlensError(f"{name} cannot be unpacked ({error}). Export it again.") from None
 
 

@@ -19,6 +19,7 @@ from pipelines.progress import log
 
 _SAMPLE_ROWS = 80
 _NUMBER, _DATE = "NUMBER", "DATE"
+_DIGITS = re.compile(r"\d+")
 _YEAR = re.compile(r"(?:19|20)\d\d(?:[01]\d(?:[0-3]\d)?)?")
 _RULE = "-=+_|` "
 _TOTAL = re.compile(
@@ -53,7 +54,8 @@ def find_table(
             raise LoanlensError(f"{name} has no header on line {header_line}. Check `header_line`.")
         header = grid[body - 1]
     preamble = {tuple(cells) for _, cells in top[:body]}
-    return header, _loan_rows(chain(top[body:], filled), len(header), preamble, name)
+    ids = {_DIGITS.sub("0", cells[0]) for cells in grid[body:] if any(cells[1:])}
+    return header, _loan_rows(chain(top[body:], filled), len(header), preamble, ids, name)
 
 
 def _find_header(grid: list[list[str]], expected: Collection[str]) -> tuple[list[str], int, int]:
@@ -149,12 +151,12 @@ def _shapes(cells: np.ndarray) -> np.ndarray:
 
 
 def _loan_rows(
-    rows: Iterator[Row], width: int, preamble: set[tuple[str, ...]], name: str
+    rows: Iterator[Row], width: int, preamble: set[tuple[str, ...]], ids: set[str], name: str
 ) -> Iterator[Row]:
     openings = {cells[0] for cells in preamble}
     skipped, example = 0, ""
     for line, cells in rows:
-        if (cells[0] in openings and tuple(cells) in preamble) or _is_aside(cells, width):
+        if (cells[0] in openings and tuple(cells) in preamble) or _is_aside(cells, width, ids):
             skipped += 1
             example = example or f"line {line}, {quoted(next(filter(str.strip, cells)))}"
         else:
@@ -163,14 +165,19 @@ def _loan_rows(
         log.info(f"{name}: passed over {skipped} line(s) of notes or totals, such as {example}.")
 
 
-def _is_aside(cells: list[str], width: int) -> bool:
-    """A note alone on its line, a row of dashes, or a labelled row of totals."""
+def _is_aside(cells: list[str], width: int, ids: set[str]) -> bool:
+    """A note alone on its line, a row of dashes, or a labelled row of totals.
+
+    `ids` has the first cells of some loans, with 0 for each number. One like them is no note.
+    """
     filled = filter(None, map(str.strip, cells))
     first, second = next(filled), next(filled, None)
     if not first.strip(_RULE) and not "".join(cells).strip(_RULE):
         return len(first) > 1 or second is not None
     if second is None and width > 2:
-        return first.startswith("#") or " " in first or bool(_TOTAL.fullmatch(first))
+        is_id = _DIGITS.search(first) and _DIGITS.sub("0", first) in ids
+        is_note = not is_id and (first.startswith("#") or " " in first)
+        return is_note or bool(_TOTAL.fullmatch(first))
     return bool(_TOTAL.fullmatch(first)) and not any(
         re.search(r"[^\W\d_]{4}", cell) for cell in chain([second or ""], filled)
     )

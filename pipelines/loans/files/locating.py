@@ -1,11 +1,11 @@
 """Which files a path, a folder or a glob stands for."""
 
 import glob
+import re
 from pathlib import Path
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.files.partitions import in_partition, partition_in
-from pipelines.progress import log
 
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),
@@ -45,10 +45,10 @@ def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
         return [path]
     if path.is_dir():
         names = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
-        if (path / "_delta_log").is_dir():
-            log.warning(
-                f"{source} is a Delta table. All of its files are read, also those that its log "
-                "has replaced. If it was ever updated, export it as plain Parquet."
+        if (path / "_delta_log").is_dir() and not _was_only_added_to(path / "_delta_log"):
+            raise LoanlensError(
+                f"{source} is a Delta table whose folder may hold rows that were since replaced "
+                "or deleted. Export it as plain Parquet, or read it with a query."
             )
         if tables := [name for name in sorted(names) if is_table_name(name)]:
             return [in_partition(path / name, partition_in(name)) for name in tables]
@@ -65,3 +65,9 @@ def find_files(source: str | Path, *, base: Path = Path()) -> list[Path]:
             ]
         raise LoanlensError(f"No file matches {source}. Check the pattern.")
     raise LoanlensError(f"The loan file {source} does not exist. Check the path.")
+
+
+def _was_only_added_to(delta_log: Path) -> bool:
+    commits = sorted(delta_log.glob("[0-9]*.json"))
+    is_whole = bool(commits) and commits[0].stem == "0" * 20
+    return is_whole and not any(re.search(rb'"remove"\s*:\s*\{', c.read_bytes()) for c in commits)

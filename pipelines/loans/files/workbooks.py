@@ -10,6 +10,7 @@ from xml.etree.ElementTree import ParseError
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.files.archives import DAMAGE
 from pipelines.loans.files.delimited import Row
 from pipelines.loans.files.merges import Merges, areas_in_archive
 from pipelines.loans.labels import name_key
@@ -25,7 +26,7 @@ def workbook_rows(path: Path, name: str, *, sheet: str | None) -> tuple[Iterator
         areas = areas_in_archive(path, page.name) if areas is None else areas
     except LoanlensError:
         raise
-    except (CalamineError, ParseError, KeyError, ValueError) as error:
+    except (CalamineError, ParseError, KeyError, ValueError, *DAMAGE) as error:
         raise LoanlensError(f"{name} cannot be read as a workbook ({error}).") from None
     if not page.start or not page.end:
         return iter(()), Merges()
