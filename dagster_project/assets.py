@@ -33,12 +33,16 @@ SEALING = Step(
 )
 # The longest fits start first, so that no core is left with one at the end.
 _PRIORITIES = {"localglmnet": 3, "dropout": 2, "tlfn": 1}
+# UTC+14. A month is then a partition by the time that it has begun on any machine's clock.
+_EARLIEST_ZONE = "Etc/GMT-14"
 _SEVERITIES = {"warning": dg.AssetCheckSeverity.WARN, "critical": dg.AssetCheckSeverity.ERROR}
 
 
 def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinition]:
     # The month that is under way is a partition too: undated loans are refitted in it.
-    months = dg.MonthlyPartitionsDefinition(portfolio.first_month, fmt="%Y-%m", end_offset=1)
+    months = dg.MonthlyPartitionsDefinition(
+        portfolio.first_month, timezone=_EARLIEST_ZONE, fmt="%Y-%m", end_offset=1
+    )
     of_data = checks_of(portfolio, portfolio.checks)
     checks = {
         "validated_loans": {

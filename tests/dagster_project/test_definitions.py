@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import dagster as dg
 import pytest
 
@@ -27,6 +29,13 @@ def test_assets_have_the_lineage_of_dvc_yaml(workspace):
         assert parents <= {maker[dep] for dep in stage["deps"] if dep in maker} <= upstream
         assert graph.get(key).description == stage["desc"]
         assert MONTH in graph.get(key).partitions_def.get_partition_keys()
+
+
+def test_a_month_is_a_partition_as_soon_as_it_has_begun_anywhere(workspace):
+    months = definitions(workspace).resolve_job_def("refit_book").partitions_def
+    for zone in ("+14:00", "+01:00", "-08:00"):
+        now = datetime.fromisoformat(f"2025-03-01T00:01{zone}")
+        assert months.get_partition_keys(now)[-1] == "2025-03"
 
 
 def test_a_selection_string_works_beside_dvcs_parser(workspace):
