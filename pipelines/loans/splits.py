@@ -15,6 +15,7 @@ SET_ASIDE = "set aside"
 """A later loan of a borrower in an earlier set. Only the final fit learns from it."""
 LEAST_OF_A_CLASS = 5
 _ENOUGH_DEFAULTS = 50
+_LEAST_REPEATED, _BEYOND_CHANCE, _LARGEST_BORROWER = 0.1, 5, 0.02
 HeldShare = Annotated[float, Field(gt=0, le=0.5)]
 
 
@@ -140,6 +141,32 @@ def borrower_numbers(labels: pd.Series) -> np.ndarray:
     is_blank = numbers < 0
     numbers[is_blank] = numbers.max(initial=-1) + 1 + np.arange(is_blank.sum())
     return np.asarray(numbers)
+
+
+def repeated_borrowers(applications: pd.DataFrame) -> np.ndarray | None:
+    """Borrowers' numbers, if many loans repeat another's every feature, far beyond chance.
+
+    Such loans are one borrower's, and a model that learned from one has seen the others.
+    """
+
+    def numbered(table: pd.DataFrame) -> np.ndarray:
+        return pd.factorize(pd.util.hash_pandas_object(table, index=False), sort=True)[0]
+
+    def repeats(numbers: np.ndarray) -> int:
+        return int(len(numbers) - numbers.max() - 1)
+
+    if applications.empty:
+        return None
+    numbers, count = numbered(applications), len(applications)
+    if repeats(numbers) < _LEAST_REPEATED * count:
+        return None
+    # Features that follow from each other, as a rate does from a grade, make large groups.
+    if np.bincount(numbers).max() > _LARGEST_BORROWER * count:
+        return None
+    rng = np.random.default_rng(0)
+    mixed = {name: values.array[rng.permutation(count)] for name, values in applications.items()}
+    by_chance = repeats(numbered(pd.DataFrame(mixed)))
+    return numbers if repeats(numbers) > _BEYOND_CHANCE * by_chance else None
 
 
 def stratified_draw(bad: np.ndarray, share: float, *, seed: int) -> np.ndarray:

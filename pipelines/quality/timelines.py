@@ -23,6 +23,7 @@ from pipelines.loans.splits import (
     SET_ASIDE,
     Split,
     borrower_numbers,
+    repeated_borrowers,
     split_borrowers,
     split_by_loan,
     split_loans,
@@ -42,6 +43,9 @@ class LoanTimeline:
     `frame` has the derived columns, `status_at_cutoff` is as `outcomes_at` gives it, and `dates`
     are what the sets are ordered by.
     """
+
+    application: tuple[str, ...] = ()
+    """The file's columns behind the features, if a row is an application."""
 
     def __init__(
         self,
@@ -69,6 +73,9 @@ class LoanTimeline:
             self.frame, spec.outcome, cutoff=self.cutoff, today=today
         )
         self.dates = self.frame[spec.outcome.date] if spec.outcome.date else None
+        self.application = tuple(
+            name for name in spec.file_columns(spec.candidates) if name not in spec.role_columns
+        )
 
     def _settle_defaults(self, spec: LoanSpec, first_rules: bool) -> pd.Series:
         """Gives the statuses of the loans that had defaulted by the cutoff, but are excluded."""
@@ -95,7 +102,8 @@ class LoanTimeline:
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         dates = None if self.dates is None else self.dates[used]
         bad = self.status_at_cutoff.bad[used].to_numpy()
-        if self.borrowers is None:
+        # On a mere likeness no loan is set aside, which could leave too few to test.
+        if self.borrowers is None or (dates is not None and not self.outcome.borrower):
             return split_loans(dates, bad, settings)
         return split_borrowers(dates, bad, self.borrowers[used].to_numpy(), settings)
 
@@ -104,7 +112,9 @@ class LoanTimeline:
         """A number for each row's borrower. A loan that names none is a borrower by itself."""
         outcome = self.outcome
         if not outcome.borrower:
-            return None
+            known = self.frame.filter(self.application)[self.status_at_cutoff.excluded == ""]
+            numbers = repeated_borrowers(known)
+            return None if numbers is None else pd.Series(numbers, known.index)
         labels = self.frame[outcome.borrower]
         if outcome.id:
             labels = labels.fillna("\0" + self.frame[outcome.id])

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pipelines import TLFN, BoostedTrees, DropoutNet, LoanlensError, LocalGLMnet, Scorecard, auc
+from pipelines.loans.splits import repeated_borrowers
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import edit, run_steps
 
@@ -36,6 +37,29 @@ def test_an_undated_borrower_is_in_one_set_and_the_test_is_honest(tmp_path):
     assert (
         "customer_id" not in json.loads((folder / "features/features.json").read_text())["inputs"]
     )
+
+
+def test_repeated_applications_are_one_borrower_and_make_no_champion_out_of_noise(tmp_path):
+    rng = np.random.default_rng(0)
+    people = dated_loans(1200)
+    people[[f"x{n}" for n in range(6)]] = rng.normal(size=(len(people), 6))
+    people[["debt", "income"]] = rng.normal(size=(len(people), 2))
+    init(tmp_path, pd.concat([people] * 5), *DATED)
+    edit(tmp_path, {".models": ["scorecard"]})
+    folder = run_steps(tmp_path, *TO_REPORT)
+    loans = pd.read_parquet(folder / "validated/outcomes.parquet")
+    assert set(loans.borrower.value_counts()) == {5}
+    found = json.loads((folder / "candidates.json").read_text())
+    assert found["put_forward"] is None
+    assert "features.use" in found["reasons"][-1]
+
+
+def test_loans_that_are_alike_by_chance_or_by_their_grade_are_not_one_borrowers():
+    rng = np.random.default_rng(0)
+    coarse = pd.DataFrame(rng.integers(8, size=(5000, 4)))
+    graded = pd.DataFrame(rng.normal(size=(20, 4))).sample(5000, replace=True, random_state=0)
+    assert repeated_borrowers(coarse) is repeated_borrowers(graded) is None
+    assert len(set(repeated_borrowers(repeated(300)[["debt", "income"]]))) == 300
 
 
 def test_init_points_to_a_column_that_seems_to_name_borrowers(tmp_path, messages):

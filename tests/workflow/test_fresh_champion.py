@@ -105,14 +105,19 @@ def test_a_fit_that_is_worse_than_the_one_in_use_is_not_used(copy):
     assert "worse, so it is not used" in " ".join(found["reasons"])
 
 
-def test_pure_noise_has_no_champion(tmp_path):
+@pytest.mark.parametrize("final_fit", [True, False])
+def test_pure_noise_has_no_champion(final_fit, tmp_path):
     rng = np.random.default_rng(0)
     book = pd.DataFrame(rng.normal(size=(8000, 2)), columns=["debt", "income"])
     book["status"] = np.where(rng.random(len(book)) < 0.1, "default", "paid")
     root = make_workspace(tmp_path, book, ("--target", "status", "--bad", "default"))
+    if not final_fit:
+        edit(root, {".split.final_fit": False, ".models": ["scorecard"]})
     refit_month(root, "2024-12")
     assert decision(root, "2024-12")["outcome"] == "no champion"
-    assert "No model is put forward" in (root / "refits/book/2024-12/report.html").read_text()
+    assert "A champion needs evidence that it ranks" in call(root, "status")
+    report = (root / "refits/book/2024-12/report.html").read_text()
+    assert ("No model is put forward" in report) == final_fit
     with pytest.raises(LoanlensError, match="no champion"):
         call(root, "score", "loans.csv", "--out", "scores.csv")
     with pytest.raises(LoanlensError, match="no better than chance"):

@@ -14,15 +14,12 @@ from pipelines.models.catalog import without_benchmarks
 from pipelines.sections import Section
 from pipelines.storage import read_json
 from pipelines.validation.calibration import deviance
-from pipelines.validation.discrimination import Estimate, auc_interval, compare_deviances
+from pipelines.validation.discrimination import auc, compare_deviances
 from pipelines.validation.intervals import log_odds
+from pipelines.validation.judgement.chance import ADVICE, chance_objection
 from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.operations import Promotion
-
-# On one side 0.2%, since several families get a try every month.
-_LEVEL_FOR_CHANCE = 0.996
-_NEAR_CHANCE = 0.55
 
 
 class Candidate(Section):
@@ -58,15 +55,15 @@ class Candidates(Section):
         *,
         sampled: bool,
     ) -> "Candidates":
-        """Both have `bad`, `pd` and `weight` by model: on the test set, and of the final fit."""
+        """By model, the test set and the final fit's loans, as `chance_objection` takes them."""
         levelled = {name: _levelled(table) for name, table in tests.items()}
         models = {}
         for name, table in levelled.items():
-            held, test = (_area(rows[name], sampled) for rows in (held_out, tests))
+            held = held_out[name]
             models[name] = Candidate(
-                held_out_auc=held.value,
+                held_out_auc=auc(held.bad, held.pd, weight=held.weight),
                 test_deviance=deviance(table.bad, table.pd, weight=table.weight),
-                objection=_chance(name, held, test),
+                objection=chance_objection(name, held, tests[name], sampled=sampled),
             )
         pairs = [
             Pair(
@@ -89,9 +86,10 @@ class Candidates(Section):
         order = dict.fromkeys([*filter(None, [in_use]), *policy.prefer, *rivals])
         sound = [name for name in order if name in rivals and not self.models[name].objection]
         if not rivals:
-            reasons = ["A benchmark is never promoted automatically. Add another to `models`."]
+            why = "A benchmark is never promoted automatically. Add another to `models`."
+            return self._chosen(None, [why])
         if not sound:
-            return self._chosen(None, reasons)
+            return self._chosen(None, [*reasons, ADVICE])
         holder, standing = sound[0], self.models[sound[0]].test_deviance
         role = "the champion's family" if holder == in_use else "first by promotion.prefer"
         if holder != in_use and not sound[1:]:
@@ -155,22 +153,6 @@ def best_model(metrics: Mapping[str, Any]) -> str:
 def _levelled(loans: pd.DataFrame) -> pd.DataFrame:
     odds, rate = log_odds(loans.pd), float(np.average(loans.bad, weights=loans.weight))
     return loans.assign(pd=expit(odds + shift_to(odds, loans.weight.to_numpy(), rate)))
-
-
-def _area(loans: pd.DataFrame, sampled: bool) -> Estimate:
-    options = {"weight": loans.weight, "sampled": sampled}
-    return auc_interval(loans.bad, loans.pd, **options, level=_LEVEL_FOR_CHANCE)
-
-
-def _chance(name: str, held: Estimate, test: Estimate) -> str:
-    """Held-out loans are many, but share their months with the rest; test loans are later."""
-    if held.low <= 0.5 and test.low <= 0.5:
-        where, area = "loans that it held out", held
-    elif test.low <= 0.5 and test.value + 1.96 * test.std_error < _NEAR_CHANCE:
-        where, area = "the test set", test
-    else:
-        return ""
-    return f"{name} is no better than chance: its AUC on {where} is {area.value:.3f}."
 
 
 def _p_of_lower(one: pd.DataFrame, other: pd.DataFrame, sampled: bool) -> float:

@@ -2,6 +2,7 @@
 
 from pipelines.models.catalog import without_benchmarks
 from pipelines.storage import read_json
+from pipelines.validation.judgement.chance import ADVICE, as_evidence, chance_objection
 from pipelines.workflow.artifacts.candidates import data_objection, read_candidates
 from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
@@ -43,6 +44,11 @@ def objection(refit: OpenRefit, model: str) -> str:
         return why
     if candidates := read_candidates(refit.folder):
         return candidates.models[model].objection
+    loans = refit.data.outcomes.assign(pd=refit.predictions(model).pd)
+    loans = as_evidence(loans, refit.portfolio.kind, learned=["train"])
+    held, test = loans[loans.split != "train"], loans[loans.split == "test"]
+    if why := chance_objection(model, held, test, sampled=refit.data.summary.sampled):
+        return f"{why} {ADVICE} With split.final_fit, all loans count as evidence."
     calibration = verdicts["calibration"]
     is_red = calibration.colour == "red"
     return f"The calibration of {model} is red. {calibration.sentence}" if is_red else ""
@@ -54,7 +60,7 @@ def _challenger(refit: OpenRefit) -> tuple[str | None, list[str]]:
     rivals = without_benchmarks(metrics)
     for model in sorted(rivals, key=lambda name: metrics[name]["validation"]["deviance"]):
         if not (why := objection(refit, model)):
-            others = " of those that are not red" if reasons else ""
+            others = " of those that pass" if reasons else ""
             return model, [*reasons, f"{model} has the lowest validation deviance{others}."]
         reasons = list(dict.fromkeys([*reasons, why]))
     return None, [*reasons, "So there is no challenger."]

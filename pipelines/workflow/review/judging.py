@@ -8,6 +8,7 @@ from pipelines.models.catalog import load
 from pipelines.quality.verdict import data_verdict
 from pipelines.risk.scale import derive_scale
 from pipelines.storage import write_json
+from pipelines.validation.judgement.chance import as_evidence
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.workflow.artifacts.candidates import Candidates, best_model
@@ -50,7 +51,7 @@ class Judgement:
 def judge(job: Job) -> Judgement:
     folder, portfolio = job.folder, job.setting(f"portfolios.{job.portfolio}")
     data = read_validated(folder)
-    sampled = data.summary.sampled
+    sampled, around = data.summary.sampled, read_surroundings(folder, data)
     predictions = {name: read_pds(folder, name, data) for name in portfolio.models}
     performance = {
         name: performance_by_split(table, sampled=sampled) for name, table in predictions.items()
@@ -61,9 +62,14 @@ def judge(job: Job) -> Judgement:
     if portfolio.split.final_fit:
         checks = {name: load(folder / CHECK.bundle(name)) for name in predictions}
         check_features = read_features(folder, CHECK.features)
+        kind, learned = portfolio.kind, ["train", "validation"]
+        known = as_evidence(around.history, kind).filter(["quarter", "borrower"])
         candidates = Candidates.weigh(
-            {name: table.query("split == 'test'") for name, table in predictions.items()},
-            {name: read_held_out(folder, name) for name in predictions},
+            {
+                name: as_evidence(table, kind, learned=learned).query("split == 'test'")
+                for name, table in predictions.items()
+            },
+            {name: read_held_out(folder, name).join(known) for name in predictions},
             sampled=sampled,
         ).choose(
             portfolio.promotion,
@@ -78,7 +84,6 @@ def judge(job: Job) -> Judgement:
         scale = derive_scale(
             known.bad, known.pd, weight=known.weight, grades=portfolio.rating.derive
         )
-    around = read_surroundings(folder, data)
     fitted = Fitted(
         portfolio, data, around, features, models, check_features, checks, predictions, best, scale
     )
