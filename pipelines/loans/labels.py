@@ -24,8 +24,16 @@ BLANK_VALUE = (
 _CODE = re.compile(r"([-+]?)0*(\d+)(?:[.,]0{1,2}|\.0{4,}|(?<=^0)e-\d+)?")
 
 
+def caseless(text: str) -> str:
+    """Without case or width. It goes letter by letter, so that the exports can do the same."""
+    if text.isascii():
+        return text.lower()
+    apart = "".join(unicodedata.normalize("NFKD", letter) for letter in text).casefold()
+    return unicodedata.normalize("NFKC", apart).casefold()
+
+
 def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return " ".join(caseless(text).split())
 
 
 def name_key(name: object) -> str:

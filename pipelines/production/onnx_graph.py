@@ -1,14 +1,24 @@
 """An ONNX graph under construction, with the operations that feature steps need."""
 
 import math
-import re
 from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
+from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.production.spellings import (
+    IN_A_FORMULA,
+    has_label,
+    holding,
+    one_of,
+    tangled,
+    unsettled,
+    word_pattern,
+)
 from pipelines.production.translation import ISO_DATE, LabelSet
 
 _OPERATORS = {
@@ -20,7 +30,8 @@ _OPERATORS = {
     "=": "Equal",
     ">": "Greater",
 }
-_SPACE = r"[\s\pZ]"
+# On a much longer pattern RE2 runs out of memory, and falls back to a slow search.
+_PATTERN_LENGTH = 4000
 
 
 class Graph:
@@ -76,7 +87,7 @@ class Graph:
 
     def date(self, column: str) -> tuple[str, str, str]:
         is_date = self.add("RegexFullMatch", column, pattern=f"(?i){ISO_DATE}")
-        is_blank = self._matches(column, [_escaped(blank) for blank in BLANK_VALUE])
+        is_blank = self._matches(column, word_pattern(BLANK_VALUE))
         self.faults.append(self.add("Not", self.add("Or", is_date, is_blank)))
         text = self.add("Where", is_date, column, np.array("0-0-0", object))
         parts = self.add(
@@ -91,14 +102,33 @@ class Graph:
         return year, month, day
 
     def has_no_label(self, column: str) -> str:
-        return self._matches(column, [_escaped(blank) for blank in BLANK_TEXT])
+        return self._matches(column, word_pattern(BLANK_TEXT))
 
     def is_among(self, labels: LabelSet) -> str:
-        return self._matches(
-            labels.column, [_pattern(label, labels.prefix) for label in labels.labels]
-        )
+        cell = self._cell(labels.column)
+        if labels.prefix:
+            self.faults.append(self._matches(cell, holding(tangled())))
+        return has_label(labels, partial(self._matches_any, cell), self)
 
     def are_same(self, one: str, other: str) -> str:
+        cells = self._cell(one), self._cell(other)
+        same = self.add("Equal", self._code(one), self._code(other))
+        same = self.add("Or", same, self._have_same_words(*cells))
+        # A double cannot tell the longest codes apart.
+        pattern = holding(unsettled()) + "|.*[0-9]{16}.*"
+        is_doubtful = self.add("Or", *(self._matches(cell, pattern) for cell in cells))
+        self.faults.append(self.add("And", is_doubtful, self.add("Not", same)))
+        return same
+
+    def _code(self, column: str) -> str:
+        """The number that a code or a flag stands for, and otherwise NaN."""
+        cell = self._cell(column)
+        is_code = self._matches(cell, r" *[-+]?[0-9]{1,15}([.,]0{1,2}|\.0{4,})? *")
+        text = self.add("Where", is_code, cell, np.array("nan", object))
+        flags = [(self.is_among(LabelSet(column, [str(flag)])), flag) for flag in (0, 1)]
+        return self.choose(flags, self.add("Cast", text, to=TensorProto.DOUBLE))
+
+    def _have_same_words(self, one: str, other: str) -> str:
         both = self.add("Concat", one, other, axis=0)
         lower = self.add("StringNormalizer", both, case_change_action="LOWER", locale="C")
         # An extra word keeps the shape right where every cell is blank.
@@ -129,24 +159,17 @@ class Graph:
     def keep(self, value: str) -> str:
         return value
 
-    def _matches(self, column: str, patterns: list[str]) -> str:
-        pattern = f"(?is){_SPACE}*(?:{'|'.join(patterns)}){_SPACE}*"
-        return self.add("RegexFullMatch", column, pattern=pattern)
+    def _cell(self, column: str) -> str:
+        is_wrapped = self._matches(column, IN_A_FORMULA)
+        wrapped = self.add("Where", is_wrapped, column, np.array('="0"', object))
+        parts = self.add("StringSplit", wrapped, outputs=2, delimiter='"')
+        return self.add("Where", is_wrapped, self.add("Gather", parts, np.array(1), axis=1), column)
 
+    def _matches_any(self, cell: str, options: list[str]) -> str:
+        ends = zip(accumulate(map(len, options)), options, strict=True)
+        parts = groupby(ends, lambda at: at[0] // _PATTERN_LENGTH)
+        found = (self._matches(cell, one_of(option for _, option in part)) for _, part in parts)
+        return reduce(partial(self.add, "Or"), found)
 
-def _escaped(text: str) -> str:
-    return "".join(
-        f"{_SPACE}+" if c == " " else c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in text
-    )
-
-
-def _pattern(label: str, prefix: int | None) -> str:
-    """Every spelling that has the label's key."""
-    key = label_key(label)
-    rest = ".*" if len(key) == prefix else ""
-    if not (code := re.fullmatch(r"(-?)(\d+)", key)):
-        return "|".join(
-            _escaped(way) + rest for way in dict.fromkeys([key, " ".join(label.split())])
-        )
-    flag = {"1": "|true", "0": "|false"}.get(key, "")
-    return rf"{code[1] or '[+]?'}0*{code[2]}{rest}(?:[.,]0{{1,2}})?{flag}"
+    def _matches(self, cell: str, pattern: str) -> str:
+        return self.add("RegexFullMatch", cell, pattern=pattern)

@@ -147,7 +147,7 @@ class _Document:
         if not faults:
             return []
         count = self.to.keep(self.to.choose([(fault, 1.0) for fault in faults], 0.0))
-        name = "dates are readable, and some feature is given"
+        name = "dates and labels are readable, and some feature is given"
         return [_scoreless(name, _simple(count, "equal", 0.0), name, -1.0)]
 
     def _outputs(self) -> Iterator[Element]:

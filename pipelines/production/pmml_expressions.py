@@ -2,18 +2,26 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 from xml.etree.ElementTree import Element, tostring
 
 from pipelines.errors import LoanlensError, quoted
-from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
+from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.production.spellings import (
+    IN_A_FORMULA,
+    SPACE,
+    has_label,
+    holding,
+    one_of,
+    tangled,
+    unsettled,
+    word_pattern,
+)
 from pipelines.production.translation import ISO_DATE, LabelSet
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FUNCTIONS = {"<": "lessThan", "=": "equal", ">": "greaterThan"}
-_FLAGS = {"1": "true", "0": "false"}
 Value = Element | float | str
 
 
@@ -63,7 +71,7 @@ class Expressions:
             self.prefix = f"_{self.prefix}"
         self.derived: dict[bytes, Element] = {}
         self.faults: dict[str, Element] = {}
-        """By column, whether its cell is neither blank nor readable."""
+        """By what is read, whether it is neither blank nor readable."""
         self.blanks: dict[str, Element] = {}
 
     def keep(self, value: Element, kind: str = "double") -> Element:
@@ -93,18 +101,21 @@ class Expressions:
         return year, month, day
 
     def has_no_label(self, column: str) -> Element:
-        self.blanks[column] = self._is_no_value(self._key(column), BLANK_TEXT)
+        self.blanks[column] = self._is_no_value(field(column), BLANK_TEXT)
         return self.blanks[column]
 
     def is_among(self, labels: LabelSet) -> Element:
-        key = self._key(labels.column)
+        cell = self._cell(labels.column)
         if labels.prefix:
-            key = self.keep(self._replaced(key, f"^(.{{{labels.prefix}}}).+$", "$1"), "string")
-        ways = dict.fromkeys(way for label in labels.labels for way in _spellings(label))
-        return self._if_known(key, apply("isIn", key, *ways))
+            self.faults[f"start of {labels.column}"] = self._matches(cell, holding(tangled()))
+        return has_label(labels, lambda options: self._matches(cell, one_of(options)), self)
 
     def are_same(self, one: str, other: str) -> Element:
-        return apply("equal", self._key(one), self._key(other))
+        keys, pattern = (self._key(one), self._key(other)), holding(unsettled())
+        is_doubtful = apply("or", *(self._matches(key, pattern) for key in keys))
+        differ = self._if_known(keys[0], self._if_known(keys[1], apply("notEqual", *keys)))
+        self.faults[f"{one} against {other}"] = apply("and", differ, is_doubtful)
+        return apply("equal", *keys)
 
     def is_blank(self, value: Element) -> Element:
         return apply("isMissing", value)
@@ -130,16 +141,20 @@ class Expressions:
         return apply("if", self.is_blank(value), as_expression("false", "boolean"), condition)
 
     def _is_no_value(self, cell: Element, words: Iterable[str]) -> Element:
-        pattern = f"^({'|'.join(map(re.escape, words))})$"
-        is_word = apply("matches", cell, pattern)
-        return apply("if", self.is_blank(cell), as_expression("true", "boolean"), is_word)
+        return apply("or", self.is_blank(cell), self._matches(cell, word_pattern(words)))
 
     def _part(self, text: Element, start: int, length: int) -> Element:
         return apply("substring", text, *(as_expression(n, "integer") for n in (start, length)))
 
+    def _matches(self, cell: Element, pattern: str) -> Element:
+        return self._if_known(cell, apply("matches", cell, rf"\A(?:{pattern})\z"))
+
+    def _cell(self, column: str) -> Element:
+        return self.keep(self._replaced(field(column), rf"\A{IN_A_FORMULA}\z", "$1"), "string")
+
     def _cleaned(self, column: str) -> Element:
-        spaced = self.keep(self._replaced(field(column), r"[\s\u00a0]+", " "), "string")
-        plain = apply("lowercase", apply("trimBlanks", spaced))
+        spaced = self.keep(self._replaced(self._cell(column), f"{SPACE}+", " "), "string")
+        plain = apply("lowercase", apply("replace", spaced, "^ | $", ""))
         return self.keep(apply("if", apply("isNotMissing", spaced), plain), "string")
 
     def _replaced(self, text: Element, pattern: str, new: str) -> Element:
@@ -147,16 +162,7 @@ class Expressions:
 
     def _key(self, column: str) -> Element:
         """As `label_key`: the code 007, and 7.0, are 7."""
-        code = r"^(?:\+|(-))?0*([0-9]+)([.,]0{1,2})?$"
-        return self.keep(self._replaced(self._cleaned(column), code, "$1$2"), "string")
-
-
-def _spellings(label: str) -> list[str]:
-    """An engine lowers the case, but neither folds it nor joins an accent to its letter."""
-    plain, key = " ".join(label.split()), label_key(label)
-    forms = [
-        unicodedata.normalize(form, text).lower()
-        for form in ("NFC", "NFD")
-        for text in (plain, key)
-    ]
-    return [key, plain.lower(), *forms, _FLAGS.get(key, key)]
+        key, code = self._cleaned(column), r"^(?:\+|(-))?0*([0-9]+)([.,]0{1,2}|\.0{4,})?$"
+        for pattern, new in {code: "$1$2", "^true$": "1", "^(false|0e-[0-9]+)$": "0"}.items():
+            key = self.keep(self._replaced(key, pattern, new), "string")
+        return key

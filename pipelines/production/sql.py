@@ -2,19 +2,22 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
+from string import ascii_lowercase, digits
 
 from pipelines.features.binning.bins import number_text
-from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE, label_key
+from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.schema import DecimalMark
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
+from pipelines.production.spellings import SPACES, keys_of, letters_of, tangled, unsettled
 from pipelines.production.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
 from pipelines.production.translation import LabelSet, Translation
 
 _KEPT = re.compile(r"\x00(\d+)\x00")
+# An engine lowers the other letters as far as it can, but would drop the dot of this one.
+_PLAIN_LETTERS = {" ": SPACES, "İ": "İ"} | {letter: letter.upper() for letter in ascii_lowercase}
 
 
 def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: str) -> str:
@@ -78,18 +81,6 @@ def _number(value: str | float) -> str:
     return f"{text}e0" if len(text) > 15 and "e" not in text else text
 
 
-def _spellings(label: str) -> list[str]:
-    """A label in lower case as each engine would put it: all letters, or only those of ASCII."""
-    label = " ".join(label.split())
-    if label.isascii():
-        return [label_key(label), label.lower()]
-    cases = [label, label.lower(), label.upper(), label.title(), label.capitalize()]
-    # macOS writes an accent as a character of its own.
-    ways = [unicodedata.normalize(form, case) for form in ("NFC", "NFD") for case in cases]
-    ascii_only = ["".join(c.lower() if c.isascii() else c for c in way) for way in [label, *ways]]
-    return [label_key(label), label.lower(), *map(str.lower, ways), *ascii_only]
-
-
 class _Sql:
     """Expressions as text. Those that are kept become columns of nested steps."""
 
@@ -130,7 +121,7 @@ class _Sql:
         return f"CAST({value} AS DOUBLE PRECISION)"
 
     def _cell(self, column: str) -> str:
-        return self.keep(self.cells.cleaned(f"loan.{sql_name(column)}"))
+        return self.keep(f"LOWER({self.cells.trimmed(f'loan.{sql_name(column)}')})")
 
     def _require(self, column: str, value: str, kind: str) -> None:
         """A cell that is neither blank nor read gives its loan an error, and no score."""
@@ -167,21 +158,44 @@ class _Sql:
         )
         return year, month, day
 
-    def _key(self, column: str) -> str:
-        cell = self.cells.single_spaced(self._cell(column))
-        return self.keep(self.cells.label_key(self.keep(cell)))
+    def _label(self, column: str) -> str:
+        raw = f"loan.{sql_name(column)}"
+        text, raw = self.keep(self.cells.trimmed(raw)), self.keep(raw)
+        label = self.keep(self.cells.label(raw, text))
+        fault = self.cells.is_no_plain_label(raw, label)
+        self.faults[fault] = sql_text(f"{column} is not a plain label")
+        return label
+
+    def _key(self, folded: str, figures: str = digits) -> str:
+        cell = self.keep(self.cells.single_spaced(self.keep(folded)))
+        return self.keep(self.cells.label_key(cell, figures))
 
     def has_no_label(self, column: str) -> str:
-        self.blanks[column] = f"COALESCE({self._key(column)}, '') IN {sql_texts(BLANK_TEXT)}"
+        label = self._label(column)
+        self.blanks[column] = f"COALESCE(LOWER({label}), '') IN {sql_texts(BLANK_TEXT)}"
         return self.blanks[column]
 
     def is_among(self, labels: LabelSet) -> str:
-        key = self._key(labels.column)
-        key = f"SUBSTR({key}, 1, {labels.prefix})" if labels.prefix else key
-        return f"{key} IN {sql_texts(way for label in labels.labels for way in _spellings(label))}"
+        label, prefix = self._label(labels.column), labels.prefix
+        known = keys_of(labels.among or labels.labels, prefix)
+        figures = "".join(sorted({*digits, *filter(str.isdecimal, "".join(known))}))
+        key = self._key(self.cells.folded(label, letters_of(known, prefix)), figures)
+        if prefix:
+            key = f"SUBSTR({key}, 1, {prefix})"
+            message = f"{labels.column} has letters that SQL cannot count"
+            self.faults[self.cells.holds_any(label, tangled())] = sql_text(message)
+        wanted = keys_of(labels.labels, prefix)
+        return f"{key} IN {sql_texts(wanted)}" if wanted else "1 = 0"
 
     def are_same(self, one: str, other: str) -> str:
-        return f"{self._key(one)} = {self._key(other)}"
+        first, second = (
+            self._key(self.cells.folded(self._label(column), _PLAIN_LETTERS, "LOWER({})"))
+            for column in (one, other)
+        )
+        is_doubtful = self.cells.holds_any(f"({first} || {second})", unsettled())
+        message = f"{one} and {other} have letters that SQL cannot compare"
+        self.faults[f"{first} <> {second} AND {is_doubtful}"] = sql_text(message)
+        return f"{first} = {second}"
 
     def is_blank(self, value: str) -> str:
         return f"{value} IS NULL"

@@ -3,18 +3,17 @@
 Left to itself, SQLite takes '1.234.567' for 1.234, and the other two abort the whole query.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from pipelines.errors import LoanlensError, quoted
+from pipelines.production.spellings import SPACES, any_of
 from pipelines.production.translation import ISO_DATE
 
 Dialect = Literal["sqlite", "postgresql", "duckdb"]
 _NUMBER = r"[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,3})?"
-_DIGITS = "'0123456789'"
-_SPACES = (9, 10, 13, 0xA0)
-_TEXT_TYPES = ("text", "varchar", "character", "character varying", "citext", "blob")
+_TEXT_TYPES = ("text", "varchar", "character", "character varying", "citext", "blob", "enum%")
 
 
 def sql_name(name: str) -> str:
@@ -42,22 +41,82 @@ def _without_nul(text: str) -> str:
 
 @dataclass(frozen=True)
 class Cells:
-    """Expressions in one dialect. A `column` is an SQL column, and a `cell` its `cleaned` text."""
+    """Expressions in one dialect. A `column` is an SQL column, and a `cell` its trimmed text."""
 
     dialect: Dialect
 
-    def cleaned(self, column: str) -> str:
-        """As trimmed text in lower case."""
-        spaces = " || ".join(["' '", *map(self._character, _SPACES)])
-        return f"LOWER(TRIM(CAST({column} AS TEXT), {spaces}))"
+    def trimmed(self, column: str) -> str:
+        """As text, without any kind of space round it."""
+        text = f"CAST({column} AS TEXT)"
+        if self.dialect == "postgresql":
+            space = self._any_of(SPACES)
+            return f"REGEXP_REPLACE({text}, '^{space}+|{space}+$', '', 'g')"
+        return f"TRIM({text}, {' || '.join(self._character(ord(space)) for space in SPACES)})"
+
+    def label(self, column: str, text: str) -> str:
+        """The `trimmed` text, without a decimal type's zeros or a spreadsheet's ="..."."""
+        digits = f"RTRIM(RTRIM({text}, '0'), '.')"
+        return (
+            f"CASE WHEN {self._is_of_type(column, 'numeric', 'decimal%')} AND {text} LIKE '%.%' "
+            # As `plain_decimals`, which keeps 1.234 from passing for a thousand and more.
+            f"THEN {digits} || CASE WHEN {digits} LIKE '%.___' THEN '0' ELSE '' END "
+            f"""WHEN {text} LIKE '="%"' AND {text} NOT LIKE '="%"%"' """
+            f"THEN SUBSTR({text}, 3, LENGTH({text}) - 3) ELSE {text} END"
+        )
+
+    def is_no_plain_label(self, column: str, label: str) -> str:
+        """Whether the engine writes this number, or numbers these characters, in its own way."""
+        is_number = self._is_of_type(column, "numeric", "decimal%", "real", "float", "double%")
+        odd = f"{label} LIKE '%e%' OR {label} LIKE '%0.000000%'"
+        if self.dialect == "sqlite":
+            odd += f" OR CAST({label} AS REAL) <> {column}"
+        if self.dialect != "postgresql":
+            return f"{is_number} AND ({odd})"
+        return (
+            f"{is_number} AND ({odd}) OR NOT {self._is_ascii(label)} "
+            "AND CURRENT_SETTING('server_encoding') NOT IN ('UTF8', 'LATIN1')"
+        )
+
+    def folded(self, label: str, letters: Mapping[str, str], otherwise: str = "{}") -> str:
+        """With each piece of `letters` in place of its characters, and the rest `otherwise`."""
+        is_sqlite = self.dialect == "sqlite"
+        letter = f"SUBSTR({label}, n, 1)" if is_sqlite else "letter"
+        code = f"{'ASCII' if self.dialect == 'postgresql' else 'UNICODE'}({letter})"
+        whens = " ".join(
+            f"WHEN {code} IN ({','.join(str(ord(c)) for c in characters)}) THEN {sql_text(piece)}"
+            for piece, characters in letters.items()
+        )
+        piece = f"CASE {whens} ELSE {otherwise.format(letter)} END"
+        by_letter = {
+            "sqlite": (
+                f"(WITH RECURSIVE folding(n, done) AS (SELECT 1, '' UNION ALL SELECT n + 1, "
+                f"done || {piece} FROM folding WHERE n <= LENGTH({label})) "
+                f"SELECT done FROM folding WHERE n > LENGTH({label}))"
+            ),
+            "postgresql": (
+                f"(SELECT STRING_AGG({piece}, '' ORDER BY n) FROM "
+                f"UNNEST(STRING_TO_ARRAY({label}, NULL)) WITH ORDINALITY AS folding(letter, n))"
+            ),
+            "duckdb": f"ARRAY_TO_STRING([{piece} FOR letter IN STRING_SPLIT({label}, '')], '')",
+        }[self.dialect]
+        # In a Turkish database the lower case of I is not i.
+        plain = f'{label} COLLATE "C"' if self.dialect == "postgresql" else label
+        return f"CASE WHEN {self._is_ascii(label)} THEN LOWER({plain}) ELSE {by_letter} END"
 
     def single_spaced(self, cell: str) -> str:
-        """With one space for each run of spaces, tabs and line ends."""
-        for code in _SPACES:
-            cell = f"REPLACE({cell}, {self._character(code)}, ' ')"
+        """A `folded` cell, with one space for each run of them and none at its ends."""
         # No tab is left, so one can mark each space; a mark before a space goes with that space.
         tab = self._character(9)
-        return f"REPLACE(REPLACE(REPLACE({cell}, ' ', ' ' || {tab}), {tab} || ' ', ''), {tab}, '')"
+        marked = f"REPLACE(TRIM({cell}, ' '), ' ', ' ' || {tab})"
+        return f"REPLACE(REPLACE({marked}, {tab} || ' ', ''), {tab}, '')"
+
+    def holds_any(self, cell: str, characters: str) -> str:
+        """Whether the cell has one of these characters."""
+        if self.dialect == "sqlite":
+            return f"{cell} GLOB '*{self._any_of(characters)}*'"
+        if self.dialect == "duckdb":
+            return f"REGEXP_MATCHES({cell}, '{self._any_of(characters)}')"
+        return f"{cell} ~ '{self._any_of(characters)}'"
 
     def typed_number(self, column: str) -> list[tuple[str, str]]:
         """The cases in which the column's value is taken as it is, without its text."""
@@ -101,9 +160,7 @@ class Cells:
             fits = _globs(f"LTRIM({cell}, '+-')", shapes)
         else:
             fits = self._matches(cell, "[-+]?[1-9][0-9]{0,2}[.][0-9]{3}")
-        function = "PG_TYPEOF" if self.dialect == "postgresql" else "TYPEOF"
-        kind = f"LOWER(CAST({function}({column}) AS TEXT))"
-        return f"({kind} IN {sql_texts(_TEXT_TYPES)} OR {kind} LIKE 'enum%') AND {fits}"
+        return f"{self._is_of_type(column, *_TEXT_TYPES)} AND {fits}"
 
     def is_iso_date(self, cell: str) -> str:
         """Whether the cell is a day of the calendar as 2020-03-04, with or without a time."""
@@ -118,19 +175,21 @@ class Cells:
             f"AND LTRIM({time}, '0123456789:.+- ') IN ('', 'Z'))"
         )
 
-    def label_key(self, cell: str) -> str:
-        """`label_key`, as far as SQL goes: no leading zeros, plus sign or trailing .0 on a code."""
+    def label_key(self, cell: str, figures: str) -> str:
+        """Of a `folded` cell: no leading zeros, plus sign or trailing .0 on a code of `figures`."""
         digits = f"LTRIM({cell}, '+-')"
-        ending = f"LTRIM({digits}, {_DIGITS})"
+        ending = f"LTRIM({digits}, '{figures}')"
         is_code = (
             f"LENGTH({cell}) - LENGTH({digits}) < 2 AND {ending} <> {digits} "
-            f"AND {ending} IN ('', '.0', '.00', ',0', ',00')"
+            f"AND ({ending} IN ('', '.0', '.00', ',0', ',00') "
+            f"OR {ending} LIKE '.0000%' AND RTRIM({ending}, '0') = '.')"
         )
+        is_zero = f"{cell} = 'false' OR {cell} LIKE '0e-_%' AND RTRIM({cell}, '{figures}') = '0e-'"
         whole = f"LTRIM(SUBSTR({digits}, 1, LENGTH({digits}) - LENGTH({ending})), '0')"
         sign = f"CASE WHEN {cell} LIKE '-%' THEN '-' ELSE '' END"
         return (
             f"CASE WHEN {is_code} THEN {sign} || COALESCE(NULLIF({whole}, ''), '0') "
-            f"WHEN {cell} = 'true' THEN '1' WHEN {cell} = 'false' THEN '0' ELSE {cell} END"
+            f"WHEN {cell} = 'true' THEN '1' WHEN {is_zero} THEN '0' ELSE {cell} END"
         )
 
     def quotient(self, top: str, bottom: str) -> str:
@@ -150,9 +209,25 @@ class Cells:
         )
 
     def _character(self, code: int) -> str:
-        if code > 127:
-            return f"'{chr(code)}'"
         return f"{'CHAR' if self.dialect == 'sqlite' else 'CHR'}({code})"
+
+    def _any_of(self, characters: str) -> str:
+        if self.dialect == "postgresql":
+            return any_of(characters, lambda character: f"\\U{ord(character):08x}")
+        if self.dialect == "duckdb":
+            return any_of(characters)
+        # GLOB has no escapes, and `folded` leaves no control character to look for.
+        return any_of((c for c in characters if not c.isascii()), str)
+
+    def _is_ascii(self, cell: str) -> str:
+        if self.dialect == "sqlite":
+            return f"{cell} NOT GLOB '*[^ -~]*'"
+        return f"({self._matches(cell, '[ -~]*')})"
+
+    def _is_of_type(self, column: str, *types: str) -> str:
+        function = "PG_TYPEOF" if self.dialect == "postgresql" else "TYPEOF"
+        kind = f"LOWER(CAST({function}({column}) AS TEXT))"
+        return "(" + " OR ".join(f"{kind} LIKE '{name}'" for name in types) + ")"
 
     def _matches(self, cell: str, pattern: str) -> str:
         if self.dialect == "duckdb":

@@ -41,6 +41,8 @@ class LabelSet:
     column: str
     labels: list[str]
     prefix: int | None = None
+    among: Sequence[str] = ()
+    """All labels that the feature tells apart, so that a cell is folded once for them all."""
 
 
 class Language(Protocol[V]):
@@ -244,5 +246,5 @@ class Translation(Generic[V]):
         cases.append((self.to.has_no_label(column), blank))
         for value, labels in groups.items():
             if value != other:
-                cases.append((self.to.is_among(LabelSet(column, labels, prefix)), value))
+                cases.append((self.to.is_among(LabelSet(column, labels, prefix, known)), value))
         return self.to.choose(cases, other)

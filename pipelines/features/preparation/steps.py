@@ -15,7 +15,7 @@ from pipelines.features.preparation.imputation import Imputer
 from pipelines.features.preparation.outliers import Forest, iqr_fences
 from pipelines.features.preparation.screening import screen
 from pipelines.features.settings import Override, PreparationSettings
-from pipelines.loans.labels import label_keys
+from pipelines.loans.labels import label_key, label_keys
 from pipelines.sections import Section
 
 
@@ -108,7 +108,10 @@ class Preparation(Section):
             fills = self.imputer.fills(amounts)
             frame = _with(frame, {n: frame[n].mask(frame[n].isna(), v) for n, v in fills.items()})
         merged = {
-            name: label_keys(frame[name]).map(levels).astype("str").fillna(frame[name])
+            name: label_keys(frame[name])
+            .map({label_key(level): group for level, group in levels.items()})
+            .astype("str")
+            .fillna(frame[name])
             for name, levels in self.merged.items()
         }
         return _with(frame, merged)

@@ -80,8 +80,8 @@ class TreeFit:
         matrix = np.empty((len(prepared), len(self.columns)))
         for number, name in enumerate(self.features.bins):
             if name in self.levels:
-                codes = pd.Index(self.levels[name]).get_indexer(label_keys(prepared[name]))
-                matrix[:, number] = np.where(codes < 0, np.nan, codes)
+                codes = {label_key(level): code for code, level in enumerate(self.levels[name])}
+                matrix[:, number] = label_keys(prepared[name]).map(codes)
             else:
                 matrix[:, number] = prepared[name]
         for number, name in enumerate(self.coded, start=len(self.features.bins)):
