@@ -4,7 +4,7 @@ import pytest
 from gensim.models import KeyedVectors
 
 from pipelines import LoanlensError, LocalGLMnet, load
-from pipelines.production.onnx_export import onnx_model
+from pipelines.production.exports.onnx_export import onnx_model
 from pipelines.quality.leaks.signs import find_leaks
 from tests.support.needs import need
 from tests.support.stories import RISKY, SAFE, stories, write_vectors

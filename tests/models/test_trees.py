@@ -7,7 +7,15 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
-from pipelines import BoostedTrees, LoanlensError, PrepaymentTrees, auc, load, simulate_consumer
+from pipelines import (
+    BoostedTrees,
+    LoanlensError,
+    PrepaymentTrees,
+    WoeEncoder,
+    auc,
+    load,
+    simulate_consumer,
+)
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +99,16 @@ def test_blanks_and_levels_that_training_never_met_are_neutral(kind, directions,
         terms = model.explain(loan)
         assert not terms[list(unknown)].any(axis=None)
         assert terms.sum(axis=1)[0] == pytest.approx(model.decision_function(loan)[0])
+
+
+@pytest.mark.parametrize("kind", [BoostedTrees, PrepaymentTrees])
+def test_a_new_level_gets_the_worst_ones_pd_if_that_is_the_policy(kind):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"grade": rng.choice(list("ABC"), 3000)})
+    bad = rng.random(3000) < X.grade.map({"A": 0.1, "B": 0.4, "C": 0.2})
+    model = kind(leaves=(3,), patience=10, encoder=WoeEncoder(unseen="worst")).fit(X, bad)
+    worst, new = model.explain(pd.DataFrame({"grade": ["B", "G"]})).to_numpy()
+    assert new == pytest.approx(worst)
 
 
 def test_a_blank_that_training_met_often_keeps_its_own_risk():

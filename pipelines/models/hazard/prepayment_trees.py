@@ -14,7 +14,12 @@ from pipelines.models.base.model import Model
 from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hazard.odds import EventOdds, thinned
 from pipelines.models.trees.boosters import Boosters
-from pipelines.models.trees.neutral import are_unknown, neutral_log_odds, stand_in_loans
+from pipelines.models.trees.neutral import (
+    are_neutral,
+    are_unknown,
+    neutral_log_odds,
+    stand_in_loans,
+)
 from pipelines.models.trees.settings import TreeSettings
 
 _LEAST_EVENTS, _NON_EVENTS_FOR_EACH, _MOST_NON_EVENT_ROWS = 20, 20, 500_000
@@ -65,9 +70,10 @@ class TreeOdds(EventOdds):
         return odds[:, None]
 
     def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
-        """An unknown value contributes nothing, and the row's intercept takes up the rest."""
+        """A neutral value contributes nothing, and the row's intercept takes up the rest."""
         terms, intercept = super().explain(prepared)
-        moved = terms * (self.features.by_feature(self._unknown(prepared), self.terms.owners) > 0)
+        is_neutral = self._unknown(prepared) & are_neutral(self.features, self.terms.owners)
+        moved = terms * (self.features.by_feature(is_neutral, self.terms.owners) > 0)
         return terms - moved, intercept + moved.sum(axis=1)
 
     def _unknown(self, prepared: pd.DataFrame) -> np.ndarray:

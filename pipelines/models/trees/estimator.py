@@ -14,7 +14,12 @@ from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, learned
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.trees.boosters import Boosters
-from pipelines.models.trees.neutral import are_unknown, neutral_log_odds, stand_in_loans
+from pipelines.models.trees.neutral import (
+    are_neutral,
+    are_unknown,
+    neutral_log_odds,
+    stand_in_loans,
+)
 from pipelines.models.trees.settings import TreeSettings
 
 
@@ -53,14 +58,15 @@ class TreeFit:
         return Prediction(neutral_log_odds(self.boosters, *cells, self.stand_ins))
 
     def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """An unknown value contributes nothing, and the loan's intercept takes up the rest."""
+        """A neutral value contributes nothing, and the loan's intercept takes up the rest."""
         matrix, is_unknown = self._matrix(prepared), self._unknown(prepared)
         if (rows := is_unknown.any(axis=1)).any():
             middle = np.sort(self.stand_ins, axis=0)[len(self.stand_ins) // 2]
             matrix = np.where(is_unknown, middle, matrix)
         # LightGBM needs a row, even where there are no loans.
         values = self.boosters.shapley(np.vstack([matrix, np.zeros(len(self.columns))]))[:-1]
-        terms, intercept = np.where(is_unknown, 0, values[:, :-1]), values[:, -1]
+        is_neutral = is_unknown & are_neutral(self.features, self.columns)
+        terms, intercept = np.where(is_neutral, 0, values[:, :-1]), values[:, -1]
         if rows.any():
             intercept[rows] = self.predict(prepared[rows]).log_odds - terms[rows].sum(axis=1)
         return self.features.by_feature(terms, self.columns), intercept

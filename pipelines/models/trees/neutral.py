@@ -31,12 +31,23 @@ def are_unknown(features: FeatureSet, prepared: pd.DataFrame, names: Sequence[st
     return np.column_stack([found[name] for name in names])
 
 
+def are_neutral(features: FeatureSet, names: Sequence[str]) -> np.ndarray:
+    """Whether an unknown value counts for nothing, as it does unless `unseen` is `worst`."""
+    return np.array([features.bins[name].woe[-1] == 0 for name in names])
+
+
 def stand_in_loans(features: FeatureSet, training: Sample) -> pd.DataFrame:
-    """Evenly spaced quantiles of each feature's known values, in an order of its own."""
+    """Evenly spaced quantiles of each feature's known values, in an order of its own.
+
+    Under `unseen: worst` they are those of its riskiest bin.
+    """
     shares, rng = (np.arange(_STAND_INS) + 0.5) / _STAND_INS, np.random.default_rng(0)
     columns = {}
-    for name in sorted(features.bins):
+    for name, bins in sorted(features.bins.items()):
         weight = training.weight * ~are_unknown(features, training.frame, [name])[:, 0]
+        if not are_neutral(features, [name])[0]:
+            woe = bins.transform(training.frame[name])
+            weight = weight * (woe == woe[weight > 0].min(initial=0))
         values = training.frame[name].reset_index(drop=True).sort_values()
         reach = weight[values.index].cumsum()
         columns[name] = values.array[reach.searchsorted(rng.permutation(shares) * reach[-1])]
