@@ -77,7 +77,7 @@ def export(
             save_pyfunc(chosen.bundle, chosen.policy, draft)
     elif kind == "onnx":
         try:
-            from pipelines.production.onnx_export import onnx_model
+            from pipelines.production.exports.onnx_export import onnx_model
 
             graph = onnx_model(fitted)
         except ModuleNotFoundError:
@@ -89,8 +89,8 @@ def export(
         with replacing(out) as draft:
             draft.write_bytes(graph.SerializeToString())
     else:
-        from pipelines.production.pmml import scorecard_pmml
-        from pipelines.production.sql import scorecard_sql
+        from pipelines.production.exports.pmml import scorecard_pmml
+        from pipelines.production.exports.sql import scorecard_sql
         from pipelines.spreadsheets import write_csv
 
         assert isinstance(fitted, Scorecard)

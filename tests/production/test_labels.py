@@ -19,9 +19,9 @@ from pipelines.features.settings import BinningSettings, Override, PreparationSe
 from pipelines.loans.derived import Lookup, Same
 from pipelines.loans.labels import label_key
 from pipelines.loans.parsing.values import as_text
-from pipelines.production.pmml import scorecard_pmml
+from pipelines.production.exports.pmml import scorecard_pmml
+from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
-from pipelines.production.sql import scorecard_sql
 from tests.production.test_onnx import run_onnx
 from tests.support.jpmml import evaluated
 

@@ -3,7 +3,7 @@ import onnxruntime
 import pytest
 
 from pipelines import TLFN, DropoutNet, Hybrid, LocalGLMnet, Scorecard
-from pipelines.production.onnx_export import onnx_model
+from pipelines.production.exports.onnx_export import onnx_model
 from tests.support.awkward import KINDS, NAME, awkward_cases, fit_awkward
 
 SMALL = {"widths": (16, 8), "max_epochs": 2, "members": 2}

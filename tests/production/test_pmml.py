@@ -5,7 +5,7 @@ import pytest
 
 from pipelines import LoanlensError, Scorecard, load, read_loans
 from pipelines.explain.settings import ReasonSettings
-from pipelines.production.pmml import scorecard_pmml
+from pipelines.production.exports.pmml import scorecard_pmml
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.artifacts.sealed import policy_of

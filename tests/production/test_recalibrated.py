@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from pipelines import Scorecard, load
-from pipelines.production.onnx_export import onnx_model
+from pipelines.production.exports.onnx_export import onnx_model
+from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
-from pipelines.production.sql import scorecard_sql
 
 
 @pytest.mark.parametrize("method", ["intercept", "platt", "isotonic"])

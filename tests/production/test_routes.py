@@ -20,12 +20,12 @@ from mlflow.pyfunc.scoring_server import invocations
 
 from pipelines import LoanlensError, Scorecard, load
 from pipelines.loans.schema import Column, FileFormat
-from pipelines.production.onnx_export import onnx_model
+from pipelines.production.exports.onnx_export import onnx_model
+from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
 from pipelines.production.score_file import score_file
 from pipelines.production.scorer import Scorer
 from pipelines.production.served_loans import as_in_a_file
-from pipelines.production.sql import scorecard_sql
 from pipelines.workflow.integrations.registry import save_pyfunc
 from tests.support.awkward import INPUTS, KINDS, NAME, awkward_loans, fit_awkward
 

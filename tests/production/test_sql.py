@@ -9,9 +9,9 @@ import pytest
 import sqlalchemy as sa
 
 from pipelines import LoanlensError, Scorecard, read_loans
+from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
-from pipelines.production.sql import scorecard_sql
 from tests.support.awkward import NAME, awkward_cases, awkward_loans, fit_awkward
 
 POLICY, TABLE = Policy(id="id"), 'my "loans"'

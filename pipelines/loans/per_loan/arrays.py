@@ -43,7 +43,7 @@ def checked_arrays(
     if not (np.shape(bad) == np.shape(predicted) == p.shape == (p.size,) and p.size):
         raise LoanlensError(
             f"Outcomes, predictions and weights need one entry a loan, but have the shapes "
-            f"{np.shape(bad)}, {np.shape(predicted)} and {np.shape(weight)}."
+            f"{np.shape(bad)}, {np.shape(predicted)} and {w.shape}."
         )
     require_outcomes(outcome)
     if np.isnan(p).any() or (probabilities and not 0 <= p.min() <= p.max() <= 1):

@@ -15,8 +15,8 @@ from pipelines.errors import LoanlensError
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.production.onnx_graph import Graph
-from pipelines.production.translation import Translation
+from pipelines.production.exports.onnx_graph import Graph
+from pipelines.production.exports.translation import Translation
 from pipelines.validation.recalibration import Recalibration
 
 # The first with regular expressions and splitting on strings.

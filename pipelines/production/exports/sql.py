@@ -10,10 +10,10 @@ from pipelines.features.binning.bins import number_text
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.schema import DecimalMark
 from pipelines.models.scorecard.estimator import Scorecard
+from pipelines.production.exports.spellings import SPACES, keys_of, letters_of, tangled, unsettled
+from pipelines.production.exports.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
+from pipelines.production.exports.translation import LabelSet, Translation
 from pipelines.production.policy import Policy
-from pipelines.production.spellings import SPACES, keys_of, letters_of, tangled, unsettled
-from pipelines.production.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
-from pipelines.production.translation import LabelSet, Translation
 
 _KEPT = re.compile(r"\x00(\d+)\x00")
 # An engine lowers the other letters as far as it can, but would drop the dot of this one.

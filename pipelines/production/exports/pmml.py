@@ -9,10 +9,16 @@ import numpy as np
 from pipelines import __version__
 from pipelines.explain.reasons import LEAST_EFFECT, REASON_CODES, REASONS
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.production.pmml_expressions import Expressions, apply, element, field, xml_text
+from pipelines.production.exports.pmml_expressions import (
+    Expressions,
+    apply,
+    element,
+    field,
+    xml_text,
+)
+from pipelines.production.exports.translation import Translation
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
-from pipelines.production.translation import Translation
 
 _NAMESPACE = "http://www.dmg.org/PMML-4_4"
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
-from pipelines.production.spellings import (
+from pipelines.production.exports.spellings import (
     IN_A_FORMULA,
     SPACE,
     has_label,
@@ -18,7 +18,7 @@ from pipelines.production.spellings import (
     unsettled,
     word_pattern,
 )
-from pipelines.production.translation import ISO_DATE, LabelSet
+from pipelines.production.exports.translation import ISO_DATE, LabelSet
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FUNCTIONS = {"<": "lessThan", "=": "equal", ">": "greaterThan"}

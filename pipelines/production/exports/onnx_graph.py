@@ -10,7 +10,7 @@ import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
-from pipelines.production.spellings import (
+from pipelines.production.exports.spellings import (
     IN_A_FORMULA,
     has_label,
     holding,
@@ -19,7 +19,7 @@ from pipelines.production.spellings import (
     unsettled,
     word_pattern,
 )
-from pipelines.production.translation import ISO_DATE, LabelSet
+from pipelines.production.exports.translation import ISO_DATE, LabelSet
 
 _OPERATORS = {
     "+": "Add",

@@ -12,7 +12,7 @@ from itertools import groupby, islice, permutations, product
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import caseless, label_key
-from pipelines.production.translation import LabelSet, Language, V
+from pipelines.production.exports.translation import LabelSet, Language, V
 
 # No later character has a case, or another form.
 _CHARACTERS = 0x30000

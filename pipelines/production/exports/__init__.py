@@ -1,0 +1,1 @@
+"""A model in another language: SQL, PMML or ONNX."""
