@@ -47,7 +47,7 @@ def stand_in_loans(features: FeatureSet, training: Sample) -> pd.DataFrame:
         weight = training.weight * ~are_unknown(features, training.frame, [name])[:, 0]
         if not are_neutral(features, [name])[0]:
             woe = bins.transform(training.frame[name])
-            weight = weight * (woe == woe[weight > 0].min(initial=0))
+            weight = weight * (woe == woe[weight > 0].min(initial=np.inf))
         values = training.frame[name].reset_index(drop=True).sort_values()
         reach = weight[values.index].cumsum()
         columns[name] = values.array[reach.searchsorted(rng.permutation(shares) * reach[-1])]
