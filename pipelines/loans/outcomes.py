@@ -98,20 +98,6 @@ class Outcome(Section):
         return self.weights is not None and self.weights.kind == "sampling"
 
 
-def latest_date(frame: pd.DataFrame, outcome: Outcome, *, today: date) -> date | None:
-    """The latest origination or default that is not in the future; None for undated loans."""
-    if outcome.date is None:
-        return None
-    days = frame[outcome.date]
-    if outcome.event_date:
-        defaults = frame[outcome.event_date][is_among(frame[outcome.target], outcome.bad)]
-        days = pd.concat([days, defaults])
-    latest = days[days <= pd.Timestamp(today)].max()
-    if pd.isna(latest):
-        raise LoanlensError(f"Column {outcome.date!r} holds no date up to today. Check `date`.")
-    return date(latest.year, latest.month, latest.day)
-
-
 def cutoff_for(month: str | None, as_of: date | None) -> date | None:
     """The last day that a refit for `month` may know of."""
     if month is None or as_of is None:

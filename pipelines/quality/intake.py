@@ -27,7 +27,7 @@ from pipelines.quality.rules.immature import immature_rules
 from pipelines.quality.rules.rows import custom_rule, range_rules
 from pipelines.quality.rules.table import column_rules, outcome_rules, quarantine_rule
 from pipelines.quality.rules.units import scale_of
-from pipelines.quality.settings import NOT_IN_FIRST_RULES, CheckSettings, checks_of
+from pipelines.quality.settings import CheckSettings, checks_of
 from pipelines.quality.timelines import LoanTimeline, timeline_of
 from pipelines.risk.settings import LossSettings
 
@@ -61,12 +61,10 @@ def take_in(
     series: Mapping[str, Series] | None = None,
     segments: Sequence[str] = (),
     losses: LossSettings | None = None,
-    first_rules: bool = False,
     more_rules: Sequence[Rule] = (),
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`.
 
-    `first_rules` is for rebuilding a refit of format 1 or 2, which had fewer checks.
     `more_rules` are on the tape that the loans were taken from.
     """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
@@ -74,11 +72,7 @@ def take_in(
     losses = losses or LossSettings()
     context = list(dict.fromkeys([*segments, *losses.column_types(), *spec.features.protected]))
     names = [*spec.role_columns, *candidates, *settings.columns(), *context]
-    timeline = timeline_of(
-        table.frame, spec, names, month=month, today=today, series=series, first_rules=first_rules
-    )
-    if first_rules:
-        checks = {name: check for name, check in checks.items() if name not in NOT_IN_FIRST_RULES}
+    timeline = timeline_of(table.frame, spec, names, month=month, today=today, series=series)
     frame, status_at_cutoff = timeline.frame, timeline.status_at_cutoff
     # In a broken row the outcome may only seem blank.
     is_broken = (status_at_cutoff.excluded == BLANK_OUTCOME) & (table.origin.fault != "")
@@ -141,9 +135,7 @@ def take_in(
         findings[breach.rule.check] += breach.reasons()
 
     train = used.index[used.split == "train"]
-    suspects = suspects_among(
-        candidates, timeline, spec, train=train, known=both, first_rules=first_rules
-    )
+    suspects = suspects_among(candidates, timeline, spec, train=train, known=both)
     allowed = candidates if spec.features.thesis else spec.features.allow
     flagged = {name: why for name, why in suspects.items() if name not in allowed}
     findings["leakage"] = [

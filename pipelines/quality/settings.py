@@ -52,13 +52,6 @@ _BUILT_IN = {
     "leakage": Check("No feature seems to give the outcome away."),
 }
 _ALWAYS_CRITICAL = ("row_count", "both_classes")
-NOT_IN_FIRST_RULES = (
-    "dropped_share",
-    "dropped_bias",
-    "excluded_defaults",
-    "stray_dates",
-    "test_set",
-)
 
 
 class Custom(Section):

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.as_of import FileEnd, file_end
+from pipelines.loans.as_of import file_end
 from pipelines.loans.derived import with_derived
 from pipelines.loans.follow_up import followed_up_to, last_reported_day
 from pipelines.loans.history import histories
 from pipelines.loans.labels import is_among, label_keys
-from pipelines.loans.outcomes import cutoff_for, excluded_defaults, latest_date, outcomes_at
+from pipelines.loans.outcomes import cutoff_for, excluded_defaults, outcomes_at
 from pipelines.loans.panels.features import Computed, PanelRule, with_series
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
-from pipelines.loans.panels.status import ends_the_loan, latest_period, rows_at
+from pipelines.loans.panels.status import ends_the_loan, rows_at
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import (
     LEAST_OF_A_CLASS,
@@ -54,21 +54,14 @@ class LoanTimeline:
         names: list[str],
         month: str | None,
         today: date,
-        *,
-        first_rules: bool = False,
     ) -> None:
         self.outcome, self.today = spec.outcome, today
         self.rules: dict[str, Computed] = spec.rules_for(names)
         self.frame = with_derived(read, self.rules)
-        if first_rules:
-            end = FileEnd(
-                spec.source.as_of or latest_date(self.frame, spec.outcome, today=today), {}
-            )
-        else:
-            end = file_end(read, spec, today=today)
+        end = file_end(read, spec, today=today)
         self.as_of, self.strays = end.as_of, end.strays
         self.cutoff = cutoff_for(month, self.as_of)
-        self.excluded_defaults = self._settle_defaults(spec, first_rules)
+        self.excluded_defaults = self._settle_defaults(spec)
         self.status_at_cutoff = outcomes_at(
             self.frame, spec.outcome, cutoff=self.cutoff, today=today
         )
@@ -77,12 +70,12 @@ class LoanTimeline:
             name for name in spec.file_columns(spec.candidates) if name not in spec.role_columns
         )
 
-    def _settle_defaults(self, spec: LoanSpec, first_rules: bool) -> pd.Series:
+    def _settle_defaults(self, spec: LoanSpec) -> pd.Series:
         """Gives the statuses of the loans that had defaulted by the cutoff, but are excluded."""
         outcome, frame = self.outcome, self.frame
         status = frame[outcome.target]
         if not spec.has_default_dates:
-            if outcome.event_date and not first_rules:
+            if outcome.event_date:
                 # A loan that is bad today has defaulted by today, whatever the rule works out.
                 frame[outcome.event_date] = frame[outcome.event_date].clip(
                     upper=pd.Timestamp(self.today)
@@ -159,16 +152,11 @@ class PanelTimeline(LoanTimeline):
         month: str | None,
         today: date,
         series: Mapping[str, Series],
-        *,
-        first_rules: bool = False,
     ) -> None:
         assert spec.panel
         self.outcome, self.today = spec.outcome, today
         self.panel: Panel = spec.panel
-        if first_rules:
-            end = FileEnd(spec.source.as_of or latest_period(read, self.panel, today=today), {})
-        else:
-            end = file_end(read, spec, today=today)
+        end = file_end(read, spec, today=today)
         assert end.as_of
         self.as_of, self.strays = end.as_of, end.strays
         self.excluded_defaults = read[spec.outcome.target][:0]
@@ -265,11 +253,10 @@ def timeline_of(
     month: str | None,
     today: date,
     series: Mapping[str, Series] | None,
-    first_rules: bool = False,
 ) -> LoanTimeline:
     """The rows as they stood at the end of `month`, with those of `names` that are derived."""
     if spec.kind.has_periods:
-        return PanelTimeline(read, spec, names, month, today, series or {}, first_rules=first_rules)
+        return PanelTimeline(read, spec, names, month, today, series or {})
     if spec.kind.has_snapshots:
         return TapeTimeline(read, spec, names, month, today)
-    return LoanTimeline(read, spec, names, month, today, first_rules=first_rules)
+    return LoanTimeline(read, spec, names, month, today)

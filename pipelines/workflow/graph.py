@@ -178,11 +178,6 @@ class Job:
         return self._params.refit
 
     @property
-    def has_first_rules(self) -> bool:
-        """Whether it rebuilds a refit of format 1 or 2, which met fewer checks."""
-        return self.refit is not None and self.refit.rules == 1
-
-    @property
     def unapplied(self) -> list[str]:
         return self._params.unapplied(self.portfolio)
 

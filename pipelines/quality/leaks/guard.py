@@ -16,7 +16,6 @@ def suspects_among(
     *,
     train: pd.Index,
     known: pd.Index,
-    first_rules: bool = False,
 ) -> dict[str, str]:
     """Why each suspect feature is one.
 
@@ -28,8 +27,6 @@ def suspects_among(
         The rows whose outcomes may be read.
     known
         All rows that belong to the refit's month.
-    first_rules
-        Whether only the signs are read that a refit of format 1 or 2 knew.
     """
     if spec.tape and spec.kind.has_snapshots:
         # These are known in their month by construction, however well they predict.
@@ -44,11 +41,10 @@ def suspects_among(
         texts=texts,
         borrowers=timeline.borrowers,
     )
-    if not first_rules:
-        # A panel's row may know all that happened to its loan before its period.
-        if not spec.kind.repeats_loans:
-            plain = features.loc[known, [name for name in names if name not in texts]]
-            found = find_later_fields(plain, bad, dates, borrowers=timeline.borrowers) | found
-        found = leaks_by_name(names, in_panel=spec.kind.repeats_loans) | found
+    # A panel's row may know all that happened to its loan before its period.
+    if not spec.kind.repeats_loans:
+        plain = features.loc[known, [name for name in names if name not in texts]]
+        found = find_later_fields(plain, bad, dates, borrowers=timeline.borrowers) | found
+    found = leaks_by_name(names, in_panel=spec.kind.repeats_loans) | found
     found |= known_leaks(list(names), spec.preset)
     return {name: found[name] for name in names if name in found}

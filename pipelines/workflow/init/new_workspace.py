@@ -300,7 +300,7 @@ def _section(portfolio: Portfolio, version: int) -> Any:
             del changed["split"]["test_months"]
     elif portfolio.outcome.horizon:
         changed["outcome"].setdefault("reporting_lag", 0)
-    if version < FORMAT_VERSION:
+    if version <= 2:
         # The portfolio follows the workspace's format, until that is moved up.
         for section, keys in PORTFOLIO_IN_FORMAT_2.items():
             changed[section] = {

@@ -87,7 +87,7 @@ def judge(job: Job) -> Judgement:
     fitted = Fitted(
         portfolio, data, around, features, models, check_features, checks, predictions, best, scale
     )
-    review = review_refit(fitted, _previous(job), advise=not job.has_first_rules)
+    review = review_refit(fitted, _previous(job))
     return Judgement(fitted, performance, review, candidates)
 
 

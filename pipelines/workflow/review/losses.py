@@ -15,11 +15,8 @@ from pipelines.workflow.review.models import Fitted
 _MOST_CURVES = 8
 
 
-def losses_of(fitted: Fitted, *, first_rules: bool = False) -> tuple[Losses, pd.DataFrame]:
-    """The report's figures, and the table of single loans that they are sums of.
-
-    `first_rules` is for rebuilding a refit of format 1 or 2.
-    """
+def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
+    """The report's figures, and the table of single loans that they are sums of."""
     portfolio, around, outcomes = fitted.portfolio, fitted.around, fitted.data.outcomes
     settings, history = portfolio.losses, around.history.join(outcomes.bad)
 
@@ -27,8 +24,6 @@ def losses_of(fitted: Fitted, *, first_rules: bool = False) -> tuple[Losses, pd.
         past, cutoff = history.loc[rows].astype({"bad": bool}), fitted.data.summary.cutoff
         columns = around.context.loc[rows]
         found = Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
-        if first_rules:
-            return found
         loans = fitted.data.loans.loc[rows]
         return found.with_model(past, columns, *_today_and_over_all_years(model, loans))
 

@@ -104,16 +104,9 @@ class Fitted:
         return graded(known.assign(pd=pds), self.scale, self.portfolio)
 
 
-def review_refit(
-    fitted: Fitted, previous: tuple[str, str, Any] | None, *, advise: bool = True
-) -> Review:
-    """`previous` is an earlier refit's month, the name of its best model, and that model.
-
-    Without `advise`, the verdicts name no setting, as in a refit of format 2.
-    """
+def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Review:
+    """`previous` is an earlier refit's month, the name of its best model, and that model."""
     portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
-    if not advise:
-        words = portfolio.kind.words
     tests = {name: fitted.loans_in("test", name) for name in fitted.models}
     test = tests[fitted.best]
     groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
@@ -134,7 +127,7 @@ def review_refit(
         own_correlation=correlation,
     )
     for name, verdicts in found.verdicts.items():
-        if advise and verdicts["calibration"].colour == "red":
+        if verdicts["calibration"].colour == "red":
             advice = _advice(fitted, name, groupings, correlation)
             advised = replace(words, level_advice=advice, shape_advice=advice)
             calibration = found.assessments[name].calibration

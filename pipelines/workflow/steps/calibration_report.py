@@ -42,7 +42,7 @@ def run(job: Job) -> StepResult:
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
     losses, by_loan, provision, tape = None, None, None, read_of_the_tape(folder)
     if "losses" in portfolio.kind.sections:
-        losses, by_loan = losses_of(fitted, first_rules=job.has_first_rules)
+        losses, by_loan = losses_of(fitted)
     if "provision" in portfolio.kind.sections:
         provision, basis, values = provision_of(fitted, tape, folder / paths.PREVIOUS)
     projector, projection = projector_of(judgement.metrics, best), None

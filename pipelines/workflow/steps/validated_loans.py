@@ -28,7 +28,6 @@ def intake_of(
     checks: CheckSettings,
     *,
     losses: LossSettings | None = None,
-    first_rules: bool = False,
     **options: Any,
 ) -> Intake:
     """`options` are the `month`, `today` and any `segments`, as for `take_in`."""
@@ -36,7 +35,7 @@ def intake_of(
         return take_in_tape(
             TapeTables(inputs.table, inputs.applications), spec, split, checks, **options
         )
-    options |= {"series": inputs.series, "losses": losses, "first_rules": first_rules}
+    options |= {"series": inputs.series, "losses": losses}
     return take_in(inputs.table, spec, split, checks, **options)
 
 
@@ -51,7 +50,6 @@ def run(job: Job) -> StepResult:
         today=today,
         segments=job.setting(".validation").segments,
         losses=job.setting(".losses"),
-        first_rules=job.has_first_rules,
     )
     summary, ledger = intake.summary, intake.summary.ledger
 

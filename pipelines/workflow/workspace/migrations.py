@@ -14,8 +14,7 @@ PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {
     "reasons": REASONS_IN_FORMAT_2,
 }
 """What a portfolio of that format means where it is silent."""
-# Wrong bins and steps at round amounts are mended, except in a sealed refit, which must rebuild
-# as it was.
+# A sealed refit's record says how its bins were made.
 _SEALED_IN_FORMAT_2 = PORTFOLIO_IN_FORMAT_2 | {
     "binning": {"keep_rare": False, "pool_noise": False},
     "preparation": {"heaps": True},
@@ -30,7 +29,7 @@ def migrated(content: Any) -> Any:
         return content
     if not all(isinstance(content.get(key, {}), dict) for key in ("portfolios", "models")):
         return content
-    for version, step in ((1, _from_format_1), (2, _from_format_2)):
+    for version, step in ((1, _from_format_1), (2, _from_format_2), (3, _from_format_3)):
         if content.get("format_version") == version and "portfolios" in content:
             content = step(content) | {"format_version": version + 1}
     return content
@@ -53,10 +52,16 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
 def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     content, silent = _filled(content, _TRAINING_IN_FORMAT_2), PORTFOLIO_IN_FORMAT_2
     if content.get("refit"):
-        content, silent = _filled(content, {"refit": {"rules": 1}}), _SEALED_IN_FORMAT_2
+        silent = _SEALED_IN_FORMAT_2
     portfolios = {name: _filled(section, silent) for name, section in content["portfolios"].items()}
     models = _filled(content.get("models", {}), _MODELS_IN_FORMAT_2)
     return content | {"portfolios": portfolios, "models": models}
+
+
+def _from_format_3(content: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(refit := content.get("refit"), dict):
+        return content
+    return content | {"refit": {key: value for key, value in refit.items() if key != "rules"}}
 
 
 def _filled(content: Any, silent: dict[str, dict[str, Any]]) -> Any:

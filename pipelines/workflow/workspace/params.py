@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
@@ -30,7 +30,7 @@ from pipelines.workflow.workspace.operations import Alerts, Promotion, Schedule
 from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.workspace.yaml_files import read_yaml
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 if TYPE_CHECKING:
     Models = Section
@@ -213,8 +213,6 @@ class Refit(Section):
     previous: Previous | None = None
     champion_family: str | None = None
     """As the month began. It bears on the model that the report puts forward."""
-    rules: Literal[1, 2] = 2
-    """A refit is rebuilt by the checks and advice that it met: 1 is those of formats 1 and 2."""
 
 
 class Params(Section):
