@@ -6,6 +6,8 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import pandas as pd
+
 from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
 from pipelines.loans.kinds import PREPAYMENT
 from pipelines.models.catalog import MODELS, models_for
@@ -43,17 +45,27 @@ def behavioural_workspace(root):
     return refitted(root, new, ["scorecard", "tlfn"])
 
 
-def mlflow_model(workspace, root):
+def mlflow_model(workspace, root, name):
+    """With the loans that it takes, and what `score` gave for them."""
     root.mkdir()
-    call(workspace, "export", "--format", "mlflow", "--model", "hybrid", "--out", root / "model")
+    call(workspace, "export", "--format", "mlflow", "--model", name, "--out", root / "model")
     # MLflow notes where each file came from, and reads only the names.
     description = root / "model/MLmodel"
     text = re.sub(r"(uri|model_code_path): /.*/", r"\1: ", description.read_text())
     # The example must load under later releases, and not under the copy that it carries.
     description.write_text(text.replace(" code: code", " code: null"))
     shutil.rmtree(root / "model/code")
-    for name in ("new.csv", "scores/hybrid.csv"):
-        (root / Path(name).name).write_bytes((workspace / name).read_bytes())
+    if workspace.name == "behavioural":
+        # A tape's model takes the features of a performing loan.
+        call(
+            workspace, "score", "new.csv", "--model", name, "--features", "--out", root / "new.csv"
+        )
+        loans = pd.read_csv(root / "new.csv").query("stage < 3")
+        loans.to_csv(root / "new.csv", index=False)
+        loans[["pd", "score", "grade"]].to_csv(root / f"{name}.csv", index=False)
+        return root
+    for file in ("new.csv", f"scores/{name}.csv"):
+        (root / Path(file).name).write_bytes((workspace / file).read_bytes())
     return root
 
 
@@ -78,8 +90,11 @@ def save(root):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        workspace = loans_workspace(Path(scratch) / "workspace")
-        save(workspace)
-        save(mlflow_model(workspace, Path(scratch) / "mlflow-model"))
-        save(prepayment_workspace(Path(scratch) / "prepayment"))
-        save(behavioural_workspace(Path(scratch) / "behavioural"))
+        for name, make, served, model in (
+            ("workspace", loans_workspace, "mlflow-model", "hybrid"),
+            ("prepayment", prepayment_workspace, "mlflow-prepayment", "hybrid"),
+            ("behavioural", behavioural_workspace, "mlflow-behavioural", "tlfn"),
+        ):
+            workspace = make(Path(scratch) / name)
+            save(workspace)
+            save(mlflow_model(workspace, Path(scratch) / served, model))
