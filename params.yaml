@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=params.schema.json
 # Every setting of this workspace. docs/reference/parameters.md in Loanlens lists all keys.
 # After adding or removing a portfolio, a model or a section, run `loanlens sync`.
-format_version: 3
+format_version: 4
 portfolios:
   consumer:
     # The models that are fitted. To fit fewer, take them out of this list.
@@ -218,6 +218,7 @@ portfolios:
       period: month
       days_past_due: days_past_due
       status: status
+      open: [open]
       closed: [paid, written off]
       default:
         days_past_due: 90
@@ -226,6 +227,7 @@ portfolios:
       balance: balance
       payment: payment
       rate: rate
+      rate_unit: fraction
       origination: origination_date
       term: term
       loss: loss
@@ -270,7 +272,7 @@ portfolios:
       segments: []
       correlation: 0.0
     # stage_2: over days_past_due, or a lifetime PD of pd_ratio times the expected.
-    # lgd: a share, a column, or observed. life: the months of a loan without a term.
+    # lgd: observed, a share, or a column. life: the months of a loan without a term.
     provision:
       stage_2:
         days_past_due: 30
@@ -279,7 +281,6 @@ portfolios:
         statuses: []
       lgd: observed
       life: 36
-      workout_months: 6
       scenarios:
         Base: {weight: 0.6}
         A good year: {factor: 1.0, weight: 0.2}

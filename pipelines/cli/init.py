@@ -11,7 +11,7 @@ from pipelines.cli.options import given
 from pipelines.errors import LoanlensError
 from pipelines.progress import log
 
-_COLUMN = "COLUMN"
+_COLUMN, _RATE_UNITS = "COLUMN", "percent|fraction|basis-points"
 
 
 def init(
@@ -34,7 +34,7 @@ def init(
         list[str] | None, Option(metavar="VALUE", help="A bad status. Can be repeated.")
     ] = None,
     good: Annotated[
-        list[str] | None, Option(metavar="VALUE", help="A good status. Default: all others.")
+        list[str] | None, Option(metavar="VALUE", help="A good status. Can be repeated.")
     ] = None,
     exclude: Annotated[
         list[str] | None, Option(metavar="VALUE", help="A status to leave out.")
@@ -68,6 +68,13 @@ def init(
     reporting_lag: Annotated[
         int | None, Option(metavar="MONTHS", help="How late defaults reach the file.")
     ] = None,
+    run_off: Annotated[
+        int | None,
+        Option(metavar="MONTHS", help="For a file of closed loans only: by when nearly all close."),
+    ] = None,
+    cured: Annotated[
+        str | None, Option(metavar="bad|good", help="A good status with a date of default.")
+    ] = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="Up to when the loans are complete.")
     ] = None,
@@ -92,6 +99,12 @@ def init(
     ] = None,
     maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
     rate: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
+    rate_unit: Annotated[
+        str | None, Option(metavar=_RATE_UNITS, help="Of --rate, where its size does not tell.")
+    ] = None,
+    market_rate_unit: Annotated[
+        str | None, Option(metavar=_RATE_UNITS, help="Of --rates, where its size does not tell.")
+    ] = None,
     balance: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
     region: Annotated[str | None, Option(metavar=_COLUMN, help="To join series by.")] = None,
     kind: Annotated[
@@ -137,16 +150,20 @@ def init(
     )
     outcome = given(target=target, bad=bad, exclude=exclude, id=loan_id, date=date, weights=weights)
     outcome |= given(event_date=event_date, horizon=horizon, reporting_lag=reporting_lag)
-    outcome |= given(good=good, blank=blank_status, borrower=borrower)
+    outcome |= given(good=good, blank=blank_status, borrower=borrower, run_off=run_off, cured=cured)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
     source |= given(date_numbers=date_numbers)
     root = folder.resolve()
     panel = given(period=period, events=_events(prepaid or []), period_one=period_one, rate=rate)
-    panel |= given(maturity=maturity, balance=balance, region=region)
+    panel |= given(maturity=maturity, balance=balance, region=region, rate_unit=rate_unit)
     panel |= {"frequency": "quarterly"} if quarterly else {}
     series = given(market_rate=rates, house_prices=house_prices)
     panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
+    if market_rate_unit:
+        if not rates:
+            raise LoanlensError("--market-rate-unit describes the file of --rates. Give that too.")
+        panel["market_rate"]["unit"] = market_rate_unit
     layout = given(
         days_past_due=days_past_due, status=status, closed=closed, limit=limit, payment=payment
     )
@@ -213,7 +230,9 @@ def init(
         else:
             if tape:
                 files = files_of(layout["file"]["path"], FileFormat(), base=root)
-                terms["tape"] = drafted_tape(files, FileFormat(), layout, guess=False)
+                terms["tape"] = drafted_tape(
+                    files, FileFormat(), layout, outcome["id"], guess=False
+                )
             terms["used_for"] = use or "portfolio"
             run = draft_portfolio(
                 origin, outcome, preset=preset, thesis=thesis, panel=panel, **terms
@@ -244,11 +263,13 @@ def _tape_section(
     """With the options that a tape shares with a panel or an outcome. Those leave the outcome."""
     if others := panel.keys() & {"events", "region", "market_rate", "house_prices"}:
         raise LoanlensError(f"A tape takes no panel's {', '.join(sorted(others))}. Leave that out.")
-    if others := outcome.keys() & {"event_date", "good", "exclude", "blank"}:
+    if others := outcome.keys() & {"event_date", "exclude", "blank", "run_off", "cured"}:
         raise LoanlensError(
             f"The tape says which loans are bad, so leave out {', '.join(sorted(others))}."
         )
-    layout = given(status=outcome.pop("target", None)) | panel | layout
+    layout = (
+        given(status=outcome.pop("target", None), open=outcome.pop("good", None)) | panel | layout
+    )
     layout |= given(default=layout.get("default", {}) | given(statuses=outcome.pop("bad", None)))
     if is_source:
         layout |= given(origination=outcome.pop("date", None))

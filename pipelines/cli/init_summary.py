@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 
 from pipelines.errors import listed, quoted
+from pipelines.loans.rate_units import TO_PERCENT
+from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
+from pipelines.production.provision.backtests import lgd_in_use, observed_lgd
 from pipelines.quality.notices import notices_of
 from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.workflow.init.dry_run import DryRun
 
 _WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40
+_UNITS = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
 _FLAGS = {
     "outcome.weights": "--population-rate, or --bad-weight and --good-weight",
     "outcome.blank": "--blank-status",
     "outcome.reporting_lag": "--reporting-lag",
     "event_date and horizon": "--date, --event-date and --horizon",
+    "outcome.cured": "--cured",
     "source.as_of": "--as-of",
 }
 
@@ -29,6 +34,7 @@ def summary_of(run: DryRun) -> str:
         "Rows": _rows(run),
         "Dates": _dates(run),
         "Outcome": _outcome(run),
+        "Units": _units(run),
         "Sets": _sets(run),
         "Features": _features(run),
         "Directions": _directions(run),
@@ -85,8 +91,17 @@ def _tape(run: DryRun) -> Iterator[str]:
     status = f", or with the status {statuses}" if statuses else ""
     yield f"A loan is in default from {days} days past due{status}."
     yield f"Closing statuses: {listed(tape.closed) or 'none, so a loan is open while it has rows'}."
+    if tape.open:
+        yield f"Open statuses: {listed(tape.open, most=20)}."
+    if counts and counts.vanished:
+        least = counts.vanished_from
+        late = "" if least is None else f", or as a default if it was {least} days past due or more"
+        yield f"A loan that vanishes counts as repaid{late}."
     if counts and tape.balance:
-        yield f"The provision assumes an LGD of {run.portfolio.provision.lgd}. Set provision.lgd."
+        settings = run.portfolio.provision
+        seen = observed_lgd(run.intake.tape.get("workouts"), settings.workout_months)
+        lgd, is_assumed = lgd_in_use(settings, seen)
+        yield settings.lgd_in_words(lgd, is_assumed=is_assumed)
     if counts:
         yield "Each row below is a snapshot: a performing loan in one month of each of its years."
 
@@ -142,8 +157,49 @@ def _outcome(run: DryRun) -> Iterator[str]:
     if outcome.good:
         good = "no event" if kind.has_periods else "good"
         yield f"Counted as {good}: {listed(outcome.good, most=20)}."
+    if outcome.exclude:
+        yield f"Left out: {listed(outcome.exclude, most=20)}."
     if count := run.intake.summary.ledger.excluded_defaults:
         yield f"{count:,} loans with an excluded status had defaulted, and count as bad."
+    if count := run.intake.summary.ledger.undated_defaults:
+        yield f"{count:,} loans have a bad status without dates, and are given likely ones."
+    if outcome.cured:
+        yield f"A loan with a good status and a date of default counts as {outcome.cured}."
+    if outcome.run_off:
+        yield (
+            "Running loans are missing, so only the vintages that are at least "
+            f"{outcome.run_off} months old are used."
+        )
+    elif outcome.date:
+        yield f"No running loan {'is' if outcome.run_off == 0 else 'seems to be'} missing."
+    if outcome.horizon:
+        lag = outcome.reporting_lag
+        yield f"Defaults reach the file {f'{lag} months late' if lag else 'without a lag'}."
+    if outcome.immature == "ignore":
+        yield "Loans seem to be labelled only once they have matured, so younger ones are not used."
+    if outcome.borrower:
+        yield f"Loans with the same {quoted(outcome.borrower)} stay in one set."
+
+
+def _units(run: DryRun) -> Iterator[str]:
+    portfolio, tape, panel = run.portfolio, run.portfolio.tape, run.portfolio.panel
+    if (terms := tape or panel) and terms.rate and terms.rate_unit:
+        column = portfolio.columns.get(terms.rate, Column(type="number"))
+        unit = "percent, by its % sign" if column.unit == "%" else _UNITS[terms.rate_unit]
+        size = column.scale[1] if column.scale else None
+        yield _rate(quoted(terms.rate), unit, size and size * TO_PERCENT[terms.rate_unit])
+    if panel and (market := panel.market_rate) and market.unit:
+        size = market.usual and market.usual * TO_PERCENT[market.unit]
+        yield _rate("The market rate", _UNITS[market.unit], size)
+    if tape and tape.balance:
+        sign = "negative" if "balance" in tape.negative else "positive"
+        yield f"What is owed is {sign} in {quoted(tape.balance)}."
+        if others := [tape.roles()[role] for role in tape.negative if role != "balance"]:
+            yield f"Also written as negative: {listed(others)}."
+
+
+def _rate(name: str, unit: str, percent: float | None) -> str:
+    return f"{name} is in {unit}" + (f": typically {percent:.4g}% a year." if percent else ".")
 
 
 def _sets(run: DryRun) -> Iterator[str]:

@@ -79,9 +79,9 @@ def upgrade() -> None:
         print(f"The workspace has format {FORMAT_VERSION} already.")
         return
     print(
-        f"Moved params.yaml and dvc.yaml from format {version} to {FORMAT_VERSION}. From the next "
-        "refit on, each model gets a final fit on all that is known, and the champion is refreshed "
-        "every month. If defaults reach the file late, set outcome.reporting_lag first."
+        f"Moved params.yaml and dvc.yaml from format {version} to {FORMAT_VERSION}. The next refit "
+        "has today's defaults, and takes a tape's LGD from its losses in place of 0.45. "
+        "CHANGELOG.md in Loanlens lists the rest."
     )
 
 

@@ -59,6 +59,8 @@ def score(
             scorer, basis, loans, out, check_units=unit_check, with_features=features
         )
         _show_stages(values)
+        if "ecl" in values:
+            print(chosen.policy.provision.lgd_in_words(basis.lgd, is_assumed=basis.is_lgd_assumed))
     elif applications or features:
         raise LoanlensError("--applications and --features are for a portfolio that is a tape.")
     else:

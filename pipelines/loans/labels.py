@@ -71,6 +71,13 @@ def label_keys(values: pd.Series) -> pd.Series:
     return pd.Series(keys.take(codes, allow_fill=True), index=values.index)
 
 
+def label_counts(values: pd.Series) -> pd.Series:
+    """How often each label occurs, under its commonest spelling. The commonest comes first."""
+    counts = values.value_counts()
+    keys = label_keys(counts.index.to_series())
+    return counts.groupby(keys).transform("sum")[~keys.duplicated()].sort_values(ascending=False)
+
+
 def is_among(values: pd.Series, labels: Iterable[object]) -> np.ndarray:
     return label_keys(values).isin({label_key(label) for label in labels}).to_numpy(copy=True)
 

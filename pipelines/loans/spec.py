@@ -164,6 +164,12 @@ class LoanSpec(Section):
         return [*made, *(behaviour_labels(self.tape) if self.kind.has_snapshots else [])]
 
     @property
+    def valued_columns(self) -> Schema:
+        """Those of a tape that a provision is worked out from, as `init` found them."""
+        names = [self.tape.rate, self.tape.balance, self.tape.limit] if self.tape else []
+        return {name: column for name, column in self.columns.items() if name in names}
+
+    @property
     def side_files(self) -> dict[str, str]:
         """By key, the path of each file that is read beside the source."""
         if self.panel:

@@ -34,6 +34,8 @@ class Policy(Section):
     panel: Panel | None = None
     tape: Tape | None = None
     """For a behavioural portfolio, with `provision`."""
+    amounts: Schema = Field(default_factory=dict)
+    """The units and sizes of the tape's rate and amounts, whether or not a model reads them."""
     provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
     usual_format: FileFormat = Field(default_factory=FileFormat)
 

@@ -11,8 +11,9 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.features.inputs import as_frame, typed
-from pipelines.loans.panels.features import month_of_year, to_percent
+from pipelines.loans.panels.features import month_of_year, with_rate_units
 from pipelines.loans.panels.settings import DEFAULT, Panel
+from pipelines.loans.rate_units import TO_PERCENT
 from pipelines.models.hazard.competing import HazardModel
 from pipelines.risk.cash_flows import (
     LONGEST_MONTHS,
@@ -35,7 +36,6 @@ class _Pool:
     """The model's features."""
     terms: pd.DataFrame
     """`month`, `balance`, `weight`, `rate` in percent, and the months `left` and still `fixed`."""
-    percent: float
 
     def take(self, rows: Any) -> "_Pool":
         return replace(self, parts=self.parts.iloc[rows], terms=self.terms.iloc[rows])
@@ -91,7 +91,10 @@ def project_pool(
             "The model has no rate_incentive, so a shift cannot move it. Pass --shift 0, or set "
             "projection.shifts to [0]."
         )
-    effects, pool = _effects(model, panel), _pool(model, as_frame(loans), panel, survived)
+    loans = as_frame(loans)
+    rows = typed(loans, panel.column_types())
+    panel = with_rate_units(panel, rows, {})
+    effects, pool = _effects(model, panel), _pool(model, loans, rows, panel, survived)
     count, balance = len(pool.terms), float(pool.terms.weight.sum())
     if most_loans and count > most_loans:
         pool = _drawn(pool, most_loans)
@@ -122,25 +125,25 @@ def _effects(model: HazardModel, panel: Panel) -> Effects:
     return Effects(*np.array(rows, float).T)
 
 
-def _pool(model: HazardModel, loans: pd.DataFrame, panel: Panel, survived: bool) -> _Pool:
+def _pool(
+    model: HazardModel, loans: pd.DataFrame, rows: pd.DataFrame, panel: Panel, survived: bool
+) -> _Pool:
     if 12 // panel.step != model.periods_a_year:
         raise LoanlensError(
             f"The panel is {panel.frequency}, but the model is not. Set panel.frequency to "
             "the one that it was fitted with."
         )
-    rows, parts = typed(loans, panel.column_types()), model.features_.raw_features(loans)
-    month, percent = (
-        panel.months(rows[panel.period]),
-        to_percent(rows[panel.rate]) if panel.rate else 1,
-    )
+    parts, month = model.features_.raw_features(loans), panel.months(rows[panel.period])
     balance = rows[panel.balance] if panel.balance else pd.Series(1.0, rows.index)
     if panel.original_balance:
-        balance = balance.where(balance > 0, rows[panel.original_balance])
+        balance = balance.where(balance.abs() > 0, rows[panel.original_balance])
     terms = pd.DataFrame(
         {
             "month": month,
             "balance": balance,
-            "rate": rows[panel.rate] * percent if panel.rate else 0.0,
+            "rate": rows[panel.rate] * TO_PERCENT[panel.rate_unit]
+            if panel.rate and panel.rate_unit
+            else 0.0,
             "left": panel.maturities(rows) - month,
             "fixed": panel.months(rows[panel.fixed_until]) - month if panel.fixed_until else np.nan,
         }
@@ -149,13 +152,14 @@ def _pool(model: HazardModel, loans: pd.DataFrame, panel: Panel, survived: bool)
     if is_wrong.any():
         raise LoanlensError(
             f"{is_wrong.sum():,} loans lack a period, a rate or a balance of zero or more; the "
-            f"first is row {np.argmax(is_wrong) + 1}. Fill them in, or leave those loans out."
+            f"first is row {np.argmax(is_wrong) + 1}. Fill them in, with what is owed as a "
+            "positive number, or leave those loans out."
         )
     if not terms.balance.sum():
         raise LoanlensError(
             "The pool has no balance to project. Check the column of panel.balance."
         )
-    pool = _Pool(parts, terms.assign(weight=terms.balance), percent)
+    pool = _Pool(parts, terms.assign(weight=terms.balance))
     return _later(pool, panel, panel.step) if survived else pool
 
 
@@ -194,8 +198,8 @@ def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float
     parts, terms = pool.parts, pool.terms
     incentive = parts.get("rate_incentive", options.reset_margin) - shift
     changes = {"rate_incentive": incentive}
-    if (market := panel.roles().get("market_rate", "")) in parts:
-        changes[market] = parts[market] + shift / to_percent(parts[market])
+    if (market := panel.market_rate) and market.unit and market.column and market.column in parts:
+        changes[market.column] = parts[market.column] + shift / TO_PERCENT[market.unit]
     moved = parts.assign(**{name: value for name, value in changes.items() if name in parts})
     if not panel.fixed_until and all(e.effect != "resets_rate" for e in panel.events.values()):
         return [replace(pool, parts=moved)]
@@ -203,10 +207,10 @@ def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float
     changes = {
         "rate_incentive": float(options.reset_margin),
         "remaining_fixed_period": np.fmin(options.refix_months / 2, terms.left.clip(lower=0)),
-        str(panel.rate): rate / pool.percent,
+        str(panel.rate): rate / TO_PERCENT[panel.rate_unit or "percent"],
     }
     reset = moved.assign(**{name: value for name, value in changes.items() if name in parts})
-    return [replace(pool, parts=moved), _Pool(reset, terms.assign(rate=rate), pool.percent)]
+    return [replace(pool, parts=moved), _Pool(reset, terms.assign(rate=rate))]
 
 
 def _future(

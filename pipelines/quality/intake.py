@@ -1,7 +1,7 @@
 """From the rows that were read to the loans that a refit may learn from."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -23,11 +23,13 @@ from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
 from pipelines.quality.rules.dates import time_rules
 from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped, dropped_rules
 from pipelines.quality.rules.expectations import Breach, Rule, Validator, on_values
-from pipelines.quality.rules.immature import immature_rules
+from pipelines.quality.rules.immature import LONGEST_LAG, further_lag, immature_rules
 from pipelines.quality.rules.rows import custom_rule, range_rules
-from pipelines.quality.rules.table import column_rules, outcome_rules, quarantine_rule
+from pipelines.quality.rules.table import column_rules, none_said, outcome_rules, quarantine_rule
 from pipelines.quality.rules.units import scale_of
+from pipelines.quality.running import missing_running_loans
 from pipelines.quality.settings import CheckSettings, checks_of
+from pipelines.quality.statuses import open_questions
 from pipelines.quality.timelines import LoanTimeline, timeline_of
 from pipelines.risk.settings import LossSettings
 
@@ -62,10 +64,12 @@ def take_in(
     segments: Sequence[str] = (),
     losses: LossSettings | None = None,
     more_rules: Sequence[Rule] = (),
+    fixed: Sequence[str] | None = None,
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`.
 
-    `more_rules` are on the tape that the loans were taken from.
+    `more_rules` are on what was found before, such as the tape that the loans were taken from.
+    `fixed` are the columns of that tape that have one value for each loan.
     """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.texts]
@@ -100,6 +104,7 @@ def take_in(
         excluded_defaults=(
             len(timeline.excluded_defaults) if outcome.excluded_defaults == "count" else 0
         ),
+        undated_defaults=timeline.undated,
     )
 
     is_bad = (
@@ -118,7 +123,26 @@ def take_in(
     if spec.kind.has_snapshots:
         history["share"] = frame[SHARE][both]
         history[TIMING_GROUP] = timing_groups(table.frame[DAYS][both])
+    if lag := _further_lag(history, timeline, spec):
+        outcome = outcome.model_copy(update={"reporting_lag": outcome.reporting_lag + lag})
+        said = (
+            f"Defaults seem to reach the file {outcome.reporting_lag} months late, so they are "
+            "followed only up to then. If that lasts, set outcome.reporting_lag to it."
+        )
+        others = [rule for rule in more_rules if rule.check != "recent_defaults"]
+        return take_in(
+            table,
+            spec.model_copy(update={"outcome": outcome}),
+            split,
+            settings,
+            month=month,
+            today=today,
+            segments=segments,
+            losses=losses,
+            more_rules=[*others, none_said("recent_defaults", [said])],
+        )
     rules = [
+        *_meaning_rules(timeline, spec, checks),
         *more_rules,
         *immature_rules(history, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
@@ -135,7 +159,7 @@ def take_in(
         findings[breach.rule.check] += breach.reasons()
 
     train = used.index[used.split == "train"]
-    suspects = suspects_among(candidates, timeline, spec, train=train, known=both)
+    suspects = suspects_among(candidates, timeline, spec, train=train, known=both, fixed=fixed)
     allowed = candidates if spec.features.thesis else spec.features.allow
     flagged = {name: why for name, why in suspects.items() if name not in allowed}
     findings["leakage"] = [
@@ -165,6 +189,7 @@ def take_in(
         ],
         as_of=timeline.as_of,
         cutoff=timeline.cutoff,
+        reporting_lag=outcome.reporting_lag,
         sampled=outcome.sampled,
         features=features,
         texts=texts,
@@ -192,6 +217,29 @@ def take_in(
         context=frame.loc[both, context].reset_index(drop=True),
         history=history.reset_index(drop=True),
     )
+
+
+def _further_lag(history: pd.DataFrame, timeline: LoanTimeline, spec: LoanSpec) -> int:
+    """A tape shows each default in its month, and those of a month long past have all arrived."""
+    if spec.tape or not (timeline.cutoff and timeline.as_of):
+        return 0
+    is_recent = (timeline.as_of - timeline.cutoff).days < 31 * (spec.outcome.reporting_lag + 3)
+    may_grow = is_recent and spec.outcome.reporting_lag < LONGEST_LAG
+    return further_lag(history, spec.outcome) if may_grow else 0
+
+
+def _meaning_rules(
+    timeline: LoanTimeline, spec: LoanSpec, checks: Collection[str]
+) -> Iterator[Rule]:
+    """The file is held to what `init` settled."""
+    if "statuses" in checks:
+        loans = timeline.as_read
+        if timeline.dates is not None:
+            loans = loans[~(timeline.dates > pd.Timestamp(timeline.cutoff))]
+        yield none_said("statuses", open_questions(loans, spec))
+    if "running_loans" in checks and timeline.as_of:
+        said = missing_running_loans(timeline.frame, spec.outcome, as_of=timeline.as_of)
+        yield none_said("running_loans", [said])
 
 
 def _dropped(

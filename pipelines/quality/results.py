@@ -64,6 +64,8 @@ class Ledger(Section):
     dropped: list[Dropped] = []
     excluded_defaults: int = 0
     """Loans with an excluded status that count as bad, because they had defaulted."""
+    undated_defaults: int = 0
+    """Loans whose bad status has no dates of default, and that were given one."""
 
 
 class PanelSummary(Section):
@@ -80,6 +82,8 @@ class DataSummary(Section):
     checks: list[CheckResult]
     as_of: date | None
     cutoff: date | None
+    reporting_lag: int = 0
+    """The months that were allowed for."""
     sampled: bool
     features: list[str]
     texts: list[str]

@@ -26,12 +26,12 @@ _BUILT_IN = {
     "tape_rows": Check(
         "Each row of the tape has an id, a month and its arrears, and is there once."
     ),
-    "vanished": Check(
-        "Few loans leave the tape in arrears, or all at once, without a closing status."
-    ),
+    "vanished": Check("Few loans leave the tape in its last month without a closing status."),
     "applications": Check("The tape's loans find one row each among the applications."),
     "series": Check("The rate and price series have a value for each row."),
     "outcome_labels": Check("Each status is listed as bad, good or excluded."),
+    "statuses": Check("No status whose meaning is open could move the default rate.", "critical"),
+    "running_loans": Check("The loans that are still running are in the file.", "critical"),
     "weights": Check("Each weight is above zero."),
     "ranges": Check("Each number lies within its column's min and max."),
     "units": Check("No column's values have changed in size as if their unit had.", "critical"),
@@ -48,7 +48,7 @@ _BUILT_IN = {
     "both_classes": Check("Each of the three sets has good loans and bad ones.", "critical"),
     "default_rate": Check("The default rate is within the expected limits."),
     "immature_labels": Check("Immature loans show the defaults that they have had.", "critical"),
-    "recent_defaults": Check("The newest months' defaults are in line with the months before."),
+    "recent_defaults": Check("Defaults reach the file no later than outcome.reporting_lag says."),
     "leakage": Check("No feature seems to give the outcome away."),
 }
 _ALWAYS_CRITICAL = ("row_count", "both_classes")
@@ -132,7 +132,9 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
         "periods": spec.kind.has_periods,
         "series": spec.panel and spec.panel.series_files(),
         "dates": outcome.date,
-        "default_dates": spec.has_default_dates and not spec.tape,
+        "statuses": not spec.tape,
+        "running_loans": outcome.date and outcome.run_off is None and not spec.tape,
+        "default_dates": spec.has_default_dates and not (outcome.cured or spec.tape),
         "excluded_defaults": spec.has_default_dates and outcome.exclude and not spec.tape,
         "stray_dates": spec.date_column and not (spec.source.as_of or spec.tape),
         "test_set": spec.date_column and not spec.kind.has_snapshots,
@@ -140,7 +142,7 @@ def checks_of(spec: LoanSpec, settings: CheckSettings) -> dict[str, Check]:
         "weights": outcome.weights and outcome.weights.column,
         "ranges": any(column.min is not None or column.max is not None for column in columns),
         "immature_labels": counts_immature,
-        "recent_defaults": counts_immature,
+        "recent_defaults": outcome.horizon and not spec.tape,
         "units": any(column.scale for column in columns),
         "categories": any(column.levels for column in columns),
         "blanks": any(column.max_blank is not None for column in columns),

@@ -1,24 +1,85 @@
-"""Which of a file's statuses are good, given those that the user has called bad."""
+"""What each status of a loan file or a panel means: proposed by `init`, and held to afterwards."""
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
-from pipelines.loans.labels import is_among, label_key, label_keys
+from pipelines.loans.labels import is_among, label_counts, label_key
+from pipelines.loans.outcomes import Outcome, excluded_defaults, has_default_date, lapsed_defaults
 from pipelines.loans.spec import LoanSpec
-from pipelines.progress import log
+from pipelines.loans.status_words import (
+    BAD_MEANINGS,
+    GOOD_MEANINGS,
+    Meaning,
+    days_late,
+    matters,
+    meaning_of,
+    with_meanings,
+)
 
-_MOST_STATUSES = 20
-_NEGATIONS = {"no", "non", "not", "never", "without", "pre"}
+_MOST_BLANK, _MOST_CURED, _MOSTLY = 0.05, 0.05, 0.8
 
 
-def good_statuses(status: pd.Series, draft: LoanSpec) -> list[str] | None:
-    """None if there are too many to list. A status that is not listed goes to quarantine."""
-    outcome, panel = draft.outcome, draft.panel
-    prepaid = [label for event in panel.events.values() for label in event.labels] if panel else []
-    wanted = [*outcome.bad, *prepaid]
-    labels = status[~label_keys(status).duplicated()].dropna()
+def settled_statuses(frame: pd.DataFrame, draft: LoanSpec) -> Outcome:
+    """The draft's outcome with each status placed. It stops where a wrong guess would matter."""
+    outcome, status = draft.outcome, frame[draft.outcome.target]
+    if not draft.preset:
+        _require_two_classes(status, draft)
+    counts = label_counts(status)
+    others = counts.index[~is_among(counts.index.to_series(), [*_events(draft), *outcome.exclude])]
+    placed = {"bad": [*outcome.bad], "good": [*(outcome.good or [])], "exclude": [*outcome.exclude]}
+    for label in sorted(others[~is_among(others.to_series(), placed["good"])]):
+        if key := _proposal(label, others, frame, draft):
+            placed[key].append(label)
+    outcome = outcome.model_copy(update=placed | {"good": placed["good"] or None})
+    if draft.has_default_dates:
+        outcome = _with_excluded_defaults(frame, outcome)
+    draft = draft.model_copy(update={"outcome": outcome})
+    for question in [*open_questions(frame, draft), *_blank_question(status, draft)]:
+        raise LoanlensError(question)
+    return outcome
+
+
+def open_questions(frame: pd.DataFrame, spec: LoanSpec) -> list[str]:
+    """What the settings leave open of these loans' statuses, where the answer moves the PDs."""
+    outcome, status, questions = spec.outcome, frame[spec.outcome.target], []
+    counts, events = label_counts(status), int(is_among(status, _events(spec)).sum())
+    listed_ones = [*_events(spec), *outcome.exclude, *(outcome.good or [])]
+    unlisted = counts[~is_among(counts.index.to_series(), listed_ones)]
+    if outcome.good is None and not spec.panel:
+        # With no list of good statuses all others are good, unless their words say otherwise.
+        unlisted = unlisted[
+            [meaning_of(s) not in (*GOOD_MEANINGS, Meaning.UNKNOWN) for s in unlisted.index]
+        ]
+    if matters(int(unlisted.sum()), events):
+        more = " A prepayment belongs under panel.events (--prepaid)." if spec.panel else ""
+        questions.append(
+            f"What {quoted(status.name)} means is not settled for {with_meanings(unlisted)}. "
+            "List each under outcome.bad, good or exclude (for init, give it as --bad, --good or "
+            f"--exclude).{more}"
+        )
+    if spec.has_default_dates and outcome.cured is None:
+        cured = status[lapsed_defaults(frame, outcome)]
+        if len(cured) > max(2, _MOST_CURED * events):
+            questions.append(
+                f"{len(cured):,} loans with the good status {listed(cured.unique())} have a date "
+                f"in {quoted(outcome.event_date)}, beside {events:,} with a bad one. If they "
+                "defaulted and were cured, set outcome.cured to bad; if the date means no "
+                "default, set it to good (for init, --cured)."
+            )
+    return questions
+
+
+def _events(spec: LoanSpec) -> list[str]:
+    """The statuses of a default or a prepayment."""
+    kinds = spec.panel.events.values() if spec.panel else []
+    return [*spec.outcome.bad, *(label for event in kinds for label in event.labels)]
+
+
+def _require_two_classes(status: pd.Series, draft: LoanSpec) -> None:
+    outcome, wanted, labels = draft.outcome, _events(draft), label_counts(status).index.to_series()
     labels = labels[~is_among(labels, outcome.exclude)]
     is_wanted = is_among(labels, wanted)
     if absent := [label for label in wanted if not is_among(labels, [label]).any()]:
@@ -27,36 +88,78 @@ def good_statuses(status: pd.Series, draft: LoanSpec) -> list[str] | None:
             f"{'' if is_wanted.any() else ', so the outcome has one class'}. "
             f"Its values are {listed(labels)}."
         )
-    if is_wanted.all() and not (status.hasnans and (panel or outcome.blank == "good")):
+    if is_wanted.all() and not (status.hasnans and (draft.panel or outcome.blank == "good")):
         blanks = " If a blank means good, give --blank-status good." if status.hasnans else ""
         raise LoanlensError(
             f"The outcome has one class: every loan with a status has {listed(wanted)} in "
             f"{quoted(status.name)}.{blanks}"
         )
-    if outcome.good:
-        return outcome.good
-    good = sorted(labels[~is_wanted])
-    if near := [label for label in good if any(_resembles(label, bad) for bad in wanted)]:
-        log.warning(
-            f"{listed(near)} may be a bad status, so its loans go to quarantine. Say which it "
-            "is with --bad, --good or --exclude."
-        )
-    good = [label for label in good if label not in near]
-    return good if 0 < len(good) <= _MOST_STATUSES else None
 
 
-def _resembles(label: str, bad: str) -> bool:
-    """
-    >>> [_resembles(label, "Default") for label in ("default.", "Status: Default", "Non-default")]
-    [True, True, False]
-    """
-    words, bad_words = (re.findall(r"[^\W_]+", label_key(text)) for text in (label, bad))
-    if not any(map(str.isalpha, bad)):
-        return False
-    if "".join(words) == "".join(bad_words):
-        return True
-    # A code such as D is found in any status by chance.
-    for start in range(len(words)) if len(bad) > 3 else ():
-        if words[start : start + len(bad_words)] == bad_words:
-            return not _NEGATIONS & {*words[max(start - 2, 0) : start], *words[-1:]}
-    return False
+def _proposal(label: str, others: pd.Index, frame: pd.DataFrame, draft: LoanSpec) -> str | None:
+    """The list that a status belongs in, if that is plain. `others` start with the commonest."""
+    outcome, status = draft.outcome, frame[draft.outcome.target]
+    # A user who calls 60 days late a default means 75 days too.
+    mildest = [days[0] for bad in outcome.bad if (days := days_late(bad))]
+    meaning = meaning_of(label, default_days=int(min([90, *mildest])))
+    blanks_are_good = status.hasnans and (outcome.blank == "good" or bool(draft.panel))
+    if len(others) == 1 and not blanks_are_good:
+        return "good"
+    if any(_letters(label) == _letters(bad) for bad in outcome.bad):
+        meaning = Meaning.DEFAULT
+    if draft.panel and meaning not in BAD_MEANINGS and _loans_go_on(label, frame, draft):
+        return "good"
+    if meaning is Meaning.NO_LOAN:
+        return "exclude"
+    if meaning in GOOD_MEANINGS:
+        # In a panel, a repayment may be the very prepayment that is to be predicted.
+        return None if draft.panel and meaning is Meaning.REPAID else "good"
+    if meaning is Meaning.UNKNOWN:
+        # The commonest status is that of the healthy loans, unless those have another.
+        is_named = any(meaning_of(other) in (Meaning.RUNNING, Meaning.GOOD) for other in others)
+        return "good" if label == others[0] and not (is_named or blanks_are_good) else None
+    if draft.has_default_dates:
+        is_dated = has_default_date(frame, outcome)[is_among(status, [label])]
+        is_plain = meaning is not Meaning.DOUBT and is_dated.mean() >= _MOSTLY
+        return "bad" if is_plain else None
+    return "bad" if meaning in BAD_MEANINGS else None
+
+
+def _loans_go_on(label: str, rows: pd.DataFrame, spec: LoanSpec) -> bool:
+    """Whether most of a panel's rows with this status are not their loan's last."""
+    periods = rows[spec.date_column]
+    goes_on = periods < periods.groupby(rows[spec.outcome.id]).transform("max")
+    return bool(goes_on[is_among(rows[spec.outcome.target], [label])].mean() > 0.5)
+
+
+def _letters(label: str) -> str:
+    return re.sub(r"[\W_]", "", label_key(label)) if any(map(str.isalpha, label)) else label
+
+
+def _blank_question(status: pd.Series, spec: LoanSpec) -> list[str]:
+    if spec.panel or spec.outcome.blank or status.isna().mean() <= _MOST_BLANK:
+        return []
+    return [
+        f"{quoted(status.name)} is blank for {status.isna().sum():,} loans "
+        f"({status.isna().mean():.0%}). If those are good loans, give --blank-status good. If "
+        "their outcome is not known, give --blank-status exclude."
+    ]
+
+
+def _with_excluded_defaults(frame: pd.DataFrame, outcome: Outcome) -> Outcome:
+    """Counting only the defaults of an excluded status can be further off than leaving it out."""
+    rates = rates_by_treatment(frame, outcome)
+    best = min(("count", "ignore"), key=lambda way: abs(rates[way] - rates["all"]))
+    return outcome.model_copy(update={"excluded_defaults": best})
+
+
+def rates_by_treatment(frame: pd.DataFrame, outcome: Outcome) -> dict[str, float]:
+    """The share of defaults if excluded ones `count`, if they are left out, and among `all`."""
+    status, is_lost = frame[outcome.target], excluded_defaults(frame, outcome)
+    kept = int((status.notna() & ~is_among(status, outcome.exclude)).sum())
+    bad, lost = int(is_among(status, outcome.bad).sum()), int(is_lost.sum())
+    peers = int(is_among(status, status[is_lost].unique()).sum())
+    shares = np.array([bad + lost, bad, bad + lost]) / np.maximum(
+        [kept + lost, kept, kept + peers], 1
+    )
+    return dict(zip(("count", "ignore", "all"), shares.tolist(), strict=True))

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import label_keys
+from pipelines.loans.outcomes import fixed_weights
 from pipelines.loans.panels.features import panel_rules
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import first_days
@@ -25,12 +27,12 @@ from pipelines.quality.leaks.naming import spoken
 from pipelines.quality.leaks.signs import known_leaks
 from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
-from pipelines.quality.statuses import good_statuses
+from pipelines.quality.statuses import settled_statuses
 from pipelines.quality.timelines import timeline_of
-from pipelines.quality.traits import is_borrower_id
+from pipelines.quality.traits import is_borrower_id, looks_like_ages
 
 _MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60
-_BLANK_MARGIN = 0.2
+_BLANK_MARGIN, _LEAST_BORROWERS = 0.2, 30
 _LOAN_ID = r"id|(loan|account|acct|contract) ?(id|number|no|nr|key)"
 _JUMPS = "its size jumps, as if its unit changed"
 
@@ -57,6 +59,13 @@ def survey(
     `others` are the file's columns that were not read.
     """
     frame, outcome = table.frame, draft.outcome
+    if not draft.tape:
+        statuses = with_derived(frame, draft.rules_for([outcome.target]))
+        outcome = settled_statuses(statuses, draft)
+        if outcome.date:
+            weights = fixed_weights(statuses[outcome.target], outcome)
+            outcome = outcome.model_copy(update={"weights": weights})
+        draft = draft.model_copy(update={"outcome": outcome})
     timed = [name for name in draft.candidates if draft.panel and name in panel_rules(draft.panel)]
     # The lender's own columns are surveyed too, so that `used_for` can be changed later.
     asked, own = draft.features.used_for, draft.features.set_by_lender
@@ -71,14 +80,13 @@ def survey(
             reason = "written after the decision" if name in late else "not in the preset"
             dropped[reason].append(name)
     else:
-        good = outcome.good if draft.tape else good_statuses(frame[outcome.target], draft)
-        loan_id = _likely_id(frame[names])
-        outcome = outcome.model_copy(update={"good": good, "id": outcome.id or loan_id})
+        loan_id, borrower = outcome.id or _likely_id(frame[names]), outcome.borrower
+        if not (draft.kind.has_periods or borrower):
+            _require_one_row_a_loan(frame, loan_id)
+            borrower = likely_borrower(frame[[name for name in names if name != loan_id]])
+        outcome = outcome.model_copy(update={"id": loan_id, "borrower": borrower})
         draft = draft.model_copy(update={"outcome": outcome})
-        names = [name for name in names if name != outcome.id]
-        if not draft.kind.has_periods:
-            _warn_of_a_panel(frame, outcome.id)
-            _warn_of_borrowers(frame[[] if outcome.borrower else names])
+        names = [name for name in names if name not in (loan_id, borrower)]
         flagged = _flagged(frame, draft, split, names, series)
         for name in names:
             reason = uselessness(frame[name])
@@ -86,6 +94,9 @@ def survey(
                 flagged.pop(name, None)
             if reason and name not in [*flagged, *draft.features.allow]:
                 dropped[reason].append(name)
+        require_no_ages(
+            frame[[name for name in names if name not in flagged]], draft.features.allow
+        )
         unused = {*flagged, *(name for group in dropped.values() for name in group)}
         names = [name for name in names if name not in unused]
         barred = [
@@ -146,7 +157,7 @@ def _without_jumps(
     table: LoanTable, draft: LoanSpec, columns: Schema, features: list[str]
 ) -> list[str]:
     """Take the `scale` off each column that its own file would fail; give the features to drop."""
-    drifts = unit_drifts(table.frame, table.origin.file, draft.outcome, columns)
+    drifts = unit_drifts(table.frame, table.origin.file, draft.outcome.date, columns)
     jumping = [
         name
         for name in features
@@ -176,29 +187,42 @@ def _first_day(frame: pd.DataFrame, spec: LoanSpec) -> date | None:
 def _likely_id(frame: pd.DataFrame) -> str | None:
     """The first column that is named like an id, and tells all but a few loans apart."""
     for name, values in frame.items():
+        if is_borrower_id(name) and values.dropna().duplicated().any():
+            continue
         if is_id_name(name) and values.dtype != float and values.nunique() >= 0.98 * len(values):
             return str(name)
     return None
 
 
-def _warn_of_a_panel(frame: pd.DataFrame, loan_id: str | None) -> None:
+def _require_one_row_a_loan(frame: pd.DataFrame, loan_id: str | None) -> None:
     for name, values in frame.items():
         is_loan_id = name == loan_id or re.fullmatch(_LOAN_ID, spoken(name))
         if is_loan_id and 0 < 2 * values.nunique() <= values.count():
-            log.warning(
+            raise LoanlensError(
                 f"Each {quoted(name)} has {values.count() / values.nunique():.0f} rows on average, "
-                "so a row seems to be a loan in one period, and not a loan. For a prepayment "
-                "panel, give --id, --period and --prepaid; for defaults, export one row a loan."
+                "so a row seems to be a loan in one period, and not a loan. For a tape, give --id, "
+                "--period and --days-past-due. For a prepayment panel, give --id, --period and "
+                "--prepaid. If each row is a loan and that column names its borrower, give it as "
+                "--borrower."
             )
-            return
 
 
-def _warn_of_borrowers(frame: pd.DataFrame) -> None:
-    for name, values in frame.items():
-        if is_borrower_id(name) and (repeats := int(values.dropna().duplicated().sum())):
-            log.warning(
-                f"{repeats:,} loans have the {quoted(name)} of an earlier one. If that names the "
-                "borrower, give it as --borrower, or the test will flatter the models."
+def likely_borrower(loans: pd.DataFrame) -> str | None:
+    """The first column that is named like a borrower's id, and that some of the loans share."""
+    for name, values in loans.items():
+        if is_borrower_id(name) and _LEAST_BORROWERS <= values.nunique() < values.count():
+            return str(name)
+    return None
+
+
+def require_no_ages(features: pd.DataFrame, allowed: Collection[str]) -> None:
+    """A name can hide an age, and only the user can tell."""
+    for name, values in features.items():
+        if name not in allowed and looks_like_ages(name, values):
+            raise LoanlensError(
+                f"{quoted(name)} holds whole numbers, mostly from {values.quantile(0.01):.0f} to "
+                f"{values.quantile(0.99):.0f}, that look like the borrowers' ages. If they are, "
+                "give the column as --protected. If not, give it as --allow."
             )
 
 

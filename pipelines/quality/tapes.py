@@ -13,7 +13,14 @@ from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes import lives
-from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, behaviour_labels
+from pipelines.loans.tapes.behaviour_names import (
+    AGE,
+    DAYS,
+    LATELY,
+    REMAINING,
+    behaviour_labels,
+    made_from,
+)
 from pipelines.loans.tapes.book import Book, unplaced
 from pipelines.loans.tapes.counts import TapeCounts, counts_of, fault_lines
 from pipelines.loans.tapes.history import History
@@ -36,7 +43,7 @@ from pipelines.quality.rules.table import between
 from pipelines.quality.settings import CheckSettings
 
 _MOST_NAMED, _LEAST_LOANS = 50, 20
-_VANISHED_LATE_SHARE, _VANISHED_LAST_SHARE = 0.25, 0.2
+_VANISHED_LAST_SHARE = 0.2
 
 
 def take_in_tape(
@@ -84,6 +91,11 @@ def take_in_tape(
             *([REMAINING] if REMAINING in behaviour_labels(tape) else []),
         ],
         more_rules=list(_rules(history, counts, settings)),
+        fixed=[
+            name
+            for name in spec.file_columns([*spec.candidates, *made_from(tape)])
+            if name in names and history.is_fixed(name)
+        ],
     )
     found = {
         "further": _further(labelled(further), history, intake),
@@ -136,14 +148,6 @@ def _rules(history: History, counts: TapeCounts, settings: CheckSettings) -> Ite
             f"{lines.iloc[0]}"
         )
         yield between("quarantine_share", [(share, said)], max_value=settings.max_quarantined)
-    if history.tape.default.vanished_from is None and counts.vanished_late >= _LEAST_LOANS:
-        said = (
-            f"{counts.vanished_late:,} loans left the tape while 30 days or more past due, with no "
-            f"closing status, beside {counts.defaulted_loans:,} that defaulted. They count as "
-            "repaid. If they were written off or sold, set tape.default.vanished_from."
-        )
-        share = counts.vanished_late / max(1, counts.defaulted_loans)
-        yield between("vanished", [(share, said)], max_value=_VANISHED_LATE_SHARE)
     if counts.vanished_last >= _LEAST_LOANS:
         said = (
             f"{counts.vanished_last:,} loans that were open the month before have no row in "

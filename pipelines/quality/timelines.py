@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.as_of import file_end
-from pipelines.loans.derived import with_derived
+from pipelines.loans.derived import month_number, with_derived
 from pipelines.loans.follow_up import followed_up_to, last_reported_day
 from pipelines.loans.history import histories
 from pipelines.loans.labels import is_among, label_keys
-from pipelines.loans.outcomes import cutoff_for, excluded_defaults, outcomes_at
-from pipelines.loans.panels.features import Computed, PanelRule, with_series
+from pipelines.loans.outcomes import cutoff_for, excluded_defaults, lapsed_defaults, outcomes_at
+from pipelines.loans.panels.features import Computed, PanelRule, with_rate_units, with_series
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Panel, first_days
 from pipelines.loans.panels.status import ends_the_loan, rows_at
@@ -28,20 +28,25 @@ from pipelines.loans.splits import (
     split_by_loan,
     split_loans,
 )
+from pipelines.loans.tapes.behaviour_names import AGE
 from pipelines.loans.tapes.settings import GOOD, MONTH
 from pipelines.loans.tapes.snapshots import BORROWER, LEAVES
+from pipelines.loans.undated_defaults import undated_defaults
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.panel import JOINED, panel_row_rules, panel_summary, panel_table_rules
 from pipelines.quality.rules.rows import loan_rules
 from pipelines.quality.settings import CheckSettings
 
+OneRowALoan = tuple[pd.Index, pd.Series, pd.Series | None]
+
 
 class LoanTimeline:
     """One row a loan.
 
-    `frame` has the derived columns, `status_at_cutoff` is as `outcomes_at` gives it, and `dates`
-    are what the sets are ordered by.
+    `as_read` has the derived columns, and `frame` also has each default under a bad status and
+    with a date, which `undated` of them were given. `status_at_cutoff` is as `outcomes_at` gives
+    it, and `dates` are what the sets are ordered by.
     """
 
     application: tuple[str, ...] = ()
@@ -61,9 +66,10 @@ class LoanTimeline:
         end = file_end(read, spec, today=today)
         self.as_of, self.strays = end.as_of, end.strays
         self.cutoff = cutoff_for(month, self.as_of)
+        self.as_read, self.undated = self.frame, 0
         self.excluded_defaults = self._settle_defaults(spec)
         self.status_at_cutoff = outcomes_at(
-            self.frame, spec.outcome, cutoff=self.cutoff, today=today
+            self.frame, spec.outcome, cutoff=self.cutoff, today=today, as_of=self.as_of
         )
         self.dates = self.frame[spec.outcome.date] if spec.outcome.date else None
         self.application = tuple(
@@ -81,10 +87,19 @@ class LoanTimeline:
                     upper=pd.Timestamp(self.today)
                 )
             return status[:0]
-        is_excluded = excluded_defaults(frame, outcome)
-        if outcome.excluded_defaults == "count":
-            self.frame = frame.assign(**{outcome.target: status.mask(is_excluded, outcome.bad[0])})
-        return status[is_excluded & (frame[outcome.event_date] <= pd.Timestamp(self.cutoff))]
+        dates, is_excluded = frame[outcome.event_date], excluded_defaults(frame, outcome)
+        is_bad = is_excluded & (outcome.excluded_defaults == "count")
+        if outcome.cured == "bad":
+            is_bad |= lapsed_defaults(frame, outcome)
+        given = undated_defaults(
+            frame, outcome, last_reported_day(self.as_of, outcome.reporting_lag)
+        )
+        settled = {
+            outcome.target: status.mask(is_bad, outcome.bad[0]),
+            str(outcome.event_date): dates.fillna(given) if len(given) else dates,
+        }
+        self.frame, self.undated = frame.assign(**settled), len(given)
+        return status[is_excluded & (dates <= pd.Timestamp(self.cutoff))]
 
     def row_rules(self, sound: pd.DataFrame) -> Iterator[Rule]:
         return loan_rules(sound, self.outcome, today=self.today)
@@ -115,6 +130,18 @@ class LoanTimeline:
 
     def is_split_by_loan(self, settings: Split) -> bool:
         return False
+
+    def one_row_a_loan(self, known: pd.Index, bad: pd.Series) -> OneRowALoan:
+        """Of the `known` rows, one for each loan; the outcomes of those among `bad`; and the
+        loans' dates of origination."""
+        return known, bad, self.dates
+
+    def _first_rows(self, known: pd.Index, bad: pd.Series) -> tuple[pd.Index, pd.Series]:
+        """Where a loan has several rows, it is bad if any is."""
+        loans = self.frame[self.outcome.id]
+        rows = loans[known].drop_duplicates()
+        outcomes = rows.map(bad.groupby(loans[bad.index]).any()).dropna().astype(bool)
+        return rows.index, outcomes
 
     def summary(self, used: pd.Index) -> PanelSummary | None:
         return None
@@ -159,6 +186,7 @@ class PanelTimeline(LoanTimeline):
         end = file_end(read, spec, today=today)
         assert end.as_of
         self.as_of, self.strays = end.as_of, end.strays
+        self.as_read, self.undated = read, 0
         self.excluded_defaults = read[spec.outcome.target][:0]
         self.cutoff = cutoff_for(month, self.as_of) or self.as_of
         self.status_at_cutoff = rows_at(
@@ -172,7 +200,8 @@ class PanelTimeline(LoanTimeline):
         known = read[self.dates <= pd.Timestamp(self.cutoff)]
         following = self.cutoff.year * 12 + self.cutoff.month
         past = {key: values.up_to(following) for key, values in series.items()}
-        self.rules = with_series(spec.rules_for(names), past, known)
+        in_units = spec.model_copy(update={"panel": with_rate_units(self.panel, known, past)})
+        self.rules = with_series(in_units.rules_for(names), past)
         timed = {name: rule for name, rule in self.rules.items() if isinstance(rule, PanelRule)}
         self.frame = with_derived(read, {n: r for n, r in self.rules.items() if n not in timed})
         self.frame = self.frame.assign(**with_derived(known, timed)[list(timed)])
@@ -197,6 +226,11 @@ class PanelTimeline(LoanTimeline):
 
     def is_split_by_loan(self, settings: Split) -> bool:
         return settings.by == "loan" or bool(self.outcome.borrower)
+
+    def one_row_a_loan(self, known: pd.Index, bad: pd.Series) -> OneRowALoan:
+        start = self.panel.origination
+        dates = first_days(self.panel.months(self.frame[start])) if start else None
+        return *self._first_rows(known, bad), dates
 
     def summary(self, used: pd.Index) -> PanelSummary:
         rows, events = self._own(used, self.panel.origination), self.status_at_cutoff.event[used]
@@ -240,6 +274,10 @@ class TapeTimeline(LoanTimeline):
 
     def is_split_by_loan(self, settings: Split) -> bool:
         return True
+
+    def one_row_a_loan(self, known: pd.Index, bad: pd.Series) -> OneRowALoan:
+        start = first_days(month_number(self.frame[MONTH]) - self.frame[AGE])
+        return *self._first_rows(known, bad), start
 
     def ages(self, rows: pd.Index, closed: list[str], closed_date: str | None) -> pd.DataFrame:
         return super().ages(rows, [GOOD], LEAVES)

@@ -39,6 +39,8 @@ class Provision:
     share_beyond: float
     """Of the performing loans, those whose life goes on past `months_seen`."""
     lgd: float | None
+    lgd_in_words: str
+    ccf: float
     not_valued: int
     movement: pd.DataFrame | None
     lgd_test: Any

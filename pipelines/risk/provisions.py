@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from pipelines.errors import LoanlensError
+from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.per_loan.arrays import per_loan
 from pipelines.risk.losses import AssetClass
 from pipelines.risk.settings import Scenario
 from pipelines.sections import Count, Label, Labels, Section, Share
 
 STAGE_1_MONTHS = 12
+ASSUMED_LGD = 0.45
+"""Basel's foundation figure for senior unsecured debt."""
 
 
 class Staging(Section):
@@ -37,16 +39,18 @@ class WeightedScenario(Scenario):
 class ProvisionSettings(Section):
     stage_2: Staging = Field(default_factory=Staging)
     """A performing loan is in stage 2 if any of these rules holds."""
-    lgd: Share | str = 0.45
-    """The loss given default: a share, a column of shares, or `observed`, which needs
-    `tape.loss`."""
-    workout_months: Count = 24
-    """A default counts towards the observed LGD once it is so many months old."""
+    lgd: Share | str = "observed"
+    """The loss given default: a share, a column of shares, or `observed` from `tape.loss`. Where
+    the tape cannot tell it, 45% is assumed and named as such."""
+    workout_months: Count | None = None
+    """A default counts towards the observed LGD once it is so many months old. By default it is
+    the time within which nearly all of the tape's defaults are over."""
     exposure: Literal["schedule", "balance"] = "schedule"
     """Whether the balance follows the loan's schedule or stays as it is. A loan without a term
     always keeps its balance."""
-    ccf: Share = 0.0
-    """The share of an unused limit that is drawn before default."""
+    ccf: Share | Literal["observed"] = "observed"
+    """The share of an unused limit that is drawn before default. Where the tape cannot tell it,
+    `observed` is 0."""
     life: Count = 36
     """The months of life that a loan without a term is given."""
     discount_rate: Share = 0.0
@@ -64,6 +68,19 @@ class ProvisionSettings(Section):
         if abs((total := sum(s.weight for s in self.scenarios.values())) - 1) > 1e-6:
             raise ValueError(f"the scenarios' weights add up to {total:g}, and must add up to 1.")
         return self
+
+    def lgd_in_words(self, lgd: float | None, *, is_assumed: bool) -> str:
+        """The LGD in use and where it comes from, for wherever a provision is shown."""
+        if lgd is None:
+            return f"The LGD is the column {quoted(self.lgd)}."
+        if is_assumed:
+            return (
+                f"The LGD is an assumed {lgd:.0%}, since the tape does not show the losses of 20 "
+                "defaults that are over. Name their column under tape.loss, or set provision.lgd."
+            )
+        if self.lgd == "observed":
+            return f"The LGD is {lgd:.1%}, as observed on the tape's own defaults."
+        return f"The LGD is an assumed {lgd:.1%}, as set under provision.lgd."
 
     @property
     def columns(self) -> list[str]:

@@ -105,9 +105,9 @@ def test_init_can_be_run_again_with_another_option(tmp_path):
     assert list(read_summary(run_steps(tmp_path)).allowed) == ["last_payment"]
 
 
-def test_a_panel_that_is_read_as_loans_is_named(tmp_path, messages):
-    init(tmp_path, undated_loans().assign(loan_id=np.arange(3000) // 10), *UNDATED)
-    assert "Each 'loan_id' has 10 rows on average" in messages.text
+def test_a_panel_that_is_read_as_loans_is_refused(tmp_path):
+    with pytest.raises(LoanlensError, match="Each 'loan_id' has 10 rows on average"):
+        init(tmp_path, undated_loans().assign(loan_id=np.arange(3000) // 10), *UNDATED)
 
 
 def test_the_file_lists_the_models_that_are_fitted(workspace):

@@ -94,13 +94,30 @@ def test_a_portfolio_added_to_an_old_workspace_follows_its_format(tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", examples("mlflow-model", 2))
+def test_an_upgrade_lets_a_tape_tell_its_own_lgd(tmp_path):
+    root = unpacked("behavioural-3", tmp_path)
+    said = call(root, "score", "new.csv", "--out", "now.csv")
+    assert "The LGD is an assumed 45.0%" in said
+    assert read_params(root).portfolios["book"].provision.lgd == 0.45
+    call(root, "upgrade")
+    assert read_params(root).portfolios["book"].provision.lgd == "observed"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *examples("mlflow-model", 2),
+        *examples("mlflow-prepayment", 3),
+        *examples("mlflow-behavioural", 3),
+    ],
+)
 def test_a_saved_mlflow_model_predicts_as_it_did(name, tmp_path):
     import mlflow.pyfunc
 
     model = mlflow.pyfunc.load_model(str(unpacked(name, tmp_path) / "model"))
     loans = pd.read_csv(tmp_path / "new.csv")[model.metadata.get_input_schema().input_names()]
     now = model.predict(loans.astype(dict.fromkeys(loans.select_dtypes("number"), float)))
-    figures = ["pd", "score", "grade", "pd_low", "pd_high"]
-    then = pd.read_csv(tmp_path / "hybrid.csv")
-    pd.testing.assert_frame_equal(now[figures], then[figures], atol=1e-9, check_dtype=False)
+    (then,) = (pd.read_csv(file) for file in tmp_path.glob("*.csv") if file.stem != "new")
+    then = then.filter(["pd", "score", "grade", "pd_low", "pd_high", "smm", "cpr"])
+    assert then.shape[1] >= 2
+    pd.testing.assert_frame_equal(now[list(then)], then, atol=1e-9, check_dtype=False)

@@ -14,7 +14,9 @@ OUTCOME = {"target": "status", "bad": "bad", "date": "start", "event_date": "end
 def standing(rows, cutoff, **more):
     frame = pd.DataFrame(rows, columns=["start", "status", "end"])
     frame = frame.astype({"start": "datetime64[s]", "end": "datetime64[s]"})
-    return outcomes_at(frame, Outcome(**OUTCOME, **more), cutoff=cutoff, today=date(2026, 1, 1))
+    return outcomes_at(
+        frame, Outcome(**OUTCOME, **more), cutoff=cutoff, today=date(2026, 1, 1), as_of=cutoff
+    )
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_each_faulty_row_is_quarantined_with_its_reason_and_the_rows_add_up(work
     ("change", "cause"),
     [
         (lambda t: t.drop(columns="income"), "has no column 'income'"),
-        (lambda t: t.assign(status="performing"), "one class"),
+        (lambda t: t.assign(status="performing", default_date=None), "one class"),
         (lambda t: t.assign(income=t.income.mask(t.index % 10 == 0, "?!")), "max_quarantined"),
         (lambda t: t.assign(income=t.purpose), "is not a number"),
         (
@@ -145,7 +145,7 @@ def without_defaults_from(day, *, granted_from="2000"):
 
 def test_defaults_that_arrive_late_are_named_and_the_lag_mends_it(workspace):
     rewrite(workspace, without_defaults_from("2023-10"))
-    assert "set outcome.reporting_lag to 3" in findings(run_steps(workspace))["recent_defaults"]
+    assert "reach the file 3 months late" in findings(run_steps(workspace))["recent_defaults"]
     edit(workspace, {".outcome.reporting_lag": 3})
     folder = run_steps(workspace)
     assert findings(folder) == {}
@@ -160,14 +160,15 @@ def test_a_file_that_labels_only_mature_loans_stops_until_the_others_are_ignored
     assert findings(run_steps(workspace)) == {}
 
 
-def test_a_file_of_finished_loans_is_named(workspace):
+def test_a_file_of_finished_loans_stops_the_refit(workspace):
     def finished(table):
         return table[
             (table.origination_date < "2023") | (table.status == "default") | (table.index % 8 == 0)
         ]
 
     rewrite(workspace, finished)
-    assert "still running" in findings(run_steps(workspace))["recent_defaults"]
+    with pytest.raises(LoanlensError, match="still running seem to be missing"):
+        run_steps(workspace)
 
 
 def test_a_refit_knows_nothing_that_happened_after_its_month(workspace, book):

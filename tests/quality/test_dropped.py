@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipelines.errors import LoanlensError
 from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped
 from pipelines.quality.verdict import data_verdict
 from pipelines.workflow.artifacts.step_files import read_summary, read_validated
@@ -19,11 +20,12 @@ def findings(folder):
     return {check.name: check.message for check in read_summary(folder).checks if not check.passed}
 
 
-def test_blank_statuses_over_the_cap_are_red_until_their_meaning_is_stated(tmp_path, messages):
+def test_blank_statuses_over_the_cap_are_red_until_their_meaning_is_stated(tmp_path):
     loans = dated_loans()
     is_blank = (loans.status == "good") & (loans.index % 2 == 0)
-    init(tmp_path, loans.assign(status=loans.status.mask(is_blank)), *DATED)
-    assert "--blank-status" in messages.text
+    init(tmp_path, loans, *DATED)
+    with pytest.raises(LoanlensError, match="--blank-status good"):
+        init(tmp_path, loans.assign(status=loans.status.mask(is_blank)), *DATED, "--replace")
     found = verdict(run_steps(tmp_path))
     assert found.colour == "red"
     assert "blank outcome" in found.sentence
@@ -90,7 +92,7 @@ def test_a_loan_that_defaulted_and_was_sold_still_counts(tmp_path):
     assert "'Sold' had defaulted, and are left out" in warning
 
 
-def test_counting_only_the_defaults_of_a_sold_pool_is_named(tmp_path):
+def test_a_pool_that_was_sold_at_random_is_left_out_with_its_defaults(tmp_path):
     loans = dated_loans()
     init(
         tmp_path,
@@ -99,4 +101,6 @@ def test_counting_only_the_defaults_of_a_sold_pool_is_named(tmp_path):
         "--exclude",
         "Sold",
     )
-    assert "PDs may be too high" in findings(run_steps(tmp_path))["excluded_defaults"]
+    assert "excluded_defaults" not in findings(run_steps(tmp_path))
+    edit(tmp_path, {".outcome.excluded_defaults": "count"})
+    assert "with all of that status" in findings(run_steps(tmp_path))["excluded_defaults"]

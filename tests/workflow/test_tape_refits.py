@@ -20,7 +20,6 @@ FEATURES = {
     ".features.use": ["dpd_now", "dpd_worst_6m", "months_remaining", "bureau_score", "debt_ratio"],
     ".features.directions": {"dpd_now": 1, "dpd_worst_6m": 1},
 }
-SETTINGS = FEATURES | {".provision.lgd": "observed", ".provision.workout_months": 6}
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +29,7 @@ def tape():
 
 @pytest.fixture(scope="module")
 def provisioned(tmp_path_factory, tape):
-    root = tape_workspace(tmp_path_factory.mktemp("tape"), tape, SETTINGS)
+    root = tape_workspace(tmp_path_factory.mktemp("tape"), tape, FEATURES)
     for month in (EARLIER, LAST):
         refit_month(root, month)
     return root
@@ -72,12 +71,11 @@ def test_a_faulty_row_is_named_and_its_loan_is_not_lost(provisioned, tape, tmp_p
     assert f"loan '{tape.loan_id[last]}' in {LAST}" in messages.text
 
 
-def test_a_tape_without_its_earlier_months_is_warned_of(provisioned, tape, tmp_path, messages):
-    scored(provisioned, tape[tape.origination_date >= "2023"], tmp_path / "young.csv")
-    assert "lack their earlier months" not in messages.text
-    scored(provisioned, tape[tape.month >= "2023"], tmp_path / "cut.csv")
+def test_a_tape_without_its_earlier_months_is_refused(provisioned, tape, tmp_path):
+    assert len(scored(provisioned, tape[tape.origination_date >= "2023"], tmp_path / "young.csv"))
     older = (tape.true_pd.notna() & (tape.origination_date < "2022-11")).sum()
-    assert f"starts in 2021-01. {older:,} open loans lack their earlier months" in messages.text
+    with pytest.raises(LoanlensError, match=f"in 2021-01. {older:,} open loans lack their earlier"):
+        scored(provisioned, tape[tape.month >= "2023"], tmp_path / "cut.csv")
 
 
 def test_a_loan_that_was_never_late_stays_in_stage_1_as_its_term_runs_out(provisioned, tape):

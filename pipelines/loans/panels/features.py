@@ -9,6 +9,7 @@ from pydantic import Field
 from pipelines.loans.derived import Derived
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Clock, Panel
+from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit, market_rate_unit, usual_size
 from pipelines.loans.schema import ColumnType
 from pipelines.sections import Section
 
@@ -20,12 +21,6 @@ LABELS = {
     "month_of_year": "Month",
 }
 _MONTHS = dict(enumerate(f"{n:02d}" for n in range(1, 13)))
-_HIGHEST_FRACTION = 0.25
-
-
-def to_percent(rates: pd.Series) -> float:
-    """What turns a column of yearly rates into percent."""
-    return 100.0 if 0 < rates[rates != 0].abs().median() < _HIGHEST_FRACTION else 1.0
 
 
 class PanelRule(Section):
@@ -84,6 +79,8 @@ def panel_rules(panel: Panel) -> dict[str, PanelRule]:
     roles |= {"end": end} if (end := panel.fixed_until or panel.maturity) else {}
     place = ["region"] if "region" in roles else []
     is_joined = panel.market_rate and panel.market_rate.path
+    units = {"rate": panel.rate_unit, "market_rate": panel.market_rate and panel.market_rate.unit}
+    percent = {role: TO_PERCENT[unit] for role, unit in units.items() if unit}
     needs = {
         "rate_incentive": ["rate", *place] if is_joined else ["rate", "market_rate"],
         "house_price_ratio": ["origination", *place] if panel.house_prices else ["house_prices"],
@@ -96,26 +93,32 @@ def panel_rules(panel: Panel) -> dict[str, PanelRule]:
             feature=name,
             clock=panel.clock,
             roles={role: roles[role] for role in ["period", *needed]},
+            percent=percent if name == "rate_incentive" else {},
         )
         for name, needed in needs.items()
         if all(role in roles for role in needed)
     }
 
 
-def with_series(
-    rules: Mapping[str, Computed], series: Mapping[str, Series], rows: pd.DataFrame | None
-) -> dict[str, Computed]:
-    """Give rules their series, and find from `rows` whether rates are percent or fractions."""
+def with_series(rules: Mapping[str, Computed], series: Mapping[str, Series]) -> dict[str, Computed]:
+    """The rules, with these series in place of any that they had."""
     found = dict(rules)
     for name, key in (("rate_incentive", "market_rate"), ("house_price_ratio", "house_prices")):
-        if not isinstance(rule := rules.get(name), PanelRule):
-            continue
-        rates: dict[str, pd.Series] = {}
-        if rows is not None:
-            rates = {r: rows[rule.roles[r]] for r in ("rate", "market_rate") if r in rule.roles}
-        if key == "market_rate" and key in series:
-            rates[key] = pd.DataFrame(series[key].values, dtype=float).stack()
-        percent = rule.percent | {role: to_percent(values) for role, values in rates.items()}
-        update = {"series": series.get(key, rule.series), "percent": percent}
-        found[name] = rule.model_copy(update=update)
+        if isinstance(rule := rules.get(name), PanelRule) and key in series:
+            found[name] = rule.model_copy(update={"series": series[key]})
     return found
+
+
+def with_rate_units(panel: Panel, rows: pd.DataFrame, series: Mapping[str, Series]) -> Panel:
+    """With the unit of each rate, where the settings leave it to the sizes of the values."""
+    if not panel.rate:
+        return panel
+    rates, market = rows[panel.rate], panel.market_rate
+    unit = panel.rate_unit or loan_rate_unit(rates, section="panel")
+    if market and not market.unit and (market.column or "market_rate" in series):
+        values = rows[market.column] if market.column else series["market_rate"].all_values
+        own = market_rate_unit(
+            values, loans_percent=usual_size(rates) * TO_PERCENT[unit], loans_unit=unit
+        )
+        market = market.model_copy(update={"unit": own})
+    return panel.model_copy(update={"rate_unit": unit, "market_rate": market})

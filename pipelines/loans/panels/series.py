@@ -9,12 +9,14 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.derived import month_number
+from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.panels.settings import Panel, SeriesSource
+from pipelines.loans.rate_units import usual_size
 from pipelines.loans.schema import FileFormat
 from pipelines.sections import Section
 
-_MONTHS_OF_GRACE = 3
+_MONTHS_OF_GRACE, _MOST_DRIFT = 3, 20
 _SHAPES = "a date and a value, or a year, a quarter and a value, with or without a region first"
 
 
@@ -35,6 +37,13 @@ class Series(Section):
         Where there are none, it is the entry before.
         """
         table, spacing = _observations(file, source)
+        size = usual_size(table.value)
+        if source.usual and not 1 / _MOST_DRIFT < size / source.usual < _MOST_DRIFT:
+            raise LoanlensError(
+                f"In {file.name} the values are typically {size:.3g} where they have been "
+                f"{source.usual:g}: their unit seems to have changed. Export them in the old unit. "
+                f"If the change is real, remove panel.{name}.usual from params.yaml, and refit."
+            )
         published = table.assign(month=table.month + source.lag).groupby(["month", "region"]).value
         first, last = int(table.month.min()) + source.lag, int(table.month.max()) + source.lag
         sums, counts = (
@@ -52,6 +61,10 @@ class Series(Section):
             good_until=last + spacing + _MONTHS_OF_GRACE,
             fallback=fallback,
         )
+
+    @property
+    def all_values(self) -> pd.Series:
+        return pd.DataFrame(self.values, dtype=float).stack().rename(self.name)
 
     def up_to(self, month: int) -> Self:
         """Without what was not known as `month` started."""
@@ -92,6 +105,12 @@ def read_series(panel: Panel, files: Mapping[str, Path]) -> dict[str, Series]:
         key: Series.read(file, getattr(panel, key), name=key, step=panel.step)
         for key, file in files.items()
     }
+
+
+def has_percent_signs(file: Path, source: SeriesSource) -> bool:
+    from pipelines.loans.reading import read_table
+
+    return any(c.unit == "%" for c in read_table([file], source, {}, Wanted()).schema.values())
 
 
 def _written(month: float) -> str:

@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from pipelines.errors import listed
 from pipelines.loans.derived import month_number
+from pipelines.loans.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
 from pipelines.loans.source import Month
-from pipelines.sections import Label, Labels, OpenShare, Section
+from pipelines.sections import Label, Labels, OpenShare, Positive, Section
 
 NO_EVENT, DEFAULT = "none", "default"
 
@@ -46,6 +47,10 @@ class SeriesSource(FileFormat):
     """The months between the end of what a value describes and its publication."""
     fallback: Label | None = None
     """The region whose values serve for a region that the series lacks."""
+    unit: RateUnit | None = None
+    """For a rate, its unit. A cell with a % sign is read as a fraction. `init` settles it."""
+    usual: Positive | None = None
+    """The median size of its values at `init`. A change of unit is measured against it."""
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -101,6 +106,8 @@ class Panel(Clock):
     """The column with the period in which the fixed rate ends, written as `period` is."""
     rate: Label | None = None
     """The column with the loan's interest rate."""
+    rate_unit: RateUnit | None = None
+    """The unit of `rate`. A cell with a % sign is read as a fraction. `init` settles it."""
     balance: Label | None = None
     """The column with the balance as the period starts."""
     original_balance: Label | None = None

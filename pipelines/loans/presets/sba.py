@@ -70,6 +70,9 @@ SBA = Preset(
         "good": ["P I F", "PIF"],
         "event_date": "ChgOffDate",
         "horizon": 60,
+        # The file holds closed loans only, and their usual term is seven years.
+        "run_off": 84,
+        "cured": "good",
     },
     columns={
         **{name: {"type": "text"} for name in _TEXT.split()},

@@ -40,6 +40,15 @@ def behaviour_labels(tape: Tape) -> dict[str, str]:
     return labels
 
 
+def made_from(tape: Tape) -> dict[str, list[str]]:
+    """By a column that an application may give, the features that are computed from it."""
+    features = {
+        tape.limit: ["limit_use_now", "limit_use_6m"],
+        tape.term or tape.maturity: [REMAINING],
+    }
+    return {column: names for column, names in features.items() if column}
+
+
 def behaviour_directions(tape: Tape) -> dict[str, int]:
     """Worse arrears never lower the PD."""
     rising = ("dpd_", "late_months_", "has_defaulted")

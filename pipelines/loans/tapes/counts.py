@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipelines.errors import quoted
 from pipelines.loans.tapes.behaviour_names import LATE
-from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.history import NEVER, History
 from pipelines.loans.tapes.periods import month_text
 from pipelines.sections import Section
 
@@ -38,6 +38,8 @@ class TapeCounts(Section):
     """Of those, the performing ones that were 30 days or more past due when last seen."""
     vanished_last: int
     """In the last month."""
+    vanished_from: int | None = None
+    """The days past due from which a loan that vanished counts as a default."""
     without_application: int | None
 
 
@@ -55,7 +57,7 @@ def counts_of(history: History) -> TapeCounts:
         loans=len(first),
         open_loans=int(((history.month == history.end) & ~history.is_closed).sum()),
         ever_late=len(np.unique(history.loan[history.days >= LATE])),
-        defaulted_loans=len(np.unique(history.loan[history.meets_definition])),
+        defaulted_loans=int((history.next_default[first] < NEVER).sum()),
         cures=int((history.is_in_default[:-1] & history.is_performing[1:] & is_own).sum()),
         gaps=int((skipped > 0).sum()),
         missing_periods=int(skipped.sum()),
@@ -64,6 +66,7 @@ def counts_of(history: History) -> TapeCounts:
         vanished=len(gone),
         vanished_late=int(((history.days[gone] >= LATE) & ~history.is_in_default[gone]).sum()),
         vanished_last=int((history.month[gone] == history.end - tape.step).sum()),
+        vanished_from=history.vanished_from,
         without_application=int((history.applications[0] < 0).sum()) if tape.applications else None,
     )
 

@@ -12,13 +12,15 @@ from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.tapes.behaviour_names import LATE
+from pipelines.loans.tapes.meanings import is_unsettled, require_owed_as_positive, require_settled
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
 from pipelines.loans.tapes.reading import TapeTables, application_rows
 from pipelines.loans.tapes.settings import Tape
 
 NEVER = 1 << 20
 """A month that no loan reaches."""
-_MOST_DAYS = 36_500
+_MOST_DAYS, _FEW_LOANS = 36_500, 0.001
+_UNKNOWN = "is under none of tape.open, status_days, closed and default.statuses"
 
 
 @dataclass(frozen=True)
@@ -70,19 +72,31 @@ class History:
                 f"The loans are stale for {month}: the tape ends with {month_text(last)}. Add its "
                 "newer months, or refit an earlier one."
             )
-        days, is_closed, is_unlikely = _standing(table.frame, tape)
+        days, is_closed, is_unlikely, is_unknown = _standing(table.frame, tape)
         # Rows past the end of the whole tape are faults only to its last month.
         is_later = (months > end) & ((end < last) or as_of is not None)
-        faults = _faults(table, tape, loan_id, months, days, is_later=is_later, last=last)
+        meets = is_unlikely | (
+            _is_material(table.frame, tape) & (days >= tape.default.days_past_due)
+        )
+        if (unknown := is_unknown & ~is_later).any():
+            ids = table.frame[loan_id]
+            defaulted = ids[meets & ~is_later].nunique()
+            require_settled(
+                table.frame[tape.status][unknown], ids[unknown], tape, defaulted=defaulted
+            )
+        if tape.balance in table.frame:
+            is_open = ~(is_later | is_closed)
+            balances = table.frame[tape.balance][is_open]
+            require_owed_as_positive(balances, days[is_open], months[is_open], tape)
+        faults = _faults(
+            table, tape, loan_id, months, days, is_unknown, is_later=is_later, last=last
+        )
         rows = np.flatnonzero(~is_later & ~table.frame.index.isin(faults.index))
         if not len(rows):
             first = f" The first fault is that {faults.iloc[0]}." if len(faults) else ""
             raise LoanlensError(f"The tape has no usable row up to {month_text(end)}.{first}")
         codes, spellings = pd.factorize(table.frame[loan_id].iloc[rows])
         numbers, keys = pd.factorize(label_keys(pd.Series(spellings)), sort=True)
-        meets = is_unlikely | (
-            _is_material(table.frame, tape) & (days >= tape.default.days_past_due)
-        )
         loan = numbers.astype(np.int32)[codes]
         # Of a loan's rows for one month the worst comes first, so that no default is lost.
         order = np.lexsort((is_closed[rows], -days[rows], ~meets[rows], months[rows], loan))
@@ -123,6 +137,22 @@ class History:
     def has_vanished(self) -> np.ndarray:
         """By loan, whether it left the tape before the end without a closing status."""
         return np.asarray((self.month[self.last_rows] < self.end) & ~self.is_closed[self.last_rows])
+
+    @cached_property
+    def vanished_from(self) -> int | None:
+        """The days past due from which a loan that vanishes has defaulted, if there are any.
+
+        Where loans vanish twice as often as those that are up to date, most were not repaid.
+        """
+        if self.tape.default.vanished_from is not None:
+            return self.tape.default.vanished_from
+        is_gone = np.zeros(len(self.rows), bool)
+        is_gone[self.last_rows[self.has_vanished]] = True
+        could_go = self.is_performing & (self.month < self.end)
+        buckets = (self.days[could_go] // LATE).astype(int)
+        shares = np.bincount(buckets, is_gone[could_go], 1) / np.bincount(buckets, None, 1).clip(1)
+        telling = np.flatnonzero((shares > 0) & (shares >= 2 * shares[0]))
+        return int(telling[0]) * LATE if len(telling) else None
 
     @cached_property
     def last_breach(self) -> np.ndarray:
@@ -166,7 +196,7 @@ class History:
     def next_default(self) -> np.ndarray:
         """The first month from this one on in which the loan meets the definition, or NEVER."""
         months = np.where(self.meets_definition, self.month, NEVER)
-        if (least := self.tape.default.vanished_from) is not None:
+        if (least := self.vanished_from) is not None:
             gone = self.last_rows[self.has_vanished & (self.days[self.last_rows] >= least)]
             months[gone] = np.minimum(months[gone], self.month[gone] + self.tape.step)
         offset = self.loan.astype(np.int64) * (2 * NEVER)
@@ -199,6 +229,15 @@ class History:
         values = self.tables.applications.frame[name].array
         return pd.Series(values.take(self.applications[0][self.loan[at]], allow_fill=True))
 
+    def is_fixed(self, name: str) -> bool:
+        """Whether next to no loan's value ever changes, so that it has no month of its own."""
+        if name not in self.tables.rows.frame:
+            return True
+        codes = pd.factorize(self.tables.rows.frame[name])[0][self.rows]
+        is_own = np.diff(self.loan) == 0
+        changing = np.unique(self.loan[1:][is_own & (np.diff(codes) != 0)])
+        return bool(is_own.any() and len(changing) <= _FEW_LOANS * len(self.keys))
+
     def months_in(self, name: str, at: np.ndarray) -> np.ndarray:
         """A column of times, as the last month of each one's period."""
         return np.asarray(self.tape.months(self.column(name, at)) + self.tape.step - 1, float)
@@ -209,14 +248,14 @@ def _period_over_by(month: int, tape: Tape) -> int:
     return month - (month + 1 - start) % tape.step
 
 
-def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's days past due, and whether its status means closed, and unlikely to pay."""
+def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, ...]:
+    """Each row's days past due, and whether its status is closed, unlikely to pay, or unsettled."""
     days, neither = np.zeros(len(frame)), np.zeros(len(frame), bool)
     if tape.days_past_due:
         # A loan that is paid ahead is not past due.
         days = frame[tape.days_past_due].to_numpy().clip(min=0)
     if not tape.status:
-        return days, neither, neither
+        return days, neither, neither, neither
     codes, statuses = pd.factorize(frame[tape.status], use_na_sentinel=False)
     statuses = pd.Series(statuses, dtype="str")
     if tape.status_days:
@@ -225,7 +264,11 @@ def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, np.ndarray, 
     is_closed, is_unlikely = (
         is_among(statuses, labels)[codes] for labels in (tape.closed, tape.default.statuses)
     )
-    return np.where(np.isnan(days) & (is_closed | is_unlikely), 0, days), is_closed, is_unlikely
+    days = np.where(np.isnan(days) & (is_closed | is_unlikely), 0, days)
+    is_unknown = is_unsettled(statuses, tape)[codes]
+    if tape.open is None:
+        is_unknown &= ~(days >= tape.default.days_past_due)
+    return days, is_closed, is_unlikely, is_unknown
 
 
 def _is_material(frame: pd.DataFrame, tape: Tape) -> np.ndarray:
@@ -246,6 +289,7 @@ def _faults(
     loan_id: str,
     months: np.ndarray,
     days: np.ndarray,
+    is_unknown: np.ndarray,
     *,
     is_later: np.ndarray,
     last: int,
@@ -256,6 +300,7 @@ def _faults(
         "it has no id": frame[loan_id].isna().to_numpy(),
         "it has no period": np.isnan(months),
         f"the tape ends with {month_text(last)}; if it does not, set source.as_of": months > last,
+        _UNKNOWN: is_unknown,
         "it has no days past due": np.isnan(days),
         "its days past due are beyond belief": days > _MOST_DAYS,
     }
@@ -263,10 +308,9 @@ def _faults(
     reasons = pd.Series(
         np.select([is_so[rows] for is_so in causes.values()], list(causes), ""), rows, "str"
     )
-    if tape.status_days:
-        statuses = frame[tape.status].iloc[rows][reasons == "it has no days past due"].dropna()
-        unknown = "is under none of tape.status_days, closed and default.statuses"
-        reasons[statuses.index] = [f"its status {quoted(status)} {unknown}" for status in statuses]
+    if tape.status:
+        statuses = frame[tape.status].iloc[rows][reasons == _UNKNOWN]
+        reasons[statuses.index] = [f"its status {quoted(status)} {_UNKNOWN}" for status in statuses]
     unread = table.origin.fault.iloc[rows].astype("str")
     return unread.where(unread != "", reasons)
 

@@ -38,20 +38,40 @@ def balances_at_default(history: History, at: np.ndarray) -> np.ndarray:
 
 
 def workouts(history: History) -> pd.DataFrame:
-    """For each default that began on the tape: its `age` in months, the `balance` then, and the
-    `loss` up to the loan's next default. One that `is_open` is still in default at the end."""
+    """For each default that began on the tape: its `age` in months, the `balance` then, the `loss`
+    up to the loan's next default, and the `months` until it was over, which are infinite if that
+    has not been seen."""
     starts = np.flatnonzero(history.starts_default)
-    episode = np.cumsum(history.starts_default) - 1
     rows = np.flatnonzero(history.last_breach > 0)
-    losses = history.column(str(history.tape.loss), rows).fillna(0).to_numpy()
-    is_open = history.is_in_default & ~history.is_closed & (history.month == history.end)
+    episode = (np.cumsum(history.starts_default) - 1)[rows]
+    booked, month = _booked_losses(history, rows), history.month[rows]
+    loss = np.bincount(episode, booked, len(starts))
+    is_going = history.is_in_default[rows] & ~history.is_closed[rows]
+    last = np.zeros(len(starts))
+    np.maximum.at(
+        last, episode, np.where(is_going, month + history.tape.step, month * (booked != 0))
+    )
+    # A default that vanishes with no loss booked has an end that the tape does not show.
+    is_unseen = is_going & np.isin(rows, history.last_rows)
+    is_unseen &= (month == history.end) | (loss[episode] == 0)
+    last[episode[is_unseen]] = np.inf
     table = {
         "age": history.end - history.month[starts],
         "balance": _owed(history, starts),
-        "loss": np.bincount(episode[rows], losses, len(starts)),
-        "is_open": np.isin(np.arange(len(starts)), episode[is_open]),
+        "loss": loss,
+        "months": (last - history.month[starts]).clip(0),
     }
     return pd.DataFrame(table)[~np.isin(starts, history.first_rows)].query("balance > 0")
+
+
+def _booked_losses(history: History, rows: np.ndarray) -> np.ndarray:
+    """A column that repeats a loan's loss on its later rows holds the total so far."""
+    losses, loan = history.column(str(history.tape.loss), rows), history.loan[rows]
+    losses = losses.where(np.isfinite(losses) & (losses != 0))
+    before = losses.groupby(loan).ffill().groupby(loan).shift()
+    if (losses == before).sum() > 0.5 * (losses.notna() & before.notna()).sum():
+        losses -= before.fillna(0)
+    return np.asarray(losses.fillna(0))
 
 
 def _owed(history: History, rows: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Reading a tape, with any table of applications that is joined to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -52,6 +52,7 @@ def read_tape_tables(
     if applications is None:
         wanted = Wanted([*monthly, *others], others=names is None)
     rows = read_table(files, form, _among(schema, [*monthly, *others]), wanted, today=today)
+    rows = with_positive_amounts(rows, tape)
     if applications is None or tape.applications is None:
         return TapeTables(rows)
 
@@ -65,7 +66,14 @@ def read_tape_tables(
         )
     kept = [name for name in table.frame if name != own_id and name not in rows.frame]
     frame = table.frame[kept].assign(**{loan_id: table.frame[own_id]})
-    return TapeTables(rows, LoanTable(frame, table.origin, _among(table.schema, kept)))
+    table = LoanTable(frame, table.origin, _among(table.schema, kept))
+    return TapeTables(rows, with_positive_amounts(table, tape))
+
+
+def with_positive_amounts(table: LoanTable, tape: Tape) -> LoanTable:
+    names = [name for role, name in tape.roles().items() if role in tape.negative]
+    turned = {name: 0 - table.frame[name] for name in names if name in table.frame}
+    return replace(table, frame=table.frame.assign(**turned))
 
 
 def application_rows(

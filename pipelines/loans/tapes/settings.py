@@ -1,12 +1,13 @@
 """The `tape` section of a portfolio."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from pipelines.errors import listed
 from pipelines.loans.labels import label_key
 from pipelines.loans.panels.settings import Clock
+from pipelines.loans.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
 from pipelines.sections import Count, Label, Labels, Section, Share
 
@@ -14,6 +15,8 @@ STATUS, MONTH, DEFAULT_DATE, TAPE_END = "(status)", "(month)", "(default date)",
 """The columns that a tape gives a portfolio's outcome."""
 BAD, GOOD, UNSEEN = "default", "no default", "older than the tape"
 Days = Annotated[int, Field(ge=0)]
+Amount = Literal["balance", "limit", "payment", "arrears", "loss"]
+AMOUNTS = get_args(Amount)
 _NUMBERS = ("days_past_due", "arrears", "balance", "limit", "payment", "rate", "term", "loss")
 _TIMES = ("period", "origination", "maturity")
 
@@ -38,7 +41,8 @@ class DefaultDefinition(Section):
     probation: Annotated[int, Field(ge=0)] = 3
     """The months that a loan stays in default after it has last met the definition."""
     vanished_from: Days | None = None
-    """A loan that leaves the tape without a closing status, from so many days, has defaulted."""
+    """A loan that leaves the tape without a closing status, from so many days, has defaulted.
+    By default it is the arrears from which loans vanish at least twice as often as others."""
 
     @property
     def missed_payments(self) -> int:
@@ -68,6 +72,9 @@ class Tape(Clock):
     """The column with the loan's status."""
     status_days: dict[Label, Days] = Field(default_factory=dict)
     """In place of `days_past_due`, the days that each status code stands for."""
+    open: Labels | None = None
+    """The statuses of an open loan, whose days past due say how it stands. If none is listed, all
+    others are open, unless their words speak of default."""
     closed: Labels = Field(default_factory=list)
     """The statuses of a loan that has left the book, whether repaid or written off."""
     default: DefaultDefinition = Field(default_factory=DefaultDefinition)
@@ -82,6 +89,8 @@ class Tape(Clock):
     """The column with the amount paid in the period."""
     rate: Label | None = None
     """The column with the yearly interest rate, at which losses are discounted."""
+    rate_unit: RateUnit | None = None
+    """The unit of `rate`. A cell with a % sign is read as a fraction. `init` settles it."""
     origination: Label | None = None
     """The column with the loan's first period, written as `period` is."""
     term: Label | None = None
@@ -90,6 +99,8 @@ class Tape(Clock):
     """The column with the loan's last period, in place of `term`."""
     loss: Label | None = None
     """The column with the net loss that is booked in each period. LGD is observed from it."""
+    negative: list[Amount] = Field(default_factory=list)
+    """The amounts that are written as negative numbers, as a ledger writes what is owed."""
     applications: ApplicationTable | None = None
     """A table with one row for each loan, which is joined to the tape by id."""
 
@@ -103,8 +114,10 @@ class Tape(Clock):
             )
         if self.days_past_due and self.status_days:
             raise ValueError("status_days takes the place of days_past_due. Keep one.")
-        if (self.status_days or self.closed or default.statuses) and not self.status:
-            raise ValueError("status_days, closed and default.statuses need the column `status`.")
+        if (self.status_days or self.open or self.closed or default.statuses) and not self.status:
+            raise ValueError(
+                "status_days, open, closed and default.statuses need the column `status`."
+            )
         if twice := [
             code for code in self.closed if label_key(code) in map(label_key, self.status_days)
         ]:

@@ -1,14 +1,18 @@
-"""The assumed exposure and loss at default, against what the tape's defaults show."""
+"""The exposure and the loss at default that the tape's own defaults show."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.tapes.behaviour_names import REMAINING
+from pipelines.loans.tapes.settings import Tape
 from pipelines.production.provision.valuation import Valuer
+from pipelines.risk.provisions import ASSUMED_LGD, ProvisionSettings
 from pipelines.validation.discrimination import Estimate
 
 LEAST_DEFAULTS = 20
+_LOWEST_LGD, _HIGHEST_LGD, _MOST_UNFINISHED = 0.005, 1.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -17,14 +21,45 @@ class Observed:
     ratio: Estimate
 
 
-def observed_lgd(workouts: pd.DataFrame, workout_months: int) -> Observed | None:
+def lgd_in_use(settings: ProvisionSettings, seen: Observed | None) -> tuple[float | None, bool]:
+    """None if a column has it; and whether it was to be observed, and is assumed instead."""
+    if settings.lgd == "observed":
+        return (seen.ratio.value, False) if seen else (ASSUMED_LGD, True)
+    return None if isinstance(settings.lgd, str) else settings.lgd, False
+
+
+def observed_lgd(workouts: pd.DataFrame | None, workout_months: int | None) -> Observed | None:
     """Losses over balances, for the defaults that are old enough. A cure loses nothing.
 
     Going by the workouts that are over would pick the quick ones. An old default that is still open
-    has no known loss, and is left out.
+    has no known loss, and is left out. None if the defaults are too few, or the column of losses
+    cannot be one of amounts lost.
     """
-    done = workouts[(workouts.age >= workout_months) & ~workouts.is_open]
-    return _ratio(done.loss.to_numpy(), done.balance.to_numpy())
+    if workouts is None:
+        return None
+    months = workout_months or _usual_workout(workouts)
+    done = workouts[(workouts.age >= months) & np.isfinite(workouts.months)]
+    found = _ratio(done.loss.to_numpy(), done.balance.to_numpy())
+    return found if found and _LOWEST_LGD <= found.ratio.value <= _HIGHEST_LGD else None
+
+
+def _usual_workout(workouts: pd.DataFrame) -> float:
+    """The months after which few more defaults end; infinite if many never do."""
+    unfinished = {
+        months: (old.months > months).mean()
+        for months in range(1, int(np.max(workouts.age.to_numpy(), initial=0)) + 1)
+        if len(old := workouts[workouts.age >= months]) >= LEAST_DEFAULTS
+    }
+    enough = min(_MOST_UNFINISHED, min(unfinished.values(), default=0) + 0.02)
+    return next((months for months, share in unfinished.items() if share <= enough), np.inf)
+
+
+def observed_ccf(tape: Tape, before_default: pd.DataFrame) -> Observed | None:
+    """The share of the unused limit that was drawn in the year before a default."""
+    loans = before_default[before_default.get(REMAINING, np.nan * before_default["(owed)"]).isna()]
+    balance = loans[tape.balance].clip(lower=0)
+    unused = (loans[tape.limit] - balance).clip(lower=0)
+    return _ratio((loans["(owed)"] - balance).to_numpy(), unused.to_numpy())
 
 
 def observed_exposure(valuer: Valuer, before_default: pd.DataFrame) -> Observed | None:

@@ -55,6 +55,7 @@ class OpenLoans:
             n: column for n, column in scorer.schema.items() if n not in behaviour_labels(tape)
         }
         schema |= {name: Column(type="number") for name in policy.provision.columns}
+        schema = policy.amounts | schema
         # A loss is needed only to learn from.
         tape, files = tape.model_copy(update={"loss": None}), files_of(source, form)
         tables = read_tape_tables(
@@ -62,7 +63,7 @@ class OpenLoans:
         )
         history = History.of(tables, tape, loan_id, today=date.today())
         _warn(history)
-        _warn_of_a_short_past(history, basis)
+        _require_whole_past(history, basis)
         return cls(files, history, Book.of(history, history.end, list(schema)))
 
     def performing(self, loan_id: str | None) -> pd.DataFrame:
@@ -95,7 +96,7 @@ def score_tape(
         raise LoanlensError(f"No loan is open and can be scored in the tape's newest period.{why}")
     if check_units:
         read = {n: c for n, c in scorer.schema.items() if n not in behaviour_labels(history.tape)}
-        sizes = SizeTally(read)
+        sizes = SizeTally(scorer.policy.amounts | read)
         sizes.add(loans, found.files[0].name)
         require_same_units(sizes)
     values = Valuer(scorer.model, basis, history.tape, scorer.policy.provision).value(found.book)
@@ -128,17 +129,18 @@ def score_tape(
     return tally, values
 
 
-def _warn_of_a_short_past(history: History, basis: ProvisionBasis) -> None:
-    start = month_text(history.month.min())
-    if start <= basis.first_month:
+def _require_whole_past(history: History, basis: ProvisionBasis) -> None:
+    """A window that rolls on is as good as the refit's own, if it is as long."""
+    start = int(history.month.min())
+    if month_text(start) <= basis.first_month or history.end - start >= basis.months:
         return
     last = history.last_rows
     is_open = (history.month[last] == history.end) & ~history.is_closed[last]
     if count := int((late_entries(history) & is_open).sum()):
-        log.warning(
-            f"The tape starts in {start}, and the model learned from one that starts in "
-            f"{basis.first_month}. {count:,} open loans lack their earlier months, so their PDs "
-            "and stages can be wrong. Score the tape with all of its months."
+        raise LoanlensError(
+            f"The tape starts in {month_text(start)}, and the model learned from one that starts "
+            f"in {basis.first_month}. {count:,} open loans lack their earlier months, on which "
+            "their PDs and stages rest. Score the tape with all of its months."
         )
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among
-from pipelines.loans.panels.features import to_percent
+from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING
 from pipelines.loans.tapes.book import FAULT, Book
+from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.settings import Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT, SEEN
 from pipelines.production.stress import pds_under
@@ -28,12 +29,18 @@ from pipelines.sections import Section
 class ProvisionBasis(Section):
     """What a refit has learned for the provision, beside its models."""
 
-    format_version: int = 1
+    format_version: int = 2
     term_structure: TermStructure
     lgd: float | None
     """None if a column has it."""
+    is_lgd_assumed: bool = False
+    """Whether it was to be observed, and the tape could not tell it."""
+    ccf: float = 0.0
+    """As observed. It applies unless the settings give a share."""
     first_month: str
     """Of the tape that the refit read. A scored tape that starts later lacks some loans' past."""
+    months: int = NEVER
+    """From that tape's first month to its last."""
 
 
 def as_loans(snapshots: pd.DataFrame, pds: Any) -> Loans:
@@ -103,7 +110,9 @@ class Valuer:
         drawn = balance
         if self.tape.limit:
             unused = np.nan_to_num(loans[self.tape.limit].to_numpy()[:, None] - balance).clip(0)
-            drawn = balance + settings.ccf * unused
+            drawn = (
+                balance + (self.basis.ccf if settings.ccf == "observed" else settings.ccf) * unused
+            )
         if REMAINING not in loans or settings.exposure == "balance":
             return np.asarray(drawn + 0 * ahead)
         # It has missed its last instalments by then.
@@ -169,7 +178,10 @@ class Valuer:
     def _rates(self, loans: pd.DataFrame) -> np.ndarray:
         if not self.tape.rate:
             return np.full(len(loans), self.settings.discount_rate)
-        rates = loans[self.tape.rate] * to_percent(loans[self.tape.rate]) / 100
+        rates = loans[self.tape.rate]
+        rates = (
+            rates * TO_PERCENT[self.tape.rate_unit or loan_rate_unit(rates, section="tape")] / 100
+        )
         return np.asarray(
             rates.where(np.isfinite(rates) & (rates >= 0), self.settings.discount_rate)
         )

@@ -6,14 +6,13 @@ import pandas as pd
 
 from pipelines.errors import listed, quoted
 from pipelines.loans.derived import month_number
-from pipelines.loans.labels import is_among
-from pipelines.loans.outcomes import EXCLUDED_STATUS
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
+from pipelines.quality.statuses import rates_by_treatment
 from pipelines.quality.timelines import LoanTimeline
 
-_FEW_OTHERS = 0.02
+_MOST_BIAS = 0.05
 
 
 def time_rules(
@@ -24,26 +23,22 @@ def time_rules(
     if timeline.cutoff == timeline.as_of:
         yield between("stray_dates", _strays(timeline, origin), max_value=0)
     if len(timeline.excluded_defaults):
-        yield between("excluded_defaults", [_split_status(timeline, len(used))], max_value=0)
+        yield between("excluded_defaults", [_split_status(timeline)], max_value=0)
     if timeline.dates is not None and len(used) and not timeline.is_split_by_loan(split):
         yield between("test_set", _moved_test_set(timeline, used, split), max_value=0)
 
 
-def _split_status(timeline: LoanTimeline, used: int) -> tuple[float, str]:
+def _split_status(timeline: LoanTimeline) -> tuple[float, str]:
     """Either way of treating an excluded status that has defaults can bias the PDs."""
     outcome, defaulted = timeline.outcome, timeline.excluded_defaults
-    said = f"{len(defaulted):,} loans with the excluded status {listed(defaulted.unique())} had "
-    if outcome.excluded_defaults == "ignore":
-        return 1.0, (
-            f"{said}defaulted, and are left out, so the PDs may be too low. To count them as bad, "
-            "set outcome.excluded_defaults to count."
-        )
-    is_left_out = timeline.status_at_cutoff.excluded == EXCLUDED_STATUS
-    others = is_among(timeline.frame[outcome.target][is_left_out], defaulted.unique()).sum()
-    return float(others > _FEW_OTHERS * used), (
-        f"{said}defaulted, and count as bad, but {others:,} others with it are left out, so the "
-        "PDs may be too high. If the status says nothing of risk, set outcome.excluded_defaults "
-        "to ignore."
+    rates = rates_by_treatment(timeline.as_read, outcome)
+    rate, whole = rates[outcome.excluded_defaults], rates["all"]
+    done = "count as bad" if outcome.excluded_defaults == "count" else "are left out"
+    return float(abs(rate - whole) > _MOST_BIAS * whole), (
+        f"{len(defaulted):,} loans with the excluded status {listed(defaulted.unique())} had "
+        f"defaulted, and {done}. So {rate:.1%} of the loans are bad, and with all of that status "
+        f"{whole:.1%} would be. If loans like them will be scored, list it under outcome.good and "
+        "set outcome.cured to bad."
     )
 
 

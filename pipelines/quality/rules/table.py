@@ -1,14 +1,14 @@
 """Expectations on the loans as a whole. Each is put to a small table of figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.errors import quoted
-from pipelines.loans.labels import is_among, label_key, label_keys
-from pipelines.loans.outcomes import LATER_LOAN, Outcome
+from pipelines.loans.labels import label_key, label_keys
+from pipelines.loans.outcomes import LATER_LOAN, NOT_RUN_OFF, Outcome, lapsed_defaults
 from pipelines.loans.schema import Schema
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, SPLITS
 from pipelines.quality.results import Ledger
@@ -25,6 +25,11 @@ def between(check: str, figures: list[tuple[float, str]], **limits: Any) -> Rule
     return on_values(check, values, "be_between", lambda row: figures[row][1], **limits)
 
 
+def none_said(check: str, messages: Iterable[str]) -> Rule:
+    """A rule that each message breaks, unless it is empty."""
+    return between(check, [(float(bool(said)), said) for said in messages], max_value=0)
+
+
 def newest_vintage(loans: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
     """The last month's loans, if there are enough of them to judge by."""
     if outcome.date:
@@ -35,15 +40,15 @@ def newest_vintage(loans: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
 
 
 def unit_drifts(
-    loans: pd.DataFrame, files: pd.Series, outcome: Outcome, schema: Schema
+    loans: pd.DataFrame, files: pd.Series, date: str | None, schema: Schema
 ) -> pd.DataFrame:
     """Each `column` whose unit seems to change in a file or vintage: `drift` and `message`."""
     sizes = SizeTally(schema)
     scaled = loans.filter([name for name, column in schema.items() if column.scale])
     for file, rows in scaled.groupby(files):
         sizes.add(rows, str(file))
-    if outcome.date:
-        for month, rows in scaled.groupby(loans[outcome.date].dt.to_period("M")):
+    if date:
+        for month, rows in scaled.groupby(loans[date].dt.to_period("M")):
             sizes.add(rows, f"the vintage {month}")
     drifts = sizes.drifts()
     return drifts[drifts.drift > MOST_DRIFT].drop_duplicates("column")
@@ -58,7 +63,7 @@ def column_rules(
             f"{row.message} Export it in the old unit. If the change is real, remove `scale` from "
             f"columns.{row.column} in params.yaml.",
         )
-        for row in unit_drifts(loans, files, outcome, schema).itertuples()
+        for row in unit_drifts(loans, files, outcome.date, schema).itertuples()
     ]
     yield between("units", figures, max_value=MOST_DRIFT)
 
@@ -68,12 +73,10 @@ def column_rules(
     yield between("blanks", list(_excess_blanks(loans, outcome, schema)), max_value=0)
 
     if outcome.event_date:
-        dated = int(
-            loans[outcome.event_date][~is_among(loans[outcome.target], outcome.bad)].count()
-        )
+        dated = int(lapsed_defaults(loans, outcome).sum())
         message = (
-            f"{dated:,} loans have a date in {quoted(outcome.event_date)} but no bad status. "
-            "They count as good. If they defaulted, list their status under outcome.bad."
+            f"{dated:,} loans have a date in {quoted(outcome.event_date)} and a good status, and "
+            "count as good. If they defaulted and were cured, set outcome.cured to bad."
         )
         yield between("default_dates", [(dated, message)], max_value=0)
 
@@ -138,6 +141,8 @@ def outcome_rules(
     advice = "Add loans, or lower that limit."
     if ledger.immature:
         advice = "Add older loans, shorten outcome.horizon, or lower that limit."
+    if ledger.excluded_by_reason.get(NOT_RUN_OFF):
+        advice = "Too few vintages have run off, so export the running loans too."
     if ledger.excluded_by_reason.get(LATER_LOAN):
         advice = f"Refit a later month with --month. {advice}"
     yield between("row_count", [(ledger.used, f"{message} {advice}")], min_value=settings.min_loans)

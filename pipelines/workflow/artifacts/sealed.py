@@ -54,7 +54,7 @@ class ChosenModel:
         if unused := [key for key in files if not (panel and key in panel.series_files())]:
             raise LoanlensError(f"{self.title} reads no series {listed(unused)} from a file.")
         if panel and files:
-            rules = with_series(model.features_.derived, read_series(panel, files), None)
+            rules = with_series(model.features_.derived, read_series(panel, files))
             model.features_ = model.features_.model_copy(update={"derived": rules})
         return model
 
@@ -125,6 +125,7 @@ def policy_of(folder: Path) -> Policy:
         columns=read_summary(folder).columns,
         panel=portfolio.panel,
         tape=portfolio.tape if portfolio.kind.has_snapshots else None,
+        amounts=portfolio.valued_columns,
         provision=portfolio.provision,
         usual_format=FileFormat(
             **portfolio.source.model_dump(include={"decimal", "date_order", "layout"})

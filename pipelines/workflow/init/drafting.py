@@ -7,14 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed
+from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.explain.settings import ReasonSettings
 from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names, require_names
-from pipelines.loans.panels.features import LABELS, panel_rules
+from pipelines.loans.panels.features import LABELS, panel_rules, with_rate_units
+from pipelines.loans.panels.series import has_percent_signs
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
+from pipelines.loans.rate_units import usual_size
 from pipelines.loans.reading import cells_of
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
@@ -25,7 +27,13 @@ from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.risk.settings import LossSettings
 from pipelines.sections import checked
-from pipelines.workflow.artifacts.sources import InputFiles, read_inputs, series_files, source_files
+from pipelines.workflow.artifacts.sources import (
+    InputFiles,
+    Inputs,
+    read_inputs,
+    series_files,
+    source_files,
+)
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio
@@ -38,7 +46,10 @@ _LIFETIME = (
 )
 _WITHOUT = {
     "id": (["id"], "so loans are known by their row, and duplicates go unnoticed"),
-    "date": (["date", "event_date", "horizon"], f"so the loans are undated, {_LIFETIME}"),
+    "date": (
+        ["date", "event_date", "horizon", "run_off"],
+        f"so the loans are undated, {_LIFETIME}",
+    ),
     "event_date": (["event_date", "horizon"], f"so {_LIFETIME}"),
 }
 """By a role whose column a file lacks: the keys of `outcome` that go with it, and what follows."""
@@ -122,6 +133,8 @@ def draft_portfolio(
         require_names(needed, header, where=files[0].name)
         all_files = InputFiles(files, series_files(draft, root))
         inputs = read_inputs(all_files, draft, needed, today=date.today())
+        if draft.panel:
+            draft = draft.model_copy(update={"panel": _with_units(draft.panel, inputs, all_files)})
         found = survey(
             inputs.table, draft, split, others=_unread(header, needed), series=inputs.series
         )
@@ -130,6 +143,23 @@ def draft_portfolio(
     if thesis:
         return run
     return with_directions(run, known.directions if known else proposed_directions(run))
+
+
+def _with_units(panel: Panel, inputs: Inputs, files: InputFiles) -> Panel:
+    """With each rate's unit, which a % sign decides, and the size that its series is held to."""
+    rows, market = inputs.table.frame, panel.market_rate
+    if panel.balance and rows[panel.balance].sum() < 0:
+        raise LoanlensError(
+            f"The sign of {quoted(panel.balance)} is negative. Export what is owed as positive."
+        )
+    if panel.rate and inputs.table.schema[panel.rate].unit == "%":
+        panel = panel.model_copy(update={"rate_unit": "fraction"})
+    if market and market.path:
+        usual = float(f"{usual_size(inputs.series['market_rate'].all_values):.3g}") or None
+        is_signed = has_percent_signs(files.series["market_rate"], market)
+        changes = {"usual": usual, "unit": "fraction" if is_signed else market.unit}
+        panel = panel.model_copy(update={"market_rate": market.model_copy(update=changes)})
+    return with_rate_units(panel, rows, inputs.series)
 
 
 def _terms(

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from pipelines.progress import log
+from pipelines.errors import LoanlensError
 from pipelines.quality.intake import Intake
 from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.steps.raw_loans import wanted_columns
@@ -33,14 +33,18 @@ def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
             intake_of(inputs, *settings, month=None, today=today, losses=portfolio.losses),
         )
 
+    def with_outcome(run: DryRun, **settled: object) -> DryRun:
+        outcome = run.portfolio.outcome.model_copy(update=settled)
+        return tried(run.portfolio.model_copy(update={"outcome": outcome}))
+
     run = tried(portfolio)
+    for check in run.intake.summary.checks:
+        if check.name == "running_loans" and check.stops:
+            raise LoanlensError(check.message)
+    if (lag := run.intake.summary.reporting_lag) != portfolio.outcome.reporting_lag:
+        run = with_outcome(run, reporting_lag=lag)
     if not portfolio.tape and _labels_only_mature_loans(run.intake):
-        log.warning(
-            "The immature loans show almost no defaults, so the file seems to label a loan only "
-            "once it has matured. outcome.immature is set to ignore."
-        )
-        outcome = portfolio.outcome.model_copy(update={"immature": "ignore"})
-        run = tried(portfolio.model_copy(update={"outcome": outcome}))
+        run = with_outcome(run, immature="ignore")
     return run
 
 

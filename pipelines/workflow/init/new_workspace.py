@@ -62,7 +62,7 @@ _COMMENTS = {
     "validation": "tolerance: the relative error that is not red. segments: columns to test in.",
     "losses": "exposure: the amount's column. ead, lgd: a share, a column, or observed.",
     "provision": "stage_2: over days_past_due, or a lifetime PD of pd_ratio times the expected.\n"
-    "lgd: a share, a column, or observed. life: the months of a loan without a term.",
+    "lgd: observed, a share, or a column. life: the months of a loan without a term.",
     "promotion": "approval: automatic; or large_shift or manual, to wait for `loanlens promote`.",
     "projection": "Parallel shifts of the market rate, in basis points, and the months ahead.",
     "labels": "The words for each feature. Features with the same words are one reason.",
@@ -146,6 +146,8 @@ def _simulated_tape() -> Portfolio:
         {
             "period": "month",
             "origination": "origination_date",
+            "rate_unit": "fraction",
+            "open": ["open"],
             "closed": ["paid", "written off"],
             "default": {"statuses": ["written off"]},
             **{name: name for name in roles},
@@ -172,7 +174,7 @@ def _simulated_tape() -> Portfolio:
         },
         "columns": {name: {"type": "number"} for name in at_application},
         "labels": labels,
-        "provision": {"lgd": "observed", "workout_months": 6, "scenarios": scenarios},
+        "provision": {"scenarios": scenarios},
         "first_month": "2023-01",
     }
     return Portfolio.model_validate(content)

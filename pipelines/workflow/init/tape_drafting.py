@@ -10,18 +10,22 @@ import pandas as pd
 
 from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.labels import label_key, require_names
+from pipelines.loans.labels import require_names
+from pipelines.loans.rate_units import loan_rate_unit
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.loans.source import Source
 from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.meanings import negative_amounts, with_statuses
 from pipelines.loans.tapes.periods import month_text, number_of
 from pipelines.loans.tapes.reading import TapeTables, read_tape_tables
 from pipelines.loans.tapes.settings import Tape
 from pipelines.progress import log
 from pipelines.quality.leaks.naming import spoken
-from pipelines.quality.survey import uselessness
-from pipelines.quality.traits import protected_among
+from pipelines.quality.rules.table import unit_drifts
+from pipelines.quality.rules.units import scale_of
+from pipelines.quality.survey import likely_borrower, require_no_ages, uselessness
+from pipelines.quality.traits import is_borrower_id, protected_among
 from pipelines.sections import checked
 from pipelines.workflow.artifacts.sources import InputFiles, source_files
 from pipelines.workflow.init.dry_run import DryRun, dry_run
@@ -37,17 +41,14 @@ _ROLE_NAMES = {
     "origination": r"(original|issue|open(ing)?|start|disbursement) (date|month)|originated",
     "maturity": r"maturity( date)?",
     "term": r"(original )?term( months)?",
-    "loss": r"(net )?loss( amount)?",
+    "loss": r"(((net|credit|reali[sz]ed) )*loss(es)?|net (write|charge) ?offs?)( amount)?",
 }
-_REPAID = r"closed|(fully |re|pre)?paid( (off|up|in full))?|settled|redeemed|matured"
-_LOST = r"(written|write|charged?)[ _-]?off"
-_UNLIKELY = r"default(ed)?|bankrupt(cy)?|insolven(t|cy)|foreclos(ed|ure)|repossessed"
 _NEEDS = {"limit": "balance", "payment": "balance", "loss": "balance", "term": "origination"}
 _LARGEST_PERIOD_NUMBER, _PROBED_ROWS = 1800, 200_000
 
 
 def drafted_tape(
-    files: Sequence[Path], form: FileFormat, said: dict[str, Any], *, guess: bool
+    files: Sequence[Path], form: FileFormat, said: dict[str, Any], loan_id: str, *, guess: bool
 ) -> Tape:
     """What the user `said`, with what the tape's names and statuses make plain.
 
@@ -61,7 +62,7 @@ def drafted_tape(
         files,
         form,
         texts,
-        Wanted([said[r] for r in ("period", "status", "days_past_due") if r in said]),
+        Wanted([loan_id, *(said[r] for r in ("period", "status", "days_past_due") if r in said)]),
     )
     frame = table.frame
     if "days_past_due" in said:
@@ -76,7 +77,11 @@ def drafted_tape(
         )
     said |= _roles_by_name(table, said, guess=guess)
     if "status" in said and not said.get("status_days"):
-        said = _with_statuses(said, frame[said["status"]])
+        days = frame[said["days_past_due"]] if "days_past_due" in said else 0
+        rows = pd.DataFrame({"loan": frame[loan_id], "status": frame[said["status"]], "days": days})
+        rows = rows.assign(days=pd.to_numeric(rows.days, errors="coerce"))
+        when = frame[said["period"]] if "period" in said else table.origin.file
+        said = with_statuses(said, rows.loc[when.sort_values().index])
     return checked(Tape.model_validate, said, where="init: tape")
 
 
@@ -94,7 +99,7 @@ def draft_behavioural(
     `outcome` and `said` are what the user said of the sections `outcome` and `tape`.
     """
     with source_files(source, root) as files:
-        tape = drafted_tape(files, source, said, guess=True)
+        tape = drafted_tape(files, source, said, outcome["id"], guess=True)
         sides = {
             key: files_of(path, FileFormat(), base=root)[0]
             for key, path in tape.side_files().items()
@@ -109,6 +114,9 @@ def draft_behavioural(
             schema=borrower,
             applications=sides.get("applications"),
         )
+        tape = _with_units(tables, tape)
+        if not outcome.get("borrower"):
+            outcome = outcome | {"borrower": _likely_borrower(tables, outcome["id"])}
         content = _sections(tables, tape, outcome, allow, protected)
         del tables
         content |= {"source": source, "outcome": outcome, "tape": tape}
@@ -124,6 +132,25 @@ def draft_behavioural(
         "first_month": min(str(pd.Period(summary.tape.first_month) + 12), summary.tape.last_month),
     }
     return DryRun(run.portfolio.model_copy(update=changes), run.intake)
+
+
+def _with_units(tables: TapeTables, tape: Tape) -> Tape:
+    """With the sign of each amount and the unit of the rate."""
+    frames = [table.frame for table in (tables.rows, tables.applications) if table]
+    found: dict[str, Any] = {"negative": [r for f in frames for r in negative_amounts(f, tape)]}
+    for frame in [frame for frame in frames if tape.rate in frame]:
+        is_signed = tables.schema[str(tape.rate)].unit == "%"
+        said = "fraction" if is_signed else tape.rate_unit
+        found["rate_unit"] = said or loan_rate_unit(frame[tape.rate], section="tape")
+    return tape.model_copy(update=found)
+
+
+def _likely_borrower(tables: TapeTables, loan_id: str) -> str | None:
+    for table in filter(None, (tables.rows, tables.applications)):
+        names = [name for name in table.frame if is_borrower_id(name) and name != loan_id]
+        if found := likely_borrower(table.frame[[loan_id, *names]].drop_duplicates(loan_id)[names]):
+            return found
+    return None
 
 
 def _sections(
@@ -146,6 +173,7 @@ def _sections(
         if role not in ("balance", "limit", "rate", "term", "status", "arrears")
     }
     use, dropped, columns = [], dict[str, list[str]](), {}
+    probed = {}
     for name in [name for name in schema if name not in no_features]:
         table = tables.rows if name in tables.rows.frame else tables.applications
         assert table
@@ -159,8 +187,12 @@ def _sections(
         else:
             use.append(name)
         if name not in labels:
-            columns[name] = schema[name]
+            columns[name], probed[name] = schema[name], values
+        if name in (tape.rate, tape.balance, tape.limit) or name in use:
+            columns[name] = _with_scale(table, name)
     traits = list(dict.fromkeys([*named, *protected_among(columns)]))
+    for name in [name for name in use if name not in (*traits, *roles.values())]:
+        require_no_ages(probed[name].to_frame(), list(map(str, allowed)))
     features = {
         "use": [*labels, *use],
         "allow": allowed,
@@ -171,8 +203,17 @@ def _sections(
         "features": features,
         "labels": labels,
         "dropped": dropped,
-        "columns": {n: c for n, c in columns.items() if n in [*use, *traits]},
+        "columns": {n: c for n, c in columns.items() if n in [*use, *traits] or c.scale},
     }
+
+
+def _with_scale(table: LoanTable, name: str) -> Column:
+    """With the size that later files are held to, unless the tape's own files differ in it."""
+    column = table.schema[name]
+    if column.type != "number":
+        return column
+    held = column.model_copy(update={"scale": scale_of(table.frame[name])})
+    return column if len(unit_drifts(table.frame, table.origin.file, None, {name: held})) else held
 
 
 def _require_days(values: pd.Series) -> None:
@@ -213,14 +254,3 @@ def _roles_by_name(table: LoanTable, said: dict[str, Any], *, guess: bool) -> di
         if len(names) == 1 and role not in said and is_usable and (guess or role == "status"):
             found[role] = names[0]
     return found
-
-
-def _with_statuses(said: dict[str, Any], statuses: pd.Series) -> dict[str, Any]:
-    """With the statuses whose words mean closed or in default, unless the user has named some."""
-    distinct = statuses.dropna().drop_duplicates().astype("str").tolist()
-
-    def matching(*patterns: str) -> list[str]:
-        return [own for own in distinct if re.fullmatch("|".join(patterns), label_key(own))]
-
-    default = {"statuses": matching(_LOST, _UNLIKELY)} | said.get("default", {})
-    return {"closed": matching(_REPAID, _LOST)} | said | {"default": default}

@@ -6,6 +6,7 @@ from ruamel.yaml import YAML
 
 from pipelines.errors import LoanlensError
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
+from pipelines.risk.provisions import ASSUMED_LGD
 from pipelines.storage import replacing
 from pipelines.workflow.integrations.dvc_files import write_working_pipeline
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
@@ -29,6 +30,10 @@ def upgrade_workspace(root: Path) -> int:
         for key in ("members", "keep") if version == 1 else ():
             if dropout.get(key) == DROPOUT_IN_FORMAT_1[key]:
                 del dropout[key]
+        for section in content["portfolios"].values():
+            # `init` wrote this default into the file, where it hides the tape's own losses.
+            if (section.get("provision") or {}).get("lgd") == ASSUMED_LGD:
+                section["provision"]["lgd"] = "observed"
         write_yaml(file, content)
     try:
         write_working_pipeline(root)

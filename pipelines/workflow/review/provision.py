@@ -2,12 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.models.catalog import load
-from pipelines.production.provision.backtests import LEAST_DEFAULTS, observed_exposure, observed_lgd
+from pipelines.production.provision.backtests import (
+    lgd_in_use,
+    observed_ccf,
+    observed_exposure,
+    observed_lgd,
+)
 from pipelines.production.provision.movement import movement
 from pipelines.production.provision.valuation import ProvisionBasis, Valuer, as_loans
 from pipelines.report.tape import Provision
@@ -27,20 +33,20 @@ def provision_of(
     portfolio, model = fitted.portfolio, fitted.models[fitted.best]
     tape, settings = portfolio.tape, portfolio.provision
     assert tape
-    lgd = observed_lgd(tables["workouts"], settings.workout_months) if tape.loss else None
-    assumed = None if isinstance(settings.lgd, str) else settings.lgd
-    if settings.lgd == "observed":
-        if lgd is None:
-            raise LoanlensError(
-                f"provision.lgd is observed, but under {LEAST_DEFAULTS} defaults are over and "
-                f"{settings.workout_months} months old. Give it as a share, or lower "
-                "provision.workout_months."
-            )
-        assumed = max(0.0, lgd.ratio.value)
-    counts = fitted.data.summary.tape
+    seen, counts = (
+        observed_lgd(tables.get("workouts"), settings.workout_months),
+        fitted.data.summary.tape,
+    )
     assert counts
+    ccf = observed_ccf(tape, tables["before_default"]) if tape.limit else None
+    lgd, is_assumed = lgd_in_use(settings, seen)
     basis = ProvisionBasis(
-        term_structure=_term_structure(fitted), lgd=assumed, first_month=counts.first_month
+        term_structure=_term_structure(fitted),
+        lgd=lgd,
+        is_lgd_assumed=is_assumed,
+        ccf=float(np.clip(ccf.ratio.value, 0, 1)) if ccf else 0.0,
+        first_month=counts.first_month,
+        months=(pd.Period(counts.last_month) - pd.Period(counts.first_month)).n,
     )
     valuer = Valuer(model, basis, tape, settings)
     now, earlier = (
@@ -54,10 +60,12 @@ def provision_of(
         values,
         settings,
         basis.term_structure,
-        lgd=assumed,
+        lgd=lgd,
+        lgd_in_words=settings.lgd_in_words(lgd, is_assumed=is_assumed),
+        ccf=basis.ccf if settings.ccf == "observed" else settings.ccf,
         not_valued=int((now.loans[FAULT] != "").sum()) + len(tables["unplaced"]),
         movement=moved,
-        lgd_test=lgd,
+        lgd_test=seen,
         exposure_test=observed_exposure(valuer, tables["before_default"]) if tape.balance else None,
     )
     by_loan = values.reset_index(drop=True)

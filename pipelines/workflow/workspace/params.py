@@ -119,8 +119,6 @@ class Portfolio(LoanSpec):
                 if self.kind.has_snapshots
                 else "a panel takes no rating.derive or losses."
             )
-        if self.provision.lgd == "observed" and not (self.tape and self.tape.loss):
-            raise ValueError("an observed provision.lgd needs the column tape.loss.")
         if self.provision.stage_2.statuses and not (self.tape and self.tape.status):
             raise ValueError("provision.stage_2.statuses needs the column tape.status.")
         if self.promotion.approval == "large_shift" and not self.split.final_fit:

@@ -56,8 +56,8 @@ def test_gaps_repeats_late_entries_and_vanished_loans_are_each_counted(tmp_path)
     assert counts.open_loans == 2
 
 
-@pytest.mark.parametrize(("least", "defaults"), [(None, False), (30, True), (60, False)])
-def test_a_loan_that_vanishes_in_arrears_can_count_as_a_default(tmp_path, least, defaults):
+@pytest.mark.parametrize(("least", "defaults"), [(None, True), (30, True), (60, False)])
+def test_a_loan_that_vanishes_in_arrears_counts_as_a_default(tmp_path, least, defaults):
     tape = written(gone=[0, 45], stays=[0, 0, 0, 0])
     history = history_of(tape, tmp_path, default={"vanished_from": least})
     assert (history.next_default[0] < NEVER) == defaults
