@@ -92,6 +92,15 @@ def test_a_number_that_a_database_would_misread_gets_an_error_and_no_score(
     assert found.error[1] == "utilisation is not a plain number"
 
 
+def test_without_an_id_duckdbs_threads_keep_the_loans_in_order():
+    # More loans than DuckDB gives to one thread.
+    model, X = awkward_card(prepared=False), awkward_loans(130_000)[0]
+    with duckdb.connect(config={"threads": 4}) as connection:
+        connection.register("loans", X)
+        found = connection.sql(scorecard_sql(model, Policy(), dialect="duckdb", table="loans")).df()
+    np.testing.assert_allclose(found.pd, model.predict_proba(X)[:, 1], atol=1e-11)
+
+
 def test_blanks_filled_by_drawing_are_refused():
     with pytest.raises(LoanlensError, match="cannot be exported"):
         scorecard_sql(fit_awkward(Scorecard(), impute="draw"), POLICY, dialect="sqlite", table="t")

@@ -59,7 +59,9 @@ def scorecard_sql(model: Scorecard, policy: Policy, *, dialect: Dialect, table: 
     if policy.id:
         name = f"{policy.id} (id)" if policy.id.lower() in outputs else policy.id
         outputs = {name: sql.keep(f"loan.{sql_name(policy.id)}")} | outputs
-    return f"-- Loanlens scorecard, for {dialect}.\n{sql.query(outputs)}\n"
+    # Without an id only its place tells whose a PD is, and DuckDB's threads would mix them up.
+    order = "" if policy.id else f"\nORDER BY {sql.keep('ROW_NUMBER() OVER ()')}"
+    return f"-- Loanlens scorecard, for {dialect}.\n{sql.query(outputs, order)}\n"
 
 
 def _interpolated(sql: "_Sql", x: str, knots: list[float], values: list[float]) -> str:
@@ -95,7 +97,7 @@ class _Sql:
     def keep(self, value: str) -> str:
         return f"\0{self.kept.setdefault(value, len(self.kept))}\0"
 
-    def query(self, outputs: dict[str, str]) -> str:
+    def query(self, outputs: dict[str, str], order: str) -> str:
         depths: list[int] = []
         for value in self.kept:
             depths.append(1 + max((depths[int(n)] for n in _KEPT.findall(value)), default=0))
@@ -114,7 +116,7 @@ class _Sql:
             source = f"loanlens_{depth}"
         listing = ",\n  ".join(f"{value} AS {sql_name(name)}" for name, value in outputs.items())
         return _KEPT.sub(
-            r"v\1", "WITH " + ", ".join(steps) + f"\nSELECT\n  {listing}\nFROM {source}"
+            r"v\1", "WITH " + ", ".join(steps) + f"\nSELECT\n  {listing}\nFROM {source}{order}"
         )
 
     def double(self, value: str) -> str:
