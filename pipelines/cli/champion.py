@@ -49,6 +49,7 @@ def status(
                     for warning in [decision.early_warning]
                     if warning
                 ),
+                *(f"Drift: {drift.sentence}" for drift in [decision.drift] if drift),
                 *(f"{action.at}: {action.reason}" for action in decision.actions),
             ]:
                 print(f"  {line}")

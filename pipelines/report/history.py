@@ -36,7 +36,7 @@ def history_page(portfolio: str, months: Sequence[Any], *, simulated: bool) -> s
     charts = [
         _chart("AUC", months, aucs, ()),
         _chart("Observed rate over predicted", months, ratios, (1,)),
-        _chart("PSI of the score", months, {"New loans": psis}, (0, WATCH, ACT)),
+        _chart("PSI of the score", months, {"Later loans, at most": psis}, (0, WATCH, ACT)),
     ]
     warnings = [month.decision.early_warning for month in months if month.decision]
     warning = warnings[-1] if warnings else None

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
+import numpy as np
 import pandas as pd
 
 from pipelines.loans.kinds import Words
+from pipelines.loans.labels import label_keys
 from pipelines.validation.discrimination import compare_aucs, compare_deviances
 from pipelines.validation.judgement.assessment import Assessment, assess
 from pipelines.validation.judgement.settings import ValidationSettings
@@ -15,7 +17,7 @@ from pipelines.validation.judgement.verdicts import (
     discrimination_verdict,
     stability_verdict,
 )
-from pipelines.validation.stability import concentration
+from pipelines.validation.stability import concentration, score_psi
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,31 @@ class Stability:
     """The best model's shares of each row's grade in each column's set."""
     concentration: dict[str, float]
     migration: Migration | None = None
+
+
+def feature_psi(reference: pd.Series, later: pd.Series, **weights: np.ndarray) -> float:
+    """A feature's PSI in the reference's own tenths, where a model's bins would hide a new value.
+
+    Parameters
+    ----------
+    reference, later
+        Numbers, or labels. Labels are lined up from the commonest, so that rare ones are pooled.
+    **weights
+        As `score_psi` takes them.
+
+    Examples
+    --------
+    >>> feature_psi(pd.Series([36.0] * 500), pd.Series([36.0, 60.0] * 250)) > 1
+    True
+    """
+    values = pd.concat([reference, later], ignore_index=True)
+    if values.dtype.kind != "f":
+        values = label_keys(values)
+        order = values[: len(reference)].value_counts().rank(method="first", ascending=False)
+        values = values.map(order).astype(float).fillna(np.inf).mask(values.isna())
+    # Blanks come first, and labels that the reference lacks come last.
+    ranks = pd.factorize(values, sort=True)[0]
+    return score_psi(ranks[: len(reference)], ranks[len(reference) :], **weights)
 
 
 def grade_shares(

@@ -173,19 +173,15 @@ def stability_verdict(
         )
     later = max(score, key=lambda name: score[name])
     said = f"The score's PSI is {score[later]:.2f} for the {later}"
+    moved = [name for name in sorted(features, key=lambda n: -features[n]) if features[name] >= ACT]
+    more = f" and {len(moved) - 1} more have" if moved[1:] else " has"
+    which = f"{moved[0]} (PSI {features[moved[0]]:.2f}){more} moved" if moved else ""
+    also = f", and {which}" if moved else ""
     if score[later] >= ACT:
-        return Verdict(
-            "red", f"{said}, over {ACT}; find out what changed before using the model on them."
-        )
+        advice = "find out what changed before using the model on them"
+        return Verdict("red", f"{said}, over {ACT}{also}; {advice}.")
     if score[later] >= WATCH:
-        return Verdict("amber", f"{said}, over {WATCH}; watch it next month.")
-    if moved := sorted(
-        (name for name in features if features[name] >= ACT), key=lambda name: -features[name]
-    ):
-        more = f" and {len(moved) - 1} more have" if moved[1:] else " has"
-        return Verdict(
-            "amber",
-            f"The score is stable, but {moved[0]} (PSI {features[moved[0]]:.2f}){more} moved; "
-            "check that this is real.",
-        )
+        return Verdict("amber", f"{said}, over {WATCH}{also}; watch it next month.")
+    if moved:
+        return Verdict("amber", f"The score is stable, but {which}; check that this is real.")
     return Verdict("green", f"{said}, under {WATCH}; no action is needed.")

@@ -19,7 +19,7 @@ CHECKS = {
     "champion": "There is a champion to score with.",
     "backtest": "The champions' predictions match the loans that have matured since.",
     "early_warning": "The loans that champions scored have the defaults expected of them so far.",
-    "drift": "The month's new loans look like those that the champion learned from.",
+    "drift": "Later loans look like the train set: the candidate's verdict on stability.",
 }
 """Dagster's checks on a sealed refit."""
 Colour = Literal["green", "amber", "red"]
@@ -75,12 +75,13 @@ class Backtest(Section):
 
 
 class Drift(Section):
-    """The month's new loans against those that a model learned from."""
+    """A model's verdict on stability, with the largest PSI of its score and of each feature."""
 
     model: Choice
     colour: Colour | None = None
     sentence: str
-    rows: int = 0
+    rows: int | None = Field(default=None, exclude_if=operator.not_)
+    """Only in a decision from before version 0.4."""
     psi: float | None = None
     features: dict[str, float] = Field(default_factory=dict)
 

@@ -128,21 +128,22 @@ def _current(
     if old and (old.outcome == "late" or (old.fingerprints, old.incumbent) == (basis, incumbent)):
         return old
     refit = OpenRefit(workspace.sealed(portfolio, month))
-    best = Choice(month, best_of(refit.folder))
     scored = as_scored(refit, in_use)
     if incumbent and scored is not None:
         backtests = [backtest_as_scored(refit, incumbent, scored)]
     else:
         watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
         backtests = [backtest(refit, champion) for champion in watched]
+    decision = contest(refit, incumbent)
+    model = decision.challenger.model if decision.challenger else best_of(refit.folder)
     findings = {
         "backtests": backtests,
         "early_warning": warn_early(refit, scored),
-        "drift": drift(refit, incumbent or best),
+        "drift": drift(refit, model),
         "fingerprints": basis,
     }
-    decision = contest(refit, incumbent).model_copy(update=findings)
-    _raise_alarm(workspace, portfolio, decision, (decision.challenger or best).model)
+    decision = decision.model_copy(update=findings)
+    _raise_alarm(workspace, portfolio, decision, model)
     return _in_place_of(old, decision, workspace, portfolio)
 
 
@@ -189,7 +190,6 @@ def _raise_alarm(
         },
         f"Back-test of {decision.incumbent}": decision.of_incumbent,
         "Early warning": decision.early_warning,
-        "Drift": decision.drift,
     }
     if red := [
         f"{name}: {verdict.sentence}"

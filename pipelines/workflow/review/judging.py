@@ -57,11 +57,10 @@ def judge(job: Job) -> Judgement:
         name: performance_by_split(table, sampled=sampled) for name, table in predictions.items()
     }
     models = checks = {name: load(folder / paths.bundle_of(name)) for name in predictions}
-    features = check_features = read_features(folder)
+    features = read_features(folder)
     best, candidates = best_model(_as_metrics(performance)), None
     if portfolio.split.final_fit:
         checks = {name: load(folder / CHECK.bundle(name)) for name in predictions}
-        check_features = read_features(folder, CHECK.features)
         kind, learned = portfolio.kind, ["train", "validation"]
         known = as_evidence(around.history, kind).filter(["quarter", "borrower"])
         candidates = Candidates.weigh(
@@ -84,9 +83,7 @@ def judge(job: Job) -> Judgement:
         scale = derive_scale(
             known.bad, known.pd, weight=known.weight, grades=portfolio.rating.derive
         )
-    fitted = Fitted(
-        portfolio, data, around, features, models, check_features, checks, predictions, best, scale
-    )
+    fitted = Fitted(portfolio, data, around, features, models, checks, predictions, best, scale)
     review = review_refit(fitted, _previous(job))
     return Judgement(fitted, performance, review, candidates)
 

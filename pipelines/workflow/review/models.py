@@ -1,6 +1,6 @@
 """A refit's validation: its test loans' figures, its stability, and the verdicts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,11 +22,12 @@ from pipelines.validation.judgement.review import (
     Review,
     Stability,
     assess_model,
+    feature_psi,
     grade_shares,
     review,
 )
 from pipelines.validation.judgement.verdicts import calibration_verdict
-from pipelines.validation.stability import LEAST_LOANS, migration, psi, score_psi
+from pipelines.validation.stability import LEAST_LOANS, migration, score_psi
 from pipelines.workflow.artifacts.step_files import Surroundings, Validated
 from pipelines.workflow.review.calibration_advice import calibration_advice
 from pipelines.workflow.workspace.params import Portfolio
@@ -82,7 +83,6 @@ class Fitted:
     features: FeatureSet
     models: dict[str, Any]
     """With `features`, as they are delivered."""
-    check_features: FeatureSet
     checks: dict[str, Any]
     """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
     predictions: dict[str, pd.DataFrame]
@@ -167,46 +167,49 @@ def _advice(
 def _stability(
     fitted: Fitted, tests: Mapping[str, pd.DataFrame], previous: tuple[str, str, Any] | None
 ) -> Stability:
-    loan, outcomes = words_of(fitted.portfolio).loan, fitted.data.outcomes
-    train, test = (outcomes[["vintage"]][outcomes.split == split] for split in ("train", "test"))
+    """Of the delivered models, and of every feature that they were offered."""
+    loan, history = words_of(fitted.portfolio).loan, fitted.around.history
+    train, test = (
+        fitted.data.outcomes.index[fitted.data.outcomes.split == split]
+        for split in ("train", "test")
+    )
     of_train, of_test, of_immature = f"train {loan}s", f"test {loan}s", "young loans"
-    immature = _thinned(fitted.around.immature)
+    of_newest = f"newest {loan}s"
+    groups = {of_test: test, of_immature: fitted.around.immature.index}
+    if history.vintage.notna().any():
+        month = history.vintage.dt.to_period("M")
+        groups[of_newest] = history.index[month == month.max()]
     # A test set that was drawn at random is like the train set whatever the future holds.
-    later = {of_test: fitted.data.loans.loc[_thinned(test).index], of_immature: immature}
-    if fitted.portfolio.kind.has_snapshots:
-        del later[of_test]
-    elif not test.vintage.min() > train.vintage.max():
-        later = {}
-    if len(train) < LEAST_LOANS:
-        later = {}
-    later = {name: rows for name, rows in later.items() if len(rows) >= LEAST_LOANS}
+    if not history.vintage[test].min() > history.vintage[train].max():
+        del groups[of_test]
+    later = {
+        key: _drawn(fitted, rows)
+        for key, rows in groups.items()
+        if min(len(rows), len(train)) >= LEAST_LOANS
+    }
+    before = _drawn(fitted, train)
 
-    scores: dict[str, dict[str, float]] = {}
-    for name, table in fitted.predictions.items():
-        sets, check = {of_test: tests[name]}, fitted.checks[name]
-        if of_immature in later:
-            is_best = name == fitted.best
-            sets[of_immature] = fitted.immature if is_best else fitted.rated_by(check, immature)
-        reference = table[["pd", "weight"]].loc[train.index]
-        if later and fitted.portfolio.split.final_fit:
-            # Its stored PDs are at the level of their own years, which is no change in the loans.
-            reference = fitted.rated_by(check, fitted.data.loans.loc[_thinned(train).index])
-        scores[name] = {
-            key: score_psi(
-                reference.pd,
-                sets[key].pd,
-                reference_weight=reference.weight,
-                weight=sets[key].weight,
-            )
-            for key in later
-        }
-    before = _bin_counts(fitted, fitted.data.loans.loc[_thinned(train).index])
-    features = pd.DataFrame(
-        {
-            key: {name: psi(before[name], now) for name, now in _bin_counts(fitted, rows).items()}
-            for key, rows in later.items()
-        }
-    ).rename_axis("feature")
+    def shifts(
+        values_of: Callable[[pd.DataFrame], pd.DataFrame], measure: Callable[..., float]
+    ) -> pd.DataFrame:
+        then, found = values_of(before), {}
+        for key, loans in later.items():
+            weights = {
+                "reference_weight": history.weight[before.index].to_numpy(),
+                "weight": history.weight[loans.index].to_numpy(),
+            }
+            now = values_of(loans)
+            found[key] = {name: measure(then[name], now[name], **weights) for name in then}
+        return pd.DataFrame(found)
+
+    def pds_of(loans: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame({n: m.predict_proba(loans)[:, 1] for n, m in fitted.models.items()})
+
+    scores = {name: {} for name in fitted.models} | shifts(pds_of, score_psi).to_dict("index")
+    features = shifts(fitted.features.raw_features, feature_psi).rename_axis("feature")
+    if fitted.portfolio.kind.has_periods:
+        # One period has one season and one market rate, so those would always seem to have moved.
+        features = features.drop(columns=of_newest, errors="ignore").dropna(how="all")
     sets = {of_train: fitted.loans_in("train", fitted.best), of_test: tests[fitted.best]}
     shares = grade_shares(sets | {of_immature: fitted.immature}, list(fitted.scale.grades))
     moves = _migration(fitted, tests[fitted.best], *previous) if previous else None
@@ -221,15 +224,11 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _bin_counts(fitted: Fitted, loans: pd.DataFrame) -> dict[str, np.ndarray]:
-    prepared, weight = (
-        fitted.check_features.prepare(loans),
-        fitted.around.history.weight[loans.index],
-    )
-    return {
-        name: np.bincount(bins.index(prepared[name]), weight, bins.unseen + 1)
-        for name, bins in fitted.check_features.bins.items()
-    }
+def _drawn(fitted: Fitted, rows: pd.Index) -> pd.DataFrame:
+    """Complete or immature loans by their numbers, thinned."""
+    rows = _thinned(rows.to_frame()).index
+    tables = (fitted.data.loans, fitted.around.immature)
+    return pd.concat([table[table.index.isin(rows)] for table in tables])
 
 
 def _migration(
