@@ -1,6 +1,7 @@
 """Models as MLflow pyfuncs, and the registry that mirrors the champion."""
 
 import contextlib
+import hashlib
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -32,6 +33,7 @@ from pipelines.workflow.workspace.params import read_params
 
 _TYPES = {"f": "double", "i": "long", "b": "boolean"}
 _PAGE = 1000
+_SERVED_TAG = "served_checksum"
 _NOT_FOR_SCORING = (
     *("antlr4-python3-runtime", "dagster", "dagster-webserver", "dvc", "great-expectations"),
     *("hydra-core", "lightning", "optuna", "pygtrie"),
@@ -87,10 +89,17 @@ def register_refit(
             )
         versions = _versions_of(tracker, month)
         for model in models:
-            require_files(folder, paths.bundle_of(model))
-            checksum = checksum_of(folder / paths.bundle_of(model))
-            numbers[model] = versions.get(checksum) or _register(tracker, folder, model, origin)
+            require_files(folder, paths.bundle_of(model), paths.VALIDATED)
+            served = _served_checksum(folder, model)
+            numbers[model] = versions.get(served) or _register(tracker, folder, model, origin)
     return numbers
+
+
+def _served_checksum(folder: Path, model: str) -> str:
+    """Of all that an answer rests on: the bundle, the policy, and the code that is stored too."""
+    bundle, policy = checksum_of(folder / paths.bundle_of(model)), policy_of(folder)
+    content = f"{bundle} {policy.model_dump_json()} {pipelines.__version__}"
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
 def _aliases(tracker: Tracker) -> list[str] | None:
@@ -104,7 +113,7 @@ def _aliases(tracker: Tracker) -> list[str] | None:
 
 
 def _versions_of(tracker: Tracker, month: str) -> dict[str | None, str]:
-    """By the bundle's checksum. Unity Catalog searches by name alone, and then gives no tags."""
+    """By `_served_checksum`. Unity Catalog searches by name alone, and then gives no tags."""
     client, name = tracker.client, tracker.model_name
     page = client.search_model_versions(f"name = '{name}'", max_results=_PAGE)
     found = list(page)
@@ -121,7 +130,7 @@ def _versions_of(tracker: Tracker, month: str) -> dict[str | None, str]:
                 continue
             entry = client.get_model_version(name, entry.version)
         if entry.tags.get("month") == month:
-            versions[entry.tags.get(BUNDLE_TAG)] = entry.version
+            versions[entry.tags.get(_SERVED_TAG)] = entry.version
     return versions
 
 
@@ -138,13 +147,16 @@ def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]
     if (run := tracker.run_of(bundle)) is None:
         with tracker.run(f"{model} {month}", {}, tags) as fresh:
             run = fresh.id
+    tags[_SERVED_TAG] = _served_checksum(folder, model)
+    # One run can stand behind several versions, and none may overwrite another's files.
+    place = f"model-{tags[_SERVED_TAG]}"
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         save_pyfunc(bundle, policy_of(folder), Path(scratch) / "model")
-        client.log_artifacts(run, str(Path(scratch) / "model"), "model")
+        client.log_artifacts(run, str(Path(scratch) / "model"), place)
     fitted = client.get_run(run)
     if dagster_run := fitted.data.tags.get("dagster_run") or origin.get("dagster_run"):
         tags["dagster_run"] = dagster_run
-    source = f"{fitted.info.artifact_uri}/model"
+    source = f"{fitted.info.artifact_uri}/{place}"
     return client.create_model_version(
         tracker.model_name, source, run, tags, description=f"{model} {month}"
     ).version
