@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import os
 import secrets
 import shutil
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,19 +38,21 @@ def replacing(target: Path) -> Iterator[Path]:
 
 
 def move(source: Path, target: Path) -> None:
-    """Rename a file or folder, waiting a moment if Windows says that it is in use.
+    """Rename a file or folder. Its content is on disk before its new name, and both on return.
 
-    A virus scanner or an indexer opens each new file there, and an open file cannot be moved.
+    It waits a moment if Windows says that the file is in use. A virus scanner or an indexer opens
+    each new file there, and an open file cannot be moved.
 
     Parameters
     ----------
     source, target
         The old and the new path, on one drive. A file at `target` is replaced.
     """
+    flush(*source.rglob("*"), source)
     for pause in (*_PAUSES, None):
         try:
             source.replace(target)
-            return
+            break
         except PermissionError as error:
             if getattr(error, "winerror", None) not in _IN_USE:
                 raise
@@ -58,6 +61,25 @@ def move(source: Path, target: Path) -> None:
                 place = target if target.exists() else source
                 raise PermissionError(error.errno, said, str(place)) from None
             time.sleep(pause)
+    flush(target.parent)
+
+
+def flush(*paths: Path) -> None:
+    """Wait until these files, and these folders' lists of names, would outlast a power cut.
+
+    Parameters
+    ----------
+    *paths
+        Files and folders.
+    """
+    for path in paths:
+        # Windows flushes only what it can open to write, and some network drives flush no folder.
+        with suppress(PermissionError if path.is_file() else OSError):
+            descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def write_text(target: Path, text: str) -> None:

@@ -105,6 +105,23 @@ def test_an_unreachable_tracking_server_and_a_disk_that_takes_no_more(root, calm
     assert "0 dropped (finished earlier)" in assert_recovers(root, calm)
 
 
+def test_a_seal_and_its_decision_are_on_disk_when_they_are_announced(root, monkeypatch):
+    flushed, fsync = set(), os.fsync
+
+    def watched(descriptor):
+        flushed.add(os.fstat(descriptor).st_ino)
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watched)
+    cached = set((root / ".dvc/cache/files").glob("*/*/*"))
+    refit_month(root, NEXT)
+    book, cached = root / "refits/book", set((root / ".dvc/cache/files").glob("*/*/*")) - cached
+    decided = [book / "champion.json", book / "decisions", book / f"decisions/{NEXT}.json"]
+    wanted = [book, book / NEXT, *(book / NEXT).rglob("*"), *decided, *cached]
+    assert cached
+    assert [path for path in wanted if path.stat().st_ino not in flushed] == []
+
+
 def test_the_champion_scores_while_its_replacement_is_half_in_place(root, calm):
     (root / "refits/book" / FIRST).rename(root / f"refits/book/.{FIRST}.former")
     assert scores(root) == calm[1]

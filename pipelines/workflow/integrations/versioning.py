@@ -4,6 +4,7 @@ import contextlib
 import logging
 import shutil
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from dvc.exceptions import DvcException
@@ -11,7 +12,7 @@ from dvc.repo import Repo
 from scmrepo.git import Git
 
 from pipelines.errors import LoanlensError
-from pipelines.storage import write_text
+from pipelines.storage import flush, write_text
 from pipelines.workflow.integrations.dvc_files import DVC_FILE
 from pipelines.workflow.integrations.dvc_params import unreadable_by_dvc
 from pipelines.workflow.workspace import paths
@@ -47,6 +48,8 @@ def record_refit(root: Path, folder: Path) -> None:
             repo.add(paths.SOURCE)
             _commit(repo)
             cached = [Path(out.fs_path) for out in repo.index.outs if out.use_cache]
+            stored = chain.from_iterable(repo.index.used_objs().values())
+            flush(*(Path(repo.cache.local.oid_to_path(entry.value)) for entry in stored))
         shutil.rmtree(hidden)
     for parent in {path.parent for path in cached}:
         lines = sorted(f"/{path.name}\n" for path in cached if path.parent == parent)

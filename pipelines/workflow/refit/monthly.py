@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipelines.errors import LoanlensError
 from pipelines.loans.source import month_end
-from pipelines.storage import read_json, remove_folder
+from pipelines.storage import move, read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
@@ -137,7 +137,7 @@ class MonthlyRefit:
         former = self.workspace.former(self.portfolio, self.month)
         with self.lock("champion"):
             if former.exists() and not self.folder.exists():
-                former.rename(self.folder)
+                move(former, self.folder)
         params = read_params(self.workspace.root)
         portfolio = params.portfolios[params.choose(self.portfolio)]
         portfolio.require_libraries()
@@ -178,8 +178,8 @@ class MonthlyRefit:
             if former.exists() or not self.is_sealed:
                 remove_folder(self.folder)
             else:
-                self.folder.rename(former)
-            self.staging.rename(self.folder)
+                move(self.folder, former)
+            move(self.staging, self.folder)
 
     def _sealed_result(self, step: str) -> StepResult:
         checks = []
