@@ -68,10 +68,13 @@ def score(
     for (feature, kind), count in tally.novelties.most_common():
         log.warning(f"{quoted(feature)}: {kind} in {count:,} of {tally.rows:,} rows.")
     if tally.unscored:
-        log.warning(
+        fault = (
             f"{tally.unscored:,} of {tally.rows:,} rows could not be scored; the column `error` "
-            f"says why. The first: {tally.first_fault}"
+            f"of {out} says why. The first: {tally.first_fault}"
         )
+        if tally.unscored > tally.rows / 2:
+            raise LoanlensError(fault)
+        log.warning(fault)
     print(f"Scored {tally.rows - tally.unscored:,} loans with {chosen.title}: {out}")
 
 

@@ -9,6 +9,7 @@ from mlflow import MlflowClient
 
 from pipelines import LoanlensError
 from pipelines.workflow.artifacts.decisions import read_decisions
+from pipelines.workflow.integrations.tracking import Tracker
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.breaks import book_with_break
 from tests.support.browser import open_page
@@ -116,6 +117,36 @@ def test_without_a_champion_score_says_so_until_one_is_approved(tmp_path):
     assert score(root, "--model", "scorecard")
     call(root, "promote")
     assert "2022-12" in score(root)
+
+
+def test_new_grades_make_a_new_served_version_and_leave_the_old_one(copy):
+    import mlflow.pyfunc
+
+    def version():
+        client = Tracker(Workspace(copy), "book").client
+        return client.get_model_version_by_alias("book", "champion")
+
+    def grades(version):
+        loans = pd.read_csv(copy / "loans.csv", usecols=["bureau_score", "utilisation"])
+        return mlflow.pyfunc.load_model(version.source).predict(loans).grade.tolist()
+
+    refit_month(copy, MONTHS[-1])
+    old = version()
+    edit(copy, {"scoring.grades": {"low": 0.1, "high": 1.0}})
+    refit_month(copy, MONTHS[-1], replace=True)
+    score(copy)
+    assert version().tags["bundle_checksum"] == old.tags["bundle_checksum"]
+    assert grades(version()) == pd.read_csv(copy / "scores.csv").grade.tolist()
+    assert set(grades(old)).isdisjoint({"low", "high"})
+
+
+def test_score_fails_if_most_rows_have_no_score_and_says_why_in_its_file(copy):
+    loans = pd.read_csv(copy / "loans.csv", dtype=str)[:100]
+    loans.loc[:59, "utilisation"] = "lots"
+    loans.to_csv(copy / "loans.csv", index=False)
+    with pytest.raises(LoanlensError, match="60 of 100 rows could not be scored"):
+        score(copy)
+    assert pd.read_csv(copy / "scores.csv").error.count() == 60
 
 
 def test_what_happened_after_the_month_leaves_its_model_unchanged(copy):
