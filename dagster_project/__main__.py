@@ -79,13 +79,8 @@ def _attempt(monthly: MonthlyRefit, params: Params, *, is_named: bool = False) -
         place += f" for {monthly.month}" if len(monthly.backfill) > 1 else ""
         return _failed(monthly.workspace, monthly.portfolio, monthly.month, error, place)
     except Exception as error:
-        alert(
-            monthly.workspace,
-            "failed run",
-            monthly.portfolio,
-            monthly.month,
-            str(error).split("\n")[0],
-        )
+        said = f"An unexpected {type(error).__name__}"
+        alert(monthly.workspace, "failed run", monthly.portfolio, monthly.month, said)
         raise
     _repeat_warnings(monthly.folder)
     print(f"Report: {paths.shown(monthly.folder / paths.REPORT)}", flush=True)

@@ -185,18 +185,14 @@ def _raise_alarm(
     folder = workspace.sealed(portfolio, decision.month)
     found = {
         **{
-            f"{model}, {area}": verdict
+            f"the {area.replace('_', ' ')} of {model}": verdict
             for area, verdict in read_verdicts(folder).get(model, {}).items()
         },
-        f"Back-test of {decision.incumbent}": decision.of_incumbent,
-        "Early warning": decision.early_warning,
+        f"the back-test of {decision.incumbent}": decision.of_incumbent,
+        "the early warning": decision.early_warning,
     }
-    if red := [
-        f"{name}: {verdict.sentence}"
-        for name, verdict in found.items()
-        if verdict and verdict.colour == "red"
-    ]:
-        alert(workspace, "red verdict", portfolio, decision.month, " ".join(red))
+    if red := [name for name, verdict in found.items() if verdict and verdict.colour == "red"]:
+        alert(workspace, "red verdict", portfolio, decision.month, f"See {' and '.join(red)}")
     if decision.shift and decision.shift.is_large:
-        said = f"The decision is: {decision.outcome}. {decision.reasons[-1]}"
+        said = f"{decision.outcome.capitalize()} - {decision.reasons[-1]}"
         alert(workspace, "large shift", portfolio, decision.month, said)

@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import urllib.request
 
 from pipelines.errors import LoanlensError
@@ -12,17 +13,23 @@ from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 
 _SECONDS = 10
+# A message gives a cell of the loan file in quotes, or after a colon.
+_FIRST_CLAUSE = re.compile(r"""(?:(?!\.\s|\.$)[^'":\n])*""")
 
 
 def alert(workspace: Workspace, event: str, portfolio: str, month: str, detail: str) -> None:
-    """A webhook that fails is a warning: it must not fail the refit, or hide why that failed."""
+    """Post the `event` with the first clause of `detail`, so that no loan's data leaves.
+
+    A webhook that fails is a warning: it must not fail the refit, or hide why that failed.
+    """
     try:
         variable = read_params(workspace.root).alerts.webhook_env
     except LoanlensError:
         variable = Alerts().webhook_env
     if not (url := os.environ.get(variable)):
         return
-    text = f"Loanlens, {portfolio} {month}: {event}. {detail}"
+    lead = _FIRST_CLAUSE.findall(detail)[0].strip()
+    text = f"Loanlens, {portfolio} {month}: {event}. {lead} (more in the workspace)."
     body = json.dumps({"event": event, "portfolio": portfolio, "month": month, "text": text})
     try:
         if not url.startswith(("http://", "https://")):
