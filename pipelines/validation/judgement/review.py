@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Stability:
     migration: Migration | None = None
 
 
-def feature_psi(reference: pd.Series, later: pd.Series, **weights: np.ndarray) -> float:
+def feature_psi(reference: pd.Series, later: pd.Series, **weights: Any) -> float:
     """A feature's PSI in the reference's own tenths, where a model's bins would hide a new value.
 
     Parameters
