@@ -2,13 +2,9 @@
 
 import importlib
 import os
-import sys
 from typing import Any
 
-from pipelines.forwards import OldModules
-
 __version__ = "0.4.0"
-sys.meta_path.append(OldModules())
 
 # Each of these libraries reports usage unless told not to, some of them as they are imported.
 os.environ.update(

@@ -38,12 +38,6 @@ class Section(BaseModel):
 
     model_config = ConfigDict(**STRICT_KEYS, frozen=True, defer_build=True)
 
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """An earlier release's pickle lacks the fields that have been added."""
-        super().__setstate__(state)
-        for name in type(self).model_fields.keys() - vars(self).keys():
-            vars(self)[name] = type(self).model_fields[name].get_default(call_default_factory=True)
-
 
 def checked(validate: Callable[[Any], T], values: Any, *, where: str) -> T:
     """Run a pydantic validator, and turn what it finds into one message that names each key."""

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pipelines.errors import LoanlensError, quoted
 from pipelines.extras import optional_library
-from pipelines.loans.kinds import PREPAYMENT, Kind, kind_of
+from pipelines.loans.kinds import Kind, kind_of
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
@@ -178,9 +178,6 @@ def models_for(kind: Kind | None = None, *, panel: bool = False) -> dict[str, En
     kind = kind or kind_of(panel)
     fitting = {name: entry for name, entry in MODELS.items() if kind.fitted_as in entry.kinds}
     return {name: replace(entry, **entry.kinds[kind.fitted_as]) for name, entry in fitting.items()}
-
-
-PANEL_MODELS = models_for(PREPAYMENT)
 
 
 def default_models(kind: Kind) -> list[str]:
