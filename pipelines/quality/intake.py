@@ -31,7 +31,6 @@ from pipelines.quality.running import missing_running_loans
 from pipelines.quality.settings import CheckSettings, checks_of
 from pipelines.quality.statuses import open_questions
 from pipelines.quality.timelines import LoanTimeline, timeline_of
-from pipelines.risk.settings import LossSettings
 
 
 @dataclass(frozen=True)
@@ -62,19 +61,20 @@ def take_in(
     today: date,
     series: Mapping[str, Series] | None = None,
     segments: Sequence[str] = (),
-    losses: LossSettings | None = None,
+    closed: Sequence[str] = (),
+    closed_date: str | None = None,
     more_rules: Sequence[Rule] = (),
     fixed: Sequence[str] | None = None,
 ) -> Intake:
     """Label, check and split the loans as they stood at the end of `month`.
 
+    `closed` are the statuses of a loan that was repaid on its `closed_date`.
     `more_rules` are on what was found before, such as the tape that the loans were taken from.
     `fixed` are the columns of that tape that have one value for each loan.
     """
     outcome, checks, validator = spec.outcome, checks_of(spec, settings), Validator()
     candidates = [*spec.candidates, *spec.texts]
-    losses = losses or LossSettings()
-    context = list(dict.fromkeys([*segments, *losses.column_types(), *spec.features.protected]))
+    context = list(dict.fromkeys([*segments, *spec.features.protected]))
     names = [*spec.role_columns, *candidates, *settings.columns(), *context]
     timeline = timeline_of(table.frame, spec, names, month=month, today=today, series=series)
     frame, status_at_cutoff = timeline.frame, timeline.status_at_cutoff
@@ -116,7 +116,7 @@ def take_in(
     history = status_at_cutoff.loc[both, ["weight"]].assign(
         id=frame[outcome.id][both] if outcome.id else both + 1,
         vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
-        **timeline.ages(both, losses.closed, losses.closed_date),
+        **timeline.ages(both, list(closed), closed_date),
     )
     if timeline.borrowers is not None:
         history["borrower"] = timeline.borrowers[both]
@@ -138,7 +138,8 @@ def take_in(
             month=month,
             today=today,
             segments=segments,
-            losses=losses,
+            closed=closed,
+            closed_date=closed_date,
             more_rules=[*others, none_said("recent_defaults", [said])],
         )
     rules = [

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import roc_auc_score
 
 from pipelines.features.binning.evidence import tally
 from pipelines.loans.labels import label_keys
 from pipelines.loans.splits import stratified_folds
-from pipelines.validation.discrimination import auc
 
 LEAST_LOANS = 20
 _TOO_GOOD_AUC, _ODDS_RATIO = 0.9, 30
@@ -54,7 +54,7 @@ class Judge:
         # Each loan is judged by the other folds, or any column with many levels would look perfect.
         others, their_bads = (rows.sum(0) - rows)[fold, cells], (bads.sum(0) - bads)[fold, cells]
         estimate = (their_bads + bad.mean()) / (others + 1)
-        if (area := auc(bad, estimate)) > _TOO_GOOD_AUC:
+        if (area := float(roc_auc_score(bad, estimate))) > _TOO_GOOD_AUC:
             return Separation(area, f"AUC {area:.3f}")
         return Separation(area, self._doomed(rows.sum(0), bads.sum(0)) or self._safe(estimate))
 

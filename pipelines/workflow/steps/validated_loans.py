@@ -35,7 +35,9 @@ def intake_of(
         return take_in_tape(
             TapeTables(inputs.table, inputs.applications), spec, split, checks, **options
         )
-    options |= {"series": inputs.series, "losses": losses}
+    losses = losses or LossSettings()
+    options["segments"] = [*options.get("segments", []), *losses.column_types()]
+    options |= {"series": inputs.series, "closed": losses.closed, "closed_date": losses.closed_date}
     return take_in(inputs.table, spec, split, checks, **options)
 
 
