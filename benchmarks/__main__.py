@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from pipelines.process import tune_process
+from pipelines.plumbing.process import tune_process
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "benchmarks.md"
 BENCHMARKS = (

@@ -9,9 +9,9 @@ import dagster as dg
 from dagster_project.newest import record_if_newest
 from dagster_project.resources import WorkspaceResource
 from dagster_project.step_process import beside_others
-from pipelines.errors import LoanlensError, described
-from pipelines.process import release_memory
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, described
+from pipelines.plumbing.process import release_memory
+from pipelines.plumbing.progress import log
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
 from pipelines.validation.judgement.verdicts import AREAS

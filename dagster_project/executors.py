@@ -7,9 +7,9 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.cores import room_for
-from pipelines.errors import LoanlensError
-from pipelines.extras import install_command
+from pipelines.plumbing.cores import room_for
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.extras import install_command
 from pipelines.workflow.imports import FOR_FITTING, FOR_SEALING
 from pipelines.workflow.workspace.params import Params
 

@@ -13,9 +13,9 @@ from dagster_project.executors import has_workers, processes_for
 from dagster_project.instance import open_instance
 from dagster_project.project import job_from, job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
-from pipelines.cores import CORES_ENV
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.cores import CORES_ENV
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 from pipelines.workflow.integrations.alerts import alert
 from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace.params import Params

@@ -6,7 +6,7 @@ what the newest refit did. They cannot be launched.
 
 import dagster as dg
 
-from pipelines.storage import read_json
+from pipelines.plumbing.storage import read_json
 from pipelines.workflow.graph import Step, steps_of
 from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace import paths

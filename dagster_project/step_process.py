@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import dagster as dg
 
 from dagster_project.resources import COMMAND_TAG
-from pipelines.cores import room_for, start_as_worker
-from pipelines.progress import log_to_stderr, share_terminal
+from pipelines.plumbing.cores import room_for, start_as_worker
+from pipelines.plumbing.progress import log_to_stderr, share_terminal
 from pipelines.workflow.artifacts.shared_tables import memory_of_a_step, share
 from pipelines.workflow.graph import Step
 from pipelines.workflow.refit.monthly import MonthlyRefit

@@ -29,7 +29,7 @@ _HOMES = {
     "simulate_mortgage": "pipelines.loans.mortgage_simulator",
     "FrequencySeverityNet": "pipelines.models.localglmnet.regressors",
     "LocalGLMnetRegressor": "pipelines.models.localglmnet.regressors",
-    "LoanlensError": "pipelines.errors",
+    "LoanlensError": "pipelines.plumbing.errors",
     "LocalGLMnet": "pipelines.models.localglmnet.estimator",
     "Scorecard": "pipelines.models.scorecard.estimator",
     "TLFN": "pipelines.models.tlfn.estimator",

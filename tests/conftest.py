@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from pipelines import simulate_consumer, simulate_mortgage
-from pipelines.process import tune_process
+from pipelines.plumbing.process import tune_process
 from tests.support.needs import DATA, need
 
 pytest_plugins = ["tests.support.servers", "tests.support.workspaces"]

@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from pipelines.extras import install_command, requirements_of
+from pipelines.plumbing.extras import install_command, requirements_of
 from tests.support.needs import ROOT
 from tests.support.workspaces import edit, run, snapshot
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pipelines import storage
+from pipelines.plumbing import storage
 from pipelines.workflow.integrations.processes import Processes, apart_from_terminal
 from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.paths import Workspace
@@ -108,7 +108,7 @@ def test_a_file_that_windows_holds_open_is_waited_for_and_then_named(
 @pytest.mark.parametrize("platform", ["linux", "win32"])
 def test_a_command_that_hands_over_ends_as_the_other_does(platform):
     code = (
-        "import sys; from pipelines.process import hand_over; "
+        "import sys; from pipelines.plumbing.process import hand_over; "
         f"sys.platform = {platform!r}; hand_over([sys.executable, '-c', 'exit(7)'])"
     )
     assert subprocess.call([sys.executable, "-c", code]) == 7
@@ -116,5 +116,5 @@ def test_a_command_that_hands_over_ends_as_the_other_does(platform):
 
 def test_a_name_outside_the_outputs_code_page_is_printed(monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
-    code = "from pipelines.process import tune_process; tune_process(); print('\\u0141')"
+    code = "from pipelines.plumbing.process import tune_process; tune_process(); print('\\u0141')"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"\\u0141"

@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 import pytest
 
-from pipelines.process import release_after
+from pipelines.plumbing.process import release_after
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.measuring import LOANLENS, Cost, command, duration
 from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
-from pipelines.cores import CORES_ENV
 from pipelines.loans.source import Source
+from pipelines.plumbing.cores import CORES_ENV
 from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from pipelines.cli import options
-from pipelines.storage import write_json, write_text
+from pipelines.plumbing.storage import write_json, write_text
 from pipelines.workflow.workspace.paths import Workspace, shown
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.errors import LoanlensError, quoted
-from pipelines.storage import write_text
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.storage import write_text
 from pipelines.workflow.workspace.paths import Workspace
 
 if TYPE_CHECKING:
@@ -42,11 +42,11 @@ def explain(
         raise LoanlensError(f"--out is {quoted(out)}, but must be a file that ends in .html.")
 
     from pipelines.loans.schema import FileFormat
+    from pipelines.plumbing.sections import checked
     from pipelines.production.one_loan import explain_loan, find_loan
     from pipelines.production.provision.scoring import OpenLoans
     from pipelines.production.scorer import Scorer
     from pipelines.report.one_loan import BASELINES, loan_page
-    from pipelines.sections import checked
     from pipelines.workflow.artifacts.sealed import choose_model
 
     written = options.given(encoding=encoding, delimiter=delimiter, decimal=decimal)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from pipelines.cli import options
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
-from pipelines.storage import replacing, write_text
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import replacing, write_text
 from pipelines.workflow.workspace.paths import Workspace
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def export(
 
             graph = onnx_model(fitted)
         except ModuleNotFoundError:
-            from pipelines.extras import install_command
+            from pipelines.plumbing.extras import install_command
 
             raise LoanlensError(
                 f"ONNX export needs more libraries. Run `{install_command('onnx')}`."
@@ -89,9 +89,9 @@ def export(
         with replacing(out) as draft:
             draft.write_bytes(graph.SerializeToString())
     else:
+        from pipelines.plumbing.spreadsheets import write_csv
         from pipelines.production.exports.pmml import scorecard_pmml
         from pipelines.production.exports.sql import scorecard_sql
-        from pipelines.spreadsheets import write_csv
 
         assert isinstance(fitted, Scorecard)
         if kind == "csv":

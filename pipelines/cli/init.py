@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.cli.options import given
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 
 _COLUMN, _RATE_UNITS = "COLUMN", "percent|fraction|basis-points"
 
@@ -216,7 +216,7 @@ def init(
         from pipelines.loans.reading import files_of
         from pipelines.loans.schema import FileFormat
         from pipelines.loans.source import Source
-        from pipelines.sections import checked
+        from pipelines.plumbing.sections import checked
         from pipelines.workflow.init.drafting import draft_portfolio
         from pipelines.workflow.init.tape_drafting import draft_behavioural, drafted_tape
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import listed, quoted
 from pipelines.loans.rate_units import TO_PERCENT
 from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
+from pipelines.plumbing.errors import listed, quoted
 from pipelines.production.provision.backtests import lgd_in_use, observed_lgd
 from pipelines.quality.notices import notices_of
 from pipelines.quality.rules.dropped import SMALL_SHARE

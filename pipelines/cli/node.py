@@ -8,9 +8,9 @@ from typing import Annotated
 
 from typer import Option
 
-from pipelines.errors import LoanlensError
-from pipelines.process import stopping_as_on_ctrl_c
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.process import stopping_as_on_ctrl_c
+from pipelines.plumbing.progress import log
 from pipelines.workflow.workspace.paths import Workspace
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
 SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]

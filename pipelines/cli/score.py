@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.errors import LoanlensError, quoted
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 from pipelines.workflow.workspace.paths import Workspace
 
 
@@ -38,9 +38,9 @@ def score(
     workspace = Workspace.around(Path.cwd())
 
     from pipelines.loans.schema import FileFormat
+    from pipelines.plumbing.sections import checked
     from pipelines.production.score_file import score_file
     from pipelines.production.scorer import Scorer
-    from pipelines.sections import checked
     from pipelines.workflow.artifacts.sealed import choose_model
 
     written = options.given(encoding=encoding, delimiter=delimiter, decimal=decimal)

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.cli.options import given
-from pipelines.errors import LoanlensError
-from pipelines.storage import write_json, write_text
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import write_json, write_text
 
 _COLUMN = "COLUMN"
 
@@ -69,8 +69,8 @@ def validate(
         )
 
     from pipelines.loans.schema import FileFormat
+    from pipelines.plumbing.sections import checked
     from pipelines.risk.scale import RatingScale
-    from pipelines.sections import checked
     from pipelines.validation.fairness.settings import FairnessSettings
     from pipelines.validation.judgement.settings import ValidationSettings
     from pipelines.workflow.review.external import ScoredFile, validate_file

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipelines.sections import Label, Section
+from pipelines.plumbing.sections import Label, Section
 
 
 class ReasonSettings(Section):

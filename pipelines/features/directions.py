@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.loans.derived import Ratio
 from pipelines.loans.features import Direction, unfit_for
-from pipelines.sections import Label, checked_as
+from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
+from pipelines.plumbing.sections import Label, checked_as
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.shapes import warn_of_ignored_shapes
@@ -23,7 +22,8 @@ from pipelines.loans.derived import source_columns, with_derived
 from pipelines.loans.features import Direction
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
-from pipelines.sections import Section
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.sections import Section
 
 
 class FeatureSet(Section):

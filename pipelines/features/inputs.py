@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
 from pipelines.loans.follow_up import checked_follow_up
 from pipelines.loans.parsing.values import conform, is_numeric
 from pipelines.loans.per_loan.arrays import are_shares
 from pipelines.loans.per_loan.pairing import in_step
 from pipelines.loans.splits import borrower_numbers, stratified_folds
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.progress import log
 
 __all__ = ["Sample", "as_frame", "column_types", "typed"]
 ZERO_AND_ONE = (0, 1)

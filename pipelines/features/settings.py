@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from pipelines.loans.labels import label_key
-from pipelines.sections import (
+from pipelines.plumbing.sections import (
     STRICT_KEYS,
     Count,
     Label,

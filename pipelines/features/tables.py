@@ -10,13 +10,13 @@ import pyarrow as pa
 from pandas.api import types
 from scipy import sparse
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.labels import require_names
 from pipelines.loans.parsing.blank_words import labels_in
 from pipelines.loans.parsing.inference import infer_type
 from pipelines.loans.parsing.values import conform, is_numeric
 from pipelines.loans.schema import Column, ColumnType
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.progress import log
 
 # Messages here and in `inputs` hold the phrases by which scikit-learn's checks know each refusal.
 

@@ -15,7 +15,7 @@ from pipelines.features.heaps import find_heaps
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import Inputs
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 _KNOTS = np.linspace(-4.5, 4.5, 145)
 _MOST_LEVELS = 100

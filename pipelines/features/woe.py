@@ -9,7 +9,6 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import LoanlensError, listed, suggestion
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.evidence import iv_class
 from pipelines.features.binning.fitting import bin_columns
@@ -27,7 +26,8 @@ from pipelines.features.tables import (
     typed,
     words_that_are_labels,
 )
-from pipelines.sections import settings_of
+from pipelines.plumbing.errors import LoanlensError, listed, suggestion
+from pipelines.plumbing.sections import settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import is_among
 from pipelines.loans.panels.status import latest_period, period_ends
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.tapes.settings import TAPE_END
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 _MOST_STRAYS, _STRAY_SHARE = 3, 0.002
 _LEAST_GAP_DAYS, _LEAST_WINDOW_DAYS, _USUAL_GAPS = 14, 90, 50

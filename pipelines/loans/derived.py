@@ -10,7 +10,7 @@ from pydantic import Field
 
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.schema import ColumnType
-from pipelines.sections import Count, Label, Labels, Section
+from pipelines.plumbing.sections import Count, Label, Labels, Section
 
 One = Annotated[Labels, Field(min_length=1, max_length=1)]
 Two = Annotated[Labels, Field(min_length=2, max_length=2)]

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
-from pipelines.errors import quoted
 from pipelines.loans.labels import label_key
-from pipelines.sections import Label, Labels, Section
+from pipelines.plumbing.errors import quoted
+from pipelines.plumbing.sections import Label, Labels, Section
 
 _SIGNS = {"rising": 1, "falling": -1, "free": 0}
 

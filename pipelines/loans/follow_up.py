@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError, listed
 
 COLUMNS = ["bad", "age", "default_age", "horizon"]
 # Defaults spread evenly over the horizon, which a book's own soon outweigh.

@@ -8,7 +8,7 @@ from string import ascii_lowercase
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted, suggestion
+from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 
 BLANK_TEXT = ("", "n/a", "na", "#n/a", "null", "nan", "<na>", "nat", "\\n")
 # SAS and Stata have 27 further kinds of missing number.

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.labels import is_among, label_key
 from pipelines.loans.source import month_end
 from pipelines.loans.status_words import Meaning, meaning_of
-from pipelines.sections import Count, Label, Labels, OpenShare, Positive, Section
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.sections import Count, Label, Labels, OpenShare, Positive, Section
 
 BLANK_OUTCOME = "blank outcome"
 LATER_LOAN = "originated after the refit's month"

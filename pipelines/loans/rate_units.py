@@ -4,7 +4,7 @@ from typing import Literal
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 RateUnit = Literal["percent", "fraction", "basis-points"]
 TO_PERCENT: dict[RateUnit, float] = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}

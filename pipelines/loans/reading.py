@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files, with_catalogs
@@ -21,8 +20,9 @@ from pipelines.loans.parsing.remarks import Oddities, report_dates, report_decim
 from pipelines.loans.parsing.values import Conventions, as_text, is_numeric
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
 from pipelines.loans.source import DATABASE_URL_ENV
-from pipelines.progress import log
-from pipelines.sections import checked
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked
 
 
 @dataclass(frozen=True)

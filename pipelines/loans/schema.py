@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from pipelines.sections import Label, Labels, Positive, Section, Share
+from pipelines.plumbing.sections import Label, Labels, Positive, Section, Share
 
 ColumnType = Literal["number", "date", "text"]
 DecimalMark = Literal[".", ","]

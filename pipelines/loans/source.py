@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pipelines.loans.schema import FileFormat
-from pipelines.sections import Count, Section
+from pipelines.plumbing.sections import Count, Section
 
 DATABASE_URL_ENV = "LOANLENS_DATABASE_URL"
 MONTH_PATTERN = r"[12]\d{3}-(0[1-9]|1[0-2])"

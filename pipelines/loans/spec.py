@@ -5,7 +5,6 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pipelines.errors import listed, quoted, suggestion
 from pipelines.loans.derived import Derived, source_columns
 from pipelines.loans.features import Features, unfit_for
 from pipelines.loans.kinds import Kind, kind_of
@@ -19,7 +18,8 @@ from pipelines.loans.source import Source
 from pipelines.loans.tapes import settings as tapes
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
 from pipelines.loans.tapes.settings import Tape
-from pipelines.sections import Label, Section
+from pipelines.plumbing.errors import listed, quoted, suggestion
+from pipelines.plumbing.sections import Label, Section
 
 
 class LoanSpec(Section):

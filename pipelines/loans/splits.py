@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pipelines.loans.derived import month_number
 from pipelines.loans.labels import label_keys
-from pipelines.sections import Count, Section
+from pipelines.plumbing.sections import Count, Section
 
 SPLITS = ("train", "validation", "test")
 SET_ASIDE = "set aside"

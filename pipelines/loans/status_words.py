@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import pandas as pd
 
-from pipelines.errors import quoted
+from pipelines.plumbing.errors import quoted
 
 
 class Meaning(StrEnum):

@@ -7,8 +7,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
-from pipelines.errors import LoanlensError, quoted
-from pipelines.extras import optional_library
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hybrid.settings import HybridSettings
@@ -16,6 +14,8 @@ from pipelines.models.localglmnet.settings import LocalGLMnetSettings
 from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.models.tlfn.settings import TLFNSettings
 from pipelines.models.trees.settings import TreeSettings
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.extras import optional_library
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
+from pipelines.plumbing.sections import OpenShare, Section
 from pipelines.risk.provisions import ProvisionSettings
 from pipelines.risk.scale import PointsScale, RatingScale
-from pipelines.sections import OpenShare, Section
 
 
 class ScoringSettings(RatingScale):

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import LoanTable, files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import live_status, log
 from pipelines.production.scorer import Scorer
 from pipelines.production.writers import write_batches
-from pipelines.progress import live_status, log
 from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
 
 _LOG_EVERY = 500_000

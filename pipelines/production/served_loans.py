@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.parsing.values import Conventions
 from pipelines.loans.schema import FileFormat
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.scorer import Scorer
 
 

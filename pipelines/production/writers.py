@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipelines.errors import LoanlensError, listed
-from pipelines.spreadsheets import as_inert
-from pipelines.storage import replacing
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.spreadsheets import as_inert
+from pipelines.plumbing.storage import replacing
 
 _EXCEL_ROWS = 1_048_575
 

@@ -8,7 +8,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.follow_up import TIMING_GROUP
 from pipelines.loans.labels import is_among
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS
@@ -18,6 +17,7 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes.behaviour_names import DAYS
 from pipelines.loans.tapes.snapshots import SHARE, timing_groups
+from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
 from pipelines.quality.rules.dates import time_rules

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from pipelines.errors import listed
 from pipelines.loans.spec import LoanSpec
+from pipelines.plumbing.errors import listed
 from pipelines.quality.results import DataSummary
 from pipelines.quality.traits import protected_among
 from pipelines.validation.judgement.verdicts import SUSPECT_AUC

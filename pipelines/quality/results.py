@@ -10,8 +10,8 @@ from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import Schema
 from pipelines.loans.tapes.counts import TapeCounts
+from pipelines.plumbing.sections import Section
 from pipelines.quality.settings import Severity
-from pipelines.sections import Section
 
 
 class CheckResult(Section):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from pipelines.errors import listed
 from pipelines.loans.labels import is_among, label_counts
 from pipelines.loans.outcomes import Outcome, outcomes_at
 from pipelines.loans.status_words import Meaning, meaning_of
+from pipelines.plumbing.errors import listed
 
 _TAPER, _STEEP_TAPER, _RISE, _CHANCE = 0.5, 0.2, 2.0, 0.001
 _QUARTER, _LEAST_LOANS = pd.Timedelta(days=91), 30

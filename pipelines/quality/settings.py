@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from pipelines.errors import listed
 from pipelines.loans.spec import LoanSpec
-from pipelines.sections import Count, Section, Share
+from pipelines.plumbing.errors import listed
+from pipelines.plumbing.sections import Count, Section, Share
 
 Severity = Literal["warning", "critical"]
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.labels import is_among, label_counts, label_key
 from pipelines.loans.outcomes import Outcome, excluded_defaults, has_default_date, lapsed_defaults
 from pipelines.loans.spec import LoanSpec
@@ -18,6 +17,7 @@ from pipelines.loans.status_words import (
     meaning_of,
     with_meanings,
 )
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 _MOST_BLANK, _MOST_CURED, _MOSTLY = 0.05, 0.05, 0.8
 

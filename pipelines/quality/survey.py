@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import label_keys
 from pipelines.loans.outcomes import fixed_weights
@@ -21,7 +20,8 @@ from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column, Schema
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.progress import log
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.leaks.naming import spoken
 from pipelines.quality.leaks.signs import known_leaks

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import listed
 from pipelines.loans.derived import month_number
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
@@ -37,6 +36,7 @@ from pipelines.loans.tapes.snapshots import (
     timing_groups,
     with_outcomes,
 )
+from pipelines.plumbing.errors import listed
 from pipelines.quality.intake import Intake, take_in
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between

@@ -1,6 +1,6 @@
 """The verdict on a refit's data."""
 
-from pipelines.errors import listed
+from pipelines.plumbing.errors import listed
 from pipelines.quality.results import DataSummary
 from pipelines.validation.judgement.verdicts import Verdict
 

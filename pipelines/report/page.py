@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipelines.cores import aside
+from pipelines.plumbing.cores import aside
 from pipelines.report import sections
 from pipelines.report.benchmark import on_the_test_set
 from pipelines.report.evidence import Evidence

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.risk import losses
 from pipelines.risk.hazards import Loans, TermStructure
 from pipelines.risk.lifetime import lifetime_pd, term_structure

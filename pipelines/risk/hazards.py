@@ -13,9 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.arrays import per_loan
-from pipelines.sections import Section
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import Section
 
 _AHEAD = np.array([1, 2, 3, 4, 5, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120, 180, 240], float)
 _AGES, _RUN = np.array([0, 6, 12, 24, 48, 96], float), np.linspace(0, 1, 6)

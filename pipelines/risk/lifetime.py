@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.arrays import per_loan, require_outcomes, require_weights
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.risk.losses import pd_over
 
 

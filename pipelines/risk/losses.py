@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.per_loan.arrays import per_loan, require_weights
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 AssetClass = Literal["other_retail", "mortgage", "revolving"]
 CONFIDENCE = 0.999

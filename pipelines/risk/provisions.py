@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.per_loan.arrays import per_loan
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
 from pipelines.risk.losses import AssetClass
 from pipelines.risk.settings import Scenario
-from pipelines.sections import Count, Label, Labels, Section, Share
 
 STAGE_1_MONTHS = 12
 ASSUMED_LGD = 0.45

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from scipy.special import expit, logit
 
 from pipelines.loans.per_loan.arrays import checked_arrays
-from pipelines.sections import Label, Positive, Section, Share
+from pipelines.plumbing.sections import Label, Positive, Section, Share
 
 _LEAST_DEFAULTS = 5
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from pipelines.loans.schema import ColumnType
-from pipelines.sections import Count, Label, Labels, OpenShare, Section, Share
+from pipelines.plumbing.sections import Count, Label, Labels, OpenShare, Section, Share
 
 
 class RatingSettings(Section):

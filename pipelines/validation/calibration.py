@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.arrays import checked_arrays, variance_of_mean
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.validation.calibration import unit_deviances
 
 APPROVAL_RATES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.arrays import per_loan
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.validation.calibration import pooled
 
 LEAST_EXPECTED = 5

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy.special import expit, logit
 
-from pipelines.errors import LoanlensError
-from pipelines.sections import Section, checked
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import Section, checked
 from pipelines.validation.calibration_line import calibration_line
 from pipelines.validation.corp import reliability_curve
 from pipelines.validation.intervals import log_odds

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.labels import label_key
 from pipelines.loans.per_loan.arrays import per_loan, require_weights
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError
 
 WATCH, ACT, LEAST_LOANS = 0.1, 0.25, 200
 _LEAST_SHARE = 1e-4

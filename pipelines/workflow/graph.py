@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.spec import LoanSpec
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.quality.results import CheckResult
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Params, Portfolio, Refit

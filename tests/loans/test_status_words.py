@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.rate_units import loan_rate_unit, market_rate_unit
 from pipelines.loans.status_words import Meaning, meaning_of
+from pipelines.plumbing.errors import LoanlensError
 
 WORDS = {
     Meaning.RUNNING: "Current|In Grace Period|Late (16-30 days)|30 DPD|1 month behind|Al día|正常",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped
 from pipelines.quality.verdict import data_verdict
 from pipelines.workflow.artifacts.step_files import read_summary, read_validated

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pipelines import expected_credit_loss, marginal_pds, remaining_pd
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.provision.movement import movement
 from pipelines.risk.hazards import Loans, TermStructure
 from pipelines.risk.provisions import ProvisionSettings, Staging, scheduled_balance, stage_reasons

@@ -41,8 +41,8 @@ def _refit(root, pipe, variables, largest_file, options):
     import typer
 
     from dagster_project.__main__ import refit
-    from pipelines.errors import exit_on_mistakes
-    from pipelines.progress import log_to_stderr
+    from pipelines.plumbing.errors import exit_on_mistakes
+    from pipelines.plumbing.progress import log_to_stderr
 
     # A collection would otherwise copy every page that this process shares with its parent.
     gc.freeze()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_summary
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import call, edit, read_params, refit_month, run_steps

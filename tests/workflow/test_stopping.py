@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from dagster_project.launching import launch
 from pipelines import TLFN, tune
 from pipelines.cli.main import app
-from pipelines.process import stopping_as_on_ctrl_c
+from pipelines.plumbing.process import stopping_as_on_ctrl_c
 from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pipelines import simulate_tape
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in

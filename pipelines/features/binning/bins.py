@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.evidence import information, weight_of_evidence
 from pipelines.loans.labels import label_key
 from pipelines.loans.parsing.factorizing import factorized
-from pipelines.sections import Section
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.sections import Section
 
 
 def number_text(number: float) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, suggestion
 from pipelines.features.binning.bins import Bins, Layout, bin_woe, numeric_codes
 from pipelines.features.binning.candidates import fine_cells
 from pipelines.features.binning.cuts import chosen_cuts, limits_of, may_keep_rare
@@ -23,6 +22,7 @@ from pipelines.features.binning.rare_groups import (
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Override
 from pipelines.loans.labels import label_key
+from pipelines.plumbing.errors import LoanlensError, suggestion
 
 _LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
 _COUNTS = ["rows", "goods", "bads"]

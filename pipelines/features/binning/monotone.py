@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.features.binning.bins import Layout
 from pipelines.features.settings import Override, Shape
 from pipelines.loans.labels import label_key
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 
 def shape_for(name: str, sign: int, override: Override) -> Shape:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipelines.errors import listed
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.optimiser import PHASES
 from pipelines.features.settings import BinningSettings, Shape
-from pipelines.progress import log
+from pipelines.plumbing.errors import listed
+from pipelines.plumbing.progress import log
 
 
 def asked_shape(name: str, settings: BinningSettings) -> Shape | None:

@@ -13,7 +13,7 @@ from pipelines.features.binning.levels import count_levels
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import quantiles
 from pipelines.loans.labels import label_keys
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 _POOL = (np.arange(500) + 0.5) / 500
 

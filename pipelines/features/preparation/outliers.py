@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.features.ranks import quantiles
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 
 def iqr_fences(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.bins import numeric_codes
 from pipelines.features.binning.evidence import weight_of_evidence
 from pipelines.features.binning.levels import count_levels
@@ -16,7 +15,8 @@ from pipelines.features.preparation.outliers import Forest, iqr_fences
 from pipelines.features.preparation.screening import screen
 from pipelines.features.settings import Override, PreparationSettings
 from pipelines.loans.labels import label_key, label_keys
-from pipelines.sections import Section
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.sections import Section
 
 
 def date_part_names(name: str) -> tuple[str, str, str]:

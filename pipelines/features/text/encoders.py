@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.features.text.settings import TextSettings
 from pipelines.features.text.vectors import file_vectors, projection, text_library, trained_vectors
 from pipelines.features.text.words import vocabulary, words_of
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 _PROBE = "I would like to pay off my credit cards."
 _FITTED_TEXTS, _MAPPED_WORDS = 2000, 500

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipelines.sections import Count, Section
+from pipelines.plumbing.sections import Count, Section
 
 
 class TextSettings(Section):

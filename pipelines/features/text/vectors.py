@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.errors import LoanlensError
-from pipelines.extras import optional_library
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.extras import optional_library
 
 
 def text_library(name: str) -> Any:

@@ -13,9 +13,9 @@ from typing import IO, Any, Literal
 
 import pyarrow as pa
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.files.limits import unpacked_limit
 from pipelines.loans.files.locating import is_table_name
+from pipelines.plumbing.errors import LoanlensError
 
 Kind = Literal["text", "parquet", "workbook", "SAS", "SAS transport", "Stata", "SPSS"]
 _STARTS: dict[Kind, bytes] = {

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.limits import MAX_CELL_CHARACTERS
 from pipelines.loans.parsing.numbers import plain_decimals
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 

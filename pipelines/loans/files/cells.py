@@ -14,7 +14,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.archives import unpack
 from pipelines.loans.files.arrow import as_frame, first_days, period_frequencies
 from pipelines.loans.files.delimited import Row, text_rows
@@ -26,6 +25,7 @@ from pipelines.loans.files.merges import Merges, unmerged
 from pipelines.loans.files.partitions import Partition, partition_in, partition_of
 from pipelines.loans.labels import match_names, name_key, require_names
 from pipelines.loans.schema import FileFormat
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 _BATCH_CELLS = 1_000_000
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.loans.parsing.values import as_text
+from pipelines.plumbing.errors import LoanlensError, listed
 
 
 def save_query(query: str, target: Path, *, url_env: str) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import IO, Any
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.files.limits import MAX_CELL_CHARACTERS, MAX_LINE_CHARACTERS
+from pipelines.plumbing.errors import LoanlensError
 
 Row = tuple[int, list[str]]
 # The comma comes last because decimal commas can make it look regular in the others' files.

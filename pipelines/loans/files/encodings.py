@@ -4,8 +4,8 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.parsing.values import as_text
 from pipelines.loans.schema import FileFormat
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 # Positions from 1: in the acquisition file, the performance file, and the single file.
 _POSITIONS = {

@@ -9,13 +9,13 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.files.delimited import Row
 from pipelines.loans.files.limits import MAX_COLUMNS
 from pipelines.loans.labels import BLANK_VALUE, name_key
 from pipelines.loans.parsing.dates import read_dates
 from pipelines.loans.parsing.numbers import read_numbers
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 
 _SAMPLE_ROWS = 80
 _NUMBER, _DATE = "NUMBER", "DATE"

@@ -4,8 +4,8 @@ import glob
 import re
 from pathlib import Path
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.files.partitions import in_partition, partition_in
+from pipelines.plumbing.errors import LoanlensError
 
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),

@@ -9,11 +9,11 @@ from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.archives import DAMAGE
 from pipelines.loans.files.delimited import Row
 from pipelines.loans.files.merges import Merges, areas_in_archive
 from pipelines.loans.labels import name_key
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 
 def workbook_rows(path: Path, name: str, *, sheet: str | None) -> tuple[Iterator[Row], Merges]:

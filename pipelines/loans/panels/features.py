@@ -11,7 +11,7 @@ from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Clock, Panel
 from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit, market_rate_unit, usual_size
 from pipelines.loans.schema import ColumnType
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 LABELS = {
     "rate_incentive": "Rate incentive",

@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.derived import month_number
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.panels.settings import Panel, SeriesSource
 from pipelines.loans.rate_units import usual_size
 from pipelines.loans.schema import FileFormat
-from pipelines.sections import Section
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.sections import Section
 
 _MONTHS_OF_GRACE, _MOST_DRIFT = 3, 20
 _SHAPES = "a date and a value, or a year, a quarter and a value, with or without a region first"

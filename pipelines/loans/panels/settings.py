@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from pipelines.errors import listed
 from pipelines.loans.derived import month_number
 from pipelines.loans.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
 from pipelines.loans.source import Month
-from pipelines.sections import Label, Labels, OpenShare, Positive, Section
+from pipelines.plumbing.errors import listed
+from pipelines.plumbing.sections import Label, Labels, OpenShare, Positive, Section
 
 NO_EVENT, DEFAULT = "none", "default"
 

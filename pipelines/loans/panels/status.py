@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 LEFT = "left"
 """The event of a loan that went for another reason, such as a sale or its maturity."""

@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from pipelines.errors import listed, quoted
 from pipelines.loans.labels import BLANK_TEXT
 from pipelines.loans.parsing.factorizing import factorized
 from pipelines.loans.parsing.inference import is_id_name
 from pipelines.loans.parsing.values import as_text, is_numeric
 from pipelines.loans.schema import Schema
-from pipelines.progress import log
+from pipelines.plumbing.errors import listed, quoted
+from pipelines.plumbing.progress import log
 
 # The other words for a blank, such as #N/A and NaN, are only ever written by programs.
 _WORD = r"(?i)\s*(?:na|n/a|null)\s*"

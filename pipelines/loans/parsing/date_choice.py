@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from pipelines.errors import quoted
 from pipelines.loans.parsing.numbered_dates import COUNTS, SPREADSHEET_WAYS
 from pipelines.loans.parsing.plausible_dates import NumberedColumn
 from pipelines.loans.schema import DateNumbers, FileFormat
+from pipelines.plumbing.errors import quoted
 
 SETTING = "`date_numbers` (--date-numbers)"
 # Exports seldom hold these, so they give way to a common reading, with a warning.

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from pipelines.errors import listed, quoted
 from pipelines.loans.labels import name_words
 from pipelines.loans.parsing.numbered_dates import COUNTS
 from pipelines.loans.parsing.plausible_dates import NumberedColumn
 from pipelines.loans.parsing.values import Readings, is_numeric
 from pipelines.loans.schema import ColumnType
-from pipelines.progress import log
+from pipelines.plumbing.errors import listed, quoted
+from pipelines.plumbing.progress import log
 
 # With fewer readable cells than this, a column is text rather than a faulty column of values.
 _READABLE_SHARE = 0.9

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.parsing.date_choice import SETTING
 from pipelines.loans.parsing.values import Conventions
 from pipelines.loans.schema import Schema
-from pipelines.progress import log
+from pipelines.plumbing.errors import quoted
+from pipelines.plumbing.progress import log
 
 _MOST_NAMED = 20
 _MISSING_CODE = r"\s*\.[A-Za-z_]\s*"

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api import types
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.loans.parsing.date_choice import SETTING, Choice, choose_ways
 from pipelines.loans.parsing.dates import read_dates
@@ -22,6 +21,7 @@ from pipelines.loans.parsing.numbered_dates import NO_DAY, bare_numbers
 from pipelines.loans.parsing.numbers import plain_decimals, read_numbers
 from pipelines.loans.parsing.plausible_dates import NumberedColumn, latest_day
 from pipelines.loans.schema import Column, ColumnType, DateNumbers, FileFormat, Schema
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 # A few cells written another way are faulty cells. More make the column's convention unclear.
 _STRAY_SHARE = 0.02

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError
 
 
 def per_loan(**arguments: ArrayLike | None) -> list[np.ndarray]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 
 _CELLS, _MOST_ROWS = 5, 20_000
 # In standard errors: what chance gives among many columns, and what it never gives.

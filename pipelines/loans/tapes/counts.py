@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.history import NEVER, History
 from pipelines.loans.tapes.periods import month_text
-from pipelines.sections import Section
+from pipelines.plumbing.errors import quoted
+from pipelines.plumbing.sections import Section
 
 GRACE_MONTHS = 2
 

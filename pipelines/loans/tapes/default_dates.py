@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.derived import month_number
 from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.settings import first_days
@@ -12,7 +11,8 @@ from pipelines.loans.schema import Column
 from pipelines.loans.tapes.counts import GRACE_MONTHS, fault_lines
 from pipelines.loans.tapes.history import NEVER, History
 from pipelines.loans.tapes.settings import BAD, DEFAULT_DATE, GOOD, STATUS, TAPE_END, UNSEEN
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 
 _MOST_FAULTY = 0.05
 

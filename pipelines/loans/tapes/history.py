@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.tapes.behaviour_names import LATE
@@ -16,6 +15,7 @@ from pipelines.loans.tapes.meanings import is_unsettled, require_owed_as_positiv
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
 from pipelines.loans.tapes.reading import TapeTables, application_rows
 from pipelines.loans.tapes.settings import Tape
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 NEVER = 1 << 20
 """A month that no loan reaches."""

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among, label_counts, label_key, label_keys
 from pipelines.loans.status_words import (
     BAD_MEANINGS,
@@ -19,6 +18,7 @@ from pipelines.loans.status_words import (
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.settings import AMOUNTS, Tape
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 _LEAST_ROWS, _MOST_CREDIT, _ALL_CREDIT = 5, 0.2, 0.95
 

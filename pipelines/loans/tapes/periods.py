@@ -6,10 +6,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.source import month_end
 from pipelines.loans.tapes.settings import Tape
+from pipelines.plumbing.errors import LoanlensError, quoted
 
 _IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_. ]?(0[1-9]|1[0-2])(?:[-_. ]?[0-3]\d)?(?!\d)")
 _STRAY_SHARE, _MOST_STRAYS = 0.02, 20

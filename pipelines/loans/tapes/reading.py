@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_keys
 from pipelines.loans.reading import LoanTable, read_table
 from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
+from pipelines.plumbing.errors import LoanlensError, listed
 
 _MONTHLY = ("period", "days_past_due", "status", "arrears", "balance", "payment", "loss")
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from pipelines.errors import listed
 from pipelines.loans.labels import label_key
 from pipelines.loans.panels.settings import Clock
 from pipelines.loans.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
-from pipelines.sections import Count, Label, Labels, Section, Share
+from pipelines.plumbing.errors import listed
+from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
 
 STATUS, MONTH, DEFAULT_DATE, TAPE_END = "(status)", "(month)", "(default date)", "(tape's end)"
 """The columns that a tape gives a portfolio's outcome."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from pipelines.errors import LoanlensError
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
-from pipelines.storage import read_json, replacing, write_json
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import read_json, replacing, write_json
 
 FORMAT_VERSION = 3
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"

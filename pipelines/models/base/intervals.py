@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import LoanlensError
 from pipelines.features.inputs import one_column, paired, per_row
 from pipelines.models.base.model import blocks
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.validation.intervals import PoolSums
 
 

@@ -14,7 +14,6 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
@@ -24,8 +23,9 @@ from pipelines.features.tables import named
 from pipelines.features.woe import WoeEncoder
 from pipelines.loans.features import Direction
 from pipelines.models.base.bundle import Bundle, write_bundle
-from pipelines.progress import log
-from pipelines.sections import checked, settings_of
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked, settings_of
 from pipelines.validation.recalibration import Recalibration
 
 BLOCK = 18_432

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.base.model import BLOCK
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 _WIDE_GAP, _DEEP, _GROUPS = 0.1, 0.05, 10
 _FAR_SHARE, _RIDGE, _MOST_ROWS = 0.001, 0.01, 200_000

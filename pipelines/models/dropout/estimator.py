@@ -18,7 +18,7 @@ from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.families import Gaussian
 from pipelines.models.neural.rows import holds_out_every_row
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.sections import Count, Positive
+from pipelines.plumbing.sections import Count, Positive
 from pipelines.validation.intervals import central_interval
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from pipelines.errors import LoanlensError
 from pipelines.features.settings import AtLeastZero
 from pipelines.models.neural.settings import Activation, NetworkSettings, Widths
-from pipelines.sections import Count, Label, Positive, Section
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import Count, Label, Positive, Section
 
 Keep = Annotated[float, Field(gt=0, le=1)]
 Undersample = Annotated[float, Field(ge=1)]

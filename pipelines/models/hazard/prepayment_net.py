@@ -9,7 +9,6 @@ import pandas as pd
 import torch
 from scipy.special import ndtri
 
-from pipelines.errors import listed
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base import intervals
@@ -30,7 +29,8 @@ from pipelines.models.neural.rows import (
     member_rows,
 )
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.progress import log
+from pipelines.plumbing.errors import listed
+from pipelines.plumbing.progress import log
 
 _LEAST_EVENTS, _MOST_NON_EVENT_ROWS = 20, 500_000
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pipelines.models.base.settings import Shrinkage
-from pipelines.sections import STRICT_KEYS
+from pipelines.plumbing.sections import STRICT_KEYS
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

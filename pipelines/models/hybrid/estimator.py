@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
@@ -24,6 +23,7 @@ from pipelines.models.hazard.prepayment_net import PrepaymentNet
 from pipelines.models.hybrid.blend import Blend, HazardBlend
 from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.scorecard.estimator import Scorecard
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.validation.recalibration import Method, Recalibration
 
 

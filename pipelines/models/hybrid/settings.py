@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipelines.sections import STRICT_KEYS, Share
+from pipelines.plumbing.sections import STRICT_KEYS, Share
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -11,8 +11,8 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.models.localglmnet.attention import AttentionNetwork
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 MOST_LOANS = 2000
 LEAST_LOANS = 50

@@ -10,7 +10,6 @@ import torch
 from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
 from pipelines.models.base.model import Model, learned
 from pipelines.models.base.regressor import Regressor
@@ -21,7 +20,8 @@ from pipelines.models.localglmnet.settings import LocalGLMnetSettings
 from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.families import FrequencySeverity, Gaussian, Tweedie
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.sections import checked_as
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import checked_as
 
 FamilyName = Literal["gaussian", "poisson", "gamma", "tweedie"]
 

@@ -8,13 +8,13 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from pipelines.errors import LoanlensError
 from pipelines.features.binning.bins import Layout
 from pipelines.features.inputs import Sample
 from pipelines.features.terms import Encoding, TermEncoder
 from pipelines.loans.splits import stratified_draw
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
 from pipelines.models.neural.rows import Rows
+from pipelines.plumbing.errors import LoanlensError
 
 _CONTROLS, _ALPHA, _LEAST_SHARE = 4, 0.001, 0.3
 _JUDGED_LOANS, _SWAPPED_LOANS, _HELD_LOANS = 5000, 1000, 20_000

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from pipelines.errors import LoanlensError
 from pipelines.features.settings import AtLeastZero
 from pipelines.features.text.settings import TextSettings
 from pipelines.models.neural.settings import NetworkSettings
-from pipelines.sections import Count, Positive
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import Count, Positive
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.features.text import word_map as word_maps
 from pipelines.models.localglmnet import interactions as slopes
-from pipelines.sections import Labels, checked_as
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.sections import Labels, checked_as
 
 
 def attentions(model: Any, X: Any) -> pd.DataFrame:

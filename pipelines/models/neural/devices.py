@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import torch
 
-from pipelines.errors import LoanlensError
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 
 
 def for_this_machine(training: TrainingSettings) -> TrainingSettings:

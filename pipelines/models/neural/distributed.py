@@ -18,8 +18,8 @@ from typing import Any, TypeVar
 
 import psutil
 
-from pipelines.errors import LoanlensError
 from pipelines.models.neural.settings import TrainingSettings
+from pipelines.plumbing.errors import LoanlensError
 
 T = TypeVar("T")
 MASTER_ENV = "LOANLENS_MASTER"
@@ -168,7 +168,7 @@ def _take_part(folder: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    from pipelines.process import tune_process
+    from pipelines.plumbing.process import tune_process
 
     tune_process()
     _take_part(Path(sys.argv[1]) if sys.argv[1:] else None)

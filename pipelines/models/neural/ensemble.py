@@ -10,7 +10,6 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from pipelines.errors import LoanlensError
 from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
@@ -24,7 +23,8 @@ from pipelines.models.neural.out_of_bag import held_out_log_odds
 from pipelines.models.neural.rows import Rows, member_rows
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.neural.shapley import BACKGROUND_LOANS, ORDERS, shapley_values
-from pipelines.sections import settings_of
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import settings_of
 
 Watcher = Callable[[int, float], None]
 """Called with each epoch's number and validation deviance."""

@@ -12,11 +12,11 @@ import torch
 from lightning.fabric.utilities import move_data_to_device
 from torch import Tensor
 
-from pipelines.errors import LoanlensError
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings
+from pipelines.plumbing.errors import LoanlensError
 
 
 class Batches:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample
 from pipelines.loans.splits import rarer_count
+from pipelines.plumbing.errors import LoanlensError
 
 _FOLDS = 5
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from pipelines.errors import LoanlensError
 from pipelines.features.settings import AtLeastZero, Inputs
 from pipelines.models.base.settings import Seed, Shrinkage
-from pipelines.sections import STRICT_KEYS, Count, Positive, Section
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import STRICT_KEYS, Count, Positive, Section
 
 Widths = Annotated[tuple[Count, ...], Field(min_length=1)]
 Activation = Literal["relu", "leaky_relu", "prelu", "silu", "tanh", "sigmoid"]

@@ -22,7 +22,6 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch import Tensor
 
-from pipelines.errors import LoanlensError
 from pipelines.models.neural.devices import for_this_machine, repeatable
 from pipelines.models.neural.distributed import on_ranks
 from pipelines.models.neural.families import Family
@@ -30,7 +29,8 @@ from pipelines.models.neural.layers import Network
 from pipelines.models.neural.learner import Batches, Learner
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings
-from pipelines.progress import live_status
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import live_status
 
 _VALIDATION_BATCH = 512
 

@@ -14,13 +14,13 @@ from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import clone
 
-from pipelines.errors import LoanlensError
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.models.base.model import Model
 from pipelines.models.neural.settings import TuningSettings
-from pipelines.progress import log
-from pipelines.sections import checked
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked
 
 _PENALTIES = {"weight_decay": (1e-3, 3.0), "pull": (0.02, 5.0), "length_scale": (0.5, 20.0)}
 _MEMBERS, _LONGEST_RUNG = 2, 27

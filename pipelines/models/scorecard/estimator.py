@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.errors import LoanlensError, listed
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
@@ -17,9 +16,10 @@ from pipelines.models.base.prediction import Prediction
 from pipelines.models.scorecard.fast_path import few_log_odds
 from pipelines.models.scorecard.linear_terms import LinearTerms
 from pipelines.models.scorecard.settings import ScorecardSettings
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked, settings_of
 from pipelines.risk.scale import PointsScale
-from pipelines.sections import checked, settings_of
 
 if TYPE_CHECKING:
     from pipelines.models.scorecard.logit import LogitProblem

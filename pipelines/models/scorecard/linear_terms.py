@@ -1,6 +1,6 @@
 """A fitted logit as plain data, so that scoring with it needs no solver."""
 
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 
 
 class Term(Section):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from pipelines.models.base.settings import Seed, Shrinkage
-from pipelines.sections import STRICT_KEYS, Positive, Share
+from pipelines.plumbing.sections import STRICT_KEYS, Positive, Share
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
-from pipelines.extras import optional_library
 from pipelines.loans.splits import rarer_count, stratified_folds
 from pipelines.models.trees.settings import TreeSettings
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.extras import optional_library
 
 
 @dataclass(frozen=True)

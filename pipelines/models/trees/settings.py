@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pipelines.models.base.settings import Seed, Shrinkage
-from pipelines.sections import STRICT_KEYS, Count, Positive
+from pipelines.plumbing.sections import STRICT_KEYS, Count, Positive
 
 Leaves = Annotated[int, Field(ge=2, le=4096)]
 

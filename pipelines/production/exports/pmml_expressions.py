@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 from xml.etree.ElementTree import Element, tostring
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.production.exports.spellings import (
     IN_A_FORMULA,
     SPACE,

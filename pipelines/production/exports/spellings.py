@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import groupby, islice, permutations, product
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import caseless, label_key
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.production.exports.translation import LabelSet, Language, V
 
 # No later character has a case, or another form.

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.production.exports.spellings import SPACES, any_of
 from pipelines.production.exports.translation import ISO_DATE
 

@@ -10,13 +10,13 @@ from typing import Generic, Literal, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
 from pipelines.features.binning.bins import Layout
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.preparation.steps import date_part_names, month_circle
 from pipelines.loans import derived
 from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.loans.panels.features import PanelRule
+from pipelines.plumbing.errors import LoanlensError
 
 V = TypeVar("V")
 _NO_KNOWN_LABEL = "\0"

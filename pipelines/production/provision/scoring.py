@@ -7,7 +7,6 @@ from typing import Self
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import label_key
 from pipelines.loans.reading import files_of
 from pipelines.loans.schema import Column, FileFormat
@@ -19,11 +18,12 @@ from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.reading import read_tape_tables
 from pipelines.loans.tapes.settings import MONTH
 from pipelines.loans.tapes.snapshots import IN_DEFAULT
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 from pipelines.production.provision.valuation import ProvisionBasis, Valuer
 from pipelines.production.score_file import Tally, require_same_units
 from pipelines.production.scorer import Scorer
 from pipelines.production.writers import write_batches
-from pipelines.progress import log
 from pipelines.quality.rules.units import SizeTally
 
 _DECIMALS = {"pd": 12, "pd_lifetime": 12, "pd_lifetime_expected": 12, "ecl": 2}

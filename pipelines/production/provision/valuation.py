@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.labels import is_among
 from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING
@@ -14,6 +13,8 @@ from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.settings import Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT, SEEN
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.sections import Section
 from pipelines.production.stress import pds_under
 from pipelines.risk.hazards import Loans, TermStructure, remaining_pd
 from pipelines.risk.provisions import (
@@ -23,7 +24,6 @@ from pipelines.risk.provisions import (
     scheduled_balance,
     stage_reasons,
 )
-from pipelines.sections import Section
 
 
 class ProvisionBasis(Section):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
-from pipelines.errors import quoted
+from pipelines.plumbing.errors import quoted
 
 _MOST_GROUPS, _LEAST_GROUPS, _GROUP_LOANS = 20, 5, 30
 _NEAR_ZERO, _STANDARD_ERRORS, _STEADY = 0.3, 5.0, 0.8

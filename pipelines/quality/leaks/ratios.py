@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import listed, quoted
+from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.leaks.naming import (
     is_named_as_amount,
     is_named_as_earlier,

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.features.text.words import words_of
 from pipelines.loans.derived import month_number
 from pipelines.loans.parsing.dates import read_dates
+from pipelines.plumbing.errors import quoted
 
 _DATE = r"\b(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d(?:\d\d)?)\b"
 _LEAST_LOANS, _BAD_SHARE, _LATER_SHARE = 20, 0.9, 0.05

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pipelines.errors import listed, quoted
 from pipelines.loans.derived import month_number
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
+from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
 from pipelines.quality.statuses import rates_by_treatment

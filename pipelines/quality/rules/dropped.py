@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2_contingency
 
-from pipelines.errors import quoted
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
+from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.separation import cells_of
 from pipelines.quality.results import Dropped
 from pipelines.quality.rules.expectations import Rule

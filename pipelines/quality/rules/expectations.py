@@ -11,7 +11,7 @@ import pandas as pd
 from great_expectations import expectations as catalogue
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
-from pipelines.errors import LoanlensError, quoted, suggestion
+from pipelines.plumbing.errors import LoanlensError, quoted, suggestion
 
 _FORMAT = {"result_format": "COMPLETE", "partial_unexpected_count": 0}
 

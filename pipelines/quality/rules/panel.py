@@ -5,10 +5,10 @@ from datetime import date
 
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
 from pipelines.loans.panels.status import ends_the_loan
+from pipelines.plumbing.errors import quoted
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.table import between

@@ -6,10 +6,10 @@ from functools import partial
 
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.schema import Column, Schema
+from pipelines.plumbing.errors import quoted
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.settings import Custom
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.outcomes import LATER_LOAN, NOT_RUN_OFF, Outcome, lapsed_defaults
 from pipelines.loans.schema import Schema
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, SPLITS
+from pipelines.plumbing.errors import quoted
 from pipelines.quality.results import Ledger
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.units import MOST_DRIFT, SizeTally

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import quoted
 from pipelines.loans.schema import Schema
+from pipelines.plumbing.errors import quoted
 
 Scale = tuple[float, float, float]
 # Units differ by 12, 100 or 1,000 times. A median moves so far for no other reason, unless it

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.validation.discrimination import auc_interval
 from pipelines.validation.fairness.impact import LEAST_LOANS, adverse_impact
 from pipelines.validation.fairness.proxies import Proxies

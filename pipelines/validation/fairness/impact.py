@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.labels import label_key
 from pipelines.loans.per_loan.arrays import are_shares, checked_arrays
 from pipelines.loans.per_loan.pairing import in_step
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 LEAST_LOANS, _LEAST_REFERENCE_SHARE = 30, 0.05
 _NO_GROUPS = ("(blank)", "(others)")

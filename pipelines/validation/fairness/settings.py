@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from pipelines.sections import Label, OpenShare, Section
+from pipelines.plumbing.sections import Label, OpenShare, Section
 
 
 class FairnessSettings(Section):

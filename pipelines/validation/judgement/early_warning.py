@@ -7,7 +7,7 @@ from scipy.stats import nbinom
 
 from pipelines.loans.follow_up import shares_seen
 from pipelines.loans.kinds import APPLICATION, Words
-from pipelines.sections import Section
+from pipelines.plumbing.sections import Section
 from pipelines.validation.discrimination import auc_interval
 from pipelines.validation.judgement.verdicts import Colour
 from pipelines.validation.rate_tests import LEAST_EXPECTED

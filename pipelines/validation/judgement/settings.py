@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pipelines.sections import Count, Labels, Section
+from pipelines.plumbing.sections import Count, Labels, Section
 
 USUAL_TOLERANCE = 0.2
 

@@ -11,8 +11,8 @@ from scipy.special import expit, ndtr
 
 from pipelines.models.base.held_out import shift_to
 from pipelines.models.catalog import without_benchmarks
-from pipelines.sections import Section
-from pipelines.storage import read_json
+from pipelines.plumbing.sections import Section
+from pipelines.plumbing.storage import read_json
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import auc, compare_deviances
 from pipelines.validation.intervals import log_odds

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from pipelines.errors import LoanlensError
-from pipelines.sections import Section
-from pipelines.storage import read_json, write_json
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.sections import Section
+from pipelines.plumbing.storage import read_json, write_json
 from pipelines.validation.judgement.early_warning import EarlyWarning
 from pipelines.workflow.workspace import paths
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pipelines.cores import BYTES_A_PROCESS
-from pipelines.storage import replacing
+from pipelines.plumbing.cores import BYTES_A_PROCESS
+from pipelines.plumbing.storage import replacing
 from pipelines.workflow.workspace import paths
 
 _SHARED, _TABLES = ".shared", ("loans", "outcomes")

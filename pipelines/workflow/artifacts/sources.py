@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.partitions import in_partition, partition_of
@@ -26,7 +25,8 @@ from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import last_month, month_text, months_of
 from pipelines.loans.tapes.reading import read_tape_tables
 from pipelines.loans.tapes.simulator import simulate_tape
-from pipelines.storage import read_json, sha256, write_json
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import read_json, sha256, write_json
 
 _BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage, "tape": simulate_tape}
 # Copies lie side by side, so what their folders' names said is kept in this file.

@@ -16,10 +16,10 @@ from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.models.catalog import MODELS
+from pipelines.plumbing.sections import Section
+from pipelines.plumbing.spreadsheets import write_csv
+from pipelines.plumbing.storage import read_json, replacing, write_json
 from pipelines.quality.results import DataSummary
-from pipelines.sections import Section
-from pipelines.spreadsheets import write_csv
-from pipelines.storage import read_json, replacing, write_json
 from pipelines.workflow.artifacts.shared_tables import shared_table, stop_sharing
 from pipelines.workflow.artifacts.sources import Inputs
 from pipelines.workflow.workspace import paths

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
+from pipelines.plumbing.storage import read_json, write_json
 from pipelines.quality.results import CheckResult
-from pipelines.storage import read_json, write_json
 from pipelines.validation.judgement.verdicts import AREAS, Verdict
 from pipelines.workflow.workspace import paths
 

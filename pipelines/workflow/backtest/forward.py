@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.source import MONTH_PATTERN
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 from pipelines.validation.judgement.forward_test import (
     CHAMPION,
     CONSTANT,

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.labels import label_keys
@@ -22,7 +21,8 @@ from pipelines.loans.tapes.reading import TapeTables
 from pipelines.loans.tapes.settings import MONTH
 from pipelines.loans.tapes.snapshots import borrowers_of, learning_rows, snapshots
 from pipelines.models.scorecard.logit import LogitProblem
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
 from pipelines.quality.intake import take_in
 from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.review.models import predictions_for

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import pyarrow.parquet as pq
 
-from pipelines.cores import BYTES_A_PROCESS, room_for, start_as_worker
-from pipelines.errors import LoanlensError
-from pipelines.progress import log, log_to_stderr, share_terminal
+from pipelines.plumbing.cores import BYTES_A_PROCESS, room_for, start_as_worker
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log, log_to_stderr, share_terminal
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.workspace.locks import lock_file
 

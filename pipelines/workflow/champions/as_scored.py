@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.derived import month_number
-from pipelines.progress import log
-from pipelines.storage import read_json
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import read_json
 from pipelines.validation.judgement.early_warning import (
     LAST_MONTHS,
     EarlyWarning,

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import read_json, remove_folder, write_json, write_text
 from pipelines.report.rendering import rendered
-from pipelines.storage import read_json, remove_folder, write_json, write_text
 from pipelines.workflow.artifacts.decisions import (
     Choice,
     Decision,

@@ -1,7 +1,7 @@
 """A month's decision. Without final fits, a challenger must beat the champion on the test set."""
 
 from pipelines.models.catalog import without_benchmarks
-from pipelines.storage import read_json
+from pipelines.plumbing.storage import read_json
 from pipelines.validation.judgement.chance import ADVICE, as_evidence, chance_objection
 from pipelines.workflow.artifacts.candidates import data_objection, read_candidates
 from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
+from pipelines.plumbing.storage import remove_folder, write_json
 from pipelines.quality.results import CheckResult
-from pipelines.storage import remove_folder, write_json
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import (
     CHECKS,

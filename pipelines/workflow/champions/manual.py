@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import reduce
 from typing import Literal
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.decisions import (
     Action,
     Choice,

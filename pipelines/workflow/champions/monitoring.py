@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pipelines.storage import read_json
+from pipelines.plumbing.storage import read_json
 from pipelines.validation.discrimination import auc
 from pipelines.validation.judgement.assessment import assess_calibration, by_segment
 from pipelines.validation.judgement.verdicts import calibration_verdict

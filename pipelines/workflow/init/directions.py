@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipelines.errors import LoanlensError
 from pipelines.features.inputs import Sample
 from pipelines.features.trends import clear_directions
 from pipelines.loans.features import Direction
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.init.dry_run import DryRun
 
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.intake import Intake
 from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.steps.raw_loans import wanted_columns

@@ -6,7 +6,6 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from pipelines.errors import LoanlensError, quoted
 from pipelines.features.settings import BinningSettings
 from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.panels.features import LABELS as PANEL_LABELS
@@ -14,6 +13,7 @@ from pipelines.loans.simulator import HORIZON
 from pipelines.loans.source import Simulation
 from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
 from pipelines.loans.tapes.settings import Tape, outcome_keys
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.integrations.versioning import start_repositories
 from pipelines.workflow.workspace.migrations import PORTFOLIO_IN_FORMAT_2

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import require_names
 from pipelines.loans.rate_units import loan_rate_unit
@@ -20,13 +19,14 @@ from pipelines.loans.tapes.meanings import negative_amounts, with_statuses
 from pipelines.loans.tapes.periods import month_text, number_of
 from pipelines.loans.tapes.reading import TapeTables, read_tape_tables
 from pipelines.loans.tapes.settings import Tape
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked
 from pipelines.quality.leaks.naming import spoken
 from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
 from pipelines.quality.survey import likely_borrower, require_no_ages, uselessness
 from pipelines.quality.traits import is_borrower_id, protected_among
-from pipelines.sections import checked
 from pipelines.workflow.artifacts.sources import InputFiles, source_files
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio

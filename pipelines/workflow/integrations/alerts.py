@@ -6,8 +6,8 @@ import os
 import re
 import urllib.request
 
-from pipelines.errors import LoanlensError
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 from pipelines.workflow.workspace.operations import Alerts
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace

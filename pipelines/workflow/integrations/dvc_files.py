@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pipelines import __version__
-from pipelines.errors import LoanlensError
-from pipelines.storage import replacing, write_json
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import replacing, write_json
 from pipelines.workflow.graph import ALL_PARAMS, Step, steps_of
 from pipelines.workflow.integrations.dvc_params import respell_for_dvc
 from pipelines.workflow.workspace import paths

@@ -8,9 +8,9 @@ from pathlib import Path
 from ruamel.yaml import YAML
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from pipelines.errors import LoanlensError, listed
-from pipelines.progress import log
-from pipelines.storage import write_text
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import write_text
 from pipelines.workflow.workspace.paths import PARAMS_FILE
 from pipelines.workflow.workspace.yaml_files import read_yaml
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import quote
 
-from pipelines.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.workspace.paths import Workspace
 
 FOLDER_ENV, SCHEMA_ENV = "LOANLENS_MLFLOW_FOLDER", "LOANLENS_MLFLOW_SCHEMA"

@@ -20,9 +20,9 @@ from mlflow.types.schema import AnyType
 from packaging.version import Version
 
 import pipelines
-from pipelines.extras import requirements_of
 from pipelines.models.base.bundle import checksum_of
 from pipelines.models.catalog import load
+from pipelines.plumbing.extras import requirements_of
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.artifacts.decisions import Decision, champion_of

@@ -9,10 +9,10 @@ import sys
 import time
 from pathlib import Path
 
-from pipelines.errors import LoanlensError
-from pipelines.process import STOP_SIGNALS
-from pipelines.progress import log
-from pipelines.storage import write_text
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.process import STOP_SIGNALS
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import write_text
 from pipelines.workflow.integrations.processes import Processes, apart_from_terminal
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace, shown

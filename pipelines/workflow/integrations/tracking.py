@@ -18,9 +18,9 @@ from mlflow.store.model_registry.sqlalchemy_store import SqlAlchemyStore as Regi
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore as TrackingTables
 from sqlalchemy.exc import SQLAlchemyError
 
-from pipelines.errors import LoanlensError
 from pipelines.models.base.bundle import checksum_of
-from pipelines.storage import replacing
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import replacing
 from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.performance import Performance
 from pipelines.workflow.integrations.mlflow_store import Store, sqlite_uri

@@ -11,8 +11,8 @@ from dvc.exceptions import DvcException
 from dvc.repo import Repo
 from scmrepo.git import Git
 
-from pipelines.errors import LoanlensError
-from pipelines.storage import flush, write_text
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import flush, write_text
 from pipelines.workflow.integrations.dvc_files import DVC_FILE
 from pipelines.workflow.integrations.dvc_params import unreadable_by_dvc
 from pipelines.workflow.workspace import paths

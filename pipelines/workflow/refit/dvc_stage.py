@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from pipelines import __version__
-from pipelines.errors import LoanlensError, listed
-from pipelines.progress import log
-from pipelines.storage import read_json, write_json
+from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import read_json, write_json
 from pipelines.workflow.graph import StepResult, run_step
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
 from pipelines.workflow.refit.staging import library_versions

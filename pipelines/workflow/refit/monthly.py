@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.source import month_end
-from pipelines.storage import move, read_json, remove_folder
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import move, read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
 from pipelines.workflow.artifacts.shared_tables import stop_sharing

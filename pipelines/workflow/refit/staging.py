@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines import __version__
-from pipelines.errors import LoanlensError
 from pipelines.models.base.bundle import read_bundle
 from pipelines.models.neural.settings import TuningSettings
-from pipelines.progress import log
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import read_json, remove_folder, replacing, sha256, write_json
 from pipelines.quality.results import CheckResult
-from pipelines.storage import read_json, remove_folder, replacing, sha256, write_json
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import (
     Choice,

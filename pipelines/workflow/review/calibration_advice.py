@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.workflow.workspace.params import Portfolio
 

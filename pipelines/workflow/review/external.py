@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from pipelines.errors import LoanlensError, listed, quoted
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.kinds import APPLICATION
 from pipelines.loans.labels import is_among, label_keys, match_names
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.sections import Labels, Section
+from pipelines.plumbing.storage import sha256
 from pipelines.report.plain import plain
 from pipelines.report.plots.review import pictures_of
 from pipelines.report.rendering import Report, rendered
 from pipelines.risk.scale import RatingScale
-from pipelines.sections import Labels, Section
-from pipelines.storage import sha256
 from pipelines.validation.fairness.groups import Fairness, treatment
 from pipelines.validation.fairness.proxies import find_proxies
 from pipelines.validation.fairness.settings import FairnessSettings

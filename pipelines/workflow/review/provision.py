@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import LoanlensError
 from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.models.catalog import load
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import read_json
 from pipelines.production.provision.backtests import (
     lgd_in_use,
     observed_ccf,
@@ -18,7 +19,6 @@ from pipelines.production.provision.movement import movement
 from pipelines.production.provision.valuation import ProvisionBasis, Valuer, as_loans
 from pipelines.report.tape import Provision
 from pipelines.risk.hazards import TermStructure
-from pipelines.storage import read_json
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
 

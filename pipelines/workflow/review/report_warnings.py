@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from pipelines.plumbing.storage import read_json
 from pipelines.quality.notices import notices_of
-from pipelines.storage import read_json
 from pipelines.workflow.artifacts.candidates import best_of, read_candidates
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import read_verdicts

@@ -3,13 +3,13 @@
 from datetime import date
 from pathlib import Path
 
-from pipelines.process import release_after
-from pipelines.progress import log
+from pipelines.plumbing.process import release_after
+from pipelines.plumbing.progress import log
+from pipelines.plumbing.spreadsheets import write_csv
+from pipelines.plumbing.storage import replacing, write_json, write_text
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
 from pipelines.report.tape import roll_section
-from pipelines.spreadsheets import write_csv
-from pipelines.storage import replacing, write_json, write_text
 from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.step_files import (

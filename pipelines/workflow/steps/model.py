@@ -9,8 +9,8 @@ import pandas as pd
 
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.catalog import MODELS, load, models_for
-from pipelines.process import release_after
-from pipelines.storage import read_json, replacing
+from pipelines.plumbing.process import release_after
+from pipelines.plumbing.storage import read_json, replacing
 from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
 from pipelines.workflow.artifacts.step_files import (

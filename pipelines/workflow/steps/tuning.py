@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 
-from pipelines.storage import write_json
+from pipelines.plumbing.storage import write_json
 from pipelines.workflow.artifacts.fits import CHECK
 from pipelines.workflow.artifacts.step_files import read_features, read_validated
 from pipelines.workflow.graph import Job, StepResult

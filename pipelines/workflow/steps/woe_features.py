@@ -9,8 +9,8 @@ from pydantic_core import to_jsonable_python
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time, time_weights
+from pipelines.plumbing.storage import replacing, write_json
 from pipelines.quality.results import DataSummary
-from pipelines.storage import replacing, write_json
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
 from pipelines.workflow.artifacts.step_files import Validated, read_validated, write_features
 from pipelines.workflow.graph import Job, StepResult

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from pipelines.errors import listed, quoted
 from pipelines.models.catalog import MODELS
-from pipelines.sections import Labels, Positive, Section
+from pipelines.plumbing.errors import listed, quoted
+from pipelines.plumbing.sections import Labels, Positive, Section
 
 _SHORTEST_MONTH = 28
 _PREFERRED = ("localglmnet", "dropout", "scorecard", "tlfn", "hybrid")

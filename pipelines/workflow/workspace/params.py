@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from pipelines.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.explain.reasons import Wording
 from pipelines.explain.settings import ReasonSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
@@ -16,12 +15,13 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
+from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
+from pipelines.plumbing.sections import Label, Labels, Section, checked
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.risk.cash_flows import ProjectionSettings
 from pipelines.risk.provisions import ProvisionSettings
 from pipelines.risk.settings import LossSettings, RatingSettings
-from pipelines.sections import Label, Labels, Section, checked
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.recalibration import RecalibrationSettings

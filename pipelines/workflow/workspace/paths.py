@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pipelines.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 PARAMS_FILE = "params.yaml"
 SCHEMA_FILE = "params.schema.json"

@@ -10,8 +10,8 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.reader import ReaderError
 
-from pipelines.errors import LoanlensError
-from pipelines.storage import write_text
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import write_text
 
 
 def read_yaml(path: Path) -> Any:

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from pipelines import simulate_tape
-from pipelines.errors import LoanlensError
 from pipelines.loans.tapes.behaviour import behaviour
 from pipelines.loans.tapes.counts import counts_of, fault_lines
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.roll_rates import roll_counts
 from pipelines.loans.tapes.snapshots import borrowers_of, learning_rows
+from pipelines.plumbing.errors import LoanlensError
 from tests.support.tapes import CARD_DAYS, history_of, read_history, written
 
 SLIPS_AND_CURES = [0, 60, 90, 0, 0, 0, 0, 120]

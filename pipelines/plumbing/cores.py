@@ -11,8 +11,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pipelines.errors import LoanlensError, quoted
-from pipelines.process import tune_process
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.process import tune_process
 
 CORES_ENV = "LOANLENS_CORES"
 BYTES_A_PROCESS = 1_200_000_000

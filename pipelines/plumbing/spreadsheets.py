@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from pandas.api import types
 
-from pipelines.storage import replacing
+from pipelines.plumbing.storage import replacing
 
 _FORMULA = r"(?:\s*[-=+@]|[\t\r])"
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"

@@ -6,7 +6,7 @@ from typing import Any
 
 from packaging.requirements import Requirement
 
-from pipelines.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError
 
 
 def requirements_of(extra: str | None = None) -> list[Requirement]:
