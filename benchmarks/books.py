@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines import simulate_consumer
-from pipelines.models.base.held_out import shift_to
+from pipelines.calibration.held_out import shift_to
 
 Book = tuple[pd.DataFrame, np.ndarray]
 

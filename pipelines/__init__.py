@@ -37,7 +37,7 @@ _HOMES = {
     "distil": "pipelines.models.scorecard.distilling",
     "follow_up": "pipelines.loans.follow_up",
     "load": "pipelines.models.catalog",
-    "project_pool": "pipelines.production.projection",
+    "project_pool": "pipelines.losses.projection",
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.neural.tuning",
     "waterfall": "pipelines.explain.waterfall",
@@ -54,12 +54,12 @@ _STATISTICS = {
     ),
     "validation.fairness.impact": "adverse_impact",
     "validation.stability": "concentration migration psi score_psi",
-    "validation.recalibration": "Recalibration",
-    "risk.scale": "RatingScale derive_scale",
-    "risk.hazards": "marginal_pds remaining_pd",
-    "risk.provisions": "expected_credit_loss",
-    "risk.lifetime": "lifetime_pd term_structure",
-    "risk.losses": (
+    "calibration.recalibration": "Recalibration",
+    "calibration.scale": "RatingScale derive_scale",
+    "losses.hazards": "marginal_pds remaining_pd",
+    "losses.provision.staging": "expected_credit_loss",
+    "losses.lifetime": "lifetime_pd term_structure",
+    "losses.formulas": (
         "conditional_pd expected_loss observed_ead observed_lgd risk_weight through_the_cycle "
         "unexpected_loss"
     ),

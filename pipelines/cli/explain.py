@@ -44,7 +44,7 @@ def explain(
     from pipelines.loans.schema import FileFormat
     from pipelines.plumbing.sections import checked
     from pipelines.production.one_loan import explain_loan, find_loan
-    from pipelines.production.provision.scoring import OpenLoans
+    from pipelines.production.score_tape import OpenLoans
     from pipelines.production.scorer import Scorer
     from pipelines.report.one_loan import BASELINES, loan_page
     from pipelines.workflow.artifacts.sealed import choose_model

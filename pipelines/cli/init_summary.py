@@ -9,8 +9,8 @@ import pandas as pd
 from pipelines.loans.rate_units import TO_PERCENT
 from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
+from pipelines.losses.provision.observed import lgd_in_use, observed_lgd
 from pipelines.plumbing.errors import listed, quoted
-from pipelines.production.provision.backtests import lgd_in_use, observed_lgd
 from pipelines.quality.notices import notices_of
 from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.workflow.init.dry_run import DryRun

@@ -51,7 +51,7 @@ def score(
     chosen = choose_model(workspace, portfolio, month, model)
     scorer = Scorer(chosen.load(market_rate=rates, house_prices=house_prices), chosen.policy)
     if chosen.policy.tape:
-        from pipelines.production.provision.scoring import OpenLoans, score_tape
+        from pipelines.production.score_tape import OpenLoans, score_tape
 
         basis, table = chosen.provision_basis(), chosen.applications(workspace, applications)
         loans = OpenLoans.read(scorer, basis, file, form, table)

@@ -68,9 +68,9 @@ def validate(
             "--cutoff and --reference-group are for a trait. Name it with --protected."
         )
 
+    from pipelines.calibration.scale import RatingScale
     from pipelines.loans.schema import FileFormat
     from pipelines.plumbing.sections import checked
-    from pipelines.risk.scale import RatingScale
     from pipelines.validation.fairness.settings import FairnessSettings
     from pipelines.validation.judgement.settings import ValidationSettings
     from pipelines.workflow.review.external import ScoredFile, validate_file

@@ -2,14 +2,14 @@
 
 from pydantic import Field
 
+from pipelines.calibration.scale import PointsScale, RatingScale
 from pipelines.explain.settings import REASONS_IN_FORMAT_2, ReasonSettings
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
+from pipelines.losses.provision.staging import ProvisionSettings
 from pipelines.plumbing.sections import OpenShare, Section
-from pipelines.risk.provisions import ProvisionSettings
-from pipelines.risk.scale import PointsScale, RatingScale
 
 
 class ScoringSettings(RatingScale):

@@ -10,9 +10,9 @@ from pipelines.loans.schema import Column, Schema
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.hazard.competing import HazardModel
+from pipelines.models.hazard.speeds import cpr, smm
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
-from pipelines.risk.speeds import cpr, smm
 
 # Networks agree between batches to about 1e-15, which further digits would show.
 _PD_DECIMALS = 12

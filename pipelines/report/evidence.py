@@ -6,22 +6,22 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.calibration.recalibration import RecalibrationSettings
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.kinds import Words
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import SET_ASIDE
+from pipelines.losses.book import Losses
+from pipelines.losses.cash_flows import Projection, ProjectionSettings
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.report.tape import Provision, Rolls
-from pipelines.risk.book import Losses
-from pipelines.risk.cash_flows import Projection, ProjectionSettings
 from pipelines.validation.fairness.groups import Fairness
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance
-from pipelines.validation.recalibration import RecalibrationSettings
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import pandas as pd
 
+from pipelines.losses.hazards import TermStructure
+from pipelines.losses.lifetime import term_structure
+from pipelines.losses.provision.staging import ProvisionSettings
 from pipelines.report.plots import tape as plots
 from pipelines.report.plots.figures import Picture
-from pipelines.risk.hazards import TermStructure
-from pipelines.risk.lifetime import term_structure
-from pipelines.risk.provisions import ProvisionSettings
 from pipelines.validation.judgement.assessment import vintage_periods
 
 _MOST_CURVES, _AGES = 8, (6, 12, 18, 24, 36, 48, 60)

@@ -12,9 +12,9 @@ from sklearn.model_selection import GridSearchCV
 
 from benchmarks.books import dated
 from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard, WoeEncoder, follow_up
-from pipelines.models.base.held_out import at_recent_level, fitted_map
+from pipelines.calibration.held_out import at_recent_level, fitted_map
+from pipelines.calibration.recent_level import credible_ratio
 from pipelines.validation.calibration import unit_deviances
-from pipelines.validation.recent_level import credible_ratio
 
 QUICK = {"widths": (8,), "max_epochs": 3, "members": 5}
 FEATURES = ["debt", "income"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, MultinomialLogit, project_pool, simulate_mortgage
-from pipelines.risk.cash_flows import Effects, run_off, scheduled_share
+from pipelines.losses.cash_flows import Effects, run_off, scheduled_share
 from pipelines.workflow.init.new_workspace import simulated_portfolios
 
 PANEL = simulated_portfolios()["mortgage"].panel

@@ -6,8 +6,8 @@ import pytest
 
 import pipelines as ll
 from pipelines.loans.history import histories
-from pipelines.risk.book import Basis
-from pipelines.risk.settings import LossSettings
+from pipelines.losses.book import Basis
+from pipelines.losses.settings import LossSettings
 
 
 def test_basels_risk_weights():

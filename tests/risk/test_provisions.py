@@ -3,10 +3,15 @@ import pandas as pd
 import pytest
 
 from pipelines import expected_credit_loss, marginal_pds, remaining_pd
+from pipelines.losses.hazards import Loans, TermStructure
+from pipelines.losses.provision.movement import movement
+from pipelines.losses.provision.staging import (
+    ProvisionSettings,
+    Staging,
+    scheduled_balance,
+    stage_reasons,
+)
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.production.provision.movement import movement
-from pipelines.risk.hazards import Loans, TermStructure
-from pipelines.risk.provisions import ProvisionSettings, Staging, scheduled_balance, stage_reasons
 
 
 def test_the_reference_values():

@@ -1,6 +1,6 @@
 import pytest
 
-from pipelines.risk.scale import PointsScale, RatingScale
+from pipelines.calibration.scale import PointsScale, RatingScale
 
 
 def test_500_points_at_even_odds_with_a_pdo_of_13_86_has_a_factor_of_20():

@@ -9,7 +9,7 @@ from sklearn.isotonic import IsotonicRegression
 from sklearn.metrics import brier_score_loss
 
 import pipelines as ll
-from pipelines.risk.scale import RatingScale
+from pipelines.calibration.scale import RatingScale
 from pipelines.validation.judgement.assessment import assess_calibration
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.judgement.verdicts import calibration_verdict

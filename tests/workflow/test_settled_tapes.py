@@ -8,8 +8,8 @@ from pipelines import simulate_mortgage, simulate_tape
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.lives import workouts
 from pipelines.loans.tapes.simulator import LGD
+from pipelines.losses.provision.observed import observed_ccf, observed_lgd
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.production.provision.backtests import observed_ccf, observed_lgd
 from pipelines.workflow.artifacts.step_files import read_summary
 from tests.support.books import init
 from tests.support.panels import PANEL_ROLES, write_rates

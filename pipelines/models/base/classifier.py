@@ -10,15 +10,15 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.calibration.held_out import at_recent_level, fitted_map
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import ZERO_AND_ONE, Sample, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.base.bundle import Bundle
-from pipelines.models.base.held_out import at_recent_level, fitted_map
 from pipelines.models.base.model import Model, blocks
 from pipelines.models.base.prediction import Prediction, predict_table
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.validation.recalibration import Method, Recalibration
 
 WeightKind = Literal["frequency", "sampling"]
 

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.calibration.recalibration import Recalibration
 from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
@@ -26,7 +27,6 @@ from pipelines.models.base.bundle import Bundle, write_bundle
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked, settings_of
-from pipelines.validation.recalibration import Recalibration
 
 BLOCK = 18_432
 """Loans that are encoded and predicted at once, so that memory does not grow with their number."""

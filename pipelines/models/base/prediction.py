@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pipelines.calibration.recalibration import Recalibration
 from pipelines.validation.intervals import log_odds, probability_interval
-from pipelines.validation.recalibration import Recalibration
 
 
 @dataclass(frozen=True)

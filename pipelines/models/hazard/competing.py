@@ -10,6 +10,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.calibration.recalibration import Method
 from pipelines.features.inputs import Sample, checked_borrowers, one_column, paired, require_target
 from pipelines.features.settings import PreparationSettings
 from pipelines.features.tables import as_frame, training_frame
@@ -19,12 +20,11 @@ from pipelines.loans.parsing.values import as_text
 from pipelines.models.base.model import Model, blocks, learned
 from pipelines.models.base.prediction import Prediction, predict_table
 from pipelines.models.hazard.odds import of_prepayment
+from pipelines.models.hazard.speeds import cpr, smm
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.sections import checked_as
-from pipelines.risk.speeds import cpr, smm
 from pipelines.validation.intervals import log_odds
-from pipelines.validation.recalibration import Method
 
 _MOST_KINDS = 30
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.held_out import at_recent_level, fitted_map
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.loans.panels.settings import NO_EVENT
-from pipelines.models.base.held_out import at_recent_level, fitted_map
-from pipelines.validation.recalibration import Method, Recalibration
 
 _LEAST_FOR_A_SHAPE = 20
 

@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.held_out import held_out_table
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
-from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, block_rows, blocks
 from pipelines.models.hazard.event_maps import combined, fit_event_map, mapped
 from pipelines.validation.intervals import log_odds
-from pipelines.validation.recalibration import Method, Recalibration
 
 _MOST_NON_EVENT_ROWS = 200_000
 

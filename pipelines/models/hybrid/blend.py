@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.inputs import Sample
 from pipelines.models.base.bundle import Bundle, nested, part_of
 from pipelines.models.base.model import blocks
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.hazard.odds import of_prepayment
 from pipelines.validation.intervals import log_odds
-from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.validation.uncertainty import best_share, doubt_threshold, hybrid_curve
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
@@ -24,7 +25,6 @@ from pipelines.models.hybrid.blend import Blend, HazardBlend
 from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.validation.recalibration import Method, Recalibration
 
 
 def _fit_parts(

@@ -10,11 +10,11 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from pipelines.calibration.held_out import held_out_table, shift_to
 from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.held_out import held_out_table, shift_to
 from pipelines.models.base.model import Model, block_rows, blocks
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.neural.families import Bernoulli, Family

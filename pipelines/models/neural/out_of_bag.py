@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.special import expit
 
-from pipelines.models.base.held_out import shift_to
+from pipelines.calibration.held_out import shift_to
 from pipelines.models.neural.layers import Network
 from pipelines.models.neural.rows import Rows
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.held_out import held_out_table
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.out_of_fold import regrouped
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.held_out import held_out_table
 from pipelines.models.scorecard.linear_fit import fit_linear_terms
 from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.models.scorecard.settings import ScorecardSettings

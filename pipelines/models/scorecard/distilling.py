@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.recalibration import Recalibration
+from pipelines.calibration.scale import PointsScale
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample, checked_weights, paired
 from pipelines.features.settings import BinningSettings, Override, PreparationSettings
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.risk.scale import PointsScale
 from pipelines.validation.intervals import log_odds
-from pipelines.validation.recalibration import Recalibration
 
 _LEAST_LOANS, _MOST_LOANS, _HELD_SHARE = 100, 100_000, 0.2
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.calibration.scale import PointsScale
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
@@ -19,7 +20,6 @@ from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked, settings_of
-from pipelines.risk.scale import PointsScale
 
 if TYPE_CHECKING:
     from pipelines.models.scorecard.logit import LogitProblem

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.held_out import held_out_table
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.held_out import held_out_table
 from pipelines.models.base.model import Model, learned
 from pipelines.models.base.prediction import Prediction
 from pipelines.models.trees.boosters import Boosters

@@ -11,13 +11,13 @@ import onnx
 from onnx import TensorProto, helper
 
 from pipelines import __version__
+from pipelines.calibration.recalibration import Recalibration
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.exports.onnx_graph import Graph
 from pipelines.production.exports.translation import Translation
-from pipelines.validation.recalibration import Recalibration
 
 # The first with regular expressions and splitting on strings.
 _OPSET, _IR_VERSION = 20, 10

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pipelines.loans.kinds import Words
+from pipelines.losses.book import Losses
 from pipelines.report.plots.calibration import reliability_diagram
 from pipelines.report.plots.figures import FAINT, SERIES, Picture, line, percent, picture, shortened
-from pipelines.risk.book import Losses
 from pipelines.validation.judgement.review import Review
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from pipelines.models.base.held_out import shift_to
+from pipelines.calibration.held_out import shift_to
 from pipelines.models.catalog import without_benchmarks
 from pipelines.plumbing.sections import Section
 from pipelines.plumbing.storage import read_json

@@ -7,12 +7,12 @@ from typing import Any
 from pipelines.loans.panels.features import with_series
 from pipelines.loans.panels.series import read_series
 from pipelines.loans.schema import FileFormat
+from pipelines.losses.provision.valuation import ProvisionBasis
 from pipelines.models.catalog import load
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy
-from pipelines.production.provision.valuation import ProvisionBasis
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import Decision, champion_of, read_decisions
 from pipelines.workflow.artifacts.step_files import read_summary

@@ -21,12 +21,12 @@ from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes.settings import Tape
+from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
-from pipelines.risk.settings import LossSettings
 from pipelines.workflow.artifacts.sources import (
     InputFiles,
     Inputs,

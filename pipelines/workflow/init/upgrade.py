@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from pipelines.losses.provision.staging import ASSUMED_LGD
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import replacing
-from pipelines.risk.provisions import ASSUMED_LGD
 from pipelines.workflow.integrations.dvc_files import write_working_pipeline
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
 from pipelines.workflow.workspace.paths import PARAMS_FILE

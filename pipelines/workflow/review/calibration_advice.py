@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.validation.recalibration import Method, Recalibration
 from pipelines.workflow.workspace.params import Portfolio
 
 _METHODS: tuple[Method, ...] = ("intercept", "platt", "isotonic")

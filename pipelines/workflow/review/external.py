@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from pipelines.calibration.scale import RatingScale
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.kinds import APPLICATION
 from pipelines.loans.labels import is_among, label_keys, match_names
@@ -21,7 +22,6 @@ from pipelines.plumbing.storage import sha256
 from pipelines.report.plain import plain
 from pipelines.report.plots.review import pictures_of
 from pipelines.report.rendering import Report, rendered
-from pipelines.risk.scale import RatingScale
 from pipelines.validation.fairness.groups import Fairness, treatment
 from pipelines.validation.fairness.proxies import find_proxies
 from pipelines.validation.fairness.settings import FairnessSettings

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from pipelines.calibration.scale import derive_scale
 from pipelines.models.catalog import load
 from pipelines.plumbing.storage import write_json
 from pipelines.quality.verdict import data_verdict
-from pipelines.risk.scale import derive_scale
 from pipelines.validation.judgement.chance import as_evidence
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance, performance_by_split

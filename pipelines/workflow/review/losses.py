@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pipelines.production.stress import stressed
-from pipelines.risk.book import Basis, Losses, totals, vintage_curve
-from pipelines.risk.settings import Scenario
+from pipelines.losses.book import Basis, Losses, totals, vintage_curve
+from pipelines.losses.settings import Scenario
+from pipelines.losses.stress import stressed
 from pipelines.validation.judgement.assessment import vintage_periods
 from pipelines.workflow.review.models import Fitted
 

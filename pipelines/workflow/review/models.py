@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.scale import RatingScale
 from pipelines.features.feature_set import FeatureSet
 from pipelines.loans.kinds import Words
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
+from pipelines.models.hazard.speeds import cpr
 from pipelines.quality.verdict import data_verdict
-from pipelines.risk.scale import RatingScale
-from pipelines.risk.speeds import cpr
 from pipelines.validation.judgement.assessment import by_segment
 from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
 from pipelines.validation.judgement.review import (

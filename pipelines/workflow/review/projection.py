@@ -8,13 +8,13 @@ import pandas as pd
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import Column
+from pipelines.losses.cash_flows import Projection
+from pipelines.losses.projection import project_pool
 from pipelines.models.catalog import MODELS
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json
-from pipelines.production.projection import project_pool
 from pipelines.production.scorer import Scorer
-from pipelines.risk.cash_flows import Projection
 from pipelines.workflow.artifacts.candidates import best_model, best_of
 from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
 from pipelines.workflow.artifacts.step_files import Validated, read_validated

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.tapes.book import FAULT, Book
-from pipelines.models.catalog import load
-from pipelines.plumbing.errors import LoanlensError
-from pipelines.plumbing.storage import read_json
-from pipelines.production.provision.backtests import (
+from pipelines.losses.hazards import TermStructure
+from pipelines.losses.provision.movement import movement
+from pipelines.losses.provision.observed import (
     lgd_in_use,
     observed_ccf,
     observed_exposure,
     observed_lgd,
 )
-from pipelines.production.provision.movement import movement
-from pipelines.production.provision.valuation import ProvisionBasis, Valuer, as_loans
+from pipelines.losses.provision.valuation import ProvisionBasis, Valuer, as_loans
+from pipelines.models.catalog import load
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import read_json
 from pipelines.report.tape import Provision
-from pipelines.risk.hazards import TermStructure
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
 

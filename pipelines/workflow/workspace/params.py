@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
+from pipelines.calibration.recalibration import RecalibrationSettings
 from pipelines.explain.reasons import Wording
 from pipelines.explain.settings import ReasonSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
@@ -13,18 +14,17 @@ from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.losses.cash_flows import ProjectionSettings
+from pipelines.losses.provision.staging import ProvisionSettings
+from pipelines.losses.settings import LossSettings, RatingSettings
 from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, Labels, Section, checked
 from pipelines.production.policy import ScoringSettings
 from pipelines.quality.settings import CheckSettings
-from pipelines.risk.cash_flows import ProjectionSettings
-from pipelines.risk.provisions import ProvisionSettings
-from pipelines.risk.settings import LossSettings, RatingSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
-from pipelines.validation.recalibration import RecalibrationSettings
 from pipelines.workflow.workspace.migrations import migrated
 from pipelines.workflow.workspace.operations import Alerts, Promotion, Schedule
 from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pipelines.losses.formulas import AssetClass, asset_correlation, conditional_pd, expected_loss
+from pipelines.losses.settings import Scenario, Shock
 from pipelines.models.base.classifier import Classifier
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
-from pipelines.risk.losses import AssetClass, asset_correlation, conditional_pd, expected_loss
-from pipelines.risk.settings import Scenario, Shock
 
 
 def stressed(

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pipelines.loans.per_loan.arrays import per_loan, require_outcomes, require_weights
+from pipelines.losses.formulas import pd_over
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.risk.losses import pd_over
 
 
 def term_structure(

@@ -13,17 +13,17 @@ from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.settings import Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT, SEEN
-from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.sections import Section
-from pipelines.production.stress import pds_under
-from pipelines.risk.hazards import Loans, TermStructure, remaining_pd
-from pipelines.risk.provisions import (
+from pipelines.losses.hazards import Loans, TermStructure, remaining_pd
+from pipelines.losses.provision.staging import (
     STAGE_1_MONTHS,
     ProvisionSettings,
     expected_credit_loss,
     scheduled_balance,
     stage_reasons,
 )
+from pipelines.losses.stress import pds_under
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.sections import Section
 
 
 class ProvisionBasis(Section):

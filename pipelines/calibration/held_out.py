@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from pipelines.calibration.recalibration import Method, Recalibration
+from pipelines.calibration.recent_level import credible_ratio, experience_by_year
 from pipelines.features.inputs import Sample
 from pipelines.loans.follow_up import shares_seen
 from pipelines.validation.calibration_line import calibration_line
-from pipelines.validation.recalibration import Method, Recalibration
-from pipelines.validation.recent_level import credible_ratio, experience_by_year
 
 # Above zero, so that even a model that has found nothing keeps its order and its reasons.
 _LEAST_SLOPE = 0.01

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.losses import formulas as losses
+from pipelines.losses.hazards import Loans, TermStructure
+from pipelines.losses.lifetime import lifetime_pd, term_structure
+from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.risk import losses
-from pipelines.risk.hazards import Loans, TermStructure
-from pipelines.risk.lifetime import lifetime_pd, term_structure
-from pipelines.risk.settings import LossSettings
 
 _LEAST_DEFAULTS = 20
 

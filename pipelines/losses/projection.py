@@ -13,10 +13,7 @@ from pipelines.features.inputs import as_frame, typed
 from pipelines.loans.panels.features import month_of_year, with_rate_units
 from pipelines.loans.panels.settings import DEFAULT, Panel
 from pipelines.loans.rate_units import TO_PERCENT
-from pipelines.models.hazard.competing import HazardModel
-from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.sections import checked
-from pipelines.risk.cash_flows import (
+from pipelines.losses.cash_flows import (
     LONGEST_MONTHS,
     Effects,
     Projection,
@@ -25,6 +22,9 @@ from pipelines.risk.cash_flows import (
     run_off,
     scheduled_share,
 )
+from pipelines.models.hazard.competing import HazardModel
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.sections import checked
 from pipelines.validation.intervals import central_interval
 
 _LOANS_AT_ONCE = 1000

@@ -18,9 +18,9 @@ from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.reading import read_tape_tables
 from pipelines.loans.tapes.settings import MONTH
 from pipelines.loans.tapes.snapshots import IN_DEFAULT
+from pipelines.losses.provision.valuation import ProvisionBasis, Valuer
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
-from pipelines.production.provision.valuation import ProvisionBasis, Valuer
 from pipelines.production.score_file import Tally, require_same_units
 from pipelines.production.scorer import Scorer
 from pipelines.production.writers import write_batches

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pipelines.loans.tapes.behaviour_names import REMAINING
 from pipelines.loans.tapes.settings import Tape
-from pipelines.production.provision.valuation import Valuer
-from pipelines.risk.provisions import ASSUMED_LGD, ProvisionSettings
+from pipelines.losses.provision.staging import ASSUMED_LGD, ProvisionSettings
+from pipelines.losses.provision.valuation import Valuer
 from pipelines.validation.discrimination import Estimate
 
 LEAST_DEFAULTS = 20

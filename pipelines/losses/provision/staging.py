@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from pipelines.loans.per_loan.arrays import per_loan
+from pipelines.losses.formulas import AssetClass
+from pipelines.losses.settings import Scenario
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
-from pipelines.risk.losses import AssetClass
-from pipelines.risk.settings import Scenario
 
 STAGE_1_MONTHS = 12
 ASSUMED_LGD = 0.45

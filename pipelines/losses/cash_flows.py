@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from pipelines.models.hazard.speeds import cpr
 from pipelines.plumbing.sections import Count, OpenShare, Section
-from pipelines.risk.speeds import cpr
 
 LONGEST_MONTHS = 600
 

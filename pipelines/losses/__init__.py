@@ -1,0 +1,1 @@
+"""What a book will lose: hazards, exposure, LGD, scenarios, provisions and capital."""

@@ -1,1 +1,0 @@
-"""From probabilities to points, grades, losses and cash flows."""
