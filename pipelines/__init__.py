@@ -40,7 +40,7 @@ _HOMES = {
     "project_pool": "pipelines.losses.projection",
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.neural.tuning",
-    "waterfall": "pipelines.explain.waterfall",
+    "waterfall": "pipelines.report.explaining.waterfall",
     "simulate_tape": "pipelines.loans.tapes.simulator",
     "simulate_consumer": "pipelines.loans.simulator",
 }

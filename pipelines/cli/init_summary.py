@@ -11,8 +11,8 @@ from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
 from pipelines.losses.provision.observed import lgd_in_use, observed_lgd
 from pipelines.plumbing.errors import listed, quoted
-from pipelines.quality.notices import notices_of
 from pipelines.quality.rules.dropped import SMALL_SHARE
+from pipelines.validation.judgement.notices import notices_of
 from pipelines.workflow.init.dry_run import DryRun
 
 _WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40

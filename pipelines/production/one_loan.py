@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipelines.explain.reasons import REASONS
 from pipelines.loans.derived import with_derived
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among
@@ -14,6 +13,7 @@ from pipelines.loans.reading import files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.production.reasons import REASONS
 from pipelines.production.scorer import Scorer
 
 

@@ -3,13 +3,13 @@
 from pydantic import Field
 
 from pipelines.calibration.scale import PointsScale, RatingScale
-from pipelines.explain.settings import REASONS_IN_FORMAT_2, ReasonSettings
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
 from pipelines.losses.provision.staging import ProvisionSettings
 from pipelines.plumbing.sections import OpenShare, Section
+from pipelines.production.reason_settings import REASONS_IN_FORMAT_2, ReasonSettings
 
 
 class ScoringSettings(RatingScale):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.explain.reasons import Wording
 from pipelines.loans.schema import Column, Schema
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.prediction import Prediction
@@ -13,6 +12,7 @@ from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hazard.speeds import cpr, smm
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.policy import Policy
+from pipelines.production.reasons import Wording
 
 # Networks agree between batches to about 1e-15, which further digits would show.
 _PD_DECIMALS = 12

@@ -16,10 +16,10 @@ from pipelines.losses.book import Losses
 from pipelines.losses.cash_flows import Projection, ProjectionSettings
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.quality.notices import Notice, notices_of
 from pipelines.quality.results import DataSummary
 from pipelines.report.tape import Provision, Rolls
 from pipelines.validation.fairness.groups import Fairness
+from pipelines.validation.judgement.notices import Notice, notices_of
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance
 

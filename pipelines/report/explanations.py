@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.explain.overview import attention_overview, drawn, shapley_overview
-from pipelines.explain.waterfall import waterfall
 from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.report.evidence import Evidence
+from pipelines.report.explaining.overview import attention_overview, drawn, shapley_overview
+from pipelines.report.explaining.waterfall import waterfall
 from pipelines.report.one_loan import value_text
 from pipelines.report.plots import explanations as plots
 from pipelines.report.plots.figures import Picture

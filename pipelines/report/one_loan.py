@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.explain.waterfall import waterfall
 from pipelines.loans.kinds import Words
+from pipelines.report.explaining.waterfall import waterfall
 from pipelines.report.plots import explanations as plots
 from pipelines.report.rendering import rendered
 

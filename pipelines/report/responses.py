@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipelines.explain.responses import response
 from pipelines.report.evidence import Evidence
+from pipelines.report.explaining.responses import response
 from pipelines.report.plots.figures import Picture
 from pipelines.report.plots.responses import response_curve
 from pipelines.report.sections import strongest_features

@@ -7,12 +7,12 @@ import pandas as pd
 from pipelines.features.binning.evidence import iv_class
 from pipelines.features.stability import woe_by_vintage
 from pipelines.loans.splits import SPLITS
-from pipelines.quality.profile import default_rate_by_vintage, profile
 from pipelines.report.evidence import Evidence
 from pipelines.report.plots import calibration as calibration_plots
 from pipelines.report.plots import data as data_plots
 from pipelines.report.plots.figures import Picture
 from pipelines.report.plots.state_map import holds_states, state_map
+from pipelines.report.profile import default_rate_by_vintage, profile
 from pipelines.validation.judgement.assessment import vintage_periods
 
 MOST_PICTURED = 30

@@ -6,7 +6,7 @@ import pytest
 
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.rules.dropped import QUARANTINE, compare_dropped
-from pipelines.quality.verdict import data_verdict
+from pipelines.validation.judgement.data_verdict import data_verdict
 from pipelines.workflow.artifacts.step_files import read_summary, read_validated
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import edit, run_steps

@@ -7,7 +7,6 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 
 from pipelines import __version__
-from pipelines.explain.reasons import LEAST_EFFECT, REASON_CODES, REASONS
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.exports.pmml_expressions import (
     Expressions,
@@ -18,6 +17,7 @@ from pipelines.production.exports.pmml_expressions import (
 )
 from pipelines.production.exports.translation import Translation
 from pipelines.production.policy import Policy
+from pipelines.production.reasons import LEAST_EFFECT, REASON_CODES, REASONS
 from pipelines.production.scorer import Scorer
 
 _NAMESPACE = "http://www.dmg.org/PMML-4_4"

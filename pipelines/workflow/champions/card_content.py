@@ -8,8 +8,8 @@ import pandas as pd
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.base.bundle import Bundle, checksum_of, read_bundle
 from pipelines.plumbing.storage import read_json
-from pipelines.quality.notices import notices_of
 from pipelines.report.plain import plain
+from pipelines.validation.judgement.notices import notices_of
 from pipelines.workflow.artifacts.sealed import require_files
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.open_refit import OpenRefit

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.explain.settings import ReasonSettings
 from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names, require_names
@@ -25,6 +24,7 @@ from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
+from pipelines.production.reason_settings import ReasonSettings
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.workflow.artifacts.sources import (

@@ -7,8 +7,8 @@ from typing import Any
 from pipelines.calibration.scale import derive_scale
 from pipelines.models.catalog import load
 from pipelines.plumbing.storage import write_json
-from pipelines.quality.verdict import data_verdict
 from pipelines.validation.judgement.chance import as_evidence
+from pipelines.validation.judgement.data_verdict import data_verdict
 from pipelines.validation.judgement.review import Review
 from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.workflow.artifacts.candidates import Candidates, best_model

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipelines.plumbing.storage import read_json
-from pipelines.quality.notices import notices_of
+from pipelines.validation.judgement.notices import notices_of
 from pipelines.workflow.artifacts.candidates import best_of, read_candidates
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import read_verdicts

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pipelines.explain.settings import REASONS_IN_FORMAT_2
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
+from pipelines.production.reason_settings import REASONS_IN_FORMAT_2
 
 _MODELS_IN_FORMAT_1 = ["scorecard", "localglmnet", "tlfn", "dropout"]
 PORTFOLIO_IN_FORMAT_2: dict[str, dict[str, Any]] = {

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, create_model, field_validator, model_validator
 
 from pipelines.calibration.recalibration import RecalibrationSettings
-from pipelines.explain.reasons import Wording
-from pipelines.explain.settings import ReasonSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
 from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
@@ -22,6 +20,8 @@ from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, 
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, Labels, Section, checked
 from pipelines.production.policy import ScoringSettings
+from pipelines.production.reason_settings import ReasonSettings
+from pipelines.production.reasons import Wording
 from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings

@@ -1,1 +1,0 @@
-"""Putting a model's contributions into words."""
