@@ -26,7 +26,7 @@ _HOMES = {
     "MultinomialLogit": "pipelines.models.hazard.multinomial",
     "PrepaymentHybrid": "pipelines.models.hybrid.estimator",
     "PrepaymentNet": "pipelines.models.hazard.prepayment_net",
-    "simulate_mortgage": "pipelines.loans.mortgage_simulator",
+    "simulate_mortgage": "pipelines.loans.simulators.mortgage",
     "FrequencySeverityNet": "pipelines.models.localglmnet.regressors",
     "LocalGLMnetRegressor": "pipelines.models.localglmnet.regressors",
     "LoanlensError": "pipelines.plumbing.errors",
@@ -41,8 +41,8 @@ _HOMES = {
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.neural.tuning",
     "waterfall": "pipelines.report.explaining.waterfall",
-    "simulate_tape": "pipelines.loans.tapes.simulator",
-    "simulate_consumer": "pipelines.loans.simulator",
+    "simulate_tape": "pipelines.loans.simulators.tape",
+    "simulate_consumer": "pipelines.loans.simulators.consumer",
 }
 _STATISTICS = {
     "validation.calibration": "brier_score deviance hosmer_lemeshow reliability",

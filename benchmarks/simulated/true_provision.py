@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measuring import LOANLENS, command
 from pipelines import simulate_tape
-from pipelines.loans.tapes.simulator import LGD
+from pipelines.loans.simulators.tape import LGD
 
 LOANS, SEEDS = 40_000, (7, 8, 9)
 OPTIONS = ("--kind=behavioural", "--id=loan_id", "--period=month", "--days-past-due=days_past_due")

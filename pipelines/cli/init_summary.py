@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.rate_units import TO_PERCENT
+from pipelines.loans.meanings.rate_units import TO_PERCENT
 from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
 from pipelines.losses.provision.observed import lgd_in_use, observed_lgd

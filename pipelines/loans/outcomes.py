@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.labels import is_among, label_key
+from pipelines.loans.meanings.status_words import Meaning, meaning_of
 from pipelines.loans.source import month_end
-from pipelines.loans.status_words import Meaning, meaning_of
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.sections import Count, Label, Labels, OpenShare, Positive, Section
 

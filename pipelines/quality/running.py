@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.stats import binom
 
 from pipelines.loans.labels import is_among, label_counts
+from pipelines.loans.meanings.status_words import Meaning, meaning_of
 from pipelines.loans.outcomes import Outcome, outcomes_at
-from pipelines.loans.status_words import Meaning, meaning_of
 from pipelines.plumbing.errors import listed
 
 _TAPER, _STEEP_TAPER, _RISE, _CHANCE = 0.5, 0.2, 2.0, 0.001

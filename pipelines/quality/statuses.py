@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_counts, label_key
-from pipelines.loans.outcomes import Outcome, excluded_defaults, has_default_date, lapsed_defaults
-from pipelines.loans.spec import LoanSpec
-from pipelines.loans.status_words import (
+from pipelines.loans.meanings.status_words import (
     BAD_MEANINGS,
     GOOD_MEANINGS,
     Meaning,
@@ -17,6 +15,8 @@ from pipelines.loans.status_words import (
     meaning_of,
     with_meanings,
 )
+from pipelines.loans.outcomes import Outcome, excluded_defaults, has_default_date, lapsed_defaults
+from pipelines.loans.spec import LoanSpec
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 _MOST_BLANK, _MOST_CURED, _MOSTLY = 0.05, 0.05, 0.8

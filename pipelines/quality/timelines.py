@@ -12,6 +12,7 @@ from pipelines.loans.derived import month_number, with_derived
 from pipelines.loans.follow_up import followed_up_to, last_reported_day
 from pipelines.loans.history import histories
 from pipelines.loans.labels import is_among, label_keys
+from pipelines.loans.meanings.undated_defaults import undated_defaults
 from pipelines.loans.outcomes import cutoff_for, excluded_defaults, lapsed_defaults, outcomes_at
 from pipelines.loans.panels.features import Computed, PanelRule, with_rate_units, with_series
 from pipelines.loans.panels.series import Series
@@ -31,7 +32,6 @@ from pipelines.loans.splits import (
 from pipelines.loans.tapes.behaviour_names import AGE
 from pipelines.loans.tapes.settings import GOOD, MONTH
 from pipelines.loans.tapes.snapshots import BORROWER, LEAVES
-from pipelines.loans.undated_defaults import undated_defaults
 from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.panel import JOINED, panel_row_rules, panel_summary, panel_table_rules

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, read_loans, simulate_mortgage
-from pipelines.loans.mortgage_simulator import MONTHLY_RATES
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import SeriesSource
+from pipelines.loans.simulators.mortgage import MONTHLY_RATES
 
 
 def series(tmp_path, text, *, step=1, **options):

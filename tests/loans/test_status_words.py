@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from pipelines.loans.rate_units import loan_rate_unit, market_rate_unit
-from pipelines.loans.status_words import Meaning, meaning_of
+from pipelines.loans.meanings.rate_units import loan_rate_unit, market_rate_unit
+from pipelines.loans.meanings.status_words import Meaning, meaning_of
 from pipelines.plumbing.errors import LoanlensError
 
 WORDS = {

@@ -12,7 +12,7 @@ from pipelines import (
     load,
     simulate_mortgage,
 )
-from pipelines.loans.mortgage_simulator import MONTHLY_RATES
+from pipelines.loans.simulators.mortgage import MONTHLY_RATES
 
 pytestmark = pytest.mark.xdist_group("prepayment")
 

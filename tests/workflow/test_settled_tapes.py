@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from pipelines import simulate_mortgage, simulate_tape
+from pipelines.loans.simulators.tape import LGD
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.lives import workouts
-from pipelines.loans.tapes.simulator import LGD
 from pipelines.losses.provision.observed import observed_ccf, observed_lgd
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_summary

@@ -7,9 +7,14 @@ import pandas as pd
 from pydantic import Field
 
 from pipelines.loans.derived import Derived
+from pipelines.loans.meanings.rate_units import (
+    TO_PERCENT,
+    loan_rate_unit,
+    market_rate_unit,
+    usual_size,
+)
 from pipelines.loans.panels.series import Series
 from pipelines.loans.panels.settings import Clock, Panel
-from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit, market_rate_unit, usual_size
 from pipelines.loans.schema import ColumnType
 from pipelines.plumbing.sections import Section
 

@@ -10,8 +10,8 @@ import pandas as pd
 from pipelines.loans.derived import month_number
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key, label_keys
+from pipelines.loans.meanings.rate_units import usual_size
 from pipelines.loans.panels.settings import Panel, SeriesSource
-from pipelines.loans.rate_units import usual_size
 from pipelines.loans.schema import FileFormat
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.sections import Section

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from pipelines.loans.derived import month_number
-from pipelines.loans.rate_units import RateUnit
+from pipelines.loans.meanings.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
 from pipelines.loans.source import Month
 from pipelines.plumbing.errors import listed

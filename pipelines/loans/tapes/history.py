@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_key, label_keys
+from pipelines.loans.meanings.of_tapes import (
+    is_unsettled,
+    require_owed_as_positive,
+    require_settled,
+)
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.tapes.behaviour_names import LATE
-from pipelines.loans.tapes.meanings import is_unsettled, require_owed_as_positive, require_settled
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
 from pipelines.loans.tapes.reading import TapeTables, application_rows
 from pipelines.loans.tapes.settings import Tape

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from pipelines.loans.labels import label_key
+from pipelines.loans.meanings.rate_units import RateUnit
 from pipelines.loans.panels.settings import Clock
-from pipelines.loans.rate_units import RateUnit
 from pipelines.loans.schema import ColumnType, FileFormat
 from pipelines.plumbing.errors import listed
 from pipelines.plumbing.sections import Count, Label, Labels, Section, Share

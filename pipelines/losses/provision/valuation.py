@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among
-from pipelines.loans.rate_units import TO_PERCENT, loan_rate_unit
+from pipelines.loans.meanings.rate_units import TO_PERCENT, loan_rate_unit
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING
 from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.loans.tapes.history import NEVER

@@ -13,18 +13,18 @@ from pathlib import Path
 from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.partitions import in_partition, partition_of
-from pipelines.loans.mortgage_simulator import simulate_mortgage
 from pipelines.loans.panels.series import Series, read_series
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, ColumnType
-from pipelines.loans.simulator import simulate_consumer
+from pipelines.loans.simulators.consumer import simulate_consumer
+from pipelines.loans.simulators.mortgage import simulate_mortgage
+from pipelines.loans.simulators.tape import simulate_tape
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.tapes.default_dates import with_default_dates
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import last_month, month_text, months_of
 from pipelines.loans.tapes.reading import read_tape_tables
-from pipelines.loans.tapes.simulator import simulate_tape
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import read_json, sha256, write_json
 

@@ -10,11 +10,11 @@ import pandas as pd
 from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names, require_names
+from pipelines.loans.meanings.rate_units import usual_size
 from pipelines.loans.panels.features import LABELS, panel_rules, with_rate_units
 from pipelines.loans.panels.series import has_percent_signs
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
-from pipelines.loans.rate_units import usual_size
 from pipelines.loans.reading import cells_of
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec

@@ -7,9 +7,9 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from pipelines.features.settings import BinningSettings
-from pipelines.loans.mortgage_simulator import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.panels.features import LABELS as PANEL_LABELS
-from pipelines.loans.simulator import HORIZON
+from pipelines.loans.simulators.consumer import HORIZON
+from pipelines.loans.simulators.mortgage import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.source import Simulation
 from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
 from pipelines.loans.tapes.settings import Tape, outcome_keys

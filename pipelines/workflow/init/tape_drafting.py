@@ -10,12 +10,12 @@ import pandas as pd
 
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import require_names
-from pipelines.loans.rate_units import loan_rate_unit
+from pipelines.loans.meanings.of_tapes import negative_amounts, with_statuses
+from pipelines.loans.meanings.rate_units import loan_rate_unit
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.loans.source import Source
 from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
-from pipelines.loans.tapes.meanings import negative_amounts, with_statuses
 from pipelines.loans.tapes.periods import month_text, number_of
 from pipelines.loans.tapes.reading import TapeTables, read_tape_tables
 from pipelines.loans.tapes.settings import Tape

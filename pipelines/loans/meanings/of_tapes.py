@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_counts, label_key, label_keys
-from pipelines.loans.status_words import (
+from pipelines.loans.meanings.status_words import (
     BAD_MEANINGS,
     GOOD_MEANINGS,
     Meaning,

@@ -1,0 +1,1 @@
+"""What a file's statuses and rates mean."""

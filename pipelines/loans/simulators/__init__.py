@@ -1,0 +1,1 @@
+"""Simulated books, whose true probabilities are known."""
