@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 from dagster_project.executors import processes_for
-from pipelines import LoanlensError, cores
+from pipelines import LoanlensError
+from pipelines.plumbing import cores
 from pipelines.workflow.artifacts.shared_tables import share
 from pipelines.workflow.artifacts.step_files import read_validated
 from pipelines.workflow.workspace.locks import seated

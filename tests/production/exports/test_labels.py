@@ -22,7 +22,7 @@ from pipelines.loans.parsing.values import as_text
 from pipelines.production.exports.pmml import scorecard_pmml
 from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
-from tests.production.test_onnx import run_onnx
+from tests.production.exports.test_onnx import run_onnx
 from tests.support.jpmml import evaluated
 
 AWKWARD = [

@@ -189,7 +189,7 @@ def test_a_colleague_scores_from_a_clone_and_the_remote(tmp_path):
 
 
 def test_the_champion_of_a_format_1_workspace_is_carried_over(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "formats/workspace-1.zip", tmp_path)
+    shutil.unpack_archive(Path(__file__).parents[2] / "formats/workspace-1.zip", tmp_path)
     champion = stored(tmp_path, "champion.json")
     other = next(name for name in ("scorecard", "tlfn") if name != champion["model"])
     call(tmp_path, "promote", "--model", other)
@@ -198,6 +198,6 @@ def test_the_champion_of_a_format_1_workspace_is_carried_over(tmp_path):
 
 
 def test_a_decision_of_format_1_is_read_whole(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "formats/workspace-2.zip", tmp_path)
+    shutil.unpack_archive(Path(__file__).parents[2] / "formats/workspace-2.zip", tmp_path)
     ((month, decision),) = read_decisions(Workspace(tmp_path), "book").items()
     assert decision.model_dump(mode="json") == stored(tmp_path, f"decisions/{month}.json")
