@@ -1,5 +1,7 @@
 """Reading an earlier format's params.yaml as today's, with the meaning that it had."""
 
+from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
@@ -59,9 +61,25 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(content: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(refit := content.get("refit"), dict):
-        return content
-    return content | {"refit": {key: value for key, value in refit.items() if key != "rules"}}
+    content = deepcopy(content)
+    drop_old_settings(content)
+    return content
+
+
+def drop_old_settings(content: Any) -> list[str]:
+    """Take the settings that no longer exist out of a params.yaml, and name those that it had."""
+    lines = Path(__file__).with_name("dropped_settings.txt").read_text("utf-8").splitlines()
+    keys = [line.split(".") for line in lines if line and not line.startswith("#")]
+    return [found for key in keys for found in _drop(content, key)]
+
+
+def _drop(section: Any, key: list[str]) -> list[str]:
+    names = [name for name in section if key[0] in ("*", name)] if isinstance(section, dict) else []
+    if key[1:]:
+        return [f"{name}.{rest}" for name in names for rest in _drop(section[name], key[1:])]
+    for name in names:
+        del section[name]
+    return names
 
 
 def _filled(content: Any, silent: dict[str, dict[str, Any]]) -> Any:
