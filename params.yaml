@@ -68,7 +68,6 @@ portfolios:
     validation:
       tolerance: 0.2
       segments: [purpose]
-      correlation: 0.0
     # exposure: the amount's column. ead, lgd: a share, a column, or observed.
     losses:
       exposure: amount
@@ -82,7 +81,6 @@ portfolios:
     promotion:
       approval: automatic
       prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
-      significance: 0.025
     # The words for each feature. Features with the same words are one reason.
     labels:
       amount: Amount requested
@@ -174,12 +172,10 @@ portfolios:
     validation:
       tolerance: 0.2
       segments: []
-      correlation: 0.0
     # approval: automatic; or large_shift or manual, to wait for `loanlens promote`.
     promotion:
       approval: automatic
       prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
-      significance: 0.025
     # Parallel shifts of the market rate, in basis points, and the months ahead.
     projection:
       shifts: [-200.0, -100.0, 0.0, 100.0, 200.0]
@@ -270,7 +266,6 @@ portfolios:
     validation:
       tolerance: 0.2
       segments: []
-      correlation: 0.0
     # stage_2: over days_past_due, or a lifetime PD of pd_ratio times the expected.
     # lgd: observed, a share, or a column. life: the months of a loan without a term.
     provision:
@@ -289,7 +284,6 @@ portfolios:
     promotion:
       approval: automatic
       prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]
-      significance: 0.025
     # The words for each feature. Features with the same words are one reason.
     labels:
       months_on_book: Time since the loan was opened

@@ -40,7 +40,7 @@ def refit(
             raise LoanlensError(f"--{flag} is {quoted(value)}. Write it as 2012-12.")
     if (month and (first or last)) or (last and not first):
         raise LoanlensError("Give either --month, or --from with or without --to.")
-    workspace = paths.Workspace.around(Path.cwd())
+    workspace = paths.Workspace.find(Path.cwd())
     params = read_params(workspace.root)
     if portfolio and month and part_of:
         monthly = MonthlyRefit(
@@ -80,7 +80,7 @@ def _attempt(monthly: MonthlyRefit, params: Params, *, is_named: bool = False) -
         return _failed(monthly.workspace, monthly.portfolio, monthly.month, error, place)
     except Exception as error:
         said = f"An unexpected {type(error).__name__}"
-        alert(monthly.workspace, "failed run", monthly.portfolio, monthly.month, said)
+        alert("failed run", monthly.portfolio, monthly.month, said)
         raise
     _repeat_warnings(monthly.folder)
     print(f"Report: {paths.shown(monthly.folder / paths.REPORT)}", flush=True)
@@ -131,7 +131,7 @@ def _failed(
     workspace: paths.Workspace, portfolio: str, month: str, error: Exception, place: str
 ) -> bool:
     print(f"Error{place}: {described(error)}", file=sys.stderr, flush=True)
-    alert(workspace, "failed run", portfolio, month, described(error))
+    alert("failed run", portfolio, month, described(error))
     return False
 
 

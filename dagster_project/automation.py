@@ -51,7 +51,7 @@ def sensors(workspace: Workspace, *, watch_processes: bool) -> list[dg.SensorDef
                 " ".join(causes(context.get_step_failure_events())) or context.failure_event.message
             )
             portfolio, month = _portfolio_of(run), run.tags.get(PARTITION_TAG, "")
-            alert(workspace, "failed run", portfolio, month, detail or "")
+            alert("failed run", portfolio, month, detail or "")
 
     @dg.sensor(
         minimum_interval_seconds=120,

@@ -18,4 +18,4 @@ def open_instance(workspace: Workspace, *, quiet: bool = False) -> dg.DagsterIns
 
 
 if __name__ == "__main__":
-    open_instance(Workspace.around(Path.cwd())).dispose()
+    open_instance(Workspace.find(Path.cwd())).dispose()

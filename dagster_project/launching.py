@@ -60,7 +60,7 @@ def launch(monthly: MonthlyRefit, params: Params) -> None:
 
 def _stop(monthly: MonthlyRefit) -> NoReturn:
     """End the command. After a mere error, a backfill would go on to its next month."""
-    alert(monthly.workspace, "failed run", monthly.portfolio, monthly.month, _INTERRUPTED)
+    alert("failed run", monthly.portfolio, monthly.month, _INTERRUPTED)
     raise SystemExit(f"Error: {_INTERRUPTED}")
 
 

@@ -10,7 +10,7 @@ from pipelines.workflow.graph import steps_of
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 
-_portfolios = read_params(Workspace.around(Path.cwd()).root).portfolios
+_portfolios = read_params(Workspace.find(Path.cwd()).root).portfolios
 defs = dg.Definitions(
     assets=[
         spec

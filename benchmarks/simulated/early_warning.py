@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.books import dated
 from pipelines import Scorecard, auc_interval, follow_up
 from pipelines.validation.judgement.early_warning import early_warning, followed
-from pipelines.validation.judgement.settings import USUAL_TOLERANCE
+from pipelines.validation.judgement.settings import ValidationSettings
 
 BOOKS, HISTORY, WATCHED, BREAK = 20, 30, 18, 12
 """Months: before the first champion, under champions, and under champions before the break."""
@@ -40,7 +40,9 @@ def red_months(seed: int, loans_a_month: int, *, doubles: bool) -> np.ndarray:
         figures |= {"pd": model.predict_proba(new)[:, 1], "learned": past.bad.sum()}
         scored.append(pd.DataFrame(figures, new.index).assign(champion="scorecard"))
         loans = pd.concat(scored).join(followed(known_after(month)))
-        is_red.append(early_warning(loans, tolerance=USUAL_TOLERANCE).colour == "red")
+        is_red.append(
+            early_warning(loans, tolerance=ValidationSettings().tolerance).colour == "red"
+        )
     return np.array(is_red)
 
 

@@ -35,8 +35,8 @@ def cycle(seed: int) -> np.ndarray:
     return factor - CYCLE_SD**2 / 2
 
 
-def colours(seed: int, *, has_cycle: bool) -> dict[str, tuple[str, str]]:
-    """By fault: the verdict, and that by significance alone. The error starts with the test set."""
+def colours(seed: int, *, has_cycle: bool) -> dict[str, str]:
+    """By fault, the verdict. The error starts with the test set."""
     factor = cycle(seed) if has_cycle else None
     book = dated(seed, loans_a_month=LOANS_A_MONTH, months=MONTHS, factor=factor)
     book = book.assign(bad=book.default_date.notna(), weight=1.0)
@@ -44,16 +44,13 @@ def colours(seed: int, *, has_cycle: bool) -> dict[str, tuple[str, str]]:
     own = vintage_correlation(
         past.bad, past.usual_pd, past.vintage, weight=past.weight, sampled=False
     )
-    found: dict[str, tuple[str, str]] = {}
+    found: dict[str, str] = {}
     for name, fault in FAULTS.items():
         loans = test.assign(pd=fault(test.usual_pd))
         grade = pd.Categorical(RatingScale().grade(loans.pd))
         groupings = {"grade": grade, "vintage": by_segment(loans.vintage)}
         figures = assess_calibration(loans, groupings, own_correlation=own)
-        found[name] = (
-            calibration_verdict(figures, ValidationSettings()).colour,
-            calibration_verdict(figures, ValidationSettings(tolerance=None)).colour,
-        )
+        found[name] = calibration_verdict(figures, ValidationSettings()).colour
     return found
 
 
@@ -64,6 +61,6 @@ def measure() -> Iterator[list[str]]:
     for name in FAULTS:
         cells = []
         for books in (steady, cyclical):
-            ours, alone = np.array([own[name] for own in books]).T
+            ours = np.array([book[name] for book in books])
             cells.append(f"{np.mean(ours == 'red'):.1%} / {np.mean(ours == 'amber'):.1%}")
-        yield [name, *cells, f"{np.mean(alone == 'red'):.1%}"]
+        yield [name, *cells]

@@ -32,7 +32,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Replay past months' refits, and judge each on the loans that were granted next."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     if out:
         workspace.refuse_sealed(out)
         options.check_page(out, own_key="is_panel")

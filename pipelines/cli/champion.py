@@ -17,7 +17,7 @@ def status(
     portfolio: Annotated[str | None, Option(metavar="NAME", help="Default: every one.")] = None,
 ) -> None:
     """Show the champion, the last months' decisions, and what monitoring found."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     chosen = [workspace.refitted(portfolio)] if portfolio else workspace.refitted_portfolios()
 
     from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
@@ -74,7 +74,7 @@ def promote(
     by: _By = None,
 ) -> None:
     """Approve the waiting challenger, or make another model the champion."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     name = workspace.refitted(portfolio)
 
     from pipelines.workflow.champions import manual
@@ -85,7 +85,7 @@ def promote(
 
 def rollback(portfolio: options.Portfolio = None, reason: _Reason = None, by: _By = None) -> None:
     """Go back to the champion before this one."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     name = workspace.refitted(portfolio)
 
     from pipelines.workflow.champions import manual
@@ -99,7 +99,7 @@ def card(
     model: Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")] = None,
 ) -> None:
     """Bring a sealed model's card up to date, and say where it is."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     name = workspace.refitted(portfolio)
 
     from pipelines.workflow.artifacts.decisions import read_decisions

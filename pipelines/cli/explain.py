@@ -34,7 +34,7 @@ def explain(
     date_numbers: options.DateNumbers = None,
 ) -> None:
     """Show one loan's PD, its reasons, and what each feature adds."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     workspace.refuse_sealed(out)
     if loan_id is not None and row is not None:
         raise LoanlensError("Give either --id or --row.")

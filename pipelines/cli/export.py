@@ -38,7 +38,7 @@ def export(
     ] = False,
 ) -> None:
     """Write a model for use outside Loanlens."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     workspace.refuse_sealed(out)
     if distil and kind not in _OF_A_SCORECARD:
         raise LoanlensError(

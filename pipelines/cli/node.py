@@ -21,7 +21,7 @@ def node(
     from pipelines.models.neural.distributed import MASTER_ENV, torchrun
     from pipelines.workflow.workspace.params import read_params
 
-    training = read_params(Workspace.around(Path.cwd()).root).training
+    training = read_params(Workspace.find(Path.cwd()).root).training
     if rank >= training.num_nodes:
         raise LoanlensError(
             f"--rank is {rank}, but training.num_nodes is {training.num_nodes}, and nodes count "

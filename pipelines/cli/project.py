@@ -28,7 +28,7 @@ def project(
     house_prices: options.HousePrices = None,
 ) -> None:
     """Project a mortgage pool's balance, CPR and average life under rate shifts."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
     if out:
         workspace.refuse_sealed(out)
 

@@ -30,7 +30,7 @@ def refit(
     ] = None,
 ) -> None:
     """Fit every model as of a month's end, write the report and seal the result."""
-    Workspace.around(Path.cwd())
+    Workspace.find(Path.cwd())
     _refuse_torchrun()
     # The library does not import Dagster, so this process becomes the one that does.
     # -P keeps the workspace's own files from standing in for modules.
@@ -61,7 +61,7 @@ def sync() -> None:
     """Rewrite dvc.yaml after a portfolio, a model or a section was added or removed."""
     from pipelines.workflow.integrations.dvc_files import write_working_pipeline
 
-    params = write_working_pipeline(Workspace.around(Path.cwd()).root)
+    params = write_working_pipeline(Workspace.find(Path.cwd()).root)
     print("dvc.yaml matches params.yaml.")
     for name, portfolio in params.portfolios.items():
         print(f"{name} fits {', '.join(portfolio.models)}. See portfolios.{name}.models.")
@@ -74,7 +74,7 @@ def upgrade() -> None:
     from pipelines.workflow.init.upgrade import upgrade_workspace
     from pipelines.workflow.workspace.params import FORMAT_VERSION
 
-    version = upgrade_workspace(Workspace.around(Path.cwd()).root)
+    version = upgrade_workspace(Workspace.find(Path.cwd()).root)
     if version == FORMAT_VERSION:
         print(f"The workspace has format {FORMAT_VERSION} already.")
         return

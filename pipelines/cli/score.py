@@ -35,7 +35,7 @@ def score(
     date_numbers: options.DateNumbers = None,
 ) -> None:
     """Give each loan a PD (or SMM and CPR), a score, a grade, reasons and any provision."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
 
     from pipelines.loans.schema import FileFormat
     from pipelines.plumbing.sections import checked

@@ -13,7 +13,7 @@ def ui(
     mlflow_port: Annotated[int, Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000,
 ) -> None:
     """Start Dagster's webserver and daemon, and MLflow's UI, for this machine only."""
-    workspace = Workspace.around(Path.cwd())
+    workspace = Workspace.find(Path.cwd())
 
     from pipelines.workflow.integrations.servers import serve
 

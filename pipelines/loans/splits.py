@@ -31,8 +31,6 @@ class Split(Section):
     """The seed of those draws."""
     by: Literal["period", "loan"] = "period"
     """Whether a panel's test set is its newest periods or a draw of its loans."""
-    final_fit: bool = True
-    """Whether each model is fitted again on all loans. If not, the tested fit is delivered."""
 
 
 def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:

@@ -56,10 +56,10 @@ class Evidence:
     models: dict[str, Any]
     """With `features`, as they are delivered."""
     checks: dict[str, Any]
-    """The fits that are tested. Without a final fit they are `models`."""
+    """The fits that are tested."""
     candidates: Any
-    """With final fits: the evidence on each family, and the reasons for the one put forward."""
-    learned: Learned | None
+    """The evidence on each family, and the reasons for the one proposed."""
+    learned: Learned
     tuned: dict[str, dict[str, Any]]
     """By tuned network: the search's `month`, its `best` settings and its `trials`."""
     predictions: dict[str, pd.DataFrame]

@@ -50,7 +50,6 @@ def _of_the_models(evidence: Evidence) -> dict[str, Any]:
         "sets": sections.sets_of_loans(evidence),
         "performance": evidence.performance,
         "vintages": sections.vintage_section(evidence),
-        "recalibrations": {name: model.recalibration for name, model in evidence.models.items()},
         "maps": {name: model.recalibrations for name, model in evidence.models.items()},
         "candidates": evidence.candidates,
         "learned": evidence.learned,

@@ -43,11 +43,6 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     if "dropout" not in evidence.models:
         return None
     test = evidence.tests["dropout"]
-    if "doubt" not in test:
-        # Predictions of format 1.
-        test = test.assign(
-            **evidence.checks["dropout"].predict_table(evidence.loans.loc[test.index])
-        )
     figures = (test.bad.to_numpy(float), test.pd.to_numpy(), test.doubt.to_numpy())
     options = {"weight": test.weight.to_numpy(), "sampled": evidence.summary.sampled}
     pools = {

@@ -31,20 +31,17 @@ class Step:
     """The model that it fits or tunes."""
     reads_vectors: bool = False
     """Whether it reads the file of word vectors, if the portfolio has one."""
-    fits_twice: bool = False
-    """Whether it makes a check fit and a final fit."""
 
     def keys(self, portfolio: str) -> list[str]:
         return [f"portfolios.{portfolio}{key}" if key[0] == "." else key for key in self.params]
 
 
 def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
-    entry, twice = portfolio.catalog[name], portfolio.split.final_fit
+    entry = portfolio.catalog[name]
 
     def fitted(model: str) -> tuple[str, ...]:
         held_out = (paths.held_out_of(model, check=is_check) for is_check in (False, True))
-        of_both = (paths.check_bundle_of(model), *held_out) if twice else ()
-        return (paths.bundle_of(model), *of_both)
+        return (paths.bundle_of(model), paths.check_bundle_of(model), *held_out)
 
     of_parts = [path for part in entry.parts for path in fitted(part)]
     fit = Step(
@@ -52,19 +49,12 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
         "model",
         entry.description,
         needs=entry.parts or ("woe_features",),
-        inputs=(paths.VALIDATED, *([paths.FEATURES] if twice or not of_parts else []), *of_parts),
+        inputs=(paths.VALIDATED, paths.FEATURES, *of_parts),
         outputs=(*fitted(name), paths.predictions_of(name)),
-        params=(
-            f"models.{name}",
-            *entry.sections,
-            ".panel",
-            ".calibration",
-            *([".outcome"] if twice else []),
-        ),
+        params=(f"models.{name}", *entry.sections, ".panel", ".calibration", ".outcome"),
         tools=(entry.library, "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,
-        fits_twice=twice,
     )
     if not (portfolio.tuning and entry.is_tunable):
         return [fit]
@@ -87,7 +77,6 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks", ".validation", ".losses")
     has_provision = "provision" in portfolio.kind.sections
     loans += (".provision",) if has_provision else ()
-    twice = portfolio.split.final_fit
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     steps = [
         Step(
@@ -117,9 +106,8 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             needs=("validated_loans",),
             inputs=(paths.VALIDATED,),
             outputs=(paths.FEATURES,),
-            params=(".preparation", ".binning", *([".outcome", ".split"] if twice else [])),
+            params=(".preparation", ".binning", ".outcome", ".split"),
             tools=("pandas",),
-            fits_twice=twice,
         ),
         *fits,
         Step(
@@ -135,12 +123,11 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
                 *([paths.PROVISION, paths.PROVISION_BASIS] if has_provision else []),
                 *([paths.GRADES] if portfolio.rating.derive else []),
                 *([paths.BASELINES] if portfolio.reasons.baseline == "cutoff" else []),
-                *([paths.CANDIDATES] if twice else []),
+                paths.CANDIDATES,
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.
             params=(ALL_PARAMS,),
             tools=("python",),
-            fits_twice=twice,
         ),
     ]
     return {step.name: step for step in steps}

@@ -8,7 +8,7 @@ import pytest
 from pipelines import simulate_consumer
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
-from tests.support.workspaces import ROLES, call, edit, refit_month, run, snapshot, stored
+from tests.support.workspaces import call, edit, refit_month, run, snapshot, stored
 
 
 def examples(name, first):
@@ -67,10 +67,7 @@ def comments(root):
 def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(version, tmp_path):
     root = unpacked(f"workspace-{version}", tmp_path)
     sealed, before = snapshot(root / "refits"), comments(root)
-    assert not read_params(root).portfolios["book"].split.final_fit
-    assert not read_params(root).training.stop_on_rise
     assert f"from format {version} to" in call(root, "upgrade")
-    assert read_params(root).training.stop_on_rise
     assert "already" in call(root, "upgrade")
     require_current_pipeline(root, read_params(root))
     assert comments(root) == before != []
@@ -83,22 +80,10 @@ def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(versio
     assert stored(root, "champion.json")["month"] == "2022-08"
 
 
-def test_a_portfolio_added_to_an_old_workspace_follows_its_format(tmp_path):
-    root = unpacked("workspace-2", tmp_path)
-    call(root, "init", ".", "--loans", "loans.csv", "--name", "other", *ROLES)
-    old, new = read_params(root).portfolios.values()
-    assert (new.split, new.validation, new.calibration) == (
-        old.split,
-        old.validation,
-        old.calibration,
-    )
-
-
 def test_an_upgrade_lets_a_tape_tell_its_own_lgd(tmp_path):
     root = unpacked("behavioural-3", tmp_path)
     said = call(root, "score", "new.csv", "--out", "now.csv")
     assert "The LGD is an assumed 45.0%" in said
-    assert read_params(root).portfolios["book"].provision.lgd == 0.45
     call(root, "upgrade")
     assert read_params(root).portfolios["book"].provision.lgd == "observed"
 

@@ -1,7 +1,6 @@
 import pytest
 
 from pipelines.workflow.integrations.alerts import alert
-from pipelines.workflow.workspace.paths import Workspace
 
 
 @pytest.mark.parametrize(
@@ -13,7 +12,7 @@ from pipelines.workflow.workspace.paths import Workspace
         ("The PD goes from 1.5% to 2.5%.", "The PD goes from 1.5% to 2.5%"),
     ],
 )
-def test_an_alert_names_the_cause_and_quotes_no_cell(detail, lead, workspace, webhook):
-    alert(Workspace(workspace), "failed run", "book", "2023-12", detail)
+def test_an_alert_names_the_cause_and_quotes_no_cell(detail, lead, webhook):
+    alert("failed run", "book", "2023-12", detail)
     (body,) = webhook
     assert body["text"] == f"Loanlens, book 2023-12: failed run. {lead} (more in the workspace)."

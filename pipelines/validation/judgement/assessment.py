@@ -31,18 +31,11 @@ class Calibration:
     hosmer_lemeshow: HosmerLemeshow
     groups: dict[str, pd.DataFrame]
     """`group_tests` by each way of grouping."""
-    tests: dict[str, float]
-    """Each test's p-value. That of a grouping is its smallest, times its number of groups."""
     misfits: list[Misfit] = field(default_factory=list)
-    """The tests behind a verdict that has a tolerance."""
+    """The tests behind the verdict."""
     correlation: float = 0.0
     """The one that they allow for."""
     is_correlation_stated: bool = False
-
-    @property
-    def p_value(self) -> float:
-        """Of all tests together, by Bonferroni."""
-        return min(1.0, len(self.tests) * min(self.tests.values()))
 
     @property
     def defaults(self) -> float:
@@ -97,26 +90,10 @@ def assess_calibration(
         {name: tested(grouping) for name, grouping in groupings.items()},
         hosmer_lemeshow(deciles),
     )
-    # Hosmer-Lemeshow takes defaults as independent, and needs some in every group.
-    holds = (
-        not correlation
-        and (deciles.evidence * deciles.predicted * (1 - deciles.predicted)).min() >= 1
-    )
-    tests = {
-        "level": overall.p_value,
-        "slope": line.slope_p,
-        "Hosmer-Lemeshow": fit.p_value if holds else None,
-    }
-    tests |= {
-        name: min(1, len(group) * group.p_value.min())
-        for name, group in groups.items()
-        if len(group) > 1
-    }
-    known = {name: float(p) for name, p in tests.items() if p is not None}
     rho = max(correlation, own_correlation)
     found = misfits(loans, groupings, line, sampled=sampled, correlation=rho, by_vintage=by_vintage)
     is_stated = correlation > own_correlation
-    return Calibration(overall, line, deciles, fit, groups, known, found, rho, is_stated)
+    return Calibration(overall, line, deciles, fit, groups, found, rho, is_stated)
 
 
 def assess(

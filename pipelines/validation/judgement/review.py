@@ -129,7 +129,7 @@ def review(
     verdicts = {
         name: {
             "calibration": calibration_verdict(found.calibration, settings, words),
-            "discrimination": discrimination_verdict(found, settings, words),
+            "discrimination": discrimination_verdict(found, words),
             "stability": stability_verdict(stability.scores[name], moved, words),
             "data_quality": data_quality,
         }
@@ -155,7 +155,7 @@ def assess_model(
         {"grade": pd.Categorical(loans.grade, list(grades)), **groupings},
         sampled=sampled,
         correlation=settings.correlation,
-        own_correlation=own_correlation if settings.own_variation else 0,
+        own_correlation=own_correlation,
         by_vintage=words.vintage,
     )
 

@@ -12,6 +12,7 @@ from pipelines.validation.stability import ACT, LEAST_LOANS, WATCH
 
 Colour = Literal["green", "amber", "red"]
 RED_BELOW, AMBER_BELOW, SUSPECT_AUC = 0.01, 0.05, 0.95
+LEAST_DEFAULTS, LEAST_AUC = 50, 0.6
 AREAS = {
     "calibration": "The predicted rates match the observed ones.",
     "discrimination": "The model ranks loans by their risk.",
@@ -30,11 +31,9 @@ def calibration_verdict(
     found: Calibration, settings: ValidationSettings, words: Words = APPLICATION.words
 ) -> Verdict:
     """Red needs an error that is both significant, at 1% over all tests, and material."""
-    if settings.tolerance is None:
-        return _by_significance_alone(found, settings, words)
     tolerance, tests = settings.tolerance, len({misfit.test for misfit in found.misfits})
     # A few defaults can show that the level is far off, but not what the shape is.
-    is_few = found.defaults < settings.least_defaults
+    is_few = found.defaults < LEAST_DEFAULTS
     tested = found.misfits[:1] if is_few else found.misfits
     material = [misfit for misfit in tested if misfit.size > tolerance]
     if red := [misfit for misfit in material if misfit.p_value * tests < RED_BELOW]:
@@ -44,7 +43,7 @@ def calibration_verdict(
         advice = words.shape_advice if "shape" in plainest else words.level_advice
         return Verdict("red", f"{'. '.join(faults)}; {advice}.")
     if is_few:
-        return _too_few(found, settings, words)
+        return _too_few(found, words)
     for misfit in material:
         if misfit.p_value * tests < AMBER_BELOW:
             said = "that may still be chance, so test again next month"
@@ -78,79 +77,36 @@ def _misfit(found: Misfit, words: Words, *, is_sure: bool = True) -> str:
     )
 
 
-def _by_significance_alone(
-    found: Calibration, settings: ValidationSettings, words: Words
-) -> Verdict:
-    if found.p_value < RED_BELOW:
-        return Verdict("red", f"{_fault(found, words)}; {words.shape_advice}.")
-    if found.defaults < settings.least_defaults:
-        return _too_few(found, settings, words)
-    if found.p_value < AMBER_BELOW:
-        return Verdict(
-            "amber",
-            f"{_fault(found, words)}, which may still be chance; test them again next month.",
-        )
-    overall = found.overall
-    return Verdict(
-        "green",
-        f"The predicted {overall.predicted:.2%} agrees with the observed {overall.observed:.2%}, "
-        "and the tests together find no more than chance; no action is needed.",
-    )
-
-
-def _too_few(found: Calibration, settings: ValidationSettings, words: Words) -> Verdict:
-    tell = " to tell" if settings.tolerance is None else ", so the test cannot tell"
+def _too_few(found: Calibration, words: Words) -> Verdict:
     return Verdict(
         "amber",
-        f"Too few {words.event}s{tell}: the evidence amounts to {found.defaults:,.0f}, and a "
-        f"verdict needs {settings.least_defaults}; test on more {words.loan}s{words.test_advice}.",
+        f"Too few {words.event}s, so the test cannot tell: the evidence amounts to "
+        f"{found.defaults:,.0f}, and a verdict needs {LEAST_DEFAULTS}; test on more {words.loan}s"
+        f"{words.test_advice}.",
     )
 
 
-def _fault(found: Calibration, words: Words) -> str:
-    """The plainest of the failed tests: a wrong level or slope makes the others fail too."""
-    limit = RED_BELOW if found.p_value < RED_BELOW else AMBER_BELOW
-    failed = [name for name, p in found.tests.items() if p * len(found.tests) < limit]
-    name = min(failed, key=lambda name: name == "Hosmer-Lemeshow")
-    if name == "slope":
-        slope = found.line.slope or 0
-        how = "far apart" if slope < 1 else "close together"
-        return f"The {words.pd}s lie too {how} (slope {slope:.2f}, not 1)"
-    if name == "Hosmer-Lemeshow":
-        return f"The {words.pd}s miss the observed rates in some ranges (Hosmer-Lemeshow)"
-    row, place = found.overall, ""
-    if name != "level":
-        row = found.groups[name].sort_values("p_value", kind="stable").iloc[0]
-        place = f" for {name} {row.name}"
-    return (
-        f"The {words.pd}s are too {'low' if row.predicted < row.observed else 'high'}{place}: "
-        f"{row.predicted:.2%} against {row.observed:.2%} observed"
-    )
-
-
-def discrimination_verdict(
-    found: Assessment, settings: ValidationSettings, words: Words = APPLICATION.words
-) -> Verdict:
+def discrimination_verdict(found: Assessment, words: Words = APPLICATION.words) -> Verdict:
     if found.discrimination is None:
-        return _too_few(found.calibration, settings, words)
-    area, least, overall = found.discrimination.auc, settings.least_auc, found.calibration.overall
+        return _too_few(found.calibration, words)
+    area, overall = found.discrimination.auc, found.calibration.overall
     said = f"An AUC of {area.value:.3f} ({area.low:.3f} to {area.high:.3f})"
-    if overall.evidence * min(overall.observed, 1 - overall.observed) < settings.least_defaults:
-        return _too_few(found.calibration, settings, words)
+    if overall.evidence * min(overall.observed, 1 - overall.observed) < LEAST_DEFAULTS:
+        return _too_few(found.calibration, words)
     if area.high < 0.5:
         return Verdict(
             "red", f"{said} ranks the wrong way round; check which outcome is the bad one."
         )
-    if area.low <= 0.5 or area.high < least:
+    if area.low <= 0.5 or area.high < LEAST_AUC:
         return Verdict(
             "red",
             f"{said} is too near chance to rank by; add features that bear on the outcome"
             f"{words.feature_advice}.",
         )
-    if area.low < least:
+    if area.low < LEAST_AUC:
         return Verdict(
             "amber",
-            f"{said} is not clearly above {least:g}; look for stronger features"
+            f"{said} is not clearly above {LEAST_AUC}; look for stronger features"
             f"{words.feature_advice}.",
         )
     if area.value > SUSPECT_AUC:
@@ -158,7 +114,7 @@ def discrimination_verdict(
             "amber",
             f"{said} is rare for honest features; check that none is written after the outcome.",
         )
-    return Verdict("green", f"{said} is clearly above {least:g}; no action is needed.")
+    return Verdict("green", f"{said} is clearly above {LEAST_AUC}; no action is needed.")
 
 
 def stability_verdict(

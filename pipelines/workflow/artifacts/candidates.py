@@ -21,6 +21,8 @@ from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.operations import Promotion
 
+SIGNIFICANCE = 0.025
+
 
 class Candidate(Section):
     held_out_auc: float
@@ -78,7 +80,7 @@ class Candidates(Section):
 
     def choose(self, policy: Promotion, in_use: str | None, data: Verdict) -> "Candidates":
         """With `put_forward` and its `reasons`, given the family of the champion."""
-        if why := data_objection(data, policy):
+        if why := data_objection(data):
             return self._chosen(None, [why])
         # A benchmark takes part only if someone has made it the champion.
         rivals = [name for name in self.models if name == in_use or without_benchmarks([name])]
@@ -100,13 +102,12 @@ class Candidates(Section):
             if pair.holder == holder
             and pair.rival in sound
             and pair.is_borne_out
-            and pair.p_value * (len(sound) - 1) < policy.significance
-            and self.models[pair.rival].test_deviance <= (1 - policy.least_gain) * standing
+            and pair.p_value * (len(sound) - 1) < SIGNIFICANCE
         ]
         if not better:
             others = ", and no other is shown to be better" if sound[1:] else ""
             return self._chosen(holder, [*reasons, f"{holder} is {role}{others}."])
-        winner = self._first_of_the_best(better, sound, policy)
+        winner = self._first_of_the_best(better, sound)
         reason = (
             f"{winner.rival} is better than {holder}, which is {role}: with their levels set "
             f"right, its test deviance is {self.models[winner.rival].test_deviance:.4f} against "
@@ -114,21 +115,18 @@ class Candidates(Section):
         )
         return self._chosen(winner.rival, [*reasons, reason])
 
-    def _first_of_the_best(self, better: list[Pair], order: list[str], policy: Promotion) -> Pair:
+    def _first_of_the_best(self, better: list[Pair], order: list[str]) -> Pair:
         """The most preferred rival that the best one is not shown to beat."""
         best = min(better, key=lambda pair: self.models[pair.rival].test_deviance).rival
-        beaten = [
-            p.holder for p in self.pairs if p.rival == best and p.p_value < policy.significance
-        ]
+        beaten = [p.holder for p in self.pairs if p.rival == best and p.p_value < SIGNIFICANCE]
         return min(better, key=lambda pair: (pair.rival in beaten, order.index(pair.rival)))
 
     def _chosen(self, model: str | None, reasons: list[str]) -> "Candidates":
         return self.model_copy(update={"put_forward": model, "reasons": reasons})
 
 
-def data_objection(data: Verdict, policy: Promotion) -> str:
-    is_barred = data.colour == "red" or (data.colour == "amber" and not policy.allow_warnings)
-    return f"The data is {data.colour}. {data.sentence}" if is_barred else ""
+def data_objection(data: Verdict) -> str:
+    return f"The data is red. {data.sentence}" if data.colour == "red" else ""
 
 
 def read_candidates(folder: Path) -> Candidates | None:

@@ -22,8 +22,8 @@ from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side
-from pipelines.workflow.champions.contest import contest
 from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.champions.refresh import refresh
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.params import Portfolio, read_params
@@ -111,7 +111,7 @@ def _replayed(
             except LoanlensError as error:
                 notes.insert(0, f"The refit failed. {error}")
             else:
-                found = contest(OpenRefit(fitted[-1]), champion)
+                found = refresh(OpenRefit(fitted[-1]), champion)
                 # Nobody is there to approve.
                 is_taken = found.new_champion or found.outcome == "awaiting approval"
                 champion, decision = found.challenger if is_taken else champion, found.outcome

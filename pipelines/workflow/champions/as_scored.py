@@ -15,7 +15,6 @@ from pipelines.validation.judgement.early_warning import (
     early_warning,
     followed,
 )
-from pipelines.validation.judgement.settings import USUAL_TOLERANCE
 from pipelines.workflow.artifacts.decisions import Choice
 from pipelines.workflow.champions.open_refit import OpenRefit
 from pipelines.workflow.review.models import words_of
@@ -29,7 +28,7 @@ def as_scored(refit: OpenRefit, in_use: Mapping[str, Choice]) -> pd.DataFrame | 
 
     `in_use` has the champion as each earlier month ended.
     """
-    loans = _followed(refit) if refit.portfolio.split.final_fit else None
+    loans = _followed(refit) if refit.has_final_fit else None
     if loans is None:
         return None
     reach = (refit.portfolio.outcome.horizon or 0) + _MONTHS_PAST_MATURITY
@@ -46,7 +45,7 @@ def as_scored(refit: OpenRefit, in_use: Mapping[str, Choice]) -> pd.DataFrame | 
 
 
 def warn_early(refit: OpenRefit, scored: pd.DataFrame | None) -> EarlyWarning:
-    if not refit.portfolio.split.final_fit:
+    if not refit.has_final_fit:
         return EarlyWarning(sentence="No data: it needs split.final_fit, or `loanlens upgrade`.")
     if scored is None:
         return EarlyWarning(sentence="No data: it needs dates of origination and of default.")
@@ -56,7 +55,7 @@ def warn_early(refit: OpenRefit, scored: pd.DataFrame | None) -> EarlyWarning:
         return EarlyWarning(sentence="No data: no champion has scored a vintage yet.")
     return early_warning(
         scored,
-        tolerance=refit.portfolio.validation.tolerance or USUAL_TOLERANCE,
+        tolerance=refit.portfolio.validation.tolerance,
         sampled=refit.data.summary.sampled,
         words=words_of(refit.portfolio),
     )
@@ -87,7 +86,7 @@ def _scored(refit: OpenRefit, choice: Choice, loans: pd.DataFrame) -> pd.DataFra
     if pds is None:
         return None
     figures = read_json(earlier.folder / paths.METRICS)[choice.model]
-    test, sets = figures["test"], figures if earlier.portfolio.split.final_fit else ["train"]
+    test, sets = figures["test"], figures if earlier.has_final_fit else ["train"]
     return loans.assign(
         pd=pds,
         champion=str(choice),

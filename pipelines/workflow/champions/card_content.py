@@ -40,7 +40,7 @@ def description_of(refit: OpenRefit, model: str) -> dict[str, Any]:
         "exclusions": _exclusions(refit, features),
         "features": [feature for feature in features if not feature.pop("unused")],
         "evidence": {
-            "fit": "check fit" if portfolio.split.final_fit else "this fit",
+            "fit": "check fit" if refit.has_final_fit else "this fit",
             "metrics": metrics[model],
             "verdicts": read_verdicts(folder).get(model, {}),
             "test_sets_of_the_other_models": {
@@ -164,7 +164,7 @@ def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
         )
     if not portfolio.date_column or portfolio.is_split_by_loan:
         yield "Its test set is a draw of loans, and says nothing of later ones."
-    if portfolio.split.final_fit:
+    if refit.has_final_fit:
         yield (
             "The evidence is that of a check fit with the same settings. This fit also learned "
             "from the test set, so its own evidence comes in later months, on the history page."

@@ -17,10 +17,10 @@ from pipelines.workflow.artifacts.decisions import (
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.as_scored import as_scored, warn_early
 from pipelines.workflow.champions.cards import write_cards
-from pipelines.workflow.champions.contest import contest
 from pipelines.workflow.champions.history import write_history
 from pipelines.workflow.champions.monitoring import backtest, backtest_as_scored, drift
 from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.champions.refresh import refresh
 from pipelines.workflow.integrations.alerts import alert
 from pipelines.workflow.workspace import paths
 
@@ -134,7 +134,7 @@ def _current(
     else:
         watched = list(dict.fromkeys(reversed(champions)))[:_MOST_BACKTESTS]
         backtests = [backtest(refit, champion) for champion in watched]
-    decision = contest(refit, incumbent)
+    decision = refresh(refit, incumbent)
     model = decision.challenger.model if decision.challenger else best_of(refit.folder)
     findings = {
         "backtests": backtests,
@@ -192,7 +192,7 @@ def _raise_alarm(
         "the early warning": decision.early_warning,
     }
     if red := [name for name, verdict in found.items() if verdict and verdict.colour == "red"]:
-        alert(workspace, "red verdict", portfolio, decision.month, f"See {' and '.join(red)}")
+        alert("red verdict", portfolio, decision.month, f"See {' and '.join(red)}")
     if decision.shift and decision.shift.is_large:
         said = f"{decision.outcome.capitalize()} - {decision.reasons[-1]}"
-        alert(workspace, "large shift", portfolio, decision.month, said)
+        alert("large shift", portfolio, decision.month, said)

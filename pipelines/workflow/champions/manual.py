@@ -17,9 +17,9 @@ from pipelines.workflow.artifacts.decisions import (
     write_decision,
 )
 from pipelines.workflow.artifacts.sealed import choose_model
-from pipelines.workflow.champions.contest import objection
 from pipelines.workflow.champions.ledger import settle
 from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.champions.refresh import objection
 from pipelines.workflow.integrations.registry import mirror_champion
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked

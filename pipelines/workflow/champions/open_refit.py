@@ -10,6 +10,10 @@ import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.catalog import load
+from pipelines.plumbing.storage import read_json
+from pipelines.validation.judgement.data_verdict import data_verdict
+from pipelines.validation.judgement.verdicts import Verdict
+from pipelines.workflow.artifacts.candidates import Candidates, read_candidates
 from pipelines.workflow.artifacts.sealed import require_files
 from pipelines.workflow.artifacts.step_files import (
     Surroundings,
@@ -41,6 +45,28 @@ class OpenRefit:
         require_files(self.folder, paths.VALIDATED, paths.FEATURES)
         return read_validated(self.folder)
 
+    @property
+    def has_final_fit(self) -> bool:
+        return (self.folder / paths.CANDIDATES).exists()
+
+    @property
+    def data_verdict(self) -> Verdict:
+        return data_verdict(self.data.summary, thesis=self.portfolio.features.thesis)
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        if stored := read_candidates(self.folder):
+            return stored
+        tables = {
+            name: self.data.outcomes.assign(pd=self.predictions(name).pd)
+            for name in read_json(self.folder / paths.METRICS)
+        }
+        return Candidates.weigh(
+            {name: table[table.split == "test"] for name, table in tables.items()},
+            {name: table[table.split != "train"] for name, table in tables.items()},
+            sampled=self.data.summary.sampled,
+        )
+
     @cached_property
     def features(self) -> FeatureSet:
         return read_features(self.folder)
@@ -57,7 +83,7 @@ class OpenRefit:
     @property
     def learned(self) -> pd.Index:
         """The rows that its delivered models may have learned from."""
-        if self.portfolio.split.final_fit:
+        if self.has_final_fit:
             return self.around.history.index
         return self.data.outcomes.index[self.data.outcomes.split != "test"]
 
@@ -73,7 +99,7 @@ class OpenRefit:
 
     def held_out(self, model: str) -> pd.DataFrame:
         """`bad`, `weight` and `pd`, where the delivered model has not memorised the outcome."""
-        if not self.portfolio.split.final_fit:
+        if not self.has_final_fit:
             return self.predictions(model).query("split == 'test'")
         require_files(self.folder, paths.held_out_of(model))
         return read_held_out(self.folder, model)
@@ -110,7 +136,7 @@ class OpenRefit:
     def new_to(self, earlier: "OpenRefit", *splits: str) -> np.ndarray:
         """Which of this refit's loans are in none of those sets of the earlier one."""
         now, then = self.data.outcomes, earlier.data.outcomes
-        if earlier.portfolio.split.final_fit:
+        if earlier.has_final_fit:
             # It has learned from every set, and from the loans that were immature then.
             return np.asarray(~self.keys(earlier)[now.index].isin(earlier.keys(self)))
         known = then.split.isin(splits)

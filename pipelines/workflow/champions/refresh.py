@@ -8,24 +8,23 @@ from scipy.special import ndtr
 
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import compare_deviances
-from pipelines.workflow.artifacts.candidates import Candidates
+from pipelines.workflow.artifacts.candidates import SIGNIFICANCE, data_objection
 from pipelines.workflow.artifacts.decisions import Choice, Comparison, Decision, Outcome, Shift
-from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.open_refit import OpenRefit
 
 LEAST_EVENTS, _NEWEST_LOANS = 20, 5000
 
 
-def refresh(refit: OpenRefit, candidates: Candidates, incumbent: Choice | None) -> Decision:
+def refresh(refit: OpenRefit, incumbent: Choice | None) -> Decision:
     month, policy = refit.folder.name, refit.portfolio.promotion
-    data = next(iter(read_verdicts(refit.folder).values()))["data_quality"]
-    chosen = candidates.choose(policy, incumbent.model if incumbent else None, data)
+    data = refit.data_verdict
+    chosen = refit.candidates.choose(policy, incumbent.model if incumbent else None, data)
     model, reasons = chosen.put_forward, list(chosen.reasons)
     comparison, shift = None, None
     outcome: Outcome = "promoted"
     if model is None:
         outcome = "kept" if incumbent else "no champion"
-        reasons.append("So no model is put forward.")
+        reasons.append("So no model is proposed.")
     elif incumbent:
         earlier = OpenRefit(refit.folder.with_name(incumbent.month))
         shift = _shift(refit, model, earlier, incumbent.model)
@@ -52,6 +51,10 @@ def refresh(refit: OpenRefit, candidates: Candidates, incumbent: Choice | None) 
         comparison=comparison,
         shift=shift,
     )
+
+
+def objection(refit: OpenRefit, model: str) -> str:
+    return data_objection(refit.data_verdict) or refit.candidates.models[model].objection
 
 
 def compared(loans: pd.DataFrame, champions: Any, *, sampled: bool) -> Comparison:
@@ -106,9 +109,9 @@ def _compare(
         few = f"{events} events, and that takes {LEAST_EVENTS}"
         return None, False, f"It is not compared with {incumbent}: their common loans have {few}."
     found = compared(loans, theirs, sampled=refit.data.summary.sampled)
-    old, policy = found.champion_deviance, refit.portfolio.promotion
-    is_sure = 1 - found.p_value < policy.significance
-    is_worse = is_sure and found.challenger_deviance > (1 + policy.most_loss) * old
+    old = found.champion_deviance
+    is_sure = 1 - found.p_value < SIGNIFICANCE
+    is_worse = is_sure and found.challenger_deviance > (1 + 0.01) * old
     reason = (
         f"On {found.rows:,} rows that both held out, its deviance is "
         f"{found.challenger_deviance:.4f} against {old:.4f} for {incumbent}: "

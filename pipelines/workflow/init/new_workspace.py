@@ -16,7 +16,6 @@ from pipelines.loans.tapes.settings import Tape, outcome_keys
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.integrations.versioning import start_repositories
-from pipelines.workflow.workspace.migrations import PORTFOLIO_IN_FORMAT_2
 from pipelines.workflow.workspace.params import FORMAT_VERSION, Params, Portfolio, read_params
 from pipelines.workflow.workspace.paths import (
     PARAMS_FILE,
@@ -83,9 +82,9 @@ _SHOWN = {
     "training": ["max_epochs", "patience", "random_state", "accelerator", "devices", "precision"],
     "models": ["architecture", "selection", "penalty", "members", "learning_rate"],
     "projection": ["shifts", "months"],
-    "promotion": ["approval", "prefer", "significance"],
+    "promotion": ["approval", "prefer"],
     "calibration": ["method", "floor"],
-    "validation": ["tolerance", "segments", "correlation"],
+    "validation": ["tolerance", "segments"],
     "losses": ["exposure", "ead", "lgd"],
     "provision": ["stage_2", "lgd", "life"],
     "reasons": ["baseline"],
@@ -230,9 +229,8 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bo
         content = YAML().load(file.read_bytes())
     else:
         content, heading = _shared_sections(Params(portfolios=portfolios)), _HEADING
-    version = content.get("format_version", FORMAT_VERSION)
     content["portfolios"].update(
-        {name: _section(portfolio, version) for name, portfolio in portfolios.items()}
+        {name: _section(portfolio) for name, portfolio in portfolios.items()}
     )
     write_yaml(file, content, heading=heading)
     write_working_pipeline(root)
@@ -265,7 +263,7 @@ def _shared_sections(params: Params) -> Any:
     return node
 
 
-def _section(portfolio: Portfolio, version: int) -> Any:
+def _section(portfolio: Portfolio) -> Any:
     """What differs from the defaults, and the defaults that users most often change."""
     full = portfolio.model_dump(mode="json")
     changed = portfolio.model_dump(mode="json", exclude_defaults=True)
@@ -302,12 +300,6 @@ def _section(portfolio: Portfolio, version: int) -> Any:
             del changed["split"]["test_months"]
     elif portfolio.outcome.horizon:
         changed["outcome"].setdefault("reporting_lag", 0)
-    if version <= 2:
-        # The portfolio follows the workspace's format, until that is moved up.
-        for section, keys in PORTFOLIO_IN_FORMAT_2.items():
-            changed[section] = {
-                key: value for key, value in changed.get(section, {}).items() if key not in keys
-            }
     changed["derive"] = {
         name: {key: value for key, value in full["derive"][name].items() if value is not None}
         for name in portfolio.derive

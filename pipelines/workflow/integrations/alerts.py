@@ -6,27 +6,19 @@ import os
 import re
 import urllib.request
 
-from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
-from pipelines.workflow.workspace.operations import Alerts
-from pipelines.workflow.workspace.params import read_params
-from pipelines.workflow.workspace.paths import Workspace
 
-_SECONDS = 10
+_VARIABLE, _SECONDS = "LOANLENS_WEBHOOK_URL", 10
 # A message gives a cell of the loan file in quotes, or after a colon.
 _FIRST_CLAUSE = re.compile(r"""(?:(?!\.\s|\.$)[^'":\n])*""")
 
 
-def alert(workspace: Workspace, event: str, portfolio: str, month: str, detail: str) -> None:
+def alert(event: str, portfolio: str, month: str, detail: str) -> None:
     """Post the `event` with the first clause of `detail`, so that no loan's data leaves.
 
     A webhook that fails is a warning: it must not fail the refit, or hide why that failed.
     """
-    try:
-        variable = read_params(workspace.root).alerts.webhook_env
-    except LoanlensError:
-        variable = Alerts().webhook_env
-    if not (url := os.environ.get(variable)):
+    if not (url := os.environ.get(_VARIABLE)):
         return
     lead = _FIRST_CLAUSE.findall(detail)[0].strip()
     text = f"Loanlens, {portfolio} {month}: {event}. {lead} (more in the workspace)."
@@ -38,4 +30,4 @@ def alert(workspace: Workspace, event: str, portfolio: str, month: str, detail: 
         urllib.request.urlopen(request, timeout=_SECONDS).close()
     except (OSError, ValueError, http.client.HTTPException) as error:
         # Its message could hold the URL.
-        log.warning(f"The webhook in {variable} could not be called ({type(error).__name__}).")
+        log.warning(f"The webhook in {_VARIABLE} could not be called ({type(error).__name__}).")

@@ -25,7 +25,7 @@ _IN_THE_FIGURES = {
 
 
 def run_stage(step: str, portfolio: str | None, here: Path) -> StepResult:
-    workspace = paths.Workspace.around(here)
+    workspace = paths.Workspace.find(here)
     home = here.resolve() if (here / paths.PARAMS_FILE).is_file() else workspace.root
     params = read_params(home)
     portfolio = params.choose(portfolio)

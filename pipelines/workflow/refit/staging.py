@@ -84,8 +84,7 @@ class Staging:
             log.warning(fault)
         stop_sharing(self.folder)
         versions, champion = library_versions(), self._champion()
-        is_final = params.portfolios[self.portfolio].split.final_fit
-        family = champion.model if champion and is_final else None
+        family = champion.model if champion else None
         if self.folder.exists() and is_made_from(
             self.folder, params, self.portfolio, files, self.workspace.root
         ):

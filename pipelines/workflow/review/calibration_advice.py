@@ -26,8 +26,7 @@ def calibration_advice(
         Whether the calibration would be red with these PDs for the test loans.
     """
     method = portfolio.calibration.method
-    learned_from = ["train", "validation"] if portfolio.split.final_fit else ["validation"]
-    past = predictions[predictions.split.isin(learned_from)]
+    past = predictions[predictions.split.isin(["train", "validation"])]
     test = predictions.pd[predictions.split == "test"]
     for other in _METHODS[_METHODS.index(method) + 1 if method in _METHODS else 0 :]:
         try:
@@ -43,8 +42,6 @@ def calibration_advice(
 
 
 def _last_resort(portfolio: Portfolio) -> str:
-    if not portfolio.split.final_fit:
-        return "set split.final_fit to true, so that the model learns from the test loans too"
     if portfolio.is_point_in_time:
         return (
             "see with `loanlens backtest` whether the final fit, which learns from newer data "

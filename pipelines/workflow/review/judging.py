@@ -31,8 +31,7 @@ class Judgement:
     fitted: Fitted
     performance: dict[str, dict[str, Performance]]
     review: Review
-    candidates: Candidates | None
-    """None without final fits."""
+    candidates: Candidates
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -42,10 +41,7 @@ class Judgement:
         """All that a decision on the champion reads of it."""
         write_json(folder / paths.METRICS, self.metrics)
         write_verdicts(folder, self.review.verdicts)
-        if self.candidates:
-            write_json(folder / paths.CANDIDATES, self.candidates.model_dump(mode="json"))
-        else:
-            (folder / paths.CANDIDATES).unlink(missing_ok=True)
+        write_json(folder / paths.CANDIDATES, self.candidates.model_dump(mode="json"))
 
 
 def judge(job: Job) -> Judgement:
@@ -56,26 +52,24 @@ def judge(job: Job) -> Judgement:
     performance = {
         name: performance_by_split(table, sampled=sampled) for name, table in predictions.items()
     }
-    models = checks = {name: load(folder / paths.bundle_of(name)) for name in predictions}
+    models = {name: load(folder / paths.bundle_of(name)) for name in predictions}
     features = read_features(folder)
-    best, candidates = best_model(_as_metrics(performance)), None
-    if portfolio.split.final_fit:
-        checks = {name: load(folder / CHECK.bundle(name)) for name in predictions}
-        kind, learned = portfolio.kind, ["train", "validation"]
-        known = as_evidence(around.history, kind).filter(["quarter", "borrower"])
-        candidates = Candidates.weigh(
-            {
-                name: as_evidence(table, kind, learned=learned).query("split == 'test'")
-                for name, table in predictions.items()
-            },
-            {name: read_held_out(folder, name).join(known) for name in predictions},
-            sampled=sampled,
-        ).choose(
-            portfolio.promotion,
-            job.refit.champion_family if job.refit else None,
-            data_verdict(data.summary, thesis=portfolio.features.thesis),
-        )
-        best = candidates.put_forward or best
+    checks = {name: load(folder / CHECK.bundle(name)) for name in predictions}
+    kind, learned = portfolio.kind, ["train", "validation"]
+    known = as_evidence(around.history, kind).filter(["quarter", "borrower"])
+    candidates = Candidates.weigh(
+        {
+            name: as_evidence(table, kind, learned=learned).query("split == 'test'")
+            for name, table in predictions.items()
+        },
+        {name: read_held_out(folder, name).join(known) for name in predictions},
+        sampled=sampled,
+    ).choose(
+        portfolio.promotion,
+        job.refit.champion_family if job.refit else None,
+        data_verdict(data.summary, thesis=portfolio.features.thesis),
+    )
+    best = candidates.put_forward or best_model(_as_metrics(performance))
 
     scale = job.setting("scoring")
     if portfolio.rating.derive:

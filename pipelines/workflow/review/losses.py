@@ -35,12 +35,11 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
 
     # The test book is evidence. The newest loans are valued by what is delivered.
-    model, is_final = fitted.models[fitted.best], portfolio.split.final_fit
-    basis = learned_from(outcomes.index, model) if is_final else basis
+    model = fitted.models[fitted.best]
+    basis = learned_from(outcomes.index, model)
     rows = around.immature if len(around.immature) else fitted.data.loans.loc[test.index]
-    if len(around.immature) or is_final:
-        name = "young" if len(around.immature) else "revalued test"
-        books[name] = basis.by_loan(fitted.rated_by(model, rows), around.context.loc[rows.index])
+    name = "young" if len(around.immature) else "revalued test"
+    books[name] = basis.by_loan(fitted.rated_by(model, rows), around.context.loc[rows.index])
     newest = list(books)[-1]
     scenarios = [
         {"scenario": name, **stressed(model, rows, books[newest], scenario, settings.asset_class)}

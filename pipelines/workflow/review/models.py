@@ -84,7 +84,7 @@ class Fitted:
     models: dict[str, Any]
     """With `features`, as they are delivered."""
     checks: dict[str, Any]
-    """The fits that are tested, and behind `predictions`. Without a final fit they are `models`."""
+    """The fits that are tested, and behind `predictions`."""
     predictions: dict[str, pd.DataFrame]
     best: str
     scale: RatingScale

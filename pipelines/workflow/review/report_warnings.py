@@ -25,5 +25,5 @@ def report_warnings(folder: Path, portfolio: Portfolio) -> list[str]:
             said.append(f"{subject} is {verdict.colour}. {verdict.sentence}")
     candidates = read_candidates(folder)
     if candidates and not candidates.put_forward:
-        said.append(f"No model is put forward. {' '.join(candidates.reasons)}")
+        said.append(f"No model is proposed. {' '.join(candidates.reasons)}")
     return said

@@ -113,10 +113,9 @@ def run(job: Job) -> StepResult:
     colours = {area: verdict.colour for area, verdict in review.verdicts[best].items()}
     said = ", ".join(f"{area.replace('_', ' ')} {colour}" for area, colour in colours.items())
     figures = {f"{name}_test_auc": splits["test"].auc for name, splits in performance.items()}
-    standing = "fits the validation set best"
-    if judgement.candidates:
-        is_chosen = judgement.candidates.put_forward
-        standing = "is put forward" if is_chosen else f"{standing}, but no model is put forward"
+    standing = "is proposed"
+    if not judgement.candidates.put_forward:
+        standing = "fits the validation set best, but no model is proposed"
     return StepResult(
         f"{best} {standing}: {said}",
         {"best": best, **colours, **figures},
@@ -124,9 +123,7 @@ def run(job: Job) -> StepResult:
     )
 
 
-def _learned(job: Job, fitted: Fitted) -> Learned | None:
-    if not job.step.fits_twice:
-        return None
+def _learned(job: Job, fitted: Fitted) -> Learned:
     sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
     # A tape's further rows are no further loans or defaults.
     sample = sample.take(sample.frame.index >= 0)

@@ -59,16 +59,11 @@ def run(job: Job) -> StepResult:
     bundle = job.folder / paths.bundle_of(name)
     with _tracked(job, data) as run:
         with ExitStack() as drafts:
-            if job.step.fits_twice:
-                performance = _draft_check_fit(job, data, drafts)
-                release_after(len(data.loans))
-                model = _fitted(FINAL, job, data)
-                release_after(len(data.loans))
-                _draft_held_out(model, job, FINAL, drafts)
-            else:
-                model = _fitted_once(job, data)
-                predictions = data.outcomes.join(model.predict_table(data.loans))
-                performance = _draft_predictions(predictions, job, data, drafts)
+            performance = _draft_check_fit(job, data, drafts)
+            release_after(len(data.loans))
+            model = _fitted(FINAL, job, data)
+            release_after(len(data.loans))
+            _draft_held_out(model, job, FINAL, drafts)
             model.save(bundle)
         if run:
             run.log_results(performance, getattr(model, "history_", None), bundle)
@@ -166,22 +161,3 @@ def _read_part(job: Job, fit: Fit, name: str) -> Any:
     part = load(job.folder / fit.bundle(name))
     part.held_out_ = read_held_out_odds(job.folder / fit.held_out(name))
     return part
-
-
-def _fitted_once(job: Job, data: Validated) -> Any:
-    """Without a final fit, the model learns from the train set and stops on the validation set."""
-    model, held = estimator_of(job, data), data.sample("validation")
-    if parts := MODELS[job.step.model].parts:
-        model.join(*(load(job.folder / paths.bundle_of(part)) for part in parts), held)
-    else:
-        features, training = read_features(job.folder), data.sample("train")
-        with job.beside_inputs():
-            model.fit_encoded(features, training, validation=held, sampled=data.summary.sampled)
-    settings = job.setting(".calibration")
-    if "calibration.floor" not in data.summary.kind.sections:
-        if settings.method != "none":
-            model.recalibrate(held.frame, held.y, method=settings.method)
-    else:
-        options = settings.model_dump(include={"method", "floor"})
-        model.recalibrate(held.frame, held.bad, held.weight, **options)
-    return model

@@ -25,7 +25,7 @@ def _search(job: Job) -> Tuned:
 
     data, budget = read_validated(job.folder), job.setting(".tuning")
     training, tags = data.sample("train"), run_tags(job, data)
-    features = read_features(job.folder, CHECK.features if job.step.fits_twice else paths.FEATURES)
+    features = read_features(job.folder, CHECK.features)
     tracker = Tracker(job.workspace, job.portfolio) if job.is_tracked else None
     title = f"{job.step.name} {tags['month']}"
     with (

@@ -20,12 +20,8 @@ from pipelines.workflow.workspace import paths
 def run(job: Job) -> StepResult:
     data = read_validated(job.folder)
     with replacing(job.folder / paths.FEATURES) as draft:
-        if job.step.fits_twice:
-            _fit_and_write(CHECK, job, data, draft.parent / CHECK.features)
-            features = _fit_and_write(FINAL, job, data, draft)
-        else:
-            features = _encoders(job, data.summary, data.sample("train"))
-            write_features(draft, features)
+        _fit_and_write(CHECK, job, data, draft.parent / CHECK.features)
+        features = _fit_and_write(FINAL, job, data, draft)
         write_json(draft / paths.BINNING, to_jsonable_python(job.setting(".binning")))
     values = {name: round(bins.iv, 4) for name, bins in features.bins.items()}
     return StepResult(

@@ -53,11 +53,6 @@ class Schedule(Section):
         return f"{now.replace(day=1) - timedelta(days=1):%Y-%m}"
 
 
-class Alerts(Section):
-    webhook_env: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*$")] = "LOANLENS_WEBHOOK_URL"
-    """The environment variable that holds the webhook's URL, which is a secret."""
-
-
 class Promotion(Section):
     approval: Literal["automatic", "large_shift", "manual"] = "automatic"
     """Which new fits wait for `loanlens promote`: none, those with a large shift, or all."""
@@ -66,14 +61,6 @@ class Promotion(Section):
     large_shift: Positive = 0.25
     """The shift that counts as large: the mean absolute change in the newest loans' PDs, over their
     mean PD."""
-    most_loss: Annotated[float, Field(ge=0, lt=1)] = 0.01
-    """A new fit is worse than the one in use if its deviance is higher by more than this share."""
-    significance: Annotated[float, Field(gt=0, le=0.5)] = 0.025
-    """The level of the one-sided paired test that a challenger's deviance is lower."""
-    least_gain: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """The share of the champion's deviance that another family must save to take over."""
-    allow_warnings: bool = True
-    """Whether data with an amber verdict counts as passing its checks."""
 
     @field_validator("prefer")
     @classmethod

@@ -25,12 +25,10 @@ from pipelines.production.reasons import Wording
 from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
-from pipelines.workflow.workspace.migrations import migrated
-from pipelines.workflow.workspace.operations import Alerts, Promotion, Schedule
+from pipelines.workflow.workspace.migrations import FORMAT_VERSION, migrate
+from pipelines.workflow.workspace.operations import Promotion, Schedule
 from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.workspace.yaml_files import read_yaml
-
-FORMAT_VERSION = 4
 
 if TYPE_CHECKING:
     Models = Section
@@ -121,8 +119,6 @@ class Portfolio(LoanSpec):
             )
         if self.provision.stage_2.statuses and not (self.tape and self.tape.status):
             raise ValueError("provision.stage_2.statuses needs the column tape.status.")
-        if self.promotion.approval == "large_shift" and not self.split.final_fit:
-            raise ValueError("promotion.approval can be large_shift only with split.final_fit.")
         kinds = {name: column.type for name, column in self.typed_columns().items()}
         kinds |= {name: rule.gives for name, rule in self.derive.items()}
         for name, kind in self.losses.column_types().items():
@@ -210,7 +206,7 @@ class Refit(Section):
     tuned: dict[str, Tuned] = Field(default_factory=dict)
     previous: Previous | None = None
     champion_family: str | None = None
-    """As the month began. It bears on the model that the report puts forward."""
+    """As the month began. It bears on the model that the report proposes."""
 
 
 class Params(Section):
@@ -229,8 +225,6 @@ class Params(Section):
     """The points scale, the grades and the intervals that scores come with."""
     schedule: Schedule = Field(default_factory=Schedule)
     """When `loanlens ui` refits the month that has just ended."""
-    alerts: Alerts = Field(default_factory=Alerts)
-    """Where red verdicts, large shifts and failed runs are posted."""
 
     @field_validator("models")
     @classmethod
@@ -309,12 +303,9 @@ class Params(Section):
         """`in_full`, without what has no bearing on a refit's own files."""
         content = self.in_full(portfolio)
         section = content["portfolios"][portfolio]
-        # With final fits, these decide which model the report puts forward.
-        choosing = ("prefer", "significance", "least_gain", "allow_warnings")
-        section["promotion"] = [
-            section["promotion"][key] for key in choosing if section["split"]["final_fit"]
-        ]
-        return content | dict.fromkeys(["refit", "schedule", "alerts"])
+        # The order of the families bears on the model that the report proposes.
+        section["promotion"] = section["promotion"]["prefer"]
+        return content | dict.fromkeys(["refit", "schedule"])
 
 
 def read_params(folder: Path) -> Params:
@@ -326,7 +317,8 @@ def read_params(folder: Path) -> Params:
             f"{path} has format {version}, and this version of Loanlens reads up to format "
             f"{FORMAT_VERSION}. Upgrade Loanlens."
         )
-    return checked(Params.model_validate, migrated(_without_empty_keys(content)), where=PARAMS_FILE)
+    migrate(content := _without_empty_keys(content))
+    return checked(Params.model_validate, content, where=PARAMS_FILE)
 
 
 def _without_empty_keys(content: Any) -> Any:

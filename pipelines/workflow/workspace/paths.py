@@ -78,7 +78,7 @@ class Workspace:
     root: Path
 
     @classmethod
-    def around(cls, folder: Path) -> Self:
+    def find(cls, folder: Path) -> Self:
         """The workspace that `folder` is, or lies in."""
         for candidate in (folder.resolve(), *folder.resolve().parents):
             is_refit = candidate.parent.parent.name == "refits"

@@ -26,10 +26,9 @@ def verdict(wrong, *, loans=200_000, own_correlation=0, **settings):
 
 def test_a_significant_error_is_red_only_beyond_the_tolerance():
     colours = [
-        verdict(lambda pds, _: 0.9 * pds, tolerance=tolerance).colour
-        for tolerance in (0.2, 0.05, None)
+        verdict(lambda pds, _: 0.9 * pds, tolerance=tolerance).colour for tolerance in (0.2, 0.05)
     ]
-    assert colours == ["green", "red", "red"]
+    assert colours == ["green", "red"]
 
 
 @pytest.mark.parametrize(
@@ -71,8 +70,8 @@ def test_the_books_own_correlation_is_that_of_its_one_factor(correlation):
 
 def test_a_cycle_is_rarely_red_and_hides_no_wrong_shape():
     books = pd.DataFrame(verdict_errors.colours(seed, has_cycle=True) for seed in range(20))
-    ours, alone = (books.map(lambda pair, n=n: pair[n] == "red").mean() for n in (0, 1))
-    assert ours["PDs right on average"] <= 0.15 < 0.3 < alone["PDs right on average"]
+    ours = (books == "red").mean()
+    assert ours["PDs right on average"] <= 0.15
     assert ours["Log-odds stretched by half"] == 1
 
 

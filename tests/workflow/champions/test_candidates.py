@@ -30,7 +30,6 @@ def weighed(**blurs):
         ({"scorecard": 0.02, "localglmnet": 0.02}, None, {"prefer": ["scorecard"]}, "scorecard"),
         ({"scorecard": 0.02, "localglmnet": 0.02}, "scorecard", {}, "scorecard"),
         ({"scorecard": 1, "localglmnet": 0}, "scorecard", {}, "localglmnet"),
-        ({"scorecard": 1, "localglmnet": 0}, "scorecard", {"least_gain": 0.5}, "scorecard"),
         ({"scorecard": 1, "tlfn": 0.02, "dropout": 0.03}, "scorecard", {}, "dropout"),
         ({"scorecard": 1, "localglmnet": 1000}, "localglmnet", {}, "scorecard"),
         ({"scorecard": 1000, "localglmnet": 1000}, "localglmnet", {}, None),

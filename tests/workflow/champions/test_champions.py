@@ -1,23 +1,34 @@
-"""The contest of a workspace of format 2, and what it shares with a refreshed champion."""
-
 import shutil
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from mlflow import MlflowClient
 
-from pipelines import LoanlensError
-from pipelines.workflow.artifacts.decisions import read_decisions
+from pipelines import LoanlensError, load
 from pipelines.workflow.integrations.tracking import Tracker
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.breaks import book_with_break
 from tests.support.browser import open_page
-from tests.support.workspaces import call, edit, refit_month, run, small_workspace, snapshot, stored
+from tests.support.workspaces import (
+    call,
+    edit,
+    make_workspace,
+    refit_month,
+    run,
+    run_steps,
+    small_workspace,
+    snapshot,
+    stored,
+    with_mlflow_tables,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("champions")]
-MONTHS = ("2022-12", "2023-03", "2023-09", "2024-12")
-"""The break is in the loans of July 2022, which mature in July 2023."""
+MONTHS = ("2022-06", "2022-12", "2023-09", "2024-06")
+"""The break is in the loans of January 2023, which default from July."""
+
+
+def decision(root, month):
+    return stored(root, f"decisions/{month}.json")
 
 
 def outcomes(root):
@@ -33,79 +44,147 @@ def score(root, *options):
 @pytest.fixture(scope="module")
 def history(tmp_path_factory):
     """Sealed out of order, as a parallel backfill may."""
-    root = tmp_path_factory.mktemp("break")
-    changes = {
-        "format_version": 2,
-        ".validation.tolerance": None,
-        ".calibration.method": "intercept",
-    }
-    small_workspace(root, book_with_break(start="2022-07"), changes)
-    assert "waits" in refit_month(root, MONTHS[1], backfill=MONTHS).summary
+    root = small_workspace(tmp_path_factory.mktemp("fresh"), book_with_break(start="2023-01"))
+    assert "waits" in refit_month(root, MONTHS[1], backfill=MONTHS[:-1]).summary
     assert outcomes(root) == []
-    for month in (MONTHS[0], *MONTHS[2:]):
-        refit_month(root, month, backfill=MONTHS)
+    for month in (MONTHS[0], MONTHS[2]):
+        refit_month(root, month, backfill=MONTHS[:-1])
     return root
 
 
 @pytest.fixture
 def copy(history, tmp_path):
-    return shutil.copytree(history, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    root = shutil.copytree(history, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    return with_mlflow_tables(root)
 
 
-def test_a_break_turns_monitoring_red_and_a_challenger_takes_over(history):
-    assert outcomes(history) == ["promoted", "kept", "kept", "promoted"]
-    _, calm, broken, last = (stored(history, f"decisions/{month}.json") for month in MONTHS)
-    assert [own["backtests"][0]["colour"] for own in (calm, broken, last)] == [
-        "green",
-        "red",
-        "red",
+def test_each_month_refreshes_and_a_break_is_flagged_before_its_loans_mature(history, page):
+    calm, broken = (decision(history, month) for month in MONTHS[1:3])
+    assert outcomes(history) == ["promoted", *["refreshed"] * 2]
+    assert broken["early_warning"]["colour"] == "red" != calm["early_warning"]["colour"]
+    vintages = pd.DataFrame(broken["early_warning"]["vintages"]).set_index("vintage")
+    assert vintages.champion[["2022-12", "2023-01"]].tolist() == [
+        "scorecard of 2022-06",
+        "scorecard of 2022-12",
     ]
-    assert (calm["backtests"][0]["rows"], calm["drift"]["colour"]) == (
-        pytest.approx(1200, 0.1),
-        "green",
+    assert (vintages.observed > vintages.high)[["2022-10", "2023-02"]].tolist() == [False, True]
+    # Only the three matured vintages that no champion had learned from when it scored them.
+    assert broken["backtests"][0]["rows"] == vintages.rows[:"2022-09"].sum()
+    assert broken["early_warning"]["sentence"] in open_page(
+        page, history / "refits/book/history.html"
     )
-    assert (broken["challenger"], last["comparison"]["p_value"] < 0.001) == (None, True)
-    assert "scorecard of book 2024-12" in score(history)
-    moves = stored(history, "2024-12/report.json")["review"]["stability"]["migration"]
-    assert (moves["month"], moves["worse"] > 0.5) == ("2023-09", True)
+    assert broken["early_warning"]["sentence"] in call(history, "status")
+
+
+def test_the_final_fit_scores_and_the_check_fit_is_the_evidence(history, messages):
+    folder, book = history / "refits/book/2023-09", pd.read_csv(history / "loans.csv")
+    final, check = (load(folder / f"{fit}models/scorecard") for fit in ("", "check/"))
+    call(history, "score", "loans.csv", "--out", "scores.csv")
+    np.testing.assert_allclose(
+        pd.read_csv(history / "scores.csv").pd, final.predict_proba(book)[:, 1]
+    )
+    assert "early warning of 2023-09 is red" in messages.text
+    test = pd.read_parquet(folder / "predictions/scorecard.parquet").query("split == 'test'")
+    tested = book.set_index("loan_id").loc[test.id]
+    np.testing.assert_allclose(test.pd, check.predict_proba(tested)[:, 1])
+    known = (book.default_date < "2023-10").sum()
+    assert sum(final.features_.bins["bureau_score"].bads) == known
+    young = pd.read_parquet(folder / "losses.parquet").query("book == 'young'")
+    valued = book.set_index("loan_id").loc[young.id]
+    np.testing.assert_allclose(young.pd, final.predict_proba(valued)[:, 1])
+
+
+def test_a_large_shift_can_wait_for_approval_and_a_wrong_level_stops_nothing(copy, webhook):
+    edit(copy, {".promotion.approval": "large_shift", ".promotion.large_shift": 0.15})
+    assert "large shift" in refit_month(copy, MONTHS[-1]).summary
+    assert (
+        "level is wrong"
+        in stored(copy, "2024-06/verdicts.json")["scorecard"]["calibration"]["sentence"]
+    )
+    assert decision(copy, MONTHS[-1])["outcome"] == "awaiting approval"
+    assert {body["event"] for body in webhook} == {"red verdict", "large shift"}
+    assert decision(copy, MONTHS[-1])["backtests"][0]["colour"] == "red"
+    moves = stored(copy, "2024-06/report.json")["review"]["stability"]["migration"]
+    assert (moves["month"], moves["worse"] > moves["better"]) == ("2023-09", True)
+    assert stored(copy, "champion.json")["month"] == "2023-09"
+    assert "scorecard of 2024-06" in call(copy, "promote")
+    book = pd.read_csv(copy / "loans.csv").query("'2023' <= origination_date < '2024-06'")
+    before, after = (
+        load(copy / f"refits/book/{month}/models/scorecard").predict_proba(book)[:, 1].mean()
+        for month in MONTHS[-2:]
+    )
+    # Half of the loans since the break are immature, so the level has gone most of the way.
+    assert 2 / 3 < (after - before) / (book.default_date.notna().mean() - before) < 1.1
+
+
+def test_a_replacement_that_is_worse_is_not_used_and_a_late_month_changes_nothing(copy):
+    book = pd.read_csv(copy / "loans.csv")
+    book.assign(bureau_score=book.bureau_score[::-1].to_numpy()).to_csv(copy / "loans.csv")
+    refit_month(copy, "2023-09", replace=True)
+    found = decision(copy, "2023-09")
+    assert (found["outcome"], found["superseded"][0]["outcome"]) == ("kept", "refreshed")
+    assert "worse, so it is not used" in " ".join(found["reasons"])
+    refit_month(copy, "2022-10")
+    assert outcomes(copy) == ["promoted", "late", "refreshed", "kept"]
+    assert stored(copy, "champion.json")["month"] == "2022-12"
+
+
+def test_pure_noise_has_no_champion(tmp_path):
+    rng = np.random.default_rng(0)
+    book = pd.DataFrame(rng.normal(size=(8000, 2)), columns=["debt", "income"])
+    book["status"] = np.where(rng.random(len(book)) < 0.1, "default", "paid")
+    root = make_workspace(tmp_path, book, ("--target", "status", "--bad", "default"))
+    refit_month(root, "2024-12")
+    assert decision(root, "2024-12")["outcome"] == "no champion"
+    assert "A champion needs evidence that it ranks" in call(root, "status")
+    report = (root / "refits/book/2024-12/report.html").read_text()
+    assert "No model is proposed" in report
+    with pytest.raises(LoanlensError, match="no champion"):
+        call(root, "score", "loans.csv", "--out", "scores.csv")
+    with pytest.raises(LoanlensError, match="no better than chance"):
+        call(root, "promote", "--model", "scorecard")
+
+
+def test_what_happened_after_the_month_moves_none_of_its_predictions(workspace, book):
+    def fitted():
+        models = ("scorecard", "localglmnet", "tlfn", "dropout", "hybrid")
+        steps = ("raw_loans", "validated_loans", "woe_features", *models)
+        folder = run_steps(workspace, *steps, month="2022-12")
+        return [snapshot(folder / name) for name in ("models", "check", "predictions")]
+
+    before, changed = fitted(), book.copy()
+    is_open = ~(book.default_date < "2023")
+    changed.loc[is_open, ["status", "default_date"]] = "performing", pd.NaT
+    turned = is_open & (book.index % 3 == 0)
+    changed.loc[turned, "status"] = "default"
+    changed.loc[turned, "default_date"] = book.origination_date.clip(lower=pd.Timestamp("2023-01"))
+    changed.loc[book.origination_date >= "2023", ["unemployment", "income"]] *= 2
+    changed[:-500].to_csv(workspace / "loans.csv", index=False)
+    assert fitted() == before
 
 
 def test_the_history_page_and_status_show_each_month(history, page):
     text, status = open_page(page, history / "refits/book/history.html"), call(history, "status")
-    for month in MONTHS:
-        assert f"{month}: {stored(history, f'decisions/{month}.json')['outcome']}" in text
+    for month in MONTHS[:-1]:
+        assert f"{month}: {decision(history, month)['outcome']}" in text
         assert month in status
-    assert "the champion is scorecard of 2024-12" in status
+    assert "the champion is scorecard of 2023-09" in status
 
 
 def test_rollback_and_promote_move_the_file_the_alias_and_the_scores(copy):
     def alias():
-        uri = f"sqlite:///{copy}/mlruns/mlflow.db"
-        return MlflowClient(uri, uri).get_model_version_by_alias("book", "champion").tags["month"]
+        client = Tracker(Workspace(copy), "book").client
+        return client.get_model_version_by_alias("book", "champion").tags["month"]
 
     call(copy, "rollback", "--reason", "Audit asked.")
     assert (alias(), stored(copy, "champion.json")["reason"][-12:]) == ("2022-12", "Audit asked.")
-    refit_month(copy, MONTHS[-1])
+    refit_month(copy, "2023-09")
     assert "2022-12" in score(copy)
+    assert "2022-06" in call(copy, "rollback")
     with pytest.raises(LoanlensError, match="no earlier champion"):
         call(copy, "rollback")
-    with pytest.raises(LoanlensError, match=r"is red.*--force"):
-        call(copy, "promote", "--month", "2023-09")
-    call(copy, "promote", "--month", "2023-03")
-    assert alias() == "2023-03"
-
-
-def test_a_broken_challenger_is_not_promoted_and_a_late_month_changes_nothing(copy, webhook):
-    book = pd.read_csv(copy / "loans.csv")
-    book.assign(bureau_score=book.bureau_score[::-1].to_numpy()).to_csv(copy / "loans.csv")
-    edit(copy, {".features.use": ["bureau_score", "utilisation"], ".calibration.floor": 0.4})
-    result = refit_month(copy, MONTHS[-1], replace=True)
-    decision = stored(copy, f"decisions/{MONTHS[-1]}.json")
-    assert (decision["outcome"], decision["superseded"][0]["outcome"]) == ("kept", "promoted")
-    assert {check.name for check in result.checks if check.stops} == {"backtest"}
-    assert [(body["event"], body["month"]) for body in webhook] == [("red verdict", MONTHS[-1])]
-    refit_month(copy, "2022-10")
-    assert (outcomes(copy)[0], stored(copy, "champion.json")["month"]) == ("late", "2022-12")
+    call(copy, "promote", "--month", "2023-09")
+    assert alias() == "2023-09"
 
 
 def test_without_a_champion_score_says_so_until_one_is_approved(tmp_path):
@@ -130,10 +209,10 @@ def test_new_grades_make_a_new_served_version_and_leave_the_old_one(copy):
         loans = pd.read_csv(copy / "loans.csv", usecols=["bureau_score", "utilisation"])
         return mlflow.pyfunc.load_model(version.source).predict(loans).grade.tolist()
 
-    refit_month(copy, MONTHS[-1])
+    refit_month(copy, "2023-09")
     old = version()
     edit(copy, {"scoring.grades": {"low": 0.1, "high": 1.0}})
-    refit_month(copy, MONTHS[-1], replace=True)
+    refit_month(copy, "2023-09", replace=True)
     score(copy)
     assert version().tags["bundle_checksum"] == old.tags["bundle_checksum"]
     assert grades(version()) == pd.read_csv(copy / "scores.csv").grade.tolist()
@@ -159,7 +238,7 @@ def test_what_happened_after_the_month_leaves_its_model_unchanged(copy):
     before = snapshot(copy / "refits/book/2022-12/models")
     refit_month(copy, "2022-12", replace=True)
     assert snapshot(copy / "refits/book/2022-12/models") == before
-    assert outcomes(copy) == ["promoted", "kept", "kept", "promoted"]
+    assert outcomes(copy) == ["promoted", "refreshed", "refreshed"]
 
 
 def test_a_colleague_scores_from_a_clone_and_the_remote(tmp_path):
@@ -186,18 +265,3 @@ def test_a_colleague_scores_from_a_clone_and_the_remote(tmp_path):
     score(clone)
     assert (clone / "scores.csv").read_bytes() == expected
     assert not (clone / "mlruns").exists()
-
-
-def test_the_champion_of_a_format_1_workspace_is_carried_over(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[2] / "formats/workspace-1.zip", tmp_path)
-    champion = stored(tmp_path, "champion.json")
-    other = next(name for name in ("scorecard", "tlfn") if name != champion["model"])
-    call(tmp_path, "promote", "--model", other)
-    assert outcomes(tmp_path) == ["carried over"]
-    assert f"{champion['model']} of {champion['month']}" in call(tmp_path, "rollback")
-
-
-def test_a_decision_of_format_1_is_read_whole(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[2] / "formats/workspace-2.zip", tmp_path)
-    ((month, decision),) = read_decisions(Workspace(tmp_path), "book").items()
-    assert decision.model_dump(mode="json") == stored(tmp_path, f"decisions/{month}.json")

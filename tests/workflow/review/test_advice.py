@@ -16,10 +16,7 @@ def warnings_of(root):
 
 
 def test_a_method_that_is_advised_mends_the_calibration(tmp_path):
-    book = book_with_break(start="2022-10", loans=16_000)
-    root = small_workspace(
-        tmp_path, book, {".split.final_fit": False, ".validation.own_variation": False}
-    )
+    root = small_workspace(tmp_path, book_with_break(start="2022-10", loans=16_000))
     said = warnings_of(root)
     assert "The loans are simulated." in said
     assert "The calibration of scorecard is red" in said
