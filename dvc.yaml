@@ -263,6 +263,9 @@ stages:
       - work/consumer/report.json:
           persist: true
           cache: false
+      - work/consumer/models/policy.json:
+          persist: true
+          cache: false
       - work/consumer/losses.parquet:
           persist: true
           cache: false
@@ -488,6 +491,9 @@ stages:
           persist: true
           cache: false
       - work/mortgage/report.json:
+          persist: true
+          cache: false
+      - work/mortgage/models/policy.json:
           persist: true
           cache: false
       - work/mortgage/candidates.json:
@@ -778,10 +784,10 @@ stages:
       - work/running/report.json:
           persist: true
           cache: false
-      - work/running/provision.parquet:
+      - work/running/models/policy.json:
           persist: true
           cache: false
-      - work/running/provision.json:
+      - work/running/provision.parquet:
           persist: true
           cache: false
       - work/running/candidates.json:

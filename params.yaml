@@ -272,7 +272,6 @@ portfolios:
       stage_2:
         days_past_due: 30
         pd_ratio: 2.0
-        least_increase: 0.005
         statuses: []
       lgd: observed
       life: 36
@@ -353,7 +352,6 @@ models:
 scoring:
   grades: {A: 0.005, B: 0.01, C: 0.02, D: 0.04, E: 0.08, F: 0.16, G: 0.32, H: 1.0}
   points: {base_score: 600.0, base_odds: 50.0, pdo: 20.0, decimals: 0}
-  level: 0.9
 # When `loanlens ui` refits the month just ended.
 schedule:
   day: 3

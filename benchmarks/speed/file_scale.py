@@ -17,7 +17,7 @@ import psutil
 from pipelines import Scorecard, load, simulate_consumer
 from pipelines.loans.schema import FileFormat
 from pipelines.production.policy import Policy
-from pipelines.production.score_file import score_file
+from pipelines.production.score_file import open_loans, score_file
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.refit.dvc_stage import run_stage
 
@@ -35,7 +35,7 @@ def read_and_validate(root: Path) -> None:
 
 def score(root: Path) -> None:
     scorer = Scorer(load(root / "model"), Policy(id="loan_id"))
-    score_file(scorer, root / "loans.csv", root / "scores.csv", FileFormat())
+    score_file(open_loans(scorer, root / "loans.csv", FileFormat()), root / "scores.csv")
 
 
 def _cost(work: Callable[[Path], None], root: Path) -> tuple[float, float]:

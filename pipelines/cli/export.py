@@ -1,5 +1,6 @@
 """`loanlens export`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,9 +10,10 @@ from pipelines.cli import options
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import replacing, write_text
-from pipelines.workflow.workspace.paths import Workspace
+from pipelines.workflow.workspace.paths import VALIDATED, Workspace
 
 if TYPE_CHECKING:
+    from pipelines.production.scorer import Scorer
     from pipelines.workflow.artifacts.sealed import ChosenModel
 
 _OF_A_SCORECARD = ("sql", "pmml", "csv")
@@ -54,64 +56,62 @@ def export(
     if kind != "mlflow" and out.is_dir():
         raise LoanlensError(f"{out} is a folder. Name a file to write.")
 
-    from pipelines.models.scorecard.estimator import Scorecard
     from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
-    if kind not in (exports := chosen.policy.kind.exports):
-        event = chosen.policy.kind.words.event
-        raise LoanlensError(
-            f"A model of {event} exports only with --format {' or '.join(exports)}."
-        )
-    fitted, policy, title = chosen.load(), chosen.policy, chosen.title
-    if distil:
-        fitted, title = _distilled(chosen, fitted), f"a scorecard that imitates {title}"
-        if policy.reasons.baseline == "cutoff":
-            log.warning("Its reasons are measured from the average loan, not from the cut-off.")
-            reasons = policy.reasons.model_copy(update={"baseline": "average"})
-            policy = policy.model_copy(update={"reasons": reasons})
     if kind == "mlflow":
         from pipelines.workflow.integrations.registry import save_pyfunc
 
         with replacing(out.resolve()) as draft:
             save_pyfunc(chosen.bundle, chosen.policy, draft)
-    elif kind == "onnx":
+    else:
+        scorer = _distilled(chosen) if distil else chosen.scorer()
+        _write(scorer, kind, out, dialect=dialect, table=table)
+    print(f"Exported {'a scorecard that imitates ' * distil}{chosen.title}: {out}")
+
+
+def _write(scorer: "Scorer", kind: str, out: Path, **of_sql: Any) -> None:
+    from pipelines.plumbing.extras import install_command
+    from pipelines.plumbing.spreadsheets import write_csv
+    from pipelines.production.exports.pmml import scorecard_pmml
+    from pipelines.production.exports.sql import scorecard_sql
+    from pipelines.production.exports.translation import require_exportable
+
+    require_exportable(scorer.model)
+    if kind == "csv":
+        write_csv(out, scorer.model.points_table())
+    elif kind == "pmml":
+        write_text(out, scorecard_pmml(scorer.model, scorer.policy))
+    elif kind == "sql":
+        write_text(out, scorecard_sql(scorer.model, scorer.policy, **of_sql))
+    else:
         try:
             from pipelines.production.exports.onnx_export import onnx_model
 
-            graph = onnx_model(fitted)
+            graph = onnx_model(scorer.model)
         except ModuleNotFoundError:
-            from pipelines.plumbing.extras import install_command
-
             raise LoanlensError(
                 f"ONNX export needs more libraries. Run `{install_command('onnx')}`."
             ) from None
         with replacing(out) as draft:
             draft.write_bytes(graph.SerializeToString())
-    else:
-        from pipelines.plumbing.spreadsheets import write_csv
-        from pipelines.production.exports.pmml import scorecard_pmml
-        from pipelines.production.exports.sql import scorecard_sql
-
-        assert isinstance(fitted, Scorecard)
-        if kind == "csv":
-            write_csv(out, fitted.points_table())
-        elif kind == "pmml":
-            write_text(out, scorecard_pmml(fitted, policy))
-        else:
-            write_text(out, scorecard_sql(fitted, policy, dialect=dialect, table=table))
-    print(f"Exported {title}: {out}")
 
 
-def _distilled(chosen: "ChosenModel", model: Any) -> Any:
+def _distilled(chosen: "ChosenModel") -> "Scorer":
     from pipelines.models.scorecard.distilling import distil
+    from pipelines.workflow.artifacts.sealed import require_files
     from pipelines.workflow.artifacts.step_files import read_validated
 
-    data = read_validated(chosen.refit)
-    found = distil(model, data.loans, data.outcomes.weight, scale=chosen.policy.scoring.points)
+    require_files(chosen.refit, VALIDATED)
+    scorer, policy, data = chosen.scorer(), chosen.policy, read_validated(chosen.refit)
+    found = distil(scorer.model, data.loans, data.outcomes.weight, scale=policy.scoring.points)
     print(
         f"On {found.held_out:,} loans that it never saw, the scorecard explains "
         f"{found.r_squared:.1%} of the variance of the model's log-odds, and its PDs differ by "
         f"{100 * found.mean_pd_gap:.2f} points on average. The report's verdicts are not on it."
     )
-    return found.scorecard
+    if policy.reasons.baseline == "cutoff":
+        log.warning("Its reasons are measured from the average loan, not from the cut-off.")
+        reasons = policy.reasons.model_copy(update={"baseline": "average"})
+        policy = policy.model_copy(update={"reasons": reasons})
+    return replace(scorer, model=found.scorecard, policy=policy)

@@ -1,14 +1,19 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from pipelines.plumbing.errors import LoanlensError, quoted
 
 Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
 SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]
+Model = Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")]
+Loans = Annotated[str, Argument(metavar="FILE", help="The loans: a file, folder or glob.")]
 Rates = Annotated[Path | None, Option(metavar="FILE", help="For a panel: market rates by date.")]
 HousePrices = Annotated[
     Path | None, Option(metavar="FILE", help="For a panel: a house-price index by date.")
@@ -30,14 +35,45 @@ DateNumbers = Annotated[
 ]
 HeaderLine = Annotated[int | None, Option(help="The line with the column names; 0 for none.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook with several.")]
+_FILE_FORMAT = {
+    "encoding": Encoding,
+    "delimiter": Delimiter,
+    "decimal": Decimal,
+    "date_order": DateOrder,
+    "header_line": HeaderLine,
+    "sheet": Sheet,
+    "date_numbers": DateNumbers,
+}
 
 
-def check_page(out: Path, *, own_key: str) -> None:
-    """A page has JSON beside it, which may replace only a file that has `own_key` too."""
+def with_file_format(command: Callable[..., None]) -> Callable[..., None]:
+    """Give `command` the options on how a file is written, which it gets together as `form`."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from pipelines.loans.schema import FileFormat
+        from pipelines.plumbing.sections import checked
+
+        written = given(**{name: options.pop(name) for name in _FILE_FORMAT})
+        command(**options, form=checked(FileFormat.model_validate, written, where=command.__name__))
+
+    # Typer reads a command's options from its signature and its annotations.
+    others = [p for p in inspect.signature(command).parameters.values() if p.name != "form"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _FILE_FORMAT.items()
+    ]
+    run.__signature__ = inspect.Signature([*others, *added])  # type: ignore[attr-defined]
+    run.__annotations__ = {option.name: option.annotation for option in (*others, *added)}
+    return run
+
+
+def check_page(out: Path, *, own_key: str = "") -> None:
+    """With `own_key` a page has JSON beside it, which may replace only a file with that key."""
     figures = out.with_suffix(".json")
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise LoanlensError(f"--out is {quoted(out)}, but must be a file that ends in .html.")
-    if figures.exists() and f'"{own_key}"'.encode() not in figures.read_bytes():
+    if own_key and figures.exists() and f'"{own_key}"'.encode() not in figures.read_bytes():
         raise LoanlensError(f"{figures} exists and is no report's. Choose another --out.")
 
 

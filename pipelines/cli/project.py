@@ -1,12 +1,13 @@
 """`loanlens project`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.workflow.workspace.paths import Workspace
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.workflow.workspace.paths import VALIDATED, Workspace
 
 
 def project(
@@ -32,12 +33,22 @@ def project(
     if out:
         workspace.refuse_sealed(out)
 
+    from pipelines.production.score_file import with_series
     from pipelines.production.writers import write_batches
-    from pipelines.workflow.review.projection import choose_projector, project_refit
+    from pipelines.workflow.artifacts.sealed import require_files
+    from pipelines.workflow.artifacts.step_files import read_validated
+    from pipelines.workflow.review.projection import choose_projector, project_file, project_running
 
     chosen = choose_projector(workspace, portfolio, month, model)
-    fitted = chosen.load(market_rate=rates, house_prices=house_prices)
-    found = project_refit(chosen, fitted, file, options.given(shifts=shift, months=months))
+    scorer = with_series(chosen.scorer(), market_rate=rates, house_prices=house_prices)
+    asked = options.given(shifts=shift, months=months)
+    if file:
+        found: Any = project_file(scorer, file, **asked)
+    else:
+        require_files(chosen.refit, VALIDATED)
+        found = project_running(scorer.model, scorer.policy, read_validated(chosen.refit), **asked)
+    if not found:
+        raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
     if out:
         write_batches([found.paths], out)
     print(f"{found.loans:,} loans with a balance of {found.balance:,.0f}, by {chosen.title}.")

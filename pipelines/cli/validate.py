@@ -1,7 +1,7 @@
 """`loanlens validate`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ from pipelines.plumbing.storage import write_json, write_text
 _COLUMN = "COLUMN"
 
 
+@options.with_file_format
 def validate(
     file: Annotated[str, Argument(metavar="FILE", help="Loans with a PD and an outcome.")],
     pd: Annotated[str, Option(metavar=_COLUMN, help="Each loan's PD, from 0 to 1.")],
@@ -50,13 +51,8 @@ def validate(
     reference_group: Annotated[
         list[str] | None, Option(metavar="COLUMN=GROUP", help="Default: the most often approved.")
     ] = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    header_line: options.HeaderLine = None,
-    sheet: options.Sheet = None,
-    date_numbers: options.DateNumbers = None,
+    *,
+    form: Any,
 ) -> None:
     """Write the report's verdicts for a model that was built anywhere else."""
     options.check_page(out, own_key="review")
@@ -69,15 +65,11 @@ def validate(
         )
 
     from pipelines.calibration.scale import RatingScale
-    from pipelines.loans.schema import FileFormat
     from pipelines.plumbing.sections import checked
     from pipelines.validation.fairness.settings import FairnessSettings
     from pipelines.validation.judgement.settings import ValidationSettings
     from pipelines.workflow.review.external import ScoredFile, validate_file
 
-    written = given(encoding=encoding, delimiter=delimiter, decimal=decimal)
-    written |= given(date_order=date_order, header_line=header_line, sheet=sheet)
-    written |= given(date_numbers=date_numbers)
     grades = {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in grade or []}
     groups = {pair.partition("=")[0]: pair.partition("=")[2] for pair in reference_group or []}
     review, report = validate_file(
@@ -86,7 +78,7 @@ def validate(
             **given(pd=pd, target=target, bad=bad, weight=weight, date=date, protected=protected),
             weight_kind=weight_kind,
         ),
-        checked(FileFormat.model_validate, written, where="validate"),
+        form,
         checked(
             ValidationSettings.model_validate,
             given(segments=segment, correlation=correlation, tolerance=tolerance),

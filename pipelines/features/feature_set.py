@@ -108,7 +108,11 @@ class FeatureSet(Section):
 
     def raw_features(self, X: Any) -> pd.DataFrame:
         """The features of raw loans as numbers and text, before anything learned is applied."""
-        return with_date_parts(with_derived(self.typed(X), self.derived)[self.features])
+        return self.of_typed(self.typed(X))
+
+    def of_typed(self, loans: pd.DataFrame) -> pd.DataFrame:
+        """`raw_features` of loans whose columns have the types of `inputs` already."""
+        return with_date_parts(with_derived(loans[list(self.inputs)], self.derived)[self.features])
 
     def blanks(self, raw: pd.DataFrame) -> np.ndarray:
         """From `raw_features`, whether each feature is blank, as (loans, features)."""

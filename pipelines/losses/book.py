@@ -1,6 +1,6 @@
 """A refit's loans as a book: their PD kinds, exposures and losses, with what each rests on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -9,11 +9,13 @@ import pandas as pd
 
 from pipelines.losses import formulas as losses
 from pipelines.losses.hazards import Loans, TermStructure
-from pipelines.losses.lifetime import lifetime_pd, term_structure
+from pipelines.losses.lifetime import term_structure
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, quoted
 
 _LEAST_DEFAULTS = 20
+WORKOUT_MONTHS = 24
+"""Recoveries count as complete so many months after the default."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,8 @@ class Basis:
     lgd: float | None
     lgd_defaults: int | None
     curve: pd.DataFrame | None
-    cycle_shift: float | None = None
-    structure: TermStructure | None = None
-    """With `cycle_shift`, what `with_model` adds. A refit of format 1 or 2 had neither."""
+    cycle_shift: float
+    structure: TermStructure | None
 
     @classmethod
     def learn(
@@ -44,80 +45,55 @@ class Basis:
         horizon: int | None,
         cutoff: date | None,
     ) -> "Basis":
-        """`outcomes` has `bad`, `weight` and, with a horizon, each loan's history."""
+        """`outcomes` has `bad`, `weight` and, with a horizon, each loan's history.
+
+        It also has a model's `pd` as of today, and its `past_pd` as of the loan's own year.
+        """
         weight, figures = outcomes.weight, dict[str, Any]()
-        for name in ("ead", "lgd"):
-            given = getattr(settings, name)
-            figures |= {name: None if isinstance(given, str) else given, f"{name}_defaults": None}
-        if "observed" in (settings.ead, settings.lgd):
-            unpaid, granted = _unpaid(columns, settings), columns[settings.exposure]
-            rows = outcomes.bad & unpaid.notna() & (granted > 0)
-        if settings.ead == "observed":
-            figures |= {"ead": 1.0, "ead_defaults": int(rows.sum())}
-            if rows.sum() >= _LEAST_DEFAULTS:
-                figures["ead"] = losses.observed_ead(
-                    unpaid[rows], granted[rows], weight=weight[rows]
-                )
-        if settings.lgd == "observed":
-            net = _recoveries(outcomes, columns, settings, cutoff)
-            rows &= net.notna()
-            figures |= {"lgd": 1.0, "lgd_defaults": int(rows.sum())}
-            if rows.sum() >= _LEAST_DEFAULTS:
-                figures["lgd"] = max(
-                    0, losses.observed_lgd(unpaid[rows], net[rows], weight=weight[rows])
-                )
-        curve = vintage_curve(outcomes) if horizon and "months" in outcomes else None
-        reaches = curve is not None and horizon in curve.index and curve.defaulted[horizon] > 0
+        unpaid, granted = _unpaid(columns, settings), _exposure(columns, settings)
+        net, rows = _recoveries(outcomes, columns, settings, cutoff), outcomes.bad & (granted > 0)
+        for name, observed, other in (
+            ("ead", losses.observed_ead, granted),
+            ("lgd", losses.observed_lgd, net),
+        ):
+            share, count = getattr(settings, name), None
+            if share == "observed":
+                seen, share = rows & unpaid.notna() & other.notna(), 1.0
+                if (count := int(seen.sum())) >= _LEAST_DEFAULTS:
+                    share = max(0, observed(unpaid[seen], other[seen], weight=weight[seen]))
+            figures |= {name: None if isinstance(share, str) else share, f"{name}_defaults": count}
+        curve = structure = None
+        if horizon and "months" in outcomes:
+            found = vintage_curve(outcomes)
+            if found.defaulted.get(horizon, 0) > 0:
+                loans = _as_loans(outcomes.past_pd, columns, settings)
+                curve, structure = found, TermStructure.fit(loans, outcomes, horizon=horizon)
         rate = settings.long_run_rate or float(np.average(outcomes.bad, weights=weight))
-        return cls(settings, horizon, cutoff, rate, curve=curve if reaches else None, **figures)
-
-    def with_model(
-        self, outcomes: pd.DataFrame, columns: pd.DataFrame, pds: np.ndarray, past_pds: np.ndarray
-    ) -> "Basis":
-        """From a model's PDs of the same loans: at today's level, and at their own years'."""
-        shift = losses.cycle_shift(pds, self.long_run_rate, weight=outcomes.weight)
-        structure = None
-        if self.curve is not None and self.horizon:
-            structure = TermStructure.fit(
-                self._loans(past_pds, columns), outcomes, horizon=self.horizon
-            )
-        return replace(self, cycle_shift=shift, structure=structure)
-
-    def _loans(self, pds: Any, columns: pd.DataFrame) -> Loans:
-        term = (
-            columns[self.settings.term] if self.settings.term else pd.Series(np.nan, columns.index)
-        )
-        term = term.where(np.isfinite(term) & (term > 0)).to_numpy(float)
-        return Loans(np.asarray(pds, float), np.zeros(len(term)), term, np.zeros(len(term)))
+        shift = losses.cycle_shift(outcomes.pd, rate, weight=weight)
+        figures |= {"curve": curve, "cycle_shift": shift, "structure": structure}
+        return cls(settings, horizon, cutoff, rate, **figures)
 
     def _lifetime(self, pds: pd.Series, columns: pd.DataFrame) -> dict[str, Any]:
-        if structure := self.structure:
-            loans = self._loans(pds, columns)
-            life = structure.life(loans)
-            beyond = structure.months_beyond(loans, life).astype(int)
-            return {"lifetime_pd": structure.lifetime_pds(loans, life), "months_beyond": beyond}
-        if self.cycle_shift is None and self.curve is not None and self.horizon:
-            term = columns[self.settings.term] if self.settings.term else None
-            return {"lifetime_pd": lifetime_pd(pds, self.curve, self.horizon, term)}
-        return {"lifetime_pd": np.nan}
+        if not (structure := self.structure):
+            return {"lifetime_pd": np.nan}
+        loans = _as_loans(pds, columns, self.settings)
+        life = structure.life(loans)
+        beyond = structure.months_beyond(loans, life).astype(int)
+        return {"lifetime_pd": structure.lifetime_pds(loans, life), "months_beyond": beyond}
 
     def by_loan(self, loans: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
         """Add the PD kinds and the losses to `loans`, which has `pd` and `weight`.
 
         A loan that lacks an amount gets no loss.
         """
-        settings = self.settings
-        exposure = columns[settings.exposure] if settings.exposure else pd.Series(1.0, loans.index)
+        settings, exposure = self.settings, _exposure(columns, self.settings)
         ead = columns[settings.ead] if self.ead is None else exposure * self.ead
         lgd = columns[settings.lgd] if self.lgd is None else pd.Series(self.lgd, loans.index)
         if self.lgd is None and (wrong := lgd[(lgd < 0) | (lgd > 1)].tolist()):
             raise LoanlensError(
                 f"losses.lgd: {quoted(settings.lgd)} holds {wrong[0]:g}, not a share from 0 to 1."
             )
-        if self.cycle_shift is None:
-            cycle = losses.through_the_cycle(loans.pd, self.long_run_rate, weight=loans.weight)
-        else:
-            cycle = losses.shifted(loans.pd, self.cycle_shift)
+        cycle = losses.shifted(loans.pd, self.cycle_shift)
         yearly = losses.pd_over(cycle, 12 / (self.horizon or 12))
         ead = ead.where(lgd.notna() & (ead >= 0))
         return loans.assign(
@@ -173,16 +149,9 @@ def vintage_curve(outcomes: pd.DataFrame) -> pd.DataFrame:
 def totals(table: pd.DataFrame) -> dict[str, float]:
     """Of `by_loan`'s rows: mean PDs and summed amounts."""
     weight, means = table.weight, ["pd", "ttc_pd", "lifetime_pd"]
-    amounts = [
-        "exposure",
-        "ead",
-        "expected_loss",
-        "unexpected_loss",
-        "unpaid",
-        "realised_loss",
-        "worked_out",
-    ]
-    sums = {name: float(weight @ table[name].fillna(0)) for name in amounts if name in table}
+    amounts = ["exposure", "ead", "expected_loss", "unexpected_loss"]
+    amounts += ["unpaid", "realised_loss", "worked_out"] * ("unpaid" in table)
+    sums = {name: float(weight @ table[name].fillna(0)) for name in amounts}
     return {
         "rows": len(table),
         "without_amounts": int(table.ead.isna().sum()),
@@ -190,6 +159,16 @@ def totals(table: pd.DataFrame) -> dict[str, float]:
         **sums,
         "risk_weight": 12.5 * sums["unexpected_loss"] / (sums["ead"] or np.nan),
     }
+
+
+def _as_loans(pds: pd.Series, columns: pd.DataFrame, settings: LossSettings) -> Loans:
+    term = columns[settings.term] if settings.term else pd.Series(np.nan, columns.index)
+    term = term.where(np.isfinite(term) & (term > 0)).to_numpy(float)
+    return Loans(pds.to_numpy(float), np.zeros(len(term)), term, np.zeros(len(term)))
+
+
+def _exposure(columns: pd.DataFrame, settings: LossSettings) -> pd.Series:
+    return columns[settings.exposure] if settings.exposure else pd.Series(1.0, columns.index)
 
 
 def _unpaid(columns: pd.DataFrame, settings: LossSettings) -> pd.Series:
@@ -210,7 +189,7 @@ def _recoveries(
     is_over = outcomes.bad
     if cutoff and "default_date" in outcomes:
         # Going by the recovery's own date would pick the quick workouts, and they recover more.
-        due = outcomes.default_date + pd.DateOffset(months=settings.workout_months)
+        due = outcomes.default_date + pd.DateOffset(months=WORKOUT_MONTHS)
         is_over = is_over & (due <= pd.Timestamp(cutoff))
     if cutoff and settings.recovery_date:
         net = net.mask(columns[settings.recovery_date] > pd.Timestamp(cutoff), 0)

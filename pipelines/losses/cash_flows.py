@@ -2,30 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from pipelines.models.hazard.speeds import cpr
-from pipelines.plumbing.sections import Count, OpenShare, Section
-
-LONGEST_MONTHS = 600
-
-
-class ProjectionSettings(Section):
-    shifts: Annotated[list[float], Field(min_length=1)] = [-200, -100, 0, 100, 200]
-    """The parallel shifts of the market rate, in basis points."""
-    months: Annotated[int, Field(ge=12, le=LONGEST_MONTHS)] = 60
-    """How many months ahead the model predicts. Later years repeat the last predicted year's
-    probabilities."""
-    reset_margin: float = 0
-    """A reset rate's distance from the market rate, in percentage points."""
-    refix_months: Count = 120
-    """The months for which a reset loan's new rate is fixed."""
-    level: OpenShare = 0.9
-    """The coverage of the intervals."""
 
 
 @dataclass(frozen=True)

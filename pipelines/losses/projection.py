@@ -13,21 +13,20 @@ from pipelines.features.inputs import as_frame, typed
 from pipelines.loans.meanings.rate_units import TO_PERCENT
 from pipelines.loans.panels.features import month_of_year, with_rate_units
 from pipelines.loans.panels.settings import DEFAULT, Panel
-from pipelines.losses.cash_flows import (
-    LONGEST_MONTHS,
-    Effects,
-    Projection,
-    ProjectionSettings,
-    RunOff,
-    run_off,
-    scheduled_share,
-)
+from pipelines.losses.cash_flows import Effects, Projection, RunOff, run_off, scheduled_share
+from pipelines.losses.settings import LONGEST_MONTHS, ProjectionSettings
 from pipelines.models.hazard.competing import HazardModel
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.sections import checked
+from pipelines.plumbing.sections import Count, OpenShare, checked
 from pipelines.validation.intervals import central_interval
 
 _LOANS_AT_ONCE = 1000
+
+
+class _Options(ProjectionSettings):
+    reset_margin: float = 0
+    refix_months: Count = 120
+    level: OpenShare = 0.9
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ def project_pool(
     most_loans
         Stand for a larger pool by a draw in proportion to balance.
     **settings
-        `shifts`, `months`, `reset_margin`, `refix_months` and `level`.
+        `shifts` and `months`, as in params.yaml. `reset_margin` (0) is a reset rate's distance from
+        the market rate in percentage points, and `refix_months` (120) how long it stays fixed.
+        `level` (0.9) is the coverage of the intervals.
 
     Examples
     --------
@@ -85,7 +86,7 @@ def project_pool(
             "of a panel with --portfolio."
         )
     panel = checked(Panel.model_validate, panel, where="panel")
-    options = checked(ProjectionSettings.model_validate, settings, where="projection")
+    options = checked(_Options.model_validate, settings, where="projection")
     if any(options.shifts) and "rate_incentive" not in model.features_.bins:
         raise LoanlensError(
             "The model has no rate_incentive, so a shift cannot move it. Pass --shift 0, or set "
@@ -193,7 +194,7 @@ def _drawn(pool: _Pool, count: int) -> _Pool:
     return replace(some, parts=some.parts.reset_index(drop=True), terms=terms)
 
 
-def _states(pool: _Pool, panel: Panel, options: ProjectionSettings, shift: float) -> list[_Pool]:
+def _states(pool: _Pool, panel: Panel, options: _Options, shift: float) -> list[_Pool]:
     """Under the shift: at the loans' own rates, and after a reset to the market's."""
     parts, terms = pool.parts, pool.terms
     incentive = parts.get("rate_incentive", options.reset_margin) - shift
@@ -217,7 +218,7 @@ def _future(
     model: HazardModel,
     pool: _Pool,
     panel: Panel,
-    options: ProjectionSettings,
+    options: _Options,
     shift: float,
     periods: int,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -239,7 +240,7 @@ def _future(
 
 
 def _tables(
-    runs: dict[float, RunOff], model: HazardModel, step: int, options: ProjectionSettings
+    runs: dict[float, RunOff], model: HazardModel, step: int, options: _Options
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     def with_limits(name: str, passes: np.ndarray) -> dict[str, np.ndarray]:
         figures = {name: passes.mean(axis=1)}

@@ -1,16 +1,26 @@
-"""The `rating` and `losses` sections of a portfolio."""
+"""The `rating`, `projection` and `losses` sections of a portfolio."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pipelines.loans.schema import ColumnType
-from pipelines.plumbing.sections import Count, Label, Labels, OpenShare, Section, Share
+from pipelines.plumbing.sections import Label, Labels, OpenShare, Section, Share
+
+LONGEST_MONTHS = 600
 
 
 class RatingSettings(Section):
     derive: Annotated[int, Field(ge=2, le=26)] | None = None
     """The most grades of a scale that each refit derives, in place of `scoring.grades`."""
+
+
+class ProjectionSettings(Section):
+    shifts: Annotated[list[float], Field(min_length=1)] = [-200, -100, 0, 100, 200]
+    """The parallel shifts of the market rate, in basis points."""
+    months: Annotated[int, Field(ge=12, le=LONGEST_MONTHS)] = 60
+    """How many months ahead the model predicts. Later years repeat the last predicted year's
+    probabilities."""
 
 
 class Shock(Section):
@@ -50,8 +60,6 @@ class LossSettings(Section):
     """The column with the costs of recovering it."""
     recovery_date: Label | None = None
     """The column with the date of the recovery."""
-    workout_months: Count = 24
-    """Recoveries count as complete so many months after the default."""
     closed: Labels = Field(default_factory=list)
     """The statuses of a loan that was repaid."""
     closed_date: Label | None = None
@@ -83,19 +91,8 @@ class LossSettings(Section):
         return self
 
     def column_types(self) -> dict[str, ColumnType]:
-        given = [
-            source
-            for source in (self.ead, self.lgd)
-            if isinstance(source, str) and source != "observed"
-        ]
-        amounts = (
-            self.exposure,
-            *given,
-            self.unpaid,
-            self.repaid,
-            self.recovered,
-            self.costs,
-            self.term,
-        )
+        given = [c for c in (self.ead, self.lgd) if isinstance(c, str) and c != "observed"]
+        of_defaults = self.unpaid, self.repaid, self.recovered, self.costs
+        amounts = self.exposure, *given, *of_defaults, self.term
         kinds: dict[str, ColumnType] = {name: "number" for name in amounts if name}
         return kinds | {name: "date" for name in (self.recovery_date, self.closed_date) if name}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.production.reason_settings import ReasonSettings
+from pipelines.production.settings import ReasonSettings
 
 REASONS = [f"reason_{rank}" for rank in range(1, 5)]
 REASON_CODES = [f"reason_code_{rank}" for rank in range(1, 5)]

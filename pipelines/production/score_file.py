@@ -1,24 +1,141 @@
-"""Scoring a file of any size, a batch at a time."""
+"""Scoring a file of any size, a batch at a time. `open_loans` picks the portfolio's reader."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.labels import is_among
 from pipelines.loans.reading import LoanTable, files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
-from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import live_status, log
-from pipelines.production.scorer import Scorer
+from pipelines.production.scorer import Scorer, Scores, with_blank_rows
 from pipelines.production.writers import write_batches
 from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
 
+if TYPE_CHECKING:
+    from pipelines.production.score_tape import TapeFile
+
 _LOG_EVERY = 500_000
-_WITH_BLANKS = {"i": "Int64", "b": "boolean"}
+
+
+class LoanFile:
+    """A file in which each row gets a score."""
+
+    def __init__(self, scorer: Scorer, source: str | Path, form: FileFormat) -> None:
+        self.scorer, self.policy, self.schema = scorer, scorer.policy, scorer.schema
+        self.form = form.model_copy(update={"layout": self.policy.usual_format.layout})
+        self.files = files_of(source, self.form)
+
+    def scored(self, sizes: SizeTally) -> Iterator[Scores]:
+        """A row that cannot be scored keeps its place, with the cause under `error`."""
+        name, period = self.policy.id, self.policy.period
+        for batch in self._batches():
+            loans, faults = batch.frame, batch.origin.fault
+            sizes.add(loans, batch.origin.file.iloc[0])
+            scores = self.scorer.score_typed(loans[faults == ""])
+            table = with_blank_rows(scores.table, loans.index)
+            table["error"] = faults.mask(faults == "")
+            if period in loans:
+                table.insert(0, "period", loans[period])
+            if name in loans:
+                table.insert(0, f"{name} (id)" if name in table else name, loans[name])
+            else:
+                table.insert(0, "row", loans.index.to_numpy())
+            yield Scores(table, scores.novelties, batch.first_fault())
+
+    def find(self, loan_id: str | None, row: int | None) -> pd.DataFrame:
+        """One loan: by its id, in its newest period; by its row, from 1; or the only one."""
+        if loan_id is not None and not self.policy.id:
+            raise LoanlensError("This portfolio's loans have no id. Give --row.")
+        found, rows, name = [], 0, self.files[0].name
+        for batch in self._batches(needs_id=loan_id is not None):
+            loans, rows = batch.frame, rows + len(batch.frame)
+            if loan_id is None:
+                is_it = loans.index == (row or 1)
+            else:
+                is_it = is_among(loans[self.policy.id], [loan_id])
+            if fault := replace(batch, origin=batch.origin[is_it]).first_fault():
+                raise LoanlensError(f"{fault} Correct it to have the loan explained.")
+            found.append(loans[is_it])
+        loans = pd.concat(found) if found else pd.DataFrame()
+        if loan_id is None and row is None and rows > 1:
+            raise LoanlensError(f"{name} holds {rows:,} loans. Name one with --id or --row.")
+        if loans.empty:
+            missing = f"row {row or 1}" if loan_id is None else f"the id {quoted(loan_id)}"
+            raise LoanlensError(f"{name} has {rows:,} loans, and none with {missing}.")
+        if self.policy.period in loans:
+            return loans.sort_values(self.policy.period, na_position="first")[-1:]
+        if len(loans) > 1:
+            one, other = loans.index[:2]
+            raise LoanlensError(f"Rows {one} and {other} of {name} both have that id. Give --row.")
+        return loans
+
+    def _batches(self, *, needs_id: bool = False) -> Iterator[LoanTable]:
+        """Rows are numbered from 1. One without any feature has a fault."""
+        ids = {self.policy.id: Column(type="text")} if self.policy.id else {}
+        wanted = Wanted([*self.schema, *(ids if needs_id else [])], optional=ids, others=False)
+        usual, first = self.policy.usual_format, 1
+        for batch in stream_table(self.files, self.form, ids | self.schema, wanted, usual=usual):
+            if not len(batch.frame):
+                continue
+            numbers = pd.Index(np.arange(first, first := first + len(batch.frame)))
+            loans, origin = batch.frame.set_axis(numbers), batch.origin.set_axis(numbers)
+            is_empty = loans[list(self.schema)].isna().all(axis=1) & (len(self.schema) > 2)
+            faults = origin.fault.mask(is_empty & (origin.fault == ""), "every feature is blank")
+            yield replace(batch, frame=loans, origin=origin.assign(fault=faults))
+
+
+def open_loans(
+    scorer: Scorer,
+    source: str | Path,
+    form: FileFormat,
+    *,
+    applications: Path | None = None,
+    with_features: bool = False,
+    root: Path = Path(),
+) -> "LoanFile | TapeFile":
+    """The loans in `source`, which is written in `form`, to be scored by `scorer`.
+
+    For a tape, `applications` replaces the table at the usual path, which starts at `root`, and
+    `with_features` adds each loan's features to its scores.
+    """
+    if not (provisioning := scorer.policy.provisioning):
+        if applications or with_features:
+            raise LoanlensError("--applications and --features are for a portfolio that is a tape.")
+        return LoanFile(scorer, source, form)
+    from pipelines.production.score_tape import TapeFile
+
+    if usual := provisioning.tape.applications:
+        applications = applications or root / Path(usual.path).expanduser()
+        if not applications.is_file():
+            raise LoanlensError(
+                f"{applications} is not a file. Name the applications with --applications."
+            )
+    elif applications:
+        raise LoanlensError("This model reads no table of applications.")
+    return TapeFile(scorer, source, form, applications, with_features, **dict(provisioning))
+
+
+def with_series(scorer: Scorer, **files: Path | None) -> Scorer:
+    """`scorer`, with any of these `files` in place of the series that its model was fitted with."""
+    if not (given := {key: file for key, file in files.items() if file}):
+        return scorer
+    from pipelines.loans.panels import features, series
+
+    panel, model = scorer.policy.panel, scorer.model
+    if unused := [key for key in given if not (panel and key in panel.series_files())]:
+        raise LoanlensError(f"This model reads no series {listed(unused)} from a file.")
+    assert panel
+    rules = features.with_series(model.features_.derived, series.read_series(panel, given))
+    model.features_ = model.features_.model_copy(update={"derived": rules})
+    return scorer
 
 
 @dataclass
@@ -27,73 +144,37 @@ class Tally:
     unscored: int = 0
     first_fault: str = ""
     novelties: Counter[tuple[str, str]] = field(default_factory=Counter)
+    totals: list[str] = field(default_factory=list)
 
 
-def score_file(
-    scorer: Scorer, source: str | Path, out: Path, form: FileFormat, *, check_units: bool = True
-) -> Tally:
-    """Write one row for each row of `source`, in order."""
-    form = form.model_copy(update={"layout": scorer.policy.usual_format.layout})
-    files, tally = files_of(source, form), Tally()
-    if out.exists() and any(out.samefile(file) for file in files):
+def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = True) -> Tally:
+    """Write the scores of `loans` to `out`. With `check_units`, a changed unit is refused."""
+    if out.exists() and any(out.samefile(file) for file in loans.files):
         raise LoanlensError(f"{out} is a file that is being scored. Choose another --out.")
-    write_batches(_batches(scorer, files, form, tally, check_units=check_units), out)
-    return tally
+    tally, sizes = Tally(), SizeTally(loans.schema if check_units else {})
 
-
-def _batches(
-    scorer: Scorer, files: list[Path], form: FileFormat, tally: Tally, *, check_units: bool
-) -> Iterator[pd.DataFrame]:
-    policy, needed = scorer.policy, scorer.schema
-    ids = {policy.id: Column(type="text")} if policy.id else {}
-    wanted = Wanted(required=needed, optional=ids, others=False)
-    sizes = SizeTally(needed if check_units else {})
-    with live_status("Scoring") as show:
-        for batch in stream_table(files, form, ids | needed, wanted, usual=policy.usual_format):
-            if len(batch.frame):
-                sizes.add(batch.frame, batch.origin.file.iloc[0])
-                yield _scored(scorer, batch, tally)
+    def tables() -> Iterator[pd.DataFrame]:
+        with live_status("Scoring") as show:
+            for scores in loans.scored(sizes):
+                tally.rows += len(scores.table)
+                tally.unscored += int(scores.table.error.count())
+                tally.first_fault = tally.first_fault or scores.first_fault
+                tally.novelties.update(scores.novelties)
+                tally.totals += scores.totals
+                yield scores.table
                 show(f"{tally.rows:,} loans")
-                if tally.rows % _LOG_EVERY < len(batch.frame):
+                if tally.rows % _LOG_EVERY < len(scores.table):
                     log.info(f"Scored {tally.rows:,} loans so far.")
-    if not tally.rows:
-        raise LoanlensError(f"{files[0].name} holds no loans.")
-    if tally.unscored == tally.rows:
-        raise LoanlensError(f"No row can be scored. {tally.first_fault}")
-    require_same_units(sizes)
+        # Raised while the file is still a draft, so that an earlier one stays.
+        if not tally.rows:
+            raise LoanlensError(f"{loans.files[0].name} holds no loans.")
+        if tally.unscored == tally.rows:
+            raise LoanlensError(f"No row can be scored. {tally.first_fault}")
+        for message in sizes.drifts().query(f"drift > {MOST_DRIFT}").message:
+            raise LoanlensError(
+                f"{message} Export it in the unit that the model learned from or, if these loans "
+                "really are so different, pass --no-unit-check."
+            )
 
-
-def require_same_units(sizes: SizeTally) -> None:
-    for message in sizes.drifts().query(f"drift > {MOST_DRIFT}").message:
-        raise LoanlensError(
-            f"{message} Export it in the unit that the model learned from or, if these loans "
-            "really are so different, pass --no-unit-check."
-        )
-
-
-def _scored(scorer: Scorer, batch: LoanTable, tally: Tally) -> pd.DataFrame:
-    """A row that cannot be scored keeps its place, with the cause under `error`."""
-    loans, origin = batch.frame, batch.origin
-    is_empty = loans[list(scorer.schema)].isna().all(axis=1) & (len(scorer.schema) > 2)
-    faults = origin.fault.mask(is_empty & (origin.fault == ""), "every feature is blank")
-    scores = scorer.score(loans[faults == ""])
-    table = scores.table
-    table = table.astype(
-        {name: _WITH_BLANKS[kind.kind] for name, kind in table.dtypes.items() if kind.kind in "ib"}
-    )
-    table = table.reindex(loans.index).assign(error=faults.mask(faults == ""))
-
-    if (panel := scorer.policy.panel) and panel.period in loans:
-        table.insert(0, "period", loans[panel.period])
-    name = scorer.policy.id
-    if name in loans:
-        table.insert(0, f"{name} (id)" if name in table else name, loans[name])
-    else:
-        table.insert(0, "row", tally.rows + 1 + np.arange(len(loans)))
-    tally.first_fault = (
-        tally.first_fault or replace(batch, origin=origin.assign(fault=faults)).first_fault()
-    )
-    tally.rows += len(loans)
-    tally.unscored += len(loans) - len(scores.table)
-    tally.novelties.update(scores.novelties)
-    return table
+    write_batches(tables(), out)
+    return tally

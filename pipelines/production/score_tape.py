@@ -1,73 +1,91 @@
 """Scoring a tape: one row for each loan that is open in its newest period."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import Self
 
 import pandas as pd
 
 from pipelines.loans.labels import label_key
 from pipelines.loans.reading import files_of
-from pipelines.loans.schema import Column, FileFormat
+from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
 from pipelines.loans.tapes.book import FAULT, Book, unplaced
 from pipelines.loans.tapes.counts import counts_of, fault_lines, late_entries
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.reading import read_tape_tables
-from pipelines.loans.tapes.settings import MONTH
+from pipelines.loans.tapes.settings import MONTH, Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT
-from pipelines.losses.provision.valuation import ProvisionBasis, Valuer
+from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
+from pipelines.losses.provision.valuation import Valuer
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
-from pipelines.production.score_file import Tally, require_same_units
-from pipelines.production.scorer import Scorer
-from pipelines.production.writers import write_batches
+from pipelines.production.scorer import PD_DECIMALS, Scorer, Scores, with_blank_rows
 from pipelines.quality.rules.units import SizeTally
 
-_DECIMALS = {"pd": 12, "pd_lifetime": 12, "pd_lifetime_expected": 12, "ecl": 2}
+_DECIMALS = dict.fromkeys(["pd", "pd_lifetime", "pd_lifetime_expected"], PD_DECIMALS) | {"ecl": 2}
 _MOST_VANISHED = 0.2
 
 
-@dataclass(frozen=True)
-class OpenLoans:
-    """A tape that was read for a model."""
+class TapeFile:
+    """A tape, read whole, since each loan's score rests on its past."""
 
-    files: list[Path]
-    history: History
-    book: Book
-
-    @classmethod
-    def read(
-        cls,
+    def __init__(
+        self,
         scorer: Scorer,
-        basis: ProvisionBasis,
         source: str | Path,
         form: FileFormat,
         applications: Path | None,
-    ) -> Self:
-        policy = scorer.policy
-        tape, loan_id = policy.tape, str(policy.id)
-        assert tape
-        form = policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
-        schema = {
-            n: column for n, column in scorer.schema.items() if n not in behaviour_labels(tape)
-        }
-        schema |= {name: Column(type="number") for name in policy.provision.columns}
-        schema = policy.amounts | schema
+        with_features: bool,
+        *,
+        tape: Tape,
+        amounts: Schema,
+        settings: ProvisionSettings,
+        basis: ProvisionBasis,
+    ) -> None:
+        self.scorer, self.valuer = scorer, Valuer(scorer.model, basis, tape, settings)
+        self.period, self.features = tape.period or MONTH, list(scorer.schema) * with_features
+        made, loan_id = behaviour_labels(tape), str(scorer.policy.id)
+        self.schema = amounts | {name: c for name, c in scorer.schema.items() if name not in made}
+        schema = self.schema | {name: Column(type="number") for name in settings.columns}
+        form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
         # A loss is needed only to learn from.
-        tape, files = tape.model_copy(update={"loss": None}), files_of(source, form)
+        tape, self.files = tape.model_copy(update={"loss": None}), files_of(source, form)
         tables = read_tape_tables(
-            files, form, tape, loan_id, list(schema), schema=schema, applications=applications
+            self.files, form, tape, loan_id, list(schema), schema=schema, applications=applications
         )
-        history = History.of(tables, tape, loan_id, today=date.today())
-        _warn(history)
-        _require_whole_past(history, basis)
-        return cls(files, history, Book.of(history, history.end, list(schema)))
+        self.history = History.of(tables, tape, loan_id, today=date.today())
+        _warn(self.history)
+        _require_whole_past(self.history, basis)
+        self.book = Book.of(self.history, self.history.end, list(schema))
 
-    def performing(self, loan_id: str | None) -> pd.DataFrame:
-        """One loan's snapshot, if it has a PD to explain."""
+    def scored(self, sizes: SizeTally) -> Iterator[Scores]:
+        """Each open loan's valuation and, unless it is in default, its score."""
+        loans, loan_id = self.book.loans, self.history.loan_id
+        if not (is_sound := loans[FAULT] == "").any():
+            why = f" The first fault: {loans[FAULT].iloc[0]}." if len(loans) else ""
+            raise LoanlensError(
+                f"No loan is open and can be scored in the tape's newest period.{why}"
+            )
+        sizes.add(loans, self.files[0].name)
+        values = self.valuer.value(self.book)
+        scores = self.scorer.score(loans[is_sound & ~loans[IN_DEFAULT]])
+        shown = values.drop(columns=["balance", *values.filter(like="ecl: ")], errors="ignore")
+        parts = shown.round(_DECIMALS), scores.table.drop(columns="pd")
+        table = pd.concat([with_blank_rows(part, loans.index) for part in parts], axis=1)
+        table = table.join(loans[self.features], rsuffix=" (feature)")
+        name = f"{loan_id} (id)" if loan_id in [*table, "period", "error"] else loan_id
+        front = pd.DataFrame({name: loans[loan_id], "period": loans[self.period]})
+        table = front.join(table).assign(error=loans[FAULT].mask(is_sound))
+        if len(lost := unplaced(self.history).rename(columns={"id": name, "reason": "error"})):
+            table = pd.concat([table, lost.assign(period=front.period.iloc[0])], ignore_index=True)
+        faulty = table[[name, "error"]].dropna(subset="error")[:1].to_numpy()
+        first = "".join(f"the loan {loan}: {error}." for loan, error in faulty)
+        yield Scores(table, scores.novelties, first, list(self._totals(values)))
+
+    def find(self, loan_id: str | None, row: int | None) -> pd.DataFrame:
+        """One loan's newest snapshot, if it has a PD to explain. A `row` names no loan."""
         if loan_id is None:
             raise LoanlensError("Name a tape's loan with --id.")
         loan = self.book.loans[self.book.loans.index == label_key(loan_id)]
@@ -77,56 +95,17 @@ class OpenLoans:
             raise LoanlensError(f"The loan {quoted(loan_id)} has no PD to explain: {fault}.")
         return loan
 
-
-def score_tape(
-    scorer: Scorer,
-    basis: ProvisionBasis,
-    found: OpenLoans,
-    out: Path,
-    *,
-    check_units: bool = True,
-    with_features: bool = False,
-) -> tuple[Tally, pd.DataFrame]:
-    """Write the scores. It gives their counts, and the loans' valuation."""
-    history, loans, loan_id = found.history, found.book.loans, found.history.loan_id
-    if out.exists() and any(out.samefile(file) for file in found.files):
-        raise LoanlensError(f"{out} is a file that is being scored. Choose another --out.")
-    if not (is_sound := loans[FAULT] == "").any():
-        why = f" The first fault: {loans[FAULT].iloc[0]}." if len(loans) else ""
-        raise LoanlensError(f"No loan is open and can be scored in the tape's newest period.{why}")
-    if check_units:
-        read = {n: c for n, c in scorer.schema.items() if n not in behaviour_labels(history.tape)}
-        sizes = SizeTally(scorer.policy.amounts | read)
-        sizes.add(loans, found.files[0].name)
-        require_same_units(sizes)
-    values = Valuer(scorer.model, basis, history.tape, scorer.policy.provision).value(found.book)
-    scores = scorer.score(loans[is_sound & ~loans[IN_DEFAULT]])
-    table = values.drop(columns=["balance", *values.filter(like="ecl: ")], errors="ignore")
-    rated = scores.table.drop(columns="pd")
-    # Loans in default have none of these, and a blank would turn whole numbers into decimals.
-    rated = rated.astype(dict.fromkeys(rated.select_dtypes("integer"), "Int64"))
-    table = table.round(_DECIMALS).join(rated)
-    table = table.astype(dict.fromkeys(["stage", "months_beyond"], "Int64")).reindex(loans.index)
-    if with_features:
-        table = table.join(loans[list(scorer.schema)], rsuffix=" (feature)")
-    name, period = (
-        f"{loan_id} (id)" if loan_id in [*table, "period", "error"] else loan_id,
-        history.tape.period,
-    )
-    front = pd.DataFrame({name: loans[loan_id], "period": loans[period or MONTH]})
-    table = front.join(table).assign(error=loans[FAULT].mask(is_sound))
-    lost = unplaced(history).rename(columns={"id": name, "reason": "error"})
-    table = (
-        pd.concat([table, lost.assign(period=front.period.iloc[0])], ignore_index=True)
-        if len(lost)
-        else table
-    )
-    write_batches([table], out)
-    errors = table.error.dropna()
-    first = f"the loan {table[name][errors.index[0]]}: {errors.iloc[0]}." if len(errors) else ""
-    tally = Tally(len(table), len(errors), first)
-    tally.novelties.update(scores.novelties)
-    return tally, values
+    def _totals(self, values: pd.DataFrame) -> Iterator[str]:
+        has_loss, basis = "ecl" in values, self.valuer.basis
+        for stage, loans in values.groupby("stage"):
+            loss = f", with an expected credit loss of {loans.ecl.sum():,.0f}" if has_loss else ""
+            yield f"Stage {stage}: {len(loans):,} loans{loss}"
+        if has_loss:
+            yield self.valuer.settings.lgd_in_words(basis.lgd, is_assumed=basis.is_lgd_assumed)
+            if count := int(values.ecl.isna().sum()):
+                log.warning(
+                    f"{count:,} loans lack a balance or an LGD, and have no expected credit loss."
+                )
 
 
 def _require_whole_past(history: History, basis: ProvisionBasis) -> None:

@@ -1,21 +1,20 @@
-"""A loan's PD, score, grade and reasons, for the score file and the served model alike."""
+"""A loan's PD, score, grade and reasons, for every command and the served model alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.schema import Column, Schema
-from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.prediction import Prediction
-from pipelines.models.hazard.competing import HazardModel
-from pipelines.models.hazard.speeds import cpr, smm
+from pipelines.models.catalog import load
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.production.policy import Policy
+from pipelines.production.policy import POLICY_FILE, Policy, read_policy
 from pipelines.production.reasons import Wording
 
 # Networks agree between batches to about 1e-15, which further digits would show.
-_PD_DECIMALS = 12
+PD_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -23,18 +22,31 @@ class Scores:
     table: pd.DataFrame
     novelties: dict[tuple[str, str], int]
     """By feature and kind, how many loans have what no training loan had."""
+    first_fault: str = ""
+    """Of a file's rows, where the first that has no score is, and why."""
+    totals: list[str] = field(default_factory=list)
+    """Sentences that sum the table up."""
 
 
 @dataclass(frozen=True)
 class Scorer:
-    model: Classifier | HazardModel
+    model: Any
     policy: Policy
+
+    @classmethod
+    def load(cls, bundle: str | Path, policy: Policy | None = None) -> Self:
+        """Open the model in the folder `bundle`. The default `policy` is the one beside it."""
+        return cls(load(bundle), policy or read_policy(Path(bundle).parent / POLICY_FILE))
 
     @property
     def schema(self) -> Schema:
         """The raw columns that the model needs."""
-        inputs = self.model.features_.inputs
-        return {name: self.policy.columns.get(name) or Column(type=inputs[name]) for name in inputs}
+        features = self.model.features_
+        return {
+            name: self.policy.columns.get(name)
+            or Column(type=kind, not_blank=features.not_blank.get(name))
+            for name, kind in features.inputs.items()
+        }
 
     @property
     def wording(self) -> Wording:
@@ -43,37 +55,47 @@ class Scorer:
     @property
     def baseline(self) -> np.ndarray:
         """Each feature's contribution, before recalibration, that its reason is measured from."""
-        names, kind = self.model.features_.features, self.policy.reasons.baseline
-        if kind == "cutoff":
+        names, start = self.model.features_.features, self.policy.reasons.baseline
+        if start == "cutoff":
             return np.array([self.policy.baselines[self.model.name][name] for name in names])
-        if kind == "average" and isinstance(self.model, Scorecard):
+        if start == "average" and isinstance(self.model, Scorecard):
             return self.model.average_contributions()
         # The other models' contributions are measured from the average loan's already.
         return np.zeros(len(names))
 
-    def score(self, loans: pd.DataFrame) -> Scores:
+    def score(self, loans: Any) -> Scores:
+        """Score a table of `loans`, whatever types its columns have."""
+        return self.score_typed(self.model.features_.typed(loans))
+
+    def score_typed(self, loans: pd.DataFrame) -> Scores:
+        """Score `loans` that a reader has given the types of `schema`."""
         model, features, scoring = self.model, self.model.features_, self.policy.scoring
-        raw = features.raw_features(loans)
+        raw = features.of_typed(loans)
         prepared = features.preparation.transform(raw)
         prediction = model.predict_prepared(prepared).through(model.recalibration)
-        figures = self._figures(prediction)
-        # A prepayment's score and grade go by its yearly rate, as a default's do.
-        graded = figures.get("cpr", figures.get("pd", prediction.pd))
+        rates = _rounded(model.rates(prediction.pd))
+        first, yearly = next(iter(rates)), next(reversed(rates.values()))
+        interval = prediction.interval(self.policy.coverage)
+        ends = {
+            f"{first}_{end}": model.rates(interval[end])[first]
+            for end in ("low", "high")
+            if interval
+        }
         if isinstance(model, Scorecard) and model.has_points:
             score = model.points_prepared(prepared).score.to_numpy()
         else:
-            score = scoring.points.rounded(scoring.points.score(graded))
+            score = scoring.points.rounded(scoring.points.score(yearly))
         effects = model.explain_prepared(prepared)[0] - self.baseline
         novelties, notes = features.novelties(raw), np.full(len(loans), "", dtype=object)
         for (name, kind), rows in novelties.items():
             notes[rows] += f"; {name}: {kind}"
         table = pd.DataFrame(
             {
-                **figures,
+                **rates,
                 "score": score,
-                "grade": pd.array(scoring.grade(graded), dtype="str"),
+                "grade": pd.array(scoring.grade(yearly), dtype="str"),
                 **self.wording.top(effects, features.blanks(raw)),
-                **self._details(prediction),
+                **_rounded(ends | prediction.event_columns),
                 **({"outside": model.fit_.outside(raw)} if hasattr(model, "outside") else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
             }
@@ -81,19 +103,13 @@ class Scorer:
         counts = {key: int(rows.sum()) for key, rows in novelties.items()}
         return Scores(table.set_axis(loans.index), counts)
 
-    def _figures(self, prediction: Prediction) -> dict[str, np.ndarray]:
-        if not isinstance(self.model, HazardModel):
-            return {"pd": prediction.pd.round(_PD_DECIMALS)}
-        rate, periods = prediction.pd, self.model.periods_a_year
-        return {speed.__name__: speed(rate, periods).round(_PD_DECIMALS) for speed in (smm, cpr)}
 
-    def _details(self, prediction: Prediction) -> dict[str, np.ndarray]:
-        interval = prediction.interval(self.policy.scoring.level)
-        ends = {end: interval[end] for end in ("low", "high") if interval}
-        if isinstance(self.model, HazardModel):
-            periods = self.model.periods_a_year
-            columns = {f"smm_{end}": smm(rate, periods) for end, rate in ends.items()}
-        else:
-            columns = {f"pd_{end}": rate for end, rate in ends.items()}
-        columns |= prediction.event_columns
-        return {name: values.round(_PD_DECIMALS) for name, values in columns.items()}
+def _rounded(rates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: values.round(PD_DECIMALS) for name, values in rates.items()}
+
+
+def with_blank_rows(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """`table` with a row for each of `index`. Its whole numbers and flags stay what they are."""
+    kinds = {"i": "Int64", "b": "boolean"}
+    types = {name: kinds[dtype.kind] for name, dtype in table.dtypes.items() if dtype.kind in kinds}
+    return table.astype(types).reindex(index)

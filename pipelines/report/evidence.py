@@ -13,7 +13,8 @@ from pipelines.loans.kinds import Words
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import SET_ASIDE
 from pipelines.losses.book import Losses
-from pipelines.losses.cash_flows import Projection, ProjectionSettings
+from pipelines.losses.cash_flows import Projection
+from pipelines.losses.settings import ProjectionSettings
 from pipelines.models.catalog import Entry, models_for
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.quality.results import DataSummary

@@ -85,7 +85,7 @@ def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
         importance=ranked,
         loans=len(found.loans),
         loan_id=evidence.outcomes.id[test.index[riskiest]],
-        overview=[plots.importance(ranked, label), plots.waterfall(steps, names)],
+        overview=[plots.importance(ranked, label), plots.waterfall(steps, names, evidence.words)],
         contributions=[
             plots.against_value(
                 label(name),

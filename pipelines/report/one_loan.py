@@ -1,15 +1,18 @@
-"""The page that explains one loan."""
+"""One loan's explanation, as a page and as text."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from pipelines.loans.kinds import Words
+from pipelines.production.one_loan import Explanation
+from pipelines.production.policy import Policy
 from pipelines.report.explaining.waterfall import waterfall
 from pipelines.report.plots import explanations as plots
 from pipelines.report.rendering import rendered
 
-BASELINES = {
+_BASELINES = {
     "average": "the average loan that the model learned from",
     "cutoff": "the loans that were only just approved",
     "neutral": "a loan of neutral risk in every feature",
@@ -26,20 +29,38 @@ def value_text(value: Any) -> str:
     return str(value)
 
 
-def loan_page(found: Any, *, loan: str, model: str, baseline: str, words: Words) -> str:
-    """`found` is an `Explanation`."""
+def loan_page(found: Explanation, policy: Policy, *, loan: str, model: str) -> str:
+    """`loan` and `model` are their titles."""
     terms = found.terms.assign(value=found.terms.value.map(value_text))
     named = pd.Series(terms.effect.to_numpy(), terms.label + ": " + terms.value)
     steps = waterfall(pd.concat([named, pd.Series({"intercept": found.start})]))
+    words = Words(event=policy.event, pd=policy.rate)
     return rendered(
         "loan.html",
+        **vars(found) | {"scores": found.scores.dropna().to_dict(), "terms": terms},
         loan=loan,
         model=model,
-        baseline=BASELINES[baseline],
+        baseline=_BASELINES[policy.reasons.baseline],
         words=words,
-        scores=found.scores.dropna().to_dict(),
-        reasons=found.reasons,
-        terms=terms,
-        start=found.start,
         picture=plots.waterfall(steps, list(steps.index), words) if len(steps) else None,
     )
+
+
+def loan_text(found: Explanation, policy: Policy) -> Iterator[str]:
+    """The page's figures, as lines for a terminal."""
+    scores, baseline = found.scores.dropna(), _BASELINES[policy.reasons.baseline]
+    rates = [f"{n.upper()} {rate:.2%}" for n, rate in scores.filter(["pd", "smm", "cpr"]).items()]
+    yield f"{', '.join(rates)}, score {scores.score}, grade {scores.grade}"
+    if "note" in scores:
+        yield f"No training loan was like this one: {scores.note}."
+    yield f"\nReasons, measured from {baseline}:{'' if found.reasons else ' none'}"
+    for rank, (words, code) in enumerate(found.reasons, start=1):
+        yield f"  {rank}. {words}{f' ({code})' if code else ''}"
+    table = found.terms.assign(value=found.terms.value.map(value_text))
+    widths = [int(min(48, max(table[name].str.len().max(), 7))) for name in ("label", "value")]
+    row = f"  {{:{widths[0]}.48}}  {{:>{widths[1]}.48}}  {{:>9}}  {{:>7}}".format
+    yield "\n" + row("Feature", "Value", "Log-odds", "Points" * ("points" in table)).rstrip()
+    for _, term in table.iterrows():
+        points = f"{term.points:g}" if term.notna().get("points") else ""
+        yield row(term.label, term.value, f"{term.effect:+.3f}", points).rstrip()
+    yield row("Baseline", "", f"{found.start:+.3f}", "").rstrip()

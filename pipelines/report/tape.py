@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines.losses.hazards import TermStructure
 from pipelines.losses.lifetime import term_structure
-from pipelines.losses.provision.staging import ProvisionSettings
+from pipelines.losses.provision.settings import ProvisionSettings
 from pipelines.report.plots import tape as plots
 from pipelines.report.plots.figures import Picture
 from pipelines.validation.judgement.assessment import vintage_periods

@@ -117,12 +117,11 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
             needs=tuple(portfolio.models),
             inputs=(paths.VALIDATED, paths.FEATURES, *(out for fit in fits for out in fit.outputs)),
             outputs=(
-                *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES),
+                *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES, paths.POLICY),
                 *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
                 *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
-                *([paths.PROVISION, paths.PROVISION_BASIS] if has_provision else []),
+                *([paths.PROVISION] if has_provision else []),
                 *([paths.GRADES] if portfolio.rating.derive else []),
-                *([paths.BASELINES] if portfolio.reasons.baseline == "cutoff" else []),
                 paths.CANDIDATES,
             ),
             # Any edit reaches this step, so it is the one that notices an outdated dvc.yaml.

@@ -57,6 +57,7 @@ def test_the_lgd_takes_only_workouts_that_are_over_and_the_ead_only_the_horizons
     outcomes = pd.DataFrame(
         {"bad": kinds != "after the horizon", "weight": 1.0, "default_date": dates}
     )
+    outcomes["pd"] = 0.5
     columns = pd.DataFrame(
         {"amount": 100.0, "owed": np.repeat([80, 60, 10], 30), "back": np.repeat([20, 60, 9], 30)}
     )

@@ -5,12 +5,8 @@ import pytest
 from pipelines import expected_credit_loss, marginal_pds, remaining_pd
 from pipelines.losses.hazards import Loans, TermStructure
 from pipelines.losses.provision.movement import movement
-from pipelines.losses.provision.staging import (
-    ProvisionSettings,
-    Staging,
-    scheduled_balance,
-    stage_reasons,
-)
+from pipelines.losses.provision.settings import ProvisionSettings, Staging
+from pipelines.losses.provision.staging import scheduled_balance, stage_reasons
 from pipelines.plumbing.errors import LoanlensError
 
 
@@ -50,6 +46,7 @@ def test_each_staging_rule_holds_at_its_edge():
         has_status=np.array([0, 0, 0, 0, 0, 1, 0], bool),
         lifetime_pd=np.array([0.05, 0.05, 0.099, 0.10, 0.004, 0.05, 1]),
         expected_pd=np.array([0.05, 0.05, 0.05, 0.05, 0.001, 0.05, 0.05]),
+        least_increase=0.005,
     )
     assert stages.tolist() == [1, 2, 1, 2, 1, 2, 3]
     assert reasons[[1, 3]].tolist() == ["over 30 days past due", "risk has risen"]

@@ -23,7 +23,7 @@ from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.exports.onnx_export import onnx_model
 from pipelines.production.exports.sql import scorecard_sql
 from pipelines.production.policy import Policy
-from pipelines.production.score_file import score_file
+from pipelines.production.score_file import open_loans, score_file
 from pipelines.production.scorer import Scorer
 from pipelines.production.served_loans import as_in_a_file
 from pipelines.workflow.integrations.registry import save_pyfunc
@@ -70,7 +70,9 @@ def routes(model, folder, served):
     def in_a_file(X):
         X.to_csv(folder / "in.csv", index=False)
         scorer, form = Scorer(reloaded, Policy()), FileFormat()
-        score_file(scorer, folder / "in.csv", folder / "out.parquet", form, check_units=False)
+        score_file(
+            open_loans(scorer, folder / "in.csv", form), folder / "out.parquet", check_units=False
+        )
         return pd.read_parquet(folder / "out.parquet").pd
 
     def in_sqlite(X):

@@ -7,7 +7,7 @@ from pipelines import LoanlensError, Scorecard, read_loans
 from pipelines.loans.files import cells
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.policy import Policy
-from pipelines.production.score_file import score_file
+from pipelines.production.score_file import open_loans, score_file
 from pipelines.production.scorer import Scorer
 from pipelines.quality.rules.units import scale_of
 from tests.support.saved_forms import FORMS
@@ -16,7 +16,12 @@ from tests.support.saved_forms import FORMS
 @pytest.fixture(scope="module")
 def scorer(loans):
     columns = {"utilisation": Column(type="number", scale=scale_of(loans[0].utilisation))}
-    policy = Policy(id="loan_id", labels={"bureau_score": "Bureau score"}, columns=columns)
+    policy = Policy(
+        id="loan_id",
+        labels={"bureau_score": "Bureau score"},
+        columns=columns,
+        reasons={"baseline": "neutral", "if_blank": "{label}"},
+    )
     return Scorer(Scorecard().fit(*loans), policy)
 
 
@@ -29,7 +34,9 @@ def table(book):
 def score(scorer, tmp_path):
     def score(table, out="out.parquet", **options):
         table.to_csv(tmp_path / "in.csv", index=False)
-        return score_file(scorer, tmp_path / "in.csv", tmp_path / out, FileFormat(), **options)
+        return score_file(
+            open_loans(scorer, tmp_path / "in.csv", FileFormat()), tmp_path / out, **options
+        )
 
     return score
 
@@ -37,7 +44,7 @@ def score(scorer, tmp_path):
 @pytest.mark.parametrize("name", FORMS)
 def test_each_saved_form_gets_the_clean_tables_scores(name, scorer, table, tmp_path):
     FORMS[name](table, tmp_path / name)
-    score_file(scorer, tmp_path / name, tmp_path / "out.parquet", FileFormat())
+    score_file(open_loans(scorer, tmp_path / name, FileFormat()), tmp_path / "out.parquet")
     found = pd.read_parquet(tmp_path / "out.parquet")
     assert found.loan_id.tolist() == table.loan_id.tolist()
     np.testing.assert_allclose(found.pd, scorer.model.predict_proba(table)[:, 1], atol=1e-12)

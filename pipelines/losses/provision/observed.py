@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.loans.tapes.behaviour_names import REMAINING
 from pipelines.loans.tapes.settings import Tape
-from pipelines.losses.provision.staging import ASSUMED_LGD, ProvisionSettings
+from pipelines.losses.provision.settings import ASSUMED_LGD, ProvisionSettings
 from pipelines.losses.provision.valuation import Valuer
 from pipelines.validation.discrimination import Estimate
 
@@ -28,7 +28,7 @@ def lgd_in_use(settings: ProvisionSettings, seen: Observed | None) -> tuple[floa
     return None if isinstance(settings.lgd, str) else settings.lgd, False
 
 
-def observed_lgd(workouts: pd.DataFrame | None, workout_months: int | None) -> Observed | None:
+def observed_lgd(workouts: pd.DataFrame | None) -> Observed | None:
     """Losses over balances, for the defaults that are old enough. A cure loses nothing.
 
     Going by the workouts that are over would pick the quick ones. An old default that is still open
@@ -37,8 +37,7 @@ def observed_lgd(workouts: pd.DataFrame | None, workout_months: int | None) -> O
     """
     if workouts is None:
         return None
-    months = workout_months or _usual_workout(workouts)
-    done = workouts[(workouts.age >= months) & np.isfinite(workouts.months)]
+    done = workouts[(workouts.age >= _usual_workout(workouts)) & np.isfinite(workouts.months)]
     found = _ratio(done.loss.to_numpy(), done.balance.to_numpy())
     return found if found and _LOWEST_LGD <= found.ratio.value <= _HIGHEST_LGD else None
 

@@ -1,90 +1,15 @@
 """Expected credit loss by IFRS 9's method: stages, exposures, and the discounted sum."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
 
 from pipelines.loans.per_loan.arrays import per_loan
-from pipelines.losses.formulas import AssetClass
-from pipelines.losses.settings import Scenario
-from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
+from pipelines.losses.provision.settings import Staging
+from pipelines.plumbing.errors import LoanlensError
 
 STAGE_1_MONTHS = 12
-ASSUMED_LGD = 0.45
-"""Basel's foundation figure for senior unsecured debt."""
-
-
-class Staging(Section):
-    """A performing loan is in stage 2 if any of these holds."""
-
-    days_past_due: Annotated[int, Field(ge=0)] = 30
-    """The loan is more than so many days past due."""
-    pd_ratio: Annotated[float, Field(gt=1)] | None = 2.0
-    """Its lifetime PD is at least this multiple of what was expected for now at origination. `null`
-    turns the rule off."""
-    least_increase: Share = 0.005
-    """For that rule, the lifetime PD must also have risen by this much."""
-    statuses: Labels = Field(default_factory=list)
-    """It has one of these statuses, such as forbearance."""
-
-
-class WeightedScenario(Scenario):
-    weight: Annotated[float, Field(gt=0, le=1)]
-    """The scenario's probability. The weights must add up to 1."""
-
-
-class ProvisionSettings(Section):
-    stage_2: Staging = Field(default_factory=Staging)
-    """A performing loan is in stage 2 if any of these rules holds."""
-    lgd: Share | str = "observed"
-    """The loss given default: a share, a column of shares, or `observed` from `tape.loss`. Where
-    the tape cannot tell it, 45% is assumed and named as such."""
-    workout_months: Count | None = None
-    """A default counts towards the observed LGD once it is so many months old. By default it is
-    the time within which nearly all of the tape's defaults are over."""
-    exposure: Literal["schedule", "balance"] = "schedule"
-    """Whether the balance follows the loan's schedule or stays as it is. A loan without a term
-    always keeps its balance."""
-    ccf: Share | Literal["observed"] = "observed"
-    """The share of an unused limit that is drawn before default. Where the tape cannot tell it,
-    `observed` is 0."""
-    life: Count = 36
-    """The months of life that a loan without a term is given."""
-    discount_rate: Share = 0.0
-    """The yearly rate, as a share, at which a loan without a rate is discounted."""
-    asset_class: AssetClass = "other_retail"
-    """The Basel class whose correlation gives the effect of a scenario's `factor`."""
-    scenarios: dict[Label, WeightedScenario] = Field(
-        default_factory=lambda: {"Base": WeightedScenario(weight=1)}
-    )
-    """The scenarios by name. Their losses are weighted. The default is one scenario with no
-    shock."""
-
-    @model_validator(mode="after")
-    def _weights_add_up(self) -> Self:
-        if abs((total := sum(s.weight for s in self.scenarios.values())) - 1) > 1e-6:
-            raise ValueError(f"the scenarios' weights add up to {total:g}, and must add up to 1.")
-        return self
-
-    def lgd_in_words(self, lgd: float | None, *, is_assumed: bool) -> str:
-        """The LGD in use and where it comes from, for wherever a provision is shown."""
-        if lgd is None:
-            return f"The LGD is the column {quoted(self.lgd)}."
-        if is_assumed:
-            return (
-                f"The LGD is an assumed {lgd:.0%}, since the tape does not show the losses of 20 "
-                "defaults that are over. Name their column under tape.loss, or set provision.lgd."
-            )
-        if self.lgd == "observed":
-            return f"The LGD is {lgd:.1%}, as observed on the tape's own defaults."
-        return f"The LGD is an assumed {lgd:.1%}, as set under provision.lgd."
-
-    @property
-    def columns(self) -> list[str]:
-        return [self.lgd] if isinstance(self.lgd, str) and self.lgd != "observed" else []
 
 
 def expected_credit_loss(
@@ -152,12 +77,13 @@ def stage_reasons(
     has_status: np.ndarray,
     lifetime_pd: np.ndarray,
     expected_pd: np.ndarray,
+    least_increase: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each loan's stage, and the first rule that puts it above stage 1.
 
     `expected_pd` is the lifetime PD that was expected for now at origination.
     """
-    has_risen = lifetime_pd - expected_pd >= settings.least_increase
+    has_risen = lifetime_pd - expected_pd >= least_increase
     has_risen &= lifetime_pd >= (settings.pd_ratio or np.inf) * np.maximum(expected_pd, 1e-12)
     rules = {
         "in default": is_in_default,

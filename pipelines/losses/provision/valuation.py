@@ -10,37 +10,18 @@ from pipelines.loans.labels import is_among
 from pipelines.loans.meanings.rate_units import TO_PERCENT, loan_rate_unit
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING
 from pipelines.loans.tapes.book import FAULT, Book
-from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.settings import Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT, SEEN
-from pipelines.losses.hazards import Loans, TermStructure, remaining_pd
+from pipelines.losses.hazards import Loans, remaining_pd
+from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
 from pipelines.losses.provision.staging import (
     STAGE_1_MONTHS,
-    ProvisionSettings,
     expected_credit_loss,
     scheduled_balance,
     stage_reasons,
 )
 from pipelines.losses.stress import pds_under
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.sections import Section
-
-
-class ProvisionBasis(Section):
-    """What a refit has learned for the provision, beside its models."""
-
-    format_version: int = 2
-    term_structure: TermStructure
-    lgd: float | None
-    """None if a column has it."""
-    is_lgd_assumed: bool = False
-    """Whether it was to be observed, and the tape could not tell it."""
-    ccf: float = 0.0
-    """As observed. It applies unless the settings give a share."""
-    first_month: str
-    """Of the tape that the refit read. A scored tape that starts later lacks some loans' past."""
-    months: int = NEVER
-    """From that tape's first month to its last."""
 
 
 def as_loans(snapshots: pd.DataFrame, pds: Any) -> Loans:
@@ -75,7 +56,7 @@ class Valuer:
             found[name] = self._losses(
                 loans, as_loans(loans, pds), life, self._lgd(loans, scenario.lgd)
             )
-        weighted = sum(settings.scenarios[name].weight * own for name, own in found.items())
+        weighted = sum(settings.scenarios[name].weight * losses for name, losses in found.items())
         expected = self._expected_at_origination(first, loans, life)
         statuses = loans[self.tape.status] if self.tape.status else pd.Series(np.nan, loans.index)
         stage, reason = stage_reasons(
@@ -85,6 +66,7 @@ class Valuer:
             has_status=is_among(statuses, settings.stage_2.statuses),
             lifetime_pd=np.asarray(weighted)[0],
             expected_pd=expected,
+            least_increase=self.basis.least_increase,
         )
         columns = {
             "pd": np.where(is_in_default, 1.0, now.pd),
@@ -94,7 +76,7 @@ class Valuer:
         if self.tape.balance:
             rows = np.arange(len(stage))
             columns |= {"ecl": np.asarray(weighted)[stage, rows], "balance": self._balance(loans)}
-            columns |= {f"ecl: {name}": own[stage, rows] for name, own in found.items()}
+            columns |= {f"ecl: {name}": losses[stage, rows] for name, losses in found.items()}
         columns |= {
             "stage_reason": pd.Series(reason, loans.index, "str").mask(reason == ""),
             "pd_lifetime_expected": np.where(is_in_default, np.nan, expected),
@@ -156,7 +138,7 @@ class Valuer:
         past = now[SEEN].to_numpy() // structure.step
         for rows, curves in structure.curves(as_loans(first, self._pds(first)), past + life):
             is_past = np.arange(curves.defaults.shape[1]) < past[rows, None]
-            so_far = (own.sum(axis=1, where=is_past) for own in (curves.defaults, curves.payoffs))
+            so_far = (ends.sum(axis=1, where=is_past) for ends in (curves.defaults, curves.payoffs))
             expected[rows] = remaining_pd(curves.defaults.sum(axis=1), *so_far)
         if REMAINING not in now:
             return expected
@@ -177,14 +159,12 @@ class Valuer:
 
     def _rates(self, loans: pd.DataFrame) -> np.ndarray:
         if not self.tape.rate:
-            return np.full(len(loans), self.settings.discount_rate)
+            return np.full(len(loans), self.basis.discount_rate)
         rates = loans[self.tape.rate]
         rates = (
             rates * TO_PERCENT[self.tape.rate_unit or loan_rate_unit(rates, section="tape")] / 100
         )
-        return np.asarray(
-            rates.where(np.isfinite(rates) & (rates >= 0), self.settings.discount_rate)
-        )
+        return np.asarray(rates.where(np.isfinite(rates) & (rates >= 0), self.basis.discount_rate))
 
     def _lgd(self, loans: pd.DataFrame, of_scenario: float | None) -> np.ndarray:
         if of_scenario is not None or self.basis.lgd is not None:

@@ -167,5 +167,9 @@ class Classifier(ClassifierMixin, Model):
         """Before any recalibration."""
         return self.fit_.predict(prepared)
 
+    def rates(self, probability: np.ndarray) -> dict[str, np.ndarray]:
+        """What it predicts, as `score` names it. The last rate is the one that is graded."""
+        return {"pd": probability}
+
     def raw_log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
         return np.concatenate([self.predict_prepared(block).log_odds for block in blocks(prepared)])

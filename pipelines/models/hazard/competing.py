@@ -166,10 +166,11 @@ class HazardModel(ClassifierMixin, Model):
 
     def predict_speed(self, X: Any) -> pd.DataFrame:
         """The probability of a prepayment within a month, `smm`, and within a year, `cpr`."""
-        rate, periods = self.predict_proba(X)[:, 1], self.periods_a_year
-        return pd.DataFrame(
-            {"smm": smm(rate, periods), "cpr": cpr(rate, periods)}, as_frame(X).index
-        )
+        return pd.DataFrame(self.rates(self.predict_proba(X)[:, 1]), as_frame(X).index)
+
+    def rates(self, probability: Any) -> dict[str, Any]:
+        """One period's `probability` of a prepayment, as a monthly and a yearly rate."""
+        return {speed.__name__: speed(probability, self.periods_a_year) for speed in (smm, cpr)}
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         passes = self.event_passes(prepared)

@@ -16,6 +16,7 @@ from pipelines.features.preparation.steps import date_part_names, month_circle
 from pipelines.loans import derived
 from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.loans.panels.features import PanelRule
+from pipelines.models.base.classifier import Classifier
 from pipelines.plumbing.errors import LoanlensError
 
 V = TypeVar("V")
@@ -32,6 +33,12 @@ ISO_DATE = f"({_DAY})({_TIME})?"
 """A pattern for the days that exist from 1900 on, in lower case, that every engine reads alike."""
 # In months. A longer term ends outside any window, and its days might overflow.
 _LONGEST_TERM = 1e9
+
+
+def require_exportable(model: object) -> None:
+    """Every language gives one PD, and none the rates of competing events."""
+    if not isinstance(model, Classifier):
+        raise LoanlensError("A model of prepayment exports only with --format mlflow.")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter
 from scipy.special import expit
 
-from pipelines.loans.kinds import APPLICATION, Words
+from pipelines.loans.kinds import Words
 from pipelines.report.plots.figures import BAD, FAINT, GOOD, SERIES, Picture, picture, shortened
 
 Labeller = Callable[[str], str]
@@ -36,7 +36,7 @@ def importance(sizes: pd.Series, label: Labeller) -> Picture:
     return picture("Importance of each feature", draw, (5.6, 1.1 + 0.22 * len(shown)))
 
 
-def waterfall(steps: pd.DataFrame, names: list[str], words: Words = APPLICATION.words) -> Picture:
+def waterfall(steps: pd.DataFrame, names: list[str], words: Words) -> Picture:
     first, last = steps.start.iloc[0], steps.end.iloc[-1]
 
     def draw(axes: Axes) -> None:

@@ -24,7 +24,7 @@ from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
-from pipelines.production.reason_settings import ReasonSettings
+from pipelines.production.settings import ReasonSettings
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.workflow.artifacts.sources import (

@@ -21,9 +21,8 @@ from packaging.version import Version
 
 import pipelines
 from pipelines.models.base.bundle import checksum_of
-from pipelines.models.catalog import load
 from pipelines.plumbing.extras import requirements_of
-from pipelines.production.policy import Policy
+from pipelines.production.policy import POLICY_FILE, Policy
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.artifacts.decisions import Decision, champion_of
 from pipelines.workflow.artifacts.sealed import policy_of, require_files
@@ -42,7 +41,7 @@ _NOT_FOR_SCORING = (
 
 def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
     """Write a folder that `mlflow models serve` takes."""
-    scorer = Scorer(load(bundle), policy)
+    scorer = Scorer.load(bundle, policy)
     # MLflow would refuse whole numbers for a double and categories for a string. The model's own
     # schema reads whatever type they come in, and refuses what it cannot read.
     inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in scorer.schema]
@@ -52,11 +51,11 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
         for name, dtype in example.dtypes.items()
     ]
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        (Path(scratch) / "policy.json").write_text(policy.model_dump_json(), encoding="utf-8")
+        (file := Path(scratch) / POLICY_FILE).write_text(policy.model_dump_json(), encoding="utf-8")
         mlflow.pyfunc.save_model(
             str(target),
             python_model=str(Path(__file__).with_name("served_model.py")),
-            artifacts={"bundle": str(bundle), "policy": str(Path(scratch) / "policy.json")},
+            artifacts={"bundle": str(bundle), "policy": str(file)},
             signature=ModelSignature(Schema(inputs), Schema(outputs)),
             # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
             code_paths=[str(Path(pipelines.__file__).parent)],
@@ -89,7 +88,7 @@ def register_refit(
             )
         versions = _versions_of(tracker, month)
         for model in models:
-            require_files(folder, paths.bundle_of(model), paths.VALIDATED)
+            require_files(folder, paths.bundle_of(model))
             served = _served_checksum(folder, model)
             numbers[model] = versions.get(served) or _register(tracker, folder, model, origin)
     return numbers
@@ -135,12 +134,8 @@ def _versions_of(tracker: Tracker, month: str) -> dict[str | None, str]:
 
 
 def _register(tracker: Tracker, folder: Path, model: str, origin: dict[str, str]) -> str:
-    client, bundle, refit = (
-        tracker.client,
-        folder / paths.bundle_of(model),
-        read_params(folder).refit,
-    )
-    portfolio, month = folder.parent.name, folder.name
+    client, bundle = tracker.client, folder / paths.bundle_of(model)
+    portfolio, month, refit = folder.parent.name, folder.name, read_params(folder).refit
     assert refit
     tags = {"model": model, "month": month, BUNDLE_TAG: checksum_of(bundle)}
     tags |= {"refit": f"refits/{portfolio}/{month}", "data_sha256": refit.data_sha256}

@@ -1,22 +1,18 @@
 """The code that MLflow stores with a bundle, and runs to serve it."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc.model import PythonModel
 
-from pipelines.models.catalog import load
-from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from pipelines.production.served_loans import as_in_a_file
 
 
 class ServedModel(PythonModel):
     def load_context(self, context: Any) -> None:
-        policy = Policy.model_validate_json(Path(context.artifacts["policy"]).read_bytes())
-        self.scorer = Scorer(load(context.artifacts["bundle"]), policy)
+        self.scorer = Scorer.load(context.artifacts["bundle"])
 
     def predict(
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None

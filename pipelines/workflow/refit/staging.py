@@ -2,6 +2,7 @@
 
 import platform
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import version
@@ -23,6 +24,7 @@ from pipelines.workflow.artifacts.decisions import (
     champions_by_month,
     read_decisions,
 )
+from pipelines.workflow.artifacts.sealed import policy_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.artifacts.sources import InputFiles
 from pipelines.workflow.graph import StepResult
@@ -192,6 +194,9 @@ class Staging:
             log.warning(f"The report will show no grade migration. {error}")
             return None
         shutil.copytree(bundle, draft / paths.PREVIOUS)
-        if (basis := earlier[-1] / paths.PROVISION_BASIS).exists():
-            shutil.copyfile(basis, draft / paths.PREVIOUS / basis.name)
+        # A provision's opening figure is by that refit's basis, if its files are at hand.
+        with suppress(LoanlensError):
+            write_json(
+                draft / paths.PREVIOUS_POLICY, policy_of(earlier[-1]).model_dump(mode="json")
+            )
         return Previous(month=earlier[-1].name, model=model)

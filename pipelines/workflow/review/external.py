@@ -1,7 +1,6 @@
 """Validating the PDs of a model that was built elsewhere, from a file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -12,7 +11,7 @@ from pydantic import Field
 
 from pipelines.calibration.scale import RatingScale
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.kinds import APPLICATION
+from pipelines.loans.kinds import Words
 from pipelines.loans.labels import is_among, label_keys, match_names
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, FileFormat
@@ -34,8 +33,7 @@ from pipelines.validation.stability import LEAST_LOANS, score_psi
 from pipelines.workflow.review.fairness import groups_of
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05
-_WORDS = replace(
-    APPLICATION.words,
+_WORDS = Words(
     level_advice="move them with `pipelines.Recalibration.fit(..., method='intercept')`",
     shape_advice="refit the model, or map them with `pipelines.Recalibration.fit(...)`",
 )
@@ -120,12 +118,12 @@ def validate_file(
         "fairness": treated,
     }
     titles = {_MODEL: roles.pd}
-    pictures = pictures_of(found, titles, APPLICATION.words)
+    pictures = pictures_of(found, titles, _WORDS)
     page = rendered(
         "outside.html",
         **shown,
         titles=titles,
-        words=APPLICATION.words,
+        words=_WORDS,
         pictures=pictures,
         label=str,
     )

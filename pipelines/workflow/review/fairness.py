@@ -9,6 +9,7 @@ import pandas as pd
 from pipelines.quality.traits import ELDERLY, age_bands, years_of_age
 from pipelines.validation.fairness.groups import Elderly, Fairness, treatment
 from pipelines.validation.fairness.proxies import find_proxies
+from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.assessment import by_segment
 from pipelines.workflow.review.models import Fitted
 
@@ -23,8 +24,11 @@ def groups_of(name: str, values: pd.Series, on: pd.Series) -> pd.Categorical:
     return by_segment(values) if years is None else age_bands(years)
 
 
-def fairness_of(fitted: Fitted, today: date) -> Fairness | None:
-    """On the test set, by the check fits. Undated loans count as granted `today`."""
+def fairness_of(fitted: Fitted, settings: FairnessSettings | None, today: date) -> Fairness | None:
+    """On the test set, by the check fits. Undated loans count as granted `today`.
+
+    Without `settings` no loan is approved or declined.
+    """
     portfolio, data = fitted.portfolio, fitted.data
     if not (traits := portfolio.features.protected):
         return None
@@ -33,14 +37,13 @@ def fairness_of(fitted: Fitted, today: date) -> Fairness | None:
     groups = {name: groups_of(name, values[name], on) for name in traits}
     is_test = (outcomes.split == "test").to_numpy()
     tested = {name: group[is_test] for name, group in groups.items()}
-    settings = portfolio.fairness if "fairness" in portfolio.kind.sections else None
     models = {
         name: treatment(table[is_test], tested, settings, sampled=data.summary.sampled)
         for name, table in fitted.predictions.items()
     }
     raw = fitted.features.raw_features(data.loans)
     borrowers = data.borrowers
-    if borrowers is None and portfolio.kind.has_periods:
+    if borrowers is None and outcomes.id.dropna().duplicated().any():
         # A loan's other rows would give its borrower's trait away.
         borrowers = pd.factorize(outcomes.id)[0]
     proxies = {

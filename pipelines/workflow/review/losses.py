@@ -17,30 +17,26 @@ _MOST_CURVES = 8
 
 def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     """The report's figures, and the table of single loans that they are sums of."""
-    portfolio, around, outcomes = fitted.portfolio, fitted.around, fitted.data.outcomes
-    settings, history = portfolio.losses, around.history.join(outcomes.bad)
+    portfolio, data, context = fitted.portfolio, fitted.data, fitted.around.context
+    settings, history = portfolio.losses, fitted.around.history.join(data.outcomes.bad)
 
     def learned_from(rows: pd.Index, model: Any) -> Basis:
-        past, cutoff = history.loc[rows].astype({"bad": bool}), fitted.data.summary.cutoff
-        columns = around.context.loc[rows]
-        found = Basis.learn(past, columns, settings, portfolio.outcome.horizon, cutoff)
-        loans = fitted.data.loans.loc[rows]
-        return found.with_model(past, columns, *_today_and_over_all_years(model, loans))
+        past = history.loc[rows].astype({"bad": bool}).assign(**_pds(model, data.loans.loc[rows]))
+        horizon = portfolio.outcome.horizon
+        return Basis.learn(past, context.loc[rows], settings, horizon, data.summary.cutoff)
 
-    basis = learned_from(
-        outcomes.index[outcomes.split.isin(["train", "validation"])], fitted.checks[fitted.best]
-    )
+    is_past = data.outcomes.split.isin(["train", "validation"])
+    basis = learned_from(data.outcomes.index[is_past], fitted.checks[fitted.best])
     test = fitted.loans_in("test", fitted.best)[["id", "vintage", "weight", "pd", "grade", "bad"]]
-    test, columns = test.join(history.filter(["default_date"])), around.context.loc[test.index]
+    test, columns = test.join(history.filter(["default_date"])), context.loc[test.index]
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
 
     # The test book is evidence. The newest loans are valued by what is delivered.
-    model = fitted.models[fitted.best]
-    basis = learned_from(outcomes.index, model)
-    rows = around.immature if len(around.immature) else fitted.data.loans.loc[test.index]
-    name = "young" if len(around.immature) else "revalued test"
-    books[name] = basis.by_loan(fitted.rated_by(model, rows), around.context.loc[rows.index])
-    newest = list(books)[-1]
+    model, newest, rows = fitted.models[fitted.best], "young", fitted.around.immature
+    if not len(rows):
+        newest, rows = "revalued test", data.loans.loc[test.index]
+    basis = learned_from(data.outcomes.index, model)
+    books[newest] = basis.by_loan(fitted.rated_by(model, rows), context.loc[rows.index])
     scenarios = [
         {"scenario": name, **stressed(model, rows, books[newest], scenario, settings.asset_class)}
         for name, scenario in [("As it stands", Scenario()), *settings.scenarios.items()]
@@ -57,13 +53,13 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     return figures, loans.astype({"bad": "boolean"})
 
 
-def _today_and_over_all_years(model: Any, loans: pd.DataFrame) -> list[np.ndarray]:
-    """Most models differ between the two only in their last map, and predict once for both."""
-    levels = (model, model.over_all_years())
-    if levels[1].fit_ is not model.fit_:
-        return [own.predict_proba(loans)[:, 1] for own in levels]
+def _pds(model: Any, loans: pd.DataFrame) -> dict[str, np.ndarray]:
+    """As of today and over all years. Most models differ only in their last map, and run once."""
+    twins = {"pd": model, "past_pd": model.over_all_years()}
+    if twins["past_pd"].fit_ is not model.fit_:
+        return {name: twin.predict_proba(loans)[:, 1] for name, twin in twins.items()}
     raw = model.raw_log_odds(model.prepared(loans))
-    return [expit(own.recalibration.of_log_odds(raw)) for own in levels]
+    return {name: expit(twin.recalibration.of_log_odds(raw)) for name, twin in twins.items()}
 
 
 def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:

@@ -14,12 +14,12 @@ from pipelines.models.catalog import MODELS
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json
+from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from pipelines.workflow.artifacts.candidates import best_model, best_of
 from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
-from pipelines.workflow.artifacts.step_files import Validated, read_validated
+from pipelines.workflow.artifacts.step_files import Validated
 from pipelines.workflow.workspace import paths
-from pipelines.workflow.workspace.params import Portfolio, read_params
 
 
 def projector_of(metrics: Mapping[str, Any], best: str) -> str:
@@ -31,63 +31,49 @@ def projector_of(metrics: Mapping[str, Any], best: str) -> str:
 def choose_projector(
     workspace: paths.Workspace, portfolio: str | None, month: str | None, model: str | None
 ) -> ChosenModel:
+    """By default in the newest refit, which has today's pool whichever the champion is."""
     portfolio = workspace.refitted(portfolio)
-    # The newest refit has today's pool, whichever month the champion is from.
     month = month or workspace.sealed_months(portfolio)[-1]
     chosen = choose_model(workspace, portfolio, month, model)
-    if "projection" not in chosen.policy.kind.sections:
+    if not chosen.policy.panel:
         raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
     name = model or projector_of(read_json(chosen.refit / paths.METRICS), best_of(chosen.refit))
-    return choose_model(workspace, portfolio, month, name)
+    return chosen if name == chosen.bundle.name else choose_model(workspace, portfolio, month, name)
 
 
 def project_running(
-    model: Any, data: Validated, portfolio: Portfolio, **options: Any
+    model: Any, policy: Policy, data: Validated, **options: Any
 ) -> Projection | None:
     """The loans that got through the last period; None if there are none."""
-    assert portfolio.panel
-    panel, loans = portfolio.panel, data.loans[data.outcomes.is_open]
+    panel, loans = policy.panel, data.loans[data.outcomes.is_open]
+    assert panel
     needed = [name for name in (panel.rate, panel.original_balance or panel.balance) if name]
     known = loans.dropna(subset=needed)
-    if len(known) < len(loans):
-        log.warning(
-            f"{len(loans) - len(known):,} loans lack a rate or a balance, and are not projected."
-        )
+    if lacking := len(loans) - len(known):
+        log.warning(f"{lacking:,} loans lack a rate or a balance, and are not projected.")
     if not len(known):
         return None
-    return project_pool(model, known, panel, survived=True, **_usual(model, portfolio) | options)
+    return project_pool(model, known, panel, survived=True, **_usual(model, policy) | options)
 
 
-def project_refit(
-    chosen: ChosenModel, model: Any, file: str | None, options: dict[str, Any]
-) -> Projection:
-    (portfolio,) = read_params(chosen.refit).portfolios.values()
-    assert portfolio.panel
-    if file:
-        loans = _read_pool(file, Scorer(model, chosen.policy), portfolio)
-        return project_pool(model, loans, portfolio.panel, **_usual(model, portfolio) | options)
-    if found := project_running(model, read_validated(chosen.refit), portfolio, **options):
-        return found
-    raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
-
-
-def _usual(model: Any, portfolio: Portfolio) -> dict[str, Any]:
-    settings = portfolio.projection.model_dump()
-    return settings if "rate_incentive" in model.features_.bins else settings | {"shifts": [0]}
-
-
-def _read_pool(file: str, scorer: Scorer, portfolio: Portfolio) -> pd.DataFrame:
-    assert portfolio.panel
-    assert portfolio.outcome.id
-    kinds = portfolio.panel.column_types()
-    schema = {name: Column(type=kind) for name, kind in kinds.items()} | scorer.schema
-    ids, form = {portfolio.outcome.id: Column(type="text")}, scorer.policy.usual_format
+def project_file(scorer: Scorer, file: str, **options: Any) -> Projection:
+    """The pool in `file`, which has one row a loan."""
+    policy, form, loan_id = scorer.policy, scorer.policy.usual_format, str(scorer.policy.id)
+    assert policy.panel
+    schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
+    schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}
     table = read_table(files_of(file, form), form, ids | schema, Wanted(schema, ids, others=False))
     if fault := table.first_fault():
         raise LoanlensError(fault)
-    loans = table.frame.get(portfolio.outcome.id, pd.Series(dtype="str"))
+    loans = table.frame.get(loan_id, pd.Series(dtype="str"))
     if repeated := loans[loans.duplicated()].dropna().tolist():
         raise LoanlensError(
             f"{file} has loan {quoted(repeated[0])} more than once. A pool has one row a loan."
         )
-    return table.frame
+    options = _usual(scorer.model, policy) | options
+    return project_pool(scorer.model, table.frame, policy.panel, **options)
+
+
+def _usual(model: Any, policy: Policy) -> dict[str, Any]:
+    settings = policy.projection.model_dump()
+    return settings if "rate_incentive" in model.features_.bins else settings | {"shifts": [0]}

@@ -1,11 +1,14 @@
 """A behavioural refit's provision by its best model, and what it learns for later ones."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.tapes.book import FAULT, Book
+from pipelines.loans.tapes.counts import TapeCounts
+from pipelines.loans.tapes.settings import Tape
 from pipelines.losses.hazards import TermStructure
 from pipelines.losses.provision.movement import movement
 from pipelines.losses.provision.observed import (
@@ -14,34 +17,29 @@ from pipelines.losses.provision.observed import (
     observed_exposure,
     observed_lgd,
 )
-from pipelines.losses.provision.valuation import ProvisionBasis, Valuer, as_loans
+from pipelines.losses.provision.settings import ProvisionBasis
+from pipelines.losses.provision.valuation import Valuer, as_loans
 from pipelines.models.catalog import load
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.plumbing.storage import read_json
+from pipelines.production.policy import read_policy
 from pipelines.report.tape import Provision
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
 
 
 def provision_of(
-    fitted: Fitted, tables: dict[str, pd.DataFrame], previous: Path
+    fitted: Fitted, tape: Tape, counts: TapeCounts, tables: dict[str, pd.DataFrame], folder: Path
 ) -> tuple[Provision, ProvisionBasis, pd.DataFrame]:
     """The report's figures, the basis that `score` takes, and each open loan's valuation.
 
-    `tables` are the tape's, and `previous` is where the model of the refit before would lie.
+    `counts` and `tables` are the tape's, and `folder` is the refit's.
     """
     portfolio, model = fitted.portfolio, fitted.models[fitted.best]
-    tape, settings = portfolio.tape, portfolio.provision
-    assert tape
-    seen, counts = (
-        observed_lgd(tables.get("workouts"), settings.workout_months),
-        fitted.data.summary.tape,
-    )
-    assert counts
+    settings, seen = portfolio.provision, observed_lgd(tables.get("workouts"))
     ccf = observed_ccf(tape, tables["before_default"]) if tape.limit else None
     lgd, is_assumed = lgd_in_use(settings, seen)
     basis = ProvisionBasis(
-        term_structure=_term_structure(fitted),
+        term_structure=_term_structure(fitted, tape.step),
         lgd=lgd,
         is_lgd_assumed=is_assumed,
         ccf=float(np.clip(ccf.ratio.value, 0, 1)) if ccf else 0.0,
@@ -54,7 +52,7 @@ def provision_of(
     )
     values, moved = valuer.value(now), None
     if tape.balance and len(earlier.loans):
-        old = _earlier_valuer(valuer, previous, earlier)
+        old = _earlier_valuer(valuer, folder, earlier)
         moved = movement(valuer.value(earlier), values, old.value(earlier) if old else None)
     figures = Provision.of(
         values,
@@ -73,18 +71,13 @@ def provision_of(
     return figures, basis, by_loan
 
 
-def _term_structure(fitted: Fitted) -> TermStructure:
+def _term_structure(fitted: Fitted, step: int) -> TermStructure:
     """From every counted snapshot, followed for as long as the tape allows."""
-    portfolio, around = fitted.portfolio, fitted.around
-    assert portfolio.tape
-    loans = pd.concat([fitted.data.loans, around.immature])
+    horizon, loans = fitted.portfolio.outcome.horizon or 0, fitted.data.loans
+    loans = pd.concat([loans, fitted.around.immature])
     pds = fitted.models[fitted.best].over_all_years().predict_proba(loans)[:, 1]
-    found = TermStructure.fit(
-        as_loans(around.context, pds),
-        around.history,
-        horizon=portfolio.outcome.horizon or 0,
-        step=portfolio.tape.step,
-    )
+    rated = as_loans(fitted.around.context, pds)
+    found = TermStructure.fit(rated, fitted.around.history, horizon=horizon, step=step)
     if found is None:
         raise LoanlensError(
             "A term structure needs 10 defaults, and 50 loans that ran for the whole horizon. Add "
@@ -93,15 +86,12 @@ def _term_structure(fitted: Fitted) -> TermStructure:
     return found
 
 
-def _earlier_valuer(valuer: Valuer, previous: Path, book: Book) -> Valuer | None:
-    """None if there is no such refit, or its model reads a column that this one lacks."""
-    if not (previous / paths.PROVISION_BASIS).exists():
+def _earlier_valuer(valuer: Valuer, folder: Path, book: Book) -> Valuer | None:
+    """None if there is no refit before, or its model reads a column that this one lacks."""
+    if not (file := folder / paths.PREVIOUS_POLICY).exists():
         return None
-    model, basis = (
-        load(previous),
-        ProvisionBasis.model_validate(read_json(previous / paths.PROVISION_BASIS)),
-    )
+    model, then = load(folder / paths.PREVIOUS), read_policy(file).provisioning
+    if not then or (then.basis.lgd is None and not valuer.settings.columns):
+        return None
     is_readable = set(model.features_.inputs) <= set(book.loans)
-    if not is_readable or (basis.lgd is None and not valuer.settings.columns):
-        return None
-    return Valuer(model, basis, valuer.tape, valuer.settings)
+    return replace(valuer, model=model, basis=then.basis) if is_readable else None

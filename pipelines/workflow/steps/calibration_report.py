@@ -12,6 +12,7 @@ from pipelines.report.page import refit_report
 from pipelines.report.tape import roll_section
 from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
+from pipelines.workflow.artifacts.policies import policy_for
 from pipelines.workflow.artifacts.step_files import (
     read_of_the_tape,
     read_tested,
@@ -40,14 +41,26 @@ def run(job: Job) -> StepResult:
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
     release_after(len(fitted.data.loans))
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
-    losses, by_loan, provision, tape = None, None, None, read_of_the_tape(folder)
-    if "losses" in portfolio.kind.sections:
-        losses, by_loan = losses_of(fitted)
-    if "provision" in portfolio.kind.sections:
-        provision, basis, values = provision_of(fitted, tape, folder / paths.PREVIOUS)
-    projector, projection = projector_of(judgement.metrics, best), None
-    if "projection" in portfolio.kind.sections:
-        projection = project_running(models[projector], data, portfolio, most_loans=_MOST_PROJECTED)
+    losses, provision, basis, projection, by_loan = None, None, None, None, {}
+    tape, sections = read_of_the_tape(folder), portfolio.kind.sections
+    if "losses" in sections:
+        losses, by_loan[paths.LOSSES] = losses_of(fitted)
+    if portfolio.tape and data.summary.tape:
+        provision, basis, by_loan[paths.PROVISION] = provision_of(
+            fitted, portfolio.tape, data.summary.tape, tape, folder
+        )
+    policy = policy_for(
+        portfolio,
+        data.summary,
+        review.verdicts,
+        scoring=job.setting("scoring").model_copy(update={"grades": fitted.scale.grades}),
+        baselines=cutoff_baselines(fitted) if portfolio.reasons.baseline == "cutoff" else {},
+        basis=basis,
+    )
+    projector = projector_of(judgement.metrics, best)
+    if "projection" in sections:
+        projection = project_running(models[projector], policy, data, most_loans=_MOST_PROJECTED)
+    cutoffs = portfolio.fairness if "fairness" in sections else None
     tuned = {name: dict(found) for name, found in read_tuned(folder).items() if name in models}
     report = refit_report(
         Evidence(
@@ -81,7 +94,7 @@ def run(job: Job) -> StepResult:
             projector=projector,
             rolls=roll_section(tape),
             provision=provision,
-            fairness=fairness_of(fitted, job.refit.today if job.refit else date.today()),
+            fairness=fairness_of(fitted, cutoffs, job.refit.today if job.refit else date.today()),
         ),
         has_spare_core="processes" in job.tags,
     )
@@ -95,15 +108,10 @@ def run(job: Job) -> StepResult:
     _write_plots(folder, review)
     if portfolio.rating.derive:
         write_json(folder / paths.GRADES, fitted.scale.grades)
-    if portfolio.reasons.baseline == "cutoff":
-        write_json(folder / paths.BASELINES, cutoff_baselines(fitted))
-    if provision:
-        write_json(folder / paths.PROVISION_BASIS, basis.model_dump(mode="json"))
-        with replacing(folder / paths.PROVISION) as draft:
-            values.to_parquet(draft)
-    if by_loan is not None:
-        with replacing(folder / paths.LOSSES) as draft:
-            by_loan.to_parquet(draft)
+    write_json(folder / paths.POLICY, policy.model_dump(mode="json"))
+    for name, table in by_loan.items():
+        with replacing(folder / name) as draft:
+            table.to_parquet(draft)
 
     # `loanlens refit` repeats them itself, at its end.
     if job.tags.get("driver") == "dvc":

@@ -12,16 +12,14 @@ from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.losses.cash_flows import ProjectionSettings
-from pipelines.losses.provision.staging import ProvisionSettings
-from pipelines.losses.settings import LossSettings, RatingSettings
+from pipelines.losses.provision.settings import ProvisionSettings
+from pipelines.losses.settings import LossSettings, ProjectionSettings, RatingSettings
 from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, Labels, Section, checked
-from pipelines.production.policy import ScoringSettings
-from pipelines.production.reason_settings import ReasonSettings
 from pipelines.production.reasons import Wording
+from pipelines.production.settings import ReasonSettings, ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings

@@ -26,12 +26,13 @@ REPORT = "report.html"
 FIGURES = "report.json"
 VERDICTS = "verdicts.json"
 GRADES = "grades.json"
-BASELINES = "baselines.json"
-PROVISION, PROVISION_BASIS = "provision.parquet", "provision.json"
+POLICY = "models/policy.json"
+PROVISION = "provision.parquet"
 LOSSES = "losses.parquet"
 RELIABILITY_PLOT = "plots/reliability.csv"
 ROC_PLOT = "plots/roc.csv"
 PREVIOUS = "source/previous model"
+PREVIOUS_POLICY = f"{PREVIOUS}/policy.json"
 
 
 def bundle_of(model: str) -> str:

@@ -6,8 +6,8 @@ import pytest
 from pipelines import LoanlensError, Scorecard, load, read_loans
 from pipelines.production.exports.pmml import scorecard_pmml
 from pipelines.production.policy import Policy
-from pipelines.production.reason_settings import ReasonSettings
 from pipelines.production.scorer import Scorer
+from pipelines.production.settings import ReasonSettings
 from pipelines.workflow.artifacts.sealed import policy_of
 from tests.support.awkward import NAME, awkward_cases, awkward_loans, fit_awkward
 from tests.support.jpmml import evaluated

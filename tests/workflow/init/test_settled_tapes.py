@@ -134,7 +134,7 @@ def test_a_loan_that_vanishes_deep_in_arrears_has_defaulted(closing, tape, tmp_p
 
 def test_the_lgd_is_taken_from_the_tape_however_its_losses_are_written(tape, tmp_path):
     def lgd(losses):
-        found = observed_lgd(workouts(history_of(tape.assign(loss=losses), tmp_path)), None)
+        found = observed_lgd(workouts(history_of(tape.assign(loss=losses), tmp_path)))
         return found and found.ratio.value
 
     assert lgd(tape.loss) == pytest.approx(LGD, abs=0.04)

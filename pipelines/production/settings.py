@@ -1,10 +1,16 @@
-"""The `reasons` section of a portfolio."""
+"""The `scoring` section of params.yaml, and the `reasons` section of a portfolio."""
 
 from typing import Literal
 
 from pydantic import Field
 
+from pipelines.calibration.scale import PointsScale, RatingScale
 from pipelines.plumbing.sections import Label, Section
+
+
+class ScoringSettings(RatingScale):
+    points: PointsScale = Field(default_factory=PointsScale)
+    """The scale on which a PD becomes a score."""
 
 
 class ReasonSettings(Section):
@@ -18,6 +24,3 @@ class ReasonSettings(Section):
     """By feature, the words of its reason where it is blank."""
     codes: dict[Label, Label] = Field(default_factory=dict)
     """By a reason's words or by its feature, its code."""
-
-
-REASONS_IN_FORMAT_2 = {"baseline": "neutral", "if_blank": "{label}"}
