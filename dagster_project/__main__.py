@@ -12,10 +12,10 @@ import typer
 
 from dagster_project.executors import has_workers
 from dagster_project.launching import launch
+from pipelines.loans.inputs import default_month
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.plumbing.errors import LoanlensError, described, exit_on_mistakes, quoted
 from pipelines.plumbing.progress import log_to_stderr
-from pipelines.workflow.artifacts.sources import default_month
 from pipelines.workflow.integrations.alerts import alert
 from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.review.report_warnings import report_warnings

@@ -12,7 +12,7 @@ from benchmarks.peers import BoostedTrees
 from benchmarks.tables import DATA
 from pipelines import auc, deviance
 from pipelines.loans.derived import with_derived
-from pipelines.workflow.artifacts.sources import input_files
+from pipelines.loans.inputs import input_files
 from pipelines.workflow.backtest.forward import backtest
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.workspace.params import read_params

@@ -10,6 +10,8 @@ import pandas as pd
 
 from pipelines.loans.follow_up import TIMING_GROUP
 from pipelines.loans.labels import is_among
+from pipelines.loans.meanings.of_loans import open_questions
+from pipelines.loans.meanings.running import missing_running_loans
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS
 from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
@@ -17,6 +19,7 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes.behaviour_names import DAYS
 from pipelines.loans.tapes.snapshots import SHARE, timing_groups
+from pipelines.loans.timeline import LoanTimeline, timeline_of
 from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Dropped, Ledger
@@ -27,10 +30,7 @@ from pipelines.quality.rules.immature import LONGEST_LAG, further_lag, immature_
 from pipelines.quality.rules.rows import custom_rule, range_rules
 from pipelines.quality.rules.table import column_rules, none_said, outcome_rules, quarantine_rule
 from pipelines.quality.rules.units import scale_of
-from pipelines.quality.running import missing_running_loans
 from pipelines.quality.settings import CheckSettings, checks_of
-from pipelines.quality.statuses import open_questions
-from pipelines.quality.timelines import LoanTimeline, timeline_of
 
 
 @dataclass(frozen=True)

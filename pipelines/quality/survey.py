@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import label_keys
+from pipelines.loans.meanings.of_loans import settled_statuses
 from pipelines.loans.outcomes import fixed_weights
 from pipelines.loans.panels.features import panel_rules
 from pipelines.loans.panels.series import Series
@@ -20,6 +21,7 @@ from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column, Schema
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.loans.timeline import timeline_of
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.quality.leaks.guard import suspects_among
@@ -27,8 +29,6 @@ from pipelines.quality.leaks.naming import spoken
 from pipelines.quality.leaks.signs import known_leaks
 from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
-from pipelines.quality.statuses import settled_statuses
-from pipelines.quality.timelines import timeline_of
 from pipelines.quality.traits import is_borrower_id, looks_like_ages
 
 _MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60

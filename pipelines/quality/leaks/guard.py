@@ -6,9 +6,9 @@ import pandas as pd
 
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.tapes.behaviour_names import made_from
+from pipelines.loans.timeline import LoanTimeline
 from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.signs import find_later_fields, find_leaks, known_leaks, leaks_by_name
-from pipelines.quality.timelines import LoanTimeline
 
 
 def suspects_among(

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pipelines.loans.derived import month_number
+from pipelines.loans.meanings.of_loans import rates_by_treatment
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
+from pipelines.loans.timeline import LoanTimeline
 from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
-from pipelines.quality.statuses import rates_by_treatment
-from pipelines.quality.timelines import LoanTimeline
 
 _MOST_BIAS = 0.05
 

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.loans.inputs import Inputs
 from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
@@ -21,7 +22,6 @@ from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import read_json, replacing, write_json
 from pipelines.quality.results import DataSummary
 from pipelines.workflow.artifacts.shared_tables import shared_table, stop_sharing
-from pipelines.workflow.artifacts.sources import Inputs
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Tuned
 

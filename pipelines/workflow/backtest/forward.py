@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.inputs import input_files
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
@@ -18,7 +19,6 @@ from pipelines.validation.judgement.forward_test import (
     judged,
 )
 from pipelines.workflow.artifacts.decisions import Choice
-from pipelines.workflow.artifacts.sources import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import last_reported_day
+from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
@@ -24,7 +25,6 @@ from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.quality.intake import take_in
-from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.review.models import predictions_for
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.workspace.params import Portfolio

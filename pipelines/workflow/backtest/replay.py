@@ -8,10 +8,10 @@ from datetime import date
 from pathlib import Path
 from typing import Self
 
+from pipelines.loans.inputs import InputFiles
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import remove_folder, replacing, sha256, write_text
-from pipelines.workflow.artifacts.sources import InputFiles
 from pipelines.workflow.artifacts.step_files import read_tuned
 from pipelines.workflow.graph import Job, run_step, steps_of
 from pipelines.workflow.refit.staging import FINISHED, earlier_tuning, library_versions

@@ -9,6 +9,13 @@ import pandas as pd
 
 from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.inputs import (
+    InputFiles,
+    Inputs,
+    read_inputs,
+    series_files,
+    source_files,
+)
 from pipelines.loans.labels import is_among, match_names, require_names
 from pipelines.loans.meanings.rate_units import usual_size
 from pipelines.loans.panels.features import LABELS, panel_rules, with_rate_units
@@ -27,13 +34,6 @@ from pipelines.plumbing.sections import checked
 from pipelines.production.settings import ReasonSettings
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
-from pipelines.workflow.artifacts.sources import (
-    InputFiles,
-    Inputs,
-    read_inputs,
-    series_files,
-    source_files,
-)
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio

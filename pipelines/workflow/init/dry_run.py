@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
+from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.intake import Intake
-from pipelines.workflow.artifacts.sources import InputFiles, read_inputs
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.steps.validated_loans import intake_of
 from pipelines.workflow.workspace.params import Portfolio

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.inputs import InputFiles, source_files
 from pipelines.loans.labels import require_names
 from pipelines.loans.meanings.of_tapes import negative_amounts, with_statuses
 from pipelines.loans.meanings.rate_units import loan_rate_unit
@@ -27,7 +28,6 @@ from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
 from pipelines.quality.survey import likely_borrower, require_no_ages, uselessness
 from pipelines.quality.traits import is_borrower_id, protected_among
-from pipelines.workflow.artifacts.sources import InputFiles, source_files
 from pipelines.workflow.init.dry_run import DryRun, dry_run
 from pipelines.workflow.workspace.params import Portfolio
 

@@ -5,13 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipelines.loans.inputs import InputFiles, input_files
 from pipelines.loans.source import month_end
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import move, read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import best_of
 from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
-from pipelines.workflow.artifacts.sources import InputFiles, input_files
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
 from pipelines.workflow.artifacts.verdict_files import read_verdicts, verdict_checks
 from pipelines.workflow.graph import StepResult, run_step, steps_of

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines import __version__
+from pipelines.loans.inputs import InputFiles
 from pipelines.models.base.bundle import read_bundle
 from pipelines.models.neural.settings import TuningSettings
 from pipelines.plumbing.errors import LoanlensError
@@ -26,7 +27,6 @@ from pipelines.workflow.artifacts.decisions import (
 )
 from pipelines.workflow.artifacts.sealed import policy_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
-from pipelines.workflow.artifacts.sources import InputFiles
 from pipelines.workflow.graph import StepResult
 from pipelines.workflow.integrations.dvc_files import write_refit_pipeline
 from pipelines.workflow.integrations.dvc_params import unreadable_by_dvc

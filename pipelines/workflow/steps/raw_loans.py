@@ -4,11 +4,11 @@ from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
 
+from pipelines.loans.inputs import InputFiles, input_files, read_inputs
 from pipelines.loans.parsing.remarks import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.settings import CheckSettings
-from pipelines.workflow.artifacts.sources import InputFiles, input_files, read_inputs
 from pipelines.workflow.artifacts.step_files import Provenance, write_raw
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.workspace import paths

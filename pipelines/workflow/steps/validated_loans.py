@@ -4,9 +4,11 @@ import shutil
 from datetime import date
 from typing import Any
 
+from pipelines.loans.inputs import Inputs
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes.reading import TapeTables
+from pipelines.loans.tapes.timeline import take_in_tape
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
@@ -14,8 +16,6 @@ from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import write_json
 from pipelines.quality.intake import Intake, take_in
 from pipelines.quality.settings import CheckSettings
-from pipelines.quality.tapes import take_in_tape
-from pipelines.workflow.artifacts.sources import Inputs
 from pipelines.workflow.artifacts.step_files import read_raw, write_validated
 from pipelines.workflow.graph import ChecksFailed, Job, StepResult
 from pipelines.workflow.workspace import paths

@@ -11,9 +11,9 @@ import pytest
 
 from pipelines import LoanlensError, read_loans
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.inputs import InputFiles
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import FileFormat
-from pipelines.workflow.artifacts.sources import InputFiles
 
 WRITERS = {"dta": pyreadstat.write_dta, "sav": pyreadstat.write_sav, "xpt": pyreadstat.write_xport}
 

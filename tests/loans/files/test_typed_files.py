@@ -12,12 +12,12 @@ import pytest
 
 from pipelines import LoanlensError, read_loans
 from pipelines.loans.files.cells import Wanted
+from pipelines.loans.inputs import InputFiles
 from pipelines.loans.labels import label_key
 from pipelines.loans.parsing.values import as_text
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.reading import files_of, read_table
 from pipelines.loans.schema import FileFormat
-from pipelines.workflow.artifacts.sources import InputFiles
 from tests.support.panels import write_fannie
 
 NEW_YEAR = pd.Timestamp("2015-01-01")
