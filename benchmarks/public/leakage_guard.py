@@ -54,7 +54,7 @@ def _errors(
     with tempfile.TemporaryDirectory() as scratch:
         loans.set_axis(list(names), axis=1).to_parquet(Path(scratch) / "loans.parquet")
         source = Source(path="loans.parquet")
-        run = draft_portfolio(source, outcome, preset=None, thesis=False, root=Path(scratch))
+        run = draft_portfolio(source, outcome, {}, root=Path(scratch))
     later = known_leaks(list(names.values()), preset)
     reasons = run.portfolio.flagged | run.intake.summary.flagged
     flagged = [name for name, reason in reasons.items() if reason != "is an id"]

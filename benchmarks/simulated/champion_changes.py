@@ -6,7 +6,8 @@ from pathlib import Path
 
 from benchmarks.measuring import LOANLENS, command
 from pipelines.workflow.artifacts.decisions import read_decisions
-from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.init.new_workspace import write_workspace
+from pipelines.workflow.init.simulated import simulated_portfolios
 from pipelines.workflow.workspace.paths import Workspace
 
 

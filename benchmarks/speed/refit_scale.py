@@ -12,7 +12,8 @@ from benchmarks.measuring import LOANLENS, Cost, command, duration
 from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
 from pipelines.loans.source import Source
 from pipelines.plumbing.cores import CORES_ENV
-from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.init.new_workspace import write_workspace
+from pipelines.workflow.init.simulated import simulated_portfolios
 
 
 def consumer(root: Path, rows: int) -> None:

@@ -171,33 +171,18 @@ def init(
     layout |= given(default=given(days_past_due=default_days))
     layout |= {"applications": {"path": _path_from(root, applications)}} if applications else {}
     layout |= {"file": {"path": _path_from(root, tape)}} if tape else {}
-    is_behavioural = kind == "behavioural" or (bool(layout) and not tape and kind is None)
+    features = given(allow=allow, protected=protected, used_for=use, thesis=thesis or None)
     if loans is None and query is None:
-        if (
-            layout
-            or kind
-            or (
-                outcome
-                or source
-                or panel
-                or name
-                or preset
-                or thesis
-                or allow
-                or replace
-                or protected
-                or use
-            )
-        ):
+        if any((outcome, source, panel, layout, features, kind, name, preset, replace)):
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
-    elif is_behavioural or tape:
-        if preset or thesis or (is_behavioural and (tape or use)):
+    elif tape or kind == "behavioural" or (layout and kind is None):
+        if preset or thesis or (tape and kind == "behavioural") or (use and not tape):
             raise LoanlensError(
                 "A tape takes no --preset, and a behavioural one no --tape or --use."
             )
-        layout, panel = _tape_section(layout, panel, outcome, is_source=is_behavioural), {}
+        layout, panel = _tape_section(layout, panel, outcome, is_source=not tape), {}
     elif layout:
         raise LoanlensError("Those options describe a tape. Give --kind behavioural, or --tape.")
     elif kind and (kind == "prepayment") != (bool(panel) or preset == "fannie-mae"):
@@ -207,37 +192,23 @@ def init(
     elif not preset and not panel and not (target and bad):
         raise LoanlensError("Say which loans are bad, with --target and --bad, or name a --preset.")
 
+    from pipelines.loans.source import Source
+    from pipelines.plumbing.sections import checked
     from pipelines.workflow.init import new_workspace
+    from pipelines.workflow.init.simulated import simulated_portfolios
 
     run = None
-    if loans is None and query is None:
-        portfolios = new_workspace.simulated_portfolios()
-    else:
-        from pipelines.loans.reading import files_of
-        from pipelines.loans.schema import FileFormat
-        from pipelines.loans.source import Source
-        from pipelines.plumbing.sections import checked
+    if loans is not None or query is not None:
         from pipelines.workflow.init.drafting import draft_portfolio
-        from pipelines.workflow.init.tape_drafting import draft_behavioural, drafted_tape
 
         name = "loans" if name is None else name
         new_workspace.check_room(root, name, replace=replace)
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
-        terms: dict[str, Any] = {"root": root, "allow": allow or [], "protected": protected or []}
-        if is_behavioural:
-            run = draft_behavioural(origin, outcome, layout, **terms)
-        else:
-            if tape:
-                files = files_of(layout["file"]["path"], FileFormat(), base=root)
-                terms["tape"] = drafted_tape(
-                    files, FileFormat(), layout, outcome["id"], guess=False
-                )
-            terms["used_for"] = use or "portfolio"
-            run = draft_portfolio(
-                origin, outcome, preset=preset, thesis=thesis, panel=panel, **terms
-            )
-        portfolios = {name: run.portfolio}
+        run = draft_portfolio(
+            origin, outcome, features, root=root, preset=preset, panel=panel, tape=layout
+        )
+    portfolios = {str(name): run.portfolio} if run else simulated_portfolios()
     new_workspace.write_workspace(root, portfolios, replace=replace)
     then = "loanlens refit"
     if root != Path.cwd():

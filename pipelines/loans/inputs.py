@@ -14,6 +14,7 @@ from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.partitions import in_partition, partition_of
 from pipelines.loans.panels.series import Series, read_series
+from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, ColumnType
 from pipelines.loans.simulators.consumer import simulate_consumer
@@ -24,7 +25,9 @@ from pipelines.loans.spec import LoanSpec
 from pipelines.loans.tapes.default_dates import with_default_dates
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import last_month, month_text, months_of
-from pipelines.loans.tapes.reading import read_tape_tables
+from pipelines.loans.tapes.reading import TapeTables, read_tape_tables, with_positive_amounts
+from pipelines.loans.tapes.timeline import TapeTimeline
+from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import read_json, sha256, write_json
 
@@ -117,6 +120,29 @@ class Inputs:
     table: LoanTable
     series: dict[str, Series]
     applications: LoanTable | None = None
+
+    def timeline(
+        self, spec: LoanSpec, names: list[str], month: str | None, today: date
+    ) -> Timeline:
+        """The rows as they stood at the end of `month`, with those of `names` that are derived."""
+        if spec.kind.has_periods:
+            return PanelTimeline(self.table, spec, names, month, today, self.series)
+        if spec.kind.has_snapshots:
+            return TapeTimeline(
+                TapeTables(self.table, self.applications), spec, names, month, today
+            )
+        return Timeline(self.table, spec, names, month, today)
+
+    def in_signs_of(self, spec: LoanSpec) -> "Inputs":
+        """For what was read before the signs of a tape's amounts were settled."""
+        if not spec.tape:
+            return self
+        applications = self.applications and with_positive_amounts(self.applications, spec.tape)
+        return Inputs(with_positive_amounts(self.table, spec.tape), self.series, applications)
+
+    def holding(self, column: str) -> LoanTable:
+        """The table that has this column."""
+        return self.table if column in self.table.frame else self.applications or self.table
 
 
 def read_inputs(

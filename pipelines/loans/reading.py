@@ -34,6 +34,11 @@ class LoanTable:
     """The columns `file`, `line` and `fault`, which is empty for a sound row."""
     schema: Schema
 
+    def with_reasons(self, reasons: pd.Series) -> pd.DataFrame:
+        """The rows that have a reason, after their `file`, their `line` and that `reason`."""
+        where = self.origin.loc[reasons.index, ["file", "line"]].assign(reason=reasons)
+        return where.join(self.frame.rename(columns={name: f"{name} (column)" for name in where}))
+
     def first_fault(self) -> str:
         """What is wrong with the first faulty row, and where it is; empty if all are sound."""
         faulty = self.origin[self.origin.fault != ""].head(1)

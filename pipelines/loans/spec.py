@@ -10,11 +10,13 @@ from pipelines.loans.features import Features, unfit_for
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.labels import label_key
 from pipelines.loans.outcomes import Outcome
+from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.panels.features import Computed, panel_rules
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS
 from pipelines.loans.schema import Column, ColumnType, Schema
 from pipelines.loans.source import Source
+from pipelines.loans.splits import Split
 from pipelines.loans.tapes import settings as tapes
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
 from pipelines.loans.tapes.settings import Tape
@@ -106,8 +108,7 @@ class LoanSpec(Section):
         types = {name: column.type for name, column in self.typed_columns().items()}
         types |= {name: rule.gives for name, rule in self.rules.items()}
         features = self.features
-        behaviour = behaviour_labels(self.tape) if self.tape else {}
-        known = {*types, *behaviour, *features.use, *self.candidates} - set(self.outcome.columns())
+        known = {*types, *self.own_features, *features.use} - set(self.outcome.columns())
         for name, direction in features.directions.items():
             if name not in known | set(self.candidates):
                 raise ValueError(
@@ -146,8 +147,7 @@ class LoanSpec(Section):
             raise ValueError("a panel's loans are granted already, so it is used for no decision.")
         if made := [name for name in panel.roles().values() if name in self.derive]:
             raise ValueError(f"panel names {listed(made)}, but takes only the file's own columns.")
-        labels = [*outcome.bad, *(outcome.good or []), *outcome.exclude]
-        labels += [label for event in panel.events.values() for label in event.labels]
+        labels = [*self.event_statuses, *(outcome.good or []), *outcome.exclude]
         if len(set(map(label_key, labels))) < len(labels):
             raise ValueError("a status is listed twice under panel.events and outcome.")
 
@@ -160,14 +160,24 @@ class LoanSpec(Section):
         """Those that a tape gives, and so no file has."""
         if not self.tape:
             return []
-        made = [tapes.STATUS, tapes.MONTH, tapes.DEFAULT_DATE]
-        return [*made, *(behaviour_labels(self.tape) if self.kind.has_snapshots else [])]
+        return [tapes.STATUS, tapes.MONTH, tapes.DEFAULT_DATE, *self.own_features]
 
     @property
     def valued_columns(self) -> Schema:
-        """Those of a tape that a provision is worked out from, as `init` found them."""
-        names = [self.tape.rate, self.tape.balance, self.tape.limit] if self.tape else []
-        return {name: column for name, column in self.columns.items() if name in names}
+        """Those of a tape that a provision is worked out from, with what `init` found of them."""
+        tape = self.tape if self.kind.has_snapshots else None
+        names = filter(None, [tape.rate, tape.balance, tape.limit] if tape else [])
+        return {name: self.columns.get(name, Column(type="number")) for name in names}
+
+    @property
+    def own_features(self) -> dict[str, str]:
+        """Those that follow from a panel or a tape, with their words."""
+        if self.panel:
+            return {name: PANEL_LABELS[name] for name in panel_rules(self.panel)}
+        return behaviour_labels(self.tape) if self.tape and self.kind.has_snapshots else {}
+
+    def with_features(self, **changes: Any) -> Self:
+        return self.model_copy(update={"features": self.features.model_copy(update=changes)})
 
     @property
     def side_files(self) -> dict[str, str]:
@@ -190,6 +200,17 @@ class LoanSpec(Section):
     def is_point_in_time(self) -> bool:
         """Whether the rows tell what was known in each past month."""
         return self.kind.has_periods or bool(self.outcome.horizon)
+
+    def is_drawn_by_loan(self, split: Split) -> bool:
+        """Whether the sets are a draw of whole loans, in all of their months."""
+        is_asked = split.by == "loan" or bool(self.outcome.borrower)
+        return self.kind.has_snapshots or (self.kind.has_periods and is_asked)
+
+    @property
+    def event_statuses(self) -> list[str]:
+        """Those of a default or a prepayment."""
+        events = self.panel.events.values() if self.panel else []
+        return [*self.outcome.bad, *(label for event in events for label in event.labels)]
 
     @property
     def role_columns(self) -> list[str]:

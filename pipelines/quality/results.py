@@ -8,6 +8,7 @@ from pydantic import Field
 from pipelines.loans.features import Direction
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.panels.features import Computed
+from pipelines.loans.panels.status import PanelSummary
 from pipelines.loans.schema import Schema
 from pipelines.loans.tapes.counts import TapeCounts
 from pipelines.plumbing.sections import Section
@@ -66,15 +67,6 @@ class Ledger(Section):
     """Loans with an excluded status that count as bad, because they had defaulted."""
     undated_defaults: int = 0
     """Loans whose bad status has no dates of default, and that were given one."""
-
-
-class PanelSummary(Section):
-    loans: int
-    late_entries: int | None
-    """Loans first seen more than two periods after their origination, if that is known."""
-    gaps: int
-    censored: int
-    events: dict[str, int]
 
 
 class DataSummary(Section):

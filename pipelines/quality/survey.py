@@ -1,39 +1,27 @@
-"""A first look at a loan file: what `init` writes into params.yaml for the user to read."""
+"""A first look at a file's columns: which are features, and what later files are held to."""
 
-import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from pipelines.loans.derived import with_derived
-from pipelines.loans.labels import label_keys
-from pipelines.loans.meanings.of_loans import settled_statuses
-from pipelines.loans.outcomes import fixed_weights
-from pipelines.loans.panels.features import panel_rules
-from pipelines.loans.panels.series import Series
-from pipelines.loans.panels.settings import first_days
-from pipelines.loans.parsing.inference import is_id_name
-from pipelines.loans.reading import LoanTable
+from pipelines.loans.inputs import Inputs
+from pipelines.loans.labels import label_counts
 from pipelines.loans.schema import Column, Schema
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.loans.timeline import timeline_of
+from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.quality.leaks.guard import suspects_among
-from pipelines.quality.leaks.naming import spoken
-from pipelines.quality.leaks.signs import known_leaks
 from pipelines.quality.rules.table import unit_drifts
 from pipelines.quality.rules.units import scale_of
-from pipelines.quality.traits import is_borrower_id, looks_like_ages
+from pipelines.quality.traits import looks_like_ages
 
 _MOST_LEVELS, _MOST_LISTED_LEVELS = 100, 60
-_BLANK_MARGIN, _LEAST_BORROWERS = 0.2, 30
-_LOAN_ID = r"id|(loan|account|acct|contract) ?(id|number|no|nr|key)"
+_BLANK_MARGIN = 0.2
 _JUMPS = "its size jumps, as if its unit changed"
 
 
@@ -43,203 +31,96 @@ class Survey:
     flagged: dict[str, str]
     dropped: dict[str, list[str]]
     """By reason, the other columns that are no features."""
-    first_vintage: date | None
+    first_month: str
+    """The first in which a loan can have an outcome."""
 
 
-def survey(
-    table: LoanTable,
-    draft: LoanSpec,
-    split: Split,
-    *,
-    others: list[str],
-    series: Mapping[str, Series] | None = None,
-) -> Survey:
-    """Complete `draft`, whose features are a preset's or else all columns with no other role.
-
-    `others` are the file's columns that were not read.
-    """
-    frame, outcome = table.frame, draft.outcome
-    if not draft.tape:
-        statuses = with_derived(frame, draft.rules_for([outcome.target]))
-        outcome = settled_statuses(statuses, draft)
-        if outcome.date:
-            weights = fixed_weights(statuses[outcome.target], outcome)
-            outcome = outcome.model_copy(update={"weights": weights})
-        draft = draft.model_copy(update={"outcome": outcome})
-    timed = [name for name in draft.candidates if draft.panel and name in panel_rules(draft.panel)]
+def survey(inputs: Inputs, draft: LoanSpec, split: Split) -> Survey:
+    """Complete `draft`, whose features are a preset's or else all columns with no other role."""
     # The lender's own columns are surveyed too, so that `used_for` can be changed later.
-    asked, own = draft.features.used_for, draft.features.set_by_lender
-    draft = draft.model_copy(
-        update={"features": draft.features.model_copy(update={"used_for": "portfolio"})}
-    )
-    names = [name for name in draft.candidates if name not in timed]
-    dropped, flagged = defaultdict[str, list[str]](list), dict[str, str]()
-    if draft.preset:
-        late = known_leaks(others, draft.preset)
-        for name in others:
-            reason = "written after the decision" if name in late else "not in the preset"
-            dropped[reason].append(name)
-    else:
-        loan_id, borrower = outcome.id or _likely_id(frame[names]), outcome.borrower
-        if not (draft.kind.has_periods or borrower):
-            _require_one_row_a_loan(frame, loan_id)
-            borrower = likely_borrower(frame[[name for name in names if name != loan_id]])
-        outcome = outcome.model_copy(update={"id": loan_id, "borrower": borrower})
-        draft = draft.model_copy(update={"outcome": outcome})
-        names = [name for name in names if name not in (loan_id, borrower)]
-        flagged = _flagged(frame, draft, split, names, series)
-        for name in names:
-            reason = uselessness(frame[name])
-            if reason in ("always blank", "constant"):
-                flagged.pop(name, None)
-            if reason and name not in [*flagged, *draft.features.allow]:
-                dropped[reason].append(name)
-        require_no_ages(
-            frame[[name for name in names if name not in flagged]], draft.features.allow
-        )
+    whole = draft.with_features(used_for="portfolio")
+    names, today = whole.candidates, date.today()
+    timeline = inputs.timeline(whole, [*whole.role_columns, *names], None, today)
+    flagged, dropped = dict[str, str](), dict[str, list[str]]()
+    if not draft.preset:
+        flagged, dropped = _unfit(timeline, split)
         unused = {*flagged, *(name for group in dropped.values() for name in group)}
         names = [name for name in names if name not in unused]
-        barred = [
-            n for n in names if asked == "decision" and n in own and n not in draft.features.allow
-        ]
-        if names == barred and not timed:
-            causes = [f"{quoted(name)} {why}" for name, why in flagged.items()]
-            causes += [f"{quoted(name)} is set by the lender" for name in barred]
-            causes += [f"{listed(group)}: {why}" for why, group in dropped.items()]
-            raise LoanlensError(
-                f"No column is left to be a feature. {'; '.join(causes[:5])}. Add columns that "
-                "are known when a loan is decided, or name a flagged one with --allow."
-            )
+        _require_features(names, draft, flagged, dropped)
 
-    watched = draft.file_columns(names)
+    table, own = timeline.table, [name for name in names if name not in draft.own_features]
+    watched = [*draft.file_columns(own), *draft.valued_columns]
+    read = [*draft.role_columns, *own, *watched, *flagged, *draft.features.protected]
     columns = {
-        name: _described(frame[name], table.schema[name]) if name in watched else table.schema[name]
-        for name in draft.file_columns(
-            [*draft.role_columns, *names, *flagged, *draft.features.protected]
-        )
+        name: _described(table.frame[name], table.schema[name], is_watched=name in watched)
+        for name in draft.file_columns(read)
         if name not in draft.made_columns
     }
-    if jumping := _without_jumps(table, draft, columns, names):
+    if jumping := _without_jumps(timeline, columns, own):
         dropped[_JUMPS] = jumping
-    use = draft.features.use if draft.preset else [*timed, *names]
-    features = draft.features.model_copy(
-        update={"use": [n for n in use if n not in jumping], "used_for": asked}
-    )
-    return Survey(
-        spec=draft.model_copy(update={"features": features, "columns": columns}),
-        flagged=flagged,
-        dropped=dict(dropped),
-        first_vintage=_first_day(frame, draft),
-    )
+    use = [name for name in (draft.features.use if draft.preset else names) if name not in jumping]
+    first = pd.NaT if timeline.dates is None else timeline.dates.min()
+    last = pd.Timestamp(timeline.as_of or today)
+    due = pd.Series([first + pd.DateOffset(months=draft.outcome.horizon or 0), last]).min()
+    spec = draft.with_features(use=use).model_copy(update={"columns": columns})
+    return Survey(spec, flagged, dropped, f"{due:%Y-%m}")
 
 
-def _flagged(
-    read: pd.DataFrame,
-    draft: LoanSpec,
-    split: Split,
-    names: list[str],
-    series: Mapping[str, Series] | None,
-) -> dict[str, str]:
-    """The guard reads the outcomes of the first refit's train set, as that refit will."""
-    needed = [*draft.role_columns, *names]
-    timeline = timeline_of(read, draft, needed, month=None, today=date.today(), series=series)
-    is_known = timeline.status_at_cutoff.excluded == ""
+def _unfit(timeline: Timeline, split: Split) -> tuple[dict[str, str], dict[str, list[str]]]:
+    """What the guard flags on the first refit's train set; and by reason, what is of no use."""
+    spec, status = timeline.spec, timeline.status_at_cutoff
+    known = status.index[(status.excluded == "") & timeline.is_known]
     if timeline.dates is not None:
-        is_known &= timeline.dates <= pd.Timestamp(timeline.cutoff)
-    known = read.index[is_known]
-    used = known[timeline.status_at_cutoff.matured[known]]
+        known = known[timeline.dates[known].notna()]
+    used = known[status.matured[known]]
     train = used[timeline.split(used, split) == "train"]
-    suspects = suspects_among(names, timeline, draft, train=train, known=known)
-    return {name: why for name, why in suspects.items() if name not in draft.features.allow}
-
-
-def _without_jumps(
-    table: LoanTable, draft: LoanSpec, columns: Schema, features: list[str]
-) -> list[str]:
-    """Take the `scale` off each column that its own file would fail; give the features to drop."""
-    drifts = unit_drifts(table.frame, table.origin.file, draft.outcome.date, columns)
-    jumping = [
-        name
-        for name in features
-        if set(draft.file_columns([name])) & set(drifts.column) and name not in draft.features.allow
-    ]
-    if len(jumping) == len(features) or draft.features.thesis:
-        jumping = []
-    for name, message in zip(drifts.column, drifts.message, strict=True):
-        columns[name] = columns[name].model_copy(update={"scale": None})
-        is_left_out = name in draft.file_columns(jumping)
-        log.warning(
-            f"{message} It is left out. If the jump is real, add it to features.use."
-            if is_left_out
-            else f"{message} It is used as it is; if the unit did change, correct the export."
-        )
-    return jumping
-
-
-def _first_day(frame: pd.DataFrame, spec: LoanSpec) -> date | None:
-    if spec.panel:
-        first = first_days(spec.panel.months(frame[spec.panel.period])).min()
-    else:
-        first = frame[spec.outcome.date].min() if spec.outcome.date else pd.NaT
-    return None if pd.isna(first) else first.date()
-
-
-def _likely_id(frame: pd.DataFrame) -> str | None:
-    """The first column that is named like an id, and tells all but a few loans apart."""
-    for name, values in frame.items():
-        if is_borrower_id(name) and values.dropna().duplicated().any():
-            continue
-        if is_id_name(name) and values.dtype != float and values.nunique() >= 0.98 * len(values):
-            return str(name)
-    return None
-
-
-def _require_one_row_a_loan(frame: pd.DataFrame, loan_id: str | None) -> None:
-    for name, values in frame.items():
-        is_loan_id = name == loan_id or re.fullmatch(_LOAN_ID, spoken(name))
-        if is_loan_id and 0 < 2 * values.nunique() <= values.count():
-            raise LoanlensError(
-                f"Each {quoted(name)} has {values.count() / values.nunique():.0f} rows on average, "
-                "so a row seems to be a loan in one period, and not a loan. For a tape, give --id, "
-                "--period and --days-past-due. For a prepayment panel, give --id, --period and "
-                "--prepaid. If each row is a loan and that column names its borrower, give it as "
-                "--borrower."
-            )
-
-
-def likely_borrower(loans: pd.DataFrame) -> str | None:
-    """The first column that is named like a borrower's id, and that some of the loans share."""
-    for name, values in loans.items():
-        if is_borrower_id(name) and _LEAST_BORROWERS <= values.nunique() < values.count():
-            return str(name)
-    return None
-
-
-def require_no_ages(features: pd.DataFrame, allowed: Collection[str]) -> None:
-    """A name can hide an age, and only the user can tell."""
-    for name, values in features.items():
-        if name not in allowed and looks_like_ages(name, values):
+    suspects = suspects_among(spec.candidates, timeline, train=train, known=known)
+    flagged, dropped = {}, defaultdict[str, list[str]](list)
+    for name in [name for name in spec.candidates if name not in spec.features.allow]:
+        values, is_own = timeline.frame[name], name in spec.own_features
+        reason = "" if is_own else _uselessness(values)
+        if name in suspects and reason not in ("always blank", "constant"):
+            flagged[name] = suspects[name]
+        elif reason:
+            dropped[reason].append(name)
+        elif not is_own and looks_like_ages(name, values):
             raise LoanlensError(
                 f"{quoted(name)} holds whole numbers, mostly from {values.quantile(0.01):.0f} to "
                 f"{values.quantile(0.99):.0f}, that look like the borrowers' ages. If they are, "
                 "give the column as --protected. If not, give it as --allow."
             )
+    return flagged, dict(dropped)
 
 
-def uselessness(values: pd.Series) -> str:
+def _uselessness(values: pd.Series) -> str:
     """Why a column is no feature, or nothing."""
     distinct = values.nunique()
     if not distinct:
         return "always blank"
     if distinct == 1 and not values.hasnans:
         return "constant"
-    if values.dtype == "str" and label_keys(values).nunique() > min(_MOST_LEVELS, len(values) / 2):
+    if values.dtype == "str" and len(label_counts(values)) > min(_MOST_LEVELS, len(values) / 2):
         return "free text, or too many levels"
     return ""
 
 
-def _described(values: pd.Series, column: Column) -> Column:
+def _require_features(
+    names: list[str], draft: LoanSpec, flagged: dict[str, str], dropped: dict[str, list[str]]
+) -> None:
+    if all(map(draft.is_barred, names)):
+        causes = [f"{quoted(name)} {why}" for name, why in flagged.items()]
+        causes += [f"{quoted(name)} is set by the lender" for name in names]
+        causes += [f"{listed(group)}: {why}" for why, group in dropped.items()]
+        raise LoanlensError(
+            f"No column is left to be a feature. {'; '.join(causes[:5])}. Add columns that "
+            "are known when a loan is decided, or name a flagged one with --allow."
+        )
+
+
+def _described(values: pd.Series, column: Column, *, is_watched: bool) -> Column:
     """The column with what later files are held to. What a preset declared stands."""
+    if not is_watched:
+        return column
     found: dict[str, Any] = {}
     if (most_blank := round(values.isna().mean() + _BLANK_MARGIN, 1)) < 1:
         found["max_blank"] = float(most_blank)
@@ -247,9 +128,27 @@ def _described(values: pd.Series, column: Column) -> Column:
         found["scale"] = scale_of(values)
         if found["scale"] and values.min() >= 0:
             found["min"] = 0.0
-    elif column.type == "text":
-        levels = values.dropna().drop_duplicates()
-        levels = levels[~label_keys(levels).duplicated()]
-        if 0 < len(levels) <= _MOST_LISTED_LEVELS:
-            found["levels"] = sorted(levels)
+    elif column.type == "text" and 0 < len(levels := label_counts(values)) <= _MOST_LISTED_LEVELS:
+        found["levels"] = sorted(levels.index)
     return column.model_copy(update=found | column.model_dump(exclude_none=True))
+
+
+def _without_jumps(timeline: Timeline, columns: Schema, features: list[str]) -> list[str]:
+    """Take the `scale` off each column that its own file would fail; give the features to drop."""
+    table, spec = timeline.table, timeline.spec
+    drifts = unit_drifts(table.frame, table.origin.file, spec.outcome.date, columns)
+    jumping = [
+        name
+        for name in features
+        if set(spec.file_columns([name])) & set(drifts.column) and name not in spec.features.allow
+    ]
+    if len(jumping) == len(features) or spec.features.thesis:
+        jumping = []
+    for name, message in zip(drifts.column, drifts.message, strict=True):
+        columns[name] = columns[name].model_copy(update={"scale": None})
+        log.warning(
+            f"{message} It is left out. If the jump is real, add it to features.use."
+            if name in spec.file_columns(jumping)
+            else f"{message} It is used as it is; if the unit did change, correct the export."
+        )
+    return jumping

@@ -18,9 +18,6 @@ _SET_BY_LENDER = (
     r"|(risk|pricing) (band|tier|class)"
     r"|(monthly |loan )*instalment( amount)?|monthly (loan )?payment|(amount )?annuity"
 )
-_BORROWER = (
-    r"(borrower|customer|cust|client|member|applicant|person|obligor) ?(id|number|no|nr|key)"
-)
 _ACCENTS = re.compile("[\u0300-\u036f\u064b-\u065f]")
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "\u0131": "i", "æ": "ae", "ß": "ss"})
 _LEAST_AGES = 50
@@ -94,10 +91,6 @@ def set_by_lender_among(names: Iterable[str]) -> list[str]:
     ['int_rate', 'sub_grade', 'BorrowerAPR']
     """
     return [name for name in names if re.fullmatch(_SET_BY_LENDER, spoken(name))]
-
-
-def is_borrower_id(name: str) -> bool:
-    return bool(re.fullmatch(_BORROWER, spoken(name)))
 
 
 def years_of_age(name: str, values: pd.Series, on: pd.Series) -> pd.Series | None:

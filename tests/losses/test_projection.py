@@ -4,7 +4,7 @@ import pytest
 
 from pipelines import LoanlensError, MultinomialLogit, project_pool, simulate_mortgage
 from pipelines.losses.cash_flows import Effects, run_off, scheduled_share
-from pipelines.workflow.init.new_workspace import simulated_portfolios
+from pipelines.workflow.init.simulated import simulated_portfolios
 
 PANEL = simulated_portfolios()["mortgage"].panel
 

@@ -28,7 +28,9 @@ def settled_statuses(frame: pd.DataFrame, draft: LoanSpec) -> Outcome:
     if not draft.preset:
         _require_two_classes(status, draft)
     counts = label_counts(status)
-    others = counts.index[~is_among(counts.index.to_series(), [*_events(draft), *outcome.exclude])]
+    others = counts.index[
+        ~is_among(counts.index.to_series(), [*draft.event_statuses, *outcome.exclude])
+    ]
     placed = {"bad": [*outcome.bad], "good": [*(outcome.good or [])], "exclude": [*outcome.exclude]}
     for label in sorted(others[~is_among(others.to_series(), placed["good"])]):
         if key := _proposal(label, others, frame, draft):
@@ -45,8 +47,8 @@ def settled_statuses(frame: pd.DataFrame, draft: LoanSpec) -> Outcome:
 def open_questions(frame: pd.DataFrame, spec: LoanSpec) -> list[str]:
     """What the settings leave open of these loans' statuses, where the answer moves the PDs."""
     outcome, status, questions = spec.outcome, frame[spec.outcome.target], []
-    counts, events = label_counts(status), int(is_among(status, _events(spec)).sum())
-    listed_ones = [*_events(spec), *outcome.exclude, *(outcome.good or [])]
+    counts, events = label_counts(status), int(is_among(status, spec.event_statuses).sum())
+    listed_ones = [*spec.event_statuses, *outcome.exclude, *(outcome.good or [])]
     unlisted = counts[~is_among(counts.index.to_series(), listed_ones)]
     if outcome.good is None and not spec.panel:
         # With no list of good statuses all others are good, unless their words say otherwise.
@@ -72,14 +74,12 @@ def open_questions(frame: pd.DataFrame, spec: LoanSpec) -> list[str]:
     return questions
 
 
-def _events(spec: LoanSpec) -> list[str]:
-    """The statuses of a default or a prepayment."""
-    kinds = spec.panel.events.values() if spec.panel else []
-    return [*spec.outcome.bad, *(label for event in kinds for label in event.labels)]
-
-
 def _require_two_classes(status: pd.Series, draft: LoanSpec) -> None:
-    outcome, wanted, labels = draft.outcome, _events(draft), label_counts(status).index.to_series()
+    outcome, wanted, labels = (
+        draft.outcome,
+        draft.event_statuses,
+        label_counts(status).index.to_series(),
+    )
     labels = labels[~is_among(labels, outcome.exclude)]
     is_wanted = is_among(labels, wanted)
     if absent := [label for label in wanted if not is_among(labels, [label]).any()]:

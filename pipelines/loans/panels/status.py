@@ -9,6 +9,7 @@ from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.sections import Section
 
 LEFT = "left"
 """The event of a loan that went for another reason, such as a sale or its maturity."""
@@ -59,7 +60,7 @@ def rows_at(
     status, months = frame[outcome.target], panel.months(frame[panel.period])
     events, starts = events_of(status, outcome, panel), first_days(months)
     excluded = np.full(len(frame), "", dtype=object)
-    excluded[events == LEFT] = EXCLUDED_STATUS
+    excluded[events == LEFT] = f"left with a {EXCLUDED_STATUS}"
     is_due = (panel.maturities(frame) - months).between(-panel.step, 0)
     is_due &= ends_the_loan(events, panel) & events.isin(panel.events)
     excluded[is_due] = "repaid at maturity"
@@ -76,4 +77,33 @@ def rows_at(
             "event": events.mask(is_due, LEFT),
         },
         index=frame.index,
+    )
+
+
+class PanelSummary(Section):
+    loans: int
+    late_entries: int | None
+    """Loans first seen more than two periods after their origination, if that is known."""
+    gaps: int
+    censored: int
+    events: dict[str, int]
+
+
+def panel_summary(
+    rows: pd.DataFrame, events: pd.Series, keys: pd.DataFrame, panel: Panel
+) -> PanelSummary:
+    """Of the rows in use."""
+    keys = keys.assign(ends=ends_the_loan(events, panel)).sort_values(["loan", "month"])
+    is_first = keys.loan.diff() != 0
+    late = None
+    if panel.origination:
+        waited = keys.month - panel.months(rows[panel.origination])
+        late = int((waited[keys.index[is_first]] > 2 * panel.step).sum())
+    counts = events.value_counts()
+    return PanelSummary(
+        loans=int(is_first.sum()),
+        late_entries=late,
+        gaps=int((~is_first & (keys.month.diff() > panel.step)).sum()),
+        censored=int(is_first.sum() - keys.ends.sum()),
+        events={name: int(counts.get(name, 0)) for name in [*panel.events, DEFAULT, NO_EVENT]},
     )

@@ -10,6 +10,7 @@ from pipelines.plumbing.errors import quoted
 from pipelines.plumbing.sections import Section
 
 GRACE_MONTHS = 2
+_LEAST_VANISHED, _MOST_VANISHED = 20, 0.2
 
 
 class TapeCounts(Section):
@@ -41,6 +42,18 @@ class TapeCounts(Section):
     vanished_from: int | None = None
     """The days past due from which a loan that vanished counts as a default."""
     without_application: int | None
+
+    @property
+    def incomplete_month(self) -> str:
+        """Why the last month seems to lack many of its loans, or nothing."""
+        gone = self.vanished_last
+        if gone < _LEAST_VANISHED or gone <= _MOST_VANISHED * (gone + self.open_loans):
+            return ""
+        return (
+            f"{gone:,} loans that were open the month before have no row in {self.last_month}, and "
+            f"{self.open_loans:,} have. If that month's tape is incomplete, so is the provision: "
+            "export it again."
+        )
 
 
 def counts_of(history: History) -> TapeCounts:

@@ -1,34 +1,33 @@
-"""From a tape to the snapshots that a refit may learn from, and the book that it values."""
+"""A tape as the snapshots that a refit may learn from, and the book that it values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.derived import month_number
+from pipelines.loans.follow_up import TIMING_GROUP
+from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
+from pipelines.loans.schema import Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split
+from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split, split_borrowers
 from pipelines.loans.tapes import lives
-from pipelines.loans.tapes.behaviour_names import (
-    AGE,
-    DAYS,
-    LATELY,
-    REMAINING,
-    behaviour_labels,
-    made_from,
-)
+from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, made_from
 from pipelines.loans.tapes.book import Book, unplaced
-from pipelines.loans.tapes.counts import TapeCounts, counts_of, fault_lines
+from pipelines.loans.tapes.counts import counts_of
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.reading import TapeTables
 from pipelines.loans.tapes.roll_rates import roll_counts
-from pipelines.loans.tapes.settings import DEFAULT_DATE, MONTH, TAPE_END
+from pipelines.loans.tapes.settings import DEFAULT_DATE, GOOD, MONTH, TAPE_END
 from pipelines.loans.tapes.snapshots import (
     BORROWER,
+    LEAVES,
     SHARE,
     borrowers_of,
     learning_rows,
@@ -36,142 +35,128 @@ from pipelines.loans.tapes.snapshots import (
     timing_groups,
     with_outcomes,
 )
-from pipelines.plumbing.errors import listed
-from pipelines.quality.intake import Intake, take_in
-from pipelines.quality.rules.expectations import Rule
-from pipelines.quality.rules.table import between
-from pipelines.quality.settings import CheckSettings
-
-_MOST_NAMED, _LEAST_LOANS = 50, 20
-_VANISHED_LAST_SHARE = 0.2
+from pipelines.loans.timeline import Timeline, WholeLoans
 
 
-def take_in_tape(
-    tables: TapeTables,
-    spec: LoanSpec,
-    split: Split,
-    settings: CheckSettings,
-    *,
-    month: str | None,
-    today: date,
-    segments: Sequence[str] = (),
-) -> Intake:
-    """`take_in` for the counted snapshots of a tape, as it stood at the end of `month`.
+class TapeTimeline(Timeline):
+    """One row for each counted snapshot of the tape's `history`."""
 
-    The result's `tape` has the further rows to learn from, the last two months' books, and the
-    tables behind the roll rates, the vintage curves and the back-tests of losses.
-    """
-    tape, outcome, horizon = spec.tape, spec.outcome, spec.outcome.horizon or 0
-    assert tape
-    history = History.of(
-        tables, tape, str(outcome.id), month=month, as_of=spec.source.as_of, today=today
-    )
-    names, counts = list(tables.schema), counts_of(history)
-    borrowers, lots = borrowers_of(history, outcome.borrower)
-    counted, further, shares = learning_rows(history, lots, horizon)
+    def __init__(
+        self, tables: TapeTables, spec: LoanSpec, names: list[str], month: str | None, today: date
+    ) -> None:
+        tape, outcome, as_of = spec.tape, spec.outcome, spec.source.as_of
+        assert tape
+        history = History.of(tables, tape, str(outcome.id), month=month, as_of=as_of, today=today)
+        self.history, self.tape_counts = history, counts_of(history)
+        self._borrowers, lots = borrowers_of(history, outcome.borrower)
+        self._counted, self._further, self._shares = learning_rows(
+            history, lots, outcome.horizon or 0
+        )
+        last = month_text(history.end)
+        super().__init__(
+            self._labelled(self._counted), spec, names, last, max(today, history.as_of)
+        )
+        self.context = [name for name in (AGE, DAYS, LATELY, REMAINING) if name in self.frame]
+        self.made_from = made_from(tape)
 
-    def labelled(at: np.ndarray) -> LoanTable:
-        table = with_outcomes(snapshots(history, at, names), history, at, borrowers)
-        added = {SHARE: shares[at], TAPE_END: pd.Timestamp(history.as_of)}
+    def _labelled(self, at: np.ndarray) -> LoanTable:
+        history = self.history
+        table = snapshots(history, at, list(history.tables.schema))
+        table = with_outcomes(table, history, at, self._borrowers)
+        added = {SHARE: self._shares[at], TAPE_END: pd.Timestamp(history.as_of)}
         return replace(table, frame=table.frame.assign(**added))
 
-    table = labelled(counted)
-    intake = take_in(
-        table,
-        spec,
-        split,
-        settings,
-        month=month_text(history.end),
-        today=max(today, history.as_of),
-        segments=[
-            *segments,
-            AGE,
-            DAYS,
-            LATELY,
-            *([REMAINING] if REMAINING in behaviour_labels(tape) else []),
-        ],
-        more_rules=list(_rules(history, counts, settings)),
-        fixed=[
-            name
-            for name in spec.file_columns([*spec.candidates, *made_from(tape)])
-            if name in names and history.is_fixed(name)
-        ],
-    )
-    found = {
-        "further": _further(labelled(further), history, intake),
-        "roll_counts": roll_counts(history),
-        "recent_roll_counts": roll_counts(history, months=12),
-        "lives": lives.lives(history),
-        "unplaced": unplaced(history),
-    }
-    for name, when in (("book", history.end), ("earlier_book", history.end - tape.step)):
-        book = Book.of(history, when, names)
-        found |= {name: book.loans, f"{name}_first": book.first}
-    if tape.balance:
-        ahead = history.next_default[counted] - history.month[counted]
-        is_bad = ahead <= horizon
-        owed = lives.balances_at_default(history, counted[is_bad])
-        found["before_default"] = table.frame[is_bad].assign(
-            **{"(ahead)": ahead[is_bad], "(owed)": owed}
-        )
-    if tape.loss:
-        found["workouts"] = lives.workouts(history)
-    summary = intake.summary.model_copy(update={"tape": counts})
-    return replace(intake, summary=summary, quarantine=_quarantine(history, intake), tape=found)
+    @cached_property
+    def borrowers(self) -> pd.Series:
+        return self.frame[BORROWER]
 
+    def split(self, used: pd.Index, settings: Split) -> np.ndarray:
+        """A draw of borrowers: if a loan's months were parted, a model would know it again."""
+        bad, borrowers = self.status_at_cutoff.bad[used].to_numpy(), self.borrowers[used].to_numpy()
+        # With few defaults, the held sets take enough of them to be sets at all.
+        least = (LEAST_OF_A_CLASS + 1) / max(1, len(np.unique(borrowers[bad])))
+        test_share = float(np.clip(least, settings.test_share, max(settings.test_share, 1 / 3)))
+        held_share = float(np.clip(least / (1 - test_share), settings.validation_share, 0.5))
+        shares = {"test_share": test_share, "validation_share": held_share}
+        sets = split_borrowers(None, bad, borrowers, settings.model_copy(update=shares))
+        # A borrower's loans default together, so the tests count one of them in each month.
+        rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=settings.seed)
+        return np.where((sets == "test") & rows.duplicated()[used], SET_ASIDE, sets)
 
-def _further(table: LoanTable, history: History, intake: Intake) -> pd.DataFrame:
-    """The models' columns of the sound rows, with what their follow-up needs."""
-    frame = table.frame[table.origin.fault == ""]
-    for name, column in intake.summary.columns.items():
-        if column.min is not None:
-            frame = frame[~(frame[name] < column.min)]
-        if column.max is not None:
-            frame = frame[~(frame[name] > column.max)]
-    start = month_number(frame[MONTH])
-    ages = {
-        "(age)": history.end - start,
-        "(timing group)": timing_groups(frame[DAYS]),
-        "(default age)": month_number(frame[DEFAULT_DATE]) - start,
-    }
-    return frame[[*intake.loans, BORROWER, SHARE]].assign(**ages).reset_index(drop=True)
+    def follow_up(
+        self, rows: pd.Index, closed: Sequence[str] = (), closed_date: str | None = None
+    ) -> pd.DataFrame:
+        more = {
+            "share": self.frame[SHARE][rows],
+            TIMING_GROUP: timing_groups(self.frame[DAYS][rows]),
+        }
+        return super().follow_up(rows, [GOOD], LEAVES).assign(**more)
 
+    def fixed_among(self, names: Sequence[str]) -> list[str]:
+        def is_fixed(column: str) -> bool:
+            return column in self.history.tables.schema and self.history.is_fixed(column)
 
-def _rules(history: History, counts: TapeCounts, settings: CheckSettings) -> Iterator[Rule]:
-    lines = fault_lines(history, most=_MOST_NAMED)
-    yield between("tape_rows", [(1.0, line) for line in lines] or [(0.0, "")], max_value=0)
-    if len(lines):
-        share = counts.quarantined / (counts.rows + counts.quarantined)
-        said = (
-            f"{counts.quarantined:,} rows of the tape ({share:.1%}) cannot be used, and "
-            f"checks.max_quarantined allows {settings.max_quarantined:.1%}. The first is in "
-            f"{lines.iloc[0]}"
-        )
-        yield between("quarantine_share", [(share, said)], max_value=settings.max_quarantined)
-    if counts.vanished_last >= _LEAST_LOANS:
-        said = (
-            f"{counts.vanished_last:,} loans that were open the month before have no row in "
-            f"{counts.last_month}, and {counts.open_loans:,} have. If that month's tape is "
-            "incomplete, so is the provision: export it again."
-        )
-        share = counts.vanished_last / (counts.vanished_last + counts.open_loans)
-        yield between("vanished", [(share, said)], max_value=_VANISHED_LAST_SHARE)
-    if history.tape.applications:
-        torn = history.applications[1].unique()
-        said = (
-            f"The applications have rows that differ for {listed(torn)}, so none of those is used."
-        )
-        none = "No loan of the tape has a row among the applications. Check tape.applications.id."
-        figures = [(len(torn), said), (float(counts.without_application == counts.loans), none)]
-        yield between("applications", figures, max_value=0)
+        return [name for name in names if all(map(is_fixed, self.spec.file_columns([name])))]
 
+    def timely_among(self, names: Sequence[str]) -> list[str]:
+        tape = self.history.tape
+        monthly = {*self.spec.made_columns, *tape.roles().values()} - {tape.loss}
+        return [name for name in names if name in monthly and not self.fixed_among([name])]
 
-def _quarantine(history: History, intake: Intake) -> pd.DataFrame:
-    """The tape's rows that are not used, then the snapshots that failed a check."""
-    table, faults = history.tables.rows, history.faults
-    months = faults.month.dropna().map(month_text)
-    where = table.origin.iloc[faults.index][["file", "line"]].assign(reason=faults.reason)
-    cells = table.frame.iloc[faults.index].rename(columns={n: f"{n} (column)" for n in where})
-    snapshots = intake.quarantine.filter([*where, *cells, MONTH])
-    snapshots[MONTH] = snapshots[MONTH].dt.strftime("%Y-%m")
-    return pd.concat([where.join(cells).assign(**{MONTH: months}), snapshots], ignore_index=True)
+    def whole_loans(self, known: pd.Index, bad: pd.Series) -> WholeLoans:
+        start = first_days(month_number(self.frame[MONTH]) - self.frame[AGE])
+        return self.first_rows(known, bad, start)
+
+    def counts(self, used: pd.Index) -> dict[str, Any]:
+        return {"tape": self.tape_counts}
+
+    def tables(self, columns: Schema) -> dict[str, pd.DataFrame]:
+        """The further rows to learn from, the last two months' books, and the tables behind the
+        roll rates, the vintage curves and the checks of EAD and LGD."""
+        history, tape = self.history, self.history.tape
+        found = {
+            "further": self._further_rows(columns),
+            "roll_counts": roll_counts(history),
+            "recent_roll_counts": roll_counts(history, months=12),
+            "lives": lives.lives(history),
+            "unplaced": unplaced(history),
+        }
+        for name, when in (("book", history.end), ("earlier_book", history.end - tape.step)):
+            book = Book.of(history, when, list(history.tables.schema))
+            found |= {name: book.loans, f"{name}_first": book.first}
+        if tape.balance:
+            ahead = history.next_default[self._counted] - history.month[self._counted]
+            is_bad = ahead <= (self.outcome.horizon or 0)
+            owed = lives.balances_at_default(history, self._counted[is_bad])
+            found["before_default"] = self.table.frame[is_bad].assign(
+                **{"(ahead)": ahead[is_bad], "(owed)": owed}
+            )
+        if tape.loss:
+            found["workouts"] = lives.workouts(history)
+        return found
+
+    def _further_rows(self, columns: Schema) -> pd.DataFrame:
+        """The models' columns of the sound rows, with what their follow-up needs."""
+        table = self._labelled(self._further)
+        frame = table.frame[table.origin.fault == ""]
+        for name, column in columns.items():
+            if column.min is not None:
+                frame = frame[~(frame[name] < column.min)]
+            if column.max is not None:
+                frame = frame[~(frame[name] > column.max)]
+        start = month_number(frame[MONTH])
+        ages = {
+            "(age)": self.history.end - start,
+            "(timing group)": timing_groups(frame[DAYS]),
+            "(default age)": month_number(frame[DEFAULT_DATE]) - start,
+        }
+        return frame[[*columns, BORROWER, SHARE]].assign(**ages).reset_index(drop=True)
+
+    def quarantine(self, reasons: pd.Series) -> pd.DataFrame:
+        """The tape's rows that are not used, then the snapshots that failed a check."""
+        table, faults = self.history.tables.rows, self.history.faults
+        rows = table.with_reasons(faults.reason)
+        failed = self.table.with_reasons(reasons).filter([*rows, MONTH])
+        failed[MONTH] = failed[MONTH].dt.strftime("%Y-%m")
+        rows[MONTH] = faults.month.dropna().map(month_text)
+        return pd.concat([rows, failed], ignore_index=True)

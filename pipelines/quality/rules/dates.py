@@ -1,22 +1,33 @@
-"""Expectations on where the loans lie in time: stray dates, lost defaults and the test set."""
+"""Expectations on the timeline: its statuses, missing loans, stray dates and the test set."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
 from pipelines.loans.derived import month_number
-from pipelines.loans.meanings.of_loans import rates_by_treatment
+from pipelines.loans.meanings.of_loans import open_questions, rates_by_treatment
+from pipelines.loans.meanings.running import missing_running_loans
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
-from pipelines.loans.timeline import LoanTimeline
+from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.rules.expectations import Rule
-from pipelines.quality.rules.table import between
+from pipelines.quality.rules.table import between, none_said
 
 _MOST_BIAS = 0.05
 
 
+def meaning_rules(timeline: Timeline, checks: Collection[str]) -> Iterator[Rule]:
+    """The file is held to what `init` settled."""
+    if "statuses" in checks:
+        known = timeline.as_read[timeline.is_known]
+        yield none_said("statuses", open_questions(known, timeline.spec))
+    if "running_loans" in checks and timeline.as_of:
+        said = missing_running_loans(timeline.frame, timeline.outcome, as_of=timeline.as_of)
+        yield none_said("running_loans", [said])
+
+
 def time_rules(
-    timeline: LoanTimeline, used: pd.DataFrame, origin: pd.DataFrame, split: Split
+    timeline: Timeline, used: pd.DataFrame, origin: pd.DataFrame, split: Split
 ) -> Iterator[Rule]:
     """`used` has the columns `split` and `bad`, and `origin` each row's `file` and `line`."""
     # To an earlier month, a stray date is one of many that lie in its future.
@@ -24,11 +35,11 @@ def time_rules(
         yield between("stray_dates", _strays(timeline, origin), max_value=0)
     if len(timeline.excluded_defaults):
         yield between("excluded_defaults", [_split_status(timeline)], max_value=0)
-    if timeline.dates is not None and len(used) and not timeline.is_split_by_loan(split):
+    if timeline.dates is not None and len(used) and not timeline.spec.is_drawn_by_loan(split):
         yield between("test_set", _moved_test_set(timeline, used, split), max_value=0)
 
 
-def _split_status(timeline: LoanTimeline) -> tuple[float, str]:
+def _split_status(timeline: Timeline) -> tuple[float, str]:
     """Either way of treating an excluded status that has defaults can bias the PDs."""
     outcome, defaulted = timeline.outcome, timeline.excluded_defaults
     rates = rates_by_treatment(timeline.as_read, outcome)
@@ -42,7 +53,7 @@ def _split_status(timeline: LoanTimeline) -> tuple[float, str]:
     )
 
 
-def _strays(timeline: LoanTimeline, origin: pd.DataFrame) -> list[tuple[float, str]]:
+def _strays(timeline: Timeline, origin: pd.DataFrame) -> list[tuple[float, str]]:
     figures = []
     for name, dates in timeline.strays.items():
         place = origin.loc[dates.idxmax()]
@@ -57,7 +68,7 @@ def _strays(timeline: LoanTimeline, origin: pd.DataFrame) -> list[tuple[float, s
 
 
 def _moved_test_set(
-    timeline: LoanTimeline, used: pd.DataFrame, split: Split
+    timeline: Timeline, used: pd.DataFrame, split: Split
 ) -> list[tuple[float, str]]:
     assert timeline.dates is not None
     dates, is_test = timeline.dates[used.index], used.split == "test"

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2_contingency
 
+from pipelines.loans.labels import is_among
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
+from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.separation import cells_of
 from pipelines.quality.results import Dropped
@@ -30,6 +32,26 @@ _ADVICE = {
         "not, raise checks.max_dropped."
     ),
 }
+
+
+def dropped_groups(timeline: Timeline, excluded: pd.Series, reasons: pd.Series) -> list[Dropped]:
+    """By why rows are `excluded` or in quarantine. Those of later months are not dropped."""
+    spec, frame = timeline.spec, timeline.frame
+    cause = excluded[excluded.isin(["", BLANK_OUTCOME, EXCLUDED_STATUS])].copy()
+    cause[reasons.index[reasons != ""]] = QUARANTINE
+    columns, status = frame[spec.candidates], frame[spec.outcome.target]
+    if timeline.dates is not None:
+        columns = columns.assign(**{spec.outcome.date or "period": timeline.dates})
+    is_labelled = excluded == ""
+    if spec.outcome.good:
+        is_labelled &= is_among(status, [*spec.event_statuses, *spec.outcome.good]) | status.isna()
+    is_bad = timeline.has_event.astype(float).where(is_labelled)
+    # Only a complete loan is dropped for a blank, so immature ones would hide how many are.
+    complete = cause[timeline.status_at_cutoff.matured[cause.index]]
+    return [
+        compare_dropped(name, complete if name == BLANK_OUTCOME else cause, columns, is_bad)
+        for name in cause[cause != ""].value_counts().index
+    ]
 
 
 def compare_dropped(

@@ -11,12 +11,13 @@ from scipy.stats import binom, poisson
 from pipelines.loans.follow_up import DefaultTiming
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.tapes.settings import DEFAULT_DATE
+from pipelines.loans.timeline import Timeline
 from pipelines.quality.rules.expectations import Rule
 from pipelines.quality.rules.table import between
 
 _CHANCE, _LEAST_DEFAULTS = 0.001, 10
 _MISSING, _LATE = 0.25, 0.6
-LONGEST_LAG = 12
+_LONGEST_LAG = 12
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,28 @@ class _Development:
         )
 
 
+def allow_for_late_defaults(timeline: Timeline) -> str:
+    """Lengthen the timeline's reporting lag to the one that its file shows, and say if it grew."""
+    settled = lag = timeline.outcome.reporting_lag
+    if not (timeline.as_of and timeline.cutoff):
+        return ""
+    # The defaults of a month long past have all arrived.
+    while lag < _LONGEST_LAG and (timeline.as_of - timeline.cutoff).days < 31 * (lag + 3):
+        status = timeline.status_at_cutoff.query("excluded == '' and weight > 0")
+        history = timeline.follow_up(status.index).assign(weight=status.weight)
+        if not (
+            more := further_lag(history.query("age >= 0 and not default_age < 0"), timeline.outcome)
+        ):
+            break
+        timeline.allow_for_lag(lag := lag + more)
+    if lag == settled:
+        return ""
+    return (
+        f"Defaults seem to reach the file {lag} months late, so they are followed only up to "
+        "then. If that lasts, set outcome.reporting_lag to it."
+    )
+
+
 def further_lag(history: pd.DataFrame, outcome: Outcome) -> int:
     """The last months that lack a good part of their defaults, as if those were yet to arrive.
 
@@ -58,8 +81,8 @@ def further_lag(history: pd.DataFrame, outcome: Outcome) -> int:
     """
     if not (book := _Development.of(history, outcome)):
         return 0
-    so_far, steps = [book.up_to(ago) for ago in range(LONGEST_LAG + 13)], {}
-    for lag in range(1, LONGEST_LAG + 1):
+    so_far, steps = [book.up_to(ago) for ago in range(_LONGEST_LAG + 13)], {}
+    for lag in range(1, _LONGEST_LAG + 1):
         (seen, due), (before, due_before) = so_far[0] - so_far[lag], so_far[lag] - so_far[lag + 12]
         if seen * due_before < _LATE * due * before:
             steps[lag] = binom.logcdf(round(seen), round(seen + before), due / (due + due_before))

@@ -1,15 +1,13 @@
-"""Expectations on a panel's rows, and the counts that describe it."""
+"""Expectations on a panel's rows."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import pandas as pd
 
-from pipelines.loans.outcomes import Outcome
-from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
+from pipelines.loans.panels.settings import first_days
 from pipelines.loans.panels.status import ends_the_loan
+from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.plumbing.errors import quoted
-from pipelines.quality.results import PanelSummary
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.rules.table import between
 from pipelines.quality.settings import CheckSettings
@@ -19,15 +17,9 @@ JOINED = {"market_rate": "rate_incentive", "house_prices": "house_price_ratio"}
 _MOST_UNJOINED = 0.01
 
 
-def panel_row_rules(
-    rows: pd.DataFrame,
-    status_at_cutoff: pd.DataFrame,
-    keys: pd.DataFrame,
-    outcome: Outcome,
-    panel: Panel,
-    today: date,
-) -> Iterator[Rule]:
-    """`status_at_cutoff` and `keys` (`loan` and `month`) cover the excluded rows too."""
+def panel_row_rules(timeline: PanelTimeline, rows: pd.DataFrame) -> Iterator[Rule]:
+    keys, outcome, panel, today = timeline.keys, timeline.outcome, timeline.panel, timeline.today
+    status_at_cutoff = timeline.status_at_cutoff[timeline.is_known].reindex(keys.index)
     ended = keys.month[ends_the_loan(status_at_cutoff.event, panel)].groupby(keys.loan).min()
     keys, status, ids = keys.reindex(rows.index), rows[outcome.target], rows[outcome.id]
 
@@ -62,29 +54,9 @@ def panel_row_rules(
     )
 
 
-def panel_summary(
-    rows: pd.DataFrame, events: pd.Series, keys: pd.DataFrame, panel: Panel
-) -> PanelSummary:
-    """Of the rows in use."""
-    keys = keys.assign(ends=ends_the_loan(events, panel)).sort_values(["loan", "month"])
-    is_first = keys.loan.diff() != 0
-    late = None
-    if panel.origination:
-        waited = keys.month - panel.months(rows[panel.origination])
-        late = int((waited[keys.index[is_first]] > 2 * panel.step).sum())
-    counts = events.value_counts()
-    return PanelSummary(
-        loans=int(is_first.sum()),
-        late_entries=late,
-        gaps=int((~is_first & (keys.month.diff() > panel.step)).sum()),
-        censored=int(is_first.sum() - keys.ends.sum()),
-        events={name: int(counts.get(name, 0)) for name in [*panel.events, DEFAULT, NO_EVENT]},
-    )
-
-
-def panel_table_rules(
-    rows: pd.DataFrame, found: PanelSummary, panel: Panel, settings: CheckSettings
-) -> Iterator[Rule]:
+def panel_rules(timeline: PanelTimeline, used: pd.Index, settings: CheckSettings) -> Iterator[Rule]:
+    panel, found = timeline.panel, timeline.summary(used)
+    rows = timeline.frame.filter(JOINED.values()).reindex(used)
     count = sum(found.events[name] for name in panel.events)
     message = (
         f"The panel is too small to fit on: {found.loans:,} loans with {count:,} prepayments in "

@@ -9,13 +9,15 @@ import pandas as pd
 from pipelines.loans.labels import is_among, label_key, label_keys
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.schema import Column, Schema
+from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import quoted
 from pipelines.quality.rules.expectations import Rule, on_values
 from pipelines.quality.settings import Custom
 
 
-def loan_rules(sound: pd.DataFrame, outcome: Outcome, *, today: date) -> Iterator[Rule]:
+def loan_rules(timeline: Timeline, sound: pd.DataFrame) -> Iterator[Rule]:
     """For a table with one row a loan."""
+    outcome, today = timeline.outcome, timeline.today
     if outcome.id:
         yield from _id_rules(sound, outcome.id)
     if outcome.date:

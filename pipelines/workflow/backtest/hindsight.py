@@ -64,18 +64,17 @@ class Hindsight:
             return cls._of_tape(
                 portfolio, TapeTables(read.table, read.applications), months, scores, pds
             )
-        table, series = read.table, read.series
+        table = read.table
         # Today's checks and guard have no say: each month has met its own.
         features = portfolio.features.model_copy(update={"allow": portfolio.candidates})
         spec = portfolio.model_copy(update={"features": features})
         intake = take_in(
-            table,
+            read,
             spec,
             portfolio.split,
             portfolio.checks,
             month=None,
             today=today,
-            series=series,
             segments=kept,
         )
         count, summary = len(intake.outcomes), intake.summary

@@ -15,7 +15,7 @@ from pipelines.workflow.init.dry_run import DryRun
 def proposed_directions(run: DryRun) -> dict[str, int]:
     """From the train set alone. A panel gets none, since its events need not agree."""
     summary, outcomes = run.intake.summary, run.intake.outcomes
-    if summary.kind.has_periods or not summary.features or any(c.stops for c in summary.checks):
+    if "event" in outcomes or not summary.features or any(c.stops for c in summary.checks):
         return {}
     is_train = (outcomes.split == "train").to_numpy()
     if "borrower" in outcomes:
@@ -35,8 +35,6 @@ def proposed_directions(run: DryRun) -> dict[str, int]:
 
 
 def with_directions(run: DryRun, directions: Mapping[str, Direction]) -> DryRun:
-    features = run.portfolio.features
-    names = [*features.use, *features.allow]
+    names = [*run.portfolio.features.use, *run.portfolio.features.allow]
     kept = {name: directions[name] for name in names if name in directions}
-    features = features.model_copy(update={"directions": kept})
-    return replace(run, portfolio=run.portfolio.model_copy(update={"features": features}))
+    return replace(run, portfolio=run.portfolio.with_features(directions=kept))

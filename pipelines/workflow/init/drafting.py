@@ -1,43 +1,39 @@
 """Drafting a portfolio from a loan file and the few things that `init` is told about it."""
 
-from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pipelines.loans.features import Use
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.inputs import (
-    InputFiles,
-    Inputs,
-    read_inputs,
-    series_files,
-    source_files,
-)
+from pipelines.loans.inputs import InputFiles, Inputs, read_inputs, series_files, source_files
 from pipelines.loans.labels import is_among, match_names, require_names
-from pipelines.loans.meanings.rate_units import usual_size
-from pipelines.loans.panels.features import LABELS, panel_rules, with_rate_units
-from pipelines.loans.panels.series import has_percent_signs
+from pipelines.loans.meanings.settling import settled
+from pipelines.loans.panels.features import panel_rules
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
-from pipelines.loans.reading import cells_of
+from pipelines.loans.reading import cells_of, files_of
+from pipelines.loans.schema import FileFormat
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.loans.tapes.settings import Tape
+from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
 from pipelines.losses.settings import LossSettings
-from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
 from pipelines.production.settings import ReasonSettings
+from pipelines.quality.identifiers import likely_borrower, likely_id, require_one_row_a_loan
+from pipelines.quality.leaks.signs import known_leaks
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
+from pipelines.workflow.init.tape_drafting import drafted_tape
 from pipelines.workflow.workspace.params import Portfolio
 
+_TAPE_FEATURES = ("balance", "limit", "rate", "term", "status", "arrears")
 _ROLES = ("target", "id", "borrower", "date", "event_date")
 _STATUSES = {"bad", "good", "exclude"}
 _LIFETIME = (
@@ -58,15 +54,12 @@ _WITHOUT = {
 def draft_portfolio(
     source: Source,
     outcome: dict[str, Any],
+    features: dict[str, Any],
     *,
-    preset: str | None,
-    thesis: bool,
     root: Path,
+    preset: str | None = None,
     panel: dict[str, Any] | None = None,
-    allow: Sequence[str] = (),
-    protected: Sequence[str] = (),
-    used_for: Use = "portfolio",
-    tape: Tape | None = None,
+    tape: dict[str, Any] | None = None,
 ) -> DryRun:
     """Draft a portfolio, then read and check its loans as the first refit will.
 
@@ -74,136 +67,169 @@ def draft_portfolio(
     ----------
     source, root
         Where the loans are, and the workspace in which a relative path starts.
-    outcome, panel
+    outcome, features, panel, tape
         What the user said of those sections, which overrides what a preset says.
-    preset, thesis
-        A known layout, and whether to use the features of its thesis.
-    allow
-        Columns that are features whatever the leakage guard finds.
-    protected
-        Traits that are tested and not scored, beside those that their names give away.
-    used_for
-        "decision" leaves out the columns that the lender sets.
-    tape
-        One that dates the loans' defaults.
+    preset
+        A known layout.
     """
-    if preset is not None and preset not in PRESETS:
-        raise LoanlensError(f"There is no preset {listed([preset])}, only {listed(PRESETS)}.")
-    known = PRESETS[preset] if preset else None
-    if known and panel and not known.panel:
-        raise LoanlensError(
-            f"The preset {preset} has one row a loan, and takes no panel's options."
-        )
+    known = _preset(preset, panel)
+    source = source.model_copy(update={"layout": known.layout}) if known else source
     outcome, panel = dict(outcome), ((known.panel if known else None) or {}) | (panel or {})
     if panel and "date" in outcome:
         panel["origination"] = outcome.pop("date")
-    layout = checked(Panel.model_validate, panel, where="init: panel") if panel else None
-    source = source.model_copy(update={"layout": known.layout}) if known else source
-    split = Split(test_months=known.test_months if known else 12 if layout else 6)
-    with source_files(source, root) as files:
-        header = _header(files, source, (known.outcome if known else {}) | outcome)
+    split = Split(test_months=known.test_months if known else 12 if panel else 6)
+    with source_files(source, root) as loans:
+        content: dict[str, Any] = {"preset": preset, "source": source}
+        header = _header(loans, source, (known.outcome if known else {}) | outcome)
+        if panel:
+            content["panel"] = checked(Panel.model_validate, panel, where="init: panel")
+        if tape:
+            content["tape"] = layout = drafted_tape(loans, source, tape, outcome["id"], root=root)
+            if table := layout.applications:
+                joined = _header(files_of(table.path, table, base=root), table, {})
+                header = [*_absent(joined, header), *header]
         if known:
-            outcome = _preset_outcome(known, outcome, header)
-            sections = _from_preset(known, header)
+            content |= _from_preset(known, header)
+            content["outcome"] = _preset_outcome(known, outcome, header)
         else:
-            sections = _from_header(outcome, layout, header, files[0].name)
-        allowed = require_names(allow, header, where=files[0].name).values()
-        sections["features"] |= {"thesis": thesis, "allow": list(allowed)}
-        named = require_names(protected, header, where=files[0].name).values()
-        sections["features"] |= _terms(
-            sections["features"]["use"], known, named, header, is_panel=bool(layout)
-        )
-        sections["features"]["used_for"] = used_for
-        if layout:
-            use = [*panel_rules(layout), *sections["features"]["use"]]
-            sections["features"]["use"] = list(dict.fromkeys(use))
-        content = {
-            "preset": preset,
-            "source": source,
-            "outcome": outcome,
-            "panel": layout,
-            "tape": tape,
-        }
-        draft = checked(LoanSpec.model_validate, content | sections, where="init")
-        read = [*draft.role_columns, *draft.candidates, *draft.features.protected]
-        needed = draft.file_columns(
-            [*read, *(draft.features.use if used_for == "decision" else [])]
-        )
+            content["outcome"] = outcome
+            content["features"] = {"use": _without_roles(content, header, loans[0].name)}
+        draft = _with_terms(content, features, known, header, loans[0].name)
+
+        read = [*draft.role_columns, *draft.valued_columns, *draft.features.protected]
+        needed = draft.file_columns([*read, *draft.with_features(used_for="portfolio").candidates])
         needed = [name for name in needed if name not in draft.made_columns]
-        require_names(needed, header, where=files[0].name)
-        all_files = InputFiles(files, series_files(draft, root))
-        inputs = read_inputs(all_files, draft, needed, today=date.today())
-        if draft.panel:
-            draft = draft.model_copy(update={"panel": _with_units(draft.panel, inputs, all_files)})
-        found = survey(
-            inputs.table, draft, split, others=_unread(header, needed), series=inputs.series
-        )
+        require_names(needed, header, where=loans[0].name)
+        files = InputFiles(loans, series_files(draft, root))
+        inputs = read_inputs(files, draft, needed, today=date.today())
+        draft = _with_ids(settled(draft, inputs, files), inputs)
+        dropped = _left_out(draft, inputs, _unread(header, needed))
+        unused = dropped.get("a date", [])
+        draft = draft.with_features(use=[n for n in draft.features.use if n not in unused])
+        found = survey(inputs.in_signs_of(draft), draft, split)
         del inputs
-        run = dry_run(_portfolio(found, split, known, header), all_files)
-    if thesis:
+        run = dry_run(_portfolio(found, dropped, split, known, header), files)
+    if draft.features.thesis:
         return run
+    if draft.tape and draft.kind.has_snapshots:
+        return with_directions(run, behaviour_directions(draft.tape))
     return with_directions(run, known.directions if known else proposed_directions(run))
 
 
-def _with_units(panel: Panel, inputs: Inputs, files: InputFiles) -> Panel:
-    """With each rate's unit, which a % sign decides, and the size that its series is held to."""
-    rows, market = inputs.table.frame, panel.market_rate
-    if panel.balance and rows[panel.balance].sum() < 0:
-        raise LoanlensError(
-            f"The sign of {quoted(panel.balance)} is negative. Export what is owed as positive."
-        )
-    if panel.rate and inputs.table.schema[panel.rate].unit == "%":
-        panel = panel.model_copy(update={"rate_unit": "fraction"})
-    if market and market.path:
-        usual = float(f"{usual_size(inputs.series['market_rate'].all_values):.3g}") or None
-        is_signed = has_percent_signs(files.series["market_rate"], market)
-        changes = {"usual": usual, "unit": "fraction" if is_signed else market.unit}
-        panel = panel.model_copy(update={"market_rate": market.model_copy(update=changes)})
-    return with_rate_units(panel, rows, inputs.series)
+def _preset(name: str | None, panel: dict[str, Any] | None) -> Preset | None:
+    if name is not None and name not in PRESETS:
+        raise LoanlensError(f"There is no preset {listed([name])}, only {listed(PRESETS)}.")
+    if name and panel and not PRESETS[name].panel:
+        raise LoanlensError(f"The preset {name} has one row a loan, and takes no panel's options.")
+    return PRESETS[name] if name else None
 
 
-def _terms(
-    use: list[str],
-    preset: Preset | None,
-    named: Iterable[Any],
-    header: list[str],
-    *,
-    is_panel: bool,
-) -> dict[str, list[str]]:
-    """The protected traits, and what the lender sets."""
-    own = set_by_lender_among(use)
-    if preset:
-        own = [name for name in preset.set_by_lender if not _absent([name], header)]
-    protected = list(dict.fromkeys([*named, *protected_among(use)]))
-    return {"protected": protected, "set_by_lender": [] if is_panel else own}
-
-
-def _header(files: list[Path], source: Source, outcome: dict[str, Any]) -> list[str]:
+def _header(files: list[Path], form: FileFormat, outcome: dict[str, Any]) -> list[str]:
     expected = Wanted(optional=[outcome[role] for role in _ROLES if role in outcome])
-    first = next(cells_of(files, source, expected), None)
+    first = next(cells_of(files, form, expected), None)
     if first is None:
         raise LoanlensError(f"{files[0].name} holds no loans.")
     return list(first.frame)
 
 
-def _portfolio(found: Survey, split: Split, preset: Preset | None, header: list[str]) -> Portfolio:
-    start = pd.Timestamp(found.first_vintage or date.today())
-    start += pd.DateOffset(months=found.spec.outcome.horizon or 0)
-    labels = (preset.labels if preset else {}) | (LABELS if found.spec.kind.has_periods else {})
-    names = [
-        *found.spec.candidates,
-        *([] if found.spec.features.thesis else found.spec.features.use),
-    ]
+def _without_roles(content: dict[str, Any], header: list[str], file: str) -> list[str]:
+    """The features that a panel or a tape gives, and the columns without another role."""
+    outcome, panel, tape = content["outcome"], content.get("panel"), content.get("tape")
+    roles = [outcome[role] for role in _ROLES if role in outcome]
+    roles += filter(None, [outcome.get("weights", {}).get("column")])
+    computed: list[str] = []
+    if panel:
+        computed, terms = list(panel_rules(panel)), panel.roles()
+        roles += [name for role, name in terms.items() if role not in ("rate", "balance")]
+    if tape and not tape.file:
+        computed, terms = list(behaviour_labels(tape)), tape.roles()
+        roles += [name for role, name in terms.items() if role not in _TAPE_FEATURES]
+    require_names(roles, header, where=file)
+    if not (use := list(dict.fromkeys([*computed, *_unread(header, roles)]))):
+        raise LoanlensError(f"{file} has no column that could be a feature.")
+    return use
+
+
+def _with_terms(
+    content: dict[str, Any],
+    said: dict[str, Any],
+    preset: Preset | None,
+    header: list[str],
+    file: str,
+) -> LoanSpec:
+    """The draft, with what is allowed, what is protected and what the lender sets."""
+    use = content["features"]["use"]
+    allowed, named = (
+        list(require_names(said.get(key, []), header, where=file).values())
+        for key in ("allow", "protected")
+    )
+    terms = {"allow": allowed, "protected": list(dict.fromkeys([*named, *protected_among(use)]))}
+    features = {"use": use} | said | terms
+    draft = checked(LoanSpec.model_validate, content | {"features": features}, where="init")
+    set_later = set_by_lender_among(use)
+    if preset:
+        set_later = [name for name in preset.set_by_lender if not _absent([name], header)]
+    if draft.kind.repeats_loans:
+        return draft.with_features(use=list(dict.fromkeys([*draft.own_features, *use])))
+    return draft.with_features(set_by_lender=set_later)
+
+
+def _with_ids(draft: LoanSpec, inputs: Inputs) -> LoanSpec:
+    """With the columns that name the loan and its borrower, where the user did not."""
+    if draft.preset or draft.kind.has_periods:
+        return draft
+    frame, use = inputs.table.frame, draft.features.use
+    loan_id, borrower = draft.outcome.id or likely_id(frame.filter(use)), draft.outcome.borrower
+    if not (borrower or draft.kind.has_snapshots):
+        require_one_row_a_loan(frame, loan_id)
+    for table in filter(None, (inputs.table, inputs.applications)):
+        loans = table.frame.drop_duplicates(loan_id) if loan_id else table.frame
+        borrower = borrower or likely_borrower(loans.filter(use))
+    outcome = draft.outcome.model_copy(update={"id": loan_id, "borrower": borrower})
+    draft = draft.with_features(use=[name for name in use if name not in (loan_id, borrower)])
+    return draft.model_copy(update={"outcome": outcome})
+
+
+def _left_out(draft: LoanSpec, inputs: Inputs, unread: list[str]) -> dict[str, list[str]]:
+    """By reason, the columns that need no survey."""
+    if draft.preset:
+        late = known_leaks(unread, draft.preset)
+        others = [name for name in unread if name not in late]
+        found = {"not in the preset": others, "written after the decision": list(late)}
+    elif draft.kind.has_snapshots:
+        read = [name for name in draft.candidates if name not in draft.own_features]
+        dates = [name for name in read if inputs.holding(name).schema[name].type == "date"]
+        found = {
+            "a date": [name for name in dates if name not in draft.features.allow],
+            "the file's own copy of a computed feature": [
+                n for n in unread if n in draft.own_features
+            ],
+        }
+    else:
+        found = {}
+    return {reason: names for reason, names in found.items() if names}
+
+
+def _portfolio(
+    found: Survey,
+    dropped: dict[str, list[str]],
+    split: Split,
+    preset: Preset | None,
+    header: list[str],
+) -> Portfolio:
+    spec = found.spec
+    labels = (preset.labels if preset else {}) | spec.own_features
+    names = [*spec.candidates, *([] if spec.features.thesis else spec.features.use)]
     blanks = preset.blank_reasons if preset else {}
     return Portfolio(
-        **dict(found.spec),
-        first_month=f"{min(start, pd.Timestamp(date.today())):%Y-%m}",
+        **dict(spec),
+        first_month=found.first_month,
         split=split,
         losses=_losses(preset, header),
         labels={name: labels[name] for name in names if name in labels},
         reasons=ReasonSettings(blank={name: blanks[name] for name in names if name in blanks}),
         flagged=found.flagged,
-        dropped=found.dropped,
+        dropped=dropped | found.dropped,
     )
 
 
@@ -257,17 +283,3 @@ def _from_preset(preset: Preset, header: list[str]) -> dict[str, Any]:
         log.warning(f"The file lacks the preset's features {listed(absent)}; the rest are used.")
     features = {"use": use or list(preset.features)}
     return {"features": features, "derive": preset.derive, "columns": preset.columns}
-
-
-def _from_header(
-    outcome: dict[str, Any], panel: Panel | None, header: list[str], file: str
-) -> dict[str, Any]:
-    roles = [outcome[role] for role in _ROLES if role in outcome]
-    roles += filter(None, [outcome.get("weights", {}).get("column")])
-    if panel:
-        require_names(panel.roles().values(), header, where=file)
-        roles += [name for role, name in panel.roles().items() if role not in ("rate", "balance")]
-    require_names(roles, header, where=file)
-    if not (use := _unread(header, roles)) and not panel:
-        raise LoanlensError(f"{file} has no column that could be a feature.")
-    return {"features": {"use": use}}

@@ -43,7 +43,7 @@ def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
             raise LoanlensError(check.message)
     if (lag := run.intake.summary.reporting_lag) != portfolio.outcome.reporting_lag:
         run = with_outcome(run, reporting_lag=lag)
-    if not portfolio.tape and _labels_only_mature_loans(run.intake):
+    if _labels_only_mature_loans(run.intake):
         run = with_outcome(run, immature="ignore")
     return run
 

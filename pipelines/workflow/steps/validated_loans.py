@@ -1,14 +1,13 @@
 """Labelling, checking and splitting the loans."""
 
 import shutil
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 from pipelines.loans.inputs import Inputs
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.loans.tapes.reading import TapeTables
-from pipelines.loans.tapes.timeline import take_in_tape
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
@@ -27,18 +26,14 @@ def intake_of(
     split: Split,
     checks: CheckSettings,
     *,
-    losses: LossSettings | None = None,
-    **options: Any,
+    losses: LossSettings,
+    segments: Sequence[str] = (),
+    **when: Any,
 ) -> Intake:
-    """`options` are the `month`, `today` and any `segments`, as for `take_in`."""
-    if spec.kind.has_snapshots:
-        return take_in_tape(
-            TapeTables(inputs.table, inputs.applications), spec, split, checks, **options
-        )
-    losses = losses or LossSettings()
-    options["segments"] = [*options.get("segments", []), *losses.column_types()]
-    options |= {"series": inputs.series, "closed": losses.closed, "closed_date": losses.closed_date}
-    return take_in(inputs.table, spec, split, checks, **options)
+    """`take_in`, with the columns that losses come from. `when` is the `month` and `today`."""
+    when |= {"closed": losses.closed, "closed_date": losses.closed_date}
+    segments = [*segments, *losses.column_types()]
+    return take_in(inputs, spec, split, checks, segments=segments, **when)
 
 
 def run(job: Job) -> StepResult:

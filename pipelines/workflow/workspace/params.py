@@ -171,8 +171,7 @@ class Portfolio(LoanSpec):
 
     @property
     def is_split_by_loan(self) -> bool:
-        is_asked = self.split.by == "loan" or bool(self.outcome.borrower)
-        return self.kind.has_snapshots or (self.kind.has_periods and is_asked)
+        return self.is_drawn_by_loan(self.split)
 
 
 class Tuned(Section):

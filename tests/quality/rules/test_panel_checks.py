@@ -3,6 +3,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from pipelines.loans.inputs import Inputs
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
@@ -32,7 +33,12 @@ def taken(rows, month=None, **split):
     origin = pd.DataFrame({"file": "panel.csv", "line": rows.index + 2, "fault": ""})
     table = LoanTable(rows[list(SPEC.typed_columns())], origin, SPEC.typed_columns())
     return take_in(
-        table, SPEC, Split(**split), CheckSettings(), month=month, today=date(2025, 1, 1)
+        Inputs(table, {}),
+        SPEC,
+        Split(**split),
+        CheckSettings(),
+        month=month,
+        today=date(2025, 1, 1),
     )
 
 

@@ -2,7 +2,8 @@ import pytest
 
 from pipelines import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_features, read_validated
-from pipelines.workflow.init.new_workspace import simulated_portfolios, write_workspace
+from pipelines.workflow.init.new_workspace import write_workspace
+from pipelines.workflow.init.simulated import simulated_portfolios
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
 from pipelines.workflow.workspace.params import Portfolio, read_params
 from tests.support.needs import ROOT

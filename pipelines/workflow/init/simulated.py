@@ -1,0 +1,122 @@
+"""The three simulated portfolios of a workspace that is made without loans."""
+
+from typing import Any
+
+from pipelines.loans.panels.features import LABELS as PANEL_LABELS
+from pipelines.loans.simulators.consumer import HORIZON
+from pipelines.loans.simulators.mortgage import MONTHLY_RATES, REPAID, RESETS
+from pipelines.loans.source import Simulation
+from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.settings import Tape
+from pipelines.workflow.workspace.params import Portfolio
+
+_SIMULATED_LABELS = {
+    "amount": "Amount requested",
+    "term": "Term",
+    "income": "Annual income",
+    "debt_ratio": "Debt-to-income ratio",
+    "bureau_score": "Credit bureau score",
+    "utilisation": "Use of revolving credit",
+    "inquiries": "Recent credit inquiries",
+    "years_employed": "Time in employment",
+    "purpose": "Purpose of the loan",
+    "housing": "Housing",
+    "region": "Region",
+    "unemployment": "Unemployment at origination",
+}
+
+
+def simulated_portfolios() -> dict[str, Portfolio]:
+    outcome = {"id": "loan_id", "date": "origination_date", "target": "status", "bad": ["default"]}
+    outcome |= {"good": ["performing"], "event_date": "default_date", "horizon": HORIZON}  # type: ignore[dict-item]
+    directions = dict.fromkeys(("income", "bureau_score", "years_employed"), -1)
+    directions |= dict.fromkeys(("debt_ratio", "unemployment"), 1)
+    content = {
+        "source": {"simulate": Simulation()},
+        "outcome": outcome,
+        "features": {
+            "use": list(_SIMULATED_LABELS),
+            "protected": ["age"],
+            "directions": directions,
+        },
+        "columns": {name: {"type": "number"} for name in directions},
+        "labels": _SIMULATED_LABELS,
+        "validation": {"segments": ["purpose"]},
+        "losses": {
+            "exposure": "amount",
+            "term": "term",
+            "scenarios": {
+                "Unemployment up 2 points": {"features": {"unemployment": {"add": 2}}},
+                "One year in 40": {"factor": -1.96},
+            },
+        },
+        "first_month": "2022-01",
+    }
+    return {
+        "consumer": Portfolio.model_validate(content),
+        "mortgage": _simulated_mortgages(),
+        "running": _simulated_tape(),
+    }
+
+
+def _simulated_tape() -> Portfolio:
+    roles = ("days_past_due", "status", "balance", "payment", "rate", "term", "loss")
+    tape = Tape.model_validate(
+        {
+            "period": "month",
+            "origination": "origination_date",
+            "rate_unit": "fraction",
+            "open": ["open"],
+            "closed": ["paid", "written off"],
+            "default": {"statuses": ["written off"]},
+            **{name: name for name in roles},
+        }
+    )
+    labels = behaviour_labels(tape) | {
+        name: _SIMULATED_LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")
+    }
+    at_application = {"bureau_score": -1, "debt_ratio": 1}
+    scenarios = {
+        "Base": {"weight": 0.6},
+        "A good year": {"weight": 0.2, "factor": 1},
+        "A bad year": {"weight": 0.2, "factor": -1.3},
+    }
+    content = {
+        "source": {
+            "simulate": Simulation(book="tape", loans=8000, first_vintage="2021-01", months=60)
+        },
+        "outcome": {"id": "loan_id"},
+        "tape": tape,
+        "features": {
+            "use": list(labels),
+            "directions": behaviour_directions(tape) | at_application,
+        },
+        "columns": {name: {"type": "number"} for name in at_application},
+        "labels": labels,
+        "provision": {"scenarios": scenarios},
+        "first_month": "2023-01",
+    }
+    return Portfolio.model_validate(content)
+
+
+def _simulated_mortgages() -> Portfolio:
+    events: dict[str, Any] = {
+        name: {"labels": [name]} for name in MONTHLY_RATES if name != "default"
+    }
+    for name, share in REPAID.items():
+        events[name] |= {"effect": "repays_part", "share": share}
+    for name in RESETS:
+        events[name] |= {"effect": "resets_rate"}
+    panel = {"period": "month", "origination": "origination_date", "maturity": "maturity_date"}
+    panel |= {name: name for name in ("fixed_until", "rate", "balance")}
+    labels = PANEL_LABELS | {"original_ltv": "Loan to value at origination"}
+    content = {
+        "source": {"simulate": Simulation(book="mortgage", loans=3000)},
+        "outcome": {"id": "loan_id", "target": "event", "bad": ["default"], "good": ["none"]},
+        "panel": panel | {"market_rate": {"column": "market_rate"}, "events": events},
+        "features": {"use": list(labels), "protected": ["borrower_age"]},
+        "split": {"test_months": 12},
+        "labels": labels,
+        "first_month": "2023-01",
+    }
+    return Portfolio.model_validate(content)
