@@ -248,8 +248,10 @@ def _features(run: DryRun) -> Iterator[str]:
         kinds.setdefault(kind, []).append(name)
     for title, names in sorted(kinds.items()):
         yield f"{len(names)} as {title}: {listed(names, most=_MOST_NAMES)}."
-    if own := [name for name in run.portfolio.features.set_by_lender if name in summary.columns]:
-        yield f"The lender sets {listed(own)}. To decide on applicants, give --use decision."
+    if set_later := [
+        name for name in run.portfolio.features.set_by_lender if name in summary.columns
+    ]:
+        yield f"The lender sets {listed(set_later)}. To decide on applicants, give --use decision."
 
 
 def _left_out(run: DryRun) -> Iterator[str]:
@@ -261,13 +263,13 @@ def _left_out(run: DryRun) -> Iterator[str]:
     if by_reason:
         yield "To use one of those all the same, name it under features.allow."
     features = run.portfolio.features
-    own = [
+    set_later = [
         n
         for n in features.use
         if set(run.portfolio.file_columns([n])) & set(features.set_by_lender)
     ]
     if features.used_for == "decision":
-        shown = listed([name for name in own if name not in features.allow], most=_MOST_NAMES)
+        shown = listed([name for name in set_later if name not in features.allow], most=_MOST_NAMES)
         yield (
             f"Set by the lender after deciding: {shown or 'none was found'}. "
             "Name any other under features.set_by_lender."

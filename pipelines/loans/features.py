@@ -75,5 +75,5 @@ class Features(Section):
     @property
     def barred(self) -> list[str]:
         """The columns that no feature may be, or be computed from."""
-        own = self.set_by_lender if self.used_for == "decision" else []
-        return [name for name in [*self.protected, *own] if name not in self.allow]
+        set_later = self.set_by_lender if self.used_for == "decision" else []
+        return [name for name in [*self.protected, *set_later] if name not in self.allow]

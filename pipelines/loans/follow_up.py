@@ -152,8 +152,8 @@ def shares_seen(known: pd.DataFrame, weight: ArrayLike, *, months_ago: int = 0) 
     weight, seen = np.asarray(weight, float), np.zeros(len(known))
     for group in pd.unique(groups):
         rows = groups == group
-        own = known if rows.all() else known[rows]
-        seen[rows] = DefaultTiming.of(own, weight[rows])(own.age - months_ago)
+        of_group = known if rows.all() else known[rows]
+        seen[rows] = DefaultTiming.of(of_group, weight[rows])(of_group.age - months_ago)
     return seen
 
 

@@ -201,11 +201,11 @@ def default_month(spec: LoanSpec, root: Path) -> str:
     today, as_of = date.today(), spec.source.as_of
     if tape := spec.tape:
         with input_files(spec, root) as found:
-            own = list(found.series.values()) if tape.file else found.loans
+            files = list(found.series.values()) if tape.file else found.loans
             schema = {name: Column(type=tape.written_as) for name in [tape.period] if name}
             wanted = Wanted(list(schema) or [str(spec.outcome.id)], others=False)
             months = months_of(
-                read_table(own, tape.file or spec.source, schema, wanted, today=today), tape
+                read_table(files, tape.file or spec.source, schema, wanted, today=today), tape
             )
         return min(month_text(last_month(months, tape, today=today)), f"{as_of or date.max:%Y-%m}")
     if as_of is None and spec.date_column:

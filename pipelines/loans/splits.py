@@ -27,8 +27,6 @@ class Split(Section):
     test set."""
     validation_share: HeldShare = 0.2
     """The share of the loans outside the test set that is the validation set."""
-    seed: Annotated[int, Field(ge=0)] = 0
-    """The seed of those draws."""
     by: Literal["period", "loan"] = "period"
     """Whether a panel's test set is its newest periods or a draw of its loans."""
 
@@ -100,11 +98,9 @@ def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
 
 def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
     """A seeded draw that gives each set the same default rate."""
-    is_test = stratified_draw(bad, settings.test_share, seed=settings.seed)
+    is_test = stratified_draw(bad, settings.test_share, seed=0)
     is_held = np.zeros(len(bad), bool)
-    is_held[~is_test] = stratified_draw(
-        bad[~is_test], settings.validation_share, seed=settings.seed
-    )
+    is_held[~is_test] = stratified_draw(bad[~is_test], settings.validation_share, seed=0)
     return _named(is_test, is_held)
 
 

@@ -48,15 +48,15 @@ def survey(inputs: Inputs, draft: LoanSpec, split: Split) -> Survey:
         names = [name for name in names if name not in unused]
         _require_features(names, draft, flagged, dropped)
 
-    table, own = timeline.table, [name for name in names if name not in draft.own_features]
-    watched = [*draft.file_columns(own), *draft.valued_columns]
-    read = [*draft.role_columns, *own, *watched, *flagged, *draft.features.protected]
+    table, surveyed = timeline.table, [name for name in names if name not in draft.own_features]
+    watched = [*draft.file_columns(surveyed), *draft.valued_columns]
+    read = [*draft.role_columns, *surveyed, *watched, *flagged, *draft.features.protected]
     columns = {
         name: _described(table.frame[name], table.schema[name], is_watched=name in watched)
         for name in draft.file_columns(read)
         if name not in draft.made_columns
     }
-    if jumping := _without_jumps(timeline, columns, own):
+    if jumping := _without_jumps(timeline, columns, surveyed):
         dropped[_JUMPS] = jumping
     use = [name for name in (draft.features.use if draft.preset else names) if name not in jumping]
     first = pd.NaT if timeline.dates is None else timeline.dates.min()

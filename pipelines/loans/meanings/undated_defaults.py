@@ -24,14 +24,14 @@ def undated_defaults(frame: pd.DataFrame, outcome: Outcome, end: pd.Timestamp) -
     found, usual = [age[:0]], np.sort(waited[is_dated])
     for label in outcome.bad if len(usual) >= _LEAST_DATED else []:
         has_it = is_among(status, [label])
-        own = age[has_it & dates.isna() & (age >= 0)]
-        if own.empty or dates[has_it].notna().mean() > _MOST_DATED_SHARE:
+        days = age[has_it & dates.isna() & (age >= 0)]
+        if days.empty or dates[has_it].notna().mean() > _MOST_DATED_SHARE:
             continue
-        if wasserstein_distance(own, age[is_dated]) < wasserstein_distance(own, usual):
+        if wasserstein_distance(days, age[is_dated]) < wasserstein_distance(days, usual):
             # Steps of the golden ratio spread the draws evenly over every stretch of vintages.
-            draws = own.rank(method="first") * _GOLDEN % 1
-            reached = usual.searchsorted(own, side="right")
-            own = own.clip(upper=usual[(draws * reached).astype(int)])
-        found.append(own)
+            draws = days.rank(method="first") * _GOLDEN % 1
+            reached = usual.searchsorted(days, side="right")
+            days = days.clip(upper=usual[(draws * reached).astype(int)])
+        found.append(days)
     days = pd.concat(found)
     return issued[days.index] + pd.to_timedelta(days, "D")

@@ -122,8 +122,8 @@ def with_rate_units(panel: Panel, rows: pd.DataFrame, series: Mapping[str, Serie
     unit = panel.rate_unit or loan_rate_unit(rates, section="panel")
     if market and not market.unit and (market.column or "market_rate" in series):
         values = rows[market.column] if market.column else series["market_rate"].all_values
-        own = market_rate_unit(
+        market_unit = market_rate_unit(
             values, loans_percent=usual_size(rates) * TO_PERCENT[unit], loans_unit=unit
         )
-        market = market.model_copy(update={"unit": own})
+        market = market.model_copy(update={"unit": market_unit})
     return panel.model_copy(update={"rate_unit": unit, "market_rate": market})

@@ -62,14 +62,14 @@ def _order(name: str, values: Any, settled: dict[str, Any]) -> pd.Index:
         return rows
     others = [column for table in settled.values() for column in _columns(table)]
     by_position, by_index = _relation(values, others), _relation(aligned, others)
-    doubt = f"{other} and {name} have the same index labels in different orders"
+    shuffled = f"{other} and {name} have the same index labels in different orders"
     if min(by_position, by_index) > _CHANCE or max(by_position, by_index) < _BEYOND_DOUBT:
         raise LoanlensError(
-            f"{doubt}, and one is 0, 1, 2 and so on, which may be a fresh numbering. To pair "
+            f"{shuffled}, and one is 0, 1, 2 and so on, which may be a fresh numbering. To pair "
             f"their rows by label, pass {name}.loc[{other}.index]. {advice}"
         )
     choice = "aligned by index" if by_index > by_position else "paired by position"
-    log.warning(f"{doubt}. Their rows are {choice}, since only so are their values related.")
+    log.warning(f"{shuffled}. Their rows are {choice}, since only so are their values related.")
     return rows if by_index > by_position else labels
 
 

@@ -88,8 +88,8 @@ def simulate_tape(
     tape = pd.concat(tables, ignore_index=True)
     tape["status"] = pd.array(["open", "paid", "written off"], "str").take(tape.status)
     book["origination_date"] = (first + vintage).astype("datetime64[s]")
-    own = book.iloc[tape.pop("loan")].reset_index(drop=True)
-    return pd.concat([own[["loan_id"]], tape, own.drop(columns="loan_id")], axis=1)
+    granted = book.iloc[tape.pop("loan")].reset_index(drop=True)
+    return pd.concat([granted[["loan_id"]], tape, granted.drop(columns="loan_id")], axis=1)
 
 
 def _granted(loans: int, months: int, rng: np.random.Generator) -> pd.DataFrame:

@@ -43,8 +43,8 @@ def snapshots(history: History, at: np.ndarray, names: Sequence[str]) -> LoanTab
         of_application = faults.take(
             history.applications[0][history.loan[at]], allow_fill=True, fill_value=""
         )
-        own = origin.fault.astype("str")
-        origin["fault"] = own.where(own != "", pd.Series(of_application))
+        of_row = origin.fault.astype("str")
+        origin["fault"] = of_row.where(of_row != "", pd.Series(of_application))
     return LoanTable(frame, origin, schema)
 
 

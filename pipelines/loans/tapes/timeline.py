@@ -80,7 +80,7 @@ class TapeTimeline(Timeline):
         shares = {"test_share": test_share, "validation_share": held_share}
         sets = split_borrowers(None, bad, borrowers, settings.model_copy(update=shares))
         # A borrower's loans default together, so the tests count one of them in each month.
-        rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=settings.seed)
+        rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=0)
         return np.where((sets == "test") & rows.duplicated()[used], SET_ASIDE, sets)
 
     def follow_up(

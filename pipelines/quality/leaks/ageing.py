@@ -42,11 +42,11 @@ def _builds_up(values: pd.Series, groups: pd.Series) -> bool:
         return False
     means = by_age["mean"].to_numpy()
     older = by_age[len(by_age) // 2 :]
-    level = older["mean"].median()
+    plateau = older["mean"].median()
     error = np.hypot(by_age["sem"].iloc[0], older["sem"].mean() / np.sqrt(len(older)))
-    if not (means[0] < _NEAR_ZERO * level and level - means[0] > _STANDARD_ERRORS * error):
+    if not (means[0] < _NEAR_ZERO * plateau and plateau - means[0] > _STANDARD_ERRORS * error):
         return False
     # A field that a lender stopped filling in falls in one step; one that builds up has a slope.
-    rise = means[: np.argmax(means >= level) + 1]
-    has_slope = ((rise > 0.01 * level) & (rise < 0.8 * level)).sum() >= 2
+    rise = means[: np.argmax(means >= plateau) + 1]
+    has_slope = ((rise > 0.01 * plateau) & (rise < 0.8 * plateau)).sum() >= 2
     return bool(has_slope and spearmanr(np.arange(len(rise)), rise).statistic >= _STEADY)

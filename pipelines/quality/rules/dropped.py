@@ -165,8 +165,8 @@ def _contrast(dropped: pd.Series, kept: pd.Series) -> str:
         theirs, usual = (float(f"{rows.agg(middle):.3g}") for rows in (dropped, kept))
         return f"their {middle} {name} is {theirs:,.10g}, against {usual:,.10g}"
     theirs, usual = (rows.value_counts(normalize=True) for rows in (dropped, kept))
-    level = theirs.sub(usual, fill_value=0).idxmax()
+    label = theirs.sub(usual, fill_value=0).idxmax()
     return (
-        f"{name} is {quoted(level)} for {theirs[level]:.0%} of them, against "
-        f"{usual.get(level, 0):.0%}"
+        f"{name} is {quoted(label)} for {theirs[label]:.0%} of them, against "
+        f"{usual.get(label, 0):.0%}"
     )
