@@ -9,7 +9,8 @@ import pandas as pd
 
 from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
 from pipelines.loans.follow_up import checked_follow_up
-from pipelines.loans.parsing.values import conform, is_numeric
+from pipelines.loans.parsing.conventions import conform
+from pipelines.loans.parsing.values import is_numeric
 from pipelines.loans.per_loan.arrays import are_shares
 from pipelines.loans.per_loan.pairing import in_step
 from pipelines.loans.splits import borrower_numbers, stratified_folds

@@ -12,8 +12,9 @@ from scipy import sparse
 
 from pipelines.loans.labels import require_names
 from pipelines.loans.parsing.blank_words import labels_in
+from pipelines.loans.parsing.conventions import conform
 from pipelines.loans.parsing.inference import infer_type
-from pipelines.loans.parsing.values import conform, is_numeric
+from pipelines.loans.parsing.values import is_numeric
 from pipelines.loans.schema import Column, ColumnType
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.files.partitions import in_partition, partition_of
+from pipelines.loans.files.locating import in_partition, partition_of
 from pipelines.loans.panels.series import Series, read_series
 from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.reading import LoanTable, files_of, read_table

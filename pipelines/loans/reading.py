@@ -1,8 +1,9 @@
 """The one reader of loan tables, behind `init`, `refit`, `score` and the library."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,17 @@ from pipelines.loans.files.cells import Cells, Wanted, read_cells
 from pipelines.loans.files.fannie import fannie_cells, with_twins
 from pipelines.loans.files.locating import find_files, with_catalogs
 from pipelines.loans.parsing.blank_words import with_labels
+from pipelines.loans.parsing.conventions import Conventions
 from pipelines.loans.parsing.date_choice import Choice
 from pipelines.loans.parsing.inference import infer_type
-from pipelines.loans.parsing.remarks import Oddities, report_dates, report_decimals
-from pipelines.loans.parsing.values import Conventions, as_text, is_numeric
+from pipelines.loans.parsing.values import Readings, as_text, infinities, is_numeric
 from pipelines.loans.schema import Column, ColumnType, FileFormat, Schema
 from pipelines.loans.source import DATABASE_URL_ENV
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
+
+_MISSING_CODE = r"\s*\.[A-Za-z_]\s*"
 
 
 @dataclass(frozen=True)
@@ -119,50 +122,37 @@ def read_table(
     today: date | None = None,
     keep_text: bool = False,
 ) -> LoanTable:
-    """Read all rows at once. Columns outside `schema` get an inferred type."""
+    """Read all rows at once. Columns outside `schema` get an inferred type.
+
+    With `keep_text`, a column that is not required gives up its type rather than have a fault.
+    """
     today = today or date.today()
     batches = _without_sum_row(list(cells_of(files, form, wanted)))
     if not sum(len(batch.lines) for batch in batches):
         raise LoanlensError(f"{_describe(files)} holds no loans.")
-    cells = _joined(batches)
+    cells, origin = _joined(batches), pd.concat(map(_origin, batches), ignore_index=True)
+    hint = _decimal_hint(batches[0])
+    del batches
     undecided = [name for name in cells if keep_text or name not in schema]
     schema = {
         name: schema.get(name) or Column(type=infer_type(name, values, today=today))
         for name, values in cells.items()
     }
     schema = with_labels(cells, schema, undecided)
-    inferred = [name for name in schema if name not in wanted.required] if keep_text else []
-    conventions = Conventions(form, today, _describe(files), _decimal_hint(batches[0]))
-    origin = pd.concat(map(_origin, batches), ignore_index=True)
-    del batches
-
-    readings = {name: conventions.observe(name, cells[name], schema[name]) for name in schema}
-    typed, faults = {}, dict[int, str]()
-    for name, column in schema.items():
-        choice = conventions.date_choices.get(name, Choice())
-        if choice.question and name in inferred:
-            log.warning(f"{conventions.where}: {choice.question}. Until then it stays a number.")
-            column = schema[name] = Column(type="number")
-            del conventions.evidence[name]
-            readings[name] = conventions.observe(name, cells[name], column)
-        typed[name], wrong = conventions.convert(name, cells[name], column, readings.pop(name))
-        if wrong and name in inferred:
-            row, fault = next(iter(wrong.items()))
-            log.warning(f"{origin.file[row]}, line {origin.line[row]}: {fault}; kept as text.")
-            typed[name], schema[name] = as_text(cells[name]), Column(type="text")
+    conventions = Conventions(schema, _describe(files), form, today=today, decimal_hint=hint)
+    readings = {name: conventions.observe(name, values) for name, values in cells.items()}
+    for name in schema if keep_text else ():
+        if name in wanted.required or not readings[name]:
             continue
-        faults = wrong | faults
-        if name in conventions.evidence and not column.unit:
-            units = conventions.evidence[name].units.most_common(1)
-            schema[name] = column.model_copy(update={"unit": units[0][0] if units else None})
-        if choice.way and conventions.numbered[name].is_mostly_numbers:
-            schema[name] = schema[name].model_copy(update={"date_numbers": choice.way})
-    frame, oddities = pd.DataFrame(typed), Oddities()
-    oddities.add(cells, frame)
-    oddities.report(conventions.where)
-    report_decimals(conventions)
-    report_dates(conventions, schema)
-    return LoanTable(frame, _with_faults(origin, faults), schema)
+        if question := conventions.date_choices.get(name, Choice()).question:
+            log.warning(f"{conventions.where}: {question}. Until then it stays a number.")
+            readings[name] = conventions.retype(name, cells[name], "number")
+        if faults := conventions.convert(name, cells[name], readings[name])[1]:
+            row, fault = next(iter(faults.items()))
+            log.warning(f"{origin.file[row]}, line {origin.line[row]}: {fault}; kept as text.")
+            readings[name] = conventions.retype(name, cells[name], "text")
+    (table,) = _converted([(cells, origin)], conventions, readings)
+    return table
 
 
 def stream_table(
@@ -172,23 +162,50 @@ def stream_table(
 
     The files are read twice, because their last row can decide how the first is to be read.
     """
-    conventions = Conventions(form, date.today(), _describe(files), usual=usual)
+    conventions = Conventions(schema, _describe(files), form, usual)
     for batch in cells_of(files, form, wanted):
         conventions.decimal_hint = _decimal_hint(batch)
         for name, values in batch.frame.items():
-            conventions.observe(name, values, schema[name])
-    report_dates(conventions, schema)
-    oddities = Oddities()
-    for batch in cells_of(files, form, wanted):
+            conventions.observe(name, values)
+    batches = ((batch.frame, _origin(batch)) for batch in cells_of(files, form, wanted))
+    yield from _converted(batches, conventions, {})
+
+
+def _converted(
+    batches: Iterable[tuple[pd.DataFrame, pd.DataFrame]],
+    conventions: Conventions,
+    readings: dict[str, Readings | None],
+) -> Iterator[LoanTable]:
+    """Each batch of cells with its origin, typed. Then a word on the values that deserve a look."""
+    conventions.report_dates()
+    schema = {name: conventions.learned(name) for name in conventions.schema}
+    infinite, coded = Counter[str](), Counter[str]()
+    for cells, origin in batches:
         typed, faults = {}, dict[int, str]()
-        for name, values in batch.frame.items():
-            typed[name], wrong = conventions.convert(name, values, schema[name])
+        for name, values in cells.items():
+            typed[name], wrong = conventions.convert(name, values, readings.pop(name, None))
             faults = wrong | faults
+            if values.dtype == "str" and schema[name].type != "text" and typed[name].hasnans:
+                coded[name] += int(values.str.fullmatch(_MISSING_CODE).sum())
         frame = pd.DataFrame(typed)
-        oddities.add(dict(batch.frame.items()), frame)
-        yield LoanTable(frame, _with_faults(_origin(batch), faults), schema)
-    oddities.report(conventions.where)
-    report_decimals(conventions)
+        infinite += infinities(frame)
+        yield LoanTable(frame, _with_faults(origin, faults), schema)
+    if infinite:
+        log.warning(
+            f"{conventions.where} has infinite values: {_counted(infinite)}. Models take them as "
+            "the largest or smallest value. If they come from a division by zero, blank them."
+        )
+    if +coded:
+        log.info(
+            f"{conventions.where} has SAS or Stata missing codes such as .A, which are read as "
+            f"blanks: {_counted(+coded)}."
+        )
+
+
+def _counted(counts: Counter[str]) -> str:
+    parts = [f"{count:,} in {quoted(name)}" for name, count in counts.most_common(20)]
+    more = len(counts) - len(parts)
+    return ", ".join(parts) + (f", and some in {more} more columns" if more else "")
 
 
 def files_of(source: str | Path, form: FileFormat, *, base: Path = Path()) -> list[Path]:
@@ -221,7 +238,7 @@ def _with_faults(origin: pd.DataFrame, faults: dict[int, str]) -> pd.DataFrame:
     return origin.assign(fault=origin.fault.where(origin.fault != "", found))
 
 
-def _joined(batches: list[Cells]) -> dict[str, pd.Series]:
+def _joined(batches: list[Cells]) -> pd.DataFrame:
     """All batches' columns. Every file must have the first one's, in any order and spelling."""
     first = batches[0]
     parts: dict[str, list[pd.Series]] = {name: [] for name in first.frame}
@@ -239,7 +256,7 @@ def _joined(batches: list[Cells]) -> dict[str, pd.Series]:
         # A delimiter at the end of each line is no column.
         if not (name.startswith("column_") and as_text(column).isna().all()):
             columns[name] = column
-    return columns
+    return pd.DataFrame(columns, copy=False)
 
 
 def _without_sum_row(batches: list[Cells]) -> list[Cells]:
@@ -259,10 +276,8 @@ def _without_sum_row(batches: list[Cells]) -> list[Cells]:
         example = cell
     log.info(f"{last.file}: passed over the sums on line {last.lines[-1]}, {quoted(example)}.")
     faults = {row: why for row, why in last.faults.items() if row < len(last.lines) - 1}
-    return [
-        *batches[:-1],
-        Cells(last.file, last.frame[:-1], last.lines[:-1], faults, last.delimiter),
-    ]
+    last = replace(last, frame=last.frame[:-1], lines=last.lines[:-1], faults=faults)
+    return [*batches[:-1], last]
 
 
 def _whole_numbers_as_integers(values: pd.Series) -> pd.Series:

@@ -1,13 +1,9 @@
 """Loans that were sent to a served model, read as `score` would read them from a file."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.parsing.values import Conventions
-from pipelines.loans.schema import FileFormat
-from pipelines.plumbing.errors import LoanlensError
+from pipelines.loans.parsing.conventions import conform
 from pipelines.production.scorer import Scorer
 
 
@@ -23,24 +19,18 @@ def as_in_a_file(loans: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
     scorer
         Its policy says how this lender writes numbers and dates.
     """
-    usual = scorer.policy.usual_format
-    conventions = Conventions(
-        FileFormat(), date.today(), "The request", decimal_hint=usual.decimal or ".", usual=usual
-    )
     written = {
         name: column
         for name, column in scorer.schema.items()
         if name in loans and column.type != "text" and loans[name].dtype.kind not in "Mm"
     }
-    readings = {
-        name: conventions.observe(name, loans[name], column) for name, column in written.items()
-    }
+    kinds = {name: column.type for name, column in written.items()}
+    typed = conform(
+        loans, kinds, where="The request", known=written, usual=scorer.policy.usual_format
+    )
     loans = loans.copy()
-    for name, column in written.items():
-        values, faults = conventions.convert(name, loans[name], column, readings[name])
-        for row, fault in faults.items():
-            raise LoanlensError(f"The request, row {loans.index[row]}, column {fault}.")
-        loans[name] = _as_sent(values.to_numpy()) if column.type == "number" else values.array
+    for name, values in typed.items():
+        loans[name] = _as_sent(values.to_numpy()) if kinds[name] == "number" else values.array
     return loans
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, read_loans
-from pipelines.loans.files import limits
+from pipelines.loans.files.cells import MAX_CELL_CHARACTERS
+from pipelines.loans.files.layout import MAX_COLUMNS
 from tests.support.saved_forms import FORMS
 
 
@@ -31,7 +32,7 @@ def test_each_saved_form_gives_the_table_that_was_saved(name, book, tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "cities"),
     [
-        ("gbk", ["北京", "上海", "广州"]),
+        ("gb18030", ["北京", "上海", "广州"]),
         ("cp1251", ["Москва", "Казань", "Самара"]),
         ("cp932", ["東京都", "大阪府", "さいたま"]),
     ],
@@ -40,6 +41,32 @@ def test_a_few_words_tell_another_script_from_western_text(read, messages, encod
     text = "city,amount\n" + "".join(f"{city},1\n" for city in cities)
     assert read(text.encode(encoding)).city.tolist() == cities
     assert f"was read as {encoding}" in messages.text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1252", ["£5", "£7"]),
+        ("cp1252", ["crédit", "Liège"]),
+        ("cp1252", ["España", "São Paulo"]),
+        ("cp1251", ["Москва", "Казань"]),
+    ],
+)
+def test_a_code_page_is_found_however_far_down_its_words_are(read, book, encoding, labels):
+    table = book[:4000].assign(region=["north"] * 3900 + labels * 50)
+    assert read(table.to_csv(index=False).encode(encoding)).region.tolist() == table.region.tolist()
+
+
+def test_utf8_outweighs_the_setting_and_a_mixture_is_refused(read):
+    text = "city\x01n\nZürich\x011\nGenève\x012\n"
+    assert read(text, encoding="cp1252", delimiter="\x01").city.tolist() == ["Zürich", "Genève"]
+    with pytest.raises(LoanlensError, match="mixes UTF-8 with another encoding"):
+        read(text.encode() + "Köln\x013\n".encode("cp1252"))
+
+
+def test_the_content_tells_whether_a_file_is_compressed_and_not_its_name(read, tmp_path):
+    (tmp_path / "plain.csv.gz").write_text(text := "amount,grade\n1,A\n")
+    assert read_loans(tmp_path / "plain.csv.gz").equals(read(gzip.compress(text.encode())))
 
 
 def test_a_glob_reads_its_files_in_order(tmp_path):
@@ -120,12 +147,12 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
 
 def test_too_many_columns_are_refused(read):
     with pytest.raises(LoanlensError, match="the limit is 10,000"):
-        read((",".join(["1"] * (limits.MAX_COLUMNS + 1)) + "\n") * 2)
+        read((",".join(["1"] * (MAX_COLUMNS + 1)) + "\n") * 2)
 
 
 def test_too_long_a_cell_is_refused(read):
     with pytest.raises(LoanlensError, match="longer than the limit"):
-        read("a,b\n1," + "x" * (limits.MAX_CELL_CHARACTERS + 2) + "\n")
+        read("a,b\n1," + "x" * (MAX_CELL_CHARACTERS + 2) + "\n")
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused(read):

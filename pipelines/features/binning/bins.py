@@ -11,7 +11,6 @@ from pydantic import Field
 
 from pipelines.features.binning.evidence import information, weight_of_evidence
 from pipelines.loans.labels import label_key
-from pipelines.loans.parsing.factorizing import factorized
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.sections import Section
 
@@ -52,7 +51,7 @@ class Layout(Section):
 
     def index(self, values: pd.Series) -> np.ndarray:
         if self.kind == "text":
-            codes, distinct = factorized(values)
+            codes, distinct = pd.factorize(values)
             found = [self.bin_of_key.get(label_key(label), self.unseen) for label in distinct]
             return np.array([*found, self.missing])[codes]
         numbers = values.to_numpy(float)

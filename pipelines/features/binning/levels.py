@@ -8,7 +8,6 @@ from pipelines.features.binning.evidence import contrast, tally
 from pipelines.features.binning.rare_groups import evidence_needed
 from pipelines.features.inputs import Sample
 from pipelines.loans.labels import label_key
-from pipelines.loans.parsing.factorizing import factorized
 
 MANY_LEVELS = 12
 """With more, grouping levels by their default rates finds a pattern even in noise."""
@@ -18,7 +17,7 @@ _SIGNIFICANCE, _OF_A_RESPONSE = 0.2, 0.01
 
 def count_levels(values: pd.Series, bad: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
     """Rows, goods, bads and the commonest spelling of each level, by its key."""
-    codes, distinct = factorized(values)
+    codes, distinct = pd.factorize(values)
     rows, goods, bads = tally(codes + 1, bad, weight, len(distinct) + 1)[:, 1:]
     spellings = pd.DataFrame({"label": distinct, "rows": rows, "goods": goods, "bads": bads})
     spellings["key"] = [label_key(label) for label in distinct]

@@ -10,7 +10,6 @@ from pipelines.features.inputs import Sample
 from pipelines.features.ranks import mid_ranks
 from pipelines.features.settings import PreparationSettings
 from pipelines.loans.labels import label_keys
-from pipelines.loans.parsing.factorizing import factorized
 
 _CHI_SQUARE_AT_ONE_IN_A_THOUSAND = 10.83
 _DRAWN = 20_000
@@ -68,7 +67,7 @@ def _emptiness(sample: Sample, name: str, max_blank: float) -> str:
     if blank.all():
         return "always blank"
     share = sample.weight[blank].sum() / sample.weight.sum()
-    known = values if values.dtype == float else label_keys(pd.Series(factorized(values)[1]))
+    known = values if values.dtype == float else label_keys(pd.Series(pd.factorize(values)[1]))
     constant = known.min() == known.max()
     if not constant and share <= max_blank:
         return ""

@@ -2,80 +2,99 @@
 
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
-from typing import IO, Any
+from pathlib import Path
 
-from pipelines.loans.files.limits import MAX_CELL_CHARACTERS, MAX_LINE_CHARACTERS
+import chardet
+from clevercsv import Detector
+
+from pipelines.loans.files.layout import Row
+from pipelines.loans.schema import FileFormat
 from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
 
-Row = tuple[int, list[str]]
-# The comma comes last because decimal commas can make it look regular in the others' files.
-_DELIMITERS = ("\t", ";", "|", ",")
+_MAX_LINE_CHARACTERS = 10_000_000
 _SAMPLE_LINES = 200
+# What spreadsheets and core systems save in.
+_ENCODINGS = (
+    *("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp850", "mac_roman"),
+    *(f"cp125{n}" for n in range(8)),
+    *("cp932", "gb18030", "cp949", "cp950"),
+)
+# In a table of numbers, only the bytes past ASCII and their neighbours tell encodings apart.
+_FOREIGN = re.compile(r"[ -~\t\n]{0,20}[\x80-\xff]+[ -~\t\n]{0,20}")
 
 
-def text_rows(stream: IO[str], name: str, *, delimiter: str | None) -> tuple[Iterator[Row], str]:
-    """The rows of an open file, and the delimiter that parts them."""
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_CHARACTERS + 1))
-    lines = _lines(stream, name)
-    sample = list(islice(lines, _SAMPLE_LINES))
+def text_rows(path: Path, name: str, form: FileFormat) -> tuple[Iterator[Row], str]:
+    """The rows of the file at `path`, and the delimiter that parts them."""
+    lines = _lines(path, name, _encoding(path, name, form.encoding))
+    sample, delimiter = list(islice(lines, _SAMPLE_LINES)), form.delimiter
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE)):
         delimiter, sample[0] = declared[1], "\n"
-    delimiter = delimiter or _find_delimiter(sample)
+    if not delimiter:
+        dialect = Detector().detect("".join(sample), delimiters=list(",;\t| "))
+        # A table of one column has none.
+        delimiter = (dialect and dialect.delimiter) or "\t"
     return _rows(chain(sample, lines), delimiter, name), delimiter
 
 
-def _lines(stream: IO[str], name: str) -> Iterator[str]:
+def _encoding(path: Path, name: str, declared: str | None) -> str:
+    """Unicode shows itself, so the setting serves only for a file in a code page."""
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    # Latin-1 has a letter for every byte.
+    lines = (line for line in _lines(path, name, "latin-1") if not line.isascii())
+    foreign = islice(chain.from_iterable(map(_FOREIGN.findall, lines)), 2000)
+    sample = start if b"\0" in start else "".join(foreign).encode("latin-1")
+    found = chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    if found is None or (b"\0" in start and not found.startswith(("utf-16", "utf-32"))):
+        raise LoanlensError(
+            f"{name} is not text, Parquet, Excel, SAS, Stata or SPSS. Export it again."
+        )
+    if found.startswith("utf"):
+        return found
+    if declared:
+        return declared
+    as_utf8 = re.findall(r"[^\0-\x7f]", sample.decode(errors="replace"))
+    if 2 * as_utf8.count("\ufffd") <= len(as_utf8):
+        raise LoanlensError(f"{name} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    words = re.split(r'[\s,;|"]', sample.decode(found, errors="replace"))
+    example = next((word for word in words if not word.isascii()), "")
+    log.warning(
+        f"{name} is not UTF-8 and was read as {found}, which gives words such as {example!r}. "
+        "If that is wrong, set `encoding`, or save it as UTF-8."
+    )
+    return found
+
+
+def _lines(path: Path, name: str, encoding: str) -> Iterator[str]:
     try:
-        while line := stream.readline(MAX_LINE_CHARACTERS + 1):
-            if len(line) > MAX_LINE_CHARACTERS:
-                raise LoanlensError(
-                    f"{name} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters."
-                )
-            # Joined files carry a byte-order mark each, and DOS ends a file with Ctrl-Z.
-            yield line.lstrip("\ufeff").rstrip("\x1a")
+        with path.open(encoding=encoding) as stream:
+            while line := stream.readline(_MAX_LINE_CHARACTERS + 1):
+                if len(line) > _MAX_LINE_CHARACTERS:
+                    raise LoanlensError(
+                        f"{name} has a line over the limit of {_MAX_LINE_CHARACTERS:,} characters."
+                    )
+                # Joined files carry a byte-order mark each, and DOS ends a file with Ctrl-Z.
+                yield line.lstrip("\ufeff").rstrip("\x1a")
     except UnicodeError:
         raise LoanlensError(
-            f"{name} is not valid {stream.encoding}. Set `encoding`, or save it as UTF-8."  # type: ignore[attr-defined]
+            f"{name} is not valid {encoding}. Set `encoding`, or save it as UTF-8."
         ) from None
 
 
-def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
+def _rows(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _find_delimiter(sample: list[str]) -> str:
-    def regularity(delimiter: str) -> float:
-        try:
-            widths = [len(row) for row in _reader(sample, delimiter, strict=False) if any(row)]
-        except csv.Error:
-            return 0
-        split = Counter(width for width in widths if width > 1)
-        if split.total() < 0.3 * len(widths) or not split:
-            return 0
-        return max(split.values()) / len(widths)
-
-    scores = {delimiter: regularity(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=lambda delimiter: scores[delimiter])
-    return " " if scores[best] < 0.5 and regularity(" ") > max(0.7, scores[best]) else best
-
-
-def _rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_LINE_CHARACTERS))
     # Strict, because a stray quote would otherwise swallow the rows after it without a word.
-    reader = _reader(lines, delimiter, strict=True)
-    start = 1
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
     try:
         for row in reader:
             yield start, row
             start = reader.line_num + 1
-    except csv.Error as error:
-        cause = (
-            f"a cell is longer than the limit of {MAX_CELL_CHARACTERS:,} characters"
-            if "field limit" in str(error)
-            else "a quoted cell is not closed where it ends"
-        )
-        raise LoanlensError(f"{name}, line {start}: {cause}. Check its quotes.") from None
+    except csv.Error:
+        raise LoanlensError(
+            f"{name}, line {start}: a quoted cell is not closed where it ends. Check its quotes."
+        ) from None

@@ -9,14 +9,15 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.files.delimited import Row
-from pipelines.loans.files.limits import MAX_COLUMNS
 from pipelines.loans.labels import BLANK_VALUE, name_key
 from pipelines.loans.parsing.dates import read_dates
 from pipelines.loans.parsing.numbers import read_numbers
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 
+Row = tuple[int, list[str]]
+"""The line that a row starts on, and its cells."""
+MAX_COLUMNS = 10_000
 _SAMPLE_ROWS = 80
 _NUMBER, _DATE = "NUMBER", "DATE"
 _DIGITS = re.compile(r"\d+")
@@ -29,6 +30,12 @@ _TOTAL = re.compile(
 )
 
 
+def check_width(columns: int, name: str) -> None:
+    """Refuse the file `name` if it has far more `columns` than any loan file."""
+    if columns > MAX_COLUMNS:
+        raise LoanlensError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
 def find_table(
     rows: Iterator[Row], name: str, *, header_line: int | None, expected: Collection[str] = ()
 ) -> tuple[list[str], Iterator[Row]]:
@@ -37,8 +44,7 @@ def find_table(
     top = list(islice(filled, _SAMPLE_ROWS + (header_line or 0)))
     if not top:
         raise LoanlensError(f"{name} is empty.")
-    if (widest := max(len(cells) for _, cells in top)) > MAX_COLUMNS:
-        raise LoanlensError(f"{name} has {widest:,} columns; the limit is {MAX_COLUMNS:,}.")
+    check_width(max(len(cells) for _, cells in top), name)
     grid = [[cell.strip() for cell in cells] for _, cells in top]
 
     if header_line is None:
@@ -112,7 +118,9 @@ class _Sample:
         self.like = np.where(self.typed, is_usual_value, self.like)
         # Any text is at home among names or remarks, but not among labels or numbered ids.
         repeats = [2 * len(set(column)) <= len(column) for column in shapes[loans].T]
-        self.odd = self.filled & ~self.like & (self.typed | repeats)
+        # Too few loans to repeat anything can still show that their ids are numbered.
+        numbered = [len(loans) < 6 and "#" in shape for shape in shapes[-1]]
+        self.odd = self.filled & ~self.like & (self.typed | repeats | numbered)
         # A year can head a column of amounts as well as be one of them.
         self.like &= ~np.vectorize(lambda cell: bool(_YEAR.fullmatch(cell)))(self.cells)
 
@@ -128,12 +136,13 @@ class _Sample:
         return bool((odd > values and odd >= labels) or is_foreign)
 
     def is_no_loan(self, row: int, *, is_fuller: bool) -> bool:
-        """Whether a later row holds names or units. In doubt it is a loan, and so is checked."""
+        """Whether a later row holds names or units. An unclear one is a loan, and so is checked."""
         odd, cells = self.odd[row], self.cells[row, self.filled[row]]
         unlike_values = (self.filled[row] & ~self.like[row])[self.typed].sum()
         if not unlike_values or 2 * self.like[row].sum() > odd[~self.typed].sum():
             return False
-        are_names = len(set(cells)) == len(cells) and (unlike_values > 1 or is_fuller)
+        is_foreign = odd[~self.typed].any() and not self.like[row].any()
+        are_names = len(set(cells)) == len(cells) and (unlike_values > 1 or is_fuller or is_foreign)
         return bool(odd.any() and (are_names or odd.sum() == len(cells)))
 
 
@@ -144,7 +153,7 @@ def _shapes(cells: np.ndarray) -> np.ndarray:
     numbers = np.array(list(read_numbers(texts).readings.values()))
     days = np.array(list(read_dates(texts, today=date.today()).values()))
     shapes = texts.str.lower().mask(texts.str.lower().isin([*BLANK_VALUE, "unknown"]), "")
-    shapes = shapes.mask(shapes.str.fullmatch(r"(?:[a-z-]*\d){3}[a-z\d-]*"), "a code")
+    shapes = shapes.mask(shapes.str.fullmatch(r"(?:[a-z-]*\d){3}[a-z\d-]*"), "code #")
     shapes = shapes.str.replace(r"\d+", "#", regex=True).mask(~np.isnat(days).all(axis=0), _DATE)
     shapes = shapes.mask(~np.isnan(numbers).all(axis=0), _NUMBER)
     return np.asarray(shapes.to_numpy(object)[codes].reshape(cells.shape))

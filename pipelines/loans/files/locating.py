@@ -1,12 +1,15 @@
-"""Which files a path, a folder or a glob stands for."""
+"""Which files a path, a folder or a glob stands for, and what their folders' names say."""
 
 import glob
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from urllib.parse import unquote
 
-from pipelines.loans.files.partitions import in_partition, partition_in
 from pipelines.plumbing.errors import LoanlensError
 
+Partition = dict[str, str | None]
+"""Columns that a data set keeps in its folders' names, as in `region=EU/`."""
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".data"),
     *(".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
@@ -16,6 +19,41 @@ _TABLE_SUFFIXES = {
 CATALOG = ".sas7bcat"
 # What macOS, Spark, Delta Lake and Jupyter keep beside the data.
 _WORK_FOLDERS = {"__MACOSX", "_temporary", "_delta_log", ".ipynb_checkpoints"}
+
+
+# Before Python 3.12, only the system's own kind of path can be a base class.
+class _Part(type(Path())):  # type: ignore[misc]
+    """A file's path cannot tell the data set's own folders from those above it, so it is told."""
+
+    partition: Partition
+
+
+def partition_in(name: str | Path) -> Partition:
+    """The columns and values in the folders of a file's path within its data set.
+
+    >>> partition_in("region=North%20East/year=2020/part-0.parquet")
+    {'region': 'North East', 'year': '2020'}
+    """
+    pairs = (folder.partition("=") for folder in Path(name).parent.parts)
+    return {
+        unquote(key).strip(): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for key, sign, value in pairs
+        if key.strip() and sign
+    }
+
+
+def in_partition(file: Path, partition: Mapping[str, str | None]) -> Path:
+    """The same path, for a `file` whose rows all have the further values of `partition`."""
+    if partition:
+        part = _Part(file)
+        part.partition = dict(partition)
+        return part
+    return file
+
+
+def partition_of(file: Path) -> Partition:
+    """The values that `in_partition` gave this `file`, if any."""
+    return getattr(file, "partition", {})
 
 
 def is_table_name(name: str) -> bool:

@@ -1,36 +1,21 @@
-"""A sheet's merged cells, whose value a workbook stores only in their top left corner."""
+"""Where the merged cells of an .ods or .xlsb sheet are, which calamine does not report."""
 
 import re
 import struct
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pipelines.loans.files.delimited import Row
-
 Area = tuple[tuple[int, int], tuple[int, int]]
 """The row and column of the first cell and of the last, counted from 0."""
-Merges = defaultdict[int, list[tuple[range, str]]]
-"""By line, the positions of each merged cell that reaches it, and what that cell shows."""
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 # The records BrtBeginMergeCells, BrtMergeCell and BrtEndMergeCells of [MS-XLSB].
 _XLSB_MERGES = re.compile(rb"\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\x00", re.DOTALL)
 
 
-def unmerged(loans: Iterator[Row], header: list[str], merges: Merges) -> Iterator[Row]:
-    """The loans, with a merged cell's value in each of its rows and named columns."""
-    for line, cells in loans:
-        for columns, shown in merges.get(line, ()):
-            for column in columns:
-                if column == columns.start or header[column]:
-                    cells[column] = shown
-        yield line, cells
-
-
 def areas_in_archive(path: Path, sheet: str) -> list[Area]:
-    """The merged cells of an .ods or .xlsb sheet, which calamine does not report."""
+    """Those of `sheet` in the workbook at `path`."""
     with zipfile.ZipFile(path) as archive:
         read = _ods_areas if "content.xml" in archive.namelist() else _xlsb_areas
         return list(read(archive, sheet))

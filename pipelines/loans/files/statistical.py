@@ -1,15 +1,15 @@
-"""SAS, Stata and SPSS files as Arrow tables, with their dates and value labels."""
+"""SAS, Stata and SPSS files with their dates and value labels."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyreadstat
 
+from pipelines.loans.files.cells import Cells, Table
 from pipelines.plumbing.errors import LoanlensError
 
 _SAS_DATES = {
@@ -41,8 +41,8 @@ _PROGRAMS: dict[str, tuple[Any, dict[str, tuple[str, str, int]]]] = {
 
 def statistical_table(
     path: Path, name: str, program: str, *, encoding: str | None, catalogs: Sequence[Path]
-) -> pa.Table:
-    """The whole file. `catalogs` hold the value labels of SAS's files."""
+) -> Table:
+    """The file, which is held in memory whole. `catalogs` hold the value labels of SAS's files."""
     read, dates = _PROGRAMS[program]
     # This format does not count its rows, but it is written in records of 80 bytes.
     if program == "SAS transport" and path.stat().st_size % 80:
@@ -59,24 +59,31 @@ def statistical_table(
             f"{name} cannot be read as a {program} file ({error}). If its text is the cause, set "
             "`encoding`. Otherwise export it again."
         ) from None
-    columns = {}
+    columns = []
     for column, values in frame.items():
         # A format ends in its width.
         shown = (notes.original_variable_types[column] or "").rstrip("0123456789.")
         stored = notes.readstat_variable_types[column]
-        if stored != "string":
-            values = values.astype("float32" if stored == "float" else float)
+        values = values.astype({"string": "str", "float": "float32"}.get(stored, "float64"))
         labels = notes.variable_value_labels.get(column) or formats.get(shown.upper(), {})
         spelling = shown if program == "Stata" else shown.upper()
         count = next((dates[way] for way in dates if re.fullmatch(way, spelling)), None)
         if count and stored != "string":
-            columns[column] = _days(values.to_numpy(float), *count)
+            columns.append(_days(values.to_numpy(float), *count))
         else:
-            columns[column] = pa.array(_labelled(values, labels), from_pandas=True)
-    return pa.table(columns)
+            columns.append(_labelled(values, labels))
+
+    def cells(positions: list[int], cells_a_batch: int) -> Iterator[Cells]:
+        size = cells_a_batch // max(1, len(positions))
+        for start in range(0, len(frame), size):
+            rows = np.arange(start, min(start + size, len(frame)))
+            batch = pd.DataFrame({n: columns[n].array[rows] for n in positions})
+            yield Cells(name, batch, rows + 1, {})
+
+    return [column.strip() for column in frame], cells
 
 
-def _days(counts: np.ndarray, start: str, unit: str, step: int) -> pa.Array:
+def _days(counts: np.ndarray, start: str, unit: str, step: int) -> pd.Series:
     def spans(numbers: np.ndarray, unit: str) -> np.ndarray:
         return np.floor(numbers).astype(f"timedelta64[{unit}]")
 
@@ -85,7 +92,7 @@ def _days(counts: np.ndarray, start: str, unit: str, step: int) -> pa.Array:
         days = np.datetime64(start) + spans(counts // 52, "Y") + spans(counts % 52 * 7, "D")
     else:
         days = np.datetime64(start) + spans(counts * step, unit)
-    return pa.array(days.astype("datetime64[D]").astype(str), mask=np.isnan(counts))
+    return pd.Series(days.astype("datetime64[D]").astype(str), dtype="str").mask(np.isnan(counts))
 
 
 def _labelled(values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:

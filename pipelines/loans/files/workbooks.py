@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -10,42 +10,55 @@ from xml.etree.ElementTree import ParseError
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from pipelines.loans.files.archives import DAMAGE
-from pipelines.loans.files.delimited import Row
-from pipelines.loans.files.merges import Merges, areas_in_archive
+from pipelines.loans.files.layout import Row, find_table
+from pipelines.loans.files.merges import areas_in_archive
 from pipelines.loans.labels import name_key
+from pipelines.loans.schema import FileFormat
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 
-def workbook_rows(path: Path, name: str, *, sheet: str | None) -> tuple[Iterator[Row], Merges]:
-    """The rows as they are stored, and the merged cells of those that have been taken so far."""
+def workbook_table(
+    path: Path, name: str, form: FileFormat, expected: Collection[str]
+) -> tuple[list[str], Iterator[Row]]:
+    """As `find_table`. A merged cell gives its value to each of its loans and named columns."""
     try:
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
-        page = book.get_sheet_by_name(_choose_sheet(book, name, sheet))
+        page = book.get_sheet_by_name(_choose_sheet(book, name, form.sheet))
         areas = page.merged_cell_ranges
         areas = areas_in_archive(path, page.name) if areas is None else areas
     except LoanlensError:
         raise
     except (CalamineError, ParseError, KeyError, ValueError, *DAMAGE) as error:
         raise LoanlensError(f"{name} cannot be read as a workbook ({error}).") from None
-    if not page.start or not page.end:
-        return iter(()), Merges()
-    merges, margin = Merges(list), page.start[1]
-    starting = defaultdict(list)
+    (_, margin), (last_row, last_column) = page.start or (0, 0), page.end or (0, 0)
+    # By line, the first line and the positions of each merged cell that reaches it.
+    merges = defaultdict(list)
     for (top, left), (bottom, right) in areas:
-        if margin <= left <= page.end[1]:
-            columns = range(left - margin, min(right, page.end[1]) + 1 - margin)
-            starting[top].append((columns, range(top + 1, min(bottom, page.end[0]) + 2)))
+        if columns := range(left - margin, min(right, last_column) + 1 - margin):
+            for row in range(top, min(bottom, last_row) + 1) if left >= margin else ():
+                merges[row + 1].append((top + 1, columns))
+    shown: dict[tuple[int, range], str] = {}
 
     def rows() -> Iterator[Row]:
-        for number, row in enumerate(page.iter_rows()):
+        for line, row in enumerate(page.iter_rows() if page.start else (), start=1):
             cells = [_spelled(cell) for cell in row]
-            for columns, lines in starting.get(number, ()):
-                for line in lines:
-                    merges[line].append((columns, cells[columns.start]))
-            yield number + 1, cells
+            for area in merges.get(line, ()):
+                shown.setdefault(area, cells[area[1].start])
+            yield line, cells
 
-    return rows(), merges
+    # The table is found first, or a merged title or gap would pass for a loan.
+    header, loans = find_table(rows(), name, header_line=form.header_line, expected=expected)
+
+    def unmerged() -> Iterator[Row]:
+        for line, cells in loans:
+            for top, columns in merges.get(line, ()):
+                for column in columns:
+                    if column == columns.start or header[column]:
+                        cells[column] = shown[top, columns]
+            yield line, cells
+
+    return header, unmerged()
 
 
 def _choose_sheet(book: CalamineWorkbook, name: str, wish: str | None) -> str:

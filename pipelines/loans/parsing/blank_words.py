@@ -1,11 +1,10 @@
 """Whether NA, N/A or null in a column of text is a blank, or a label such as North America."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import pandas as pd
 
 from pipelines.loans.labels import BLANK_TEXT
-from pipelines.loans.parsing.factorizing import factorized
 from pipelines.loans.parsing.inference import is_id_name
 from pipelines.loans.parsing.values import as_text, is_numeric
 from pipelines.loans.schema import Schema
@@ -25,7 +24,7 @@ def _words_in(values: pd.Series) -> dict[str, str]:
     return {word.lower(): word for word in found}
 
 
-def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collection[str]) -> Schema:
+def with_labels(cells: pd.DataFrame, schema: Schema, names: Collection[str]) -> Schema:
     """The schema, with `not_blank` set where a text column uses such a word as a label.
 
     Parameters
@@ -50,7 +49,7 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
     for name, words in found.items():
         distinct = as_text(pd.Series(cells[name].unique()), blanks=("",))
         may_be_code = _are_codes(distinct) and words.get("na") == "NA"
-        labels, doubted = [], []
+        labels, unclear = [], []
         for key, word in sorted(words.items()):
             is_code = may_be_code and key == "na"
             # It is among codes; the column has other blanks; the file does not use it for one.
@@ -58,14 +57,14 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
             if sum(signs) >= 2:
                 labels.append(word)
             elif is_code or key not in usual:
-                doubted.append(word)
+                unclear.append(word)
         if labels:
             decided[name] = schema[name].model_copy(update={"not_blank": labels})
             log.info(f"In {quoted(name)}, {listed(labels)} is read as a label, not as a blank.")
         # In free text it makes no difference.
-        if doubted and len(distinct) <= _MOST_LABELS:
+        if unclear and len(distinct) <= _MOST_LABELS:
             log.warning(
-                f"In {quoted(name)}, {listed(doubted)} is read as a blank. If it is a label, list "
+                f"In {quoted(name)}, {listed(unclear)} is read as a blank. If it is a label, list "
                 "it under `not_blank`, a key of the column in params.yaml and of read_loans."
             )
     return decided
@@ -73,10 +72,9 @@ def with_labels(cells: Mapping[str, pd.Series], schema: Schema, names: Collectio
 
 def labels_in(values: pd.Series) -> list[str]:
     """The words such as NA that are labels in a DataFrame's column, and not its way to be blank."""
-    codes, levels = factorized(values)
-    distinct = as_text(pd.Series(levels), blanks=("",))
+    distinct = as_text(pd.Series(values.unique()), blanks=("",))
     words = _words_in(distinct)
-    if distinct.hasnans or (codes < 0).any():
+    if distinct.hasnans:
         return sorted(words.values())
     return ["NA"] if words.get("na") == "NA" and _are_codes(distinct) else []
 

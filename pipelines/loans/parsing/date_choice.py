@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from pipelines.loans.parsing.numbered_dates import COUNTS, SPREADSHEET_WAYS
+from pipelines.loans.parsing.dates import COUNTS, SPREADSHEET_WAYS
 from pipelines.loans.parsing.plausible_dates import NumberedColumn
 from pipelines.loans.schema import DateNumbers, FileFormat
 from pipelines.plumbing.errors import quoted
+from pipelines.plumbing.progress import log
 
 SETTING = "`date_numbers` (--date-numbers)"
 # Exports seldom hold these, so they give way to a common reading, with a warning.
@@ -25,29 +26,38 @@ class Choice:
     rivals: list[DateNumbers] = field(default_factory=list)
     """Readings that were passed over on weak grounds."""
 
+    def report(
+        self, column: NumberedColumn, stated: DateNumbers | None, ways: Collection[object]
+    ) -> None:
+        """Say how `column` is read. `stated` is the setting, and `ways` are all the file's."""
+        if self.way not in column.spans:
+            return
+        taken = f"The numbers in {quoted(column.name)} are read as {column.described(self.way)}."
+        if self.rivals:
+            rivals = " or ".join(map(column.described, self.rivals))
+            log.warning(f"{taken} If they are {rivals}, set {SETTING}.")
+        elif stated and stated not in ways:
+            log.warning(f"{taken} They cannot be {stated}, which {SETTING} says.")
+        elif column.stored and self.way not in (column.stored, stated):
+            log.warning(f"{taken} They used to be {column.stored}.")
+        elif self.way != column.stored and column.is_unusual(self.way):
+            log.warning(
+                f"{taken} Some of them lie at an unusual time. If that is wrong, set {SETTING} or "
+                "export them as dates with full years."
+            )
+        else:
+            log.info(taken)
+
 
 def choose_ways(
-    columns: Mapping[str, NumberedColumn],
-    stored: Mapping[str, DateNumbers | None],
-    form: FileFormat,
-    usual: FileFormat,
+    columns: Mapping[str, NumberedColumn], form: FileFormat, usual: FileFormat
 ) -> dict[str, Choice]:
-    """The setting decides, then a column's stored reading, then the values of all the columns.
+    """The setting decides, then a column's stored reading, then the values of all the `columns`.
 
-    Parameters
-    ----------
-    columns
-        By name, the date columns that hold bare numbers.
-    stored
-        By name, how a column was read when the schema was made.
-    form, usual
-        What the user said about this file, and about the lender's earlier ones.
+    `form` is what the user said about this file, and `usual` about the lender's earlier ones.
     """
-    choices = {
-        name: choice
-        for name, column in columns.items()
-        if (choice := _without_guessing(column, stored.get(name), form.date_numbers))
-    }
+    settled = {name: _without_guessing(one, form.date_numbers) for name, one in columns.items()}
+    choices = {name: choice for name, choice in settled.items() if choice}
     known = {choice.way for choice in choices.values() if choice.way}
     rest = {name: column for name, column in columns.items() if name not in choices}
     options = {name: _options(column, rest.values(), known) for name, column in rest.items()}
@@ -63,9 +73,8 @@ def choose_ways(
     return choices
 
 
-def _without_guessing(
-    column: NumberedColumn, stored: DateNumbers | None, stated: DateNumbers | None
-) -> Choice | None:
+def _without_guessing(column: NumberedColumn, stated: DateNumbers | None) -> Choice | None:
+    stored = column.stored
     if stated and column.can_be(stated):
         return Choice(stated)
     if stored and column.can_be(stored, years_ahead=_MOST_YEARS_AHEAD):

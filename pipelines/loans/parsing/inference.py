@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from pipelines.loans.labels import name_words
-from pipelines.loans.parsing.numbered_dates import COUNTS
+from pipelines.loans.parsing.dates import COUNTS
 from pipelines.loans.parsing.plausible_dates import NumberedColumn
 from pipelines.loans.parsing.values import Readings, is_numeric
 from pipelines.loans.schema import ColumnType

@@ -1,6 +1,5 @@
 """Which ways to read a column of bare numbers give dates that a loan file could hold."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import name_words
-from pipelines.loans.parsing.numbered_dates import (
+from pipelines.loans.parsing.dates import (
     COUNTS,
     LAST_YEAR,
     SPREADSHEET_WAYS,
@@ -31,7 +30,7 @@ _STEMS: dict[Role, tuple[str, ...]] = {
         *("default", "charge", "chg", "writ", "period", "report", "loan"),
     ),
 }
-_MOST_KEPT, _ENOUGH_TO_DOUBT = 20_000, 30
+_MOST_KEPT, _FEW = 20_000, 30
 # Counts and amounts, taken for a finer unit than theirs, all fall just beside its first day.
 _YEARS_BESIDE_START = 3
 _UNLIKELY, _BEYOND_CHANCE = 0.05, 1e-4
@@ -76,6 +75,8 @@ class NumberedColumn:
 
     name: str
     today: date
+    stored: DateNumbers | None = None
+    """How the column was read when the schema was made."""
     cells: int = 0
     """All that are not blank, written dates too."""
     numbered: int = 0
@@ -104,13 +105,16 @@ class NumberedColumn:
 
     @property
     def is_few(self) -> bool:
-        """Whether there are too few numbers to cast doubt on a reading that is known."""
-        return self.numbered < _ENOUGH_TO_DOUBT
+        """Whether there are too few numbers to overturn a reading that is known."""
+        return self.numbered < _FEW
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return self.counts.index.to_numpy(float)
 
     def days(self, numbers: np.ndarray, way: DateNumbers) -> np.ndarray:
-        if way in SPREADSHEET_WAYS:
-            return spreadsheet_days(numbers)
-        return self._only_as(numbers, way)
+        """The day of each of `numbers`. One `way` of a spreadsheet's stands for all three."""
+        return spreadsheet_days(numbers) if way in SPREADSHEET_WAYS else self._only_as(numbers, way)
 
     def _only_as(self, numbers: np.ndarray, way: DateNumbers) -> np.ndarray:
         return numbered_days(numbers, way, latest=latest_day(self.name, self.today))
@@ -132,10 +136,9 @@ class NumberedColumn:
 
     @cached_property
     def _spans(self) -> dict[DateNumbers, Span]:
-        numbers, counts = self.counts.index.to_numpy(float), self.counts.to_numpy()
-        spans = {}
+        counts, spans = self.counts.to_numpy(), {}
         for way in get_args(DateNumbers):
-            days = self._only_as(numbers, way)
+            days = self._only_as(self._numbers, way)
             known = ~np.isnat(days)
             share = float(counts[known].sum() / counts.sum())
             years = 1970 + days[known].astype(float) / 365.2425
@@ -182,16 +185,8 @@ class NumberedColumn:
     @cached_property
     def plausible(self) -> list[DateNumbers]:
         """The ways that suit the name and read about as many of the numbers as any does."""
-        ways = self._fullest(way for way in _GUESSED if self.suits_name(way))
-        return self._by_digits(ways)
-
-    def _fullest(self, ways: Iterable[DateNumbers]) -> list[DateNumbers]:
-        shares = {way: self.spans[way].share for way in ways}
-        least = max(shares.values(), default=0) - STRAY_SHARE
-        return [way for way, share in shares.items() if share >= least]
-
-    def _by_digits(self, ways: list[DateNumbers]) -> list[DateNumbers]:
-        """Any number is a count, but few spell a date. So when all do, it is seldom by chance."""
+        shares = {way: self.spans[way].share for way in _GUESSED if self.suits_name(way)}
+        ways = [way for way in shares if shares[way] >= max(shares.values()) - STRAY_SHARE]
         counts = [way for way in ways if way in COUNTS]
         spelled = [way for way in ways if way not in COUNTS]
         # 190408 is likelier a day of 2019 than a month of 1904.
@@ -200,6 +195,7 @@ class NumberedColumn:
             spelled = in_full
         if not (counts and spelled):
             return counts + spelled
+        # Any number is a count, but few spell a date. So when all do, it is seldom by chance.
         chances = {way: self._chance(way) for way in spelled}
         if min(chances.values()) < _BEYOND_CHANCE:
             return spelled
@@ -207,34 +203,33 @@ class NumberedColumn:
 
     def _may_be_months_of_one_year(self) -> bool:
         """200101, 200201 and 200301 are three Januaries, or the first three months of 2020."""
-        numbers = self.counts.index.to_numpy(float)
-        return len(numbers) > 2 and bool(((numbers % 100 == 1) & (numbers // 1e4 == 20)).all())
+        are_such = (self._numbers % 100 == 1) & (self._numbers // 1e4 == 20)
+        return len(are_such) > 2 and bool(are_such.all())
 
     def _chance(self, way: DateNumbers) -> float:
         """That as many numbers, drawn from between the smallest and the largest, all spell one."""
-        numbers = self.counts.index.to_numpy(float)
-        numbers = numbers[~np.isnat(self._only_as(numbers, way))]
-        low, high = numbers[0], numbers[-1]
-        if "yyyy" in way and low >= 1e5:
+        numbers = self._dated(way)
+        if "yyyy" in way and numbers[0] >= 1e5:
             return 0.0
-        between = np.unique(np.linspace(low, high, 9973).round())
+        between = np.unique(np.linspace(numbers[0], numbers[-1], 9973).round())
         share = float(np.mean(~np.isnat(self._only_as(between, way))))
         return share ** len(numbers) if share < 0.5 else 1.0
 
     def alike(self, one: DateNumbers, other: DateNumbers) -> bool:
         """Whether two ways give the same dates, as ddmmyy and mmddyy do for the 1st of January."""
-        numbers = self.counts.index.to_numpy(float)
-        return np.array_equal(self.days(numbers, one), self.days(numbers, other), equal_nan=True)
+        days, others = (self.days(self._numbers, way) for way in (one, other))
+        return np.array_equal(days, others, equal_nan=True)
 
     def described(self, way: DateNumbers) -> str:
         """Such as: sas-days (SAS or Stata days since 1960: 20089 is 2015-01-01)."""
-        numbers = self.counts.index.to_numpy(float)
-        days = self._only_as(numbers, way)
-        known = np.flatnonzero(~np.isnat(days))
-        middle = known[len(known) // 2]
+        numbers = self._dated(way)
+        middle = numbers[[len(numbers) // 2]]
         title = f"{COUNTS[way].title}: " if way in COUNTS else ""
-        number = np.format_float_positional(numbers[middle], trim="-")
-        return f"{way} ({title}{number} is {days[middle]})"
+        number = np.format_float_positional(middle[0], trim="-")
+        return f"{way} ({title}{number} is {self._only_as(middle, way)[0]})"
+
+    def _dated(self, way: DateNumbers) -> np.ndarray:
+        return self._numbers[~np.isnat(self._only_as(self._numbers, way))]
 
 
 def _lies_at_start(span: Span, way: DateNumbers) -> bool:

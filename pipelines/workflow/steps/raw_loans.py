@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from pipelines.loans.inputs import InputFiles, input_files, read_inputs
-from pipelines.loans.parsing.remarks import infinities
+from pipelines.loans.parsing.values import infinities
 from pipelines.loans.spec import LoanSpec
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.settings import CheckSettings

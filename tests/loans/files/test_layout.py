@@ -115,6 +115,13 @@ def test_units_and_titles_are_no_loans(read, ids, top):
     assert (list(found), len(found)) == (NAMES, 60)
 
 
+@pytest.mark.parametrize("count", [1, 2, 3, 30])
+def test_a_second_header_row_is_no_loan_in_a_tiny_or_narrow_table(read, count):
+    rows = [[row[0], row[1], row[3]] for row in loans(count=count)]
+    found = read([["X1", "X2", "Y"], ["loan_id", "amount", "status"], *rows])
+    assert (list(found), len(found)) == (["loan_id", "amount", "status"], count)
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "xls", "xlsb", "ods"])
 def test_a_merged_cell_holds_for_each_of_its_loans(tmp_path, suffix):
     """The saved workbooks hold the same sheet as is written here, and one of notes before it."""

@@ -7,7 +7,7 @@ import pytest
 from pipelines import read_loans
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.parsing.blank_words import labels_in
-from pipelines.loans.parsing.values import conform
+from pipelines.loans.parsing.conventions import conform
 from pipelines.loans.reading import read_table, stream_table
 from pipelines.loans.schema import Column, FileFormat
 
