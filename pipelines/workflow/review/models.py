@@ -177,8 +177,9 @@ def _stability(
     of_newest = f"newest {loan}s"
     groups = {of_test: test, of_immature: fitted.around.immature.index}
     if history.vintage.notna().any():
-        month = history.vintage.dt.to_period("M")
-        groups[of_newest] = history.index[month == month.max()]
+        # One period of a panel has one season and one market rate, and so would always stand out.
+        month, span = history.vintage.dt.to_period("M"), 12 if fitted.portfolio.panel else 1
+        groups[of_newest] = history.index[month > month.max() - span]
     # A test set that was drawn at random is like the train set whatever the future holds.
     if not history.vintage[test].min() > history.vintage[train].max():
         del groups[of_test]
@@ -207,9 +208,6 @@ def _stability(
 
     scores = {name: {} for name in fitted.models} | shifts(pds_of, score_psi).to_dict("index")
     features = shifts(fitted.features.raw_features, feature_psi).rename_axis("feature")
-    if fitted.portfolio.kind.has_periods:
-        # One period has one season and one market rate, so those would always seem to have moved.
-        features = features.drop(columns=of_newest, errors="ignore").dropna(how="all")
     sets = {of_train: fitted.loans_in("train", fitted.best), of_test: tests[fitted.best]}
     shares = grade_shares(sets | {of_immature: fitted.immature}, list(fitted.scale.grades))
     moves = _migration(fitted, tests[fitted.best], *previous) if previous else None
