@@ -158,40 +158,6 @@ stages:
       - work/consumer/predictions/dropout.parquet:
           persist: true
           cache: false
-  consumer-hybrid:
-    desc: The dropout network where it is sure, and the logit elsewhere.
-    cmd: loanlens step hybrid --portfolio consumer
-    deps:
-      - work/consumer/validated
-      - work/consumer/features
-      - work/consumer/models/dropout
-      - work/consumer/check/models/dropout
-      - work/consumer/held_out/dropout.parquet
-      - work/consumer/check/held_out/dropout.parquet
-      - work/consumer/models/scorecard
-      - work/consumer/check/models/scorecard
-      - work/consumer/held_out/scorecard.parquet
-      - work/consumer/check/held_out/scorecard.parquet
-    params:
-      - scoring.points
-      - portfolios.consumer.calibration
-      - portfolios.consumer.outcome
-    outs:
-      - work/consumer/models/hybrid:
-          persist: true
-          cache: false
-      - work/consumer/check/models/hybrid:
-          persist: true
-          cache: false
-      - work/consumer/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/consumer/check/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/consumer/predictions/hybrid.parquet:
-          persist: true
-          cache: false
   consumer-lightgbm:
     desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
     cmd: loanlens step lightgbm --portfolio consumer
@@ -244,11 +210,6 @@ stages:
       - work/consumer/held_out/dropout.parquet
       - work/consumer/check/held_out/dropout.parquet
       - work/consumer/predictions/dropout.parquet
-      - work/consumer/models/hybrid
-      - work/consumer/check/models/hybrid
-      - work/consumer/held_out/hybrid.parquet
-      - work/consumer/check/held_out/hybrid.parquet
-      - work/consumer/predictions/hybrid.parquet
       - work/consumer/models/lightgbm
       - work/consumer/check/models/lightgbm
       - work/consumer/held_out/lightgbm.parquet
@@ -396,41 +357,6 @@ stages:
       - work/mortgage/predictions/dropout.parquet:
           persist: true
           cache: false
-  mortgage-hybrid:
-    desc: The dropout network where it is sure, and the logit elsewhere.
-    cmd: loanlens step hybrid --portfolio mortgage
-    deps:
-      - work/mortgage/validated
-      - work/mortgage/features
-      - work/mortgage/models/dropout
-      - work/mortgage/check/models/dropout
-      - work/mortgage/held_out/dropout.parquet
-      - work/mortgage/check/held_out/dropout.parquet
-      - work/mortgage/models/scorecard
-      - work/mortgage/check/models/scorecard
-      - work/mortgage/held_out/scorecard.parquet
-      - work/mortgage/check/held_out/scorecard.parquet
-    params:
-      - scoring.points
-      - portfolios.mortgage.panel
-      - portfolios.mortgage.calibration
-      - portfolios.mortgage.outcome
-    outs:
-      - work/mortgage/models/hybrid:
-          persist: true
-          cache: false
-      - work/mortgage/check/models/hybrid:
-          persist: true
-          cache: false
-      - work/mortgage/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/mortgage/check/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/mortgage/predictions/hybrid.parquet:
-          persist: true
-          cache: false
   mortgage-lightgbm:
     desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
     cmd: loanlens step lightgbm --portfolio mortgage
@@ -474,11 +400,6 @@ stages:
       - work/mortgage/held_out/dropout.parquet
       - work/mortgage/check/held_out/dropout.parquet
       - work/mortgage/predictions/dropout.parquet
-      - work/mortgage/models/hybrid
-      - work/mortgage/check/models/hybrid
-      - work/mortgage/held_out/hybrid.parquet
-      - work/mortgage/check/held_out/hybrid.parquet
-      - work/mortgage/predictions/hybrid.parquet
       - work/mortgage/models/lightgbm
       - work/mortgage/check/models/lightgbm
       - work/mortgage/held_out/lightgbm.parquet
@@ -679,40 +600,6 @@ stages:
       - work/running/predictions/dropout.parquet:
           persist: true
           cache: false
-  running-hybrid:
-    desc: The dropout network where it is sure, and the logit elsewhere.
-    cmd: loanlens step hybrid --portfolio running
-    deps:
-      - work/running/validated
-      - work/running/features
-      - work/running/models/dropout
-      - work/running/check/models/dropout
-      - work/running/held_out/dropout.parquet
-      - work/running/check/held_out/dropout.parquet
-      - work/running/models/scorecard
-      - work/running/check/models/scorecard
-      - work/running/held_out/scorecard.parquet
-      - work/running/check/held_out/scorecard.parquet
-    params:
-      - scoring.points
-      - portfolios.running.calibration
-      - portfolios.running.outcome
-    outs:
-      - work/running/models/hybrid:
-          persist: true
-          cache: false
-      - work/running/check/models/hybrid:
-          persist: true
-          cache: false
-      - work/running/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/running/check/held_out/hybrid.parquet:
-          persist: true
-          cache: false
-      - work/running/predictions/hybrid.parquet:
-          persist: true
-          cache: false
   running-lightgbm:
     desc: 'Gradient-boosted trees: the benchmark that the other models are compared with.'
     cmd: loanlens step lightgbm --portfolio running
@@ -765,11 +652,6 @@ stages:
       - work/running/held_out/dropout.parquet
       - work/running/check/held_out/dropout.parquet
       - work/running/predictions/dropout.parquet
-      - work/running/models/hybrid
-      - work/running/check/models/hybrid
-      - work/running/held_out/hybrid.parquet
-      - work/running/check/held_out/hybrid.parquet
-      - work/running/predictions/hybrid.parquet
       - work/running/models/lightgbm
       - work/running/check/models/lightgbm
       - work/running/held_out/lightgbm.parquet

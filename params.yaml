@@ -5,7 +5,7 @@ format_version: 4
 portfolios:
   consumer:
     # The models that are fitted. To fit fewer, take them out of this list.
-    models: [scorecard, localglmnet, tlfn, dropout, hybrid, lightgbm]
+    models: [scorecard, localglmnet, tlfn, dropout, lightgbm]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
@@ -105,7 +105,7 @@ portfolios:
     first_month: 2022-01
   mortgage:
     # The models that are fitted. To fit fewer, take them out of this list.
-    models: [scorecard, dropout, hybrid, lightgbm]
+    models: [scorecard, dropout, lightgbm]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:
@@ -195,7 +195,7 @@ portfolios:
     first_month: 2023-01
   running:
     # The models that are fitted. To fit fewer, take them out of this list.
-    models: [scorecard, localglmnet, tlfn, dropout, hybrid, lightgbm]
+    models: [scorecard, localglmnet, tlfn, dropout, lightgbm]
     # Add as_of, the day up to which the loans are complete, if not their last date.
     source:
       simulate:

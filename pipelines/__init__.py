@@ -19,13 +19,13 @@ os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 # Imported on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
     "BoostedTrees": "pipelines.models.trees.estimator",
-    "PrepaymentTrees": "pipelines.models.hazard.prepayment_trees",
+    "PrepaymentTrees": "pipelines.models.trees.prepayment",
     "DropoutNet": "pipelines.models.dropout.estimator",
     "DropoutRegressor": "pipelines.models.dropout.estimator",
     "Hybrid": "pipelines.models.hybrid.estimator",
-    "MultinomialLogit": "pipelines.models.hazard.multinomial",
+    "MultinomialLogit": "pipelines.models.scorecard.multinomial",
     "PrepaymentHybrid": "pipelines.models.hybrid.estimator",
-    "PrepaymentNet": "pipelines.models.hazard.prepayment_net",
+    "PrepaymentNet": "pipelines.models.dropout.prepayment",
     "simulate_mortgage": "pipelines.loans.simulators.mortgage",
     "FrequencySeverityNet": "pipelines.models.localglmnet.regressors",
     "LocalGLMnetRegressor": "pipelines.models.localglmnet.regressors",

@@ -18,7 +18,7 @@ from benchmarks.measuring import race, seconds, side_by_side
 from benchmarks.tables import folds, read_table
 from pipelines import LocalGLMnet, auc
 from pipelines.models.neural.families import Bernoulli
-from pipelines.models.neural.layers import Network
+from pipelines.models.neural.layers import Network, Shape
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.neural.training import train
@@ -62,7 +62,7 @@ def our_epoch(x: np.ndarray, y: np.ndarray, members: int) -> float:
     settings, ends = TLFNSettings(inputs="standard", widths=WIDTHS, members=members).filled_in(), []
     learn = np.random.default_rng(0).permuted(np.tile(np.arange(ROWS), (members, 1)), axis=1)
     train(
-        Network(settings, COLUMNS, COLUMNS),
+        Network(settings, Shape(members, COLUMNS, COLUMNS)),
         Rows(x, y, np.ones(ROWS), learn, learn[[0] * members, :512]),
         Bernoulli(),
         settings,

@@ -125,6 +125,9 @@ class FeatureSet(Section):
     def prepare(self, X: Any) -> pd.DataFrame:
         return self.preparation.transform(self.raw_features(X))
 
+    def prepare_typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.preparation.transform(self.of_typed(frame))
+
     def for_training(self, sample: Sample) -> Sample:
         raw = self.raw_features(sample.frame)
         prepared = sample.with_frame(self.preparation.transform(raw))

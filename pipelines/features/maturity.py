@@ -13,11 +13,19 @@ from scipy.special import expit
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import MOST_LOANS, Prior, Ridge, fit_ridge, held_out_slope
-from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.features.settings import PreparationSettings, UnpooledBinning
 from pipelines.loans.follow_up import shares_seen, survivor_weights
 
 _BLOCK, _FOLDS, _LEAST_PERSISTENCE = 50_000, 5, 0.5
 _VINTAGE_MONTHS, _MOST_VINTAGES, _FIRST_STEP = 6, 40, 0.03
+
+
+def pilot_features(sample: Sample, **features: Any) -> FeatureSet:
+    """Smooth inputs whose bins have learned nothing from the outcomes."""
+    binning, preparation = UnpooledBinning(max_bins=1, min_bads=np.inf), PreparationSettings()
+    return FeatureSet.fit(
+        sample, binning=binning, preparation=preparation, encodings=["smooth"], **features
+    )
 
 
 def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFrame:
@@ -37,13 +45,7 @@ def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFr
     draw = np.zeros(len(seen), bool)
     draw[np.random.default_rng(0).permutation(np.flatnonzero(maturity > 0))[:MOST_LOANS]] = True
     some = (sample.as_drawn() if sampled else sample).take(draw)
-    encoders = FeatureSet.fit(
-        replace(some, weight=some.weight * maturity[draw]),
-        binning=BinningSettings(max_bins=1, candidates=2, keep_rare=False, pool_noise=False),
-        preparation=PreparationSettings(heaps=False),
-        encodings=["smooth"],
-        **features,
-    )
+    encoders = pilot_features(replace(some, weight=some.weight * maturity[draw]), **features)
     encoder = encoders.encoders["smooth"]
 
     def matrix(frame: pd.DataFrame) -> np.ndarray:

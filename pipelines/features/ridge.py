@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, lapack
-from scipy.special import expit, logit
+from scipy.special import logit
 from threadpoolctl import threadpool_limits
 
+from pipelines.features.logit import derivatives
 from pipelines.features.terms import TermEncoder
 
 MOST_LOANS = 100_000
@@ -15,7 +16,7 @@ MOST_LOANS = 100_000
 _SLOPE, _LEVEL, _HEAP, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
 # A rare group is there because it stands out, and the WOE of many levels because it is no noise.
 _RARE, _WOE_OF_MANY = 1.0, 0.5
-_STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP, _BLOCK = 7, 2, 3, 1.5, 8192
+_STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP = 7, 2, 3, 1.5
 _LONGEST_OWN_STEP = 3.0
 
 
@@ -72,7 +73,7 @@ def fit_ridge(
     # Sums split over threads round differently from run to run.
     with threadpool_limits(1):
         for step in range(_STEPS):
-            information, score = _derivatives(matrix, bad, weight, seen, estimate)
+            information, score = derivatives(matrix, bad, weight, seen, estimate)
             target = information @ estimate + score
             for _ in range(1 if step < _PLAIN_STEPS else _UPDATES):
                 best, unsure = _posterior(information, target, variance)
@@ -100,44 +101,18 @@ def held_out_slope(
     One Newton step from the whole fit stands in for each of those fits.
     """
     estimate, variance = np.r_[ridge.intercept, ridge.slopes], np.r_[1e6, ridge.sd**2]
-    pull = spread = 0.0
+    pull, spread, masks = 0.0, 0.0, fold == np.unique(fold)[:, None]
     with threadpool_limits(1):
-        parts = [(matrix[rows], bad[rows], weight[rows], seen[rows]) for rows in _masks(fold)]
-        sums = [_derivatives(*part, estimate) for part in parts]
+        parts = [(matrix[rows], bad[rows], weight[rows], seen[rows]) for rows in masks]
+        sums = [derivatives(*part, estimate) for part in parts]
         whole = sum(information for information, _ in sums)
         for part, (information, score) in zip(parts, sums, strict=True):
             without = estimate - _posterior(whole - information, score, variance)[0]
             log_odds = (without[0] + part[0] @ without[1:])[:, None]
-            curve, rise = _derivatives(log_odds, *part[1:], np.array([0.0, 1.0]))
+            curve, rise = derivatives(log_odds, *part[1:], np.array([0.0, 1.0]))
             pull += rise[1] - rise[0] * curve[0, 1] / curve[0, 0]
             spread += curve[1, 1] - curve[0, 1] ** 2 / curve[0, 0]
     return 1 + pull / spread if spread > 0 else 1.0
-
-
-def _masks(fold: np.ndarray) -> list[np.ndarray]:
-    return [fold == number for number in np.unique(fold)]
-
-
-def _derivatives(
-    matrix: np.ndarray, bad: np.ndarray, weight: np.ndarray, seen: np.ndarray, estimate: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The information and the score, where a loan has defaulted with probability PD x `seen`."""
-    information, score = np.zeros((len(estimate),) * 2), np.zeros(len(estimate))
-    for start in range(0, len(bad), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        design = np.ones(
-            (len(bad[rows]), len(estimate)), np.promote_types(matrix.dtype, np.float32)
-        )
-        design[:, 1:] = matrix[rows]
-        p = expit((design @ estimate.astype(design.dtype)).astype(float))
-        so_far = p * seen[rows]
-        scale = weight[rows] * (1 - p) / np.maximum(1 - so_far, 1e-12)
-        score += (scale * (bad[rows] - so_far)).astype(design.dtype) @ design
-        design *= np.sqrt(scale * so_far * (1 - p)).astype(design.dtype)[:, None]
-        information += design.T @ design
-    # Rounding must not make a direction's curvature negative where columns are the same.
-    information[np.diag_indices_from(information)] *= 1 + 100 * np.finfo(design.dtype).eps
-    return information, score
 
 
 def _posterior(

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import chdtri, expit
 
-from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.features.maturity import pilot_features
 from pipelines.features.ridge import MOST_LOANS, Prior, fit_ridge
-from pipelines.features.settings import BinningSettings, PreparationSettings
 
 _CELLS, _LEAST_EVENTS_A_CELL = 25, 10
 # In standard errors: of the trend, and of the worst step against it.
@@ -24,13 +23,7 @@ def clear_directions(sample: Sample, **features: Any) -> dict[str, int]:
     `features` are `FeatureSet.fit`'s own `features`, `inputs` and `derived`.
     """
     sample = sample.take(np.random.default_rng(0).permutation(len(sample.bad)) < MOST_LOANS)
-    encoders = FeatureSet.fit(
-        sample,
-        binning=BinningSettings(max_bins=1, candidates=2, keep_rare=False, pool_noise=False),
-        preparation=PreparationSettings(),
-        encodings=["smooth"],
-        **features,
-    )
+    encoders = pilot_features(sample, **features)
     encoder, prepared = encoders.encoders["smooth"], encoders.prepare(sample.frame)
     matrix = encoder.transform(prepared, encoders.bins, dtype=np.float32)
     ridge = fit_ridge(

@@ -44,14 +44,8 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     shape
         Of the default rate along a number or an ordered categorical, under any method.
     max_bins, min_share, min_bads
-        Limits on the bins of values that are neither blank nor special.
-    keep_rare
-        Whether a group whose risk differs beyond doubt keeps its bin, though it is under the
-        default `min_share` or `min_bads`. Stricter limits always hold.
-    pool_noise
-        Whether a category's many levels become one bin if they differ by no more than chance.
-    candidates
-        About how many cells a feature is cut into before they are joined.
+        Limits on the bins of values that are neither blank nor special. Under the default
+        limits, a small group whose risk differs beyond chance keeps its bin.
     merge_missing_below
         A missing bin with a smaller share of the loans joins the bin nearest in risk.
     smoothing
@@ -59,7 +53,7 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     unseen
         What a category or a blank that training never met gets: 0, or the feature's lowest WOE.
     overrides
-        By feature: `edges` or `groups` set by hand, `special` codes, or its own limits.
+        By feature: `edges` or `groups` set by hand, `special` codes, or its own `shape`.
 
     Attributes
     ----------

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipelines.models.hazard.speeds import cpr
+from pipelines.models.hazard.competing import cpr
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Entry:
     """The estimator's `name`, which its bundles carry, if that is not the entry's."""
     sections: tuple[str, ...] = ()
     """The shared sections of params.yaml that its step depends on."""
-    takes: tuple[Literal["training", "scale", "encoder"], ...] = ()
+    takes: tuple[Literal["training", "threads", "scale", "encoder"], ...] = ()
     """What the estimator is given beside its settings."""
     ignores: tuple[str, ...] = ()
     """Keys of its settings that do not apply."""
@@ -89,7 +89,7 @@ MODELS = {
             "application": {},
             "prepayment": {
                 "title": "Multinomial logit",
-                "home": "pipelines.models.hazard.multinomial:MultinomialLogit",
+                "home": "pipelines.models.scorecard.multinomial:MultinomialLogit",
                 "description": "Each event's log-odds against none is linear in the features.",
                 "bundle": "multinomial_logit",
                 "takes": (),
@@ -120,9 +120,9 @@ MODELS = {
         DropoutSettings,
         "A network that keeps dropout on when predicting, so each PD comes with a spread.",
         kinds={
-            "application": {"ignores": ("undersample", "events")},
+            "application": {"ignores": ("events",)},
             "prepayment": {
-                "home": "pipelines.models.hazard.prepayment_net:PrepaymentNet",
+                "home": "pipelines.models.dropout.prepayment:PrepaymentNet",
                 "description": "One dropout network for each event, trained on undersampled rows.",
                 "bundle": "prepayment_net",
                 "ignores": ("balance",),
@@ -155,17 +155,19 @@ MODELS = {
         kinds={
             "application": {},
             "prepayment": {
-                "home": "pipelines.models.hazard.prepayment_trees:PrepaymentTrees",
+                "home": "pipelines.models.trees.prepayment:PrepaymentTrees",
                 "bundle": "prepayment_trees",
             },
         },
+        sections=("training.threads",),
+        takes=("threads",),
         library="lightgbm",
         extra="trees",
         is_benchmark=True,
     ),
 }
 # Frozen, so that a new entry changes no portfolio that does not name it.
-_BY_DEFAULT = ("scorecard", "localglmnet", "tlfn", "dropout", "hybrid")
+_BY_DEFAULT = ("scorecard", "localglmnet", "tlfn", "dropout")
 _NOT_IN_THE_PIPELINE = {
     "dropout_regressor": "pipelines.models.dropout.estimator:DropoutRegressor",
     "localglmnet_regressor": "pipelines.models.localglmnet.regressors:LocalGLMnetRegressor",
@@ -211,7 +213,8 @@ def load(folder: str | Path) -> Any:
     >>> model.predict_proba(X).shape
     (1000, 2)
     """
-    from pipelines.models.base.bundle import read_bundle
+    from pipelines.models.base.bundle import FORMAT_VERSION, Bundle, read_bundle
+    from pipelines.models.migration import migrated
 
     bundle = read_bundle(Path(folder))
     homes = _NOT_IN_THE_PIPELINE | {
@@ -224,7 +227,11 @@ def load(folder: str | Path) -> Any:
             f"{folder} holds a {quoted(bundle.model)} model, which this version of Loanlens does "
             "not know. Upgrade Loanlens."
         )
-    return _imported(homes[bundle.model]).from_bundle(bundle)
+
+    def build(bundle: Bundle) -> Any:
+        return _imported(homes[bundle.model]).from_bundle(bundle)
+
+    return build(bundle if bundle.format_version == FORMAT_VERSION else migrated(bundle, build))
 
 
 def _imported(home: str) -> Any:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from pipelines.losses.cash_flows import Projection
-from pipelines.models.hazard.speeds import cpr, smm
+from pipelines.models.hazard.competing import cpr, smm
 from pipelines.report.evidence import Evidence
 from pipelines.report.plots.figures import Picture, line, percent, picture
 from pipelines.validation.calibration import pooled

@@ -1,11 +1,13 @@
 """The logistic regression of outcomes on predicted log-odds (Cox 1958)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from pipelines.features.logit import covariance_of, fit_logit
 from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.validation.intervals import log_odds
 
@@ -55,40 +57,14 @@ def calibration_line(
     0.74
     """
     outcome, p, w = checked_arrays(bad, predicted, weight)
-    z, ones = log_odds(p), np.ones(len(p))
-    level, line = (_fit(x, z, outcome, w, sampled) for x in (ones[None], np.stack([ones, z])))
-    return CalibrationLine(
-        intercept=level[0][0] if level else None,
-        intercept_error=level[1][0] if level else None,
-        slope=1 + line[0][1] if line else None,
-        slope_error=line[1][1] if line else None,
-        joint_intercept=line[0][0] if line else None,
-    )
+    loans = (log_odds(p)[:, None], outcome, w)
 
+    def fitted(free: slice) -> tuple[Any, Any]:
+        estimate, is_settled = fit_logit(*loans, np.array([0.0, 1.0]), free=free)
+        if not is_settled:
+            return [None, None], [None, None]
+        variances = covariance_of(*loans, estimate, sampled=sampled, free=free).diagonal()
+        return estimate.tolist(), np.sqrt(variances).tolist()
 
-def _fit(
-    x: np.ndarray, offset: np.ndarray, y: np.ndarray, w: np.ndarray, sampled: bool
-) -> tuple[list[float], list[float]] | None:
-    """Coefficients and standard errors by Newton's method, with steps halved until they gain."""
-
-    def loss(beta: np.ndarray) -> float:
-        return float(-w @ special.log_expit((2 * y - 1) * (offset + beta @ x)))
-
-    beta = np.zeros(len(x))
-    before = loss(beta)
-    for _ in range(60):
-        mean = special.expit(offset + beta @ x)
-        information = (x * (w * mean * (1 - mean))) @ x.T
-        if not information[0, 0] or np.linalg.cond(information) > 1e12:
-            return None
-        inverse = np.linalg.inv(information)
-        step = inverse @ (x @ (w * (y - mean)))
-        if np.abs(step).max() < 1e-8:
-            scores = inverse @ (x * (w * (y - mean)))
-            variance = (scores**2).sum(axis=1) if sampled else inverse.diagonal()
-            return (beta + step).tolist(), np.sqrt(variance).tolist()
-        step /= max(1, np.abs(step).max() / 5)
-        while (after := loss(beta + step)) > before * (1 + 1e-12):
-            step /= 2
-        beta, before = beta + step, after
-    return None
+    (alone, alone_errors), (both, errors) = fitted(slice(1)), fitted(slice(2))
+    return CalibrationLine(alone[0], alone_errors[0], both[1], errors[1], both[0])

@@ -14,7 +14,7 @@ def _weights(weight: ArrayLike | None, rows: int) -> np.ndarray:
     return np.ones(rows) if weight is None else np.asarray(weight, float)
 
 
-def doubt_threshold(doubt: np.ndarray, share: float, *, weight: ArrayLike | None = None) -> float:
+def sd_threshold(doubt: np.ndarray, share: float, *, weight: ArrayLike | None = None) -> float:
     """The doubt up to which `share` of the loans lie. At 0 and 1 it holds for any later loan."""
     if share in (0, 1):
         return np.inf if share else -1.0
@@ -39,7 +39,7 @@ def hybrid_curve(
     ends = [unit_deviances(bad, part) for part in (logit, network)]
     better, rows = min(ends, key=lambda losses: w @ losses), []
     for share in SHARES:
-        is_sure = doubt <= doubt_threshold(doubt, share, weight=w)
+        is_sure = doubt <= sd_threshold(doubt, share, weight=w)
         losses = np.where(is_sure, ends[1], ends[0])
         gain = losses - better
         error = np.sqrt(w**2 @ (gain - w @ gain) ** 2)

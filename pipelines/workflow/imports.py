@@ -2,10 +2,10 @@
 
 FOR_FITTING = (
     "great_expectations",
-    "pipelines.models.hybrid.estimator",
+    "pipelines.models.dropout.estimator",
     "pipelines.models.localglmnet.estimator",
     "pipelines.models.neural.training",
-    "pipelines.models.scorecard.cross_fitting",
+    "pipelines.models.scorecard.estimator",
     "pipelines.workflow.steps.model",
     "pipelines.workflow.steps.validated_loans",
     # The first optimiser imports it.

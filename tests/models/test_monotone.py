@@ -35,7 +35,7 @@ MODELS = {
     "tlfn": TLFN(**SMALL, activation="prelu"),
     "tlfn on woe": TLFN(**SMALL, inputs="woe", shrinkage="none"),
     "dropout": DropoutNet(**SMALL),
-    "plain dropout": DropoutNet(**SMALL, resample=False, passes=6),
+    "plain dropout": DropoutNet(**SMALL, resample=False),
     "hybrid": Hybrid(network=DropoutNet(**SMALL), share=0.5),
     "lightgbm": BoostedTrees(leaves=(8,), max_trees=60),
 }

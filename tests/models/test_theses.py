@@ -7,8 +7,8 @@ import torch
 from scipy.special import expit
 
 from pipelines import TLFN, DropoutNet, LoanlensError, PrepaymentNet, distil, load
-from pipelines.models.neural.activations import new_activation
-from pipelines.models.tlfn.widths import widths_by_rule
+from pipelines.models.neural.layers import new_activation
+from pipelines.models.tlfn.estimator import widths_by_rule
 from tests.support.monotone import DIRECTIONS, awkward_loans, worst_step
 from tests.support.workspaces import call
 
@@ -23,7 +23,7 @@ def test_the_rules_give_the_theses_widths_and_stay_bounded():
 
 def test_the_tlfn_searches_the_widths_of_its_number_of_features():
     X, y = awkward_loans(400)
-    model = TLFN(width_choices="rules", folds=2, members=1, max_epochs=1).fit(X[["debt"]], y)
+    model = TLFN(width_choices="rules", members=1, max_epochs=1).fit(X[["debt"]], y)
     assert set(model.width_search_.widths) == {(a, b) for a in (1, 3, 30) for b in (1, 3, 30)}
 
 
@@ -37,7 +37,7 @@ def test_the_leaky_activations_are_torchs():
 def test_each_member_learns_its_own_slope_and_its_passes_use_it(resample):
     X, y = awkward_loans(1000)
     options = {"activation": "prelu", "resample": resample, "pass_precision": "float64"}
-    model = DropoutNet(**SMALL, **options, passes=4, learning_rate=0.05).fit(X, y)
+    model = DropoutNet(**SMALL, **options, learning_rate=0.05).fit(X, y)
     slopes = model.network_.activation.slope.flatten().tolist()
     assert len({0.25, *slopes}) == 3
     x = model.fit_.tensor(model.fit_.background)

@@ -11,7 +11,7 @@ PANEL_ROLES = (
     *("--date", "origination_date", "--maturity", "maturity_date"),
     *("--rate", "rate", "--balance", "balance", "--rates", "rates.csv"),
 )
-SMALL = {"widths": [8], "members": 2, "undersample": 5}
+SMALL = {"widths": [8], "members": 2}
 
 
 def write_rates(panel, file):

@@ -78,6 +78,11 @@ def drop_benchmark(root):
     call(root, "sync")
 
 
+def add_hybrid(root):
+    edit(root, {".models": [*read_params(root)["portfolios"]["book"]["models"], "hybrid"]})
+    call(root, "sync")
+
+
 def make_workspace(root, book, roles=ROLES):
     """A workspace on `loans.csv`, whose networks train in a moment."""
     root.mkdir(exist_ok=True)
@@ -139,6 +144,7 @@ def refitted(tmp_path_factory, book):
     """A workspace with one sealed refit of all models. Tests must leave it as it is."""
     root = make_workspace(tmp_path_factory.mktemp("refitted") / "my book", book)
     edit(root, {".labels": {"bureau_score": "Credit bureau score"}})
+    add_hybrid(root)
     assert f"Report: refits/book/{MONTH}/report.html" in run(root, "loanlens", "refit")
     return root
 

@@ -18,8 +18,7 @@ def limits_of(counts: np.ndarray, settings: BinningSettings) -> tuple[float, flo
 def may_keep_rare(settings: BinningSettings) -> bool:
     """The usual limits guard against chance. Stricter ones are a policy, which always holds."""
     usual = BinningSettings()
-    are_usual = 0 < settings.min_share <= usual.min_share and settings.min_bads <= usual.min_bads
-    return settings.keep_rare and are_usual
+    return 0 < settings.min_share <= usual.min_share and settings.min_bads <= usual.min_bads
 
 
 def chosen_cuts(

@@ -24,9 +24,9 @@ from pipelines.features.settings import BinningSettings, Override
 from pipelines.loans.labels import label_key
 from pipelines.plumbing.errors import LoanlensError, suggestion
 
-_LIMITS = {"method", "shape", "max_bins", "min_share", "min_bads", "merge_missing_below"}
 _COUNTS = ["rows", "goods", "bads"]
 _TINY, _NOISE = -1, -2
+_CANDIDATES = 50
 
 
 def bin_columns(
@@ -60,9 +60,8 @@ def fit_bins(
     direction: int = 0,
 ) -> Bins:
     override = (settings.overrides or {}).get(name) or Override()
-    settings = replace(settings, **override.model_dump(include=_LIMITS, exclude_none=True))
-    if direction:
-        settings = replace(settings, shape=shape_for(name, direction, override))
+    shape = shape_for(name, direction, override) if direction else override.shape
+    settings = replace(settings, shape=shape or settings.shape)
     is_number = values.dtype == float
     if (override.groups if is_number else override.edges) is not None:
         raise LoanlensError(
@@ -148,7 +147,7 @@ def _fit_numbers(
     aside = tally(bare.index(values[is_aside]), bad[is_aside], weight[is_aside], bare.unseen + 1)
     if is_aside.any():
         numbers, bad, weight = numbers[~is_aside], bad[~is_aside], weight[~is_aside]
-    cells, candidates = fine_cells(numbers, bad, weight, settings.candidates)
+    cells, candidates = fine_cells(numbers, bad, weight, _CANDIDATES)
     totals = cells.counts.sum(axis=1) + aside.sum(axis=1)
     cuts = chosen_cuts(cells.counts, candidates, totals, settings)
     edges = [short_decimal_between(*cells.borders[cut - 1]) for cut in cuts]
@@ -178,7 +177,7 @@ def _fit_levels(
     elif settings.shape not in ("auto", "free") and free.index.isin(keys).all():
         findings["order"] = list(order)
         free = free.loc[[key for key in keys if key in free.index]]
-        candidates = _candidates(free.loans.to_numpy(), settings.candidates)
+        candidates = _candidates(free.loans.to_numpy())
         cuts = chosen_cuts(free[_COUNTS].to_numpy().T, candidates, totals, settings)
         groups = [list(labels) for labels in np.split(free.label.to_numpy(), cuts)]
     else:
@@ -195,7 +194,7 @@ def _grouped_by_risk(
     units = levels[_COUNTS].groupby(unit).sum()
     outcomes = units[["goods", "bads"]].to_numpy().T
     is_distinct = pd.Series(stand_out(outcomes), units.index)
-    are_many = settings.pool_noise and len(units) > MANY_LEVELS
+    are_many = settings.pools_noise and len(units) > MANY_LEVELS
     usual = outcomes[:, ~is_distinct]
     is_noise = are_many and usual.shape[1] > MANY_LEVELS and are_alike(usual)
     if is_noise:
@@ -206,7 +205,7 @@ def _grouped_by_risk(
     units = units.iloc[np.argsort((units.bads / loans).to_numpy(), kind="stable")]
     cuts = chosen_cuts(
         units.to_numpy().T,
-        _candidates(loans[units.index].to_numpy(), settings.candidates),
+        _candidates(loans[units.index].to_numpy()),
         totals,
         replace(settings, shape="rising"),
         eligible=is_distinct.reindex(units.index, fill_value=False).to_numpy(),
@@ -218,11 +217,11 @@ def _grouped_by_risk(
     return groups, {"is_of_many_levels": are_many}
 
 
-def _candidates(loans: np.ndarray, most: int) -> np.ndarray:
-    """Where ordered levels may be cut, so that about `most` cells of equal weight result."""
-    if len(loans) <= most:
+def _candidates(loans: np.ndarray) -> np.ndarray:
+    """Where ordered levels may be cut, so that about `_CANDIDATES` cells of equal weight result."""
+    if len(loans) <= _CANDIDATES:
         return np.arange(1, len(loans))
-    cell = ((loans.cumsum() - loans) / loans.sum() * most).astype(int)
+    cell = ((loans.cumsum() - loans) / loans.sum() * _CANDIDATES).astype(int)
     return np.flatnonzero(np.diff(cell)) + 1
 
 
@@ -237,4 +236,4 @@ def _nearest_in_risk(
     distance = np.abs(bads[filled] / loans[filled] - bads[layout.missing] / loans[layout.missing])
     nearest, counts = int(filled[distance.argmin()]), np.array([goods, bads])
     unlike = strong_contrast(counts[:, [layout.missing]], counts[:, [nearest]])[0]
-    return None if settings.keep_rare and unlike > evidence_needed(1) else nearest
+    return None if unlike > evidence_needed(1) else nearest

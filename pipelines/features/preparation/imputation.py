@@ -15,6 +15,7 @@ from pipelines.features.ranks import quantiles
 from pipelines.loans.labels import label_keys
 from pipelines.plumbing.sections import Section
 
+Method = Literal["median", "draw", "regression"]
 _POOL = (np.arange(500) + 0.5) / 500
 
 
@@ -26,8 +27,8 @@ class Regression(Section):
 
 
 class Imputer(Section):
-    method: Literal["median", "draw", "regression"]
-    seed: int
+    method: Method
+    seed: int = 0
     pools: dict[str, list[float] | list[str]]
     """Observed values in their observed proportions; the middle or commonest one if not drawing."""
     limits: dict[str, tuple[float, float]] = {}
@@ -36,18 +37,11 @@ class Imputer(Section):
     """Features with a direction. Through another's blank, they could move the PD either way."""
 
     @classmethod
-    def fit(
-        cls,
-        sample: Sample,
-        method: Literal["median", "draw", "regression"],
-        *,
-        seed: int,
-        unread: Collection[str] = (),
-    ) -> "Imputer":
+    def fit(cls, sample: Sample, method: Method, *, unread: Collection[str]) -> "Imputer":
         """`sample` has special codes blanked already, so that they are not taken for amounts."""
         usable = [name for name, values in sample.frame.items() if _has_values(values)]
         pools = {name: _pool(sample, name, drawing=method == "draw") for name in usable}
-        plain = cls(method=method, seed=seed, pools=pools, unread=list(unread))
+        plain = cls(method=method, pools=pools, unread=list(unread))
         if method != "regression":
             return plain
         numbers = sample.frame[usable].select_dtypes(float)

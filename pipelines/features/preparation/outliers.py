@@ -8,18 +8,19 @@ import pandas as pd
 from pipelines.features.ranks import quantiles
 from pipelines.plumbing.sections import Section
 
+_IQR_FACTOR, _ISOLATED_SHARE = 3.0, 0.01
 
-def iqr_fences(
-    numbers: pd.DataFrame, weight: np.ndarray, factor: float
-) -> dict[str, tuple[float, float]]:
-    """Each column's quartiles, widened by `factor` times their distance."""
+
+def iqr_fences(numbers: pd.DataFrame, weight: np.ndarray) -> dict[str, tuple[float, float]]:
+    """Each column's quartiles, widened by three times their distance."""
     fences = {}
     for name, values in numbers.items():
         if np.isfinite(values).any():
             low, high = quantiles(values.to_numpy(), weight, np.array([0.25, 0.75]))
             # Where the quartiles meet, as for a rare count, fences would erase the feature.
             if high > low:
-                fences[name] = (low - factor * (high - low), high + factor * (high - low))
+                reach = _IQR_FACTOR * (high - low)
+                fences[name] = (low - reach, high + reach)
     return fences
 
 
@@ -48,16 +49,16 @@ class Forest(Section):
     shortest_usual_path: float = 0.0
 
     @classmethod
-    def fit(cls, numbers: pd.DataFrame, weight: np.ndarray, *, share: float, seed: int) -> "Forest":
+    def fit(cls, numbers: pd.DataFrame, weight: np.ndarray) -> "Forest":
         from sklearn.ensemble import IsolationForest
 
         usable = {name: v.to_numpy() for name, v in numbers.items() if np.isfinite(v).any()}
         medians = {name: float(quantiles(values, weight, 0.5)) for name, values in usable.items()}
         matrix = cls(medians=medians, trees=[]).matrix(numbers)
-        fitted = IsolationForest(random_state=seed).fit(matrix)
+        fitted = IsolationForest(random_state=0).fit(matrix)
         trees = [_stored(tree.tree_) for tree in fitted.estimators_]
         lengths = cls(medians=medians, trees=trees).path_lengths(numbers)
-        least = float(quantiles(lengths, weight, share))
+        least = float(quantiles(lengths, weight, _ISOLATED_SHARE))
         return cls(medians=medians, trees=trees, shortest_usual_path=least)
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:

@@ -61,7 +61,7 @@ class Preparation(Section):
         text = sample.frame.select_dtypes(exclude=float).columns
         if unknown := [name for name in settings.merge_levels if name not in text]:
             raise LoanlensError(f"merge_levels names {listed(unknown)}, which is no text feature.")
-        dropped = screen(sample, settings, keep={*overrides, *directed})
+        dropped = screen(sample, keep={*overrides, *directed})
         if len(dropped) == sample.frame.shape[1]:
             reasons = "; ".join(f"{name}: {why}" for name, why in list(dropped.items())[:5])
             raise LoanlensError(
@@ -79,18 +79,15 @@ class Preparation(Section):
         amounts = sample.with_frame(steps.without_codes(steps.transform(sample.frame)))
         numbers, learned = amounts.frame.select_dtypes(float), dict(steps)
         if settings.outliers == "iqr":
-            learned["fences"] = iqr_fences(numbers, sample.weight, settings.iqr_factor)
+            learned["fences"] = iqr_fences(numbers, sample.weight)
         elif settings.outliers == "isolation_forest":
             if not np.isfinite(numbers.to_numpy()).any():
                 raise LoanlensError("An isolation forest needs at least one numeric feature.")
-            share, seed = settings.outlier_share, settings.seed
-            learned["forest"] = Forest.fit(numbers, sample.weight, share=share, seed=seed)
+            learned["forest"] = Forest.fit(numbers, sample.weight)
         if settings.impute != "none":
-            learned["imputer"] = Imputer.fit(
-                amounts, settings.impute, seed=settings.seed, unread=directed
-            )
+            learned["imputer"] = Imputer.fit(amounts, settings.impute, unread=directed)
         learned["merged"] = {
-            name: _merge_levels(sample, name, count, settings.seed)
+            name: _merge_levels(sample, name, count)
             for name, count in settings.merge_levels.items()
             if name not in dropped
         }
@@ -129,14 +126,14 @@ def _with(frame: pd.DataFrame, columns: Mapping[str, pd.Series]) -> pd.DataFrame
     return pd.DataFrame({name: columns.get(name, frame[name]).array for name in frame}, frame.index)
 
 
-def _merge_levels(sample: Sample, name: str, count: int, seed: int) -> dict[str, str]:
+def _merge_levels(sample: Sample, name: str, count: int) -> dict[str, str]:
     """k-means on the levels' log-odds of default, each weighted by its loans."""
     from sklearn.cluster import KMeans
 
     levels = count_levels(sample.frame[name], sample.bad, sample.weight)
     totals = (sample.weight @ (1 - sample.bad), sample.weight @ sample.bad)
     odds = weight_of_evidence(levels.goods.to_numpy(), levels.bads.to_numpy(), totals, smoothing=1)
-    means = KMeans(min(count, len(set(odds))), n_init=10, random_state=seed)
+    means = KMeans(min(count, len(set(odds))), n_init=10, random_state=0)
     cluster = means.fit_predict(odds[:, None], sample_weight=levels.loans)
     names = levels.label.groupby(cluster).transform(
         lambda labels: " / ".join(labels[:6]) + (f" / {len(labels) - 6} more" * (len(labels) > 6))

@@ -35,7 +35,7 @@ class TextEncoder(Protocol):
 
 def fit_text(values: pd.Series, settings: TextSettings, *, seed: int) -> TextEncoder:
     texts = words_of(values)
-    words = vocabulary(texts, settings.vocabulary)
+    words = vocabulary(texts)
     if len(words) < 2:
         raise LoanlensError(
             f"The text {quoted(values.name)} has too few repeated words to learn from."

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipelines.plumbing.sections import Count, Section
+from pipelines.plumbing.sections import Section
 
 
 class TextSettings(Section):
@@ -23,8 +23,6 @@ class TextSettings(Section):
     """The length of a word vector."""
     max_words: Annotated[int, Field(ge=1, le=1024)] = 48
     """How many known words of a text are read."""
-    vocabulary: Count = 5000
-    """How many of the commonest words are known."""
 
     @model_validator(mode="after")
     def _has_an_effect(self) -> Self:

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from pipelines.models.base.settings import DROPOUT_IN_FORMAT_1
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import read_json, replacing, write_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -27,6 +26,7 @@ class Bundle:
     recalibration: dict[str, Any] | None = None
     classes: list[int] | None = None
     """The labels of a good and of a bad loan, if they are not 0 and 1."""
+    format_version: int = FORMAT_VERSION
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:
@@ -39,11 +39,13 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
     with replacing(folder.resolve()) as draft:
         draft.mkdir()
         (draft / _WEIGHTS).write_bytes(weights)
-        header = {"format_version": FORMAT_VERSION, "checksum": _checksum(content, weights)}
+        version = content.pop("format_version")
+        header = {"format_version": version, "checksum": _checksum(content, weights)}
         write_json(draft / _DESCRIPTION, header | content)
 
 
 def read_bundle(folder: Path) -> Bundle:
+    """In the format in which it was saved."""
     if not (folder / _DESCRIPTION).is_file():
         raise LoanlensError(f"{folder} is not a saved model: it has no {_DESCRIPTION}.")
     damaged = LoanlensError(
@@ -64,9 +66,7 @@ def read_bundle(folder: Path) -> Bundle:
     weights = (folder / _WEIGHTS).read_bytes() if (folder / _WEIGHTS).is_file() else b""
     if content.pop("checksum", None) != _checksum(content, weights):
         raise damaged
-    if version == 1 and content["model"] == "dropout":
-        content["settings"] = DROPOUT_IN_FORMAT_1 | content["settings"]
-    return Bundle(**content, weights=safetensors.numpy.load(weights))
+    return Bundle(**content, weights=safetensors.numpy.load(weights), format_version=version)
 
 
 def nested(part: str, weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
-"""A model of default, by scikit-learn's conventions for a classifier."""
+"""A model of an event's probability, by scikit-learn's conventions for a classifier."""
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -17,17 +18,64 @@ from pipelines.features.inputs import ZERO_AND_ONE, Sample, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.base.bundle import Bundle
 from pipelines.models.base.model import Model, blocks
-from pipelines.models.base.prediction import Prediction, predict_table
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.validation.intervals import log_odds, probability_interval
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One entry, or one row, a loan."""
+
+    log_odds: np.ndarray
+    passes: np.ndarray | None = None
+    """The PD under each dropout mask, for a model that has them."""
+    degrees_of_freedom: int | None = None
+    """Behind the passes' spread. None for plain dropout, whose quantiles are taken as they are."""
+    event_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """For a model of prepayment, the probability of each kind of event, as `p_<event>`."""
+
+    @classmethod
+    def of_passes(cls, passes: np.ndarray, degrees_of_freedom: int | None) -> Self:
+        """From log-odds as (loans, passes). It is their probabilities that are averaged."""
+        bad, good = expit(passes), expit(-passes)
+        return cls(np.log(bad.mean(axis=1)) - np.log(good.mean(axis=1)), bad, degrees_of_freedom)
+
+    @property
+    def log_odds_sd(self) -> np.ndarray:
+        """The standard deviation of the passes' log-odds, which does not grow with the PD."""
+        return np.asarray(log_odds(self.passes).std(axis=1))
+
+    @property
+    def pd(self) -> np.ndarray:
+        return np.asarray(expit(self.log_odds))
+
+    def through(self, recalibration: Recalibration) -> Self:
+        if recalibration.is_neutral:
+            return self
+        moved = replace(self, log_odds=recalibration.of_log_odds(self.log_odds))
+        if self.passes is None:
+            return moved
+        passes = recalibration(self.passes)
+        # The map bends, so the passes' mean has to be put back on the PD.
+        return replace(
+            moved, passes=(passes * (moved.pd / passes.mean(axis=1))[:, None]).clip(max=1)
+        )
+
+    def interval(self, level: float) -> dict[str, np.ndarray]:
+        """The passes' standard deviation and central interval; nothing without passes."""
+        if self.passes is None:
+            return {}
+        low, high = probability_interval(self.passes, level, self.degrees_of_freedom)
+        sd = self.passes.std(axis=1)
+        return {"sd": sd, "low": np.minimum(low, self.pd), "high": np.maximum(high, self.pd)}
+
 
 WeightKind = Literal["frequency", "sampling"]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Classifier(ClassifierMixin, Model):
-    """What every model of default does with its log-odds: PDs, labels and recalibration."""
-
-    predict_table = predict_table
+    """What a model of default or of prepayment does with its log-odds: PDs, labels and maps."""
 
     def fit(
         self,
@@ -125,6 +173,25 @@ class Classifier(ClassifierMixin, Model):
         self.recalibration_ = found.model_copy(update=line | {"of_fit": of_fit})
         return self
 
+    def require_held_out(self) -> pd.DataFrame:
+        if (held := vars(self).get("held_out_")) is None:
+            raise LoanlensError("This model has no held-out predictions. Use `recalibrate`.")
+        return held
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        """Whether a fit without a validation set has a held-out prediction for each row."""
+        return True
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        """Make the held-out predictions of these raw rows, if the fit had no need of them."""
+
+    def over_all_years(self) -> Self:
+        """A copy without the allowances for new loans, to compare with old outcomes."""
+        twin = copy.copy(self)
+        twin.recalibration_ = self.recalibration.over_all_years()
+        return twin
+
     def to_bundle(self) -> Bundle:
         bundle, classes = super().to_bundle(), self.classes_.tolist()
         return bundle if tuple(classes) == ZERO_AND_ONE else replace(bundle, classes=classes)
@@ -137,7 +204,7 @@ class Classifier(ClassifierMixin, Model):
         return model
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """The log-odds of default."""
+        """The log-odds of the event."""
         return self.recalibration.of_log_odds(self.raw_log_odds(self.prepared(X)))
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -148,6 +215,19 @@ class Classifier(ClassifierMixin, Model):
         """The label of a bad loan where the PD is above a half, and else that of a good one."""
         is_bad = self.decision_function(X) > 0
         return np.asarray(self.classes_[is_bad.astype(int)])
+
+    def predict_table(self, X: Any) -> pd.DataFrame:
+        """`pd`, any `p_<event>`, and the passes' `sd` and that of their log-odds, `doubt`."""
+
+        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
+            raw = self.predict_prepared(block)
+            prediction = raw.through(self.recalibration)
+            columns = {"pd": prediction.pd} | prediction.event_columns
+            if prediction.passes is not None:
+                columns |= {"sd": prediction.passes.std(axis=1), "doubt": raw.log_odds_sd}
+            return columns
+
+        return self.tabulated(figures, X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy of `predict`, as for any classifier. AUC and deviance say more of a PD."""

@@ -1,7 +1,4 @@
-"""Intervals for loans and for pools, from any model whose prediction has passes.
-
-Such a model takes these functions as its methods.
-"""
+"""Intervals for loans and for pools, from any model whose prediction has passes."""
 
 from typing import Any
 
@@ -10,6 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.features.inputs import one_column, paired, per_row
+from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.model import blocks
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.validation.intervals import PoolSums
@@ -20,49 +18,50 @@ def check_level(level: float) -> None:
         raise LoanlensError(f"level is {level}, but must lie between 0 and 1.")
 
 
-def outside(model: Any, X: Any) -> pd.Series:
-    """Whether each loan lies outside the training data, where no interval can be trusted."""
-    check_is_fitted(model)
-    raw = model.features_.raw_features(X)
-    return pd.Series(model.fit_.outside(raw), raw.index, name="outside")
+class WithIntervals(Classifier):
+    """For a model whose prediction has passes."""
 
+    def outside(self, X: Any) -> pd.Series:
+        """Whether each loan lies outside the training data, where no interval can be trusted."""
+        check_is_fitted(self)
+        raw = self.features_.raw_features(X)
+        return pd.Series(self.fit_.outside(raw), raw.index, name="outside")
 
-def predict_interval(model: Any, X: Any, level: float = 0.9) -> pd.DataFrame:
-    """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
+    def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
+        """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
 
-    The interval is for the loan's true probability: the model's uncertainty alone.
-    """
-    check_level(level)
-    probability_name = "rate" if hasattr(model, "events_") else "pd"
+        The interval is for the loan's true probability: the model's uncertainty alone.
+        """
+        check_level(level)
+        probability_name = "rate" if hasattr(self, "events_") else "pd"
 
-    def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-        prediction = model.predict_prepared(block).through(model.recalibration)
-        return {probability_name: prediction.pd, **prediction.interval(level)}
+        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
+            prediction = self.predict_prepared(block).through(self.recalibration)
+            return {probability_name: prediction.pd, **prediction.interval(level)}
 
-    return model.tabulated(figures, X)
+        return self.tabulated(figures, X)
 
+    def predict_pool(
+        self, X: Any, level: float = 0.9, *, exposure: Any = None, by: Any = None
+    ) -> pd.DataFrame:
+        """The event rate of all loans together, or of each pool that `by` labels.
 
-def predict_pool(
-    model: Any, X: Any, level: float = 0.9, *, exposure: Any = None, by: Any = None
-) -> pd.DataFrame:
-    """The event rate of all loans together, or of each pool that `by` labels.
-
-    `model_low` and `model_high` hold the pool's true mean probability; `low` and `high` hold
-    the rate that will be observed, with independent outcomes. `model_sd` and `outcome_sd` are
-    the two sources apart. With `exposure`, the rate is a share of it.
-    """
-    check_level(level)
-    X, exposure, by = paired(model.named(X), exposure=exposure, by=by)
-    prepared = model.prepared(X)
-    size = per_row(exposure, len(prepared), "exposure")
-    labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
-    if len(labels) != len(prepared) or not len(labels):
-        raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
-    pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
-    sums, start = PoolSums(len(names)), 0
-    for block in blocks(prepared):
-        rows = slice(start, start := start + len(block))
-        prediction = model.predict_prepared(block).through(model.recalibration)
-        assert prediction.passes is not None
-        sums.add(prediction.passes, pool[rows], size[rows])
-    return sums.table(level, prediction.degrees_of_freedom).set_axis(names)
+        `model_low` and `model_high` hold the pool's true mean probability; `low` and `high` hold
+        the rate that will be observed, with independent outcomes. `model_sd` and `outcome_sd` are
+        the two sources apart. With `exposure`, the rate is a share of it.
+        """
+        check_level(level)
+        X, exposure, by = paired(self.named(X), exposure=exposure, by=by)
+        prepared = self.prepared(X)
+        size = per_row(exposure, len(prepared), "exposure")
+        labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
+        if len(labels) != len(prepared) or not len(labels):
+            raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
+        pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
+        sums, start = PoolSums(len(names)), 0
+        for block in blocks(prepared):
+            rows = slice(start, start := start + len(block))
+            prediction = self.predict_prepared(block).through(self.recalibration)
+            assert prediction.passes is not None
+            sums.add(prediction.passes, pool[rows], size[rows])
+        return sums.table(level, prediction.degrees_of_freedom).set_axis(names)

@@ -1,6 +1,5 @@
 """What every model shares: encoders fitted on raw tables, explanations and bundles."""
 
-import copy
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from operator import attrgetter
@@ -10,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from pydantic_core import to_jsonable_python
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,19 +17,18 @@ from pipelines.calibration.recalibration import Recalibration
 from pipelines.features.binning.shapes import asked_shape
 from pipelines.features.directions import named_directions
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import Sample
+from pipelines.features.inputs import Sample, paired
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
 from pipelines.features.tables import named
 from pipelines.features.woe import WoeEncoder
 from pipelines.loans.features import Direction
 from pipelines.models.base.bundle import Bundle, write_bundle
-from pipelines.plumbing.errors import LoanlensError, listed
+from pipelines.plumbing.errors import listed
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked, settings_of
 
 BLOCK = 18_432
 """Loans that are encoded and predicted at once, so that memory does not grow with their number."""
-_IN_OLD_PICKLES = {"territory_": "domain", "wander_": "gap_variances"}
 
 
 def block_rows(count: int) -> list[slice]:
@@ -139,10 +137,7 @@ class Model(BaseEstimator):
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         encoder = bundle.settings["encoder"]
-        # Nothing was shrunk before format 3.
-        silent: dict[str, Any] = {"shrinkage": "none"} if hasattr(cls, "shrinkage") else {}
-        encoder = WoeEncoder(**encoder) if encoder else None
-        model = cls(**silent | bundle.settings | {"encoder": encoder})
+        model = cls(**bundle.settings | {"encoder": WoeEncoder(**encoder) if encoder else None})
         model.settings()
         model.recalibration_ = Recalibration.model_validate(bundle.recalibration or {})
         model.features_ = FeatureSet.model_validate(bundle.features)
@@ -163,16 +158,6 @@ class Model(BaseEstimator):
     @property
     def n_features_in_(self) -> int:
         return len(self.features_.inputs)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.2 has on the model itself what is now in `fit_`."""
-        super().__setstate__(state)
-        if hasattr(self, "shrinkage") and "shrinkage" not in state:
-            self.set_params(shrinkage="none")
-        if "features_" in state and "fit_" not in state:
-            self.fit_: Any = self.new_fit()
-            for name in [name for name in state if name.endswith("_") or name == "_events"]:
-                setattr(self.fit_, _IN_OLD_PICKLES.get(name, name.strip("_")), state[name])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -195,7 +180,7 @@ class Model(BaseEstimator):
         frame = self.features_.typed(X)
         columns: dict[str, np.ndarray] = {}
         for rows in block_rows(len(frame)):
-            for name, values in figures(self.features_.prepare(frame.iloc[rows])).items():
+            for name, values in figures(self.features_.prepare_typed(frame.iloc[rows])).items():
                 if name not in columns:
                     columns[name] = np.empty(len(frame))
                 columns[name][rows] = values
@@ -247,28 +232,9 @@ class Model(BaseEstimator):
         """The map from the fit's log-odds to those in use. Only a model of default sets one."""
         return vars(self).get("recalibration_") or Recalibration()
 
-    def over_all_years(self) -> Self:
-        """A copy without the allowances for new loans, to compare with old outcomes."""
-        twin = copy.copy(self)
-        twin.recalibration_ = self.recalibration.over_all_years()
-        return twin
-
     @property
     def is_shrunk(self) -> bool:
         return getattr(self, "shrinkage", "none") == "auto"
-
-    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
-        """Make the held-out predictions of these raw rows, if the fit had no need of them."""
-
-    @property
-    def holds_out_every_row(self) -> bool:
-        """Whether a fit without a validation set has a held-out prediction for each row."""
-        return True
-
-    def require_held_out(self) -> pd.DataFrame:
-        if (held := vars(self).get("held_out_")) is None:
-            raise LoanlensError("This model has no held-out predictions. Use `recalibrate`.")
-        return held
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """Each feature's contribution to each loan's log-odds, and the intercept."""
@@ -279,7 +245,7 @@ class Model(BaseEstimator):
         raise NotImplementedError
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self.fit_ = self.new_fit()
+        self.fit_: Any = self.new_fit()
         self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)
 
     def _preparation(self) -> PreparationSettings:
@@ -292,3 +258,9 @@ class Model(BaseEstimator):
     def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         self.fit_ = self.new_fit()
         self.fit_.restore(state, weights)
+
+
+class Regressor(RegressorMixin, Model):
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The R squared of `predict`."""
+        return float(super().score(*paired(self.named(X), y=y, sample_weight=sample_weight)))

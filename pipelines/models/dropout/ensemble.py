@@ -8,24 +8,30 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.features.inputs import Sample
+from pipelines.models.base.classifier import Prediction
 from pipelines.models.base.model import blocks
-from pipelines.models.base.prediction import Prediction
 from pipelines.models.dropout.domain import TrainingDomain
 from pipelines.models.dropout.network import DropoutNetwork
 from pipelines.models.dropout.spread import size_spread
 from pipelines.models.neural.ensemble import Ensemble
+from pipelines.models.neural.layers import Shape
 from pipelines.models.neural.rows import Rows, half_samples, require_both_kinds, undersampled
 
-LOANS_AT_ONCE = 3072
+LOANS_AT_ONCE, _MASKS = 3072, 100
 
 
 class DropoutEnsemble(Ensemble):
-    domain: TrainingDomain | None = None
-    """None in a bundle of format 1."""
     gap_variances: list[float] = []
 
-    def new_network(self) -> DropoutNetwork:
-        return DropoutNetwork(self.settings, *self._input_sizes, self._prior, self.directions)
+    def new_network(self, shape: Shape) -> DropoutNetwork:
+        return DropoutNetwork(self.settings, shape)
+
+    @property
+    def shape(self) -> Shape:
+        members = self.settings.members
+        return replace(
+            super().shape, passes=members if self.settings.resample else max(members, _MASKS)
+        )
 
     def rows(self, training: Sample, validation: Sample | None) -> Rows:
         members, seed = self.settings.members, self.options.random_state
@@ -58,7 +64,7 @@ class DropoutEnsemble(Ensemble):
 
     def summarise(self, training: Sample) -> None:
         super().summarise(training)
-        if self.domain and self.domain.gaps and self.settings.resample:
+        if self.domain.gaps and self.settings.resample:
             found = self.domain.gap_variances(self.features, training.frame, self.predictor)
             self.gap_variances = found[0]
 
@@ -68,7 +74,7 @@ class DropoutEnsemble(Ensemble):
         )
 
     def widened(self, passes: np.ndarray, prepared: pd.DataFrame) -> np.ndarray:
-        if not (self.domain and self.gap_variances):
+        if not self.gap_variances:
             return passes
         amounts = self.features.preparation.without_codes(prepared)
         return self.domain.widened(passes, amounts, self.gap_variances)
@@ -80,19 +86,15 @@ class DropoutEnsemble(Ensemble):
         return prediction if wider is passes else replace(prediction, passes=expit(wider))
 
     def outside(self, raw: pd.DataFrame) -> np.ndarray:
-        if self.domain is None:
-            novelties = self.features.novelties(raw).values()
-            return np.asarray(np.any([np.zeros(len(raw), bool), *novelties], axis=0))
         return self.domain.outside(self.features, raw)
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         state, weights = super().state()
-        return state | {"territory": self.domain, "wander": self.gap_variances}, weights
+        return state | {"domain": self.domain, "gap_variances": self.gap_variances}, weights
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         super().restore(state, weights)
-        self.domain = TrainingDomain(**state["territory"]) if state.get("territory") else None
-        self.gap_variances = state.get("wander", [])
+        self.domain, self.gap_variances = TrainingDomain(**state["domain"]), state["gap_variances"]
 
     def _mean(self, prepared: pd.DataFrame) -> np.ndarray:
         return np.concatenate([self.passes(block).mean(axis=1) for block in blocks(prepared)])

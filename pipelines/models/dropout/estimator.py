@@ -8,22 +8,18 @@ import pandas as pd
 import torch
 
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
-from pipelines.models.base import intervals
-from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.model import learned
-from pipelines.models.base.regressor import Regressor
+from pipelines.models.base.intervals import WithIntervals, check_level
+from pipelines.models.base.model import Regressor
 from pipelines.models.dropout.ensemble import DropoutEnsemble
 from pipelines.models.dropout.settings import DropoutSettings
-from pipelines.models.neural.ensemble import shapley, train_network
+from pipelines.models.neural.ensemble import NetworkModel
 from pipelines.models.neural.families import Gaussian
-from pipelines.models.neural.rows import holds_out_every_row
-from pipelines.models.neural.settings import TrainingSettings
 from pipelines.plumbing.sections import Count, Positive
 from pipelines.validation.intervals import central_interval
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
+class DropoutNet(DropoutSettings, NetworkModel, WithIntervals):
     """An ensemble with dropout. The PD is the mean of its passes, and their spread its uncertainty.
 
     `explain` gives Shapley values.
@@ -32,25 +28,13 @@ class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
     ----------
     keep, length_scale
         The share of the hidden units that dropout keeps, and the prior's length-scale.
-    resample, passes, pass_precision
-        Whether each member learns from its own half of the rows and is one pass. If not, the number
-        of masks. And the precision that passes are computed in.
-    undersample, events
+    resample, pass_precision
+        Whether each member learns from its own half of the rows and is one pass, or 100 masks are
+        the passes. And the precision that passes are computed in.
+    events
         For `PrepaymentNet` only.
-    architecture, inputs, pieces, widths, activation
-        The network's shape. "default" or "thesis" decides those that are not given.
-    members
-        The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
-        How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
-        When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
-        Where Lightning trains it.
-    monotonic_cst
-        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
-    encoder, preparation
-        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    **others
+        The parameters of all networks, which `TLFN` lists.
 
     Examples
     --------
@@ -62,19 +46,13 @@ class DropoutNet(DropoutSettings, TrainingSettings, Classifier):
     """
 
     name, settings_type = "dropout", DropoutSettings
-    network_, history_ = learned("network"), learned("history")
-    predict_interval = intervals.predict_interval
-    predict_pool = intervals.predict_pool
-    holds_out_every_row = property(holds_out_every_row)
-    outside = intervals.outside
-    shapley, train_network = shapley, train_network
 
     def new_fit(self) -> DropoutEnsemble:
         return DropoutEnsemble(self)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
+class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
     """`DropoutNet` for a number, with squared error.
 
     Its inputs are standardised and not ranked, since ranks would close a gap in the data. The
@@ -82,25 +60,8 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
 
     Parameters
     ----------
-    keep, length_scale
-        The share of the hidden units that dropout keeps, and the prior's length-scale.
-    resample, passes, pass_precision
-        Whether each member learns from its own half of the rows and is one pass. If not, the number
-        of masks. And the precision that passes are computed in.
-    architecture, inputs, pieces, widths, activation
-        The network's shape. "default" or "thesis" decides those that are not given.
-    members
-        The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
-        How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
-        When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
-        Where Lightning trains it.
-    monotonic_cst
-        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
-    encoder, preparation
-        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    **others
+        The parameters of `DropoutNet`.
 
     Attributes
     ----------
@@ -118,13 +79,11 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
     """
 
     name, settings_type = "dropout_regressor", DropoutSettings
-    learning_rate: Positive = 1e-2
+    learning_rate: Positive | None = 1e-2
     max_epochs: Count = 1000
     patience: Count = 50
 
-    network_, history_ = learned("network"), learned("history")
-    outside = intervals.outside
-    shapley, train_network = shapley, train_network
+    outside = WithIntervals.outside
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, sample_weight = paired(X, y=require_target(y), sample_weight=sample_weight)
@@ -141,7 +100,7 @@ class DropoutRegressor(DropoutSettings, TrainingSettings, Regressor):
 
         They are about the mean. An outcome scatters around that by `noise_`.
         """
-        intervals.check_level(level)
+        check_level(level)
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
             passes = self.fit_.widened(self.fit_.passes(block), block)

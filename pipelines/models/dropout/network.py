@@ -1,16 +1,13 @@
 """The dropout network's layers (Gal and Ghahramani, 2016): dropout stays on when predicting."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from pipelines.features.ridge import Prior
 from pipelines.models.dropout.quick_passes import QuickPasses
 from pipelines.models.dropout.settings import DropoutSettings
-from pipelines.models.neural.activations import of_member
-from pipelines.models.neural.layers import Network
+from pipelines.models.neural.layers import Network, Shape, of_member
 
 
 class DropoutNetwork(Network):
@@ -25,20 +22,12 @@ class DropoutNetwork(Network):
     """What the resampled members' deviations from their mean are multiplied by."""
     shifts: Tensor
 
-    def __init__(
-        self,
-        settings: DropoutSettings,
-        columns: int,
-        scored: int,
-        prior: Prior | None = None,
-        directions: Mapping[int, int] | None = None,
-    ) -> None:
-        super().__init__(settings, columns, scored, prior=prior, directions=directions)
+    def __init__(self, settings: DropoutSettings, shape: Shape) -> None:
+        super().__init__(settings, shape)
         self.keep, self.length_scale = settings.keep or 1.0, settings.length_scale or 0.0
         self.widths, self.pass_precision = list(settings.widths or ()), settings.pass_precision
         self.is_resampled = bool(settings.resample)
-        count = settings.members if self.is_resampled else settings.passes
-        self.register_buffer("masks", torch.rand(count or 1, sum(self.widths)) < self.keep)
+        self.register_buffer("masks", torch.rand(shape.passes, sum(self.widths)) < self.keep)
         if self.is_resampled:
             self.register_buffer("stretch", torch.ones(1))
             self.register_buffer("shifts", torch.zeros(len(self.masks), 1))

@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from pipelines.models.neural.activations import of_member
+from pipelines.models.neural.layers import of_member
 
 # Every product has one shape, padded if need be, since another shape is rounded another way.
 _LOANS_AT_ONCE, _LOANS_IF_WIDE, _WIDE = 1024, 384, 128

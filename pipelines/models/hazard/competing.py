@@ -5,10 +5,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
-from sklearn.base import ClassifierMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from pipelines.calibration.recalibration import Method
 from pipelines.features.inputs import Sample, checked_borrowers, one_column, paired, require_target
@@ -17,14 +13,32 @@ from pipelines.features.tables import as_frame, training_frame
 from pipelines.loans.labels import label_key
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.loans.parsing.values import as_text
-from pipelines.models.base.model import Model, blocks, learned
-from pipelines.models.base.prediction import Prediction, predict_table
+from pipelines.models.base.classifier import Classifier, Prediction
+from pipelines.models.base.model import blocks, learned
 from pipelines.models.hazard.odds import of_prepayment
-from pipelines.models.hazard.speeds import cpr, smm
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.sections import checked_as
 from pipelines.validation.intervals import log_odds
+
+
+def cpr(rate: Any, periods_a_year: int) -> Any:
+    """The conditional prepayment rate.
+
+    >>> round(cpr(0.01, 12), 6)
+    0.113615
+    """
+    return 1 - (1 - rate) ** periods_a_year
+
+
+def smm(rate: Any, periods_a_year: int) -> Any:
+    """The single monthly mortality.
+
+    >>> round(smm(1 - 0.99**3, 4), 6)
+    0.01
+    """
+    return rate if periods_a_year == 12 else 1 - (1 - rate) ** (periods_a_year / 12)
+
 
 _MOST_KINDS = 30
 
@@ -77,7 +91,7 @@ def _are_prepayments(kinds: list[str]) -> np.ndarray:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class HazardModel(ClassifierMixin, Model):
+class HazardModel(Classifier):
     """`predict_proba` and `explain` are about a prepayment of any kind in the row's period.
 
     Attributes
@@ -90,9 +104,8 @@ class HazardModel(ClassifierMixin, Model):
 
     events_, recalibrations = learned("events"), learned("recalibrations")
     levels_, degrees_of_freedom = learned("levels"), learned("degrees_of_freedom")
-    predict_table = predict_table
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         X: Any,
         y: Any = None,
@@ -115,7 +128,7 @@ class HazardModel(ClassifierMixin, Model):
         self.fit_.calibrate(self.require_held_out(), method, recent=recent)
         return self
 
-    def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:
+    def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
         """Bring each event's odds to its observed rate in rows that the model did not learn from.
 
         `events` is as in `fit`, and `method` is "intercept", "platt", "isotonic" or "none".
@@ -137,19 +150,6 @@ class HazardModel(ClassifierMixin, Model):
         twin = super().over_all_years()
         twin.fit_ = self.fit_.over_all_years()
         return twin
-
-    def decision_function(self, X: Any) -> np.ndarray:
-        """The log-odds of a prepayment."""
-        found = map(self.predict_prepared, blocks(self.prepared(X)))
-        return np.concatenate([block.log_odds for block in found])
-
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """Two columns: the probabilities of no prepayment and of one."""
-        return np.asarray(expit(self.decision_function(X)[:, None] * [-1, 1]))
-
-    def predict(self, X: Any) -> np.ndarray:
-        """1 where a prepayment is more likely than not, and otherwise 0."""
-        return (self.decision_function(X) > 0).astype(int)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy of `predict`, which is about a prepayment of any kind."""
@@ -187,23 +187,11 @@ class HazardModel(ClassifierMixin, Model):
         checked_as(Literal[4, 12], self.periods_a_year, where="periods_a_year")
         return super().settings()
 
-    @property
-    def classes_(self) -> np.ndarray:
-        check_is_fitted(self)
-        return np.array([0, 1])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         super()._fit(training, validation, sampled=sampled)
         # Lightning's trainers hold each event's rows in cycles.
         release_after(len(training.bad))
-        if self.held_out_ is not None:
-            self.calibrate()
 
     def _preparation(self) -> PreparationSettings:
-        # A loan's own amounts recur in each of its rows, and would all pass for heaps.
+        # A loan's own amounts recur in each of its rows, and would all pass for round ones.
         return super()._preparation().model_copy(update={"heaps": False})

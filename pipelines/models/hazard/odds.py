@@ -2,21 +2,57 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pipelines.calibration.held_out import held_out_table
+from pipelines.calibration.held_out import at_recent_level, fitted_map, held_out_table
 from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.model import Model, block_rows, blocks
-from pipelines.models.hazard.event_maps import combined, fit_event_map, mapped
 from pipelines.validation.intervals import log_odds
 
-_MOST_NON_EVENT_ROWS = 200_000
+_LEAST_EVENTS, _NON_EVENTS_FOR_EACH, _MOST_DRAWN, _MOST_NON_EVENT_ROWS = 20, 20, 500_000, 200_000
+
+
+def combined(odds: np.ndarray) -> np.ndarray:
+    """P_k = o_k / (1 + sum of o), from log-odds against no event on the last axis."""
+    scaled = np.exp(odds.clip(max=40))
+    return np.asarray(scaled / (1 + scaled.sum(axis=-1, keepdims=True)))
+
+
+def mapped(odds: np.ndarray, maps: Sequence[Recalibration]) -> np.ndarray:
+    """Log-odds with events on the last axis, each through its own map, if there are maps."""
+    if not maps:
+        return odds
+    return np.stack(
+        [event_map.of_log_odds(odds[..., n]) for n, event_map in enumerate(maps)], axis=-1
+    )
+
+
+def fit_event_map(
+    held: pd.DataFrame, odds: np.ndarray, kind: str, *, method: Method, shrink: bool
+) -> Recalibration:
+    """One kind's map, from the held-out log-odds of its own rows and of those with no event.
+
+    `held` has each row's `event`. If it has its `age` in months too, the mean rate is today's.
+    """
+    is_event = np.asarray(held.event == kind)
+    if not is_event.any():
+        return Recalibration()
+    rows = is_event | np.asarray(held.event == NO_EVENT)
+    table = pd.DataFrame({"bad": is_event[rows], "weight": 1.0, "log_odds": odds[rows]})
+    if is_event.sum() >= _LEAST_EVENTS and np.ptp(table.log_odds):
+        found = fitted_map(table, method, shrink=shrink)
+    else:
+        found = fitted_map(table, "none" if method == "none" else "intercept", shrink=False)
+    if "age" not in held:
+        return found
+    return at_recent_level(found, table.assign(age=held.age.to_numpy()[rows], loans=1.0))
 
 
 def thinned(
@@ -30,6 +66,18 @@ def thinned(
     is_kept[drawn] = True
     weight = np.where(is_non_event, len(others) / len(drawn), 1.0)
     return replace(training, weight=weight, follow_up=None).take(is_kept)
+
+
+def event_sample(training: Sample, kind: str, *, seed: int) -> Sample | None:
+    """One event's rows as the bad ones, and 20 drawn non-event rows for each, indexed by position.
+
+    An event with under 20 rows has none. Keeping one row in w adds ln w to the log-odds.
+    """
+    if (count := int((training.y == kind).sum())) < _LEAST_EVENTS:
+        return None
+    numbered = training.with_frame(training.frame.reset_index(drop=True))
+    rows = thinned(numbered, min(_MOST_DRAWN, _NON_EVENTS_FOR_EACH * count), seed=seed, only=kind)
+    return Sample(rows.frame, (rows.y == kind).astype(float), rows.weight, borrowers=rows.borrowers)
 
 
 def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
@@ -85,23 +133,18 @@ class EventOdds(ABC):
             for block in blocks(sample.frame)
         )
         odds += _levels_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
+        known = pd.DataFrame({"event": sample.y})
         self.maps = [
-            fit_event_map(odds[:, n], sample.y, kind, method=method, shrink=False)
+            fit_event_map(known, odds[:, n], kind, method=method, shrink=False)
             for n, kind in enumerate(self.events)
         ]
 
     def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
-        age = held.age.to_numpy() if recent and "age" in held else None
+        known = held.filter(["event", "age"] if recent else ["event"])
+        columns = (held[f"log_odds_{n}"].to_numpy() for n in range(len(self.events)))
         self.maps = [
-            fit_event_map(
-                held[f"log_odds_{n}"].to_numpy(),
-                held.event,
-                kind,
-                method=method,
-                shrink=self.is_shrunk,
-                age=age,
-            )
-            for n, kind in enumerate(self.events)
+            fit_event_map(known, odds, kind, method=method, shrink=self.is_shrunk)
+            for odds, kind in zip(columns, self.events, strict=True)
         ]
 
     def held_out(self, training: Sample) -> pd.DataFrame:
@@ -163,10 +206,7 @@ class EventOdds(ABC):
         return state, {"levels": self.levels, "average": self.average}
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        self.events, self.maps = (
-            state["events"],
-            [Recalibration(**m) for m in state.get("maps", [])],
-        )
+        self.events, self.maps = state["events"], [Recalibration(**m) for m in state["maps"]]
         self.levels, self.average = weights["levels"], weights["average"]
 
     def _refit_intercepts(self, rows: Sample) -> None:

@@ -1,6 +1,7 @@
 """LocalGLMnet's network (Richman and Wüthrich, 2023): attentions that multiply the inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,72 @@ import torch
 from torch import Tensor, nn
 
 from pipelines.features.ridge import Prior
-from pipelines.models.localglmnet.embedding import Embedder
+from pipelines.features.text.settings import TextSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
 from pipelines.models.neural.additive import PIECES, bend_at, fit_additive
 from pipelines.models.neural.families import Family
-from pipelines.models.neural.layers import Network, stacked_layers, through
+from pipelines.models.neural.layers import Network, Shape, stacked_layers, through
 from pipelines.models.neural.rows import Rows
+
+_FIRST_SPREAD = 0.02
+
+
+class Embedder(nn.Module):
+    """Texts are the last columns of the inputs. With no text it changes nothing.
+
+    `vectors` has each text's starting vectors, or only its number of words if they are learned from
+    scratch. Word 0 is the padding. Each member trains its own copy, or it would learn from the
+    loans that it stops on.
+    """
+
+    def __init__(
+        self, settings: TextSettings, vectors: Sequence[np.ndarray | int], members: int
+    ) -> None:
+        super().__init__()
+        self.pooling, self.words = settings.pooling, settings.max_words
+        self.each = settings.dimensions * (self.words if self.pooling == "flatten" else 1)
+        self.width = self.each * len(vectors)
+        self.tables = nn.ParameterList()
+        for start in vectors:
+            if isinstance(start, int):
+                is_learned = True
+                table = _FIRST_SPREAD * torch.randn(members, start, settings.dimensions)
+            else:
+                is_learned = settings.fine_tune
+                table = torch.tensor(start, dtype=torch.float32).repeat(
+                    members if is_learned else 1, 1, 1
+                )
+            self.tables.append(nn.Parameter(table, requires_grad=is_learned))
+        self.members = members
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.tables:
+            return x
+        x = x.expand(self.members, *x.shape[-2:])
+        plain = x.shape[-1] - self.words * len(self.tables)
+        texts = x[..., plain:].long().split(self.words, dim=-1)
+        pooled = [
+            self._pooled(words, table) for words, table in zip(texts, self.tables, strict=True)
+        ]
+        return torch.cat([x[..., :plain], *pooled], dim=-1)
+
+    def owners(self, owner: np.ndarray) -> np.ndarray:
+        """From the owner of each input column, that of each column that comes out."""
+        plain = len(owner) - self.words * len(self.tables)
+        return np.r_[owner[:plain], owner[plain :: self.words].repeat(self.each)]
+
+    def _pooled(self, words: Tensor, table: Tensor) -> Tensor:
+        first = (torch.arange(self.members, device=words.device) % len(table)) * table.shape[1]
+        is_word = (words > 0)[..., None]
+        vectors = (
+            nn.functional.embedding(words + first[:, None, None], table.flatten(0, 1)) * is_word
+        )
+        if self.pooling == "flatten":
+            return vectors.flatten(-2)
+        if self.pooling == "mean":
+            return vectors.sum(dim=-2) / is_word.sum(dim=-2).clamp(min=1)
+        return vectors.masked_fill(~is_word, -1e4).amax(dim=-2) * is_word.any(dim=-2)
+
 
 _TERM_PULL = 0.4
 _NEAR_ZERO = 1e-3
@@ -31,45 +92,36 @@ class AttentionNetwork(Network):
     """For the deep variant, the layers of each stack after the first."""
 
     def __init__(
-        self,
-        settings: LocalGLMnetSettings,
-        columns: int,
-        scored: int,
-        embedder: Embedder,
-        heads: int,
-        prior: Prior | None = None,
-        directions: Mapping[int, int] | None = None,
+        self, settings: LocalGLMnetSettings, shape: Shape, embedder: Embedder, heads: int
     ) -> None:
-        columns += embedder.width
+        columns, members = shape.columns + embedder.width, shape.members
+        # Its additive start takes the ridge logit's place.
         super().__init__(
-            settings, columns, scored, heads * columns, directions=directions, heads=heads
+            settings, replace(shape, columns=columns, has_ridge=False), heads * columns, heads
         )
         self.embedder, self.heads, self.pull = embedder, heads, settings.pull
         self.later = nn.ModuleList(
-            stacked_layers(settings, columns, columns) for _ in range(settings.stacks - 1)
+            stacked_layers(settings, members, columns, columns) for _ in range(settings.stacks - 1)
         )
-        self.prior = prior
-        self.constants = nn.Parameter(
-            torch.zeros(settings.members, 1, heads, columns), requires_grad=False
-        )
+        self.constants = nn.Parameter(torch.zeros(members, 1, heads, columns), requires_grad=False)
         self.bends = nn.Parameter(
-            torch.zeros(settings.members, heads, self.pieces.scored, PIECES), requires_grad=False
+            torch.zeros(members, heads, self.pieces.scored, PIECES), requires_grad=False
         )
         for layers in (self.layers, *self.later):
             layers[-1].weight.data.mul_(0.1)
         if heads > 1:
-            self.intercept = nn.Parameter(torch.zeros(settings.members, 1, heads))
+            self.intercept = nn.Parameter(torch.zeros(members, 1, heads))
 
-    def start(self, rows: Rows, family: Family) -> None:
+    def start(self, rows: Rows, family: Family, prior: Prior | None = None) -> None:
         columns = self.constants.shape[-1] - self.embedder.width
         intercept, constants, bends = fit_additive(
             rows,
             family,
             columns=columns,
-            scored=self.scored,
+            scored=self.shape.scored,
             bending=range(self.pieces.scored),
             heads=self.heads,
-            start=self.prior,
+            start=prior,
             monotone=self.monotone,
         )
         self.intercept.data.copy_(intercept.reshape_as(self.intercept))

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +13,10 @@ from pipelines.features.inputs import Sample
 from pipelines.features.terms import TermEncoder
 from pipelines.features.text.encoders import TextEncoder, fit_text, restore_text
 from pipelines.models.base.model import Model
-from pipelines.models.localglmnet.attention import AttentionNetwork
-from pipelines.models.localglmnet.embedding import Embedder
+from pipelines.models.localglmnet.attention import AttentionNetwork, Embedder
 from pipelines.models.neural.ensemble import Ensemble, Watcher
 from pipelines.models.neural.families import Family
+from pipelines.models.neural.layers import Shape
 from pipelines.models.neural.rows import Rows
 
 
@@ -47,13 +48,12 @@ class AttentionEnsemble(Ensemble):
             if name not in self.texts:
                 self.texts[name] = fit_text(training.frame[name], settings, seed=seed)
 
-    def new_network(self) -> AttentionNetwork:
-        settings, texts, (columns, scored) = self.settings, self.texts.values(), self._input_sizes
-        starts = [text.start for text in texts if text.start is not None]
-        embedder = Embedder(settings.text, starts, settings.members)
-        columns += sum(text.width for text in texts if text.start is None)
+    def new_network(self, shape: Shape) -> AttentionNetwork:
+        starts = [text.start for text in self.texts.values() if text.start is not None]
+        embedder = Embedder(self.settings.text, starts, shape.members)
+        columns = shape.columns + sum(t.width for t in self.texts.values() if t.start is None)
         return AttentionNetwork(
-            settings, columns, scored, embedder, self.heads, self._prior, self.directions
+            self.settings, replace(shape, columns=columns), embedder, self.heads
         )
 
     def attentions(self, prepared: pd.DataFrame) -> pd.DataFrame:
@@ -69,8 +69,8 @@ class AttentionEnsemble(Ensemble):
         terms = self.evaluate(lambda x: network.mean_contributions(x) @ to_features, prepared)
         return terms, network.intercept.mean(dim=(0, 1)).double().numpy()
 
-    def _average_loan(self, typical: pd.DataFrame) -> None:
-        """Its contributions are exact, and need none."""
+    def keep_origins(self, typical: pd.DataFrame) -> None:
+        """Its contributions are exact, and need no Shapley values."""
 
     @property
     def term_features(self) -> np.ndarray:

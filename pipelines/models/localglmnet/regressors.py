@@ -1,6 +1,5 @@
 """LocalGLMnet for counts and amounts."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -11,27 +10,19 @@ from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
-from pipelines.models.base.model import Model, learned
-from pipelines.models.base.regressor import Regressor
-from pipelines.models.localglmnet import shared
+from pipelines.models.base.model import Regressor
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
-from pipelines.models.localglmnet.selection import selected
+from pipelines.models.localglmnet.estimator import AttentionModel
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
-from pipelines.models.neural.ensemble import shapley, train_network
 from pipelines.models.neural.families import FrequencySeverity, Gaussian, Tweedie
-from pipelines.models.neural.settings import TrainingSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.sections import checked_as
 
 FamilyName = Literal["gaussian", "poisson", "gamma", "tweedie"]
 
 
-def _fit_scaled(
-    model: Any, fit: AttentionEnsemble, training: Sample, validation: Sample | None
-) -> None:
-    """Give the model this ensemble, trained and brought back to the response's own unit."""
-    fit = model.fit_ = selected(fit, training, validation)
-    model.features_ = fit.features
+def _fit_scaled(fit: AttentionEnsemble, training: Sample, validation: Sample | None) -> None:
+    """Train the ensemble, and bring it back to the response's own unit."""
     fit.train(training, validation)
     if isinstance(fit.family, Gaussian):
         fit.network.rescale(fit.unit)
@@ -48,7 +39,7 @@ def _fit_scaled(
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
+class LocalGLMnetRegressor(AttentionModel, Regressor):
     """LocalGLMnet with an identity link ("gaussian") or a log link (the other families).
 
     `explain` adds up to the linear predictor for one unit of exposure, and `history_` is on the
@@ -58,26 +49,8 @@ class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
     ----------
     family, power
         "gaussian", "poisson", "gamma", or "tweedie" with a `power` between 1 and 2.
-    pull, stacks
-        How strongly the hidden layers' additions are pulled to zero, and the networks in a row.
-    text_columns, text
-        The columns of free text, and how they are read.
-    selection, noise_test
-        "noise", "backward" or "dropout" drops features first. The noise test alone drops none.
-    architecture, inputs, pieces, widths, activation
-        The network's shape. "default" or "thesis" decides those that are not given.
-    members
-        The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
-        How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
-        When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
-        Where Lightning trains it.
-    monotonic_cst
-        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
-    encoder, preparation
-        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    **others
+        The parameters of `LocalGLMnet`.
 
     Examples
     --------
@@ -89,17 +62,9 @@ class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
     ['age', 'intercept']
     """
 
-    name, settings_type = "localglmnet_regressor", LocalGLMnetSettings
+    name = "localglmnet_regressor"
     family: FamilyName = "gaussian"
     power: float = 1.5
-    text_columns: Collection[str] = ()
-
-    network_, history_, texts_ = learned("network"), learned("history"), learned("texts")
-    selection_, noise_band_ = learned("selection"), learned("noise_band")
-    importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
-    attentions, gradients = shared.attentions, shared.gradients
-    interactions, interaction_curves = shared.interactions, shared.interaction_curves
-    shapley, train_network = shapley, train_network
 
     def fit(
         self,
@@ -156,11 +121,11 @@ class LocalGLMnetRegressor(LocalGLMnetSettings, TrainingSettings, Regressor):
         elif self.family != "poisson":
             fit = self.new_fit(float(variance / mean**2 * training.weight.mean()))
             fit.unit = mean
-        _fit_scaled(self, fit, training, validation)
+        _fit_scaled(self._select(fit, training, validation), training, validation)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
+class FrequencySeverityNet(AttentionModel):
     """Two LocalGLMnets on shared hidden layers: Poisson frequency and Gamma severity.
 
     They train on one joint deviance, in which a severity counts once for each claim behind it.
@@ -168,24 +133,8 @@ class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
 
     Parameters
     ----------
-    pull, stacks
-        How strongly the hidden layers' additions are pulled to zero, and the networks in a row.
-    text_columns, text
-        The columns of free text, and how they are read.
-    architecture, inputs, pieces, widths, activation
-        The network's shape. "default" or "thesis" decides those that are not given.
-    members
-        The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
-        How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
-        When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
-        Where Lightning trains it.
-    monotonic_cst
-        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
-    encoder, preparation
-        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    **others
+        The parameters of `LocalGLMnet`.
 
     Examples
     --------
@@ -198,13 +147,7 @@ class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
     ['frequency', 'severity']
     """
 
-    name, settings_type = "frequency_severity", LocalGLMnetSettings
-    text_columns: Collection[str] = ()
-
-    network_, history_, texts_ = learned("network"), learned("history"), learned("texts")
-    selection_, noise_band_ = learned("selection"), learned("noise_band")
-    importance, word_map, free_text = shared.importance, shared.word_map, shared.free_text
-    interactions, interaction_curves = shared.interactions, shared.interaction_curves
+    name = "frequency_severity"
 
     def fit(self, X: Any, counts: Any, amounts: Any, *, exposure: Any = None) -> Self:
         """`amounts` is the total of each row's `counts` claims."""
@@ -273,7 +216,7 @@ class FrequencySeverityNet(LocalGLMnetSettings, TrainingSettings, Model):
         deviances = 2 * claims * (severity / mean - 1 - np.log(severity / mean))
         fit = self.new_fit(max(1e-3, float(deviances[claims > 0].mean())))
         fit.unit = np.array([1, mean])
-        _fit_scaled(self, fit, training, validation)
+        _fit_scaled(self._select(fit, training, validation), training, validation)
 
 
 def _exposure(exposure: Any, rows: int) -> np.ndarray:

@@ -1,25 +1,21 @@
 """LocalGLMnet's settings."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
 
 from pipelines.features.settings import AtLeastZero
 from pipelines.features.text.settings import TextSettings
 from pipelines.models.neural.settings import NetworkSettings
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.plumbing.sections import Count, Positive
+from pipelines.plumbing.sections import Count
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class LocalGLMnetSettings(NetworkSettings):
-    architectures = {
-        "default": ("smooth", (64, 64), "silu", "adamw"),
-        "thesis": ("minmax", (28, 23, 59, 19, 39, 51), "relu", "adamw"),
-    }
+    usual: ClassVar[dict[str, Any]] = {"widths": (64, 64), "activation": "silu", "members": 10}
+    usual |= {"learning_rate": 3e-3, "weight_decay": 0.3, "text": TextSettings()}
+    thesis = {"inputs": "minmax", "widths": (28, 23, 59, 19, 39, 51), "activation": "relu"}
 
-    members: Count = 10
-    learning_rate: Positive = 3e-3
-    weight_decay: AtLeastZero = 0.3
     stacks: Count = 1
     """The number of networks in a row. Each further one rescales the contributions of the one
     before."""
@@ -34,9 +30,9 @@ class LocalGLMnetSettings(NetworkSettings):
     """How columns of free text are read."""
 
     def filled_in(self) -> Self:
-        if self.selection == "backward" and self.members < 3:
+        if self.selection == "backward" and self.members in (1, 2):
             raise LoanlensError(
                 "Backward selection compares members, so it needs at least 3. Raise `members`, "
                 "or change `selection`."
             )
-        return replace(super().filled_in(), text=self.text or TextSettings())
+        return super().filled_in()

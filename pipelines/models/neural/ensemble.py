@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +16,12 @@ from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
-from pipelines.models.base.model import Model, block_rows, blocks
-from pipelines.models.base.prediction import Prediction
+from pipelines.models.base.classifier import Prediction
+from pipelines.models.base.model import Model, block_rows, blocks, learned
 from pipelines.models.neural.families import Bernoulli, Family
-from pipelines.models.neural.layers import Network
+from pipelines.models.neural.layers import Network, Shape
 from pipelines.models.neural.out_of_bag import held_out_log_odds
-from pipelines.models.neural.rows import Rows, member_rows
+from pipelines.models.neural.rows import Rows, holds_out_every_row, member_rows
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.neural.shapley import BACKGROUND_LOANS, ORDERS, shapley_values
 from pipelines.plumbing.errors import LoanlensError
@@ -28,8 +29,8 @@ from pipelines.plumbing.sections import settings_of
 
 Watcher = Callable[[int, float], None]
 """Called with each epoch's number and validation deviance."""
-_CHUNK = 512
-_CENTRING_LOANS = 1000
+_CHUNK, _CENTRING_LOANS, _PIECES = 512, 1000, 12
+_ARRAYS = ("background", "centres", "origins")
 _GRID, _LARGEST_LOG_ODDS = 4096, 40
 
 
@@ -49,6 +50,8 @@ class Ensemble:
         In float64, so that a loan's result does not depend on its batch.
     history : DataFrame
         Each epoch's training and validation deviance.
+    arrays : dict
+        The `background` loans of `shapley`, and the `origins` and `centres` of `explain`.
     origin, unit
         A regressor trains on (response - origin) / unit, so that one learning rate suits any
         currency.
@@ -57,8 +60,6 @@ class Ensemble:
     network: Any
     origin: Any = 0.0
     unit: Any = 1.0
-    average_loan: np.ndarray | None = None
-    """The mean of the training loans' `parts`. Before format 3, `background` stood in for it."""
     is_reversed = False
     """Whether it predicts an event that competes with the one that the directions are for."""
 
@@ -66,6 +67,7 @@ class Ensemble:
         self.features, self.settings = model.features_, model.settings()
         self.options, self.title = settings_of(model, TrainingSettings), type(model).__name__
         self.family = family or Bernoulli()
+        self.arrays: dict[str, np.ndarray] = {}
         self.has_ridge = not family and model.is_shrunk and self.settings.inputs == "smooth"
 
     def fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> pd.DataFrame:
@@ -93,7 +95,8 @@ class Ensemble:
 
         with torch.random.fork_rng(devices=[]), self.threads():
             torch.manual_seed(self.options.random_state)
-            network = self.new_network()
+            network = self.new_network(self.shape)
+            network.start(rows, self.family, Prior.of(self.terms) if self.has_ridge else None)
             self.history = train(
                 network,
                 rows,
@@ -105,10 +108,16 @@ class Ensemble:
             )
         self.network = network.cpu().double().eval().requires_grad_(False)
 
-    def new_network(self) -> Network:
-        return Network(
-            self.settings, *self._input_sizes, prior=self._prior, directions=self.directions
-        )
+    def new_network(self, shape: Shape) -> Network:
+        return Network(self.settings, shape)
+
+    @property
+    def shape(self) -> Shape:
+        terms, turn = self.terms, -1 if self.is_reversed else 1
+        directions = {column: turn * sign for column, sign in terms.directions.items()}
+        sizes = (self.settings.members, len(terms.columns), len(terms.scored))
+        pieces = _PIECES if self.settings.inputs == "smooth" else 0
+        return Shape(*sizes, directions, self.has_ridge, pieces)
 
     def rows(self, training: Sample, validation: Sample | None) -> Rows:
         members, balance = self.settings.members, self.settings.balance
@@ -136,9 +145,9 @@ class Ensemble:
         typical = training.frame.iloc[
             np.random.default_rng(0).choice(len(shares), _CENTRING_LOANS, p=shares)
         ]
-        self.background = np.ascontiguousarray(self.matrix(typical[:BACKGROUND_LOANS]))
-        self.average_loan = self._average_loan(typical)
-        self.centres: np.ndarray = self.as_float32().contributions(typical)[0].mean(axis=0)
+        self.arrays = {"background": np.ascontiguousarray(self.matrix(typical[:BACKGROUND_LOANS]))}
+        self.keep_origins(typical)
+        self.arrays["centres"] = self.as_float32().contributions(typical)[0].mean(axis=0)
 
     def predict(self, prepared: pd.DataFrame) -> Prediction:
         return Prediction(self.passes(prepared)[:, 0])
@@ -154,32 +163,26 @@ class Ensemble:
 
     def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         terms, intercept = self.contributions(prepared)
-        return terms - self.centres, intercept + self.centres.sum(axis=-1)
+        return terms - self.arrays["centres"], intercept + self.arrays["centres"].sum(axis=-1)
 
     def contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """By feature, before they are measured from the average training loan's."""
-        if self.average_loan is None:
-            return self.shapley(prepared, self.background)
-        return self._shapley_from(
-            prepared, self.tensor(self.average_loan).expand(-1, -1, ORDERS, -1)
-        )
+        return self.shapley(prepared, self.tensor(self.arrays["origins"]))
 
-    def shapley(self, prepared: pd.DataFrame, others: np.ndarray) -> tuple[np.ndarray, float]:
-        return self._shapley_from(prepared, self.network.parts(self.tensor(others), *self._layout))
-
-    @property
-    def _layout(self) -> tuple[np.ndarray, int]:
-        """The feature of each column of `matrix`, and the number of features."""
-        return self.features.positions(self.owners), len(self.features.features)
-
-    def _average_loan(self, typical: pd.DataFrame) -> np.ndarray | None:
+    def keep_origins(self, typical: pd.DataFrame) -> None:
+        """The mean of these loans' `parts`, once for each order that Shapley values take."""
         with self.threads():
-            chunks = self.tensor(self.matrix(typical)).split(100)
-            sums = [self.network.parts(x, *self._layout).sum(dim=2, keepdim=True) for x in chunks]
-        return np.asarray((torch.stack(sums).sum(dim=0) / len(typical)).numpy())
+            chunks = np.split(self.matrix(typical), range(100, len(typical), 100))
+            sums = torch.stack([self.parts(x).sum(dim=2, keepdim=True) for x in chunks])
+        self.arrays["origins"] = (sums.sum(dim=0) / len(typical)).numpy().repeat(ORDERS, axis=2)
 
-    def _shapley_from(self, prepared: pd.DataFrame, origins: Tensor) -> tuple[np.ndarray, float]:
-        layout = self._layout
+    def parts(self, matrix: np.ndarray) -> Tensor:
+        owner = self.features.positions(self.owners)
+        return self.network.parts(self.tensor(matrix), owner, len(self.features.features))
+
+    def shapley(self, prepared: pd.DataFrame, origins: Tensor) -> tuple[np.ndarray, float]:
+        """From the `parts` of other loans."""
+        layout = (self.features.positions(self.owners), len(self.features.features))
         values = self.evaluate(
             lambda x: shapley_values(self.network, x, origins, *layout), prepared
         )
@@ -201,10 +204,8 @@ class Ensemble:
         return encoder
 
     @property
-    def directions(self) -> dict[int, int]:
-        """By column of `matrix`."""
-        turn = -1 if self.is_reversed else 1
-        return {column: turn * sign for column, sign in self.terms.directions.items()}
+    def background(self) -> np.ndarray:
+        return self.arrays["background"]
 
     @property
     def owners(self) -> list[str]:
@@ -241,31 +242,24 @@ class Ensemble:
         return {name: value.numpy() for name, value in self.network.state_dict().items()}
 
     def load_weights(self, weights: dict[str, np.ndarray]) -> None:
+        saved: Any = {
+            "pieces": len(weights["pieces.slope"]),
+            "passes": len(weights.get("masks", [1])),
+        }
         with torch.random.fork_rng(devices=[]):
-            self.network = self.new_network().double().eval().requires_grad_(False)
+            self.network = (
+                self.new_network(replace(self.shape, **saved)).double().eval().requires_grad_(False)
+            )
         self.network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        arrays = {"background": self.background, "centres": self.centres}
-        if self.average_loan is not None:
-            arrays["average_loan"] = self.average_loan
-        return {"history": self.history.reset_index().to_dict("list")}, self.weights() | arrays
+        return {"history": self.history.reset_index().to_dict("list")}, self.weights() | self.arrays
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         weights = {name: value.copy() for name, value in weights.items()}
         self.history = pd.DataFrame(state["history"]).set_index("epoch")
-        self.background, self.centres = weights.pop("background"), weights.pop("centres")
-        self.average_loan = weights.pop("average_loan", None)
+        self.arrays = {name: weights.pop(name) for name in _ARRAYS if name in weights}
         self.load_weights(weights)
-
-    @property
-    def _input_sizes(self) -> tuple[int, int]:
-        """The number of columns, and of the scaled numbers among them."""
-        return len(self.terms.columns), len(self.terms.scored)
-
-    @property
-    def _prior(self) -> Prior | None:
-        return Prior.of(self.terms) if self.has_ridge else None
 
     def _mean(self, prepared: pd.DataFrame) -> np.ndarray:
         return self.evaluate(lambda x: self.network(x).mean(dim=0), prepared)
@@ -302,31 +296,38 @@ class Ensemble:
         return held_out_table(sample, known, log_odds=log_odds[known], doubt=sd[known])
 
 
-def shapley(model: Any, X: Any, background: Any = None) -> pd.DataFrame:
-    """Shapley values of the log-odds; `intercept` is the background's mean log-odds.
+@dataclass(kw_only=True, eq=False, repr=False)
+class NetworkModel(TrainingSettings, Model):
+    """What an estimator whose `fit_` is an `Ensemble` offers."""
 
-    `background` is a table of loans, by default eight training loans. The time taken grows in
-    proportion to it, and the sampling error falls.
-    """
-    prepared, fit = model.prepared(X), model.fit_
-    others = fit.background if background is None else fit.matrix(model.prepared(background))
-    if not len(others):
-        raise LoanlensError("The background holds no loans.")
-    return model.terms_table(*fit.shapley(prepared, others), prepared.index)
+    network_, history_ = learned("network"), learned("history")
 
+    def shapley(self, X: Any, background: Any = None) -> pd.DataFrame:
+        """Shapley values of the log-odds; `intercept` is the background's mean log-odds.
 
-def train_network(
-    model: Any, training: Sample, validation: Sample | None, *, watch: Watcher | None = None
-) -> Rows:
-    """A trial fit on prepared loans, under the settings of the moment. Trials share their texts."""
-    if not hasattr(model, "fit_") or model.fit_.features is not model.features_:
-        model.fit_ = model.new_fit()
-    model.fit_.settings = model.settings()
-    return model.fit_.train(training, validation, watch=watch)
+        `background` is a table of loans, by default eight training loans. The time taken grows in
+        proportion to it, and the sampling error falls.
+        """
+        prepared, fit = self.prepared(X), self.fit_
+        others = fit.background if background is None else fit.matrix(self.prepared(background))
+        if not len(others):
+            raise LoanlensError("The background holds no loans.")
+        terms, intercept = fit.shapley(prepared, fit.parts(others))
+        return self.terms_table(terms, intercept, prepared.index)
 
+    def train_network(self, training: Sample, validation: Sample | None, *, watch: Watcher) -> None:
+        """A trial fit on prepared loans, under the current settings. Trials share their texts."""
+        if not hasattr(self, "fit_") or self.fit_.features is not self.features_:
+            self.fit_ = self.new_fit()
+        self.fit_.settings = self.settings()
+        self.fit_.train(training, validation, watch=watch)
 
-def as_float32(model: Any) -> Any:
-    """A copy of a network model that is twice as quick, for pictures."""
-    twin = copy.copy(model)
-    twin.fit_ = model.fit_.as_float32()
-    return twin
+    def as_float32(self) -> Self:
+        """A copy that is twice as quick, for pictures."""
+        twin = copy.copy(self)
+        twin.fit_ = self.fit_.as_float32()
+        return twin
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        return holds_out_every_row(self.settings())

@@ -1,6 +1,8 @@
 """The networks' building blocks. Each holds all members of an ensemble, stacked on axis 0."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,14 +12,62 @@ from scipy.special import ndtri
 from torch import Tensor, nn
 
 from pipelines.features.ridge import Prior
-from pipelines.models.neural.activations import new_activation
 from pipelines.models.neural.additive import fit_additive
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.monotone import UNITS, MonotoneHead, for_each_member
 from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings
 
-_LAST_KNOT = 2.5
+_LEAK, _FIRST_SLOPE, _LAST_KNOT = 0.01, 0.25, 2.5
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What decides a network's size, beside its settings."""
+
+    members: int
+    columns: int
+    scored: int
+    """The scaled numbers, which come first among the columns."""
+    directions: Mapping[int, int] = field(default_factory=dict)
+    has_ridge: bool = False
+    pieces: int = 0
+    """The ramps of each scaled number."""
+    passes: int = 1
+
+
+class LeakyReLU(nn.Module):
+    """Spelled out, since ONNX Runtime has no such operator for doubles."""
+
+    def forward(self, h: Tensor) -> Tensor:
+        return torch.maximum(h, _LEAK * h)
+
+
+class PReLU(nn.Module):
+    """A ReLU whose slope below zero is learned (He and others, 2015), by each member for itself."""
+
+    def __init__(self, members: int) -> None:
+        super().__init__()
+        self.slope = nn.Parameter(torch.full((members, 1, 1), _FIRST_SLOPE))
+
+    def forward(self, h: Tensor, member: Tensor | int | slice = slice(None)) -> Tensor:
+        return torch.where(h > 0, h, self.slope[member].to(h.dtype) * h)
+
+
+def new_activation(name: str, members: int) -> nn.Module:
+    plain = {
+        "relu": nn.ReLU,
+        "leaky_relu": LeakyReLU,
+        "silu": nn.SiLU,
+        "tanh": nn.Tanh,
+        "sigmoid": nn.Sigmoid,
+    }
+    return PReLU(members) if name == "prelu" else plain[name]()
+
+
+def of_member(activation: nn.Module, member: Tensor | int) -> Callable[[Tensor], Tensor]:
+    """For values whose first axis is not all the members in their order."""
+    return partial(activation, member=member) if isinstance(activation, PReLU) else activation
 
 
 class Stacked(nn.Module):
@@ -38,12 +88,14 @@ class Stacked(nn.Module):
         return torch.baddbmm(self.bias, x, self.weight)
 
 
-def stacked_layers(settings: NetworkSettings, inputs: int, outputs: int) -> nn.ModuleList:
+def stacked_layers(
+    settings: NetworkSettings, members: int, inputs: int, outputs: int
+) -> nn.ModuleList:
     """Layers past the second start large enough to pass a signal on, however many there are."""
     sizes = [inputs, *(settings.widths or ()), outputs]
     keeping = 3**0.5 if settings.activation in ("tanh", "sigmoid") else 6**0.5
     return nn.ModuleList(
-        Stacked(settings.members, *pair, gain=keeping if 2 <= depth < len(sizes) - 2 else 1)
+        Stacked(members, *pair, gain=keeping if 2 <= depth < len(sizes) - 2 else 1)
         for depth, pair in enumerate(pairwise(sizes))
     )
 
@@ -83,12 +135,6 @@ class Pieces(nn.Module):
         )
         self.sources = np.r_[np.arange(columns), ramped.repeat(pieces)]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.2 has no directions."""
-        super().__setstate__(state)
-        self._buffers.setdefault("is_free", None)
-        self._buffers.setdefault("ramped", None)
-
     def free(self, x: Tensor) -> Tensor:
         return x if self.is_free is None else x * self.is_free
 
@@ -113,33 +159,19 @@ class Network(nn.Module):
     monotone: MonotoneHead | None
 
     def __init__(
-        self,
-        settings: NetworkSettings,
-        columns: int,
-        scored: int,
-        outputs: int = 1,
-        *,
-        prior: Prior | None = None,
-        directions: Mapping[int, int] | None = None,
-        heads: int = 1,
+        self, settings: NetworkSettings, shape: Shape, outputs: int = 1, heads: int = 1
     ) -> None:
         super().__init__()
-        pieces = settings.pieces if settings.inputs == "smooth" else 0
-        self.pieces = Pieces(columns, scored, pieces, list(directions or {}))
-        sizes = {"members": settings.members, "heads": heads, "inputs": len(self.pieces.sources)}
-        self.monotone = MonotoneHead(directions, **sizes) if directions else None
-        self.columns, self.scored = columns, scored
-        self.layers = stacked_layers(settings, len(self.pieces.sources), outputs)
-        self.activation = new_activation(str(settings.activation), settings.members)
-        self.intercept = nn.Parameter(torch.zeros(settings.members, 1))
-        self.prior = prior
-        self.register_buffer("ridge", torch.zeros(settings.members, columns, 1) if prior else None)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.2 has no ridge logit, and no directions."""
-        super().__setstate__(state)
-        self._buffers.setdefault("ridge", None)
-        self._modules.setdefault("monotone", None)
+        self.shape, members = shape, shape.members
+        self.pieces = Pieces(shape.columns, shape.scored, shape.pieces, list(shape.directions))
+        sizes = {"members": members, "heads": heads, "inputs": len(self.pieces.sources)}
+        self.monotone = MonotoneHead(shape.directions, **sizes) if shape.directions else None
+        self.layers = stacked_layers(settings, members, len(self.pieces.sources), outputs)
+        self.activation = new_activation(str(settings.activation), members)
+        self.intercept = nn.Parameter(torch.zeros(members, 1))
+        self.register_buffer(
+            "ridge", torch.zeros(members, shape.columns, 1) if shape.has_ridge else None
+        )
 
     def forward(self, x: Tensor) -> Tensor:
         """Each member's log-odds, as (members, loans)."""
@@ -169,7 +201,7 @@ class Network(nn.Module):
         """Log-odds as (passes, loans). A loan's PD is the mean of its passes' probabilities."""
         return self(x).mean(dim=0, keepdim=True)
 
-    def start(self, rows: Rows, family: Family) -> None:
+    def start(self, rows: Rows, family: Family, prior: Prior | None = None) -> None:
         """Set what can be known before training: the intercept, any ridge logit and any curves."""
         if self.ridge is not None or self.monotone is not None:
             # The hidden layers cannot bend along a column that they do not see.
@@ -177,11 +209,11 @@ class Network(nn.Module):
             intercept, slopes, _ = fit_additive(
                 rows,
                 family,
-                columns=self.columns,
-                scored=0 if self.ridge is not None else self.scored,
+                columns=self.shape.columns,
+                scored=0 if self.ridge is not None else self.shape.scored,
                 bending=[column for column in directed if column < self.pieces.scored],
                 heads=1,
-                start=self.prior,
+                start=prior,
                 monotone=self.monotone,
             )
         if self.ridge is not None:

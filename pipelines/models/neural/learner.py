@@ -91,10 +91,8 @@ class Learner(lightning.LightningModule):
             {"params": others},
         ]
         options: dict[str, Any] = {"lr": settings.learning_rate, "weight_decay": 0.0}
-        if settings.optimizer == "rmsprop":
+        if settings.architecture == "thesis" and settings.thesis_uses_rmsprop:
             return torch.optim.RMSprop(groups, alpha=0.9, **options)
-        if settings.optimizer == "nadam":
-            return torch.optim.NAdam(groups, decoupled_weight_decay=True, **options)
         return torch.optim.AdamW(groups, fused=True, **options)
 
     def shard(self, batch: Tensor) -> Tensor:

@@ -63,9 +63,8 @@ def undersampled(training: Sample, *, seed: int) -> np.ndarray:
     return np.isin(rows, _balanced(rows, training, np.random.default_rng(seed)))
 
 
-def holds_out_every_row(model: Any) -> bool:
+def holds_out_every_row(settings: Any) -> bool:
     """Whether a network's members leave no row without a held-out prediction."""
-    settings = model.settings()
     return bool(getattr(settings, "resample", False) or settings.members >= _FOLDS)
 
 

@@ -46,7 +46,6 @@ def train(
     watch: Callable[[int, float], None] | None,
 ) -> pd.DataFrame:
     """Train `network` in place, and return each epoch's training and validation deviance."""
-    network.start(rows, family)
     if watch:
         # A trial that can be cut short is judged in this process.
         training = replace(training, devices=1, num_nodes=1)
@@ -159,12 +158,9 @@ def _trainer(training: TrainingSettings) -> lightning.Trainer:
     strategy: DDPStrategy | str = "auto"
     if is_shared := training.devices * training.num_nodes > 1:
         # The buffers hold the loans, which every rank has already.
-        strategy = DDPStrategy(
-            broadcast_buffers=False, find_unused_parameters=training.strategy.endswith("true")
-        )
+        strategy = DDPStrategy(broadcast_buffers=False)
     callbacks = [EarlyStopping("validation_deviance", 1e-5, training.patience), _LeaveSigterm()]
-    if training.stop_on_rise:
-        callbacks.append(_StopOnRise(training.patience // 2 + 1))
+    callbacks.append(_StopOnRise(training.patience // 2 + 1))
     try:
         return lightning.Trainer(
             accelerator=training.accelerator,

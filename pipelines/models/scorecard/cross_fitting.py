@@ -13,11 +13,12 @@ from pipelines.features.binning.out_of_fold import regrouped
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings
 from pipelines.features.terms import TermEncoder
+from pipelines.loans.splits import rarer_count
 from pipelines.models.scorecard.linear_fit import fit_linear_terms
 from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.models.scorecard.settings import ScorecardSettings
 
-FOLDS = 5
+_FOLDS = 5
 
 
 def cross_fitted(
@@ -27,9 +28,18 @@ def cross_fitted(
     binning: BinningSettings,
     settings: ScorecardSettings,
     *,
+    seed: int,
     sampled: bool,
-) -> pd.DataFrame:
-    """A `held_out_table`. A row that stands for several loans can be in it once for each fold."""
+) -> pd.DataFrame | None:
+    """A `held_out_table`. A row that stands for several loans can be in it once for each fold.
+
+    There is none if a fold would lack good or bad loans.
+    """
+    loans = np.ones(len(training.bad)) if sampled else np.maximum(1, training.weight)
+    if min(loans @ training.bad, loans @ (1 - training.bad)) < _FOLDS:
+        return None
+    if training.borrowers is not None and rarer_count(training.bad, training.borrowers) < _FOLDS:
+        return None
     overrides = {
         n: override for n, override in (binning.overrides or {}).items() if n in training.frame
     }
@@ -41,7 +51,10 @@ def cross_fitted(
         bins = bin_columns(rest, binning, orders, directions)
         matrix = encoder.transform(training.frame, bins)
         problem = honest_problem(rest, matrix[share < 1], encoder, bins, sampled=sampled)
-        fit, rows = fit_linear_terms(problem, encoder, settings, sampled=sampled), share > 0
+        fit, rows = (
+            fit_linear_terms(problem, encoder, settings, seed=seed, sampled=sampled),
+            share > 0,
+        )
         log_odds = np.full(rows.sum(), fit.intercept)
         for column, slope in fit.slopes.items():
             log_odds += slope * matrix[rows, column]
@@ -91,10 +104,10 @@ def _fold_shares(sample: Sample, *, sampled: bool) -> np.ndarray:
     in any order of the rows or columns, and for a frequency weight as for repeated rows.
     """
     if sample.borrowers is not None:
-        return np.asarray(sample.folds(FOLDS, seed=0) == np.arange(FOLDS)[:, None], float)
+        return np.asarray(sample.folds(_FOLDS, seed=0) == np.arange(_FOLDS)[:, None], float)
     content = pd.util.hash_pandas_object(sample.frame.sort_index(axis=1), index=False).to_numpy()
     order = np.lexsort((content, sample.bad))
     loans = np.ones(len(order)) if sampled else np.maximum(1, np.round(sample.weight))
     first = np.empty(len(order))
     first[order] = loans[order].cumsum() - loans[order]
-    return np.ceil((loans - (np.arange(FOLDS)[:, None] - first) % FOLDS) / FOLDS) / loans
+    return np.ceil((loans - (np.arange(_FOLDS)[:, None] - first) % _FOLDS) / _FOLDS) / loans

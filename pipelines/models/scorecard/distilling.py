@@ -1,6 +1,6 @@
 """A points table that imitates another model, as Rusiñol (2019) proposes for the TLFN."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from pipelines.calibration.recalibration import Recalibration
 from pipelines.calibration.scale import PointsScale
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample, checked_weights, paired
-from pipelines.features.settings import BinningSettings, Override, PreparationSettings
+from pipelines.features.settings import Override, PreparationSettings, UnpooledBinning
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
@@ -65,7 +65,7 @@ def distil(
     >>> distil(TLFN(max_epochs=2).fit(X, y), X).scorecard.has_points
     True
     """
-    if not isinstance(model, Classifier):
+    if not isinstance(model, Classifier) or hasattr(model, "events_"):
         raise LoanlensError(
             f"Only a model of default can be distilled, not a {type(model).__name__}."
         )
@@ -99,9 +99,7 @@ def _features(model: Classifier, sample: Sample, max_bins: int) -> FeatureSet:
     codes = {
         name: Override(special=bins.special) for name, bins in known.bins.items() if bins.special
     }
-    binning = replace(
-        BinningSettings(max_bins=max_bins, min_bads=0, pool_noise=False), overrides=codes
-    )
+    binning = UnpooledBinning(max_bins=max_bins, min_bads=0, overrides=codes)
     directions = {
         name: known.bins[name].order[::sign] or sign
         for name, sign in known.directions.items()

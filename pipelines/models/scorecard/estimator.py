@@ -1,33 +1,32 @@
 """The scorecard: a logit on weight of evidence, with points for each bin."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import threadpool_limits
 
 from pipelines.calibration.scale import PointsScale
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
-from pipelines.loans.splits import rarer_count
-from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.prediction import Prediction
+from pipelines.models.base.classifier import Classifier, Prediction
+from pipelines.models.base.settings import Seed
+from pipelines.models.scorecard.cross_fitting import cross_fitted, honest_problem
 from pipelines.models.scorecard.fast_path import few_log_odds
-from pipelines.models.scorecard.linear_terms import LinearTerms
+from pipelines.models.scorecard.linear_fit import LinearTerms, fit_linear_terms
+from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
-from pipelines.plumbing.sections import checked, settings_of
-
-if TYPE_CHECKING:
-    from pipelines.models.scorecard.logit import LogitProblem
+from pipelines.plumbing.sections import checked, checked_as, settings_of
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Scorecard(ScorecardSettings, Classifier):
-    """logit(PD) = b0 + sum of b_j x WOE_j, fitted by glum.
+    """logit(PD) = b0 + sum of b_j x WOE_j.
 
     Parameters
     ----------
@@ -36,7 +35,7 @@ class Scorecard(ScorecardSettings, Classifier):
     selection, criterion, resamples
         Stepwise selection from no feature ("forward") or from all ("backward") by "aic" or "bic",
         and the number of bootstrap resamples on which to repeat it.
-    penalty, alpha, l1_ratio
+    penalty, alpha
         "elastic_net" shrinks the coefficients; without `alpha`, by cross-validation.
     wrong_sign
         "drop" or "flag" a feature whose safer bins would raise the PD. "drop_weak" flags it only
@@ -71,6 +70,7 @@ class Scorecard(ScorecardSettings, Classifier):
 
     name, settings_type = "scorecard", ScorecardSettings
     scale: PointsScale | dict[str, float] | None = None
+    random_state: int = 0
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient with its standard error, p-value, variance inflation and sign check.
@@ -191,24 +191,27 @@ class Scorecard(ScorecardSettings, Classifier):
             raise LoanlensError("Scorecard: resamples repeat a selection, so set `selection` too.")
         if settings.alpha and settings.penalty == "none":
             raise LoanlensError("Scorecard: alpha has no effect unless `penalty` is elastic_net.")
-        _ = self.scale_
+        _ = self.scale_, checked_as(Seed, self.random_state, where="random_state")
         return settings
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        from pipelines.models.scorecard.cross_fitting import honest_problem
-        from pipelines.models.scorecard.linear_fit import fit_linear_terms
-
         encoder, bins = self.features_.encoders[self.encoding], self.features_.bins
         matrix, settings = self._matrix(training.frame), self.settings()
         problem = honest_problem(training, matrix, encoder, bins, sampled=sampled)
-        self.fit_: LinearTerms = fit_linear_terms(problem, encoder, settings, sampled=sampled)
+        # Sums split over threads round differently from run to run, and refits rebuild exactly.
+        with threadpool_limits(1):
+            self.fit_: LinearTerms = fit_linear_terms(
+                problem, encoder, settings, seed=self.random_state, sampled=sampled
+            )
         if self.fit_.wrong_signs:
             log.warning(
                 f"In the scorecard, safer bins of {listed(self.fit_.wrong_signs)} raise the PD."
             )
         if not self.fit_.slopes:
             log.warning("The scorecard kept no feature: it gives every loan the same PD.")
-        if training.follow_up is not None or (self.is_shrunk and not self._is_past_doubt(problem)):
+        if training.follow_up is not None or (
+            self.is_shrunk and not self._is_sure_of_its_slope(problem)
+        ):
             self._cross_fit(training, sampled=sampled)
 
     @property
@@ -221,23 +224,14 @@ class Scorecard(ScorecardSettings, Classifier):
             self._cross_fit(self.features_.for_training(drawn), sampled=sampled)
 
     def _cross_fit(self, training: Sample, *, sampled: bool) -> None:
-        from pipelines.models.scorecard.cross_fitting import FOLDS, cross_fitted
+        fitted = (self.features_.encoders[self.encoding], self.features_.bins)
+        settings = (settings_of(self.encoder or WoeEncoder(), BinningSettings), self.settings())
+        with threadpool_limits(1):
+            self.held_out_ = cross_fitted(
+                training, *fitted, *settings, seed=self.random_state, sampled=sampled
+            )
 
-        loans = np.ones(len(training.bad)) if sampled else np.maximum(1, training.weight)
-        if min(loans @ training.bad, loans @ (1 - training.bad)) < FOLDS:
-            return
-        if training.borrowers is not None and rarer_count(training.bad, training.borrowers) < FOLDS:
-            return
-        self.held_out_ = cross_fitted(
-            training,
-            self.features_.encoders[self.encoding],
-            self.features_.bins,
-            settings_of(self.encoder or WoeEncoder(), BinningSettings),
-            self.settings(),
-            sampled=sampled,
-        )
-
-    def _is_past_doubt(self, problem: "LogitProblem") -> bool:
+    def _is_sure_of_its_slope(self, problem: LogitProblem) -> bool:
         """Whether the factor would be above 0.99 (van Houwelingen and le Cessie 1990).
 
         That is about 1 - parameters / chi-square. An edge, a WOE and a level each count as one.

@@ -5,14 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pipelines.models.base.settings import Seed, Shrinkage
-from pipelines.plumbing.sections import STRICT_KEYS, Positive, Share
+from pipelines.models.base.settings import ModelSettings
+from pipelines.plumbing.sections import Positive
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ScorecardSettings:
-    __pydantic_config__ = STRICT_KEYS
-
+class ScorecardSettings(ModelSettings):
     inputs: Literal["woe", "raw"] = "woe"
     """Whether the logit reads weights of evidence, or raw values. A raw logit has no points."""
     selection: Literal["none", "forward", "backward"] = "none"
@@ -22,16 +20,9 @@ class ScorecardSettings:
     resamples: Annotated[int, Field(ge=0)] = 0
     """The number of bootstrap resamples on which the selection is repeated."""
     penalty: Literal["none", "elastic_net"] = "none"
-    """Whether an elastic net shrinks the coefficients."""
+    """Whether an elastic net, half lasso and half ridge, shrinks the coefficients."""
     alpha: Positive | None = None
     """The elastic net's strength. Without it, cross-validation chooses one."""
-    l1_ratio: Share = 0.5
-    """The share of that penalty that is a lasso."""
     wrong_sign: Literal["drop_weak", "drop", "flag"] = "drop_weak"
     """What becomes of a feature whose safer bins would raise the PD. `drop_weak` keeps and flags it
     only if that sign is significant at 0.1%."""
-    shrinkage: Shrinkage = "auto"
-    """Whether five folds choose one factor for all coefficients. A panel's logit reads this key
-    alone."""
-    random_state: Seed = 0
-    """The seed of the resamples and the folds."""

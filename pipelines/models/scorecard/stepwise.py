@@ -4,24 +4,19 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Literal
 
 import numpy as np
 
 from pipelines.models.scorecard.logit import LogitProblem
-
-Direction = Literal["forward", "backward"]
-Criterion = Literal["aic", "bic"]
+from pipelines.models.scorecard.settings import ScorecardSettings
 
 
-def information_criterion(
-    deviance: float, parameters: int, loans: float, criterion: Criterion
-) -> float:
+def information_criterion(deviance: float, parameters: int, loans: float, criterion: str) -> float:
     return float(deviance + parameters * (2 if criterion == "aic" else np.log(loans)))
 
 
 def select(
-    problem: LogitProblem, groups: Mapping[str, list[int]], direction: Direction, by: Criterion
+    problem: LogitProblem, groups: Mapping[str, list[int]], settings: ScorecardSettings
 ) -> list[str]:
     """Start from no feature or from all, and add or remove one at a time while that helps."""
 
@@ -29,9 +24,11 @@ def select(
     def cost(chosen: frozenset[str]) -> float:
         columns = [column for name in groups if name in chosen for column in groups[name]]
         deviance = problem.fit(columns).deviance
-        return information_criterion(deviance, len(columns) + 1, problem.weight.sum(), by)
+        return information_criterion(
+            deviance, len(columns) + 1, problem.weight.sum(), settings.criterion
+        )
 
-    chosen = frozenset(groups if direction == "backward" else ())
+    chosen = frozenset(groups if settings.selection == "backward" else ())
     while groups:
         best = min((chosen ^ {name} for name in groups), key=cost)
         if cost(best) >= cost(chosen):
@@ -43,19 +40,17 @@ def select(
 def selection_shares(
     problem: LogitProblem,
     groups: Mapping[str, list[int]],
-    direction: Direction,
-    by: Criterion,
+    settings: ScorecardSettings,
     *,
-    resamples: int,
     seed: int,
     sampled: bool,
 ) -> dict[str, float]:
     """The share of bootstrap resamples in which `select` keeps each feature."""
     rng, kept = np.random.default_rng(seed), Counter[str]()
-    for _ in range(resamples):
+    for _ in range(settings.resamples):
         # A frequency weight is that many loans to draw from; a sampled row is drawn whole.
         loans = np.ones(len(problem.bad)) if sampled else problem.weight
         drawn = rng.multinomial(round(loans.sum()), loans / loans.sum())
         resample = replace(problem, weight=drawn * problem.weight / loans)
-        kept.update(select(resample, groups, direction, by))
-    return {name: kept[name] / resamples for name in groups}
+        kept.update(select(resample, groups, settings))
+    return {name: kept[name] / settings.resamples for name in groups}

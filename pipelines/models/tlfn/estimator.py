@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,29 @@ import pandas as pd
 from pipelines.features.inputs import Sample
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.base.model import learned
-from pipelines.models.neural.ensemble import Ensemble, shapley, train_network
-from pipelines.models.neural.layers import Network
-from pipelines.models.neural.rows import Rows, holds_out_every_row
-from pipelines.models.neural.settings import TrainingSettings
+from pipelines.models.neural.ensemble import Ensemble, NetworkModel
+from pipelines.models.neural.layers import Network, Shape
+from pipelines.models.neural.rows import Rows
 from pipelines.models.tlfn.settings import TLFNSettings
-from pipelines.models.tlfn.widths import widths_by_rule
 from pipelines.validation.calibration import deviance
+
+# The thesis's widest layer. Two of the rules double with every further feature.
+_WIDEST, _BETWEEN = 511, 30
+_FOLDS = 5
+
+
+def widths_by_rule(features: int) -> list[tuple[int, ...]]:
+    """Each pair of n - 1, 30, 2^n / n + 1 and 2^n - 1, for n features.
+
+    The rules are those of Tamura and Tateishi (1997), Zhang and others (2003), and Hunter and
+    others (2012).
+
+    >>> sorted({first for first, _ in widths_by_rule(9)})
+    [8, 30, 58, 511]
+    """
+    power = 2 ** min(features, 64)
+    rules = (features - 1, _BETWEEN, round(power / features + 1), power - 1)
+    return list(product(sorted({min(max(width, 1), _WIDEST) for width in rules}), repeat=2))
 
 
 class SearchedEnsemble(Ensemble):
@@ -33,9 +50,9 @@ class SearchedEnsemble(Ensemble):
         self._take_best(table.sort_values("deviance", kind="stable", ignore_index=True))
         return self.train(training, validation)
 
-    def new_network(self) -> Network:
-        network = super().new_network()
-        if network.prior:
+    def new_network(self, shape: Shape) -> Network:
+        network = super().new_network(shape)
+        if shape.has_ridge:
             # It starts as the ridge logit. A dropout network's members need their random start,
             # which keeps them apart where the loans say little.
             network.layers[-1].weight.data.mul_(0.1)
@@ -57,10 +74,10 @@ class SearchedEnsemble(Ensemble):
 
     def _fold_deviances(self, widths: tuple[int, ...], training: Sample) -> list[float]:
         """A fold is judged on loans that its network neither learned from nor stopped on."""
-        fold = training.folds(self.settings.folds, seed=self.options.random_state)
+        fold = training.folds(_FOLDS, seed=self.options.random_state)
         trial, losses = copy.copy(self), []
         trial.settings = replace(self.settings, widths=widths, members=1)
-        for number in range(self.settings.folds):
+        for number in range(_FOLDS):
             rest, held = training.take(fold != number), training.take(fold == number)
             trial.train(rest, None)
             trial.refit_intercept(rest)
@@ -69,24 +86,24 @@ class SearchedEnsemble(Ensemble):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class TLFN(TLFNSettings, TrainingSettings, Classifier):
+class TLFN(TLFNSettings, NetworkModel, Classifier):
     """Two hidden layers, or as many as `widths` lists, with the members' log-odds averaged.
 
     `explain` gives Shapley values.
 
     Parameters
     ----------
-    width_choices, folds
-        Lists of widths, or "rules", that cross-validation in so many folds chooses among.
-    architecture, inputs, pieces, widths, activation
+    width_choices
+        Lists of widths, or "rules", that five folds choose among.
+    architecture, inputs, widths, activation
         The network's shape. "default" or "thesis" decides those that are not given.
     members
         The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
+    learning_rate, weight_decay, balance, shrinkage
         How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
+    max_epochs, patience, batch_size, random_state, threads
         When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
+    accelerator, precision, devices, num_nodes
         Where Lightning trains it.
     monotonic_cst
         By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
@@ -109,10 +126,7 @@ class TLFN(TLFNSettings, TrainingSettings, Classifier):
     """
 
     name, settings_type = "tlfn", TLFNSettings
-    network_, history_ = learned("network"), learned("history")
     width_search_ = learned("width_search")
-    shapley, train_network = shapley, train_network
-    holds_out_every_row = property(holds_out_every_row)
 
     def new_fit(self) -> SearchedEnsemble:
         return SearchedEnsemble(self)

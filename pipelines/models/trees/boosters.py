@@ -7,10 +7,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.splits import rarer_count, stratified_folds
+from pipelines.features.inputs import Sample
+from pipelines.loans.splits import rarer_count
+from pipelines.models.base.settings import RunSettings
 from pipelines.models.trees.settings import TreeSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.extras import optional_library
+
+_FOLDS, _PATIENCE = 4, 50
 
 
 @dataclass(frozen=True)
@@ -25,34 +29,30 @@ class Boosters:
     def fit(
         cls,
         matrix: np.ndarray,
-        bad: np.ndarray,
-        weight: np.ndarray,
+        loans: Sample,
         settings: TreeSettings,
+        run: RunSettings,
+        directions: Mapping[int, int],
         categories: Sequence[int] = (),
-        *,
-        directions: Mapping[int, int] | None = None,
-        borrowers: np.ndarray | None = None,
     ) -> tuple[Self, np.ndarray]:
         """Also each row's log-odds by the booster that did not learn from it.
 
         `categories` are the columns whose numbers stand for levels. `directions` has the sign of
         each column that has one.
         """
-        lightgbm = _lightgbm()
-        if (rarer := rarer_count(bad, borrowers)) < settings.folds:
+        lightgbm, bad, weight = _lightgbm(), loans.bad, loans.weight
+        if (rarer := rarer_count(bad, loans.borrowers)) < _FOLDS:
             raise LoanlensError(
-                f"LightGBM needs {settings.folds} each of good and bad loans, one for each of its "
-                f"`folds`, but has only {rarer}."
+                f"LightGBM needs {_FOLDS} each of good and bad loans, one for each of its "
+                f"folds, but has only {rarer}."
             )
-        fold = stratified_folds(
-            bad, settings.folds, seed=settings.random_state, borrowers=borrowers
-        )
-        held = [np.flatnonzero(fold == number) for number in range(settings.folds)]
+        fold = loans.folds(_FOLDS, seed=run.random_state)
+        held = [np.flatnonzero(fold == number) for number in range(_FOLDS)]
         options: dict[str, Any] = {
             "objective": "binary",
             "learning_rate": settings.learning_rate,
-            "num_threads": settings.threads,
-            "seed": settings.random_state % 2**31,
+            "num_threads": run.threads,
+            "seed": run.random_state % 2**31,
             "deterministic": True,
             "force_col_wise": True,
             "verbose": -1,
@@ -66,7 +66,7 @@ class Boosters:
                 lightgbm.Dataset(matrix, bad, weight=weight, categorical_feature=list(categories)),
                 num_boost_round=settings.max_trees,
                 folds=[(np.setdiff1d(np.arange(len(bad)), rows), rows) for rows in held],
-                callbacks=[lightgbm.early_stopping(settings.patience, verbose=False)],
+                callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
                 return_cvbooster=True,
             )
             losses = found["valid binary_logloss-mean"]
@@ -76,7 +76,7 @@ class Boosters:
         search = pd.DataFrame(rows, columns=["leaves", "trees", "deviance"])
         search = search.sort_values("deviance", kind="stable")
         members = [lightgbm.Booster(model_str=text) for text in texts[search.index[0]]]
-        boosters = cls(members, search.reset_index(drop=True), settings.threads)
+        boosters = cls(members, search.reset_index(drop=True), run.threads)
         held_out = np.empty(len(bad))
         for member, its_rows in zip(members, held, strict=True):
             held_out[its_rows] = boosters._predicted(member, matrix[its_rows], raw_score=True)

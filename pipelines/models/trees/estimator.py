@@ -10,9 +10,9 @@ from pipelines.calibration.held_out import held_out_table
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.labels import label_key, label_keys
-from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.classifier import Classifier, Prediction
 from pipelines.models.base.model import Model, learned
-from pipelines.models.base.prediction import Prediction
+from pipelines.models.base.settings import RunSettings
 from pipelines.models.trees.boosters import Boosters
 from pipelines.models.trees.neutral import (
     are_neutral,
@@ -21,16 +21,15 @@ from pipelines.models.trees.neutral import (
     stand_in_loans,
 )
 from pipelines.models.trees.settings import TreeSettings
+from pipelines.plumbing.sections import settings_of
 
 
 class TreeFit:
     """Boosters on the features as they are: numbers, and each level by its own code."""
 
-    stand_ins = np.empty((0, 0))
-    """A model that version 0.3 stored has none, and scores as it did."""
-
     def __init__(self, model: Model) -> None:
         self.features, self.settings = model.features_, model.settings()
+        self.run = settings_of(model, RunSettings)
         bins = self.features.bins
         # Special codes lie outside a direction, so they get a column of their own.
         self.coded = [name for name in self.features.directions if bins[name].special]
@@ -42,24 +41,26 @@ class TreeFit:
         self.levels = {n: sorted(label_keys(training.frame[n]).dropna().unique()) for n in texts}
         self.levels |= {n: list(map(label_key, bins[n].order)) for n in directions if bins[n].order}
         self.stand_ins = self._matrix(stand_in_loans(self.features, training))
+        signs = {self.columns.index(name): sign for name, sign in directions.items()}
+        categories = [self.columns.index(name) for name in texts]
         self.boosters, log_odds = Boosters.fit(
-            self._matrix(training.frame),
-            training.bad,
-            training.weight,
-            self.settings,
-            [self.columns.index(name) for name in texts],
-            directions={self.columns.index(name): sign for name, sign in directions.items()},
-            borrowers=training.borrowers,
+            self._matrix(training.frame), training, self.settings, self.run, signs, categories
         )
         return held_out_table(training, np.arange(len(log_odds)), log_odds=log_odds)
 
     def predict(self, prepared: pd.DataFrame) -> Prediction:
-        cells = self._matrix(prepared), self._unknown(prepared)
+        cells = (
+            self._matrix(prepared),
+            are_unknown(self.features, prepared, self.columns, self.stand_ins),
+        )
         return Prediction(neutral_log_odds(self.boosters, *cells, self.stand_ins))
 
     def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """A neutral value contributes nothing, and the loan's intercept takes up the rest."""
-        matrix, is_unknown = self._matrix(prepared), self._unknown(prepared)
+        matrix, is_unknown = (
+            self._matrix(prepared),
+            are_unknown(self.features, prepared, self.columns, self.stand_ins),
+        )
         if (rows := is_unknown.any(axis=1)).any():
             middle = np.sort(self.stand_ins, axis=0)[len(self.stand_ins) // 2]
             matrix = np.where(is_unknown, middle, matrix)
@@ -76,11 +77,8 @@ class TreeFit:
         return state | {"levels": self.levels}, weights | {"stand_ins": self.stand_ins}
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        self.levels, self.stand_ins = state["levels"], weights.get("stand_ins", self.stand_ins)
-        self.boosters = Boosters.restore(state, weights, self.settings.threads)
-
-    def _unknown(self, prepared: pd.DataFrame) -> np.ndarray:
-        return are_unknown(self.features, prepared, self.columns) & bool(len(self.stand_ins))
+        self.levels, self.stand_ins = state["levels"], weights["stand_ins"]
+        self.boosters = Boosters.restore(state, weights, self.run.threads)
 
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         matrix = np.empty((len(prepared), len(self.columns)))
@@ -100,21 +98,19 @@ class TreeFit:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class BoostedTrees(TreeSettings, Classifier):
+class BoostedTrees(TreeSettings, RunSettings, Classifier):
     """LightGBM, tuned modestly by cross-validation. It needs the extra `trees`.
 
     `explain` gives TreeSHAP values. A new level is neutral, and so is a blank that training
-    hardly met: the loan gets its mean PD over the training loans' values. The folds do the
+    hardly met: the loan gets its mean PD over the training loans' values. Four folds do the
     stopping, so a `validation` set is not used.
 
     Parameters
     ----------
     leaves
         The numbers of leaves in a tree that the folds choose among.
-    learning_rate, max_trees, patience
-        Trees are added until `patience` more have not lowered the folds' deviance.
-    folds
-        Each has a booster that did not learn from it, and their log-odds are averaged.
+    learning_rate, max_trees
+        Trees are added until 50 more have not lowered the folds' deviance.
     shrinkage
         "auto" multiplies the log-odds by the factor that suits the held-out loans.
     random_state, threads

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pipelines.features.binning.bins import Bins
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.models.trees.boosters import Boosters
@@ -20,15 +21,19 @@ _STAND_INS = 64
 _LEAST_ROWS = 20
 
 
-def are_unknown(features: FeatureSet, prepared: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
-    """As (loans, names): a new level, or a blank or special code too rare to fill a leaf."""
-    found = {}
-    for name in set(names):
-        bins = features.bins[name]
-        is_rare = np.array(bins.rows) < _LEAST_ROWS
-        is_rare[: bins.regular] = False
-        found[name] = is_rare[bins.index(prepared[name])]
-    return np.column_stack([found[name] for name in names])
+def are_unknown(
+    features: FeatureSet, prepared: pd.DataFrame, names: Sequence[str], stand_ins: np.ndarray
+) -> np.ndarray:
+    """As (loans, names), the cells whose place the `stand_ins` take, if there are any."""
+    found = {name: _is_unknown(features.bins[name], prepared[name]) for name in set(names)}
+    return np.column_stack([found[name] for name in names]) & bool(len(stand_ins))
+
+
+def _is_unknown(bins: Bins, values: pd.Series) -> np.ndarray:
+    """A new level, or a blank or special code too rare to fill a leaf."""
+    is_rare = np.array(bins.rows) < _LEAST_ROWS
+    is_rare[: bins.regular] = False
+    return np.asarray(is_rare[bins.index(values)])
 
 
 def are_neutral(features: FeatureSet, names: Sequence[str]) -> np.ndarray:
@@ -44,7 +49,7 @@ def stand_in_loans(features: FeatureSet, training: Sample) -> pd.DataFrame:
     shares, rng = (np.arange(_STAND_INS) + 0.5) / _STAND_INS, np.random.default_rng(0)
     columns = {}
     for name, bins in sorted(features.bins.items()):
-        weight = training.weight * ~are_unknown(features, training.frame, [name])[:, 0]
+        weight = training.weight * ~_is_unknown(bins, training.frame[name])
         if not are_neutral(features, [name])[0]:
             woe = bins.transform(training.frame[name])
             weight = weight * (woe == woe[weight > 0].min(initial=np.inf))

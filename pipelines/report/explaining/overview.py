@@ -7,7 +7,6 @@ import pandas as pd
 from pipelines.models.base.model import Model
 from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.models.localglmnet.interactions import LEAST_LOANS, curves, strengths
-from pipelines.models.neural.ensemble import as_float32
 
 _LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3
 
@@ -44,7 +43,7 @@ def shapley_overview(model: Model, test: pd.DataFrame, training: pd.DataFrame) -
     """Both tables are to be in random order."""
     loans, background = test[:_SHAPLEY_LOANS].reset_index(drop=True), training[:_BACKGROUND]
     values = (
-        as_float32(model)
+        model.as_float32()
         .shapley(loans, background)
         .iloc[:, :-1]
         .set_axis(model.features_.features, axis=1)
@@ -60,7 +59,7 @@ def attention_overview(model: LocalGLMnet, test: pd.DataFrame) -> Attention:
     loans = test[:_LOANS].reset_index(drop=True)
     pairs = pd.DataFrame(columns=["feature", "other", "strength"])
     if len(loans) >= LEAST_LOANS:
-        slopes = as_float32(model).gradients(loans)
+        slopes = model.as_float32().gradients(loans)
         pairs = strengths(slopes)
     return Attention(
         loans=model.features_.raw_features(loans),

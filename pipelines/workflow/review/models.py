@@ -13,7 +13,7 @@ from pipelines.features.feature_set import FeatureSet
 from pipelines.loans.kinds import Words
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
-from pipelines.models.hazard.speeds import cpr
+from pipelines.models.hazard.competing import cpr
 from pipelines.validation.judgement.assessment import by_segment
 from pipelines.validation.judgement.data_verdict import data_verdict
 from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation

@@ -32,6 +32,8 @@ def estimator_of(job: Job, data: Validated) -> Any:
     settings = {key: value for key, value in asdict(section).items() if key not in entry.ignores}
     if "training" in entry.takes:
         settings |= asdict(job.setting("training"))
+    if "threads" in entry.takes:
+        settings["threads"] = job.setting("training.threads")
     if "scale" in entry.takes:
         settings["scale"] = job.setting("scoring.points").model_dump()
     if "encoder" in entry.takes and (file := job.folder / paths.FEATURES / paths.BINNING).exists():

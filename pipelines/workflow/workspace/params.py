@@ -45,8 +45,8 @@ class Portfolio(LoanSpec):
         default_factory=lambda given: default_models(kind_of(given.get("panel"), given.get("tape")))
     )
     """The models that are fitted. `hybrid` needs `dropout` and `scorecard`, and a panel has no
-    `localglmnet` or `tlfn`. The default is all but `lightgbm`, which `init` adds if it is
-    installed."""
+    `localglmnet` or `tlfn`. The default is all but `hybrid` and `lightgbm`. `init` adds
+    `lightgbm` if it is installed."""
     split: Split = Field(default_factory=Split)
     """How the loans are divided into the train, validation and test sets."""
     checks: CheckSettings = Field(default_factory=CheckSettings)

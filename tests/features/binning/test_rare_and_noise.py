@@ -56,7 +56,7 @@ def test_every_method_keeps_a_rare_tail_within_max_bins(method):
     assert table.iloc[-1][["rows", "bad_rate", "note"]].tolist() == [100, 0.78, "rare"]
 
 
-@pytest.mark.parametrize("settings", [{"min_share": 0.05}, {"keep_rare": False}])
+@pytest.mark.parametrize("settings", [{"min_share": 0.05}, {"min_bads": 500}])
 def test_a_limit_that_the_user_sets_holds(settings):
     X, bad, _ = with_rare_group("flag", 0.78)
     assert WoeEncoder(**settings).fit(X, bad).bins_["x"].regular == 1

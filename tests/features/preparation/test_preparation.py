@@ -80,16 +80,16 @@ def test_levels_with_like_odds_are_merged():
 
 
 def test_values_are_held_within_the_training_fences():
-    _, fitted = features({}, outliers="iqr", iqr_factor=1.5)
+    _, fitted = features({}, outliers="iqr")
     low, high = np.quantile(SIGNAL, [0.25, 0.75])
     held = fitted.prepare(pd.DataFrame({"signal": [1e6, 0.1]})).signal.tolist()
-    assert held == pytest.approx([high + 1.5 * (high - low), 0.1], abs=0.01)
+    assert held == pytest.approx([high + 3 * (high - low), 0.1], abs=0.01)
 
 
 def test_the_stored_forest_sets_apart_what_scikit_learns_does():
     rng = np.random.default_rng(1)
     numbers = pd.DataFrame(rng.standard_t(3, (N, 3)), columns=list("abc"))
-    forest = Forest.fit(numbers, np.ones(N), share=0.01, seed=0)
+    forest = Forest.fit(numbers, np.ones(N))
     scores = IsolationForest(random_state=0).fit(numbers).score_samples(numbers)
     found = forest.is_outlier(numbers)
     assert found.sum() in (29, 30)

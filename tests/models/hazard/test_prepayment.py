@@ -26,9 +26,7 @@ def features(panel):
 
 @pytest.fixture(scope="module")
 def hybrid(panel):
-    network = PrepaymentNet(
-        widths=(16,), members=4, max_epochs=12, undersample=5, learning_rate=0.01
-    )
+    network = PrepaymentNet(widths=(16,), members=4, max_epochs=12, learning_rate=0.01)
     held = simulate_mortgage(200, months=48, seed=1)
     model = PrepaymentHybrid(network=network, share=0.5)
     return model.fit(features(panel), panel.event, validation=(features(held), held.event))
@@ -51,7 +49,7 @@ def test_each_kinds_rate_is_the_true_one_within_sampling_error(model, panel):
 
 
 def test_undersampling_is_undone_before_any_levelling(hybrid):
-    """Without the correction, levelling would have to move each log-odds by 3.5 or more."""
+    """Without the correction, levelling would have to move each log-odds by 2 or more."""
     assert np.abs(hybrid.network_.levels_).max() < 0.5
 
 

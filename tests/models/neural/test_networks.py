@@ -13,14 +13,10 @@ def test_training_stops_when_the_held_out_loans_stop_gaining(loans):
     assert len(curve) == curve.idxmin() + 2 < model.max_epochs
 
 
-def test_a_network_that_overfits_stops_sooner_and_keeps_the_same_weights(loans):
-    X, y = loans[0][:1500], loans[1][:1500]
-    sooner, patient = (TLFN(patience=9, stop_on_rise=stops).fit(X, y) for stops in (True, False))
-    rises = sooner.history_.validation_deviance.diff() > 0
-    assert rises.iloc[-5:].all()
-    assert not rises.iloc[-6]
-    assert len(sooner.history_) < len(patient.history_)
-    assert np.array_equal(sooner.predict_proba(X), patient.predict_proba(X))
+def test_a_network_that_overfits_stops_before_its_patience_runs_out(loans):
+    curve = TLFN(patience=9).fit(loans[0][:1500], loans[1][:1500]).history_.validation_deviance
+    assert (curve.diff() > 0).iloc[-6:].tolist() == [False] + [True] * 5
+    assert len(curve) < curve.idxmin() + 9
 
 
 def test_the_seed_decides_the_fit_and_torchs_own_is_left_alone(loans):
@@ -70,7 +66,7 @@ def test_balanced_training_is_levelled_by_held_out_loans_too(kind, loans):
 
 def test_cross_validation_chooses_the_widths_that_can_learn_the_pattern(tmp_path):
     X = np.random.default_rng(0).normal(size=(1500, 2))
-    choices = {"width_choices": [(1,), (24, 12)], "folds": 2, "learning_rate": 0.01}
+    choices = {"width_choices": [(1,), (24, 12)], "learning_rate": 0.01}
     TLFN(**SMALL | {"max_epochs": 8}, **choices).fit(X, X[:, 0] * X[:, 1] > 0).save(
         tmp_path / "model"
     )

@@ -27,7 +27,7 @@ def job_of(model, X, y):
     held = Sample.of(X[801:1202], y[801:1202])
     samples = model.adopt_features(model.fit_features(sample), sample, held)
     fit = model.new_fit()
-    rows, network = fit.rows(*samples), fit.new_network()
+    rows, network = fit.rows(*samples), fit.new_network(fit.shape)
     network.start(rows, Bernoulli())
     training = TrainingSettings(max_epochs=2, batch_size=101)
     return TrainingJob(network, rows, Bernoulli(), fit.settings, training, torch.get_rng_state())

@@ -20,7 +20,7 @@ from pipelines import (
 
 @pytest.fixture(scope="module")
 def model(loans):
-    return BoostedTrees(leaves=(4, 12), patience=10).fit(*loans)
+    return BoostedTrees(leaves=(4, 12)).fit(*loans)
 
 
 def test_pds_follow_the_true_ones_and_their_terms_add_up(model):
@@ -48,7 +48,7 @@ def test_the_folds_choose_trees_that_are_deep_enough_for_an_interaction():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"a": rng.random(3000), "b": rng.choice(["x", "y"], 3000)})
     bad = rng.random(3000) < np.where((X.a > 0.5) == (X.b == "x"), 0.4, 0.1)
-    assert BoostedTrees(leaves=(2, 8), patience=10).fit(X, bad).search_.leaves[0] == 8
+    assert BoostedTrees(leaves=(2, 8)).fit(X, bad).search_.leaves[0] == 8
 
 
 def test_held_out_predictions_do_not_know_their_own_outcomes():
@@ -65,7 +65,7 @@ def test_a_panels_events_get_their_true_rates_and_a_rare_one_its_mean(tmp_path):
     true = np.where(X.incentive > 1, 0.05, 0.005)
     events = np.where(rng.random(len(X)) < true, "refinance", "none")
     events[:10] = "default"
-    PrepaymentTrees(leaves=(2,), patience=10).fit(X, events).save(tmp_path / "trees")
+    PrepaymentTrees(leaves=(2,)).fit(X, events).save(tmp_path / "trees")
     rates = load(tmp_path / "trees").predict_events(pd.DataFrame({"incentive": [-1.0, 2.0]}))
     assert rates.refinance.tolist() == pytest.approx([0.005, 0.05], rel=0.25)
     assert rates.default.tolist() == pytest.approx([10 / len(X)] * 2, rel=0.1)
@@ -85,7 +85,7 @@ def test_blanks_and_levels_that_training_never_met_are_neutral(kind, directions,
     X = pd.DataFrame({"bureau": rng.normal(680, 50, 6000), "grade": grade})
     bad = rng.random(6000) < expit(-3.5 - (X.bureau - 680) / 50 + grade.codes / 2)
     X.loc[:2, "bureau"] = np.nan
-    kind(leaves=(4,), patience=10, monotonic_cst=directions).fit(X, bad).save(tmp_path / "trees")
+    kind(leaves=(4,), monotonic_cst=directions).fit(X, bad).save(tmp_path / "trees")
     model = load(tmp_path / "trees")
     new = "G" if directions else "F"
     for known, unknown in [
@@ -106,7 +106,7 @@ def test_a_new_level_gets_the_worst_ones_pd_if_that_is_the_policy(kind):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"grade": rng.choice(list("ABC"), 3000)})
     bad = rng.random(3000) < X.grade.map({"A": 0.1, "B": 0.4, "C": 0.2})
-    model = kind(leaves=(3,), patience=10, encoder=WoeEncoder(unseen="worst")).fit(X, bad)
+    model = kind(leaves=(3,), encoder=WoeEncoder(unseen="worst")).fit(X, bad)
     worst, new = model.explain(pd.DataFrame({"grade": ["B", "G"]})).to_numpy()
     assert new == pytest.approx(worst)
 
@@ -115,5 +115,5 @@ def test_a_blank_that_training_met_often_keeps_its_own_risk():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"bureau": np.where(rng.random(3000) < 0.2, np.nan, rng.normal(size=3000))})
     bad = rng.random(3000) < np.where(X.bureau.isna(), 0.4, 0.1)
-    model = BoostedTrees(leaves=(2,), patience=10).fit(X, bad)
+    model = BoostedTrees(leaves=(2,)).fit(X, bad)
     assert model.predict_proba(X[X.bureau.isna()])[:, 1] == pytest.approx(0.4, abs=0.05)

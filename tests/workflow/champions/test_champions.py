@@ -147,7 +147,7 @@ def test_pure_noise_has_no_champion(tmp_path):
 
 def test_what_happened_after_the_month_moves_none_of_its_predictions(workspace, book):
     def fitted():
-        models = ("scorecard", "localglmnet", "tlfn", "dropout", "hybrid")
+        models = ("scorecard", "localglmnet", "tlfn", "dropout")
         steps = ("raw_loans", "validated_loans", "woe_features", *models)
         folder = run_steps(workspace, *steps, month="2022-12")
         return [snapshot(folder / name) for name in ("models", "check", "predictions")]

@@ -112,7 +112,7 @@ def test_a_panel_that_is_read_as_loans_is_refused(tmp_path):
 
 def test_the_file_lists_the_models_that_are_fitted(workspace):
     listed = read_params(workspace)["portfolios"]["book"]["models"]
-    assert listed == ["scorecard", "localglmnet", "tlfn", "dropout", "hybrid"]
+    assert listed == ["scorecard", "localglmnet", "tlfn", "dropout"]
     edit(workspace, {".models": listed[:1]})
     assert "book fits scorecard." in call(workspace, "sync")
 

@@ -11,7 +11,7 @@ from pipelines.workflow.workspace.params import read_params
 from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.panels import make_panel_workspace, write_fannie, write_rates
-from tests.support.workspaces import call, edit, run, run_steps, snapshot
+from tests.support.workspaces import add_hybrid, call, edit, run, run_steps, snapshot
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("panel")]
 SEALED = "refits/book/2023-12"
@@ -21,6 +21,7 @@ TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calib
 @pytest.fixture(scope="module")
 def root(tmp_path_factory, panel):
     root = make_panel_workspace(tmp_path_factory.mktemp("panel"), panel)
+    add_hybrid(root)
     run(root, "loanlens", "refit")
     return root
 

@@ -37,7 +37,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     assert ours["auc"] > rate["auc"] > 0.6
     assert ours["deviance"] < constant["deviance"]
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
-    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "hybrid", "lightgbm"]
+    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "lightgbm"]
     for splits in metrics.values():
         assert pd.DataFrame(splits).loc[["rows", "events"]].sum(axis=1).tolist() == [39_786, 1218]
         assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)

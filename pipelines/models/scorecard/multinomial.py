@@ -14,10 +14,9 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.loans.splits import stratified_folds
+from pipelines.models.base.settings import ModelSettings
 from pipelines.models.hazard.competing import HazardModel
-from pipelines.models.hazard.event_maps import combined
-from pipelines.models.hazard.odds import EventOdds, thinned
-from pipelines.models.hazard.settings import MultinomialSettings
+from pipelines.models.hazard.odds import EventOdds, combined, thinned
 
 _MOST_NON_EVENT_ROWS, _FOLDS = 300_000, 5
 
@@ -29,10 +28,8 @@ class LinearOdds(EventOdds):
         rows = thinned(training, _MOST_NON_EVENT_ROWS, seed=0)
         kind = pd.Index([NO_EVENT, *self.events]).get_indexer(rows.y)
         model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
-        matrix, signs = (
-            self.matrix(rows.frame),
-            np.zeros((1 + len(self.terms.columns), len(self.events))),
-        )
+        matrix = self.matrix(rows.frame)
+        signs = np.zeros((1 + len(self.terms.columns), len(self.events)))
         for number, event in enumerate(self.events):
             for column, sign in self.directions(event).items():
                 signs[1 + column, number] = sign
@@ -82,10 +79,8 @@ def _with_signs(
     start: np.ndarray, signs: np.ndarray, matrix: np.ndarray, kind: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """The best coefficients among those of the right signs, as (1 + columns, events)."""
-    design, happened = (
-        np.c_[np.ones(len(matrix)), matrix],
-        kind[:, None] == 1 + np.arange(start.shape[1]),
-    )
+    design = np.c_[np.ones(len(matrix)), matrix]
+    happened = kind[:, None] == 1 + np.arange(start.shape[1])
     # In units of about one standard error, rare and common events are equally easy to fit.
     unit = (1 + np.outer(weight @ design**2, weight @ happened) / weight.sum()) ** -0.5
 
@@ -104,7 +99,7 @@ def _with_signs(
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class MultinomialLogit(MultinomialSettings, HazardModel):
+class MultinomialLogit(ModelSettings, HazardModel):
     """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
 
     A ridge worth a standard normal prior keeps a rare event's coefficients finite. Five folds then
@@ -130,7 +125,7 @@ class MultinomialLogit(MultinomialSettings, HazardModel):
     1.0
     """
 
-    name, settings_type = "multinomial_logit", MultinomialSettings
+    name, settings_type = "multinomial_logit", ModelSettings
 
     def summary(self) -> pd.DataFrame:
         """The coefficients, one column an event. A number's is for one standard deviation."""

@@ -1,6 +1,6 @@
 """Boosted trees for each kind of event: the benchmark for prepayment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.models.base.bundle import nested, part_of
 from pipelines.models.base.model import Model
+from pipelines.models.base.settings import RunSettings
 from pipelines.models.hazard.competing import HazardModel
-from pipelines.models.hazard.odds import EventOdds, thinned
+from pipelines.models.hazard.odds import EventOdds, event_sample
 from pipelines.models.trees.boosters import Boosters
 from pipelines.models.trees.neutral import (
     are_neutral,
@@ -21,40 +22,29 @@ from pipelines.models.trees.neutral import (
     stand_in_loans,
 )
 from pipelines.models.trees.settings import TreeSettings
-
-_LEAST_EVENTS, _NON_EVENTS_FOR_EACH, _MOST_NON_EVENT_ROWS = 20, 20, 500_000
+from pipelines.plumbing.sections import settings_of
 
 
 class TreeOdds(EventOdds):
-    stand_ins = np.empty((0, 0))
-    """A model that version 0.3 stored has none, and scores as it did."""
-
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.settings = model.settings()
+        self.settings, self.run = model.settings(), settings_of(model, RunSettings)
         self.boosters: dict[str, Boosters] = {}
 
     def fit_odds(self, training: Sample) -> None:
         self.stand_ins = super().matrix(stand_in_loans(self.features, training))
-        numbered = training.with_frame(training.frame.reset_index(drop=True))
         counts = [int((training.y == kind).sum()) for kind in self.events]
         self.starts = np.log(np.array(counts) / (training.y == NO_EVENT).sum())
         for n, kind in enumerate(self.events):
-            if counts[n] < _LEAST_EVENTS:
-                continue
-            others = min(_MOST_NON_EVENT_ROWS, _NON_EVENTS_FOR_EACH * counts[n])
-            rows = thinned(numbered, others, seed=self.settings.random_state, only=kind)
-            matrix, is_event = super().matrix(rows.frame), (rows.y == kind).astype(float)
-            boosters, held_out = Boosters.fit(
-                matrix,
-                is_event,
-                np.ones(len(matrix)),
-                self.settings,
-                directions=self.directions(kind),
-                borrowers=rows.borrowers,
-            )
-            self.boosters[kind], self.starts[n] = boosters, -np.log(rows.weight.max())
-            self.memorised[n] = pd.Series(boosters.log_odds(matrix) - held_out, rows.frame.index)
+            if rows := event_sample(training, kind, seed=self.run.random_state):
+                matrix = super().matrix(rows.frame)
+                loans = replace(rows, weight=np.ones(len(matrix)))
+                boosters, held_out = Boosters.fit(
+                    matrix, loans, self.settings, self.run, self.directions(kind)
+                )
+                self.boosters[kind], self.starts[n] = boosters, -np.log(rows.weight.max())
+                gaps = boosters.log_odds(matrix) - held_out
+                self.memorised[n] = pd.Series(gaps, rows.frame.index)
 
     def matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
         """With NaN in the columns of an unknown value."""
@@ -77,7 +67,7 @@ class TreeOdds(EventOdds):
         return terms - moved, intercept + moved.sum(axis=1)
 
     def _unknown(self, prepared: pd.DataFrame) -> np.ndarray:
-        return are_unknown(self.features, prepared, self.terms.owners) & bool(len(self.stand_ins))
+        return are_unknown(self.features, prepared, self.terms.owners, self.stand_ins)
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         state, weights = super().state()
@@ -89,14 +79,14 @@ class TreeOdds(EventOdds):
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         super().restore(state, weights)
-        self.starts, self.stand_ins = weights["starts"], weights.get("stand_ins", self.stand_ins)
+        self.starts, self.stand_ins = weights["starts"], weights["stand_ins"]
         for kind, saved in state["boosters"].items():
             texts = part_of(str(self.events.index(kind)), weights)
-            self.boosters[kind] = Boosters.restore(saved, texts, self.settings.threads)
+            self.boosters[kind] = Boosters.restore(saved, texts, self.run.threads)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class PrepaymentTrees(TreeSettings, HazardModel):
+class PrepaymentTrees(TreeSettings, RunSettings, HazardModel):
     """`BoostedTrees` for a panel, with the same parameters and `periods_a_year`.
 
     Each event is learned against a draw of 20 non-event rows for each of its own, and its odds are
@@ -104,7 +94,7 @@ class PrepaymentTrees(TreeSettings, HazardModel):
 
     Parameters
     ----------
-    leaves, learning_rate, max_trees, patience, folds, shrinkage, random_state, threads
+    leaves, learning_rate, max_trees, shrinkage, random_state, threads
         As for `BoostedTrees`.
     periods_a_year
         12 for a monthly panel, and 4 for a quarterly one.

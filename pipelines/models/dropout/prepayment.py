@@ -11,28 +11,20 @@ from scipy.special import ndtri
 
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
-from pipelines.models.base import intervals
 from pipelines.models.base.bundle import nested, part_of
+from pipelines.models.base.intervals import WithIntervals
 from pipelines.models.base.model import Model, learned
 from pipelines.models.dropout.domain import TrainingDomain
 from pipelines.models.dropout.ensemble import LOANS_AT_ONCE, DropoutEnsemble
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hazard.competing import HazardModel
-from pipelines.models.hazard.event_maps import combined
-from pipelines.models.hazard.odds import EventOdds, thinned
+from pipelines.models.hazard.odds import EventOdds, combined, event_sample
 from pipelines.models.neural.families import Bernoulli
 from pipelines.models.neural.out_of_bag import members_and_held_out
-from pipelines.models.neural.rows import (
-    Rows,
-    half_samples,
-    holds_out_every_row,
-    member_rows,
-)
+from pipelines.models.neural.rows import Rows, half_samples, holds_out_every_row, member_rows
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.plumbing.errors import listed
 from pipelines.plumbing.progress import log
-
-_LEAST_EVENTS, _MOST_NON_EVENT_ROWS = 20, 500_000
 
 
 class NetworkOdds(EventOdds):
@@ -51,16 +43,11 @@ class NetworkOdds(EventOdds):
                 f"`events` has settings for {listed(unknown)}, but the rows' events are "
                 f"{listed(self.events)}."
             )
-        numbered = training.with_frame(training.frame.reset_index(drop=True))
         for n, kind in enumerate(self.events):
-            if self.counts[kind] < _LEAST_EVENTS:
+            if rows := event_sample(training, kind, seed=(self.seed + n) % 2**32):
+                self.memorised[n] = self._train(rows, kind)
+            else:
                 log.warning(f"{kind} has {self.counts[kind]} training rows, too few for a network.")
-                continue
-            others = min(
-                _MOST_NON_EVENT_ROWS, self.settings.for_event(kind).undersample * self.counts[kind]
-            )
-            rows = thinned(numbered, others, seed=(self.seed + n) % 2**32, only=kind)
-            self.memorised[n] = self._train(rows, kind)
         self.histories = {
             kind: ensemble.history.reset_index().to_dict("list")
             for kind, ensemble in self.ensembles.items()
@@ -71,7 +58,8 @@ class NetworkOdds(EventOdds):
             self.gap_variances = found
 
     def odds(self, matrix: np.ndarray) -> np.ndarray:
-        passes = self.settings.members if self.settings.resample else self.settings.passes
+        shapes = (ensemble.network.shape for ensemble in self.ensembles.values())
+        passes = next(shapes, self.untrained.shape).passes
         odds = np.empty((len(matrix), passes, len(self.events)))
         with torch.inference_mode(), self.untrained.threads():
             for n, kind in enumerate(self.events):
@@ -103,23 +91,15 @@ class NetworkOdds(EventOdds):
         for kind, ensemble in self.ensembles.items():
             weights |= nested(str(self.events.index(kind)), ensemble.weights())
         state |= {"counts": self.counts, "histories": self.histories}
-        return state | {"territory": self.domain, "wander": self.gap_variances}, weights
+        return state | {"domain": self.domain, "gap_variances": self.gap_variances}, weights
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
         super().restore(state, weights)
         self.counts, self.histories = state["counts"], state["histories"]
-        self.domain, self.gap_variances = TrainingDomain(**state["territory"]), state["wander"]
+        self.domain, self.gap_variances = TrainingDomain(**state["domain"]), state["gap_variances"]
         for kind in self.histories:
             self.ensembles[kind] = self._untrained_for(kind)
             self.ensembles[kind].load_weights(part_of(str(self.events.index(kind)), weights))
-
-    def _take_networks(self, networks: dict[str, Any]) -> None:
-        for kind, network in networks.items():
-            self.ensembles[kind] = copy.copy(self.untrained)
-            self.ensembles[kind].network = network
-
-    # Set by a pickle of version 0.2.
-    networks = property(fset=_take_networks)
 
     def _untrained_for(self, kind: str) -> DropoutEnsemble:
         ensemble = copy.copy(self.untrained)
@@ -130,9 +110,7 @@ class NetworkOdds(EventOdds):
     def _train(self, drawn: Sample, kind: str) -> pd.Series:
         """It gives, by row, how far the whole ensemble lies from the members that held it out."""
         settings, count = self.settings, len(drawn.bad)
-        plain = Sample(
-            drawn.frame, (drawn.y == kind).astype(float), np.ones(count), borrowers=drawn.borrowers
-        )
+        plain = replace(drawn, weight=np.ones(count))
         choice = {"members": settings.members, "seed": self.seed}
         train_rows, stopping_rows = (
             half_samples(count, **choice, borrowers=plain.borrowers)
@@ -158,10 +136,10 @@ class NetworkOdds(EventOdds):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel):
+class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel, WithIntervals):
     """Each event is learned against no event, with `DropoutNet`'s settings.
 
-    Its network sees all of its events and `undersample` non-event rows for each. Keeping a share b
+    Its network sees all of its events and 20 non-event rows for each. Keeping a share b
     of those adds -ln b to the log-odds, which is taken out of every pass. A network stops on its
     own held-out rows, since a rare event has too few in any validation set. An event with under 20
     training rows gets the same odds in every row. `events` gives an event's network settings of
@@ -169,29 +147,12 @@ class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel):
 
     Parameters
     ----------
-    undersample, events
-        The non-event rows for each event, and each event's own settings.
+    events
+        Each event's own `widths`, `activation`, `keep` and `length_scale`.
     periods_a_year
         12 for a monthly panel, and 4 for a quarterly one.
-    keep, length_scale
-        The share of the hidden units that dropout keeps, and the prior's length-scale.
-    resample, passes, pass_precision
-        Whether each member learns from its own half of the rows and is one pass. If not, the number
-        of masks. And the precision that passes are computed in.
-    architecture, inputs, pieces, widths, activation
-        The network's shape. "default" or "thesis" decides those that are not given.
-    members
-        The number of networks that are averaged.
-    optimizer, learning_rate, weight_decay, balance, shrinkage
-        How it learns. The manual's Parameters describes each under `models`.
-    max_epochs, patience, stop_on_rise, batch_size, random_state, threads
-        When training stops, and what decides its exact result.
-    accelerator, precision, devices, num_nodes, strategy
-        Where Lightning trains it.
-    monotonic_cst
-        By feature, 1 if a higher value never lowers the prediction and -1 if it never raises it.
-    encoder, preparation
-        A `WoeEncoder` with the binning settings, and a dict of preparation settings.
+    **others
+        The parameters of `DropoutNet`.
 
     Examples
     --------
@@ -204,10 +165,10 @@ class PrepaymentNet(DropoutSettings, TrainingSettings, HazardModel):
 
     name, settings_type = "prepayment_net", DropoutSettings
     counts_, histories_ = learned("counts"), learned("histories")
-    predict_interval = intervals.predict_interval
-    predict_pool = intervals.predict_pool
-    holds_out_every_row = property(holds_out_every_row)
-    outside = intervals.outside
+
+    @property
+    def holds_out_every_row(self) -> bool:
+        return holds_out_every_row(self.settings())
 
     def settings(self) -> DropoutSettings:
         return replace(super().settings(), balance=False)
