@@ -40,7 +40,7 @@ _HOMES = {
     "project_pool": "pipelines.losses.projection",
     "read_loans": "pipelines.loans.reading",
     "tune": "pipelines.models.neural.tuning",
-    "waterfall": "pipelines.report.explaining.waterfall",
+    "waterfall": "pipelines.report.waterfall",
     "simulate_tape": "pipelines.loans.simulators.tape",
     "simulate_consumer": "pipelines.loans.simulators.consumer",
 }

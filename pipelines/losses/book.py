@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipelines.losses import formulas as losses
 from pipelines.losses.hazards import Loans, TermStructure
-from pipelines.losses.lifetime import term_structure
+from pipelines.losses.lifetime import curve_of
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, quoted
 
@@ -64,7 +64,7 @@ class Basis:
             figures |= {name: None if isinstance(share, str) else share, f"{name}_defaults": count}
         curve = structure = None
         if horizon and "months" in outcomes:
-            found = vintage_curve(outcomes)
+            found = curve_of(outcomes)
             if found.defaulted.get(horizon, 0) > 0:
                 loans = _as_loans(outcomes.past_pd, columns, settings)
                 curve, structure = found, TermStructure.fit(loans, outcomes, horizon=horizon)
@@ -138,12 +138,6 @@ class Losses:
     scenarios: pd.DataFrame
     vintages: dict[str, pd.DataFrame]
     """A `term_structure` for each period of origination."""
-
-
-def vintage_curve(outcomes: pd.DataFrame) -> pd.DataFrame:
-    return term_structure(
-        outcomes.months, outcomes.defaulted, outcomes.repaid, weight=outcomes.weight
-    )
 
 
 def totals(table: pd.DataFrame) -> dict[str, float]:

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from pipelines.loans.per_loan.arrays import per_loan, require_outcomes, require_weights
 from pipelines.losses.formulas import pd_over
 from pipelines.plumbing.errors import LoanlensError
+from pipelines.validation.judgement.assessment import vintage_periods
+
+_MOST_CURVES = 8
 
 
 def term_structure(
@@ -57,6 +60,18 @@ def term_structure(
         "repaid": (running * repay).cumsum(),
     }
     return pd.DataFrame(curve).rename_axis("month")[rows >= least_loans]
+
+
+def curve_of(lives: pd.DataFrame) -> pd.DataFrame:
+    """The `term_structure` of a table with its arguments as columns."""
+    return term_structure(lives.months, lives.defaulted, lives.repaid, weight=lives.get("weight"))
+
+
+def curves_by_vintage(lives: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """`curve_of` each of the newest periods of origination that has enough loans."""
+    groups = list(lives.groupby(vintage_periods(lives.vintage, most=_MOST_CURVES)))
+    curves = {str(period): curve_of(rows) for period, rows in groups[-_MOST_CURVES:]}
+    return {period: curve for period, curve in curves.items() if len(curve) > 1}
 
 
 def lifetime_pd(

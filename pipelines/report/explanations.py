@@ -1,35 +1,38 @@
-"""The report's section on what drives the networks' PDs."""
+"""The figures of the report's section on what drives the networks' PDs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from pipelines.models.localglmnet.estimator import LocalGLMnet
+from pipelines.models.localglmnet.interactions import LEAST_LOANS, curves, strengths
 from pipelines.report.evidence import Evidence
-from pipelines.report.explaining.overview import attention_overview, drawn, shapley_overview
-from pipelines.report.explaining.waterfall import waterfall
 from pipelines.report.one_loan import value_text
-from pipelines.report.plots import explanations as plots
-from pipelines.report.plots.figures import Picture
+from pipelines.report.waterfall import waterfall
 
-_MOST_PLOTS, _DRAWN = 9, 1000
+_LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3
 
 
 @dataclass(frozen=True)
 class Local:
+    """A LocalGLMnet on a draw of test loans."""
+
     noise_band: float | None
     selection: pd.DataFrame
     is_selected: bool
     importance: pd.Series
+    interactions: pd.DataFrame
     loans: int
     loan_id: Any
-    overview: list[Picture]
-    contributions: list[Picture]
-    attentions: list[Picture]
-    interactions: pd.DataFrame
-    curves: list[Picture]
-    word_maps: list[Picture]
+    """Of the riskiest of them, which `steps` is the waterfall of."""
+    steps: pd.DataFrame = field(repr=False)
+    features: pd.DataFrame = field(repr=False)
+    contributions: pd.DataFrame = field(repr=False)
+    attentions: pd.DataFrame = field(repr=False)
+    curves: dict[str, pd.DataFrame] = field(repr=False)
+    """For the features of the strongest interactions."""
+    word_maps: dict[str, pd.DataFrame] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -37,78 +40,51 @@ class Attribution:
     title: str
     loans: int
     background: int
-    summary: Picture
-    dependence: list[Picture]
+    shapley: pd.DataFrame = field(repr=False)
+    """One column a feature, the largest mean size first."""
+    features: pd.DataFrame = field(repr=False)
 
 
-def explanation_section(evidence: Evidence) -> tuple[Local | None, list[Attribution]]:
-    test, training = (
-        drawn(evidence.loans[rows], evidence.outcomes.weight[rows], _DRAWN)
-        for rows in (evidence.outcomes.split == "test", evidence.outcomes.split == "train")
-    )
-    local, attributions, label = None, [], evidence.label
+def explanation_sections(evidence: Evidence) -> dict[str, Any]:
+    """`local` for a LocalGLMnet, and `attributions` for each network."""
+    test, background = evidence.drawn(_LOANS, "test"), evidence.drawn(_LOANS, "train")[:_BACKGROUND]
+    loans, local, attributions = test[:_SHAPLEY_LOANS].reset_index(drop=True), None, []
     for name, model in evidence.networks.items():
         if isinstance(model, LocalGLMnet):
             local = _local(evidence, model, test)
-        found, title = shapley_overview(model, test, training), evidence.catalog[name].title
-        plotted = [feature for feature in found.values if feature in evidence.features.bins]
-        attributions.append(
-            Attribution(
-                title,
-                len(found.values),
-                found.background,
-                plots.shapley_summary(title, found.values, found.loans, label),
-                [
-                    plots.against_value(label(n), "Shapley value", found.loans[n], found.values[n])
-                    for n in plotted[:3]
-                ],
-            )
-        )
-    return local, attributions
+        values = model.as_float32().shapley(loans, background).iloc[:, :-1]
+        values = values.set_axis(model.features_.features, axis=1)
+        sizes = values.abs().mean().sort_values(ascending=False, kind="stable")
+        # A feature that the model does not use has only rounding left.
+        used, raw = values[sizes.index[sizes > 1e-5]], model.features_.raw_features(loans)
+        title = evidence.settings.catalog[name].title
+        attributions.append(Attribution(title, len(loans), len(background), used, raw))
+    return {"local": local, "attributions": attributions}
 
 
 def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
-    found, label = attention_overview(model, test), evidence.label
-    ranked = found.importance[found.importance > 0]
-    plotted = [name for name in ranked.index if name in model.features_.bins]
-    attended = [name for name in plotted if name in found.attentions]
-    riskiest = found.contributions.sum(axis=1).idxmax()
-    steps, loan = waterfall(found.contributions.loc[riskiest]), found.loans.loc[riskiest]
-    names = [
-        f"{label(name)}: {value_text(loan[name])}" if name in loan else label(name)
-        for name in steps.index
-    ]
+    loans, pairs = (
+        test.reset_index(drop=True),
+        pd.DataFrame(columns=["feature", "other", "strength"]),
+    )
+    if len(loans) >= LEAST_LOANS:
+        pairs = strengths(slopes := model.as_float32().gradients(loans))
+    raw, contributions = model.features_.raw_features(loans), model.explain(loans)
+    riskiest, importance = contributions.sum(axis=1).idxmax(), model.importance(loans)
+    values = {name: f": {value_text(value)}" for name, value in raw.loc[riskiest].items()}
+    steps = waterfall(contributions.loc[riskiest])
     return Local(
         noise_band=model.noise_band_,
         selection=model.selection_,
         is_selected=model.selection != "none",
-        importance=ranked,
-        loans=len(found.loans),
+        importance=importance[importance > 0],
+        interactions=pairs[:5],
+        loans=len(loans),
         loan_id=evidence.outcomes.id[test.index[riskiest]],
-        overview=[plots.importance(ranked, label), plots.waterfall(steps, names, evidence.words)],
-        contributions=[
-            plots.against_value(
-                label(name),
-                "Contribution",
-                found.loans[name],
-                found.contributions[name],
-                model.noise_band_,
-            )
-            for name in plotted[:_MOST_PLOTS]
-        ],
-        attentions=[
-            plots.against_value(
-                label(name),
-                "Attention",
-                found.loans[name],
-                found.attentions[name],
-                model.noise_band_,
-            )
-            for name in attended[:_MOST_PLOTS]
-        ],
-        interactions=found.interactions[:5],
-        curves=[
-            plots.interaction_curves(name, curves, label) for name, curves in found.curves.items()
-        ],
-        word_maps=[plots.word_map(label(name), words) for name, words in found.word_maps.items()],
+        steps=steps.rename(lambda name: evidence.label(name) + values.get(name, "")),
+        features=raw,
+        contributions=contributions,
+        attentions=model.attentions(loans),
+        curves={name: curves(slopes, name) for name in pairs.feature.unique()[:_CURVES]},
+        word_maps={name: model.word_map(name) for name in model.texts_},
     )

@@ -8,9 +8,8 @@ import pandas as pd
 from pipelines.loans.kinds import Words
 from pipelines.production.one_loan import Explanation
 from pipelines.production.policy import Policy
-from pipelines.report.explaining.waterfall import waterfall
-from pipelines.report.plots import explanations as plots
 from pipelines.report.rendering import rendered
+from pipelines.report.waterfall import waterfall
 
 _BASELINES = {
     "average": "the average loan that the model learned from",
@@ -34,15 +33,14 @@ def loan_page(found: Explanation, policy: Policy, *, loan: str, model: str) -> s
     terms = found.terms.assign(value=found.terms.value.map(value_text))
     named = pd.Series(terms.effect.to_numpy(), terms.label + ": " + terms.value)
     steps = waterfall(pd.concat([named, pd.Series({"intercept": found.start})]))
-    words = Words(event=policy.event, pd=policy.rate)
     return rendered(
         "loan.html",
         **vars(found) | {"scores": found.scores.dropna().to_dict(), "terms": terms},
         loan=loan,
         model=model,
         baseline=_BASELINES[policy.reasons.baseline],
-        words=words,
-        picture=plots.waterfall(steps, list(steps.index), words) if len(steps) else None,
+        words=Words(event=policy.event, pd=policy.rate),
+        steps=steps,
     )
 
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pipelines.report.plots.figures import Picture
-
 
 def plain(value: Any) -> Any:
-    """Tables become lists of rows, and a blank or an infinity null. Pictures are left out."""
+    """Tables become lists of rows, and a blank or an infinity null.
+
+    A field that is only there to be drawn has `repr=False`, and is left out.
+    """
     match value:
         case pd.DataFrame():
             is_numbered = value.index.name is None and value.index.dtype.kind == "i"
@@ -25,14 +26,14 @@ def plain(value: Any) -> Any:
         case BaseModel():
             return plain(dict(value))
         case Mapping() | pd.Series():
-            return {str(key): plain(item) for key, item in value.items() if not _is_drawn(item)}
+            return {str(key): plain(item) for key, item in value.items()}
         case list() | tuple() | np.ndarray():
             return [plain(item) for item in value]
     if is_dataclass(value):
         derived = [
             name for name, member in vars(type(value)).items() if isinstance(member, property)
         ]
-        names = [*(field.name for field in fields(value)), *derived]
+        names = [*(field.name for field in fields(value) if field.repr), *derived]
         return plain({name: getattr(value, name) for name in names})
     if pd.isna(value):
         return None
@@ -40,7 +41,3 @@ def plain(value: Any) -> Any:
         return f"{value:%Y-%m-%d}"
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and math.isinf(value) else value
-
-
-def _is_drawn(value: Any) -> bool:
-    return isinstance(value[0] if isinstance(value, list) and value else value, Picture)

@@ -1,6 +1,6 @@
-"""The figures behind the report's data section. All but the vintages use training loans only."""
+"""The figures behind the report's data section, which are of the training loans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,51 +10,43 @@ from pipelines.features.binning.fitting import count_levels
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.screening import rank_correlations
 from pipelines.features.ranks import quantiles
-from pipelines.validation.calibration import pooled
-from pipelines.validation.judgement.assessment import vintage_periods
+from pipelines.report.evidence import MOST_PICTURED, Evidence
 
-_BARS, _MOST_VINTAGES = 20, 72
+_BARS = 20
 
 
 @dataclass(frozen=True)
 class Profile:
     columns: pd.DataFrame
     """By feature: `type`, `blank`, `distinct`, and for numbers `low`, `median` and `high`."""
-    histograms: dict[str, pd.DataFrame]
+    histograms: dict[str, pd.DataFrame] = field(repr=False)
     """By number: each bar's `left` and `right`, and its share of the `good` and the `bad` loans."""
-    levels: dict[str, pd.DataFrame]
-    """By text feature: each level's `label`, `rows`, `bad_rate` and `odds`, commonest first."""
-    correlations: pd.DataFrame
+    categories: dict[str, pd.DataFrame] = field(repr=False)
+    """By text feature: each one's `label`, `rows`, `bad_rate` and `odds`, commonest first."""
+    correlations: pd.DataFrame = field(repr=False)
+    bad_rate: float = field(repr=False)
 
 
-def profile(sample: Sample) -> Profile:
-    numbers = sample.frame.select_dtypes(float)
+def profile(evidence: Evidence) -> Profile:
+    """Only `columns` has the features that are not pictured."""
+    sample = evidence.sample.take((evidence.outcomes.split == "train").to_numpy())
+    frame, pictured = sample.frame, evidence.strongest[:MOST_PICTURED]
+    numbers = frame.select_dtypes(float)
     numbers = numbers.loc[:, np.isfinite(numbers).any()]
+    kinds = frame.dtypes.map(lambda kind: "number" if kind.kind == "f" else "text")
     columns = pd.DataFrame(
-        {
-            "type": sample.frame.dtypes.map(lambda kind: "number" if kind.kind == "f" else "text"),
-            "blank": sample.frame.isna().mean(),
-            "distinct": sample.frame.nunique(),
-        }
+        {"type": kinds, "blank": frame.isna().mean(), "distinct": frame.nunique()}
     )
-    ends = {
-        n: quantiles(v.to_numpy(), sample.weight, np.array([0, 0.5, 1])) for n, v in numbers.items()
-    }
+    shares = np.array([0, 0.5, 1])
+    ends = {name: quantiles(v.to_numpy(), sample.weight, shares) for name, v in numbers.items()}
+    categories = {n: _categories(frame[n], sample) for n in pictured if kinds[n] == "text"}
+    related = [name for name in numbers if name in pictured and columns.distinct[name] > 1]
     return Profile(
-        columns=columns.join(pd.DataFrame(ends, index=["low", "median", "high"], dtype=float).T),
-        histograms={
-            name: _histogram(values.to_numpy(), sample) for name, values in numbers.items()
-        },
-        levels={name: _levels(v, sample) for name, v in sample.frame.select_dtypes("str").items()},
-        correlations=rank_correlations(numbers.loc[:, numbers.nunique() > 1], sample.weight),
-    )
-
-
-def default_rate_by_vintage(predictions: pd.DataFrame, *, sampled: bool) -> pd.DataFrame:
-    """`pooled` by vintage, indexed by each period's first day."""
-    start = vintage_periods(predictions.vintage, most=_MOST_VINTAGES).dt.start_time
-    return pooled(
-        predictions.bad, predictions.pd, start, weight=predictions.weight, sampled=sampled
+        columns.join(pd.DataFrame(ends, index=["low", "median", "high"], dtype=float).T),
+        {name: _histogram(frame[name].to_numpy(), sample) for name in pictured if name in numbers},
+        dict(sorted(categories.items(), key=lambda item: len(item[1]))),
+        rank_correlations(numbers[related], sample.weight).rename(columns=evidence.label),
+        sample.bad_rate,
     )
 
 
@@ -75,7 +67,7 @@ def _histogram(values: np.ndarray, sample: Sample) -> pd.DataFrame:
     return pd.DataFrame({"left": edges[:-1], "right": edges[1:], **shares})
 
 
-def _levels(values: pd.Series, sample: Sample) -> pd.DataFrame:
-    levels = count_levels(values.fillna("(blank)"), sample.bad, sample.weight)
-    levels = levels.assign(bad_rate=levels.bads / levels.loans, odds=levels.bads / levels.goods)
-    return levels.sort_values("rows", ascending=False, kind="stable")
+def _categories(values: pd.Series, sample: Sample) -> pd.DataFrame:
+    counts = count_levels(values.fillna("(blank)"), sample.bad, sample.weight)
+    counts = counts.assign(bad_rate=counts.bads / counts.loans, odds=counts.bads / counts.goods)
+    return counts.sort_values("rows", ascending=False, kind="stable")

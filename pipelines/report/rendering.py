@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ class Report:
 
 
 def rendered(template: str, **context: Any) -> str:
+    """A template draws with `plots(name)`, which is that module of `report.plots`."""
     return _environment().get_template(template).render(context)
 
 
@@ -27,6 +29,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         lstrip_blocks=True,
     )
+    environment.globals["plots"] = lambda name: import_module(f"pipelines.report.plots.{name}")
     environment.filters.update(
         from_mapping=lambda key, mapping: mapping[key],
         count=lambda value: _formatted(value, ",.0f"),

@@ -1,16 +1,17 @@
-"""The report's section on how the PD responds to each feature."""
+"""How the PD responds when one feature is changed and all else stays."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from pipelines.report.evidence import Evidence
-from pipelines.report.explaining.responses import response
-from pipelines.report.plots.figures import Picture
-from pipelines.report.plots.responses import response_curve
-from pipelines.report.sections import strongest_features
+from pipelines.loans.labels import label_keys
+from pipelines.report.evidence import MOST_PICTURED, Evidence
 
-LOANS, _VALUES = 100, 5000
+LOANS, _VALUES, _MOST_CATEGORIES = 100, 5000, 12
+_SHARES = np.r_[0.005, 0.02, np.arange(0.05, 1, 0.075), 0.98, 0.995]
 
 
 @dataclass(frozen=True)
@@ -18,25 +19,40 @@ class Response:
     feature: str
     direction: int
     table: pd.DataFrame
-    picture: Picture
 
 
 def response_section(evidence: Evidence) -> list[Response]:
     """Of the model that heads the report: those with a direction first, then the strongest."""
-    model, outcomes = evidence.models[evidence.best], evidence.outcomes
-    features, is_weighted = model.features_, outcomes.weight.nunique() > 1
-    drawn = evidence.loans.sample(
-        min(_VALUES, len(outcomes)), weights=outcomes.weight, replace=is_weighted, random_state=0
+    model = evidence.models[evidence.best]
+    features, drawn = model.features_, model.features_.prepare(evidence.drawn(_VALUES))
+    found = [
+        Response(name, features.bins[name].direction, _response(model, drawn, name))
+        for name in dict.fromkeys([*features.directions, *evidence.strongest[:MOST_PICTURED]])
+        if drawn[name].nunique() > 1
+    ]
+    return [response for response in found if len(response.table) > 1]
+
+
+def _response(model: Any, drawn: pd.DataFrame, feature: str) -> pd.DataFrame:
+    """By value, the `mean` PD of the first prepared loans, and its `low` and `high` tenth.
+
+    The values are the quantiles or the commonest categories of all that are `drawn`. Other features
+    are held as they are, even those that are derived from this one.
+    """
+    bins, loans, values = model.features_.bins[feature], drawn[:LOANS], drawn[feature]
+    if bins.kind == "number":
+        known = values[np.isfinite(values) & ~values.isin(list(map(float, bins.special)))]
+        grid = np.unique(np.quantile(known, _SHARES, method="nearest") if len(known) else [])
+    else:
+        common = values.groupby(label_keys(values)).agg(["first", "size"])
+        common = common.nlargest(_MOST_CATEGORIES, "size")
+        grid = np.array(bins.order if bins.direction else common["first"].tolist(), object)
+    changed = loans.iloc[np.tile(np.arange(len(loans)), len(grid))].reset_index(drop=True)
+    changed[feature] = pd.Series(grid.repeat(len(loans)), dtype=loans[feature].dtype)
+    log_odds = model.recalibration.of_log_odds(model.predict_prepared(changed).log_odds)
+    pds = expit(log_odds).reshape(len(grid), len(loans))
+    low, high = np.quantile(pds, [0.1, 0.9], axis=1)
+    table = pd.DataFrame(
+        {"mean": pds.mean(axis=1), "low": low, "high": high}, pd.Index(grid, name="value")
     )
-    prepared, found = features.prepare(drawn), []
-    for name in dict.fromkeys([*features.directions, *strongest_features(evidence)]):
-        if prepared[name].nunique() < 2:
-            continue
-        table, sign = (
-            response(model, prepared[:LOANS], name, prepared[name]),
-            features.bins[name].direction,
-        )
-        if len(table) > 1:
-            picture = response_curve(evidence.label(name), table, sign, evidence.words.pd)
-            found.append(Response(name, sign, table, picture))
-    return found
+    return table if bins.kind == "number" or bins.direction else table.sort_values("mean")

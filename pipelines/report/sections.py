@@ -1,37 +1,41 @@
-"""What each section of the report shows, gathered for its template."""
+"""The figures of the report's smaller sections. Their templates draw the pictures."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from pipelines.features.binning.evidence import iv_class
 from pipelines.features.stability import woe_by_vintage
 from pipelines.loans.splits import SPLITS
-from pipelines.report.evidence import Evidence
-from pipelines.report.plots import calibration as calibration_plots
-from pipelines.report.plots import data as data_plots
-from pipelines.report.plots.figures import Picture
-from pipelines.report.plots.state_map import holds_states, state_map
-from pipelines.report.profile import default_rate_by_vintage, profile
+from pipelines.losses.cash_flows import Projection
+from pipelines.losses.lifetime import curves_by_vintage
+from pipelines.report.evidence import MOST_PICTURED, Evidence
+from pipelines.validation.calibration import pooled
 from pipelines.validation.judgement.assessment import vintage_periods
 
-MOST_PICTURED = 30
-_MOST_PERIODS = 12
+_MOST_PERIODS, _MOST_VINTAGES, _AGES = 12, 72, (6, 12, 18, 24, 36, 48, 60)
 
 
-@dataclass(frozen=True)
-class Vintages:
-    rates: dict[str, pd.DataFrame]
-    chart: Picture
+def sets_of_loans(evidence: Evidence) -> pd.DataFrame:
+    """By set: its `first` and `last` vintage, `rows`, `events` and `observed` default rate."""
+    vintages = evidence.outcomes.groupby("split").vintage.agg(["min", "max"])
+    figures = pd.DataFrame({n: vars(evidence.performance[evidence.best][n]) for n in SPLITS})
+    sets = figures.T[["rows", "events", "observed"]].rename_axis("set")
+    return sets.assign(first=vintages["min"], last=vintages["max"])
 
 
-@dataclass(frozen=True)
-class Data:
-    columns: pd.DataFrame
-    distributions: list[Picture]
-    odds: list[Picture]
-    correlations: Picture | None
-    maps: list[Picture]
+def vintage_section(evidence: Evidence) -> dict[str, dict[str, pd.DataFrame]] | None:
+    """Under `rates`, each model's `pooled` by the first day of each vintage."""
+    if not evidence.is_dated:
+        return None
+    start = vintage_periods(evidence.outcomes.vintage, most=_MOST_VINTAGES).dt.start_time
+    rates = {
+        name: pooled(rows.bad, rows.pd, start, weight=rows.weight, sampled=evidence.summary.sampled)
+        for name, rows in evidence.predictions.items()
+    }
+    return {"rates": rates}
 
 
 @dataclass(frozen=True)
@@ -41,97 +45,76 @@ class Feature:
     iv: float
     strength: str
     table: pd.DataFrame
-    pictures: list[Picture]
-
-
-def sets_of_loans(evidence: Evidence) -> pd.DataFrame:
-    """By set: its `first` and `last` vintage, `rows`, `events` and `observed` default rate."""
-    vintages = evidence.outcomes.groupby("split").vintage.agg(["min", "max"])
-    figures = pd.DataFrame(
-        {name: vars(evidence.performance[evidence.best][name]) for name in SPLITS}
-    )
-    sets = figures.T[["rows", "events", "observed"]].rename_axis("set")
-    return sets.assign(first=vintages["min"], last=vintages["max"])
-
-
-def vintage_section(evidence: Evidence) -> Vintages | None:
-    if not evidence.is_dated:
-        return None
-    rates = {
-        name: default_rate_by_vintage(loans, sampled=evidence.summary.sampled)
-        for name, loans in evidence.predictions.items()
-    }
-    chart = calibration_plots.vintage_chart(
-        {evidence.catalog[name].title: table for name, table in rates.items()},
-        dict(sets_of_loans(evidence)["first"][1:]) if evidence.is_split_in_time else {},
-        evidence.words,
-    )
-    return Vintages(rates, chart)
-
-
-def data_section(evidence: Evidence) -> Data:
-    found, label, pictured = (
-        profile(evidence.training),
-        evidence.label,
-        strongest_features(evidence),
-    )
-    rate = evidence.training.bad_rate
-    related = [name for name in found.correlations if name in pictured]
-    matrix = found.correlations.loc[related, related]
-    levels = {name: found.levels[name] for name in pictured if name in found.levels}
-    return Data(
-        columns=found.columns,
-        distributions=[
-            data_plots.distribution(label(name), found.histograms[name])
-            for name in pictured
-            if name in found.histograms
-        ],
-        odds=[
-            data_plots.odds_by_level(label(name), table, overall=rate / (1 - rate))
-            for name, table in sorted(levels.items(), key=lambda item: len(item[1]))
-        ],
-        correlations=data_plots.correlations(matrix, list(map(label, related)))
-        if related[1:]
-        else None,
-        maps=[
-            state_map(label(name), table) for name, table in levels.items() if holds_states(table)
-        ],
-    )
+    stability: pd.DataFrame | None = field(repr=False)
+    """Its rows of `woe_by_vintage`, if the loans are dated and it is pictured."""
 
 
 def feature_section(evidence: Evidence) -> list[Feature]:
     """Each binned feature, strongest first."""
-    bins, card, pictured = evidence.features.bins, evidence.scorecard, strongest_features(evidence)
-    points = card.bin_points() if card and card.has_points else {}
-    stability = _stability(evidence, pictured) if evidence.is_dated else None
+    bins, card, sample = evidence.features.bins, evidence.card, evidence.sample
+    points, stability = card.bin_points() if card and card.has_points else {}, {}
+    if evidence.is_dated:
+        start = vintage_periods(evidence.outcomes.vintage, most=_MOST_PERIODS).dt.start_time
+        prepared = sample.with_frame(evidence.features.preparation.transform(sample.frame))
+        pictured = {name: bins[name] for name in evidence.strongest[:MOST_PICTURED]}
+        stability = dict(
+            list(woe_by_vintage(prepared, pictured, start.to_numpy()).groupby("feature"))
+        )
     features = []
-    for name in strongest_features(evidence, most=len(bins)):
-        label, table, pictures = evidence.label(name), bins[name].table(), []
+    for name in evidence.strongest:
+        label, table, iv = evidence.label(name), bins[name].table(), bins[name].iv
         if name in points:
             table = table.join(pd.Series(points[name], name="points"))
-        if name in pictured:
-            pictures.append(data_plots.binning(label, table))
-            if stability is not None:
-                pictures.append(
-                    data_plots.woe_stability(label, stability[stability.feature == name])
-                )
-        features.append(
-            Feature(name, label, bins[name].iv, iv_class(bins[name].iv), table, pictures)
-        )
+        features.append(Feature(name, label, iv, iv_class(iv), table, stability.get(name)))
     return features
 
 
-def strongest_features(evidence: Evidence, *, most: int = MOST_PICTURED) -> list[str]:
-    bins = evidence.features.bins
-    return sorted(bins, key=lambda name: -bins[name].iv)[:most]
+@dataclass(frozen=True)
+class Rolls:
+    counts: pd.DataFrame
+    recent_counts: pd.DataFrame
+    """Of the last 12 months."""
+    vintages: pd.DataFrame
+    """By vintage, its `loans` and the share that had defaulted by some ages."""
+    curves: dict[str, pd.DataFrame] = field(repr=False)
 
 
-def _stability(evidence: Evidence, names: list[str]) -> pd.DataFrame:
-    features, sample = evidence.features, evidence.sample
-    start = vintage_periods(evidence.outcomes.vintage, most=_MOST_PERIODS).dt.start_time
-    prepared = sample.with_frame(features.preparation.transform(sample.frame))
-    table = woe_by_vintage(
-        prepared, {name: features.bins[name] for name in names}, start.to_numpy()
+def roll_section(tables: Mapping[str, pd.DataFrame]) -> Rolls | None:
+    """From a tape's `tables`. Other portfolios have none."""
+    if not tables:
+        return None
+    curves = curves_by_vintage(tables["lives"]) if len(tables["lives"]) else {}
+    rows = [
+        {"vintage": vintage, "loans": curve.at_risk[0]}
+        | {f"{age} months": curve.defaulted[age] for age in _AGES if age in curve.index}
+        for vintage, curve in curves.items()
+    ]
+    return Rolls(tables["roll_counts"], tables["recent_roll_counts"], pd.DataFrame(rows), curves)
+
+
+@dataclass(frozen=True)
+class Prepayment:
+    events: pd.DataFrame
+    """By `event` on the test set: `pooled`, and each model's mean probability."""
+    speeds: pd.DataFrame
+    coefficients: pd.DataFrame | None
+    projection: Projection | None
+    projector: str
+
+
+def prepayment_section(evidence: Evidence, projection: Projection | None, by: str) -> Prepayment:
+    """Of models of competing events, with the pool's `projection` by one of them."""
+    tests, model, rows = evidence.tests, evidence.checks[evidence.best], []
+    test, logit = tests[evidence.best], evidence.models.get("scorecard")
+    for event in model.events_:
+        means = {name: table[f"p_{event}"].mean() for name, table in tests.items()}
+        row = pooled(test.event == event, test[f"p_{event}"], [event] * len(test))
+        rows.append(row.assign(**means))
+    rates: dict[str, Any] = {name: table.pd.mean() for name, table in tests.items()}
+    return Prepayment(
+        events=pd.concat(rows).drop(columns="predicted").rename_axis("event").reset_index(),
+        speeds=pd.DataFrame(model.rates(pd.Series({"observed": test.bad.mean()} | rates))),
+        coefficients=logit.summary().reset_index() if logit else None,
+        projection=projection,
+        projector=by,
     )
-    # The WOE of a handful of loans is noise, and would set the scale for all the rest.
-    return table.assign(woe=table.woe.where(table.rows >= 30))

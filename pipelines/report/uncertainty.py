@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pipelines.report.evidence import Evidence
-from pipelines.report.plots import uncertainty as plots
-from pipelines.report.plots.figures import Picture
 from pipelines.validation.calibration import equal_groups, pooled
 from pipelines.validation.uncertainty import hybrid_curve, pools_by, within_bands
 
-LEVEL = 0.9
-_MOST_ROWS, _MOST_FEATURES, _BUCKETS, _MOST_LEVELS = 50_000, 6, 10, 12
+_COVERAGE = 0.9
+_MOST_ROWS, _MOST_FEATURES, _BUCKETS, _MOST_CATEGORIES = 50_000, 6, 10, 12
 
 
 @dataclass(frozen=True)
@@ -20,23 +18,19 @@ class Mixture:
     share: float
     test_share: float
     curves: dict[str, pd.DataFrame]
-    pictures: list[Picture]
 
 
 @dataclass(frozen=True)
 class Uncertainty:
     pools: dict[str, pd.DataFrame]
     """By what they are ordered by."""
-    pool_pictures: list[Picture]
     spread: pd.DataFrame
-    spread_pictures: list[Picture]
     least_sure: pd.DataFrame
     traits: pd.DataFrame
     within_bands: dict[str, float]
     outside: float
     hybrid: Mixture | None
     sensitivities: dict[str, pd.DataFrame]
-    sensitivity_pictures: list[Picture]
 
 
 def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
@@ -52,29 +46,16 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     is_least_sure = equal_groups(test.doubt, 10, weight=test.weight) == 9
     some = test[:: 1 + len(test) // _MOST_ROWS]
     outside = evidence.checks["dropout"].outside(evidence.loans.loc[some.index])
-    sensitivities = _sensitivities(evidence, some)
+    spread = test[["sd", "doubt"]].quantile([0.1, 0.5, 0.9])
     return Uncertainty(
         pools=pools,
-        pool_pictures=[plots.pools(name, table, evidence.words) for name, table in pools.items()],
-        spread=test[["sd", "doubt"]]
-        .quantile([0.1, 0.5, 0.9])
-        .rename_axis("quantile")
-        .reset_index(),
-        spread_pictures=[
-            plots.distribution(
-                test.sd, test.weight, f"Standard deviation of the {evidence.words.pd}"
-            ),
-            plots.distribution(test.doubt, test.weight, "Standard deviation of the log-odds"),
-        ],
+        spread=spread.rename_axis("quantile").reset_index(),
         least_sure=pools_by(is_least_sure, *figures, **options, pools=None),
         traits=_traits(evidence, test, is_least_sure),
         within_bands=within_bands(*figures, weight=test.weight),
         outside=float(np.average(outside, weights=some.weight)),
         hybrid=_mixture(evidence, test) if "hybrid" in evidence.models else None,
-        sensitivities=sensitivities,
-        sensitivity_pictures=[
-            plots.sensitivity(evidence.label(name), table) for name, table in sensitivities.items()
-        ],
+        sensitivities=_sensitivities(evidence, some),
     )
 
 
@@ -94,17 +75,13 @@ def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
     model, logit = evidence.checks["hybrid"], evidence.tests["scorecard"].pd
     columns = (column.to_numpy(float) for column in (test.bad, test.pd, logit, test.doubt))
     curves = {"validation": model.curve_, "test": hybrid_curve(*columns, weight=test.weight)}
-    return Mixture(
-        model.share_,
-        float(np.average(test.doubt <= model.threshold_, weights=test.weight)),
-        curves,
-        [plots.hybrid(name, curve, model.share_) for name, curve in curves.items()],
-    )
+    share = float(np.average(test.doubt <= model.threshold_, weights=test.weight))
+    return Mixture(model.share_, share, curves)
 
 
 def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    bins, model, tables = evidence.features.bins, evidence.checks["dropout"], {}
-    for name in sorted(bins, key=lambda name: -bins[name].iv)[:_MOST_FEATURES]:
+    model, tables = evidence.checks["dropout"], {}
+    for name in evidence.strongest[:_MOST_FEATURES]:
         values = evidence.sample.frame[name][test.index]
         if values.dtype == float:
             values = values[np.isfinite(values)]
@@ -112,14 +89,14 @@ def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataF
                 continue
             bucket = values.groupby(equal_groups(values, _BUCKETS)).transform("median")
         else:
-            bucket = values[values.isin(values.value_counts().index[:_MOST_LEVELS])]
+            bucket = values[values.isin(values.value_counts().index[:_MOST_CATEGORIES])]
         if not len(rows := test.loc[bucket.index]):
             continue
         table = pooled(
             rows.bad, rows.pd, bucket, weight=rows.weight, sampled=evidence.summary.sampled
         )
         band = model.predict_pool(
-            evidence.loans.loc[rows.index], LEVEL, exposure=rows.weight, by=bucket
+            evidence.loans.loc[rows.index], _COVERAGE, exposure=rows.weight, by=bucket
         )
         tables[name] = (
             table.join(band[["model_low", "model_high"]]).rename_axis("bucket").reset_index()

@@ -1,1 +1,1 @@
-"""The report's pictures."""
+"""The pictures. A template calls them with the figures that a section has worked out."""

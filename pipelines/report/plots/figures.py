@@ -4,11 +4,12 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Concatenate, ParamSpec
 
 import matplotlib.style
+import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -37,29 +38,33 @@ _STYLE = {
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-@dataclass(frozen=True)
-class Picture:
-    description: str
-    uri: str
+Frame = tuple[str, float, float]
+"""A picture's description, and its width and height in inches."""
+P = ParamSpec("P")
 
 
-def picture(description: str, draw: Callable[[Axes], None], size: tuple[float, float]) -> Picture:
-    """`size` is in inches."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, and has fonts that matplotlib lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        layout, text = ConstrainedLayoutEngine(), io.StringIO()
-        figure = FigureCanvasSVG(Figure(figsize=size, dpi=72, layout=layout)).figure
-        draw(figure.subplots())
-        # With its engine still set, saving would draw the whole figure twice.
-        figure.set_layout_engine(None)
-        # Only the constrained layout makes room for a colour bar or a legend of the figure. The
-        # tight one measures the labels once where that does so twice.
-        is_plain = len(figure.axes) == 1 and not figure.legends
-        (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
-        figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
-    svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
-    return Picture(description, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
+def picture(draw: Callable[Concatenate[Axes, P], Frame]) -> Callable[P, Markup]:
+    """Make a function that will `draw` on new axes, and give the result as an HTML image."""
+
+    def drawn(*args: P.args, **kwargs: P.kwargs) -> Markup:
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            # The browser draws the text, and has fonts that matplotlib lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            layout, text = ConstrainedLayoutEngine(), io.StringIO()
+            figure = FigureCanvasSVG(Figure(dpi=72, layout=layout)).figure
+            description, width, height = draw(figure.subplots(), *args, **kwargs)
+            figure.set_size_inches(width, height)
+            # With its engine still set, saving would draw the whole figure twice.
+            figure.set_layout_engine(None)
+            # Only the constrained layout makes room for a colour bar or a legend of the figure.
+            # The tight one measures the labels once where that does so twice.
+            is_plain = len(figure.axes) == 1 and not figure.legends
+            (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
+            figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
+        svg = base64.b64encode(_NOT_IN_XML.sub(" ", text.getvalue()).encode()).decode()
+        return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(svg, description)
+
+    return drawn
 
 
 def line(number: int) -> dict[str, Any]:
@@ -70,6 +75,35 @@ def line(number: int) -> dict[str, Any]:
 def percent(share: float, _: object = None) -> str:
     """A tick's label."""
     return f"{100 * share:.4g}%"
+
+
+def along_numbers(axes: Axes) -> None:
+    """Give the horizontal axis a few numbers, written out in full."""
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.locator_params("x", nbins=4)
+
+
+def along_categories(axes: Axes, names: Iterable[object]) -> np.ndarray:
+    """Label the horizontal axis with these `names`, and give their places on it."""
+    labels = [shortened(str(name), 14) for name in names]
+    is_crowded = len(labels) * max(map(len, labels), default=0) > 30
+    turned: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
+    axes.set_xticks(range(len(labels)), labels, size=8, **turned)
+    return np.arange(len(labels))
+
+
+def staircase(axes: Axes, names: Iterable[str], start: float, changes: Any, form: str) -> None:
+    """A bar for each of the named `changes`, from where the last one ended, labelled in `form`."""
+    ends, places = start + np.cumsum(changes), range(len(changes))
+    colours = np.where(changes > 0, BAD, GOOD).tolist()
+    bars = axes.barh(places, changes, left=ends - changes, color=colours, alpha=0.8)
+    axes.bar_label(bars, [format(change, form) for change in changes], padding=3, size=8)
+    for end in (start, start + changes.sum()):
+        axes.axvline(end, color=FAINT, linestyle=":", zorder=0)
+    axes.set_yticks(places, [shortened(name, 42) for name in names], size=8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.25)
+    axes.invert_yaxis()
 
 
 def shortened(text: str, most: int) -> str:

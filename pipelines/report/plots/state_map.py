@@ -1,5 +1,7 @@
 """Default rates on a tile map of the United States, one square a state."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -8,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from pipelines.report.plots.figures import Picture, picture
+from pipelines.report.plots.figures import Frame, picture
 
 LEAST_LOANS = 30
 _GRID = """
@@ -29,31 +31,26 @@ _TILES = {
 }
 
 
-def holds_states(levels: pd.DataFrame) -> bool:
-    is_state = levels.label.str.upper().isin(list(_TILES))
-    return bool(is_state.sum() >= 5 and levels.rows[is_state].sum() >= 0.9 * levels.rows.sum())
+def holds_states(categories: pd.DataFrame) -> bool:
+    is_state, rows = categories.label.str.upper().isin(list(_TILES)), categories.rows
+    return bool(is_state.sum() >= 5 and rows[is_state].sum() >= 0.9 * rows.sum())
 
 
-def state_map(title: str, levels: pd.DataFrame) -> Picture:
-    enough = levels[levels.rows >= LEAST_LOANS]
+@picture
+def state_map(axes: Axes, title: str, categories: pd.DataFrame) -> Frame:
+    enough = categories[categories.rows >= LEAST_LOANS]
     rates = dict(zip(enough.label.str.upper(), enough.bad_rate, strict=True))
     known = [rates[state] for state in _TILES if state in rates] or [0, 1]
     shades = ScalarMappable(Normalize(min(known), max(known) + 1e-9), colormaps["OrRd"])
-
-    def draw(axes: Axes) -> None:
-        for state, (x, y) in _TILES.items():
-            rate = rates.get(state)
-            fill = "#e8e9eb" if rate is None else shades.to_rgba(rate)
-            axes.add_patch(Rectangle((x, y), 0.94, 0.94, facecolor=fill))
-            ink = (
-                "white"
-                if rate is not None and rate > 0.35 * min(known) + 0.65 * max(known)
-                else "black"
-            )
-            text = state if rate is None else f"{state}\n{rate:.1%}"
-            axes.text(x + 0.47, y + 0.5, text, ha="center", va="center", size=7.5, color=ink)
-        axes.set(xlim=(0, 11), ylim=(8, 0), aspect="equal", title=title[:60])
-        axes.set_axis_off()
-        axes.figure.colorbar(shades, ax=axes, shrink=0.6, format=PercentFormatter(1))
-
-    return picture(f"Default rate by {title}", draw, (6.8, 4.6))
+    for state, (x, y) in _TILES.items():
+        fill: Any = "#e8e9eb"
+        text, ink = state, "black"
+        if (rate := rates.get(state)) is not None:
+            fill, text = shades.to_rgba(rate), f"{state}\n{rate:.1%}"
+            ink = "white" if rate > 0.35 * min(known) + 0.65 * max(known) else ink
+        axes.add_patch(Rectangle((x, y), 0.94, 0.94, facecolor=fill))
+        axes.text(x + 0.47, y + 0.5, text, ha="center", va="center", size=7.5, color=ink)
+    axes.set(xlim=(0, 11), ylim=(8, 0), aspect="equal", title=title[:60])
+    axes.set_axis_off()
+    axes.figure.colorbar(shades, ax=axes, shrink=0.6, format=PercentFormatter(1))
+    return f"Default rate by {title}", 6.8, 4.6

@@ -19,7 +19,6 @@ from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.sections import Labels, Section
 from pipelines.plumbing.storage import sha256
 from pipelines.report.plain import plain
-from pipelines.report.plots.review import pictures_of
 from pipelines.report.rendering import Report, rendered
 from pipelines.validation.fairness.groups import Fairness, treatment
 from pipelines.validation.fairness.proxies import find_proxies
@@ -117,16 +116,7 @@ def validate_file(
         "review": found,
         "fairness": treated,
     }
-    titles = {_MODEL: roles.pd}
-    pictures = pictures_of(found, titles, _WORDS)
-    page = rendered(
-        "outside.html",
-        **shown,
-        titles=titles,
-        words=_WORDS,
-        pictures=pictures,
-        label=str,
-    )
+    page = rendered("outside.html", **shown, titles={_MODEL: roles.pd}, words=_WORDS, label=str)
     return found, Report(page, plain(shown))
 
 

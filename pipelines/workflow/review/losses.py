@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pipelines.losses.book import Basis, Losses, totals, vintage_curve
+from pipelines.losses.book import Basis, Losses, totals
+from pipelines.losses.lifetime import curves_by_vintage
 from pipelines.losses.settings import Scenario
 from pipelines.losses.stress import stressed
-from pipelines.validation.judgement.assessment import vintage_periods
 from pipelines.workflow.review.models import Fitted
-
-_MOST_CURVES = 8
 
 
 def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
@@ -47,7 +45,7 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
         by_grade={name: _by_grade(book, list(fitted.scale.grades)) for name, book in books.items()},
         stressed_book=newest,
         scenarios=pd.DataFrame(scenarios),
-        vintages=_vintage_curves(history) if "months" in history else {},
+        vintages=curves_by_vintage(history) if "months" in history else {},
     )
     loans = pd.concat(books, names=["book"]).reset_index(0).reset_index(drop=True)
     return figures, loans.astype({"bad": "boolean"})
@@ -65,9 +63,3 @@ def _pds(model: Any, loans: pd.DataFrame) -> dict[str, np.ndarray]:
 def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:
     groups = book.groupby(pd.Categorical(book.grade, grades))
     return pd.DataFrame([{"grade": grade, **totals(rows)} for grade, rows in groups])
-
-
-def _vintage_curves(history: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    groups = list(history.groupby(vintage_periods(history.vintage, most=_MOST_CURVES)))
-    curves = {str(period): vintage_curve(rows) for period, rows in groups[-_MOST_CURVES:]}
-    return {period: curve for period, curve in curves.items() if len(curve) > 1}

@@ -1,6 +1,6 @@
 """A behavioural refit's provision by its best model, and what it learns for later ones."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +12,39 @@ from pipelines.loans.tapes.settings import Tape
 from pipelines.losses.hazards import TermStructure
 from pipelines.losses.provision.movement import movement
 from pipelines.losses.provision.observed import (
+    Observed,
     lgd_in_use,
     observed_ccf,
     observed_exposure,
     observed_lgd,
 )
-from pipelines.losses.provision.settings import ProvisionBasis
+from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
 from pipelines.losses.provision.valuation import Valuer, as_loans
 from pipelines.models.catalog import load
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.policy import read_policy
-from pipelines.report.tape import Provision
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
+
+
+@dataclass(frozen=True)
+class Provision:
+    settings: ProvisionSettings
+    stages: pd.DataFrame
+    """By stage and for all: `loans`, the mean PDs and, with balances, `balance` and `ecl`."""
+    stage_reasons: dict[str, int]
+    scenarios: dict[str, float]
+    without_balance: int
+    months_seen: int
+    share_beyond: float
+    """Of the performing loans, those whose life goes on past `months_seen`."""
+    lgd: float | None
+    lgd_in_words: str
+    ccf: float
+    not_valued: int
+    movement: pd.DataFrame | None
+    lgd_test: Observed | None
+    exposure_test: Observed | None
 
 
 def provision_of(
@@ -54,10 +74,14 @@ def provision_of(
     if tape.balance and len(earlier.loans):
         old = _earlier_valuer(valuer, folder, earlier)
         moved = movement(valuer.value(earlier), values, old.value(earlier) if old else None)
-    figures = Provision.of(
-        values,
+    figures = Provision(
         settings,
-        basis.term_structure,
+        stages=_by_stage(values),
+        stage_reasons=values.stage_reason[values.stage == 2].value_counts().to_dict(),
+        scenarios={n: values[f"ecl: {n}"].sum() for n in settings.scenarios if tape.balance},
+        without_balance=int(values.ecl.isna().sum()) if tape.balance else 0,
+        months_seen=basis.term_structure.seen,
+        share_beyond=float((values.months_beyond[values.stage < 3] > 0).mean()),
         lgd=lgd,
         lgd_in_words=settings.lgd_in_words(lgd, is_assumed=is_assumed),
         ccf=basis.ccf if settings.ccf == "observed" else settings.ccf,
@@ -69,6 +93,19 @@ def provision_of(
     by_loan = values.reset_index(drop=True)
     by_loan.insert(0, "id", now.loans[portfolio.outcome.id][values.index].array)
     return figures, basis, by_loan
+
+
+def _by_stage(values: pd.DataFrame) -> pd.DataFrame:
+    groups = {str(stage): values[values.stage == stage] for stage in (1, 2, 3)} | {"All": values}
+    rows = [
+        {
+            "loans": len(of),
+            **of[["pd", "pd_lifetime"]].mean(),
+            **of.filter(["balance", "ecl"]).sum(),
+        }
+        for of in groups.values()
+    ]
+    return pd.DataFrame(rows, pd.Index(groups, name="stage"))
 
 
 def _term_structure(fitted: Fitted, step: int) -> TermStructure:

@@ -9,7 +9,7 @@ from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import replacing, write_json, write_text
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
-from pipelines.report.tape import roll_section
+from pipelines.report.sections import prepayment_section, roll_section
 from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.policies import policy_for
@@ -41,7 +41,7 @@ def run(job: Job) -> StepResult:
     fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
     release_after(len(fitted.data.loans))
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
-    losses, provision, basis, projection, by_loan = None, None, None, None, {}
+    losses, provision, basis, prepayment, by_loan = None, None, None, None, {}
     tape, sections = read_of_the_tape(folder), portfolio.kind.sections
     if "losses" in sections:
         losses, by_loan[paths.LOSSES] = losses_of(fitted)
@@ -57,46 +57,41 @@ def run(job: Job) -> StepResult:
         baselines=cutoff_baselines(fitted) if portfolio.reasons.baseline == "cutoff" else {},
         basis=basis,
     )
-    projector = projector_of(judgement.metrics, best)
+    evidence = Evidence(
+        settings=portfolio,
+        summary=data.summary,
+        loans=data.loans,
+        outcomes=data.outcomes,
+        features=fitted.features,
+        models=models,
+        checks=fitted.checks,
+        predictions=fitted.predictions,
+        tests={name: read_tested(folder, name, data) for name in models},
+        performance=performance,
+        best=best,
+        review=review,
+    )
     if "projection" in sections:
+        projector = projector_of(judgement.metrics, best)
         projection = project_running(models[projector], policy, data, most_loans=_MOST_PROJECTED)
+        prepayment = prepayment_section(evidence, projection, projector)
     cutoffs = portfolio.fairness if "fairness" in sections else None
     tuned = {name: dict(found) for name, found in read_tuned(folder).items() if name in models}
     report = refit_report(
-        Evidence(
-            portfolio=job.portfolio,
-            month=job.refit.month if job.refit else None,
-            versions=job.refit.versions if job.refit else {},
-            spec=job.spec,
-            labels=portfolio.labels,
-            flagged=portfolio.flagged,
-            dropped=portfolio.dropped,
-            **dict(data.provenance),
-            summary=data.summary,
-            loans=data.loans,
-            outcomes=data.outcomes,
-            features=fitted.features,
-            models=models,
-            checks=fitted.checks,
-            candidates=judgement.candidates,
-            learned=_learned(job, fitted),
-            tuned=tuned if portfolio.tuning else {},
-            predictions=fitted.predictions,
-            tests={name: read_tested(folder, name, data) for name in models},
-            performance=performance,
-            best=best,
-            review=review,
-            losses=losses,
-            is_scale_derived=bool(portfolio.rating.derive),
-            calibration=portfolio.calibration,
-            projection_settings=portfolio.projection,
-            projection=projection,
-            projector=projector,
-            rolls=roll_section(tape),
-            provision=provision,
-            fairness=fairness_of(fitted, cutoffs, job.refit.today if job.refit else date.today()),
-        ),
+        evidence,
         has_spare_core="processes" in job.tags,
+        portfolio=job.portfolio,
+        month=job.refit.month if job.refit else None,
+        versions=job.refit.versions if job.refit else {},
+        **dict(data.provenance),
+        tuned=tuned if portfolio.tuning else {},
+        candidates=judgement.candidates,
+        learned=_learned(job, fitted),
+        losses=losses,
+        provision=provision,
+        rolls=roll_section(tape),
+        prepayment=prepayment,
+        fairness=fairness_of(fitted, cutoffs, job.refit.today if job.refit else date.today()),
     )
 
     tracker = Tracker(job.workspace, job.portfolio)

@@ -1,1 +1,0 @@
-"""How a model came to its PDs, in figures and pictures."""
