@@ -41,15 +41,13 @@ def colours(seed: int, *, has_cycle: bool) -> dict[str, str]:
     book = dated(seed, loans_a_month=LOANS_A_MONTH, months=MONTHS, factor=factor)
     book = book.assign(bad=book.default_date.notna(), weight=1.0)
     past, test = book[: -TEST_MONTHS * LOANS_A_MONTH], book[-TEST_MONTHS * LOANS_A_MONTH :]
-    own = vintage_correlation(
-        past.bad, past.usual_pd, past.vintage, weight=past.weight, sampled=False
-    )
+    own = vintage_correlation(past.assign(pd=past.usual_pd), sampled=False)
     found: dict[str, str] = {}
     for name, fault in FAULTS.items():
         loans = test.assign(pd=fault(test.usual_pd))
         grade = pd.Categorical(RatingScale().grade(loans.pd))
         groupings = {"grade": grade, "vintage": by_segment(loans.vintage)}
-        figures = assess_calibration(loans, groupings, own_correlation=own)
+        figures = assess_calibration(loans, groupings, book_correlation=own)
         found[name] = calibration_verdict(figures, ValidationSettings()).colour
     return found
 

@@ -9,12 +9,13 @@ from scipy.special import expit
 
 from benchmarks.measuring import side_by_side
 from pipelines import RatingScale, score_psi
-from pipelines.validation.judgement.assessment import assess
+from pipelines.validation.judgement.assessment import assess, assess_calibration
 
 
 def statistics(loans: pd.DataFrame) -> None:
     grades = pd.Categorical(RatingScale().grade(loans.pd))
-    assess(loans, {"grade": grades, "vintage": pd.Categorical(loans.index % 6)})
+    groupings = {"grade": grades, "vintage": pd.Categorical(loans.index % 6)}
+    assess(loans, assess_calibration(loans, groupings))
     score_psi(loans.pd[::2], loans.pd[1::2])
 
 

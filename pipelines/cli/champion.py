@@ -23,35 +23,25 @@ def status(
     from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
     from pipelines.workflow.champions.history import months_of
 
-    row = "  {:9}{:13}{:7}{:13}{:19}{:15}{:11}{}".format
+    row = "  {:9}{:13}{:7}{:13}{:19}{:15}{:12}{}".format
     for name in chosen:
         champion = champion_of(workspace, name)
         months = months_of(workspace, name, read_decisions(workspace, name))
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
-        watching = ("early warning", "back-test", "drift")
+        watching = ("early warning", "monitoring", "drift")
         print(row("month", "candidate", "AUC", "calibration", "decision", *watching))
         for month in months[-_MONTHS_SHOWN:]:
-            decision = month.decision
-            watched = (
-                (decision.early_warning, decision.of_incumbent, decision.drift)
-                if decision
-                else [None] * 3
-            )
-            colours = (getattr(found, "colour", None) or "no data" for found in watched)
-            outcome = decision.outcome if decision else "undecided"
+            outcome, colours = "undecided", ["no data"] * 3
+            if month.decision:
+                outcome = month.decision.outcome
+                colours = [found.colour or "no data" for found in month.decision.findings.values()]
             auc = f"{month.test['auc']:.3f}"
             print(row(month.month, month.model, auc, month.calibration or "", outcome, *colours))
         for decision in [month.decision for month in months if month.decision][-1:]:
-            for line in [
-                *decision.reasons,
-                *(
-                    f"Early warning: {warning.sentence}"
-                    for warning in [decision.early_warning]
-                    if warning
-                ),
-                *(f"Drift: {drift.sentence}" for drift in [decision.drift] if drift),
-                *(f"{action.at}: {action.reason}" for action in decision.actions),
-            ]:
+            watched = {"Early warning": decision.early_warning, "Drift": decision.drift}
+            lines = [f"{title}: {found.sentence}" for title, found in watched.items() if found]
+            lines += [f"{action.at}: {action.reason}" for action in decision.actions]
+            for line in [*decision.reasons, *lines]:
                 print(f"  {line}")
         for staging in sorted(workspace.refits(name).glob(".*.staging")):
             print(
@@ -104,12 +94,12 @@ def card(
 
     from pipelines.workflow.artifacts.decisions import read_decisions
     from pipelines.workflow.artifacts.sealed import choose_model
-    from pipelines.workflow.champions.cards import write_cards_of
+    from pipelines.workflow.champions.cards import write_cards
     from pipelines.workflow.workspace.locks import locked
 
     with locked(workspace, f"{name}.champion"):
         decisions = read_decisions(workspace, name)
         chosen = choose_model(workspace, name, month, model, decisions)
-        write_cards_of(workspace, name, chosen.refit.name, decisions)
+        write_cards(workspace, name, chosen.refit.name, decisions)
     page = workspace.card(name, chosen.refit.name, chosen.bundle.name)
     print(f"The card of {chosen.title} is {shown(page)}, with JSON beside it.")

@@ -16,10 +16,16 @@ class Words:
     test_advice: str = ""
     """How to get more loans to test on, after the words that ask for them."""
     feature_advice: str = ""
+    predicts: str = "a loan defaults within {horizon} months of origination"
+    judged_on: str = "the loans of"
+    """What a backtest judges a month on, before the words "the next 12 months"."""
 
     @property
     def rate(self) -> str:
         return f"{self.event} rate"
+
+
+WORDS = Words()
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,12 @@ class Kind:
     exports: tuple[str, ...]
     has_snapshots: bool = False
     """Whether a row is a running loan in one month, with its default within a horizon from then."""
+    follows_calendar: bool = False
+    """Whether its models are meant to tell one period from another."""
+    row_key: tuple[str, ...] = ("id", "vintage")
+    """The columns of its outcomes by which a row is known in every refit."""
+    limits: tuple[str, ...] = ()
+    """What none of its models can do, for their cards."""
 
     @property
     def fitted_as(self) -> str:
@@ -53,18 +65,33 @@ APPLICATION = Kind(
     words=Words(),
     sections=("tuning", "losses", "rating.derive", "calibration.floor", "fairness"),
     exports=("sql", "onnx", "csv", "mlflow", "pmml"),
+    row_key=("id",),
+    limits=("It learned from loans that were granted, and knows nothing of declined applicants.",),
 )
 PREPAYMENT = Kind(
     "prepayment",
     has_periods=True,
-    words=Words("prepayment", "row", "predicted rate", "period"),
+    words=Words(
+        "prepayment",
+        "row",
+        "predicted rate",
+        "period",
+        predicts="a running loan is prepaid in a period",
+        judged_on="the rows of",
+    ),
     sections=("projection",),
     exports=("mlflow",),
+    follows_calendar=True,
 )
 BEHAVIOURAL = Kind(
     "behavioural",
     has_periods=False,
-    words=Words(loan="snapshot", vintage="month"),
+    words=Words(
+        loan="snapshot",
+        vintage="month",
+        predicts="a running loan defaults in the next {horizon} months",
+        judged_on="every loan that was performing then, over",
+    ),
     sections=("tuning", "rating.derive", "calibration.floor", "fairness", "provision"),
     exports=APPLICATION.exports,
     has_snapshots=True,

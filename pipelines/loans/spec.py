@@ -213,6 +213,20 @@ class LoanSpec(Section):
         return [*self.outcome.bad, *(label for event in events for label in event.labels)]
 
     @property
+    def event(self) -> dict[str, Any]:
+        """What defines the outcome. Models can be compared only if it is the same."""
+        return {
+            "bad_statuses": [] if self.tape else sorted(self.outcome.bad),
+            "default_on_the_tape": self.tape and self.tape.default,
+            "horizon": self.outcome.horizon,
+            "prepayments": self.panel and (self.panel.step, sorted(self.panel.events)),
+        }
+
+    def rate_to_grade(self, predicted: Any) -> Any:
+        """A PD as it is, and a period's rate of prepayment as a year's."""
+        return 1 - (1 - predicted) ** (12 // self.panel.step) if self.panel else predicted
+
+    @property
     def role_columns(self) -> list[str]:
         """The columns that say what became of a loan, and when."""
         return [*self.outcome.columns(), *(self.panel.roles().values() if self.panel else [])]

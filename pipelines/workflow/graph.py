@@ -155,17 +155,17 @@ class Job:
     folder: Path
     portfolio: str
     step: Step
-    _params: Params
+    params: Params
     tags: dict[str, str]
 
     @property
     def refit(self) -> Refit | None:
         """None in the working pipeline."""
-        return self._params.refit
+        return self.params.refit
 
     @property
     def unapplied(self) -> list[str]:
-        return self._params.unapplied(self.portfolio)
+        return self.params.unapplied(self.portfolio)
 
     @property
     def is_tracked(self) -> bool:
@@ -176,7 +176,7 @@ class Job:
         """Only declared keys can be read, or DVC would not run the step again when they change."""
         if key not in self.step.params and ALL_PARAMS not in self.step.params:
             raise KeyError(f"{self.step.name} does not declare {key}")
-        return self._params.at(f"portfolios.{self.portfolio}{key}" if key[0] == "." else key)
+        return self.params.at(f"portfolios.{self.portfolio}{key}" if key[0] == "." else key)
 
     def beside_inputs(self) -> AbstractContextManager[None]:
         """Make a relative path in the settings start where their params.yaml is."""

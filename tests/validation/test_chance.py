@@ -22,7 +22,7 @@ def book(*, signal=0.0, trend=0.0, count=10_000):
 
 
 def objection(loans, held=None):
-    loans = as_evidence(loans, APPLICATION, learned=["train"])
+    loans = as_evidence(loans, by_quarter=True, learned=["train"])
     held = loans.drop(columns="is_returning", errors="ignore") if held is None else held
     return chance_objection("scorecard", held, loans[loans.split == "test"], sampled=False)
 

@@ -31,11 +31,11 @@ class Calibration:
     hosmer_lemeshow: HosmerLemeshow
     groups: dict[str, pd.DataFrame]
     """`group_tests` by each way of grouping."""
-    misfits: list[Misfit] = field(default_factory=list)
+    misfits: list[Misfit]
     """The tests behind the verdict."""
-    correlation: float = 0.0
+    correlation: float
     """The one that they allow for."""
-    is_correlation_stated: bool = False
+    is_correlation_stated: bool
 
     @property
     def defaults(self) -> float:
@@ -70,12 +70,12 @@ def assess_calibration(
     *,
     sampled: bool = False,
     correlation: float = 0,
-    own_correlation: float = 0,
+    book_correlation: float = 0,
     by_vintage: str = "vintage",
 ) -> Calibration:
     """`loans` has the columns `bad`, `pd` and `weight`.
 
-    `correlation` is a stated one, and `own_correlation` the book's. `by_vintage` names the grouping
+    `correlation` is a stated one, and `book_correlation` the book's. `by_vintage` names the grouping
     by time, if there is one.
     """
     data, weights = (loans.bad, loans.pd), {"weight": loans.weight, "sampled": sampled}
@@ -86,25 +86,16 @@ def assess_calibration(
 
     overall = tested(pd.Categorical.from_codes(np.zeros(len(loans), int), ["all"])).iloc[0]
     line, deciles = calibration_line(*data, **weights), reliability(*data, **weights)
-    groups, fit = (
-        {name: tested(grouping) for name, grouping in groupings.items()},
-        hosmer_lemeshow(deciles),
-    )
-    rho = max(correlation, own_correlation)
+    groups = {name: tested(grouping) for name, grouping in groupings.items()}
+    rho = max(correlation, book_correlation)
     found = misfits(loans, groupings, line, sampled=sampled, correlation=rho, by_vintage=by_vintage)
-    is_stated = correlation > own_correlation
-    return Calibration(overall, line, deciles, fit, groups, found, rho, is_stated)
+    is_stated = correlation > book_correlation
+    return Calibration(
+        overall, line, deciles, hosmer_lemeshow(deciles), groups, found, rho, is_stated
+    )
 
 
-def assess(
-    loans: pd.DataFrame,
-    groupings: Mapping[str, pd.Categorical],
-    *,
-    sampled: bool = False,
-    correlation: float = 0,
-    own_correlation: float = 0,
-    by_vintage: str = "vintage",
-) -> Assessment:
+def assess(loans: pd.DataFrame, calibration: Calibration, *, sampled: bool = False) -> Assessment:
     data, weight = (loans.bad, loans.pd), loans.weight
     discrimination = None
     if loans.bad.nunique() > 1:
@@ -119,14 +110,7 @@ def assess(
             cutoffs=cutoff_table(*data, weight=weight),
         )
     return Assessment(
-        assess_calibration(
-            loans,
-            groupings,
-            sampled=sampled,
-            correlation=correlation,
-            own_correlation=own_correlation,
-            by_vintage=by_vintage,
-        ),
+        calibration,
         brier=decompose(*data, weight=weight, score="brier"),
         deviance=decompose(*data, weight=weight, score="deviance"),
         curve=reliability_curve(*data, weight=weight),

@@ -48,19 +48,21 @@ def chance_objection(name: str, held: pd.DataFrame, test: pd.DataFrame, *, sampl
     )
 
 
-def as_evidence(loans: pd.DataFrame, kind: Kind, *, learned: Sequence[str] = ()) -> pd.DataFrame:
+def as_evidence(
+    loans: pd.DataFrame, *, by_quarter: bool, learned: Sequence[str] = ()
+) -> pd.DataFrame:
     """With the columns `quarter` and `is_returning`, where they apply.
 
     Parameters
     ----------
     loans
         With `vintage`, and any `borrower`.
-    kind
-        The portfolio's. A panel gets no `quarter`: it is meant to tell one period from another.
+    by_quarter
+        Whether a PD is ranked only among those of its quarter.
     learned
         The sets, under `split`, that the model learned from. A borrower in one is returning.
     """
-    if not kind.has_periods and loans.vintage.notna().all():
+    if by_quarter and loans.vintage.notna().all():
         loans = loans.assign(quarter=loans.vintage.dt.to_period("Q"))
     if learned and "borrower" in loans:
         known = loans.borrower[loans.split.isin(learned)]

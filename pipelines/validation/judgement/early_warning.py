@@ -5,11 +5,12 @@ import pandas as pd
 from scipy.special import ndtr
 from scipy.stats import nbinom
 
+from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import shares_seen
-from pipelines.loans.kinds import APPLICATION, Words
+from pipelines.loans.kinds import WORDS, Words
 from pipelines.plumbing.sections import Section
 from pipelines.validation.discrimination import auc_interval
-from pipelines.validation.judgement.verdicts import Colour
+from pipelines.validation.judgement.verdicts import Colour, Finding
 from pipelines.validation.rate_tests import LEAST_EXPECTED
 
 RED_BELOW, AMBER_BELOW = 0.02, 0.1
@@ -38,10 +39,7 @@ class Vintage(Section):
     promoted_auc: float
 
 
-class EarlyWarning(Section):
-    colour: Colour | None = None
-    """None for too little data."""
-    sentence: str
+class EarlyWarning(Finding):
     vintages: list[Vintage] = []
 
 
@@ -55,19 +53,28 @@ def followed(known: pd.DataFrame) -> pd.DataFrame:
     return loans
 
 
+def known_at_once(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The same columns, for rows whose outcome is complete within their month."""
+    loans = outcomes[["vintage", "weight", "bad"]].assign(seen=1.0)
+    age = month_number(loans.vintage).max() - month_number(loans.vintage)
+    for n in LAST_MONTHS:
+        loans[f"bad_{n}"], loans[f"seen_{n}"] = loans.bad & (age >= n), (age >= n).astype(float)
+    return loans
+
+
 def early_warning(
     loans: pd.DataFrame,
     *,
     tolerance: float,
     sampled: bool = False,
-    words: Words = APPLICATION.words,
+    words: Words = WORDS,
 ) -> EarlyWarning:
     """`loans` has a row for each loan that a champion scored.
 
     The columns are `vintage`, `champion`, `pd`, `weight`; `bad` and `seen`, the share of its risk
     that has had time to show; for each n of `LAST_MONTHS`, `bad_n` and `seen_n`, as they stood n
     months ago; and of its champion `learned`, the defaults that it learned from, and
-    `promoted_auc` with `promoted_error`.
+    `promoted_auc` with its lower 95% limit `promoted_low`.
     """
     month = loans.vintage.dt.to_period("M")
     defaults = loans.weight[loans.bad]
@@ -148,10 +155,8 @@ def _fall_in_auc(loans: pd.DataFrame, sampled: bool) -> str:
     if min(loans.bad.sum(), (~loans.bad & (weight > 0)).sum()) < _LEAST_FOR_AUC:
         return ""
     area = auc_interval(loans.bad, loans.pd, weight=weight, sampled=sampled)
-    promoted, error = (
-        np.average(loans[name], weights=weight) for name in ("promoted_auc", "promoted_error")
-    )
-    fall = promoted - area.value
+    promoted, low = np.average(loans[["promoted_auc", "promoted_low"]], axis=0, weights=weight)
+    fall, error = promoted - area.value, (promoted - low) / 1.96
     if fall < _AUC_TOLERANCE or ndtr(-fall / np.hypot(area.std_error, error)) > RED_BELOW / 2:
         return ""
     return (

@@ -38,22 +38,17 @@ class Misfit:
     p_if_independent: float
 
 
-def vintage_correlation(
-    bad: pd.Series, predicted: pd.Series, vintage: pd.Series, *, weight: pd.Series, sampled: bool
-) -> float:
-    """The book's own asset correlation: v / (1 + v).
+def vintage_correlation(loans: pd.DataFrame, *, sampled: bool) -> float:
+    """The asset correlation that loans with `bad`, `pd`, `weight` and `vintage` show: v / (1 + v).
 
     v is the variance between vintages of the probit of the observed rate less that of the
     predicted one, beyond sampling noise (DerSimonian and Laird 1986).
     """
-    is_dated = vintage.notna().to_numpy()
-    if not is_dated.any():
+    if "vintage" not in loans or (loans := loans[loans.vintage.notna()]).empty:
         return 0.0
-    month = (vintage.dt.year * 12 + vintage.dt.month - 1)[is_dated].to_numpy(int)
+    month = (loans.vintage.dt.year * 12 + loans.vintage.dt.month - 1).to_numpy(int)
     period = month // 3 if np.ptp(month) >= 3 * _LEAST_QUARTERS else month
-    table = pooled(
-        bad[is_dated], predicted[is_dated], period, weight=weight[is_dated], sampled=sampled
-    )
+    table = pooled(loans.bad, loans.pd, period, weight=loans.weight, sampled=sampled)
     table = table[
         table.evidence * np.minimum(table.predicted, 1 - table.predicted) >= LEAST_EXPECTED
     ]

@@ -10,7 +10,5 @@ from pipelines.plumbing.sections import Labels, Section
 class ValidationSettings(Section):
     segments: Labels = Field(default_factory=list)
     """Columns within whose values calibration is tested as well."""
-    correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """An asset correlation that the tests of the level allow for."""
     tolerance: Annotated[float, Field(gt=0, le=1)] = 0.2
     """The relative error up to which calibration is not red."""

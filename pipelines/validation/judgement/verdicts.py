@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from pipelines.loans.kinds import APPLICATION, Words
+from pipelines.loans.kinds import WORDS, Words
+from pipelines.plumbing.sections import Section
 from pipelines.validation.judgement.assessment import Assessment, Calibration
 from pipelines.validation.judgement.misfit import Misfit
 from pipelines.validation.judgement.settings import ValidationSettings
@@ -27,8 +28,15 @@ class Verdict:
     sentence: str
 
 
+class Finding(Section):
+    """A stored verdict, which has no colour if there is too little data."""
+
+    colour: Colour | None = None
+    sentence: str
+
+
 def calibration_verdict(
-    found: Calibration, settings: ValidationSettings, words: Words = APPLICATION.words
+    found: Calibration, settings: ValidationSettings, words: Words = WORDS
 ) -> Verdict:
     """Red needs an error that is both significant, at 1% over all tests, and material."""
     tolerance, tests = settings.tolerance, len({misfit.test for misfit in found.misfits})
@@ -86,7 +94,7 @@ def _too_few(found: Calibration, words: Words) -> Verdict:
     )
 
 
-def discrimination_verdict(found: Assessment, words: Words = APPLICATION.words) -> Verdict:
+def discrimination_verdict(found: Assessment, words: Words = WORDS) -> Verdict:
     if found.discrimination is None:
         return _too_few(found.calibration, words)
     area, overall = found.discrimination.auc, found.calibration.overall
@@ -118,7 +126,7 @@ def discrimination_verdict(found: Assessment, words: Words = APPLICATION.words) 
 
 
 def stability_verdict(
-    score: Mapping[str, float], features: Mapping[str, float], words: Words = APPLICATION.words
+    score: Mapping[str, float], features: Mapping[str, float], words: Words = WORDS
 ) -> Verdict:
     """`score` has the PSI for each set of later loans, and `features` each feature's largest."""
     if not score:

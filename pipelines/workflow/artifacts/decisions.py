@@ -1,17 +1,17 @@
-"""The decisions as they are stored, one file a month, and the champion that follows from them."""
+"""The decisions as they are stored, one file a month, and the champions that follow from them."""
 
 import hashlib
-import operator
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
-
-from pydantic import Field
 
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.sections import Section
 from pipelines.plumbing.storage import read_json, write_json
+from pipelines.validation.judgement.decision import Choice, Ruling
 from pipelines.validation.judgement.early_warning import EarlyWarning
+from pipelines.validation.judgement.verdicts import Finding
 from pipelines.workflow.workspace import paths
 
 FORMAT_VERSION = 2
@@ -22,68 +22,27 @@ CHECKS = {
     "drift": "Later loans look like the train set: the candidate's verdict on stability.",
 }
 """Dagster's checks on a sealed refit."""
-Colour = Literal["green", "amber", "red"]
-Outcome = Literal[
-    "promoted", "refreshed", "kept", "awaiting approval", "no champion", "late", "carried over"
-]
 
 
-@dataclass(frozen=True)
-class Choice:
-    month: str
-    model: str
-
-    def __str__(self) -> str:
-        return f"{self.model} of {self.month}"
-
-
-class Comparison(Section):
-    """On the same loans, by predictions that have not learned from them."""
-
-    rows: int
-    events: int
-    champion_deviance: float
-    challenger_deviance: float
-    p_value: float
-
-
-class Shift(Section):
-    """The newest loans' mean PD under the fit in use and under the new one."""
-
-    rows: int
-    before: float
-    after: float
-    moved: float
-    """The mean absolute change, over `before`."""
-    is_large: bool
-
-
-class Backtest(Section):
+class Monitoring(Finding):
     """A champion, or the fits that led up to it, on loans that have matured since."""
 
     champion: Choice
-    colour: Colour | None = None
-    """None for no data."""
-    sentence: str
     rows: int = 0
     events: int = 0
     observed: float | None = None
     predicted: float | None = None
     auc: float | None = None
-    is_as_scored: bool = Field(default=False, exclude_if=operator.not_)
-    """Whether each loan has the PD of the champion of its own day."""
+    is_as_scored: bool = False
+    """Whether each loan has the PD of the champion of its day."""
 
 
-class Drift(Section):
+class Drift(Finding):
     """A model's verdict on stability, with the largest PSI of its score and of each feature."""
 
     model: Choice
-    colour: Colour | None = None
-    sentence: str
-    rows: int | None = Field(default=None, exclude_if=operator.not_)
-    """Only in a decision from before version 0.4."""
     psi: float | None = None
-    features: dict[str, float] = Field(default_factory=dict)
+    features: dict[str, float] = {}
 
 
 class Action(Section):
@@ -92,36 +51,53 @@ class Action(Section):
     fingerprint: str
     reason: str
     at: str
-    by: str | None = Field(default=None, exclude_if=operator.not_)
+    by: str | None = None
 
 
-class Decision(Section):
+class Decision(Ruling):
     format_version: int = FORMAT_VERSION
-    month: str
-    outcome: Outcome
-    reasons: list[str]
-    challenger: Choice | None = None
-    incumbent: Choice | None = None
-    comparison: Comparison | None = None
-    backtests: list[Backtest] = Field(default_factory=list)
+    backtests: list[Monitoring] = []
     drift: Drift | None = None
-    # Left out if blank, so that a decision of format 1 stays one when an action is added to it.
-    shift: Shift | None = Field(default=None, exclude_if=operator.not_)
-    early_warning: EarlyWarning | None = Field(default=None, exclude_if=operator.not_)
-    actions: list[Action] = Field(default_factory=list)
+    early_warning: EarlyWarning | None = None
+    actions: list[Action] = []
     """Changes made by hand while this was the newest decision."""
-    fingerprints: list[str] = Field(default_factory=list)
+    fingerprints: list[str] = []
     """Of this refit and the incumbent's. If one changes, the decision is taken again."""
-    superseded: list[dict[str, Any]] = Field(default_factory=list)
+    superseded: list[dict[str, Any]] = []
 
     @property
-    def new_champion(self) -> Choice | None:
-        is_taken = self.outcome in ("promoted", "refreshed", "carried over")
-        return self.challenger if is_taken else None
+    def of_incumbent(self) -> Monitoring | None:
+        return next((found for found in self.backtests if found.champion == self.incumbent), None)
 
     @property
-    def of_incumbent(self) -> Backtest | None:
-        return next((test for test in self.backtests if test.champion == self.incumbent), None)
+    def findings(self) -> dict[str, Finding]:
+        """By the names of `CHECKS`."""
+        found = {
+            "early_warning": self.early_warning,
+            "backtest": self.of_incumbent,
+            "drift": self.drift,
+        }
+        return {name: finding or Finding(sentence="No data.") for name, finding in found.items()}
+
+
+@dataclass(frozen=True)
+class Accession:
+    """A model becoming the champion, by a month's decision or by hand."""
+
+    decision: Decision
+    champion: Choice
+    reason: str
+    action: Action | None = None
+
+
+def accessions(decisions: Mapping[str, Decision], *, before: str = "9999") -> list[Accession]:
+    """Those of the months before that one, oldest first. The last is the champion's."""
+    found = []
+    for decision in (decisions[month] for month in sorted(decisions) if month < before):
+        if decision.challenger and decision.outcome in ("promoted", "refreshed", "carried over"):
+            found.append(Accession(decision, decision.challenger, " ".join(decision.reasons)))
+        found += [Accession(decision, act.champion, act.reason, act) for act in decision.actions]
+    return found
 
 
 def fingerprint(workspace: paths.Workspace, portfolio: str, month: str) -> str:
@@ -132,44 +108,37 @@ def fingerprint(workspace: paths.Workspace, portfolio: str, month: str) -> str:
 
 
 def read_decisions(workspace: paths.Workspace, portfolio: str) -> dict[str, Decision]:
-    """By month, oldest first."""
-    decisions = {}
-    for file in sorted(workspace.decisions(portfolio).glob("*.json")):
-        try:
-            content = read_json(file)
-            if not (is_newer := content["format_version"] > FORMAT_VERSION):
-                decisions[file.stem] = Decision.model_validate(content)
-        except (ValueError, KeyError, TypeError):
-            raise LoanlensError(f"{file} is damaged. Restore it from git.") from None
-        if is_newer:
-            raise LoanlensError(
-                f"{file} has a newer format than this version reads. Upgrade Loanlens."
-            )
-    return decisions
+    """By month, oldest first, and in today's format."""
+    files = sorted(workspace.decisions(portfolio).glob("*.json"))
+    if files or not (champion := champion_of(workspace, portfolio)):
+        return {file.stem: _read(file) for file in files}
+    # A workspace of format 1 has a champion and no decisions. A replaced month is decided afresh.
+    is_replaced = workspace.former(portfolio, champion.month).exists()
+    carried = Decision(
+        month=champion.month,
+        outcome="carried over",
+        challenger=champion,
+        reasons=["It was the champion before decisions were recorded."],
+        fingerprints=["" if is_replaced else fingerprint(workspace, portfolio, champion.month)],
+    )
+    return {champion.month: carried}
+
+
+def _read(file: Path) -> Decision:
+    try:
+        content = read_json(file)
+        if content["format_version"] <= FORMAT_VERSION:
+            # Before version 0.4, the drift had a count of rows.
+            (content.get("drift") or {}).pop("rows", None)
+            return Decision.model_validate(content | {"format_version": FORMAT_VERSION})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise LoanlensError(f"{file} is damaged. Restore it from git.") from None
+    raise LoanlensError(f"{file} has a newer format than this version reads. Upgrade Loanlens.")
 
 
 def write_decision(workspace: paths.Workspace, portfolio: str, decision: Decision) -> None:
     file = workspace.decisions(portfolio) / f"{decision.month}.json"
     write_json(file, decision.model_dump(mode="json"))
-
-
-def champion_stack_after(stack: list[Choice], decision: Decision) -> list[Choice]:
-    """The champions that a rollback would go back through. The last is the one in use."""
-    if decision.new_champion:
-        stack = [*stack, decision.new_champion]
-    for action in decision.actions:
-        before = stack[:-1] if action.kind == "rollback" else stack
-        stack = before if before[-1:] == [action.champion] else [*before, action.champion]
-    return stack
-
-
-def champions_by_month(decisions: Iterable[Decision]) -> dict[str, Choice]:
-    """The champion as each decided month ended, from the first that had one."""
-    stack, champions = list[Choice](), {}
-    for decision in decisions:
-        if stack := champion_stack_after(stack, decision):
-            champions[decision.month] = stack[-1]
-    return champions
 
 
 def champion_of(workspace: paths.Workspace, portfolio: str) -> Choice | None:

@@ -18,12 +18,12 @@ from pipelines.validation.judgement.forward_test import (
     ForwardTest,
     judged,
 )
-from pipelines.workflow.artifacts.decisions import Choice
+from pipelines.validation.judgement.decision import Choice, decide
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side
-from pipelines.workflow.champions.open_refit import OpenRefit
-from pipelines.workflow.champions.refresh import refresh
+from pipelines.workflow.artifacts.refit_folder import open_refit
+from pipelines.workflow.champions.evidence import evidence_of
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.params import Portfolio, read_params
@@ -111,9 +111,9 @@ def _replayed(
             except LoanlensError as error:
                 notes.insert(0, f"The refit failed. {error}")
             else:
-                found = refresh(OpenRefit(fitted[-1]), champion)
+                found = decide(evidence_of(open_refit(fitted[-1]), champion), champion)
                 # Nobody is there to approve.
-                is_taken = found.new_champion or found.outcome == "awaiting approval"
+                is_taken = found.outcome not in ("kept", "no champion")
                 champion, decision = found.challenger if is_taken else champion, found.outcome
                 models = hindsight.portfolio.models
         predictions = {}
@@ -150,7 +150,7 @@ def _predictions(
     choices = ({CHAMPION: champion} if champion else {}) | choices
     found = {
         choice: hindsight.predictions(
-            OpenRefit(replay.folder(choice.month)).model(choice.model), rows
+            open_refit(replay.folder(choice.month)).model(choice.model), rows
         )
         for choice in set(choices.values())
     }

@@ -25,7 +25,7 @@ from pipelines.models.scorecard.logit import LogitProblem
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.quality.intake import take_in
-from pipelines.workflow.review.models import predictions_for
+from pipelines.workflow.artifacts.refit_folder import later_pds
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.workspace.params import Portfolio
 
@@ -138,7 +138,7 @@ class Hindsight:
         return rows, int(self.immature.between(first, last).sum())
 
     def predictions(self, model: Any, rows: pd.Index) -> np.ndarray | None:
-        return predictions_for(model, self.columns.loc[rows], self.types, self.derived)
+        return later_pds(model, self.columns.loc[rows], self.types, self.derived)
 
     def baselines(
         self, month: str, rows: pd.Index, scores: Sequence[str], pds: Sequence[str]

@@ -15,7 +15,7 @@ from pipelines.plumbing.storage import remove_folder, replacing, sha256, write_t
 from pipelines.workflow.artifacts.step_files import read_tuned
 from pipelines.workflow.graph import Job, run_step, steps_of
 from pipelines.workflow.refit.staging import FINISHED, earlier_tuning, library_versions
-from pipelines.workflow.review.judging import judge
+from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Params, Refit, read_params
 from pipelines.workflow.workspace.yaml_files import styled, write_yaml
@@ -73,14 +73,14 @@ class Replay:
         portfolio, folder = self.params.portfolios[self.portfolio], self.folder(month)
         tuned = earlier_tuning(earlier, portfolio.tuning, month)
         params = self._freeze(folder, month=month, tuned=tuned | read_tuned(folder))
-        for name, step in steps_of(portfolio).items():
+        for name in steps_of(portfolio):
             marker = folder / FINISHED / name
             if marker.exists():
                 continue
             if name == "raw_loans":
                 self._share_inputs(folder)
             elif name == "calibration_report":
-                judge(Job(self.home, folder, self.portfolio, step, params, _TAGS)).write(folder)
+                Fitted(folder, params, self.portfolio).write_proposal()
             else:
                 log.info(f"  {month} {name}: {self._run(name, params, folder)}")
             write_text(marker, "")

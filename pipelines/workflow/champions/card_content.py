@@ -10,22 +10,20 @@ from pipelines.models.base.bundle import Bundle, checksum_of, read_bundle
 from pipelines.plumbing.storage import read_json
 from pipelines.report.plain import plain
 from pipelines.validation.judgement.notices import notices_of
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.sealed import require_files
-from pipelines.workflow.artifacts.verdict_files import read_verdicts
-from pipelines.workflow.champions.open_refit import OpenRefit
+from pipelines.workflow.artifacts.verdict_files import read_verdicts, stored
 from pipelines.workflow.workspace import paths
 
 _DIRECTIONS = {1: "rising", -1: "falling", 0: "free"}
 
 
-def description_of(refit: OpenRefit, model: str) -> dict[str, Any]:
+def description_of(refit: RefitFolder, model: str) -> dict[str, Any]:
     require_files(refit.folder, paths.bundle_of(model))
     folder, portfolio, record = refit.folder, refit.portfolio, refit.params.refit
     assert record
     bundle, entry = read_bundle(folder / paths.bundle_of(model)), portfolio.catalog[model]
-    # A refit of format 1 has no figures beside its report.
-    figures = read_json(folder / paths.FIGURES) if (folder / paths.FIGURES).exists() else {}
-    name, metrics = refit.params.choose(None), read_json(folder / paths.METRICS)
+    figures, name, metrics = stored(folder / paths.FIGURES), refit.name, refit.metrics
     fairness, features = figures.get("fairness"), list(_features(refit, bundle))
     content = {
         "model": {
@@ -59,26 +57,21 @@ def description_of(refit: OpenRefit, model: str) -> dict[str, Any]:
     return dict(plain(content))
 
 
-def _purpose(refit: OpenRefit, *, is_benchmark: bool) -> dict[str, Any]:
-    portfolio, horizon = refit.portfolio, refit.portfolio.outcome.horizon
-    predicts = "the probability that a loan ends with a bad status, over no fixed horizon"
-    if portfolio.kind.has_periods:
-        predicts = "the probability that a running loan is prepaid in a period"
-    elif portfolio.kind.has_snapshots:
-        predicts = f"the probability that a running loan defaults in the next {horizon} months"
-    elif horizon:
-        predicts = f"the probability that a loan defaults within {horizon} months of origination"
+def _purpose(refit: RefitFolder, *, is_benchmark: bool) -> dict[str, Any]:
+    portfolio = refit.portfolio
+    predicts = portfolio.kind.words.predicts.format(horizon=portfolio.outcome.horizon)
+    if not portfolio.is_point_in_time:
+        predicts = "a loan ends with a bad status, over no fixed horizon"
     return {
-        "predicts": predicts,
-        "bad_statuses": [] if portfolio.tape else portfolio.outcome.bad,
-        "default_on_the_tape": portfolio.tape and portfolio.tape.default,
+        "predicts": f"the probability that {predicts}",
+        **{key: portfolio.event[key] for key in ("bad_statuses", "default_on_the_tape")},
         "used_for": portfolio.features.used_for,
         "is_benchmark": is_benchmark,
         "reasons_measured_from": portfolio.reasons.baseline,
     }
 
 
-def _data(refit: OpenRefit, learned: dict[str, Any] | None) -> dict[str, Any]:
+def _data(refit: RefitFolder, learned: dict[str, Any] | None) -> dict[str, Any]:
     data, source, record = refit.data, refit.portfolio.source, refit.params.refit
     sets = data.outcomes.groupby("split", sort=False).agg(
         rows=("bad", "size"),
@@ -100,7 +93,7 @@ def _data(refit: OpenRefit, learned: dict[str, Any] | None) -> dict[str, Any]:
     }
 
 
-def _features(refit: OpenRefit, bundle: Bundle) -> Iterator[dict[str, Any]]:
+def _features(refit: RefitFolder, bundle: Bundle) -> Iterator[dict[str, Any]]:
     """`unused` says why this model does not read a feature that it was offered."""
     known = FeatureSet.model_validate(bundle.features)
     (encoder,) = known.encoders.values()
@@ -121,7 +114,7 @@ def _features(refit: OpenRefit, bundle: Bundle) -> Iterator[dict[str, Any]]:
         }
 
 
-def _exclusions(refit: OpenRefit, features: list[dict[str, Any]]) -> dict[str, Any]:
+def _exclusions(refit: RefitFolder, features: list[dict[str, Any]]) -> dict[str, Any]:
     portfolio, summary = refit.portfolio, refit.data.summary
     terms, columns = portfolio.features, dict[str, str]()
     for reason, names in portfolio.dropped.items():
@@ -145,7 +138,7 @@ def _exclusions(refit: OpenRefit, features: list[dict[str, Any]]) -> dict[str, A
     }
 
 
-def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
+def _limits(refit: RefitFolder, test_auc: float) -> Iterator[str]:
     portfolio, data = refit.portfolio, refit.data
     notices = notices_of(
         portfolio, data.summary, test_auc=test_auc, simulated=data.provenance.simulated
@@ -154,12 +147,10 @@ def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
     yield from (
         f"The check {c.name} warns: {c.message}" for c in data.summary.checks if not c.passed
     )
-    if not portfolio.kind.repeats_loans:
-        yield "It learned from loans that were granted, and knows nothing of declined applicants."
-    own = [name for name in portfolio.features.set_by_lender if name in data.summary.columns]
-    if own:
+    yield from portfolio.kind.limits
+    if priced := [n for n in portfolio.features.set_by_lender if n in data.summary.columns]:
         yield (
-            f"It is offered {', '.join(own)}, which the lender sets. It cannot decide on an "
+            f"It is offered {', '.join(priced)}, which the lender sets. It cannot decide on an "
             "application, and its reasons are not fit for an applicant."
         )
     if not portfolio.date_column or portfolio.is_split_by_loan:
@@ -167,7 +158,7 @@ def _limits(refit: OpenRefit, test_auc: float) -> Iterator[str]:
     if refit.has_final_fit:
         yield (
             "The evidence is that of a check fit with the same settings. This fit also learned "
-            "from the test set, so its own evidence comes in later months, on the history page."
+            "from the test set, so the evidence on it comes in later months, on the history page."
         )
     if not portfolio.features.protected:
         yield "No protected trait is named, so its fairness was not tested."

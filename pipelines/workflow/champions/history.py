@@ -5,13 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipelines.plumbing.storage import read_json, write_text
-from pipelines.workflow.artifacts.candidates import best_of
-from pipelines.workflow.artifacts.decisions import (
-    Choice,
-    Decision,
-    champion_stack_after,
-)
-from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.validation.judgement.decision import Choice
+from pipelines.workflow.artifacts.decisions import Decision, accessions
+from pipelines.workflow.artifacts.verdict_files import best_of, read_verdicts
 from pipelines.workflow.workspace import paths
 
 
@@ -31,15 +27,15 @@ class Month:
 def months_of(
     workspace: paths.Workspace, portfolio: str, decisions: Mapping[str, Decision]
 ) -> list[Month]:
-    stack, months = list[Choice](), []
+    champion, months = None, []
+    changes = {change.decision.month: change.champion for change in accessions(decisions)}
     for month in workspace.sealed_months(portfolio):
         folder, decision = workspace.sealed(portfolio, month), decisions.get(month)
         metrics = read_json(folder / paths.METRICS)
         model = decision.challenger.model if decision and decision.challenger else ""
         model = model if model in metrics else best_of(folder)
-        stack = champion_stack_after(stack, decision) if decision else stack
         verdict = read_verdicts(folder).get(model, {}).get("calibration")
-        colour, champion = verdict.colour if verdict else None, stack[-1] if stack else None
+        colour, champion = verdict.colour if verdict else None, changes.get(month, champion)
         months.append(Month(month, model, metrics[model]["test"], colour, decision, champion))
     return months
 

@@ -6,20 +6,20 @@ from functools import reduce
 from typing import Literal
 
 from pipelines.plumbing.errors import LoanlensError
+from pipelines.validation.judgement.candidates import data_objection
+from pipelines.validation.judgement.decision import Choice
 from pipelines.workflow.artifacts.decisions import (
     Action,
-    Choice,
     Decision,
+    accessions,
     champion_of,
-    champion_stack_after,
     fingerprint,
     read_decisions,
     write_decision,
 )
+from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.artifacts.sealed import choose_model
 from pipelines.workflow.champions.ledger import settle
-from pipelines.workflow.champions.open_refit import OpenRefit
-from pipelines.workflow.champions.refresh import objection
 from pipelines.workflow.integrations.registry import mirror_champion
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
@@ -40,8 +40,7 @@ def promote(
     `by` is who decides. By default it is the name under which they are logged in.
     """
     with locked(workspace, f"{portfolio}.champion"):
-        decisions = read_decisions(workspace, portfolio)
-        if not (decisions := settle(workspace, portfolio, decisions, new_months=False)):
+        if not (decisions := settle(workspace, portfolio, new_months=False)):
             raise LoanlensError(f"No month of {portfolio} is decided. Run `loanlens refit` again.")
         decision = decisions.get(month or max(decisions))
         if not (month or model) and not (
@@ -54,7 +53,9 @@ def promote(
         if choice == champion_of(workspace, portfolio):
             mirror_champion(workspace, portfolio, decisions)
             raise LoanlensError(f"{choice} is the champion already.")
-        if (why := objection(OpenRefit(chosen.refit), choice.model)) and not (force and reason):
+        refit = open_refit(chosen.refit)
+        why = data_objection(refit.data_verdict) or refit.candidates.models[choice.model].objection
+        if why and not (force and reason):
             raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
         said = f"Promoted by hand{' against a verdict' if why else ''}. {reason or ''}"
         return _record(workspace, portfolio, decisions, "promote", choice, said, by)
@@ -66,7 +67,12 @@ def rollback(
     """Back to the champion before this one."""
     with locked(workspace, f"{portfolio}.champion"):
         decisions = read_decisions(workspace, portfolio)
-        stack = reduce(champion_stack_after, decisions.values(), list[Choice]())
+        stack: list[Choice] = []
+        for accession in accessions(decisions):
+            if accession.action and accession.action.kind == "rollback":
+                stack = stack[:-1]
+            if stack[-1:] != [accession.champion]:
+                stack.append(accession.champion)
         if len(stack) < 2:
             raise LoanlensError(f"{portfolio} has no earlier champion to go back to.")
         said = f"Rolled back from {stack[-1]}. {reason or ''}"
@@ -90,7 +96,7 @@ def _record(
     reason: str,
     by: str | None,
 ) -> Choice:
-    OpenRefit(workspace.sealed(portfolio, choice.month)).model(choice.model)
+    open_refit(workspace.sealed(portfolio, choice.month)).model(choice.model)
     newest = decisions[max(decisions)]
     if choice.month > newest.month:
         raise LoanlensError(
@@ -106,6 +112,5 @@ def _record(
     )
     newest = newest.model_copy(update={"actions": [*newest.actions, action]})
     write_decision(workspace, portfolio, newest)
-    decisions = settle(workspace, portfolio, decisions | {newest.month: newest}, new_months=False)
-    mirror_champion(workspace, portfolio, decisions)
+    mirror_champion(workspace, portfolio, settle(workspace, portfolio, new_months=False))
     return choice

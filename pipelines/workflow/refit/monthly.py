@@ -10,7 +10,7 @@ from pipelines.loans.source import month_end
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import move, read_json, remove_folder
 from pipelines.workflow.artifacts.candidates import best_of
-from pipelines.workflow.artifacts.decisions import champion_of, read_decisions
+from pipelines.workflow.artifacts.decisions import CHECKS, champion_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
 from pipelines.workflow.artifacts.verdict_files import read_verdicts, verdict_checks
@@ -94,19 +94,18 @@ class MonthlyRefit:
 
         models = list(read_json(self.folder / paths.METRICS))
         with self.lock("champion"):
-            decisions = read_decisions(self.workspace, self.portfolio)
-            decisions = settle(self.workspace, self.portfolio, decisions, awaited=self.backfill)
+            decisions = settle(self.workspace, self.portfolio, awaited=self.backfill)
             register_refit(self.workspace, self.portfolio, self.month, models, **tags)
             mirror_champion(self.workspace, self.portfolio, decisions)
             champion = champion_of(self.workspace, self.portfolio)
-            summary, checks = outcome_of(decisions.get(self.month), champion)
+            summary, verdicts = outcome_of(decisions.get(self.month), champion)
         is_pushed = push_refit(self.workspace.root, self.folder)
         metadata = {
             "folder": self.folder,
             "report": self.folder / paths.REPORT,
             "pushed": is_pushed,
         }
-        return StepResult(summary, metadata, checks)
+        return StepResult(summary, metadata, verdict_checks(verdicts, CHECKS))
 
     def is_up_to_date(self, params: Params) -> bool:
         """Whether the month is sealed from these settings, and the data that is there now."""

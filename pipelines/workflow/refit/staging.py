@@ -19,12 +19,7 @@ from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json, remove_folder, replacing, sha256, write_json
 from pipelines.quality.results import CheckResult
 from pipelines.workflow.artifacts.candidates import best_of
-from pipelines.workflow.artifacts.decisions import (
-    Choice,
-    champion_of,
-    champions_by_month,
-    read_decisions,
-)
+from pipelines.workflow.artifacts.decisions import accessions, read_decisions
 from pipelines.workflow.artifacts.sealed import policy_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.graph import StepResult
@@ -85,8 +80,8 @@ class Staging:
         if fault := unreadable_by_dvc(self.workspace.root):
             log.warning(fault)
         stop_sharing(self.folder)
-        versions, champion = library_versions(), self._champion()
-        family = champion.model if champion else None
+        past = accessions(read_decisions(self.workspace, self.portfolio), before=self.month)
+        versions, family = library_versions(), past[-1].champion.model if past else None
         if self.folder.exists() and is_made_from(
             self.folder, params, self.portfolio, files, self.workspace.root
         ):
@@ -173,16 +168,6 @@ class Staging:
             for sealed in months
             if sealed < self.month
         ]
-
-    def _champion(self) -> Choice | None:
-        """As the month begins. A workspace of format 1 has a champion and no decisions."""
-        if not (decisions := read_decisions(self.workspace, self.portfolio)):
-            champion = champion_of(self.workspace, self.portfolio)
-            return champion if champion and champion.month < self.month else None
-        in_use = champions_by_month(
-            decision for decision in decisions.values() if decision.month < self.month
-        )
-        return in_use[max(in_use)] if in_use else None
 
     def _copy_previous(self, draft: Path) -> Previous | None:
         if not (earlier := self._earlier()):

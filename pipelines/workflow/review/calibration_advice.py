@@ -12,7 +12,7 @@ _METHODS: tuple[Method, ...] = ("intercept", "platt", "isotonic")
 
 
 def calibration_advice(
-    portfolio: Portfolio, predictions: pd.DataFrame, is_red: Callable[[pd.Series], bool]
+    portfolio: Portfolio, predictions: pd.DataFrame, is_red: Callable[[pd.DataFrame], bool]
 ) -> str:
     """The simplest method that would have mended the test set, or else what is left to do.
 
@@ -23,17 +23,17 @@ def calibration_advice(
     predictions
         One model's `split`, `bad`, `pd` and `weight`, for the loans of all sets.
     is_red
-        Whether the calibration would be red with these PDs for the test loans.
+        Whether the calibration would be red with these as the test loans.
     """
     method = portfolio.calibration.method
     past = predictions[predictions.split.isin(["train", "validation"])]
-    test = predictions.pd[predictions.split == "test"]
+    test = predictions[predictions.split == "test"]
     for other in _METHODS[_METHODS.index(method) + 1 if method in _METHODS else 0 :]:
         try:
             mapped = Recalibration.fit(past.bad, past.pd, weight=past.weight, method=other)
         except LoanlensError:
             continue
-        if not is_red(pd.Series(mapped(test), test.index)):
+        if not is_red(test.assign(pd=mapped(test.pd))):
             return f"set calibration.method to {other}, which would have mended that here"
     tried = "no calibration.method mends that"
     if method != "none":

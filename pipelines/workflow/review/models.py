@@ -1,244 +1,185 @@
-"""A refit's validation: its test loans' figures, its stability, and the verdicts."""
+"""A refit's fitted models: their metrics, their verdicts, and the one that it proposes."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipelines.calibration.scale import RatingScale
-from pipelines.features.feature_set import FeatureSet
-from pipelines.loans.kinds import Words
-from pipelines.loans.panels.features import Computed
-from pipelines.loans.schema import ColumnType
-from pipelines.models.hazard.competing import cpr
-from pipelines.validation.judgement.assessment import by_segment
-from pipelines.validation.judgement.data_verdict import data_verdict
-from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
-from pipelines.validation.judgement.review import (
+from pipelines.calibration.scale import RatingScale, derive_scale
+from pipelines.models.catalog import load
+from pipelines.plumbing.storage import write_json
+from pipelines.validation.judgement.candidates import Candidates
+from pipelines.validation.judgement.misfit import vintage_correlation
+from pipelines.validation.judgement.review import Examiner, Review
+from pipelines.validation.judgement.stability import (
     Migration,
-    Review,
     Stability,
-    assess_model,
     feature_psi,
     grade_shares,
-    review,
+    later_sets,
+    psis,
+    thinned,
 )
-from pipelines.validation.judgement.verdicts import calibration_verdict
-from pipelines.validation.stability import LEAST_LOANS, migration, score_psi
-from pipelines.workflow.artifacts.step_files import Surroundings, Validated
+from pipelines.validation.performance import Performance, performance_by_split
+from pipelines.validation.stability import score_psi
+from pipelines.workflow.artifacts.refit_folder import RefitFolder, later_pds
+from pipelines.workflow.artifacts.step_files import read_pds
+from pipelines.workflow.artifacts.verdict_files import best_model
 from pipelines.workflow.review.calibration_advice import calibration_advice
+from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Portfolio
 
-_MOST_FOR_STABILITY = 100_000
+
+def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
+    """With the `grade` that `score` gives."""
+    return loans.assign(grade=scale.grade(portfolio.rate_to_grade(loans.pd)))
 
 
-def words_of(portfolio: Portfolio) -> Words:
+def examiner_of(refit: RefitFolder, scale: RatingScale) -> Examiner:
     """With advice that names the portfolio's settings."""
+    portfolio = refit.portfolio
     is_dated = portfolio.date_column and not portfolio.is_split_by_loan
     newer = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
-    return replace(
+    words = replace(
         portfolio.kind.words,
         level_advice=newer,
         shape_advice=newer,
         test_advice=f", by raising split.{'test_months' if is_dated else 'test_share'}",
         feature_advice=", and list them under features.use",
     )
+    return Examiner(portfolio.validation, scale.grades, words, refit.data.summary.sampled)
 
 
-def graded(loans: pd.DataFrame, scale: RatingScale, portfolio: Portfolio) -> pd.DataFrame:
-    """With the `grade` that `score` gives."""
-    rate = cpr(loans.pd, 12 // portfolio.panel.step) if portfolio.panel else loans.pd
-    return loans.assign(grade=scale.grade(rate))
+class Fitted(RefitFolder):
+    """A folder whose models are fitted. What a sealed one has stored is worked out here."""
 
+    @cached_property
+    def models(self) -> dict[str, Any]:
+        """The final fits, which are delivered."""
+        return {name: self.model(name) for name in self.portfolio.models}
 
-def predictions_for(
-    model: Any,
-    loans: pd.DataFrame,
-    inputs: Mapping[str, ColumnType],
-    derived: Mapping[str, Computed],
-) -> np.ndarray | None:
-    """An earlier model's PDs of later loans; None if their `inputs` lack one of its columns."""
-    features = model.features_
-    if any(inputs.get(name) != kind for name, kind in features.inputs.items()):
-        return None
-    # Its series end with its own month.
-    timed = [name for name, rule in features.derived.items() if getattr(rule, "series", None)]
-    if any(name not in derived for name in timed):
-        return None
-    rules = features.derived | {name: derived[name] for name in timed}
-    model.features_ = features.model_copy(update={"derived": rules})
-    return np.asarray(model.predict_proba(loans)[:, 1])
+    @cached_property
+    def checks(self) -> dict[str, Any]:
+        """The check fits, which are behind `predictions`."""
+        return {name: load(self.folder / paths.check_bundle_of(name)) for name in self.predictions}
 
+    @cached_property
+    def predictions(self) -> dict[str, pd.DataFrame]:
+        return {name: read_pds(self.folder, name, self.data) for name in self.portfolio.models}
 
-@dataclass(frozen=True)
-class Fitted:
-    """What the steps before the report made."""
+    @cached_property
+    def performance(self) -> dict[str, dict[str, Performance]]:
+        return {
+            name: performance_by_split(table, sampled=self.data.summary.sampled)
+            for name, table in self.predictions.items()
+        }
 
-    portfolio: Portfolio
-    data: Validated
-    around: Surroundings
-    features: FeatureSet
-    models: dict[str, Any]
-    """With `features`, as they are delivered."""
-    checks: dict[str, Any]
-    """The fits that are tested, and behind `predictions`."""
-    predictions: dict[str, pd.DataFrame]
-    best: str
-    scale: RatingScale
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        return {
+            name: {split: asdict(figures) for split, figures in splits.items()}
+            for name, splits in self.performance.items()
+        }
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return self._weighed(self.predictions, {n: self.held_out(n) for n in self.predictions})
+
+    @cached_property
+    def proposed(self) -> Candidates:
+        return self.proposal(self.params.refit.champion_family if self.params.refit else None)
+
+    @property
+    def best(self) -> str:
+        return self.proposed.put_forward or best_model(self.metrics)
+
+    @cached_property
+    def scale(self) -> RatingScale:
+        if not (grades := self.portfolio.rating.derive):
+            return self.params.scoring
+        past = self._past()
+        return derive_scale(past.bad, past.pd, weight=past.weight, grades=grades)
 
     def loans_in(self, split: str, model: str) -> pd.DataFrame:
         table = self.predictions[model]
         return graded(table[table.split == split], self.scale, self.portfolio)
 
-    @cached_property
-    def immature(self) -> pd.DataFrame:
-        """Their `id`, `vintage`, `weight`, and the best model's checked `pd` and `grade`."""
-        return self.rated_by(self.checks[self.best], self.around.immature)
-
     def rated_by(self, model: Any, loans: pd.DataFrame) -> pd.DataFrame:
-        known = self.around.history.loc[loans.index, ["id", "vintage", "weight"]]
+        """Their `id`, `vintage` and `weight`, with the model's `pd` and `grade`."""
+        known = self.surroundings.history.loc[loans.index, ["id", "vintage", "weight"]]
         pds = model.predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
         return graded(known.assign(pd=pds), self.scale, self.portfolio)
 
+    def write_proposal(self) -> None:
+        """All that a backtest's decision reads, beside the earlier steps' files."""
+        write_json(self.folder / paths.METRICS, self.metrics)
+        write_json(self.folder / paths.CANDIDATES, self.proposed.model_dump(mode="json"))
 
-def review_refit(fitted: Fitted, previous: tuple[str, str, Any] | None) -> Review:
-    """`previous` is an earlier refit's month, the name of its best model, and that model."""
-    portfolio, summary, words = fitted.portfolio, fitted.data.summary, words_of(fitted.portfolio)
-    tests = {name: fitted.loans_in("test", name) for name in fitted.models}
-    test = tests[fitted.best]
-    groupings = {words.vintage: by_segment(test.vintage)} if test.vintage.notna().any() else {}
-    for name in portfolio.validation.segments:
-        title = f"{name} (column)" if name in (*TAKEN_NAMES, words.vintage) else name
-        groupings[title] = by_segment(fitted.around.context[name][test.index])
-    correlation = _past_correlation(fitted)
-    found = review(
-        tests,
-        groupings,
-        _stability(fitted, tests, previous),
-        data_verdict(summary, thesis=portfolio.features.thesis),
-        lead=fitted.best,
-        grades=fitted.scale.grades,
-        settings=portfolio.validation,
-        sampled=summary.sampled,
-        words=words,
-        own_correlation=correlation,
-    )
-    for name, verdicts in found.verdicts.items():
-        if verdicts["calibration"].colour == "red":
-            advice = _advice(fitted, name, groupings, correlation)
-            advised = replace(words, level_advice=advice, shape_advice=advice)
-            calibration = found.assessments[name].calibration
-            verdicts["calibration"] = calibration_verdict(
-                calibration, portfolio.validation, advised
-            )
-    return found
-
-
-def _past_correlation(fitted: Fitted) -> float:
-    past = fitted.predictions[fitted.best].query("split in ('train', 'validation')")
-    return vintage_correlation(
-        past.bad, past.pd, past.vintage, weight=past.weight, sampled=fitted.data.summary.sampled
-    )
-
-
-def _advice(
-    fitted: Fitted, model: str, groupings: Mapping[str, pd.Categorical], own_correlation: float
-) -> str:
-    portfolio, test = fitted.portfolio, fitted.loans_in("test", model)
-
-    def is_red(pds: pd.Series) -> bool:
-        found = assess_model(
-            graded(test.assign(pd=pds), fitted.scale, portfolio),
-            groupings,
-            grades=fitted.scale.grades,
-            settings=portfolio.validation,
-            sampled=fitted.data.summary.sampled,
-            words=words_of(portfolio),
-            own_correlation=own_correlation,
+    def review(self) -> Review:
+        examiner = replace(
+            examiner_of(self, self.scale),
+            segments=self.surroundings.context[self.portfolio.validation.segments],
+            book_correlation=vintage_correlation(self._past(), sampled=self.data.summary.sampled),
         )
-        return calibration_verdict(found.calibration, portfolio.validation).colour == "red"
+        tests = {name: self.loans_in("test", name) for name in self.predictions}
+        found = examiner.review(tests, self._stability(), self.data_verdict, best=self.best)
+        for name, verdicts in found.verdicts.items():
+            if verdicts["calibration"].colour == "red":
+                calibration = found.assessments[name].calibration
+                verdicts["calibration"] = examiner.verdict(
+                    calibration, self._advice(examiner, name)
+                )
+        return found
 
-    return calibration_advice(portfolio, fitted.predictions[model], is_red)
+    def _past(self) -> pd.DataFrame:
+        return self.predictions[self.best].query("split in ('train', 'validation')")
 
+    def _advice(self, examiner: Examiner, model: str) -> str:
+        def is_red(test: pd.DataFrame) -> bool:
+            found = examiner.calibration(graded(test, self.scale, self.portfolio))
+            return examiner.verdict(found).colour == "red"
 
-def _stability(
-    fitted: Fitted, tests: Mapping[str, pd.DataFrame], previous: tuple[str, str, Any] | None
-) -> Stability:
-    """Of the delivered models, and of every feature that they were offered."""
-    loan, history = words_of(fitted.portfolio).loan, fitted.around.history
-    train, test = (
-        fitted.data.outcomes.index[fitted.data.outcomes.split == split]
-        for split in ("train", "test")
-    )
-    of_train, of_test, of_immature = f"train {loan}s", f"test {loan}s", "young loans"
-    of_newest = f"newest {loan}s"
-    groups = {of_test: test, of_immature: fitted.around.immature.index}
-    if history.vintage.notna().any():
-        # One period of a panel has one season and one market rate, and so would always stand out.
-        month, span = history.vintage.dt.to_period("M"), 12 if fitted.portfolio.panel else 1
-        groups[of_newest] = history.index[month > month.max() - span]
-    # A test set that was drawn at random is like the train set whatever the future holds.
-    if not history.vintage[test].min() > history.vintage[train].max():
-        del groups[of_test]
-    later = {
-        key: _drawn(fitted, rows)
-        for key, rows in groups.items()
-        if min(len(rows), len(train)) >= LEAST_LOANS
-    }
-    before = _drawn(fitted, train)
+        return calibration_advice(self.portfolio, self.predictions[model], is_red)
 
-    def shifts(
-        values_of: Callable[[pd.DataFrame], pd.DataFrame], measure: Callable[..., float]
-    ) -> pd.DataFrame:
-        then, found = values_of(before), {}
-        for key, loans in later.items():
-            weights = {
-                "reference_weight": history.weight[before.index].to_numpy(),
-                "weight": history.weight[loans.index].to_numpy(),
-            }
-            now = values_of(loans)
-            found[key] = {name: measure(then[name], now[name], **weights) for name in then}
-        return pd.DataFrame(found)
+    def _stability(self) -> Stability:
+        """Of the delivered models, and of every feature that they were offered."""
+        loan, history = self.portfolio.kind.words.loan, self.surroundings.history
+        train, test = (self.loans_in(split, self.best) for split in ("train", "test"))
+        later = later_sets(
+            history.vintage, train.index, test.index, self.surroundings.immature.index, loan
+        )
+        sets = {f"train {loan}s": train.index, **later}
+        drawn = [self.loans(thinned(rows)) for rows in sets.values()]
+        pds = [
+            pd.DataFrame(
+                {n: m.predict_proba(loans)[:, 1] for n, m in self.models.items()}, loans.index
+            )
+            for loans in drawn
+        ]
+        scores = psis(score_psi, pds, later, history.weight).to_dict("index")
+        features = psis(feature_psi, map(self.features.raw_features, drawn), later, history.weight)
+        if self.portfolio.kind.follows_calendar:
+            # One period has one season and one market rate, which would always seem to have moved.
+            features = features.drop(columns=f"newest {loan}s", errors="ignore").dropna(how="all")
+        young = self.rated_by(self.checks[self.best], self.surroundings.immature)
+        rated = {f"train {loan}s": train, f"test {loan}s": test, "young loans": young}
+        return Stability(
+            f"train {loan}s",
+            {name: scores.get(name, {}) for name in self.models},
+            features.rename_axis("feature"),
+            *grade_shares(rated, list(self.scale.grades)),
+            self._migration(self.loans(thinned(test.index))),
+        )
 
-    def pds_of(loans: pd.DataFrame) -> pd.DataFrame:
-        return pd.DataFrame({n: m.predict_proba(loans)[:, 1] for n, m in fitted.models.items()})
-
-    scores = {name: {} for name in fitted.models} | shifts(pds_of, score_psi).to_dict("index")
-    features = shifts(fitted.features.raw_features, feature_psi).rename_axis("feature")
-    sets = {of_train: fitted.loans_in("train", fitted.best), of_test: tests[fitted.best]}
-    shares = grade_shares(sets | {of_immature: fitted.immature}, list(fitted.scale.grades))
-    moves = _migration(fitted, tests[fitted.best], *previous) if previous else None
-    return Stability(of_train, scores, features, *shares, moves)
-
-
-def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
-    return (
-        rows.sample(_MOST_FOR_STABILITY, random_state=0)
-        if len(rows) > _MOST_FOR_STABILITY
-        else rows
-    )
-
-
-def _drawn(fitted: Fitted, rows: pd.Index) -> pd.DataFrame:
-    """Complete or immature loans by their numbers, thinned."""
-    rows = _thinned(rows.to_frame()).index
-    tables = (fitted.data.loans, fitted.around.immature)
-    return pd.concat([table[table.index.isin(rows)] for table in tables])
-
-
-def _migration(
-    fitted: Fitted, test: pd.DataFrame, month: str, name: str, model: Any
-) -> Migration | None:
-    loans = fitted.data.loans.loc[_thinned(test).index]
-    pds = predictions_for(model, loans, fitted.features.inputs, fitted.features.derived)
-    if pds is None:
-        return None
-    now = fitted.rated_by(fitted.models[fitted.best], loans)
-    then = graded(now.assign(pd=pds), fitted.scale, fitted.portfolio)
-    moves = migration(then.grade, now.grade, list(fitted.scale.grades), weight=now.weight)
-    shares = moves.to_numpy() / moves.to_numpy().sum()
-    same, better, worse = np.trace(shares), np.tril(shares, -1).sum(), np.triu(shares, 1).sum()
-    return Migration(month, name, moves, float(same), float(better), float(worse))
+    def _migration(self, loans: pd.DataFrame) -> Migration | None:
+        """From the grades by the best model of the refit before."""
+        if not (previous := self.params.refit and self.params.refit.previous):
+            return None
+        model, features = load(self.folder / paths.PREVIOUS), self.features
+        if (pds := later_pds(model, loans, features.inputs, features.derived)) is None:
+            return None
+        now = self.rated_by(self.models[self.best], loans)
+        then = graded(now.assign(pd=pds), self.scale, self.portfolio)
+        return Migration.of(previous.month, previous.model, then, now, list(self.scale.grades))

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from pipelines.plumbing.storage import read_json
 from pipelines.validation.judgement.notices import notices_of
-from pipelines.workflow.artifacts.candidates import best_of, read_candidates
 from pipelines.workflow.artifacts.step_files import read_summary
-from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.artifacts.verdict_files import best_of, read_verdicts, stored
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Portfolio
 
@@ -23,7 +22,6 @@ def report_warnings(folder: Path, portfolio: Portfolio) -> list[str]:
         if verdict.colour != "green":
             subject = "The data" if area == "data_quality" else f"The {area} of {best}"
             said.append(f"{subject} is {verdict.colour}. {verdict.sentence}")
-    candidates = read_candidates(folder)
-    if candidates and not candidates.put_forward:
-        said.append(f"No model is proposed. {' '.join(candidates.reasons)}")
+    if (candidates := stored(folder / paths.CANDIDATES)) and not candidates["put_forward"]:
+        said.append(f"No model is proposed. {' '.join(candidates['reasons'])}")
     return said

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 from pipelines.models.catalog import MODELS
 from pipelines.plumbing.errors import listed, quoted
 from pipelines.plumbing.sections import Labels, Positive, Section
+from pipelines.validation.judgement.decision import Approval
 
 _SHORTEST_MONTH = 28
 _PREFERRED = ("localglmnet", "dropout", "scorecard", "tlfn", "hybrid")
@@ -54,7 +55,7 @@ class Schedule(Section):
 
 
 class Promotion(Section):
-    approval: Literal["automatic", "large_shift", "manual"] = "automatic"
+    approval: Approval = "automatic"
     """Which new fits wait for `loanlens promote`: none, those with a large shift, or all."""
     prefer: Labels = Field(default_factory=lambda: list(_PREFERRED))
     """The order of the families where the evidence cannot tell them apart."""

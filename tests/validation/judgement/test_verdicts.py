@@ -12,14 +12,14 @@ from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.validation.judgement.verdicts import calibration_verdict
 
 
-def verdict(wrong, *, loans=200_000, own_correlation=0, **settings):
+def verdict(wrong, *, loans=200_000, book_correlation=0, **settings):
     rng = np.random.default_rng(0)
     truth, region = expit(rng.normal(-3, 1, loans)), rng.choice(list("abcde"), loans)
     book = pd.DataFrame(
         {"bad": rng.random(loans) < truth, "pd": wrong(truth, region), "weight": 1.0}
     )
     found = assess_calibration(
-        book, {"region": pd.Categorical(region)}, own_correlation=own_correlation
+        book, {"region": pd.Categorical(region)}, book_correlation=book_correlation
     )
     return calibration_verdict(found, ValidationSettings(**settings))
 
@@ -49,7 +49,7 @@ def test_a_wrong_level_is_told_from_a_wrong_shape(wrong, said, unsaid):
 
 
 def test_a_miss_within_the_books_own_variation_is_amber():
-    found = verdict(lambda pds, _: 0.7 * pds, own_correlation=0.02)
+    found = verdict(lambda pds, _: 0.7 * pds, book_correlation=0.02)
     assert (found.colour, "vary that much" in found.sentence) == ("amber", True)
 
 
@@ -63,8 +63,8 @@ def test_the_books_own_correlation_is_that_of_its_one_factor(correlation):
     moved = ndtri(0.04) - correlation**0.5 * rng.normal(size=120)[quarter]
     bad = pd.Series(rng.random(len(quarter)) < ndtr(moved / (1 - correlation) ** 0.5))
     vintage = pd.Series((np.datetime64("1990-01") + 3 * quarter).astype("datetime64[s]"))
-    ones = pd.Series(1.0, bad.index)
-    found = vintage_correlation(bad, 0.04 * ones, vintage, weight=ones, sampled=False)
+    loans = pd.DataFrame({"bad": bad, "pd": 0.04, "vintage": vintage, "weight": 1.0})
+    found = vintage_correlation(loans, sampled=False)
     assert found == pytest.approx(correlation, rel=0.3, abs=0.001)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.validation.judgement.review import feature_psi
+from pipelines.validation.judgement.stability import feature_psi
 from tests.support.books import DATED, dated_loans, init
 from tests.support.workspaces import call, edit, refit_month, stored
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.special import expit
 
 from pipelines.validation.judgement.verdicts import Verdict
-from pipelines.workflow.artifacts.candidates import Candidates
+from pipelines.validation.judgement.candidates import Candidates
 from pipelines.workflow.workspace.operations import Promotion
 
 GREEN = Verdict("green", "")
@@ -38,9 +38,12 @@ def weighed(**blurs):
 def test_the_family_changes_only_on_paired_evidence_whatever_its_level(
     blurs, in_use, policy, chosen
 ):
-    assert weighed(**blurs).choose(Promotion(**policy), in_use, GREEN).put_forward == chosen
+    assert (
+        weighed(**blurs).propose(in_use, GREEN, Promotion(**policy).prefer, ()).put_forward
+        == chosen
+    )
 
 
-def test_red_data_puts_nothing_forward():
-    found = weighed(scorecard=0).choose(Promotion(), None, Verdict("red", "A unit changed."))
+def test_red_data_proposes_nothing():
+    found = weighed(scorecard=0).propose(None, Verdict("red", "A unit changed."), (), ())
     assert (found.put_forward, found.reasons) == (None, ["The data is red. A unit changed."])
