@@ -23,5 +23,5 @@ def measure() -> Iterator[list[str]]:
     red = sum(bool(own.of_incumbent and own.of_incumbent.colour == "red") for own in later)
     yield [
         "A stable book's champion",
-        f"Of {len(later)} months, it changed in {changes} and back-tested red in {red}",
+        f"Of {len(later)} months, it changed in {changes} and its monitoring was red in {red}",
     ]

@@ -36,7 +36,7 @@ def red_months(seed: int, loans_a_month: int, *, doubles: bool) -> np.ndarray:
             assert held is not None
             area = auc_interval(held.bad, held.log_odds, weight=held.weight)
         new = X[month * loans_a_month : (month + 1) * loans_a_month]
-        figures = {"promoted_auc": area.value, "promoted_error": area.std_error}
+        figures = {"promoted_auc": area.value, "promoted_low": area.value - 1.96 * area.std_error}
         figures |= {"pd": model.predict_proba(new)[:, 1], "learned": past.bad.sum()}
         scored.append(pd.DataFrame(figures, new.index).assign(champion="scorecard"))
         loans = pd.concat(scored).join(followed(known_after(month)))

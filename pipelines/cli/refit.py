@@ -70,19 +70,18 @@ def sync() -> None:
 
 
 def upgrade() -> None:
-    """Move the workspace up to today's format and defaults. Sealed refits stay as they are."""
+    """Move the workspace up to today's format. Sealed refits stay as they are."""
     from pipelines.workflow.init.upgrade import upgrade_workspace
     from pipelines.workflow.workspace.params import FORMAT_VERSION
 
-    version = upgrade_workspace(Workspace.find(Path.cwd()).root)
+    version, lost = upgrade_workspace(Workspace.find(Path.cwd()).root)
     if version == FORMAT_VERSION:
         print(f"The workspace has format {FORMAT_VERSION} already.")
         return
-    print(
-        f"Moved params.yaml and dvc.yaml from format {version} to {FORMAT_VERSION}. The next refit "
-        "has today's defaults, and takes a tape's LGD from its losses in place of 0.45. "
-        "CHANGELOG.md in Loanlens lists the rest."
-    )
+    print(f"Moved params.yaml and dvc.yaml from format {version} to {FORMAT_VERSION}.")
+    if lost:
+        print("These settings are taken out, and today's defaults apply:", *lost, sep="\n  ")
+    print("CHANGELOG.md in Loanlens says what changes in the next refit.")
 
 
 def _refuse_torchrun() -> None:

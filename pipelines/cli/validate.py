@@ -67,8 +67,7 @@ def validate(
     from pipelines.calibration.scale import RatingScale
     from pipelines.plumbing.sections import checked
     from pipelines.validation.fairness.settings import FairnessSettings
-    from pipelines.validation.judgement.settings import ValidationSettings
-    from pipelines.workflow.review.external import ScoredFile, validate_file
+    from pipelines.workflow.review.external import OutsideSettings, ScoredFile, validate_file
 
     grades = {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in grade or []}
     groups = {pair.partition("=")[0]: pair.partition("=")[2] for pair in reference_group or []}
@@ -80,7 +79,7 @@ def validate(
         ),
         form,
         checked(
-            ValidationSettings.model_validate,
+            OutsideSettings.model_validate,
             given(segments=segment, correlation=correlation, tolerance=tolerance),
             where="validate",
         ),

@@ -1,6 +1,7 @@
 """The steps of a refit, declared once. Dagster's assets and every dvc.yaml come from here."""
 
 import importlib
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, chdir
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,12 +26,16 @@ class Step:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     params: tuple[str, ...]
-    """Dotted keys of params.yaml. One that starts with a dot is the portfolio's own."""
+    """Dotted keys of params.yaml. One that starts with a dot is the portfolio's."""
     tools: tuple[str, ...]
     model: str = ""
     """The model that it fits or tunes."""
     reads_vectors: bool = False
     """Whether it reads the file of word vectors, if the portfolio has one."""
+    arguments: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """What its estimator takes from the portfolio, beside the model's settings."""
+    tests_all_years: bool = False
+    """Whether its test set is of all years, and so is not judged at the newest years' mean PD."""
 
     def keys(self, portfolio: str) -> list[str]:
         return [f"portfolios.{portfolio}{key}" if key[0] == "." else key for key in self.params]
@@ -55,6 +60,8 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
         tools=(entry.library, "mlflow"),
         model=name,
         reads_vectors=entry.reads_text,
+        arguments={"periods_a_year": 12 // portfolio.panel.step} if portfolio.panel else {},
+        tests_all_years=portfolio.kind.has_snapshots,
     )
     if not (portfolio.tuning and entry.is_tunable):
         return [fit]
@@ -162,10 +169,6 @@ class Job:
     def refit(self) -> Refit | None:
         """None in the working pipeline."""
         return self.params.refit
-
-    @property
-    def unapplied(self) -> list[str]:
-        return self.params.unapplied(self.portfolio)
 
     @property
     def is_tracked(self) -> bool:

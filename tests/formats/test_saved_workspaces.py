@@ -5,10 +5,21 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pipelines import simulate_consumer
+from pipelines import LoanlensError
+from pipelines.workflow.artifacts.decisions import champion_of
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
+from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
-from tests.support.workspaces import call, edit, refit_month, run, snapshot, stored
+from pipelines.workflow.workspace.paths import Workspace
+from tests.support.workspaces import (
+    call,
+    edit,
+    refit_month,
+    run,
+    snapshot,
+    stored,
+    with_mlflow_tables,
+)
 
 
 def examples(name, first):
@@ -62,25 +73,86 @@ def comments(root):
     return re.findall("# .*", (root / "params.yaml").read_text())
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("version", [1, 2])
-def test_an_old_workspace_keeps_its_meaning_until_one_command_moves_it_up(version, tmp_path):
-    root = unpacked(f"workspace-{version}", tmp_path)
-    sealed, before = snapshot(root / "refits"), comments(root)
-    assert f"from format {version} to" in call(root, "upgrade")
-    assert "already" in call(root, "upgrade")
-    require_current_pipeline(root, read_params(root))
-    assert comments(root) == before != []
-    assert snapshot(root / "refits") == sealed
+def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(saved):
+    (refit,) = saved.glob("refits/book/20*")
+    sealed, before, meaning = snapshot(refit), comments(saved), read_params(saved)
+    call(saved, "upgrade")
+    assert "already" in call(saved, "upgrade")
+    assert (read_params(saved), comments(saved)) == (meaning, before)
+    require_current_pipeline(saved, meaning)
+    assert refit.name in call(with_mlflow_tables(saved), "status")
 
-    simulate_consumer(2500, months=32).to_csv(root / "loans.csv", index=False)
-    edit(root, {".models": ["scorecard"]})
-    refit_month(root, "2022-08")
-    assert (root / "refits/book/2022-08/check/models/scorecard").exists()
-    assert stored(root, "champion.json")["month"] == "2022-08"
+    # The examples are so small that not every one has a model that is shown to rank.
+    by_hand = ("--model", "scorecard", "--force", "--reason", "A test.")
+    if champion(saved) != (refit.name, "scorecard"):
+        call(saved, "promote", *by_hand)
+    month = add_a_month(saved, refit.name)
+    edit(saved, {".models": ["scorecard"]})
+    refit_month(saved, month)
+    decision = stored(saved, f"decisions/{month}.json")
+    assert decision["incumbent"] == {"month": refit.name, "model": "scorecard"}
+    if decision["challenger"]:
+        assert decision["shift"]["before"] == pytest.approx(decision["shift"]["after"], rel=0.5)
+    else:
+        call(saved, "promote", *by_hand)
+    assert champion(saved) == (month, "scorecard")
+
+    assert f"scorecard of {refit.name}" in call(saved, "rollback")
+    call(saved, "score", "new.csv", "--out", "now.csv")
+    then = pd.read_csv(saved / "scores/scorecard.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(saved / "now.csv")[list(then)], then, atol=1e-9)
+    card = stored(saved, f"cards/{refit.name}/scorecard.json")
+    assert card["promotion"]["events"][-1]["what"] == "restored by a rollback"
+    assert snapshot(refit) == sealed
 
 
-def test_an_upgrade_lets_a_tape_tell_its_own_lgd(tmp_path):
+def champion(root):
+    found = champion_of(Workspace(root), "book")
+    return found and (found.month, found.model)
+
+
+def add_a_month(root, month):
+    """The file's last month happens once more, and its loans stay as they were."""
+    portfolio = read_params(root).portfolios["book"]
+    file, month = root / portfolio.source.path, str(pd.Period(month) + 1)
+    is_text = file.suffix == ".csv"
+    rows = pd.read_csv(file, dtype=str) if is_text else pd.read_parquet(file)
+    clock = "month" if "month" in rows else "origination_date"
+    dates = pd.to_datetime(rows[clock])
+    new = rows[dates.dt.to_period("M") == dates.max().to_period("M")]
+    new = new.assign(**{clock: f"{month}-01" if is_text else pd.Timestamp(month)})
+    if "event" in rows:
+        new = new[new.event == "none"]
+    elif "days_past_due" in rows:
+        new = new[~new.status.isin(["paid", "written off"])]
+    else:
+        new = new.assign(loan_id=new.loan_id + "b", status="performing", default_date=None)
+    rows = pd.concat([rows, new], ignore_index=True)
+    rows.to_csv(file, index=False) if is_text else rows.to_parquet(file)
+    return month
+
+
+def test_a_setting_that_is_gone_is_named_before_and_by_the_upgrade(tmp_path, messages):
+    root, key = unpacked("workspace-3", tmp_path), "portfolios.book.split.final_fit"
+    edit(root, {".split.final_fit": False, ".validation.tolerance": None})
+    with pytest.raises(LoanlensError, match=f"waits for `loanlens upgrade`.*{key}"):
+        MonthlyRefit(Workspace(root), "book", "2022-05", is_scheduled=True).run("raw_loans")
+    MonthlyRefit(Workspace(root), "book", "2022-05").run("raw_loans")
+    assert key in messages.text
+    assert {key, "portfolios.book.validation.tolerance"} < set(call(root, "upgrade").split())
+    assert "final_fit" not in (root / "params.yaml").read_text()
+
+
+def test_the_champion_of_format_1_is_carried_over(tmp_path):
+    root = with_mlflow_tables(unpacked("workspace-1", tmp_path))
+    month, model = champion(root)
+    assert "carried over" in call(root, "status")
+    call(root, "promote", "--model", "scorecard" if model != "scorecard" else "tlfn")
+    assert stored(root, f"decisions/{month}.json")["outcome"] == "carried over"
+    assert f"{model} of {month}" in call(root, "rollback")
+
+
+def test_an_upgrade_lets_a_tape_tell_its_lgd(tmp_path):
     root = unpacked("behavioural-3", tmp_path)
     said = call(root, "score", "new.csv", "--out", "now.csv")
     assert "The LGD is an assumed 45.0%" in said

@@ -5,7 +5,6 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines import auc
-from pipelines.loans.kinds import APPLICATION
 from pipelines.validation.judgement.chance import as_evidence, chance_objection
 
 

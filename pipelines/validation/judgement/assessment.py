@@ -1,7 +1,7 @@
 """Everything that is measured of one model's predictions on one set of loans."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pipelines.loans.kinds import Kind
 from pipelines.validation.discrimination import auc_interval
 
 # On one side 0.2%, since several families get a try every month.

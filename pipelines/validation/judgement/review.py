@@ -1,14 +1,11 @@
 """The figures and verdicts of a validation, for any models' predictions of the same loans."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipelines.loans.kinds import Words
-from pipelines.loans.labels import label_keys
 from pipelines.validation.discrimination import compare_aucs, compare_deviances
 from pipelines.validation.judgement.assessment import (
     Assessment,
@@ -18,15 +15,14 @@ from pipelines.validation.judgement.assessment import (
     by_segment,
 )
 from pipelines.validation.judgement.misfit import TAKEN_NAMES
-from pipelines.validation.judgement.stability import Stability
 from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.judgement.stability import Stability
 from pipelines.validation.judgement.verdicts import (
     Verdict,
     calibration_verdict,
     discrimination_verdict,
     stability_verdict,
 )
-from pipelines.validation.stability import concentration, score_psi
 
 
 @dataclass(frozen=True)

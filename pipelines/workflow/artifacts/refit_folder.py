@@ -132,14 +132,6 @@ class _FittedOnce(RefitFolder):
     has_final_fit = False
 
     @cached_property
-    def surroundings(self) -> step_files.Surroundings:
-        if (self.folder / paths.VERDICTS).exists():
-            return step_files.read_surroundings(self.folder, self.data)
-        # Format 1 kept only the complete loans.
-        loans, history = self.data.loans, self.data.outcomes[["weight", "id", "vintage"]]
-        return step_files.Surroundings(loans[:0], loans[[]], history)
-
-    @cached_property
     def metrics(self) -> dict[str, Any]:
         metrics = dict(read_json(self.folder / paths.METRICS))
         for sets in metrics.values():

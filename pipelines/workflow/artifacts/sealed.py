@@ -55,7 +55,7 @@ def choose_model(
     if not model and champion and champion.month == month:
         model = champion.model
     elif not model:
-        from pipelines.workflow.artifacts.candidates import best_of
+        from pipelines.workflow.artifacts.verdict_files import best_of
 
         model = best_of(folder)
     if model not in (fitted := read_json(folder / paths.METRICS)):

@@ -10,14 +10,16 @@ from pipelines.quality.results import CheckResult
 from pipelines.validation.judgement.verdicts import AREAS, Verdict
 from pipelines.workflow.workspace import paths
 
+Verdicts = dict[str, dict[str, Verdict]]
+"""By model and area."""
+
 
 def stored(file: Path) -> dict[str, Any]:
     """The content of a JSON file that an older refit lacks."""
     return read_json(file) if file.exists() else {}
 
 
-def read_verdicts(folder: Path) -> dict[str, dict[str, Verdict]]:
-    """By model and area."""
+def read_verdicts(folder: Path) -> Verdicts:
     return {
         model: {area: Verdict(**verdict) for area, verdict in by_area.items()}
         for model, by_area in stored(folder / paths.VERDICTS).items()

@@ -11,6 +11,7 @@ from pipelines.loans.inputs import input_files
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
+from pipelines.validation.judgement.decision import Choice, decide
 from pipelines.validation.judgement.forward_test import (
     CHAMPION,
     CONSTANT,
@@ -18,14 +19,15 @@ from pipelines.validation.judgement.forward_test import (
     ForwardTest,
     judged,
 )
-from pipelines.validation.judgement.decision import Choice, decide
+from pipelines.workflow.artifacts.refit_folder import open_refit
+from pipelines.loans.inputs import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side
-from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.champions.evidence import evidence_of
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
+from pipelines.workflow.workspace.migrations import warn_of_old_format
 from pipelines.workflow.workspace.params import Portfolio, read_params
 
 _MOST_MONTHS = 1200
@@ -62,6 +64,7 @@ def backtest(
         ahead = settings.outcome.horizon
     ahead = max(every, settings.months_a_period) if ahead is None else ahead
     months = _months(first, last, every, ahead)
+    warn_of_old_format(workspace.root)
     for sentence in params.unapplied(name):
         log.warning(sentence)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:

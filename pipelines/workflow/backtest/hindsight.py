@@ -26,6 +26,7 @@ from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.quality.intake import take_in
 from pipelines.workflow.artifacts.refit_folder import later_pds
+from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.workspace.params import Portfolio
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.base.bundle import Bundle, checksum_of, read_bundle
-from pipelines.plumbing.storage import read_json
 from pipelines.report.plain import plain
 from pipelines.validation.judgement.notices import notices_of
 from pipelines.workflow.artifacts.refit_folder import RefitFolder

@@ -2,7 +2,6 @@
 
 import getpass
 from datetime import UTC, datetime
-from functools import reduce
 from typing import Literal
 
 from pipelines.plumbing.errors import LoanlensError

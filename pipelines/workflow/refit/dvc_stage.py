@@ -11,8 +11,9 @@ from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json, write_json
 from pipelines.workflow.graph import StepResult, run_step
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
-from pipelines.workflow.refit.staging import library_versions
+from pipelines.workflow.refit.frozen import library_versions
 from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.migrations import warn_of_old_format
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.yaml_files import read_yaml
 
@@ -30,6 +31,7 @@ def run_stage(step: str, portfolio: str | None, here: Path) -> StepResult:
     params = read_params(home)
     portfolio = params.choose(portfolio)
     if params.refit is None:
+        warn_of_old_format(home)
         require_current_pipeline(home, params)
         return run_step(
             step, params, portfolio, workspace, workspace.working(portfolio), driver="dvc"
@@ -49,7 +51,7 @@ def _refuse(step: str, workspace: paths.Workspace, refit: Path, maker: str) -> N
 
     refusal = (
         f"{refit.relative_to(workspace.root)} was made by Loanlens {maker}, and only that version "
-        f"rebuilds it. This is {__version__}. Install {maker} in an environment of its own, or "
+        f"rebuilds it. This is {__version__}. Install {maker} in a separate environment, or "
         f"refit the month anew with `loanlens refit --month {refit.name} --replace`."
     )
     stage = read_yaml(refit / "dvc.lock")["stages"].get(step, {"outs": []})

@@ -23,10 +23,10 @@ from pipelines.report.rendering import Report, rendered
 from pipelines.validation.fairness.groups import Fairness, treatment
 from pipelines.validation.fairness.proxies import find_proxies
 from pipelines.validation.fairness.settings import FairnessSettings
-from pipelines.validation.judgement.assessment import by_segment
-from pipelines.validation.judgement.misfit import TAKEN_NAMES, vintage_correlation
-from pipelines.validation.judgement.review import Review, Stability, grade_shares, review
+from pipelines.validation.judgement.misfit import vintage_correlation
+from pipelines.validation.judgement.review import Examiner, Review
 from pipelines.validation.judgement.settings import ValidationSettings
+from pipelines.validation.judgement.stability import Stability, grade_shares
 from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.stability import LEAST_LOANS, score_psi
 from pipelines.workflow.review.fairness import groups_of
@@ -50,11 +50,16 @@ class ScoredFile(Section):
     protected: Labels = Field(default_factory=list)
 
 
+class OutsideSettings(ValidationSettings):
+    correlation: float = Field(default=0.0, ge=0, lt=1)
+    """An asset correlation to allow for, since a file may have too few vintages to show one."""
+
+
 def validate_file(
     source: str,
     roles: ScoredFile,
     form: FileFormat,
-    settings: ValidationSettings,
+    settings: OutsideSettings,
     scale: RatingScale,
     *,
     reference: str | None = None,
@@ -70,36 +75,19 @@ def validate_file(
     if known.empty:
         raise LoanlensError(f"No row of {files[0].name} has both a PD and an outcome.")
     columns = table.frame.loc[known.index]
-    own_correlation = 0.0
-    if roles.date:
-        known = known.assign(vintage=columns[roles.date])
-        own_correlation = vintage_correlation(
-            known.bad, known.pd, known.vintage, weight=known.weight, sampled=sampled
-        )
-    groupings = {"vintage": by_segment(columns[roles.date])} if roles.date else {}
-    groupings |= {
-        f"{name} (column)" if name in (*TAKEN_NAMES, "vintage") else name: by_segment(columns[name])
-        for name in settings.segments
-    }
-
+    known = known.assign(vintage=columns[roles.date]) if roles.date else known
+    segments, correlation = columns[settings.segments], vintage_correlation(known, sampled=sampled)
+    examiner = Examiner(
+        settings, scale.grades, _WORDS, sampled, segments, correlation, settings.correlation
+    )
     sets = {"evaluated loans": known}
     if reference:
         sets = {"reference loans": _reference(reference, roles, form, scale)} | sets
     elif roles.date and (dates := columns[roles.date]).nunique() > 1:
         is_later = dates > min(dates.median(), dates[dates < dates.max()].max())
         sets = {"earlier loans": known[~is_later & dates.notna()], "later loans": known[is_later]}
-    found = review(
-        {_MODEL: known},
-        groupings,
-        _stability(sets | {"young loans": immature}, scale),
-        _data_verdict(faults),
-        lead=_MODEL,
-        grades=scale.grades,
-        settings=settings,
-        sampled=sampled,
-        words=_WORDS,
-        own_correlation=own_correlation,
-    )
+    stability = _stability(sets | {"young loans": immature}, scale)
+    found = examiner.review({_MODEL: known}, stability, _data_verdict(faults), best=_MODEL)
     treated = None
     if roles.protected:
         fairness = fairness or FairnessSettings()

@@ -16,9 +16,9 @@ from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
-from pipelines.workflow.artifacts.candidates import best_model, best_of
 from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
 from pipelines.workflow.artifacts.step_files import Validated
+from pipelines.workflow.artifacts.verdict_files import best_model, best_of
 from pipelines.workflow.workspace import paths
 
 

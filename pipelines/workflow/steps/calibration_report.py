@@ -7,23 +7,19 @@ from pipelines.plumbing.process import release_after
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import replacing, write_json, write_text
+from pipelines.production.baselines import cutoff_baseline
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
+from pipelines.report.plain import plain
 from pipelines.report.sections import prepayment_section, roll_section
 from pipelines.validation.judgement.review import Review
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.policies import policy_for
-from pipelines.workflow.artifacts.step_files import (
-    read_of_the_tape,
-    read_tested,
-    read_tuned,
-)
+from pipelines.workflow.artifacts.step_files import read_of_the_tape, read_tested, read_tuned
 from pipelines.workflow.artifacts.verdict_files import verdict_checks
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.integrations.tracking import Tracker
-from pipelines.workflow.review.baselines import cutoff_baselines
 from pipelines.workflow.review.fairness import fairness_of
-from pipelines.workflow.review.judging import judge
 from pipelines.workflow.review.losses import losses_of
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.review.projection import project_running, projector_of
@@ -35,10 +31,10 @@ _MOST_PROJECTED = 300
 
 
 def run(job: Job) -> StepResult:
-    for sentence in job.unapplied:
+    for sentence in job.params.unapplied(job.portfolio):
         log.warning(sentence)
-    judgement, folder = judge(job), job.folder
-    fitted, performance, review = judgement.fitted, judgement.performance, judgement.review
+    folder, fitted = job.folder, Fitted(job.folder, job.params, job.portfolio)
+    review, performance = fitted.review(), fitted.performance
     release_after(len(fitted.data.loans))
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
     losses, provision, basis, prepayment, by_loan = None, None, None, None, {}
@@ -49,12 +45,17 @@ def run(job: Job) -> StepResult:
         provision, basis, by_loan[paths.PROVISION] = provision_of(
             fitted, portfolio.tape, data.summary.tape, tape, folder
         )
+    baselines = {
+        model.name: cutoff_baseline(model, data.loans, data.outcomes, portfolio.fairness)
+        for model in models.values()
+        if portfolio.reasons.baseline == "cutoff"
+    }
     policy = policy_for(
         portfolio,
         data.summary,
         review.verdicts,
         scoring=job.setting("scoring").model_copy(update={"grades": fitted.scale.grades}),
-        baselines=cutoff_baselines(fitted) if portfolio.reasons.baseline == "cutoff" else {},
+        baselines=baselines,
         basis=basis,
     )
     evidence = Evidence(
@@ -72,7 +73,7 @@ def run(job: Job) -> StepResult:
         review=review,
     )
     if "projection" in sections:
-        projector = projector_of(judgement.metrics, best)
+        projector = projector_of(fitted.metrics, best)
         projection = project_running(models[projector], policy, data, most_loans=_MOST_PROJECTED)
         prepayment = prepayment_section(evidence, projection, projector)
     cutoffs = portfolio.fairness if "fairness" in sections else None
@@ -85,7 +86,7 @@ def run(job: Job) -> StepResult:
         versions=job.refit.versions if job.refit else {},
         **dict(data.provenance),
         tuned=tuned if portfolio.tuning else {},
-        candidates=judgement.candidates,
+        candidates=fitted.proposed,
         learned=_learned(job, fitted),
         losses=losses,
         provision=provision,
@@ -97,7 +98,8 @@ def run(job: Job) -> StepResult:
     tracker = Tracker(job.workspace, job.portfolio)
     for name, verdicts in review.verdicts.items():
         tracker.log_verdicts(folder / paths.bundle_of(name), verdicts)
-    judgement.write(folder)
+    fitted.write_proposal()
+    write_json(folder / paths.VERDICTS, plain(review.verdicts))
     write_json(folder / paths.FIGURES, report.figures)
     write_text(folder / paths.REPORT, report.page)
     _write_plots(folder, review)
@@ -117,7 +119,7 @@ def run(job: Job) -> StepResult:
     said = ", ".join(f"{area.replace('_', ' ')} {colour}" for area, colour in colours.items())
     figures = {f"{name}_test_auc": splits["test"].auc for name, splits in performance.items()}
     standing = "is proposed"
-    if not judgement.candidates.put_forward:
+    if not fitted.proposed.put_forward:
         standing = "fits the validation set best, but no model is proposed"
     return StepResult(
         f"{best} {standing}: {said}",

@@ -38,13 +38,11 @@ def estimator_of(job: Job, data: Validated) -> Any:
         settings["scale"] = job.setting("scoring.points").model_dump()
     if "encoder" in entry.takes and (file := job.folder / paths.FEATURES / paths.BINNING).exists():
         settings["encoder"] = WoeEncoder(**read_json(file))
-    if kind.has_periods:
-        settings["periods_a_year"] = 12 // job.setting(".panel").step
     if entry.reads_text:
         settings["text_columns"] = data.summary.texts
         if job.refit and settings["text"].vectors:
             settings["text"] = settings["text"].model_copy(update={"vectors": paths.VECTORS})
-    model = entry.estimator()(**settings)
+    model = entry.estimator()(**settings, **job.step.arguments)
     if paths.tuning_of(name) in job.step.inputs:
         model.set_params(**read_tuned(job.folder)[name].best)
     return model
@@ -119,15 +117,14 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
     return model.calibrate(**dict(job.setting(".calibration")))
 
 
-def _check_predictions(model: Any, data: Validated) -> pd.DataFrame:
-    """The validation set gets its held-out predictions, and only the test set today's level."""
+def _check_predictions(model: Any, job: Job, data: Validated) -> pd.DataFrame:
+    """The validation set gets its held-out predictions, and only the test set today's mean PD."""
     past, split = model.over_all_years(), data.outcomes.split
     is_test = (split == "test").to_numpy()
     held = past.held_out_predictions()
     held = held[(split.reindex(held.index) == "validation").to_numpy()]
     table = past.predict_table(data.loans)
-    # A tape's test set is of all years.
-    if not data.summary.kind.has_snapshots:
+    if not job.step.tests_all_years:
         table.loc[is_test] = model.predict_table(data.loans[is_test])
     table.update(held)
     return data.outcomes.join(table)
@@ -137,19 +134,15 @@ def _draft_check_fit(job: Job, data: Validated, drafts: ExitStack) -> dict[str, 
     """Its tables are written out at once, so that the final fit has their memory."""
     model = _fitted(CHECK, job, data)
     release_after(len(data.loans))
-    performance = _draft_predictions(_check_predictions(model, data), job, data, drafts)
-    _draft_held_out(model, job, CHECK, drafts)
-    model.save(drafts.enter_context(replacing(job.folder / CHECK.bundle(job.step.model))))
-    return performance
-
-
-def _draft_predictions(
-    predictions: pd.DataFrame, job: Job, data: Validated, drafts: ExitStack
-) -> dict[str, Performance]:
+    predictions = _check_predictions(model, job, data)
     target = job.folder / paths.predictions_of(job.step.model)
     predictions.to_parquet(drafts.enter_context(replacing(target)))
     release_after(len(predictions))
-    return performance_by_split(predictions, sampled=data.summary.sampled)
+    performance = performance_by_split(predictions, sampled=data.summary.sampled)
+    del predictions
+    _draft_held_out(model, job, CHECK, drafts)
+    model.save(drafts.enter_context(replacing(job.folder / CHECK.bundle(job.step.model))))
+    return performance
 
 
 def _draft_held_out(model: Any, job: Job, fit: Fit, drafts: ExitStack) -> None:

@@ -3,6 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log
+from pipelines.workflow.workspace.paths import PARAMS_FILE
+from pipelines.workflow.workspace.yaml_files import read_yaml
+
 FORMAT_VERSION = 4
 # Defaults of their day that `init` wrote into the file, each with the last format that had it.
 _WRITTEN_BY_INIT = (
@@ -31,6 +36,19 @@ def migrate(content: Any) -> list[str]:
         for portfolio in content.get("portfolios", {}).values():
             portfolio["reasons"] = _REASONS_IN_FORMAT_2 | portfolio.get("reasons", {})
     return lost
+
+
+def warn_of_old_format(root: Path, *, is_unattended: bool = False) -> None:
+    """Before fitting from an old file, say what is not as it is written. Unattended, refuse."""
+    content = read_yaml(root / PARAMS_FILE)
+    if (version := content.get("format_version", FORMAT_VERSION)) == FORMAT_VERSION:
+        return
+    said = f"{PARAMS_FILE} has format {version}, and is read with the defaults of {FORMAT_VERSION}."
+    if lost := migrate(content):
+        said += f" These of its settings have no effect: {', '.join(lost)}."
+    if is_unattended:
+        raise LoanlensError(f"A scheduled refit waits for `loanlens upgrade`. {said}")
+    log.warning(f"{said} Run `loanlens upgrade`.")
 
 
 def drop_old_settings(content: Any) -> list[str]:

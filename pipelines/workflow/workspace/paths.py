@@ -32,6 +32,8 @@ LOSSES = "losses.parquet"
 RELIABILITY_PLOT = "plots/reliability.csv"
 ROC_PLOT = "plots/roc.csv"
 PREVIOUS = "source/previous model"
+FINISHED = ".finished"
+"""The markers of the steps that have run, in a refit under way."""
 PREVIOUS_POLICY = f"{PREVIOUS}/policy.json"
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.validation.judgement.candidates import Candidates
+from pipelines.validation.judgement.verdicts import Verdict
 from pipelines.workflow.workspace.operations import Promotion
 
 GREEN = Verdict("green", "")

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 from pipelines.workflow.review.report_warnings import report_warnings
 from pipelines.workflow.workspace.params import read_params
 from tests.support.breaks import book_with_break
@@ -16,7 +18,13 @@ def warnings_of(root):
 
 
 def test_a_method_that_is_advised_mends_the_calibration(tmp_path):
-    root = small_workspace(tmp_path, book_with_break(start="2022-10", loans=16_000))
+    # Only loans with two faults are risky, which no sum of points can say.
+    book = book_with_break(loans=16_000)
+    is_risky = (book.bureau_score < 690) & (book.utilisation > 0.5) & (book.index % 2 == 0)
+    is_bad = (is_risky | (book.index % 25 == 0)) & (book.origination_date < "2024-07")
+    book["status"] = is_bad.map({True: "default", False: "performing"})
+    book["default_date"] = (book.origination_date + pd.DateOffset(months=6)).where(is_bad)
+    root = small_workspace(tmp_path, book)
     said = warnings_of(root)
     assert "The loans are simulated." in said
     assert "The calibration of scorecard is red" in said
