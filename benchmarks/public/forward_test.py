@@ -13,6 +13,7 @@ from benchmarks.tables import DATA
 from pipelines import auc, deviance
 from pipelines.loans.derived import with_derived
 from pipelines.loans.inputs import input_files
+from pipelines.loans.next_loans import NextLoans
 from pipelines.workflow.backtest.forward import backtest
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.workspace.params import read_params
@@ -79,14 +80,16 @@ def by_month(root: Path, name: str, months: tuple[str, ...]) -> pd.DataFrame:
         command(LOANLENS, "init", root, *options)
     portfolio = read_params(root).portfolios[name]
     with input_files(portfolio, root) as files:
-        known = Hindsight.read(portfolio, files, (), ())
-    X = with_derived(known.columns, known.derived)[portfolio.candidates]
+        known = Hindsight.read(portfolio, files)
+    X = with_derived(known.columns, known.summary.derived)[portfolio.candidates]
     for month in months:
         (found,) = backtest(Workspace(root), name, month, month, ahead=book.ahead).months
         rows += [(month, model, own.auc, own.deviance) for model, own in found.models.items()]
         past, later = (
             known.complete_by(month),
-            known.outcomes.loc[known.after(month, book.ahead)[0]],
+            known.outcomes.loc[
+                NextLoans.of(portfolio, 1, book.ahead).among(known.outcomes.vintage, month)
+            ],
         )
         trees = BoostedTrees((4, 12)).fit(
             X.loc[past.index], past.bad, past.weight / past.weight.mean()

@@ -35,7 +35,7 @@ def backtest(
     workspace = Workspace.find(Path.cwd())
     if out:
         workspace.refuse_sealed(out)
-        options.check_page(out, own_key="is_panel")
+        options.check_page(out, own_key="ahead")
 
     from pipelines.report.backtest import backtest_report, backtest_text
     from pipelines.workflow.backtest import forward

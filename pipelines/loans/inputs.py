@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -120,6 +120,8 @@ class Inputs:
     table: LoanTable
     series: dict[str, Series]
     applications: LoanTable | None = None
+    whole_months: Sequence[str] = ()
+    """Those in which every performing loan of a tape gets a snapshot."""
 
     def timeline(
         self, spec: LoanSpec, names: list[str], month: str | None, today: date
@@ -128,9 +130,8 @@ class Inputs:
         if spec.kind.has_periods:
             return PanelTimeline(self.table, spec, names, month, today, self.series)
         if spec.kind.has_snapshots:
-            return TapeTimeline(
-                TapeTables(self.table, self.applications), spec, names, month, today
-            )
+            tables = TapeTables(self.table, self.applications)
+            return TapeTimeline(tables, spec, names, month, today, self.whole_months)
         return Timeline(self.table, spec, names, month, today)
 
     def in_signs_of(self, spec: LoanSpec) -> "Inputs":

@@ -21,7 +21,7 @@ from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, 
 from pipelines.loans.tapes.book import Book, unplaced
 from pipelines.loans.tapes.counts import counts_of
 from pipelines.loans.tapes.history import History
-from pipelines.loans.tapes.periods import month_text
+from pipelines.loans.tapes.periods import month_text, number_of
 from pipelines.loans.tapes.reading import TapeTables
 from pipelines.loans.tapes.roll_rates import roll_counts
 from pipelines.loans.tapes.settings import DEFAULT_DATE, GOOD, MONTH, TAPE_END
@@ -42,7 +42,13 @@ class TapeTimeline(Timeline):
     """One row for each counted snapshot of the tape's `history`."""
 
     def __init__(
-        self, tables: TapeTables, spec: LoanSpec, names: list[str], month: str | None, today: date
+        self,
+        tables: TapeTables,
+        spec: LoanSpec,
+        names: list[str],
+        month: str | None,
+        today: date,
+        whole_months: Sequence[str] = (),
     ) -> None:
         tape, outcome, as_of = spec.tape, spec.outcome, spec.source.as_of
         assert tape
@@ -52,6 +58,12 @@ class TapeTimeline(Timeline):
         self._counted, self._further, self._shares = learning_rows(
             history, lots, outcome.horizon or 0
         )
+        if whole_months:
+            # The rows that are there only to be judged have no share.
+            numbers = [number_of(pd.Timestamp(whole)) for whole in whole_months]
+            rows = np.flatnonzero(np.isin(history.month, numbers) & history.is_performing)
+            self._shares[np.setdiff1d(rows, self._counted)] = 0
+            self._counted = np.union1d(rows, self._counted)
         last = month_text(history.end)
         super().__init__(
             self._labelled(self._counted), spec, names, last, max(today, history.as_of)

@@ -75,8 +75,8 @@ def assess_calibration(
 ) -> Calibration:
     """`loans` has the columns `bad`, `pd` and `weight`.
 
-    `correlation` is a stated one, and `book_correlation` the book's. `by_vintage` names the grouping
-    by time, if there is one.
+    `correlation` is a stated one, and `book_correlation` the book's. `by_vintage` names the
+    grouping by time, if there is one.
     """
     data, weights = (loans.bad, loans.pd), {"weight": loans.weight, "sampled": sampled}
 

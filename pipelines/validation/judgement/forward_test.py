@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.kinds import Kind, kind_of
+from pipelines.loans.kinds import Kind
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import Estimate, auc, compare_aucs, compare_deviances
 
@@ -52,17 +52,12 @@ class Mean:
 @dataclass(frozen=True)
 class ForwardTest:
     portfolio: str
-    is_panel: bool
+    kind: Kind
     simulated: bool
     data_sha256: str
     every: int
     ahead: int
     months: list[ForwardMonth]
-    is_tape: bool = False
-
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.is_panel, self.is_tape)
 
     @property
     def means(self) -> dict[str, Mean]:

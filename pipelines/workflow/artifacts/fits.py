@@ -40,23 +40,24 @@ class Fit:
         later than its test set.
         """
         sample = data.sample("train", "validation", *([] if self.is_check else ["test", SET_ASIDE]))
-        if data.summary.kind.has_periods:
+        if "event" in data.outcomes:
+            # Each row is complete within its period, and only its age matters.
             month = month_number(data.outcomes.vintage[sample.frame.index]).to_numpy()
             return replace(sample, follow_up=pd.DataFrame({"age": month.max() - month}))
         if not outcome.horizon:
             return sample
-        around = read_surroundings(folder, data)
+        beside = read_surroundings(folder, data)
         frame, bad = sample.frame, sample.bad
         if not self.is_check and outcome.immature == "count":
-            frame = pd.concat([frame, around.immature])
-            bad = np.r_[bad, around.history.default_age[around.immature.index].notna()]
-        history = around.history.loc[frame.index]
+            frame = pd.concat([frame, beside.immature])
+            bad = np.r_[bad, beside.history.default_age[beside.immature.index].notna()]
+        history = beside.history.loc[frame.index]
         known = history.filter(["age", "default_age", TIMING_GROUP]).assign(
             bad=bad == 1, horizon=outcome.horizon
         )
         borrowers = history.borrower.to_numpy() if "borrower" in history else None
         sample = Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
-        if not data.summary.kind.has_snapshots:
+        if "share" not in history:
             return sample
         return self._with_further_rows(sample, history.share, folder, data, outcome)
 

@@ -1,13 +1,14 @@
 """The backtest: each month's refit and decision, and how they did on the loans that came next."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.inputs import input_files
+from pipelines.loans.next_loans import NextLoans
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
@@ -19,8 +20,8 @@ from pipelines.validation.judgement.forward_test import (
     ForwardTest,
     judged,
 )
+from pipelines.validation.judgement.lender_scores import as_predictions
 from pipelines.workflow.artifacts.refit_folder import open_refit
-from pipelines.loans.inputs import input_files
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side
@@ -53,111 +54,93 @@ def backtest(
     params = read_params(workspace.root)
     name = params.choose(portfolio)
     settings = params.portfolios[name]
-    _require_history(settings)
+    next_loans = NextLoans.of(settings, every, ahead)
     settings.require_libraries()
-    if settings.kind.has_snapshots:
-        if ahead is not None:
-            raise LoanlensError(
-                "A tape's refit is judged on the loans that were open in its month, over the "
-                "horizon. Leave out --ahead."
-            )
-        ahead = settings.outcome.horizon
-    ahead = max(every, settings.months_a_period) if ahead is None else ahead
-    months = _months(first, last, every, ahead)
+    months = _months(first, last, every, next_loans.ahead)
     warn_of_old_format(workspace.root)
     for sentence in params.unapplied(name):
         log.warning(sentence)
     with locked(workspace, f"{name}.backtest"), input_files(settings, workspace.root) as files:
         hindsight = Hindsight.read(settings, files, scores, pds, months)
         replay = Replay.start(workspace, params, name, files, months)
+        later = {month: next_loans.among(hindsight.outcomes.vintage, month) for month in months}
+        last_judged = max((month for month in months if len(later[month])), default="")
+        refitted = [month for month in months if month <= last_judged]
         if side_by_side:
-            last_judged = _last_judged(hindsight, months, ahead)
-            fit_side_by_side(replay, [month for month in months if month <= last_judged])
-        results = _replayed(replay, hindsight, months, ahead, scores, pds)
-    source = settings.source
-    return ForwardTest(
-        portfolio=name,
-        is_panel=settings.kind.has_periods,
-        simulated=source.simulated or bool(source.simulate),
-        data_sha256=replay.refit.data_sha256,
-        every=every,
-        ahead=ahead,
-        months=results,
-        is_tape=settings.kind.has_snapshots,
-    )
-
-
-def _last_judged(hindsight: Hindsight, months: list[str], ahead: int) -> str:
-    return max((month for month in months if len(hindsight.after(month, ahead)[0])), default="")
+            fit_side_by_side(replay, refitted)
+        results = []
+        for month, outcome, choices, fault in _replayed(replay, months, refitted):
+            rows, immature = later[month], next_loans.among(hindsight.immature, month)
+            if note := f"{fault} {_lacking(hindsight, month, len(rows), len(immature))}".strip():
+                log.info(f"{month}: {note}")
+            found = (
+                _predictions(replay, hindsight, month, rows, choices, scores, pds)
+                if len(rows)
+                else {}
+            )
+            champion, loans = choices.get(CHAMPION), hindsight.outcomes.loc[rows]
+            results.append(
+                ForwardMonth(
+                    month=month,
+                    decision=outcome,
+                    champion=str(champion) if champion else None,
+                    note=note,
+                    rows=len(rows),
+                    events=int(loans.bad.sum()),
+                    observed=float(np.average(loans.bad, weights=loans.weight))
+                    if len(rows)
+                    else None,
+                    models=judged(loans, found, sampled=settings.outcome.sampled),
+                )
+            )
+    simulated = settings.source.simulated or bool(settings.source.simulate)
+    sha256 = replay.refit.data_sha256
+    return ForwardTest(name, settings.kind, simulated, sha256, every, next_loans.ahead, results)
 
 
 def _replayed(
-    replay: Replay,
-    hindsight: Hindsight,
-    months: list[str],
-    ahead: int,
-    scores: Sequence[str],
-    pds: Sequence[str],
-) -> list[ForwardMonth]:
-    later = {month: hindsight.after(month, ahead) for month in months}
-    last_judged = _last_judged(hindsight, months, ahead)
-    results, fitted = list[ForwardMonth](), list[Path]()
+    replay: Replay, months: list[str], refitted: list[str]
+) -> Iterator[tuple[str, str, dict[str, Choice], str]]:
+    """Each month with its decision, its champion and models, and any fault of its refit."""
     champion: Choice | None = None
+    fitted: list[Path] = []
     for number, month in enumerate(months, start=1):
-        (rows, immature), decision, models = later[month], "not refitted", list[str]()
-        notes = _lacking(hindsight, month, len(rows), immature)
-        place = f"{month} ({number} of {len(months)})"
-        if month <= last_judged:
-            log.info(f"{place}: {'fitted earlier' if replay.is_fitted(month) else 'refitting'}")
+        outcome, choices, fault = "not refitted", dict[str, Choice](), ""
+        if month in refitted:
+            doing = "fitted earlier" if replay.is_fitted(month) else "refitting"
+            log.info(f"{month} ({number} of {len(months)}): {doing}")
             try:
                 fitted.append(replay.fit(month, fitted))
             except LoanlensError as error:
-                notes.insert(0, f"The refit failed. {error}")
+                fault = f"The refit failed. {error}"
             else:
-                found = decide(evidence_of(open_refit(fitted[-1]), champion), champion)
+                refit = open_refit(fitted[-1])
+                ruling = decide(evidence_of(refit, champion), champion)
+                outcome, choices = ruling.outcome, {n: Choice(month, n) for n in refit.metrics}
                 # Nobody is there to approve.
-                is_taken = found.outcome not in ("kept", "no champion")
-                champion, decision = found.challenger if is_taken else champion, found.outcome
-                models = hindsight.portfolio.models
-        predictions = {}
-        if len(rows):
-            choices = {name: Choice(month, name) for name in models}
-            predictions = _predictions(replay, hindsight, rows, champion, choices)
-            for column, baseline in hindsight.baselines(month, rows, scores, pds).items():
-                predictions[_title(column, hindsight.portfolio)] = baseline
-        loans = hindsight.outcomes.loc[rows]
-        results.append(
-            ForwardMonth(
-                month=month,
-                decision=decision,
-                champion=str(champion) if champion else None,
-                note=" ".join(notes),
-                rows=len(rows),
-                events=int(loans.bad.sum()),
-                observed=float(np.average(loans.bad, weights=loans.weight)) if len(rows) else None,
-                models=judged(loans, predictions, sampled=hindsight.portfolio.outcome.sampled),
-            )
-        )
-        if notes:
-            log.info(f"{place}: {' '.join(notes)}")
-    return results
+                champion = champion if outcome in ("kept", "no champion") else ruling.challenger
+        yield month, outcome, ({CHAMPION: champion} if champion else {}) | choices, fault
 
 
 def _predictions(
     replay: Replay,
     hindsight: Hindsight,
+    month: str,
     rows: pd.Index,
-    champion: Choice | None,
     choices: dict[str, Choice],
+    *columns: Sequence[str],
 ) -> dict[str, np.ndarray]:
-    choices = ({CHAMPION: champion} if champion else {}) | choices
+    """Of the models, and of the lender's `columns` of scores and of PDs."""
     found = {
         choice: hindsight.predictions(
             open_refit(replay.folder(choice.month)).model(choice.model), rows
         )
         for choice in set(choices.values())
     }
-    return {name: pds for name, choice in choices.items() if (pds := found[choice]) is not None}
+    ours = {name: pds for name, choice in choices.items() if (pds := found[choice]) is not None}
+    scores, given = (hindsight.columns[list(dict.fromkeys(names))] for names in columns)
+    theirs = as_predictions(scores, given, hindsight.complete_by(month), rows)
+    return ours | {_title(column, hindsight.portfolio): pds for column, pds in theirs.items()}
 
 
 def _title(column: str, portfolio: Portfolio) -> str:
@@ -165,23 +148,15 @@ def _title(column: str, portfolio: Portfolio) -> str:
     return f"{column} (column)" if is_taken else column or CONSTANT
 
 
-def _lacking(hindsight: Hindsight, month: str, rows: int, immature: int) -> list[str]:
-    loans = f"{hindsight.portfolio.kind.words.loan}s"
+def _lacking(hindsight: Hindsight, month: str, rows: int, immature: int) -> str:
+    loans, as_of = f"{hindsight.portfolio.kind.words.loan}s", hindsight.summary.as_of
     if immature and rows:
-        return [f"{immature:,} more of the next {loans} have no outcome yet, and are left out."]
+        return f"{immature:,} more of the next {loans} have no outcome yet, and are left out."
     if immature:
-        return [f"The {immature:,} next {loans} have no outcomes yet."]
-    if not rows and month >= f"{hindsight.as_of:%Y-%m}":
-        return [f"There are no {loans} to judge: the file ends on {hindsight.as_of}."]
-    return [] if rows else [f"There are no {loans} in the months that follow."]
-
-
-def _require_history(portfolio: Portfolio) -> None:
-    if not portfolio.is_point_in_time:
-        raise LoanlensError(
-            "A backtest must know what was known in each past month, so it needs the dates of "
-            "origination and of default. Set outcome.date, outcome.event_date and outcome.horizon."
-        )
+        return f"The {immature:,} next {loans} have no outcomes yet."
+    if not rows and month >= f"{as_of:%Y-%m}":
+        return f"There are no {loans} to judge: the file ends on {as_of}."
+    return "" if rows else f"There are no {loans} in the months that follow."
 
 
 def _months(first: str, last: str, every: int, ahead: int) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from pipelines.loans.inputs import InputFiles
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import remove_folder, replacing, write_text
-from pipelines.loans.inputs import InputFiles
 from pipelines.workflow.artifacts.step_files import read_tuned
 from pipelines.workflow.graph import run_step, steps_of
 from pipelines.workflow.refit import frozen

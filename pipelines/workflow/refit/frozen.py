@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines import __version__
+from pipelines.loans.inputs import InputFiles
 from pipelines.models.neural.settings import TuningSettings
 from pipelines.plumbing.storage import sha256
-from pipelines.loans.inputs import InputFiles
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Params, Refit, Tuned, read_params
 from pipelines.workflow.workspace.yaml_files import styled, write_yaml

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipelines import __version__
+from pipelines.loans.inputs import InputFiles, input_files
 from pipelines.loans.source import month_end
 from pipelines.models.base.bundle import read_bundle
 from pipelines.plumbing.errors import LoanlensError
@@ -15,7 +16,6 @@ from pipelines.quality.results import CheckResult
 from pipelines.workflow.artifacts.decisions import CHECKS, accessions, champion_of, read_decisions
 from pipelines.workflow.artifacts.sealed import policy_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
-from pipelines.loans.inputs import InputFiles, input_files
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
 from pipelines.workflow.artifacts.verdict_files import best_of, read_verdicts, verdict_checks
 from pipelines.workflow.graph import StepResult, run_step, steps_of
