@@ -11,7 +11,7 @@ from pipelines.plumbing.errors import LoanlensError
 
 @dataclass(frozen=True)
 class NextLoans:
-    """Those of the months from `first` to `last` after the refit's, which tell of `ahead` months."""
+    """Those from `first` to `last` months after the refit's, which tell of `ahead` months."""
 
     first: int
     last: int

@@ -78,7 +78,7 @@ def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(saved
     sealed, before, meaning = snapshot(refit), comments(saved), read_params(saved)
     call(saved, "upgrade")
     assert "already" in call(saved, "upgrade")
-    assert (read_params(saved), comments(saved)) == (meaning, before)
+    assert (read_params(saved).model_dump(), comments(saved)) == (meaning.model_dump(), before)
     require_current_pipeline(saved, meaning)
     assert refit.name in call(with_mlflow_tables(saved), "status")
 

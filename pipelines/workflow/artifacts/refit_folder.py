@@ -11,7 +11,7 @@ import pandas as pd
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.catalog import MODELS, load
 from pipelines.plumbing.storage import read_json
-from pipelines.validation.judgement.candidates import Candidates
+from pipelines.validation.judgement.candidates import Candidates, data_objection
 from pipelines.validation.judgement.chance import as_evidence
 from pipelines.validation.judgement.data_verdict import data_verdict
 from pipelines.validation.judgement.verdicts import Verdict
@@ -111,6 +111,10 @@ class RefitFolder:
         prefer = self.portfolio.promotion.prefer
         return self.candidates.propose(in_use, self.data_verdict, prefer, benchmarks)
 
+    def objection(self, model: str) -> str:
+        """Why the model should not be champion, or nothing."""
+        return data_objection(self.data_verdict) or self.candidates.models[model].objection
+
     def _weighed(
         self, tables: dict[str, pd.DataFrame], held: dict[str, pd.DataFrame]
     ) -> Candidates:
@@ -152,6 +156,10 @@ class _FittedOnce(RefitFolder):
 
     def held_out(self, model: str) -> pd.DataFrame:
         return self._predictions(model).query("split == 'test'")
+
+    def objection(self, model: str) -> str:
+        # Format 1 had no verdicts, and any of its models could be champion.
+        return super().objection(model) if (self.folder / paths.VERDICTS).exists() else ""
 
     def _predictions(self, model: str) -> pd.DataFrame:
         require_files(self.folder, paths.predictions_of(model))

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.validation.judgement.candidates import data_objection
 from pipelines.validation.judgement.decision import Choice
 from pipelines.workflow.artifacts.decisions import (
     Action,
@@ -52,8 +51,7 @@ def promote(
         if choice == champion_of(workspace, portfolio):
             mirror_champion(workspace, portfolio, decisions)
             raise LoanlensError(f"{choice} is the champion already.")
-        refit = open_refit(chosen.refit)
-        why = data_objection(refit.data_verdict) or refit.candidates.models[choice.model].objection
+        why = open_refit(chosen.refit).objection(choice.model)
         if why and not (force and reason):
             raise LoanlensError(f"{why} To promote it all the same, give --force and a --reason.")
         said = f"Promoted by hand{' against a verdict' if why else ''}. {reason or ''}"

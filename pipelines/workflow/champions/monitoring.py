@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipelines.loans.derived import month_number
@@ -95,7 +96,7 @@ def _on_new_loans(refit: RefitFolder, champion: Choice) -> Monitoring:
         _newest_year(refit.data.outcomes),
     )
     loans = loans[~refit.keys(earlier)[loans.index].isin(earlier.keys(refit))]
-    pds = refit.tried(earlier, champion.model, loans.index) if len(loans) else []
+    pds = refit.tried(earlier, champion.model, loans.index) if len(loans) else np.zeros(0)
     if pds is None:
         said = "No data: the model has another outcome, or a column that this refit lacks."
         return Monitoring(champion=champion, sentence=said)
