@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.kinds import Kind
 from pipelines.loans.labels import label_keys
 from pipelines.validation.stability import LEAST_LOANS, concentration, migration, score_psi
 
@@ -48,13 +49,15 @@ class Stability:
 
 
 def later_sets(
-    vintage: pd.Series, train: pd.Index, test: pd.Index, immature: pd.Index, loan: str
+    vintage: pd.Series, train: pd.Index, test: pd.Index, immature: pd.Index, kind: Kind
 ) -> dict[str, pd.Index]:
     """By title, the rows that came after the train set, where they are enough for a PSI."""
+    loan = kind.words.loan
     # A test set that was drawn at random is like the train set whatever the future holds.
     sets = {f"test {loan}s": test} if vintage[test].min() > vintage[train].max() else {}
-    month = vintage.dt.to_period("M")
-    sets |= {"young loans": immature, f"newest {loan}s": vintage.index[month == month.max()]}
+    # One period of a panel has one season and one market rate, and so would always stand out.
+    month, span = vintage.dt.to_period("M"), 12 if kind.follows_calendar else 1
+    sets |= {"young loans": immature, f"newest {loan}s": vintage.index[month > month.max() - span]}
     return {
         title: rows for title, rows in sets.items() if min(len(rows), len(train)) >= LEAST_LOANS
     }

@@ -145,13 +145,11 @@ class Fitted(RefitFolder):
 
     def _stability(self) -> Stability:
         """Of the delivered models, and of every feature that they were offered."""
-        loan, history = self.portfolio.kind.words.loan, self.surroundings.history
+        kind, history = self.portfolio.kind, self.surroundings.history
         train, test = (self.loans_in(split, self.best) for split in ("train", "test"))
-        later = later_sets(
-            history.vintage, train.index, test.index, self.surroundings.immature.index, loan
-        )
-        sets = {f"train {loan}s": train.index, **later}
-        drawn = [self.loans(thinned(rows)) for rows in sets.values()]
+        immature, loan = self.surroundings.immature, kind.words.loan
+        later = later_sets(history.vintage, train.index, test.index, immature.index, kind)
+        drawn = [self.loans(thinned(rows)) for rows in (train.index, *later.values())]
         pds = [
             pd.DataFrame(
                 {n: m.predict_proba(loans)[:, 1] for n, m in self.models.items()}, loans.index
@@ -160,10 +158,7 @@ class Fitted(RefitFolder):
         ]
         scores = psis(score_psi, pds, later, history.weight).to_dict("index")
         features = psis(feature_psi, map(self.features.raw_features, drawn), later, history.weight)
-        if self.portfolio.kind.follows_calendar:
-            # One period has one season and one market rate, which would always seem to have moved.
-            features = features.drop(columns=f"newest {loan}s", errors="ignore").dropna(how="all")
-        young = self.rated_by(self.checks[self.best], self.surroundings.immature)
+        young = self.rated_by(self.checks[self.best], immature)
         rated = {f"train {loan}s": train, f"test {loan}s": test, "young loans": young}
         return Stability(
             f"train {loan}s",
