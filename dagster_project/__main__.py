@@ -55,7 +55,7 @@ def refit(
             end = month or last or default_month(params.portfolios[name], workspace.root)
             months = _months(first or end, end)
         except (LoanlensError, OSError) as error:
-            succeeded = _failed(workspace, name, "", error, f" in {name}" * (len(chosen) > 1))
+            succeeded = _failed(name, "", error, f" in {name}" * (len(chosen) > 1))
             continue
         refits = [MonthlyRefit(workspace, name, one, replace, backfill=months) for one in months]
         with locked(workspace, f"{name}.refit"):
@@ -77,39 +77,25 @@ def _attempt(monthly: MonthlyRefit, params: Params, *, is_named: bool = False) -
     except (LoanlensError, OSError) as error:
         place = f" in {monthly.portfolio}" if is_named else ""
         place += f" for {monthly.month}" if len(monthly.backfill) > 1 else ""
-        return _failed(monthly.workspace, monthly.portfolio, monthly.month, error, place)
+        return _failed(monthly.portfolio, monthly.month, error, place)
     except Exception as error:
         said = f"An unexpected {type(error).__name__}"
         alert("failed run", monthly.portfolio, monthly.month, said)
         raise
-    _repeat_warnings(monthly.folder)
+    if (monthly.folder / paths.VALIDATED).exists():
+        # Printed, not logged: the log says a thing once, and these belong beside each report.
+        sealed = read_params(monthly.folder).portfolios[monthly.portfolio]
+        for warning in report_warnings(monthly.folder, sealed):
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
     print(f"Report: {paths.shown(monthly.folder / paths.REPORT)}", flush=True)
     return True
 
 
-def _repeat_warnings(folder: Path) -> None:
-    """Printed, not logged: the log says a thing once, and these belong beside each report."""
-    if (folder / paths.VALIDATED).exists():
-        params = read_params(folder)
-        for warning in report_warnings(folder, params.portfolios[params.choose(None)]):
-            print(f"Warning: {warning}", file=sys.stderr, flush=True)
-
-
 def _attempt_aside(monthly: MonthlyRefit) -> bool:
     """Dagster's Celery executor hangs if two runs share a process."""
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "dagster_project",
-        *(["--replace"] if monthly.replace else []),
-    ]
-    options = {
-        "portfolio": monthly.portfolio,
-        "month": monthly.month,
-        "part-of": " ".join(monthly.backfill),
-    }
-    return not subprocess.call([*command, *(f"--{key}={value}" for key, value in options.items())])
+    options = [f"--portfolio={monthly.portfolio}", f"--month={monthly.month}"]
+    options += [f"--part-of={' '.join(monthly.backfill)}", *["--replace"] * monthly.replace]
+    return not subprocess.call([sys.executable, "-P", "-m", "dagster_project", *options])
 
 
 def _refit_all(refits: list[MonthlyRefit], params: Params, *, is_named: bool) -> bool:
@@ -127,9 +113,7 @@ def _refit_all(refits: list[MonthlyRefit], params: Params, *, is_named: bool) ->
     return all(results)
 
 
-def _failed(
-    workspace: paths.Workspace, portfolio: str, month: str, error: Exception, place: str
-) -> bool:
+def _failed(portfolio: str, month: str, error: Exception, place: str) -> bool:
     print(f"Error{place}: {described(error)}", file=sys.stderr, flush=True)
     alert("failed run", portfolio, month, described(error))
     return False

@@ -6,21 +6,24 @@ from typing import Any
 
 import dagster as dg
 
-from dagster_project.newest import record_if_newest
 from dagster_project.resources import WorkspaceResource
-from dagster_project.step_process import beside_others
 from pipelines.plumbing.errors import LoanlensError, described
 from pipelines.plumbing.process import release_memory
 from pipelines.plumbing.progress import log
+from pipelines.plumbing.storage import read_json
 from pipelines.quality.results import CheckResult
 from pipelines.quality.settings import checks_of
 from pipelines.validation.judgement.verdicts import AREAS
 from pipelines.workflow.artifacts.decisions import CHECKS
-from pipelines.workflow.graph import ChecksFailed, Step, StepResult, steps_of
-from pipelines.workflow.workspace.params import Portfolio
+from pipelines.workflow.graph import ChecksFailed, Step, steps_of
+from pipelines.workflow.refit.monthly import MonthlyRefit
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Portfolio, read_params
 
 MISTAKE = "loanlens_mistake"
 """The metadata key that marks a failure as a fault in the input."""
+NEWEST = "newest"
+"""In the keys of the assets that `newest_refits` declares."""
 SEALING = Step(
     "sealed_refit",
     "",
@@ -39,35 +42,41 @@ _SEVERITIES = {"warning": dg.AssetCheckSeverity.WARN, "critical": dg.AssetCheckS
 
 
 def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinition]:
+    """One asset for each step of the `portfolio` of that `name`, partitioned by month."""
     # The month that is under way is a partition too: undated loans are refitted in it.
     months = dg.MonthlyPartitionsDefinition(
         portfolio.first_month, timezone=_EARLIEST_ZONE, fmt="%Y-%m", end_offset=1
     )
     of_data = checks_of(portfolio, portfolio.checks)
+    critical = {check for check in of_data if of_data[check].severity == "critical"}
     checks = {
-        "validated_loans": {
-            name: (check.description, check.severity == "critical")
-            for name, check in of_data.items()
-        },
-        "calibration_report": {area: (said, False) for area, said in AREAS.items()},
-        SEALING.name: {check: (said, False) for check, said in CHECKS.items()},
+        "validated_loans": {check: of_data[check].description for check in of_data},
+        "calibration_report": AREAS,
+        SEALING.name: CHECKS,
     }
-
-    def specs(step: str) -> list[dg.AssetCheckSpec]:
+    assets = []
+    for step in steps_with_sealing(portfolio):
+        spec = asset_spec([name], step, group_name=identifier(name), partitions_def=months)
+        stopping = critical if step.name == "validated_loans" else set()
         with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
-            return [
-                dg.AssetCheckSpec(
-                    check,
-                    asset=[name, step],
-                    description=said,
-                    blocking=stops,
-                    partitions_def=months,
-                )
-                for check, (said, stops) in checks.get(step, {}).items()
+            shared: Any = {"asset": spec.key, "partitions_def": months}
+            check_specs = [
+                dg.AssetCheckSpec(check, description=said, blocking=check in stopping, **shared)
+                for check, said in checks.get(step.name, {}).items()
             ]
+        assets.append(_asset(name, step, spec, check_specs))
+    return assets
 
-    steps = [*steps_of(portfolio).values(), SEALING]
-    return [_asset(name, step, months, specs(step.name)) for step in steps]
+
+def steps_with_sealing(portfolio: Portfolio) -> list[Step]:
+    """The steps of `portfolio`, and the one that only a monthly refit has."""
+    return [*steps_of(portfolio).values(), SEALING]
+
+
+def asset_spec(prefix: list[str], step: Step, **more: Any) -> dg.AssetSpec:
+    """The asset of `step`, with `prefix` before its key and those of the steps that it needs."""
+    key, deps = [*prefix, step.name], [dg.AssetKey([*prefix, need]) for need in step.needs]
+    return dg.AssetSpec(key, deps=deps, description=step.description, kinds={*step.tools}, **more)
 
 
 def identifier(portfolio: str) -> str:
@@ -76,21 +85,10 @@ def identifier(portfolio: str) -> str:
 
 
 def _asset(
-    portfolio: str, step: Step, months: dg.PartitionsDefinition, checks: list[dg.AssetCheckSpec]
+    portfolio: str, step: Step, spec: dg.AssetSpec, checks: list[dg.AssetCheckSpec]
 ) -> dg.AssetsDefinition:
-    spec = dg.AssetSpec(
-        [portfolio, step.name],
-        deps=[dg.AssetKey([portfolio, need]) for need in step.needs],
-        description=step.description,
-        group_name=identifier(portfolio),
-        kinds=set(step.tools),
-        partitions_def=months,
-    )
-    declared = {check.name for check in checks}
-
-    def reported(results: list[CheckResult]) -> list[dg.AssetCheckResult]:
-        """params.yaml can gain or lose a check while the webserver has it loaded."""
-        return [_check_result(result) for result in results if result.name in declared]
+    # params.yaml can gain or lose a check while the webserver has it loaded.
+    declared = [check.name for check in checks]
 
     @dg.multi_asset(
         name=f"{identifier(portfolio)}__{step.name}",
@@ -100,37 +98,34 @@ def _asset(
     )
     def run(context: dg.AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
         refit = workspace.refit_in(context, portfolio)
+        tags = {"driver": "dagster", "dagster_run": context.run.run_id}
         release_memory()
         try:
-            tags = {"driver": "dagster", "dagster_run": context.run.run_id}
-            with beside_others(context, refit, step, workspace.processes) as more:
-                tags |= more
+            with workspace.beside_others(context, refit, step):
                 result = refit.seal(**tags) if step is SEALING else refit.run(step.name, **tags)
         except (LoanlensError, OSError) as error:
             if isinstance(error, ChecksFailed):
-                yield from reported(error.checks)
+                yield from (_reported(check) for check in error.checks if check.name in declared)
             refit.tidy()
             raise dg.Failure(described(error), {MISTAKE: True}, allow_retries=False) from None
         if step is SEALING:
-            record_if_newest(context.instance, refit, step)
+            _record_if_newest(context.instance, refit)
         log.info(f"{portfolio} {refit.month} {step.name}: {result.summary}")
-        untold = [
-            dg.AssetCheckResult(
-                check_name=name,
-                passed=False,
-                severity=_SEVERITIES["warning"],
-                metadata={"findings": "This refit did not run it."},
-            )
-            for name in declared - {check.name for check in result.checks}
-        ]
+        results = {check.name: check for check in result.checks}
         yield dg.MaterializeResult(
-            metadata=_metadata(result), check_results=reported(result.checks) + untold
+            metadata={"summary": result.summary, **result.metadata},
+            check_results=[_reported(results.get(name) or _not_run(name)) for name in declared],
         )
 
     return run
 
 
-def _check_result(result: CheckResult) -> dg.AssetCheckResult:
+def _not_run(name: str) -> CheckResult:
+    findings = ["This refit did not run it."]
+    return CheckResult(name=name, description="", severity="warning", findings=findings)
+
+
+def _reported(result: CheckResult) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(
         check_name=result.name,
         passed=result.passed,
@@ -140,5 +135,12 @@ def _check_result(result: CheckResult) -> dg.AssetCheckResult:
     )
 
 
-def _metadata(result: StepResult) -> dict[str, Any]:
-    return {"summary": result.summary, **result.metadata}
+def _record_if_newest(instance: dg.DagsterInstance, refit: MonthlyRefit) -> None:
+    if refit.workspace.sealed_months(refit.portfolio)[-1:] != [refit.month]:
+        return
+    metrics = read_json(refit.folder / paths.METRICS)
+    for step in steps_with_sealing(read_params(refit.folder).portfolios[refit.portfolio]):
+        figures = {"test_auc": metrics[step.name]["test"]["auc"]} if step.name in metrics else {}
+        metadata = {"month": refit.month, "report": refit.folder / paths.REPORT, **figures}
+        key = [refit.portfolio, NEWEST, step.name]
+        instance.report_runless_asset_event(dg.AssetMaterialization(key, refit.month, metadata))

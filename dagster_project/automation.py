@@ -1,9 +1,10 @@
 """What the daemon runs: the monthly schedules, and the sensors that make failures known."""
 
 import time
-from collections.abc import Iterable
+from contextlib import suppress
 
 import dagster as dg
+from filelock import Timeout
 
 from dagster_project.resources import COMMAND_TAG, PARTITION_TAG, PORTFOLIO_TAG
 from pipelines.workflow.integrations.alerts import alert
@@ -28,11 +29,9 @@ def monthly(job: str, settings: Schedule) -> dg.ScheduleDefinition:
     )
     def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         month = settings.month_due(context.scheduled_execution_time)
-        return (
-            dg.RunRequest(run_key=month, partition_key=month)
-            if month
-            else dg.SkipReason("Not the day.")
-        )
+        if month:
+            return dg.RunRequest(run_key=month, partition_key=month)
+        return dg.SkipReason("Not the day.")
 
     return tick
 
@@ -47,11 +46,9 @@ def sensors(workspace: Workspace, *, watch_processes: bool) -> list[dg.SensorDef
         run = context.dagster_run
         # The command calls it itself.
         if COMMAND_TAG not in run.tags:
-            detail = (
-                " ".join(causes(context.get_step_failure_events())) or context.failure_event.message
-            )
+            causes = " ".join(map(_cause, context.get_step_failure_events()))
             portfolio, month = _portfolio_of(run), run.tags.get(PARTITION_TAG, "")
-            alert("failed run", portfolio, month, detail or "")
+            alert("failed run", portfolio, month, causes or context.failure_event.message or "")
 
     @dg.sensor(
         minimum_interval_seconds=120,
@@ -64,13 +61,10 @@ def sensors(workspace: Workspace, *, watch_processes: bool) -> list[dg.SensorDef
     return [failed_runs, *([abandoned_runs] if watch_processes else [])]
 
 
-def causes(failures: Iterable[dg.DagsterEvent]) -> list[str]:
-    found = (event.step_failure_data for event in failures)
-    return [
-        getattr(failure.user_failure_data, "description", "")
-        or getattr(failure.error, "message", "")
-        for failure in found
-    ]
+def _cause(event: dg.DagsterEvent) -> str:
+    failure = event.step_failure_data
+    said = getattr(failure.user_failure_data, "description", "")
+    return said or getattr(failure.error, "message", "")
 
 
 def fail_abandoned(
@@ -81,16 +75,14 @@ def fail_abandoned(
         if not (portfolio := _portfolio_of(run)):
             continue
         month = run.tags.get(PARTITION_TAG)
-        try:
-            with (
-                locked(workspace, f"{portfolio}.{month}", wait=False),
-                locked(workspace, f"{portfolio}.{month}.publishing", wait=False),
-            ):
-                (last,) = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
-                if time.time() - last.timestamp > quiet_seconds:
-                    instance.report_run_failed(run, "Its process is gone. Run it again.")
-        except BlockingIOError:
-            continue
+        with (
+            suppress(Timeout),
+            locked(workspace, f"{portfolio}.{month}", wait=False),
+            locked(workspace, f"{portfolio}.{month}.publishing", wait=False),
+        ):
+            (last,) = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
+            if time.time() - last.timestamp > quiet_seconds:
+                instance.report_run_failed(run, "Its process is gone. Run it again.")
 
 
 def _portfolio_of(run: dg.DagsterRun) -> str:

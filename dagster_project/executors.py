@@ -10,10 +10,27 @@ import dagster as dg
 from pipelines.plumbing.cores import room_for
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.extras import install_command
-from pipelines.workflow.imports import FOR_FITTING, FOR_SEALING
 from pipelines.workflow.workspace.params import Params
 
 BROKER_ENV = "LOANLENS_BROKER_URL"
+# Imports take longer than most steps, so each is forked from a process that has these.
+_PRELOADED = [
+    "dagster_project.project",
+    "great_expectations",
+    "pipelines.models.dropout.estimator",
+    "pipelines.models.localglmnet.estimator",
+    "pipelines.models.neural.training",
+    "pipelines.models.scorecard.estimator",
+    "pipelines.report.explanations",
+    "pipelines.workflow.champions.ledger",
+    "pipelines.workflow.integrations.registry",
+    "pipelines.workflow.integrations.versioning",
+    "pipelines.workflow.steps.calibration_report",
+    "pipelines.workflow.steps.model",
+    "pipelines.workflow.steps.validated_loans",
+    # The first optimiser imports it.
+    "torch._dynamo",
+]
 
 
 def has_workers() -> bool:
@@ -32,10 +49,8 @@ def processes_for(params: Params, portfolio: str) -> int:
 
 def executor(processes: int = 1) -> dg.ExecutorDefinition:
     if processes > 1:
-        # Imports take longer than most steps, so each is forked from a process that has them.
-        preload = ["dagster_project.project", *FOR_FITTING, *FOR_SEALING]
         can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-        start = {"forkserver": {"preload_modules": preload}} if can_fork else {"spawn": {}}
+        start = {"forkserver": {"preload_modules": _PRELOADED}} if can_fork else {"spawn": {}}
         settings = {"max_concurrent": processes, "start_method": start}
         return dg.multiprocess_executor.configured(settings, name="side_by_side")
     if not has_workers():

@@ -2,7 +2,7 @@
 
 import sqlite3
 import uuid
-from typing import Any, NoReturn
+from typing import Any
 
 import dagster as dg
 from sqlalchemy.exc import SQLAlchemyError
@@ -11,7 +11,7 @@ from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
 from dagster_project.executors import has_workers, processes_for
 from dagster_project.instance import open_instance
-from dagster_project.project import job_from, job_name, job_of
+from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.plumbing.cores import CORES_ENV
 from pipelines.plumbing.errors import LoanlensError
@@ -45,7 +45,9 @@ def launch(monthly: MonthlyRefit, params: Params) -> None:
         if failure.user_failure_data and MISTAKE in failure.user_failure_data.metadata:
             raise LoanlensError(failure.user_failure_data.description)
         if failure.error and failure.error.cls_name == _INTERRUPTION:
-            _stop(monthly)
+            # After a mere error, a backfill would go on to its next month.
+            alert("failed run", monthly.portfolio, monthly.month, _INTERRUPTED)
+            raise SystemExit(f"Error: {_INTERRUPTED}")
         if failure.error and failure.error.cls_name == _CRASH:
             raise LoanlensError(
                 f"The process of {event.step_key} was killed, perhaps for lack of memory. Run it "
@@ -58,19 +60,13 @@ def launch(monthly: MonthlyRefit, params: Params) -> None:
         raise LoanlensError(_INTERRUPTED)
 
 
-def _stop(monthly: MonthlyRefit) -> NoReturn:
-    """End the command. After a mere error, a backfill would go on to its next month."""
-    alert("failed run", monthly.portfolio, monthly.month, _INTERRUPTED)
-    raise SystemExit(f"Error: {_INTERRUPTED}")
-
-
 def _execute(
     monthly: MonthlyRefit, params: Params
 ) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
-    arguments = (str(monthly.workspace.root), monthly.portfolio, monthly.month, monthly.replace)
+    processes, root = processes_for(params, monthly.portfolio), str(monthly.workspace.root)
+    arguments: Any = (root, monthly.portfolio, monthly.month, monthly.replace, processes)
     our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}
-    processes = processes_for(params, monthly.portfolio)
     with open_instance(monthly.workspace, quiet=processes > 1) as instance:
         killed = dg.RunsFilter(
             job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=our_tags
@@ -78,11 +74,11 @@ def _execute(
         for run in instance.get_runs(killed):
             instance.report_run_failed(run, "Its command was killed.")
         if processes == 1 and not has_workers():
-            return job_from(params.portfolios[monthly.portfolio], *arguments).execute_in_process(
+            return job_of(*arguments).execute_in_process(
                 _QUIET, instance, monthly.month, raise_on_error=False, tags=tags
             )
         if has_workers():
             log.info(f"{monthly.portfolio} {monthly.month}: sent to the workers.")
-        values: Any = (*arguments, uuid.uuid4().hex, processes)
-        job = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, values)
+        arguments += (uuid.uuid4().hex,)
+        job = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, arguments)
         return dg.execute_job(job, instance, _QUIET, tags)

@@ -1,22 +1,21 @@
-"""What the webserver loads beside `definitions`: a group for each portfolio's newest refit."""
+"""Each portfolio's newest sealed refit, as a group of assets without partitions.
+
+Dagster draws a monthly asset grey until every one of its months has run. These show at a glance
+what the newest refit did. They cannot be launched. The webserver loads them beside `definitions`.
+"""
 
 from pathlib import Path
 
 import dagster as dg
 
-from dagster_project.assets import SEALING, identifier
-from dagster_project.newest import newest_specs
-from pipelines.workflow.graph import steps_of
+from dagster_project.assets import NEWEST, asset_spec, identifier, steps_with_sealing
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 
-_portfolios = read_params(Workspace.find(Path.cwd()).root).portfolios
 defs = dg.Definitions(
     assets=[
-        spec
-        for name, portfolio in _portfolios.items()
-        for spec in newest_specs(
-            name, [*steps_of(portfolio).values(), SEALING], group=f"{identifier(name)}_newest_refit"
-        )
+        asset_spec([name, NEWEST], step, group_name=f"{identifier(name)}_newest_refit")
+        for name, portfolio in read_params(Workspace.find(Path.cwd()).root).portfolios.items()
+        for step in steps_with_sealing(portfolio)
     ]
 )

@@ -47,17 +47,11 @@ def definitions_of(
 
 
 def job_of(
-    root: str, name: str, first_month: str, replace: bool, run: str = "", processes: int = 1
+    root: str, name: str, month: str, replace: bool, processes: int, run: str = ""
 ) -> dg.JobDefinition:
     """From plain values, so that a worker can make it again. `run` keeps it from caching that."""
     portfolio = read_params(Path(root)).portfolios[name]
-    return job_from(portfolio, root, name, first_month, replace, processes)
-
-
-def job_from(
-    portfolio: Portfolio, root: str, name: str, first_month: str, replace: bool, processes: int = 1
-) -> dg.JobDefinition:
-    start = {"first_month": min(portfolio.first_month, first_month)}
+    start = {"first_month": min(portfolio.first_month, month)}
     definitions = definitions_of(
         Path(root), {name: portfolio.model_copy(update=start)}, replace=replace, processes=processes
     )

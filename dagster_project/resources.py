@@ -1,19 +1,22 @@
 """The workspace as a Dagster resource."""
 
-from dataclasses import replace
+import multiprocessing
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
 
+from pipelines.plumbing.cores import room_for, start_as_worker
+from pipelines.plumbing.progress import log_to_stderr
+from pipelines.workflow.artifacts.shared_tables import memory_of_a_step, share
+from pipelines.workflow.graph import Step
 from pipelines.workflow.refit.monthly import MonthlyRefit
-from pipelines.workflow.workspace.paths import Workspace
+from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.locks import lock_file, seated
 
-MONTHS_TAG, COMMAND_TAG, PORTFOLIO_TAG = (
-    f"loanlens/{n}" for n in ("months", "command", "portfolio")
-)
-PARTITION_TAG, _BACKFILL_TAG, _SCHEDULE_TAG = (
-    f"dagster/{name}" for name in ("partition", "backfill", "schedule_name")
-)
+MONTHS_TAG, COMMAND_TAG, PORTFOLIO_TAG = "loanlens/months", "loanlens/command", "loanlens/portfolio"
+PARTITION_TAG, _BACKFILL_TAG = "dagster/partition", "dagster/backfill"
 
 
 class WorkspaceResource(dg.ConfigurableResource):
@@ -24,17 +27,28 @@ class WorkspaceResource(dg.ConfigurableResource):
     processes: int = 1
     """How many steps run side by side."""
 
-    def refit(self, portfolio: str, month: str) -> MonthlyRefit:
-        return MonthlyRefit(Workspace(Path(self.root)), portfolio, month, self.replace)
-
     def refit_in(self, context: dg.AssetExecutionContext, portfolio: str) -> MonthlyRefit:
-        tags = context.run.tags
-        months = tags.get(MONTHS_TAG, "").split()
+        """The refit of `portfolio` that the run of `context` is to make."""
+        tags, workspace = context.run.tags, paths.Workspace(Path(self.root))
+        months = tuple(tags.get(MONTHS_TAG, "").split())
         if backfill := tags.get(_BACKFILL_TAG):
             runs = context.instance.get_runs(dg.RunsFilter(tags={_BACKFILL_TAG: backfill}))
-            months = [run.tags[PARTITION_TAG] for run in runs if PARTITION_TAG in run.tags]
-        return replace(
-            self.refit(portfolio, context.partition_key),
-            is_scheduled=_SCHEDULE_TAG in tags,
-            backfill=tuple(months),
-        )
+            months = tuple(run.tags[PARTITION_TAG] for run in runs if PARTITION_TAG in run.tags)
+        month, is_scheduled = context.partition_key, "dagster/schedule_name" in tags
+        return MonthlyRefit(workspace, portfolio, month, self.replace, is_scheduled, months)
+
+    @contextmanager
+    def beside_others(
+        self, context: dg.AssetExecutionContext, refit: MonthlyRefit, step: Step
+    ) -> Iterator[None]:
+        """A `step` of `refit` in a process of its own waits until there is memory for it."""
+        if self.processes == 1 or multiprocessing.parent_process() is None:
+            yield
+            return
+        start_as_worker()
+        if COMMAND_TAG in context.run.tags:
+            log_to_stderr(lock_file(refit.workspace, ".terminal"))
+        with seated(refit.workspace, "memory", room_for(memory=memory_of_a_step(refit.staging))):
+            yield
+        if paths.VALIDATED in step.outputs and (refit.staging / paths.VALIDATED).exists():
+            share(refit.staging)

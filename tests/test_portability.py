@@ -6,11 +6,10 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
 import pytest
 
 from pipelines.plumbing import storage
-from pipelines.workflow.integrations.processes import Processes, apart_from_terminal
+from pipelines.workflow.integrations.processes import Processes
 from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.paths import Workspace
 from tests.support.needs import ROOT
@@ -32,7 +31,7 @@ with locked(here, "a", shared=True), locked(here, "a", shared=True):
     try:
         with locked(here, "a", wait=False):
             pass
-    except BlockingIOError:
+    except TimeoutError:
         print("taken")
 with locked(here, "a", wait=False):
     print("free")
@@ -59,7 +58,7 @@ def test_only_sharers_hold_a_lock_together(tmp_path, first, second, is_granted):
     workspace = Workspace(tmp_path)
     with locked(workspace, "a", shared=first), ExitStack() as stack:
         if not is_granted:
-            stack.enter_context(pytest.raises(BlockingIOError))
+            stack.enter_context(pytest.raises(TimeoutError))
         stack.enter_context(locked(workspace, "a", shared=second, wait=False))
     with locked(workspace, "a", wait=False):
         pass
@@ -71,11 +70,10 @@ def test_a_dead_servers_stubborn_worker_is_stopped():
     )
     server = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {worker!r}])"
     command, processes = [sys.executable, "-c", server], Processes()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, **apart_from_terminal()) as started:
-        processes.add(started.pid)
+    with processes.start(command, stdout=subprocess.PIPE) as started:
         started.stdout.readline()
-        (child,) = psutil.Process(started.pid).children()
-        processes.note_workers()
+        (child,) = started.children()
+        assert child in processes.running()
         started.kill()
     processes.stop(seconds=0.2)
     assert wait_until(lambda: not child.is_running() or child.status() == "zombie", seconds=30)

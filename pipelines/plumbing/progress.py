@@ -11,11 +11,6 @@ _terminal_locks: list[Path] = []
 _CLEAR_LINE = "\r\x1b[2K"
 
 
-def share_terminal(lock: Path) -> None:
-    """Other processes print there too. Whichever holds the file `lock` has the live line."""
-    _terminal_locks[:] = [lock]
-
-
 @contextmanager
 def live_status(task: str) -> Iterator[Callable[[str], None]]:
     """Yield a function that shows how far `task` has come."""
@@ -55,8 +50,12 @@ class _CurrentStderr(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
-def log_to_stderr() -> None:
-    """Show Loanlens's own log, as its commands do."""
+def log_to_stderr(terminal_lock: Path | None = None) -> None:
+    """Show Loanlens's own log, as its commands do.
+
+    Of processes that print to one terminal, whichever holds `terminal_lock` has the live line.
+    """
+    _terminal_locks[:] = [terminal_lock] if terminal_lock else []
     log.handlers = [_CurrentStderr()]
     log.setLevel(logging.INFO)
     log.propagate = False

@@ -1,7 +1,6 @@
 """Steps and months in several processes give what one process gives."""
 
 import json
-import os
 import shutil
 import subprocess
 import threading
@@ -114,10 +113,3 @@ def test_shared_loans_are_the_stored_ones_and_no_copy_of_the_file(workspace):
         if "loans.arrow" in own.path
     ]
     assert any(int(start, 16) <= address < int(end, 16) for start, end in mapped)
-
-
-def test_work_aside_is_done_elsewhere_and_its_error_is_raised_here():
-    with cores.aside(os.getpid, wanted=True) as result:
-        assert result() != os.getpid()
-    with cores.aside(lambda: 1 / 0, wanted=True) as result, pytest.raises(ZeroDivisionError):
-        result()

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from pipelines.plumbing.cores import BYTES_A_PROCESS, room_for, start_as_worker
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.plumbing.progress import log, log_to_stderr, share_terminal
+from pipelines.plumbing.progress import log, log_to_stderr
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.workspace.locks import lock_file
 
@@ -42,6 +42,5 @@ def fit_side_by_side(replay: Replay, months: list[str]) -> None:
 
 
 def _fit(replay: Replay, month: str) -> None:
-    log_to_stderr()
-    share_terminal(lock_file(replay.home, "terminal"))
+    log_to_stderr(lock_file(replay.home, ".terminal"))
     replay.fit(month, [])

@@ -20,8 +20,8 @@ def alert(event: str, portfolio: str, month: str, detail: str) -> None:
     """
     if not (url := os.environ.get(_VARIABLE)):
         return
-    lead = _FIRST_CLAUSE.findall(detail)[0].strip()
-    text = f"Loanlens, {portfolio} {month}: {event}. {lead} (more in the workspace)."
+    cause = _FIRST_CLAUSE.findall(detail)[0].strip()
+    text = f"Loanlens, {portfolio} {month}: {event}. {cause} (more in the workspace)."
     body = json.dumps({"event": event, "portfolio": portfolio, "month": month, "text": text})
     try:
         if not url.startswith(("http://", "https://")):

@@ -1,7 +1,7 @@
 """The dvc.yaml of the working pipeline and of a sealed refit, from the step graph."""
 
-import glob
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from glob import has_magic
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ _PLOTS = {
     paths.RELIABILITY_PLOT: {"x": "predicted", "y": "observed", "title": "Reliability"},
     paths.ROC_PLOT: {"x": "goods_caught", "y": "bads_caught", "title": "ROC"},
 }
+_INPUTS = ("source", "panel.market_rate", "panel.house_prices", "tape.file", "tape.applications")
 _SPECIAL = (*METRIC_FILES, *_PLOTS, paths.CANDIDATES)
 
 
@@ -64,8 +65,7 @@ def ignore(root: Path, patterns: Sequence[str]) -> None:
 
 
 def require_current_pipeline(root: Path, params: Params) -> None:
-    ours = {name: stage for name, stage in _on_disk(root)["stages"].items() if _is_ours(stage)}
-    if _essentials(ours) != _essentials(_working_stages(root, params)):
+    if _essentials(_on_disk(root)["stages"]) != _essentials(_working_stages(root, params)):
         raise LoanlensError(
             f"{DVC_FILE} does not match {paths.PARAMS_FILE}: a portfolio, a model or a section was "
             "added or removed. Run `loanlens sync`, then `dvc repro`."
@@ -75,7 +75,8 @@ def require_current_pipeline(root: Path, params: Params) -> None:
 def _essentials(stages: dict[str, Any]) -> dict[str, Any]:
     """What decides when a stage runs. A description may be reworded, and a stage frozen."""
     keys = ("cmd", "deps", "params", "always_changed")
-    return {name: [stage.get(key) for key in keys] for name, stage in stages.items()}
+    ours = {name: stage for name, stage in stages.items() if _is_ours(stage)}
+    return {name: [stage.get(key) for key in keys] for name, stage in ours.items()}
 
 
 def _on_disk(root: Path) -> dict[str, Any]:
@@ -88,45 +89,34 @@ def _is_ours(stage: dict[str, Any]) -> bool:
 
 
 def _working_stages(root: Path, params: Params) -> dict[str, Any]:
-    written, stages = read_yaml(root / paths.PARAMS_FILE), {}
+    written, stages = dict(_entries(read_yaml(root / paths.PARAMS_FILE))), {}
     for name, portfolio in params.portfolios.items():
-        prefix, source = f"work/{name}/", portfolio.source
+        prefix = f"work/{name}/"
+        inputs = [f"portfolios.{name}.{key}.path" for key in _INPUTS]
+        files = {key: str(written[key]) for key in inputs if written.get(key)}
+        # DVC takes no glob, and does not know ~ as the home folder.
+        watched = [key for key, path in files.items() if path[0] != "~" and not has_magic(path)]
         for step in steps_of(portfolio).values():
             # DVC refuses a key that the file lacks.
-            keys = [key for key in step.keys(name) if key == ALL_PARAMS or _has(written, key)]
-            deps = [prefix + path for path in step.inputs]
-            unwatched = source.query or glob.has_magic(source.path or "")
-            if source.path and not (step.inputs or unwatched):
-                # By reference, so that the path is never part of this file or of a command.
-                deps = [f"${{portfolios.{name}.source.path}}"]
-            if not step.inputs:
-                series, section = portfolio.side_files, "panel" if portfolio.panel else "tape"
-                # DVC does not know ~ as the home folder.
-                watched = [
-                    key
-                    for key, path in series.items()
-                    if not (path.startswith("~") or glob.has_magic(path))
-                ]
-                deps += [f"${{portfolios.{name}.{section}.{key}.path}}" for key in watched]
-                unwatched = unwatched or len(watched) < len(series)
+            keys = [key for key in step.keys(name) if key == ALL_PARAMS or key in written]
+            # By reference, so that a path is never part of this file or of a command.
+            deps = [prefix + path for path in step.inputs] or [f"${{{key}}}" for key in watched]
             if step.reads_vectors and params.word_vectors(name):
                 deps.append(f"${{models.{step.model}.text.vectors}}")
             command = f"{_COMMAND} {step.name} --portfolio {name}"
             # In the cache, outputs that were never made or pushed would fail a plain `dvc pull`.
             stage = _stage(step, command, deps, keys, prefix, cache=False)
-            if unwatched and not step.inputs:
+            if not step.inputs and (portfolio.source.query or len(watched) < len(files)):
                 stage["always_changed"] = True
             stages[f"{name}-{step.name}"] = stage
     return stages
 
 
-def _has(content: Any, key: str) -> bool:
-    for part in key.split("."):
-        content = {str(k): v for k, v in content.items()} if isinstance(content, dict) else {}
-        if part not in content:
-            return False
-        content = content[part]
-    return True
+def _entries(content: Any, above: str = "") -> Iterator[tuple[str, Any]]:
+    """Each section and value under its dotted key."""
+    for key, value in content.items() if isinstance(content, dict) else ():
+        yield f"{above}{key}", value
+        yield from _entries(value, f"{above}{key}.")
 
 
 def _stage(

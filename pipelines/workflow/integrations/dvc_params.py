@@ -14,9 +14,10 @@ from pipelines.plumbing.storage import write_text
 from pipelines.workflow.workspace.paths import PARAMS_FILE
 from pipelines.workflow.workspace.yaml_files import read_yaml
 
-_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_TEXTS = ("str", "merge")
-_PLAIN = ("str", "int", "float", "bool", "null", "map", "seq", "omap")
+_Entry = tuple[str, Node, tuple[str, ...]]
+"""A node's dotted key, the node, and the kinds that DVC takes in its place."""
+_TEXTS = (":str", ":merge")
+_PLAIN = (":str", ":int", ":float", ":bool", ":null", ":map", ":seq", ":omap")
 
 
 def respell_for_dvc(root: Path) -> None:
@@ -30,9 +31,8 @@ def respell_for_dvc(root: Path) -> None:
     root
         The workspace's folder.
     """
-    file = root / PARAMS_FILE
-    text, is_utf8 = _text_of(file)
-    odd = _odd_nodes(text)
+    text, is_utf8, nodes = _parsed(root / PARAMS_FILE)
+    odd = _odd(nodes)
     for node in sorted(odd, key=lambda node: -node.end_mark.index):
         start, end = node.end_mark.index - len(node.value), node.end_mark.index
         # An anchor can stand before the value, and stays. A tag would outweigh the quotes.
@@ -41,16 +41,14 @@ def respell_for_dvc(root: Path) -> None:
                 f"{PARAMS_FILE}, line {node.start_mark.line + 1}: DVC cannot read {odd[node]}. "
                 "Write it without a !! tag, as text in quotes or as a list in [ ]."
             )
-        meaning = node.value if _kind(node) == "timestamp" else YAML(typ="safe").load(node.value)
+        is_date = str(node.tag).endswith(":timestamp")
+        meaning = node.value if is_date else YAML(typ="safe").load(node.value)
         text = text[:start] + json.dumps(str(meaning)) + text[end:]
     if odd or not is_utf8:
-        write_text(file, text)
-        log.info(f"Rewrote {PARAMS_FILE} so that DVC can read {_named(odd)}.")
-    if marked := [
-        key
-        for key, node, _ in _walk(_tree(text))
-        if isinstance(node, ScalarNode) and (node.value == "???" or "${" in node.value)
-    ]:
+        write_text(root / PARAMS_FILE, text)
+        log.info(f"Rewrote {PARAMS_FILE} so that DVC can read {listed(odd.values()) or 'it'}.")
+    scalars = ((key, node.value) for key, node, _ in nodes if isinstance(node, ScalarNode))
+    if marked := [key for key, value in scalars if value == "???" or "${" in value]:
         log.warning(
             f"`dvc exp run -S` cannot read the ??? or ${{ in {listed(marked)}. Edit {PARAMS_FILE} "
             "and run `dvc exp run` without -S."
@@ -59,54 +57,34 @@ def respell_for_dvc(root: Path) -> None:
 
 def unreadable_by_dvc(root: Path) -> str | None:
     """A message that says what DVC cannot read in the params.yaml of `root`, if there is any."""
-    text, is_utf8 = _text_of(root / PARAMS_FILE)
-    if (odd := _odd_nodes(text)) or not is_utf8:
-        return f"DVC cannot read {_named(odd)} as {PARAMS_FILE} is written. Run `loanlens sync`."
+    _, is_utf8, nodes = _parsed(root / PARAMS_FILE)
+    if (odd := listed(_odd(nodes).values())) or not is_utf8:
+        return f"DVC cannot read {odd or 'it'} as {PARAMS_FILE} is written. Run `loanlens sync`."
     return None
 
 
-def _text_of(file: Path) -> tuple[str, bool]:
-    """The text of a file that is valid YAML, and whether it was saved as UTF-8."""
+def _parsed(file: Path) -> tuple[str, bool, list[_Entry]]:
+    """The text of a file that is valid YAML, whether it was saved as UTF-8, and its nodes."""
     read_yaml(file)
     content = file.read_bytes()
-    is_utf8 = not content.startswith(_UTF16)
-    return content.decode("utf-8-sig" if is_utf8 else "utf-16"), is_utf8
+    is_utf8 = not content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-8-sig" if is_utf8 else "utf-16")
+    return text, is_utf8, list(_walk(YAML(typ="safe", pure=True).compose(text), "", set()))
 
 
-def _named(odd: dict[Node, str]) -> str:
-    return listed(odd.values()) if odd else "it"
+def _walk(node: Node | None, key: str, seen: set[Node]) -> Iterator[_Entry]:
+    """Each node once, however many aliases it has."""
+    if node is None or node in seen:
+        return
+    seen.add(node)
+    yield key, node, _PLAIN
+    for item in node.value if isinstance(node, SequenceNode) else ():
+        yield from _walk(item, key, seen)
+    for name, value in node.value if isinstance(node, MappingNode) else ():
+        inner = f"{key}.{name.value}".removeprefix(".")
+        yield inner, name, _TEXTS
+        yield from _walk(value, inner, seen)
 
 
-def _tree(text: str) -> Node:
-    return YAML(typ="safe", pure=True).compose(text)
-
-
-def _odd_nodes(text: str) -> dict[Node, str]:
-    """Each with its dotted key."""
-    return {
-        node: key
-        for key, node, is_key in _walk(_tree(text))
-        if _kind(node) not in (_TEXTS if is_key else _PLAIN)
-    }
-
-
-def _kind(node: Node) -> str:
-    return str(node.tag).rpartition(":")[2]
-
-
-def _walk(top: Node | None) -> Iterator[tuple[str, Node, bool]]:
-    """Each node once, however many aliases it has, with its dotted key and whether it is a key."""
-    waiting, seen = [("", top)] if top else [], set()
-    while waiting:
-        key, node = waiting.pop()
-        if node in seen:
-            continue
-        seen.add(node)
-        yield key, node, False
-        if isinstance(node, SequenceNode):
-            waiting += [(key, item) for item in reversed(node.value)]
-        elif isinstance(node, MappingNode):
-            for name, value in reversed(node.value):
-                inner = f"{key}.{name.value}".removeprefix(".")
-                yield inner, name, True
-                waiting.append((inner, value))
+def _odd(nodes: list[_Entry]) -> dict[Node, str]:
+    return {node: key for key, node, kinds in nodes if not str(node.tag).endswith(kinds)}

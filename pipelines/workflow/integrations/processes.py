@@ -9,59 +9,44 @@ from typing import Any
 
 import psutil
 
-_SECONDS_TO_STOP = 20
-
-
-def apart_from_terminal() -> dict[str, Any]:
-    """Options for `Popen` under which Ctrl-C reaches only this process, which then stops it."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"start_new_session": True}
-
 
 class Processes:
     """Servers that this process started, and all that those started in turn."""
 
     def __init__(self) -> None:
-        self._servers: list[psutil.Process] = []
+        self._servers: list[psutil.Popen] = []
         self._all: set[psutil.Process] = set()
 
-    def add(self, pid: int) -> None:
-        """Take charge of the server with the process id `pid`, started `apart_from_terminal`."""
-        self._servers.append(psutil.Process(pid))
-        self._all.add(self._servers[-1])
-
-    def note_workers(self) -> None:
-        """Call this often: once a server has died, nothing says which workers were its own."""
-        for server in self._servers:
-            with suppress(psutil.Error):
-                self._all.update(server.children(recursive=True))
-        self._all = set(filter(_is_alive, self._all))
-
-    def stop(self, seconds: float = _SECONDS_TO_STOP) -> None:
-        """Ask them to stop, and kill those that are left after `seconds`."""
-        self.note_workers()
+    def start(self, command: list[str], **options: Any) -> psutil.Popen:
+        """As `Popen`, but Ctrl-C reaches only this process, which then stops the server."""
         if sys.platform == "win32":
-            # It is the only request that can be sent there, and it reaches a server's whole group.
-            asked, request = self._servers, signal.CTRL_BREAK_EVENT
-        else:
-            asked, request = list(self._all), signal.SIGINT
-        for process in asked:
+            options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+        self._servers.append(psutil.Popen(command, start_new_session=True, **options))
+        return self._servers[-1]
+
+    def running(self) -> set[psutil.Process]:
+        """Call this often: once a server has died, nothing says which workers it had."""
+        known, self._all = self._all.union(self._servers), set()
+        for process in known:
+            with suppress(psutil.Error):
+                if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                    workers = process.children(recursive=True) if process in self._servers else []
+                    self._all |= {process, *workers}
+        return self._all
+
+    def stop(self, seconds: float = 20) -> None:
+        """Ask them to stop, and kill those that are left after `seconds`."""
+        # Windows has only this request, which reaches a server's whole group.
+        request = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT)
+        running, deadline = self.running(), time.monotonic() + seconds
+        for process in self._servers if sys.platform == "win32" else running:
             with suppress(psutil.Error, OSError):
                 process.send_signal(request)
-        deadline = time.monotonic() + seconds
         try:
-            while self._all and time.monotonic() < deadline:
+            # psutil.wait_procs would wait out an orphan that nobody reaps, as in a container.
+            while self.running() and time.monotonic() < deadline:
                 time.sleep(0.1)
-                self.note_workers()
         finally:
             for process in self._all:
                 with suppress(psutil.Error):
                     process.kill()
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False

@@ -1,19 +1,22 @@
 """Running Dagster's and MLflow's servers for a workspace, on loopback."""
 
-import contextlib
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import NoReturn
+
+import psutil
 
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.process import STOP_SIGNALS
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import write_text
-from pipelines.workflow.integrations.processes import Processes, apart_from_terminal
+from pipelines.workflow.integrations.processes import Processes
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace, shown
 
@@ -68,32 +71,31 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
     }
     for number in (signal.SIGINT, *STOP_SIGNALS):
         signal.signal(number, signal.default_int_handler)
-    servers: dict[Path, subprocess.Popen[bytes]] = {}
     processes = Processes()
 
-    def start(file: Path, command: list[str]) -> subprocess.Popen[bytes]:
-        with file.open("wb") as output:
-            servers[file] = subprocess.Popen(
-                [sys.executable, "-P", "-m", *command],
-                cwd=workspace.root,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                **apart_from_terminal(),
-            )
-        processes.add(servers[file].pid)
-        return servers[file]
+    def start(name: str, command: list[str]) -> psutil.Popen:
+        with (home / f"{name}.log").open("wb") as output:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+            program = [sys.executable, "-P", "-m", *command]
+            return processes.start(program, cwd=workspace.root, env=environment, **streams)
+
+    def fail(name: str, what: str) -> NoReturn:
+        raise LoanlensError(f"{what}. {shown(home / f'{name}.log')} says why.")
 
     try:
         log.info("Starting the servers. Ctrl-C stops them.")
         # Otherwise the webserver and the daemon both create Dagster's tables, and one may crash.
-        if start(tables := home / "tables.log", ["dagster_project.instance"]).wait():
-            raise LoanlensError(f"Dagster's database cannot be opened. {shown(tables)} says why.")
-        del servers[tables]
-        for name, command in commands.items():
-            start(home / f"{name}.log", command)
-        _watch(servers, pages, processes)
+        if start("tables", ["dagster_project.instance"]).wait():
+            fail("tables", "Dagster's database cannot be opened")
+        servers = {name: start(name, command) for name, command in commands.items()}
+        while True:
+            running = processes.running()
+            for name in (name for name, server in servers.items() if server not in running):
+                fail(name, f"{name} has stopped")
+            for name, port in list(pages.items()):
+                with suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
+                    print(f"{name}: http://{_HOST}:{pages.pop(name)}", flush=True)
+            time.sleep(0.5)
     except KeyboardInterrupt:
         log.info("Stopping.")
     finally:
@@ -101,7 +103,7 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
 
 
 def _require_free(ports: dict[str, int]) -> None:
-    with contextlib.ExitStack() as held:
+    with ExitStack() as held:
         for option, port in ports.items():
             try:
                 held.enter_context(socket.create_server((_HOST, port)))
@@ -109,17 +111,3 @@ def _require_free(ports: dict[str, int]) -> None:
                 raise LoanlensError(
                     f"Port {port} is taken. Choose another with {option}."
                 ) from None
-
-
-def _watch(
-    servers: dict[Path, subprocess.Popen[bytes]], pages: dict[str, int], processes: Processes
-) -> None:
-    while True:
-        processes.note_workers()
-        for file, server in servers.items():
-            if server.poll() is not None:
-                raise LoanlensError(f"{file.stem} has stopped. {shown(file)} says why.")
-        for name, port in list(pages.items()):
-            with contextlib.suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
-                print(f"{name}: http://{_HOST}:{pages.pop(name)}", flush=True)
-        time.sleep(0.5)

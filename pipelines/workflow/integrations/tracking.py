@@ -29,10 +29,6 @@ from pipelines.workflow.workspace.paths import Workspace
 BUNDLE_TAG = "bundle_checksum"
 
 
-def tracking_uri(workspace: Workspace) -> str:
-    return Store.of(workspace).tracking_uri
-
-
 def _create_database(file: Path) -> None:
     """Aside, since MLflow cannot go on from migrations that were killed halfway."""
     if not file.exists():
@@ -90,38 +86,30 @@ class Tracker:
         logging.getLogger("mlflow").setLevel(logging.ERROR)
         logging.getLogger("alembic").setLevel(logging.ERROR)
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
-        self.store = Store.of(workspace)
-        self.uri, home = self.store.tracking_uri, self.store.home
-        self.model_name, name = (
-            self.store.model_name(portfolio),
-            self.store.experiment_name(portfolio),
-        )
-        home.mkdir(exist_ok=True)
+        self.store = store = Store.of(workspace)
+        self.model_name = store.model_name(portfolio)
+        name = store.experiment_name(portfolio)
         # Two processes that create the database's tables at once would leave half of each.
-        with FileLock(home / ".lock"), mlflow_errors():
+        with FileLock(store.home / ".lock"), mlflow_errors():
             if not os.environ.get("MLFLOW_TRACKING_URI"):
-                _create_database(home / "mlflow.db")
-            self.client = MlflowClient(self.uri, self.store.registry_uri)
-            found = self.client.get_experiment_by_name(name)
-            if found and found.lifecycle_stage == "deleted":
-                self.client.restore_experiment(found.experiment_id)
-            artifacts = None if self.store.is_hosted else (home / portfolio).as_uri()
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            self.experiment: str = (
-                found.experiment_id
-                if found
-                else self.client.create_experiment(name, artifacts, kind)
-            )
+                _create_database(store.home / "mlflow.db")
+            self.client = MlflowClient(store.tracking_uri, store.registry_uri)
+            if found := self.client.get_experiment_by_name(name):
+                self.experiment: str = found.experiment_id
+                if found.lifecycle_stage == "deleted":
+                    self.client.restore_experiment(self.experiment)
+            else:
+                artifacts = None if store.is_hosted else (store.home / portfolio).as_uri()
+                kind = {"mlflow.experimentKind": "custom_model_development"}
+                self.experiment = self.client.create_experiment(name, artifacts, kind)
 
     @contextmanager
     def run(self, name: str, params: Mapping[str, Any], tags: dict[str, str]) -> Iterator[Run]:
         if experiment := os.environ.get("DVC_EXP_NAME"):
             tags = tags | {"dvc_experiment": experiment}
         with mlflow_errors():
-            run = Run(
-                self.client,
-                self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id,
-            )
+            created = self.client.create_run(self.experiment, tags=tags, run_name=name)
+            run = Run(self.client, created.info.run_id)
             self.client.log_batch(run.id, params=[Param(k, str(v)) for k, v in params.items()])
             # Ctrl-C, a signal and Dagster's interruption are no Exception.
             status = "KILLED"

@@ -46,7 +46,7 @@ def record_refit(root: Path, folder: Path) -> None:
         config = {"core": {"no_scm": True, "site_cache_dir": str(hidden / "site")}, "cache": cache}
         with contextlib.chdir(folder), Repo(str(folder), config=config) as repo:
             repo.add(paths.SOURCE)
-            _commit(repo)
+            repo.commit(force=True)
             cached = [Path(out.fs_path) for out in repo.index.outs if out.use_cache]
             stored = chain.from_iterable(repo.index.used_objs().values())
             flush(*(Path(repo.cache.local.oid_to_path(entry.value)) for entry in stored))
@@ -56,16 +56,6 @@ def record_refit(root: Path, folder: Path) -> None:
         write_text(parent / ".gitignore", "".join(lines))
     # Git for Windows would change the line ends, and DVC would then find the files changed.
     write_text(folder / ".gitattributes", "* -text\n")
-
-
-def _commit(repo: Repo) -> None:
-    """`dvc commit` without the run cache, which parses params.yaml twice more a stage."""
-    stages = [stage for stage in repo.index.stages if not stage.is_data_source]
-    with repo.lock:
-        for stage in stages:
-            stage.save(run_cache=False)
-            stage.commit()
-        stages[0].dvcfile.dump_stages(stages, update_pipeline=False)
 
 
 def push_refit(root: Path, folder: Path) -> bool:
