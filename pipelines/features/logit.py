@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, log_expit
 
-_STEPS, _LONGEST_STEP, _SETTLED = 100, 5.0, 1e-6
+_STEPS, _LONGEST_STEP, _SAFE_STEP, _SETTLED = 100, 5.0, 0.1, 1e-5
 # Rows that stay in the processor's cache.
 _BLOCK = 8192
 
@@ -17,7 +17,7 @@ def fit_logit(
     ridge: float = 0,
     free: slice = slice(None),
 ) -> tuple[np.ndarray, bool]:
-    """The estimate, and whether the steps settled. They are halved until they gain.
+    """The estimate, and whether the steps settled. A long one is halved until it gains.
 
     `ridge` is the precision of a prior on the slopes. Only the `free` coefficients leave `start`.
     """
@@ -26,7 +26,7 @@ def fit_logit(
     def loss(estimate: np.ndarray) -> float:
         return total_deviance(matrix, bad, weight, estimate) + float(penalty @ estimate**2)
 
-    estimate, before = start, loss(start)
+    estimate = start
     for _ in range(_STEPS):
         information, score = derivatives(matrix, bad, weight, seen, estimate)
         curvature = (information + np.diag(penalty))[free, free]
@@ -37,9 +37,11 @@ def fit_logit(
         if (length := np.abs(step).max()) < _SETTLED:
             return estimate + step, True
         step /= max(1, length / _LONGEST_STEP)
-        while (after := loss(estimate + step)) > before * (1 + 1e-12):
-            step /= 2
-        estimate, before = estimate + step, after
+        if length > _SAFE_STEP:
+            before = loss(estimate) * (1 + 1e-12)
+            while loss(estimate + step) > before:
+                step /= 2
+        estimate = estimate + step
     return estimate, False
 
 

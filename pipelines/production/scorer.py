@@ -96,7 +96,7 @@ class Scorer:
                 "grade": pd.array(scoring.grade(yearly), dtype="str"),
                 **self.wording.top(effects, features.blanks(raw)),
                 **_rounded(ends | prediction.event_columns),
-                **({"outside": model.fit_.outside(raw)} if hasattr(model, "outside") else {}),
+                **({"outside": model.are_outside(raw)} if hasattr(model, "outside") else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
             }
         )

@@ -60,8 +60,10 @@ def brier_score(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | Non
     >>> round(brier_score(bad, pds), 3)
     0.148
     """
+    from sklearn.metrics import brier_score_loss
+
     outcome, p, w = checked_arrays(bad, predicted, weight)
-    return float(np.average((outcome - p) ** 2, weights=w))
+    return float(brier_score_loss(outcome, p, sample_weight=w, pos_label=1))
 
 
 def unit_deviances(bad: ArrayLike, predicted: ArrayLike) -> np.ndarray:

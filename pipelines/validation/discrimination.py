@@ -38,18 +38,25 @@ class Estimate:
         return float(2 * special.ndtr(-abs(self.value) / self.std_error))
 
 
+def _both_classes(
+    bad: ArrayLike, score: ArrayLike, weight: ArrayLike | None
+) -> tuple[np.ndarray, ...]:
+    outcome, values, w = checked_arrays(bad, score, weight, probabilities=False)
+    if not (w @ outcome and w @ (1 - outcome)):
+        raise LoanlensError("The outcome has one class, so there is nothing to tell apart.")
+    return outcome, values, w
+
+
 class _Ranking:
     """The good and the bad loans at each distinct score, lowest first."""
 
     def __init__(self, bad: ArrayLike, score: ArrayLike, weight: ArrayLike | None) -> None:
-        outcome, values, self.weight = checked_arrays(bad, score, weight, probabilities=False)
+        outcome, values, self.weight = _both_classes(bad, score, weight)
         self.scores, self.rank = np.unique(values, return_inverse=True)
         self.is_bad = outcome == 1
         self.goods, self.bads = (
             np.bincount(self.rank, self.weight * n) for n in (1 - outcome, outcome)
         )
-        if not (self.goods.any() and self.bads.any()):
-            raise LoanlensError("The outcome has one class, so there is nothing to tell apart.")
 
     def placements(self) -> np.ndarray:
         """For each loan, the share of the other class that it is ranked rightly against."""
@@ -83,9 +90,10 @@ def auc(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) ->
     >>> auc([0, 0, 1, 1], [0.1, 0.4, 0.35, 0.8])
     0.75
     """
-    ranking = _Ranking(bad, score, weight)
-    goods, bads = ranking.goods, ranking.bads
-    return float(bads @ (goods.cumsum() - goods / 2) / (goods.sum() * bads.sum()))
+    from sklearn.metrics import roc_auc_score
+
+    outcome, values, w = _both_classes(bad, score, weight)
+    return float(roc_auc_score(outcome, values.clip(-1e300, 1e300), sample_weight=w))
 
 
 def gini(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> float:

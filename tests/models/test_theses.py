@@ -51,7 +51,7 @@ def test_each_event_can_have_its_own_network(tmp_path, messages):
     model = PrepaymentNet(**SMALL, events=own).fit(X, events)
     model.save(tmp_path / "model")
     again = load(tmp_path / "model")
-    widths = {kind: fit.network.widths for kind, fit in again.fit_.ensembles.items()}
+    widths = {kind: fit.network.widths for kind, fit in again.ensembles_.items()}
     assert widths == {"moving": [7, 5, 3], "refinancing": [12, 6]}
     pd.testing.assert_frame_equal(again.predict_events(X), model.predict_events(X))
     assert "settings for 'mowing'" in messages.text

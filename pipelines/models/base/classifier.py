@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -76,6 +76,8 @@ WeightKind = Literal["frequency", "sampling"]
 @dataclass(kw_only=True, eq=False, repr=False)
 class Classifier(ClassifierMixin, Model):
     """What a model of default or of prepayment does with its log-odds: PDs, labels and maps."""
+
+    probability_name: ClassVar[str] = "pd"
 
     def fit(
         self,
@@ -245,7 +247,7 @@ class Classifier(ClassifierMixin, Model):
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         """Before any recalibration."""
-        return self.fit_.predict(prepared)
+        raise NotImplementedError
 
     def rates(self, probability: np.ndarray) -> dict[str, np.ndarray]:
         """What it predicts, as `score` names it. The last rate is the one that is graded."""

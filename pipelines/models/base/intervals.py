@@ -25,7 +25,11 @@ class WithIntervals(Classifier):
         """Whether each loan lies outside the training data, where no interval can be trusted."""
         check_is_fitted(self)
         raw = self.features_.raw_features(X)
-        return pd.Series(self.fit_.outside(raw), raw.index, name="outside")
+        return pd.Series(self.are_outside(raw), raw.index, name="outside")
+
+    def are_outside(self, raw: pd.DataFrame) -> np.ndarray:
+        """`outside`, from `raw_features`."""
+        raise NotImplementedError
 
     def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
         """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
@@ -33,11 +37,10 @@ class WithIntervals(Classifier):
         The interval is for the loan's true probability: the model's uncertainty alone.
         """
         check_level(level)
-        probability_name = "rate" if hasattr(self, "events_") else "pd"
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
             prediction = self.predict_prepared(block).through(self.recalibration)
-            return {probability_name: prediction.pd, **prediction.interval(level)}
+            return {self.probability_name: prediction.pd, **prediction.interval(level)}
 
         return self.tabulated(figures, X)
 

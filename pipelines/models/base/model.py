@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -27,6 +26,7 @@ from pipelines.plumbing.errors import listed
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked, settings_of
 
+State = tuple[dict[str, Any], dict[str, np.ndarray]]
 BLOCK = 18_432
 """Loans that are encoded and predicted at once, so that memory does not grow with their number."""
 
@@ -40,17 +40,11 @@ def blocks(prepared: pd.DataFrame) -> Iterator[pd.DataFrame]:
     return (prepared.iloc[rows] for rows in block_rows(len(prepared)))
 
 
-def learned(name: str) -> Any:
-    """A model's attribute that shows the one of this name in its `fit_`."""
-    return property(attrgetter(f"fit_.{name}"))
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
 class Model(BaseEstimator):
-    """Brings raw rows to `fit_`, the part that holds what was learned from prepared features.
+    """Turns raw rows into prepared features, and itself into a bundle.
 
-    A subclass names its settings and makes that part in `new_fit`. The part has `fit`, which
-    gives any held-out predictions, `explain`, `state` and `restore`.
+    A subclass names its settings, and has `_fit`, `explain_prepared`, `_state` and `_restore`.
     """
 
     name: ClassVar[str]
@@ -221,7 +215,7 @@ class Model(BaseEstimator):
     @property
     def extras(self) -> list[str]:
         """The pip extras that scoring with it needs."""
-        return ["text"] if getattr(self, "texts_", None) else []
+        return []
 
     def free_text(self) -> list[str]:
         """Columns that pass the encoders by, because the model reads them itself."""
@@ -238,29 +232,27 @@ class Model(BaseEstimator):
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """Each feature's contribution to each loan's log-odds, and the intercept."""
-        return self.fit_.explain(prepared)
-
-    def new_fit(self) -> Any:
-        """The part, on `features_` and with nothing learned yet."""
         raise NotImplementedError
 
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        self.fit_: Any = self.new_fit()
-        self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)
+        """Learn from prepared loans, and set `held_out_` if there are such predictions."""
+        raise NotImplementedError
 
     def _preparation(self) -> PreparationSettings:
         given = self.preparation or {}
         return checked(PreparationSettings.model_validate, given, where="preparation")
 
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return self.fit_.state()
+    def _state(self) -> State:
+        """What was learned, as plain data and as arrays."""
+        raise NotImplementedError
 
     def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        self.fit_ = self.new_fit()
-        self.fit_.restore(state, weights)
+        raise NotImplementedError
 
 
 class Regressor(RegressorMixin, Model):
+    """A model of a number, by scikit-learn's conventions."""
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The R squared of `predict`."""
         return float(super().score(*paired(self.named(X), y=y, sample_weight=sample_weight)))

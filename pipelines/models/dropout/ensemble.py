@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from pipelines.features.inputs import Sample
 from pipelines.models.base.classifier import Prediction
-from pipelines.models.base.model import blocks
+from pipelines.models.base.model import State, blocks
 from pipelines.models.dropout.domain import TrainingDomain
 from pipelines.models.dropout.network import DropoutNetwork
 from pipelines.models.dropout.spread import size_spread
@@ -85,10 +85,7 @@ class DropoutEnsemble(Ensemble):
         wider = self.widened(passes, prepared)
         return prediction if wider is passes else replace(prediction, passes=expit(wider))
 
-    def outside(self, raw: pd.DataFrame) -> np.ndarray:
-        return self.domain.outside(self.features, raw)
-
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def state(self) -> State:
         state, weights = super().state()
         return state | {"domain": self.domain, "gap_variances": self.gap_variances}, weights
 

@@ -9,7 +9,7 @@ import torch
 
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
 from pipelines.models.base.intervals import WithIntervals, check_level
-from pipelines.models.base.model import Regressor
+from pipelines.models.base.model import Regressor, State
 from pipelines.models.dropout.ensemble import DropoutEnsemble
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.neural.ensemble import NetworkModel
@@ -50,6 +50,9 @@ class DropoutNet(DropoutSettings, NetworkModel, WithIntervals):
     def new_fit(self) -> DropoutEnsemble:
         return DropoutEnsemble(self)
 
+    def are_outside(self, raw: pd.DataFrame) -> np.ndarray:
+        return self.fit_.domain.outside(self.features_, raw)
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
@@ -83,7 +86,7 @@ class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
     max_epochs: Count = 1000
     patience: Count = 50
 
-    outside = WithIntervals.outside
+    outside, are_outside = DropoutNet.outside, DropoutNet.are_outside
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, sample_weight = paired(X, y=require_target(y), sample_weight=sample_weight)
@@ -140,7 +143,7 @@ class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
         network.intercept.data += mean
         self.noise_ = float(np.average((residuals - mean) ** 2, weights=training.weight)) ** 0.5
 
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _state(self) -> State:
         state, weights = super()._state()
         return state | {"noise": self.noise_}, weights
 

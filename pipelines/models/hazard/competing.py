@@ -1,7 +1,7 @@
 """What models of prepayment share: events that compete, so that their probabilities add up."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,15 @@ from pipelines.loans.labels import label_key
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.loans.parsing.values import as_text
 from pipelines.models.base.classifier import Classifier, Prediction
-from pipelines.models.base.model import blocks, learned
-from pipelines.models.hazard.odds import of_prepayment
+from pipelines.models.base.model import blocks
 from pipelines.plumbing.errors import LoanlensError, listed
-from pipelines.plumbing.process import release_after
 from pipelines.plumbing.sections import checked_as
 from pipelines.validation.intervals import log_odds
+
+
+def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
+    """The sum over the kinds of prepayment, which come first along the last axis."""
+    return np.asarray(rates[..., : len(events) - (DEFAULT in events)].sum(axis=-1))
 
 
 def cpr(rate: Any, periods_a_year: int) -> Any:
@@ -102,8 +105,9 @@ class HazardModel(Classifier):
 
     periods_a_year: Literal[4, 12] = 12
 
-    events_, recalibrations = learned("events"), learned("recalibrations")
-    levels_, degrees_of_freedom = learned("levels"), learned("degrees_of_freedom")
+    probability_name = "rate"
+    if TYPE_CHECKING:
+        events_: list[str] = field(init=False)
 
     def fit(  # type: ignore[override]
         self,
@@ -123,33 +127,14 @@ class HazardModel(Classifier):
         held = panel_sample(*validation) if validation else None
         return self.fit_encoded(self.fit_features(sample), sample, validation=held, sampled=False)
 
-    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
-        """Set each event's map from the held-out predictions. A panel's rates have no floor."""
-        self.fit_.calibrate(self.require_held_out(), method, recent=recent)
-        return self
-
     def recalibrate(self, X: Any, events: Any, *, method: Method = "platt") -> Self:  # type: ignore[override]
         """Bring each event's odds to its observed rate in rows that the model did not learn from.
 
         `events` is as in `fit`, and `method` is "intercept", "platt", "isotonic" or "none".
         """
         sample = panel_sample(self.named(X), events)
-        self.fit_.recalibrate(sample.with_frame(self.prepared(sample.frame)), method)
+        self.recalibrate_prepared(sample.with_frame(self.prepared(sample.frame)), method)
         return self
-
-    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
-        if self.held_out_ is None:
-            self.held_out_ = self.fit_.held_out(self.features_.for_training(sample))
-
-    def held_out_predictions(self) -> pd.DataFrame:
-        """`pd` and `p_<event>` for the rows that a part of the model did not learn from."""
-        held = self.require_held_out()
-        return self.fit_.held_out_predictions(held)
-
-    def over_all_years(self) -> Self:
-        twin = super().over_all_years()
-        twin.fit_ = self.fit_.over_all_years()
-        return twin
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy of `predict`, which is about a prepayment of any kind."""
@@ -181,16 +166,19 @@ class HazardModel(Classifier):
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         """Probabilities as (rows, passes, events)."""
-        return self.fit_.event_passes(prepared)
+        raise NotImplementedError
+
+    def recalibrate_prepared(self, sample: Sample, method: Method) -> None:
+        raise NotImplementedError
+
+    @property
+    def degrees_of_freedom(self) -> int | None:
+        """Behind the passes' spread, if that has been sized to the model's error."""
+        return None
 
     def settings(self) -> Any:
         checked_as(Literal[4, 12], self.periods_a_year, where="periods_a_year")
         return super().settings()
-
-    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
-        super()._fit(training, validation, sampled=sampled)
-        # Lightning's trainers hold each event's rows in cycles.
-        release_after(len(training.bad))
 
     def _preparation(self) -> PreparationSettings:
         # A loan's own amounts recur in each of its rows, and would all pass for round ones.

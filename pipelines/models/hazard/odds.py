@@ -1,4 +1,4 @@
-"""Each event's odds against none: their levels, their recalibration and their explanation."""
+"""Each event's odds against none: their intercepts, their recalibration and their explanation."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -12,8 +12,11 @@ import pandas as pd
 from pipelines.calibration.held_out import at_recent_level, fitted_map, held_out_table
 from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.inputs import Sample
+from pipelines.features.terms import TermEncoder
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
-from pipelines.models.base.model import Model, block_rows, blocks
+from pipelines.models.base.model import State, block_rows, blocks
+from pipelines.models.hazard.competing import HazardModel, of_prepayment
+from pipelines.plumbing.process import release_after
 from pipelines.validation.intervals import log_odds
 
 _LEAST_EVENTS, _NON_EVENTS_FOR_EACH, _MOST_DRAWN, _MOST_NON_EVENT_ROWS = 20, 20, 500_000, 200_000
@@ -80,22 +83,8 @@ def event_sample(training: Sample, kind: str, *, seed: int) -> Sample | None:
     return Sample(rows.frame, (rows.y == kind).astype(float), rows.weight, borrowers=rows.borrowers)
 
 
-def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
-    """The sum over the kinds of prepayment, which come first along the last axis."""
-    return np.asarray(rates[..., : len(events) - (DEFAULT in events)].sum(axis=-1))
-
-
-class EventOdds(ABC):
-    """What a hazard model has learned. A subclass says where the log-odds come from."""
-
-    degrees_of_freedom: int | None = None
-
-    def __init__(self, model: Model) -> None:
-        self.features, self.is_shrunk = model.features_, model.is_shrunk
-        (self.terms,) = self.features.encoders.values()
-        self.maps: list[Recalibration] = []
-        # By event and training row, what the log-odds owe to the row's own outcome.
-        self.memorised: dict[int, pd.Series] = {}
+class OddsModel(HazardModel, ABC):
+    """A subclass says where each event's log-odds against none come from."""
 
     @abstractmethod
     def fit_odds(self, training: Sample) -> None: ...
@@ -111,75 +100,93 @@ class EventOdds(ABC):
 
     def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
         """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""
-        for n, gaps in self.memorised.items():
+        for n, gaps in self.memorised_.items():
             odds[gaps.index, n] -= gaps.to_numpy()
 
-    def fit(
-        self, training: Sample, validation: Sample | None, *, sampled: bool
-    ) -> pd.DataFrame | None:
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         kinds = set(pd.unique(training.y)) - {NO_EVENT}
-        self.events: list[str] = sorted(kinds, key=lambda kind: (kind == DEFAULT, kind))
+        self.events_ = sorted(kinds, key=lambda kind: (kind == DEFAULT, kind))
+        self.maps_: list[Recalibration] = []
+        # By event and training row, what the log-odds owe to the row's own outcome.
+        self.memorised_: dict[int, pd.Series] = {}
         self.fit_odds(training)
         self._refit_intercepts(thinned(training, _MOST_NON_EVENT_ROWS, seed=0))
-        return self.held_out(training) if self.is_shrunk else None
+        self.held_out_ = self._held_out(training) if self.is_shrunk else None
+        # Lightning's trainers hold each event's rows in cycles.
+        release_after(len(training.bad))
+
+    def hold_out(self, sample: Sample, *, sampled: bool) -> None:
+        if self.held_out_ is None:
+            self.held_out_ = self._held_out(self.features_.for_training(sample))
+
+    @property
+    def terms(self) -> TermEncoder:
+        return self.features_.encoders[self.encoding]
 
     def event_passes(self, prepared: pd.DataFrame) -> np.ndarray:
         return combined(self.final_odds(self.matrix(prepared)))
 
-    def recalibrate(self, sample: Sample, method: Method) -> None:
+    def recalibrate_prepared(self, sample: Sample, method: Method) -> None:
         odds = self.mean_odds(sample.frame)
         sums = (
-            combined(self.odds(self.matrix(block)) + self.levels).mean(axis=1).sum(axis=0)
+            combined(self.odds(self.matrix(block)) + self.shifts_).mean(axis=1).sum(axis=0)
             for block in blocks(sample.frame)
         )
-        odds += _levels_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
+        odds += _shifts_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
         known = pd.DataFrame({"event": sample.y})
-        self.maps = [
+        self.maps_ = [
             fit_event_map(known, odds[:, n], kind, method=method, shrink=False)
-            for n, kind in enumerate(self.events)
+            for n, kind in enumerate(self.events_)
         ]
 
-    def calibrate(self, held: pd.DataFrame, method: Method, *, recent: bool) -> None:
+    def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
+        """Set each event's map from the held-out predictions. A panel's rates have no floor."""
+        held = self.require_held_out()
         known = held.filter(["event", "age"] if recent else ["event"])
-        columns = (held[f"log_odds_{n}"].to_numpy() for n in range(len(self.events)))
-        self.maps = [
+        columns = (held[f"log_odds_{n}"].to_numpy() for n in range(len(self.events_)))
+        self.maps_ = [
             fit_event_map(known, odds, kind, method=method, shrink=self.is_shrunk)
-            for odds, kind in zip(columns, self.events, strict=True)
+            for odds, kind in zip(columns, self.events_, strict=True)
         ]
+        return self
 
-    def held_out(self, training: Sample) -> pd.DataFrame:
+    def _held_out(self, training: Sample) -> pd.DataFrame:
         odds = self.mean_odds(training.frame)
-        rates = np.array([np.mean(training.y == kind) for kind in self.events])
-        odds += _levels_for(odds[:, None], rates)
+        rates = np.array([np.mean(training.y == kind) for kind in self.events_])
+        odds += _shifts_for(odds[:, None], rates)
         self.forget_own_outcomes(odds, training)
         columns = {f"log_odds_{n}": column for n, column in enumerate(odds.T)}
         return held_out_table(training, np.arange(len(odds)), event=training.y, **columns)
 
-    def held_out_predictions(self, held: pd.DataFrame) -> pd.DataFrame:
-        table = np.empty((len(held), 1 + len(self.events)), order="F")
+    def held_out_predictions(self) -> pd.DataFrame:
+        """`pd` and `p_<event>` for the rows that a part of the model did not learn from."""
+        held = self.require_held_out()
+        table = np.empty((len(held), 1 + len(self.events_)), order="F")
         for rows in block_rows(len(held)):
-            rates = combined(mapped(held.iloc[rows].filter(like="log_odds_").to_numpy(), self.maps))
-            table[rows] = np.c_[of_prepayment(rates, self.events), rates]
-        names = ["pd", *(f"p_{kind}" for kind in self.events)]
+            rates = combined(
+                mapped(held.iloc[rows].filter(like="log_odds_").to_numpy(), self.maps_)
+            )
+            table[rows] = np.c_[of_prepayment(rates, self.events_), rates]
+        names = ["pd", *(f"p_{kind}" for kind in self.events_)]
         return pd.DataFrame(table, held.index, names, copy=False)
 
     def over_all_years(self) -> Self:
         twin = copy.copy(self)
-        twin.maps = [line.over_all_years() for line in self.maps]
+        twin.maps_ = [line.over_all_years() for line in self.maps_]
         return twin
 
     @property
     def recalibrations(self) -> dict[str, Recalibration]:
-        return dict(zip(self.events, self.maps, strict=False))
+        return dict(zip(self.events_, self.maps_, strict=False))
 
-    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
+    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """The average training row is turned into the row a feature at a time, forth and back."""
-        owner, count = self.features.positions(self.terms.owners), len(self.features.features)
-        base, tables = self._prepaid_log_odds(self.average[None])[0], []
+        owner, count = self.features_.positions(self.terms.owners), len(self.features_.features)
+        base, tables = self._prepaid_log_odds(self.average_[None])[0], []
         for block in blocks(prepared):
             matrix, terms = self.matrix(block), np.zeros((len(block), count))
             for order in (np.unique(owner), np.unique(owner)[::-1]):
-                path, before = np.tile(self.average, (len(block), 1)), base
+                path, before = np.tile(self.average_, (len(block), 1)), base
                 for feature in order:
                     path[:, owner == feature] = matrix[:, owner == feature]
                     after = self._prepaid_log_odds(path)
@@ -189,47 +196,47 @@ class EventOdds(ABC):
         return np.concatenate(tables), float(base)
 
     def matrix(self, prepared: pd.DataFrame, **options: Any) -> np.ndarray:
-        return self.terms.transform(prepared, self.features.bins, **options)
+        return self.terms.transform(prepared, self.features_.bins, **options)
 
     def mean_odds(self, prepared: pd.DataFrame) -> np.ndarray:
-        """As (rows, events), with the passes averaged and before any level is added."""
-        odds = np.empty((len(prepared), len(self.events)))
+        """As (rows, events), with the passes averaged and before the shifts are added."""
+        odds = np.empty((len(prepared), len(self.events_)))
         for rows in block_rows(len(prepared)):
             odds[rows] = self.odds(self.matrix(prepared.iloc[rows])).mean(axis=1)
         return odds
 
     def final_odds(self, matrix: np.ndarray) -> np.ndarray:
-        return mapped(self.odds(matrix) + self.levels, self.maps)
+        return mapped(self.odds(matrix) + self.shifts_, self.maps_)
 
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        state = {"events": self.events, "maps": self.maps}
-        return state, {"levels": self.levels, "average": self.average}
+    def _state(self) -> State:
+        state = {"events": self.events_, "maps": self.maps_}
+        return state, {"levels": self.shifts_, "average": self.average_}
 
-    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        self.events, self.maps = state["events"], [Recalibration(**m) for m in state["maps"]]
-        self.levels, self.average = weights["levels"], weights["average"]
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.events_, self.maps_ = state["events"], [Recalibration(**m) for m in state["maps"]]
+        self.shifts_, self.average_ = weights["levels"], weights["average"]
 
     def _refit_intercepts(self, rows: Sample) -> None:
         """Shift each event's log-odds until its mean probability is its observed rate."""
         shares, matrix = rows.weight / rows.weight.sum(), self.matrix(rows.frame)
-        observed = np.array([shares @ (rows.y == kind) for kind in self.events])
-        self.average = shares @ np.nan_to_num(matrix)
-        self.levels = _levels_for(self.odds(matrix), observed, shares)
+        observed = np.array([shares @ (rows.y == kind) for kind in self.events_])
+        self.average_ = shares @ np.nan_to_num(matrix)
+        self.shifts_ = _shifts_for(self.odds(matrix), observed, shares)
 
     def _prepaid_log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        return log_odds(of_prepayment(combined(self.final_odds(matrix)), self.events).mean(axis=1))
+        return log_odds(of_prepayment(combined(self.final_odds(matrix)), self.events_).mean(axis=1))
 
 
-def _levels_for(
+def _shifts_for(
     odds: np.ndarray, rates: np.ndarray, shares: np.ndarray | None = None
 ) -> np.ndarray:
     shares = np.full(len(odds), 1 / len(odds)) if shares is None else shares
-    levels = np.zeros(len(rates))
+    shifts = np.zeros(len(rates))
     parts = block_rows(len(odds))
     for _ in range(50):
-        means = sum(shares[rows] @ combined(odds[rows] + levels).mean(axis=1) for rows in parts)
+        means = sum(shares[rows] @ combined(odds[rows] + shifts).mean(axis=1) for rows in parts)
         step = np.log(rates / means)
-        levels += step
+        shifts += step
         if np.abs(step).max() < 1e-6:
             break
-    return levels
+    return shifts

@@ -12,7 +12,7 @@ import torch
 from pipelines.features.inputs import Sample
 from pipelines.features.terms import TermEncoder
 from pipelines.features.text.encoders import TextEncoder, fit_text, restore_text
-from pipelines.models.base.model import Model
+from pipelines.models.base.model import Model, State
 from pipelines.models.localglmnet.attention import AttentionNetwork, Embedder
 from pipelines.models.neural.ensemble import Ensemble, Watcher
 from pipelines.models.neural.families import Family
@@ -108,7 +108,7 @@ class AttentionEnsemble(Ensemble):
         twin.text_columns = list(twin.texts)
         return twin
 
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def state(self) -> State:
         state, weights = super().state()
         state["texts"] = {name: text.state() for name, text in self.texts.items()}
         selection = self.selection.astype(object).where(self.selection.notna(), None)

@@ -9,12 +9,11 @@ import pandas as pd
 from pipelines.features.inputs import Sample
 from pipelines.features.text import word_map as word_maps
 from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.model import learned
 from pipelines.models.localglmnet import interactions as slopes
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
 from pipelines.models.localglmnet.selection import selected
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
-from pipelines.models.neural.ensemble import NetworkModel
+from pipelines.models.neural.ensemble import NetworkModel, learned
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.sections import Labels, checked_as
 
@@ -73,6 +72,10 @@ class AttentionModel(LocalGLMnetSettings, NetworkModel):
 
     def free_text(self) -> list[str]:
         return list(dict.fromkeys(checked_as(Labels, self.text_columns, where="text_columns")))
+
+    @property
+    def extras(self) -> list[str]:
+        return ["text"] if self.texts_ else []
 
     def _select(
         self, fit: AttentionEnsemble, training: Sample, validation: Sample | None

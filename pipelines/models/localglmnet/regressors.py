@@ -180,14 +180,14 @@ class FrequencySeverityNet(AttentionModel):
     def explain_parts(self, X: Any) -> dict[str, pd.DataFrame]:
         """`explain` for the log frequency and for the log severity."""
         prepared = self.prepared(X)
-        terms, intercepts = self.fit_.explain(prepared)
+        terms, intercepts = super().explain_prepared(prepared)
         return {
             part: self.terms_table(terms[:, n], intercepts[n], prepared.index)
             for n, part in enumerate(["frequency", "severity"])
         }
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
-        terms, intercepts = self.fit_.explain(prepared)
+        terms, intercepts = super().explain_prepared(prepared)
         return terms.sum(axis=1), intercepts.sum()
 
     def shapley(self, X: Any, background: Any = None) -> pd.DataFrame:

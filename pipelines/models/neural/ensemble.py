@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +18,46 @@ from pipelines.features.inputs import Sample
 from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
 from pipelines.models.base.classifier import Prediction
-from pipelines.models.base.model import Model, block_rows, blocks, learned
+from pipelines.models.base.model import Model, State, block_rows, blocks
 from pipelines.models.neural.families import Bernoulli, Family
 from pipelines.models.neural.layers import Network, Shape
 from pipelines.models.neural.out_of_bag import held_out_log_odds
 from pipelines.models.neural.rows import Rows, holds_out_every_row, member_rows
 from pipelines.models.neural.settings import TrainingSettings
-from pipelines.models.neural.shapley import BACKGROUND_LOANS, ORDERS, shapley_values
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.sections import settings_of
+
+BACKGROUND_LOANS = 8
+ORDERS = 2
+"""From the average loan, which has none of the noise that single background loans have."""
+_ROWS_AT_ONCE = 32
+
+
+def shapley_values(
+    network: Network, x: Tensor, origins: Tensor, owner: np.ndarray, features: int
+) -> Tensor:
+    """One value a loan and feature, where `owner` gives the feature of each column of `x`.
+
+    `origins` are the `parts` of background loans. Each is turned into the loan one feature at a
+    time, in one order and in its reverse, which is exact up to pairwise interactions. The orders
+    are fixed, so the values do not depend on the batch, and they add up to the loan's log-odds
+    less the background's mean.
+    """
+    # RandomState's stream is frozen for good, so a saved model's explanations are as well.
+    rng = np.random.RandomState(0)
+    orders = [torch.from_numpy(rng.permutation(features)) for _ in range(origins.shape[2])]
+    starts, values = origins.sum(dim=1), x.new_zeros(features, len(x))
+    bases = network.from_parts(starts).mean(dim=0)
+    for loans, sums in zip(x.split(_ROWS_AT_ONCE), values.split(_ROWS_AT_ONCE, dim=1), strict=True):
+        parts = network.parts(loans, owner, features)
+        for n, order in enumerate(orders):
+            changes = parts - origins[:, :, n, None]
+            for way in (order, order.flip(0)):
+                path = changes[:, way].cumsum(dim=1) + starts[:, None, None, n]
+                log_odds = network.from_parts(path.flatten(1, 2)).mean(dim=0).view(features, -1)
+                sums[way] += log_odds.diff(dim=0, prepend=bases[n].expand(1, len(loans)))
+    return values.T / (2 * len(orders))
+
 
 Watcher = Callable[[int, float], None]
 """Called with each epoch's number and validation deviance."""
@@ -161,10 +193,6 @@ class Ensemble:
             return np.concatenate([self.predict(block).log_odds for block in blocks(prepared)])
         return self._mean(prepared)
 
-    def explain(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
-        terms, intercept = self.contributions(prepared)
-        return terms - self.arrays["centres"], intercept + self.arrays["centres"].sum(axis=-1)
-
     def contributions(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
         """By feature, before they are measured from the average training loan's."""
         return self.shapley(prepared, self.tensor(self.arrays["origins"]))
@@ -252,7 +280,7 @@ class Ensemble:
             )
         self.network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
 
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def state(self) -> State:
         return {"history": self.history.reset_index().to_dict("list")}, self.weights() | self.arrays
 
     def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
@@ -296,6 +324,11 @@ class Ensemble:
         return held_out_table(sample, known, log_odds=log_odds[known], doubt=sd[known])
 
 
+def learned(name: str) -> Any:
+    """A model's attribute that shows the one of this name in its `fit_`."""
+    return property(attrgetter(f"fit_.{name}"))
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class NetworkModel(TrainingSettings, Model):
     """What an estimator whose `fit_` is an `Ensemble` offers."""
@@ -318,7 +351,7 @@ class NetworkModel(TrainingSettings, Model):
     def train_network(self, training: Sample, validation: Sample | None, *, watch: Watcher) -> None:
         """A trial fit on prepared loans, under the current settings. Trials share their texts."""
         if not hasattr(self, "fit_") or self.fit_.features is not self.features_:
-            self.fit_ = self.new_fit()
+            self.fit_: Any = self.new_fit()
         self.fit_.settings = self.settings()
         self.fit_.train(training, validation, watch=watch)
 
@@ -331,3 +364,26 @@ class NetworkModel(TrainingSettings, Model):
     @property
     def holds_out_every_row(self) -> bool:
         return holds_out_every_row(self.settings())
+
+    def new_fit(self) -> Ensemble:
+        """On `features_`, and with nothing learned yet."""
+        return Ensemble(self)
+
+    def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
+        return self.fit_.predict(prepared)
+
+    def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, Any]:
+        terms, intercept = self.fit_.contributions(prepared)
+        centres = self.fit_.arrays["centres"]
+        return terms - centres, intercept + centres.sum(axis=-1)
+
+    def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
+        self.fit_ = self.new_fit()
+        self.held_out_ = self.fit_.fit(training, validation, sampled=sampled)
+
+    def _state(self) -> State:
+        return self.fit_.state()
+
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        self.fit_ = self.new_fit()
+        self.fit_.restore(state, weights)

@@ -65,7 +65,7 @@ def distil(
     >>> distil(TLFN(max_epochs=2).fit(X, y), X).scorecard.has_points
     True
     """
-    if not isinstance(model, Classifier) or hasattr(model, "events_"):
+    if not (isinstance(model, Classifier) and model.probability_name == "pd"):
         raise LoanlensError(
             f"Only a model of default can be distilled, not a {type(model).__name__}."
         )

@@ -13,6 +13,7 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
 from pipelines.features.woe import WoeEncoder
 from pipelines.models.base.classifier import Classifier, Prediction
+from pipelines.models.base.model import State
 from pipelines.models.base.settings import Seed
 from pipelines.models.scorecard.cross_fitting import cross_fitted, honest_problem
 from pipelines.models.scorecard.fast_path import few_log_odds
@@ -243,7 +244,7 @@ class Scorecard(ScorecardSettings, Classifier):
         parameters = sum(2 * layout.regular + sum(map(len, layout.groups)) for layout in layouts)
         return self.fit_.mcfadden_r2 * problem.fit([]).deviance > 100 * parameters
 
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _state(self) -> State:
         return self.fit_.model_dump(mode="json"), {}
 
     def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:

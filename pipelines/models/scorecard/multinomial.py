@@ -14,65 +14,11 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.loans.splits import stratified_folds
+from pipelines.models.base.model import State
 from pipelines.models.base.settings import ModelSettings
-from pipelines.models.hazard.competing import HazardModel
-from pipelines.models.hazard.odds import EventOdds, combined, thinned
+from pipelines.models.hazard.odds import OddsModel, combined, thinned
 
 _MOST_NON_EVENT_ROWS, _FOLDS = 300_000, 5
-
-
-class LinearOdds(EventOdds):
-    def fit_odds(self, training: Sample) -> None:
-        from sklearn.linear_model import LogisticRegression
-
-        rows = thinned(training, _MOST_NON_EVENT_ROWS, seed=0)
-        kind = pd.Index([NO_EVENT, *self.events]).get_indexer(rows.y)
-        model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
-        matrix = self.matrix(rows.frame)
-        signs = np.zeros((1 + len(self.terms.columns), len(self.events)))
-        for number, event in enumerate(self.events):
-            for column, sign in self.directions(event).items():
-                signs[1 + column, number] = sign
-        # Sums split over threads round differently from run to run.
-        with threadpool_limits(1):
-            model.fit(matrix, kind, rows.weight)
-            fitted = np.vstack([model.intercept_, model.coef_.T])
-            against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events) > 1 else fitted
-            if (signs * against_none < 0).any():
-                against_none = _with_signs(against_none, signs, matrix, kind, rows.weight)
-        self.start, self.slopes = against_none[0], against_none[1:]
-
-    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
-        # In an order that follows from their content, so that the rows' own changes no fit.
-        content = pd.util.hash_pandas_object(training.frame.sort_index(axis=1), index=False)
-        kind, fold = pd.factorize(training.y, sort=True)[0], np.empty(len(content), int)
-        order = np.lexsort((content.to_numpy(), kind))
-        borrowers = None if training.borrowers is None else training.borrowers[order]
-        fold[order] = stratified_folds(kind[order], _FOLDS, seed=0, borrowers=borrowers)
-        bare = Sample(training.frame, training.bad, training.weight, training.response)
-        for number in range(_FOLDS):
-            is_held = fold == number
-            # A kind of event that only this fold has leaves nothing to fit without it.
-            if is_held.any() and len(pd.unique(training.y[~is_held])) > len(self.events):
-                twin = copy.copy(self)
-                twin.fit_odds(bare.take(~is_held))
-                held = training.frame[is_held]
-                odds[is_held] += twin.mean_odds(held) - self.mean_odds(held)
-
-    def odds(self, matrix: np.ndarray) -> np.ndarray:
-        odds = np.tile(self.start, (len(matrix), 1))
-        # Column by column, since a matrix product rounds a row differently in another batch.
-        for column, slopes in zip(matrix.T, self.slopes, strict=True):
-            odds += column[:, None] * slopes
-        return odds[:, None]
-
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        state, weights = super().state()
-        return state, weights | {"start": self.start, "slopes": self.slopes}
-
-    def restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
-        super().restore(state, weights)
-        self.start, self.slopes = weights["start"], weights["slopes"]
 
 
 def _with_signs(
@@ -99,7 +45,7 @@ def _with_signs(
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class MultinomialLogit(ModelSettings, HazardModel):
+class MultinomialLogit(ModelSettings, OddsModel):
     """Each event's log-odds against none is linear in standardised numbers and one-hot levels.
 
     A ridge worth a standard normal prior keeps a rare event's coefficients finite. Five folds then
@@ -130,14 +76,64 @@ class MultinomialLogit(ModelSettings, HazardModel):
     def summary(self) -> pd.DataFrame:
         """The coefficients, one column an event. A number's is for one standard deviation."""
         check_is_fitted(self)
-        terms = [("intercept", ""), *self.features_.encoders[self.encoding].columns]
+        terms = [("intercept", ""), *self.terms.columns]
         index = pd.MultiIndex.from_tuples(terms, names=["feature", "term"])
-        fit = self.fit_
-        return pd.DataFrame(np.vstack([fit.levels + fit.start, fit.slopes]), index, fit.events)
+        return pd.DataFrame(
+            np.vstack([self.shifts_ + self.start_, self.slopes_]), index, self.events_
+        )
 
     @property
     def encodings(self) -> list[Inputs]:
         return ["standard"]
 
-    def new_fit(self) -> LinearOdds:
-        return LinearOdds(self)
+    def fit_odds(self, training: Sample) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        rows = thinned(training, _MOST_NON_EVENT_ROWS, seed=0)
+        kind = pd.Index([NO_EVENT, *self.events_]).get_indexer(rows.y)
+        model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
+        matrix = self.matrix(rows.frame)
+        signs = np.zeros((1 + len(self.terms.columns), len(self.events_)))
+        for number, event in enumerate(self.events_):
+            for column, sign in self.directions(event).items():
+                signs[1 + column, number] = sign
+        # Sums split over threads round differently from run to run.
+        with threadpool_limits(1):
+            model.fit(matrix, kind, rows.weight)
+            fitted = np.vstack([model.intercept_, model.coef_.T])
+            against_none = fitted[:, 1:] - fitted[:, :1] if len(self.events_) > 1 else fitted
+            if (signs * against_none < 0).any():
+                against_none = _with_signs(against_none, signs, matrix, kind, rows.weight)
+        self.start_, self.slopes_ = against_none[0], against_none[1:]
+
+    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+        # In an order that follows from their content, so that the rows' own changes no fit.
+        content = pd.util.hash_pandas_object(training.frame.sort_index(axis=1), index=False)
+        kind, fold = pd.factorize(training.y, sort=True)[0], np.empty(len(content), int)
+        order = np.lexsort((content.to_numpy(), kind))
+        borrowers = None if training.borrowers is None else training.borrowers[order]
+        fold[order] = stratified_folds(kind[order], _FOLDS, seed=0, borrowers=borrowers)
+        bare = Sample(training.frame, training.bad, training.weight, training.response)
+        for number in range(_FOLDS):
+            is_held = fold == number
+            # A kind of event that only this fold has leaves nothing to fit without it.
+            if is_held.any() and len(pd.unique(training.y[~is_held])) > len(self.events_):
+                twin = copy.copy(self)
+                twin.fit_odds(bare.take(~is_held))
+                held = training.frame[is_held]
+                odds[is_held] += twin.mean_odds(held) - self.mean_odds(held)
+
+    def odds(self, matrix: np.ndarray) -> np.ndarray:
+        odds = np.tile(self.start_, (len(matrix), 1))
+        # Column by column, since a matrix product rounds a row differently in another batch.
+        for column, slopes in zip(matrix.T, self.slopes_, strict=True):
+            odds += column[:, None] * slopes
+        return odds[:, None]
+
+    def _state(self) -> State:
+        state, weights = super()._state()
+        return state, weights | {"start": self.start_, "slopes": self.slopes_}
+
+    def _restore(self, state: dict[str, Any], weights: dict[str, np.ndarray]) -> None:
+        super()._restore(state, weights)
+        self.start_, self.slopes_ = weights["start"], weights["slopes"]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pipelines.features.inputs import Sample
 from pipelines.models.base.classifier import Classifier
-from pipelines.models.base.model import learned
-from pipelines.models.neural.ensemble import Ensemble, NetworkModel
+from pipelines.models.base.model import State
+from pipelines.models.neural.ensemble import Ensemble, NetworkModel, learned
 from pipelines.models.neural.layers import Network, Shape
 from pipelines.models.neural.rows import Rows
 from pipelines.models.tlfn.settings import TLFNSettings
@@ -58,7 +58,7 @@ class SearchedEnsemble(Ensemble):
             network.layers[-1].weight.data.mul_(0.1)
         return network
 
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def state(self) -> State:
         state, weights = super().state()
         return state | {"width_search": self.width_search.to_dict("list")}, weights
 

@@ -1,4 +1,9 @@
-"""One LightGBM booster for each fold, with the size of tree that the folds choose."""
+"""One LightGBM booster for each fold, with the size of tree that the folds choose.
+
+Values that trees could not learn about count as neutral, as a WOE of 0 does in a scorecard. Left to
+itself, LightGBM takes such a blank for 0, and sends a new level down one side of each split. Here
+the loan gets its mean PD over stand-ins from the training loans instead.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,13 +11,18 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
+from pipelines.features.binning.bins import Bins
+from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.splits import rarer_count
+from pipelines.models.base.model import State
 from pipelines.models.base.settings import RunSettings
 from pipelines.models.trees.settings import TreeSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.extras import optional_library
+from pipelines.validation.intervals import log_odds
 
 _FOLDS, _PATIENCE = 4, 50
 
@@ -93,7 +103,7 @@ class Boosters:
         found = (self._predicted(member, matrix, pred_contrib=True) for member in self.members)
         return np.asarray(sum(found) / len(self.members))
 
-    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def state(self) -> State:
         """Each booster is kept as the bytes of LightGBM's own text format."""
         texts = (member.model_to_string().encode() for member in self.members)
         weights = {f"booster {n}": np.frombuffer(text, np.uint8) for n, text in enumerate(texts)}
@@ -112,3 +122,62 @@ class Boosters:
 
 def _lightgbm() -> Any:
     return optional_library("lightgbm", "trees", needed_by="The model LightGBM")
+
+
+_STAND_INS = 64
+# LightGBM's least leaf.
+_LEAST_ROWS = 20
+
+
+def are_unknown(
+    features: FeatureSet, prepared: pd.DataFrame, names: Sequence[str], stand_ins: np.ndarray
+) -> np.ndarray:
+    """As (loans, names), the cells whose place the `stand_ins` take, if there are any."""
+    found = {name: _is_unknown(features.bins[name], prepared[name]) for name in set(names)}
+    return np.column_stack([found[name] for name in names]) & bool(len(stand_ins))
+
+
+def _is_unknown(bins: Bins, values: pd.Series) -> np.ndarray:
+    """A new level, or a blank or special code too rare to fill a leaf."""
+    is_rare = np.array(bins.rows) < _LEAST_ROWS
+    is_rare[: bins.regular] = False
+    return np.asarray(is_rare[bins.index(values)])
+
+
+def are_neutral(features: FeatureSet, names: Sequence[str]) -> np.ndarray:
+    """Whether an unknown value counts for nothing, as it does unless `unseen` is `worst`."""
+    return np.array([features.bins[name].woe[-1] == 0 for name in names])
+
+
+def stand_in_loans(features: FeatureSet, training: Sample) -> pd.DataFrame:
+    """Evenly spaced quantiles of each feature's known values, in an order of its own.
+
+    Under `unseen: worst` they are those of its riskiest bin.
+    """
+    shares, rng = (np.arange(_STAND_INS) + 0.5) / _STAND_INS, np.random.default_rng(0)
+    columns = {}
+    for name, bins in sorted(features.bins.items()):
+        weight = training.weight * ~_is_unknown(bins, training.frame[name])
+        if not are_neutral(features, [name])[0]:
+            woe = bins.transform(training.frame[name])
+            weight = weight * (woe == woe[weight > 0].min(initial=np.inf))
+        values = training.frame[name].reset_index(drop=True).sort_values()
+        reach = weight[values.index].cumsum()
+        columns[name] = values.array[reach.searchsorted(rng.permutation(shares) * reach[-1])]
+    return pd.DataFrame(columns)
+
+
+def neutral_log_odds(
+    boosters: Boosters,
+    matrix: np.ndarray,
+    is_unknown: np.ndarray,
+    stand_ins: np.ndarray,
+    offset: float = 0,
+) -> np.ndarray:
+    """The log-odds of each row's mean probability, with the stand-ins in its unknown cells."""
+    found, rows = offset + boosters.log_odds(matrix), is_unknown.any(axis=1)
+    if rows.any():
+        filled = (np.where(is_unknown[rows], values, matrix[rows]) for values in stand_ins)
+        total = sum(expit(offset + boosters.log_odds(table)) for table in filled)
+        found[rows] = log_odds(total / len(stand_ins))
+    return found

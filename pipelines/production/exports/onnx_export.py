@@ -107,7 +107,7 @@ def _log_odds_sd(network: Any, graph: Graph, passes: str, fixed: _Fixed) -> str:
         network.features_.preparation.special,
     )
     fit = network.fit_
-    for gap, gained in zip(fit.domain.gaps if fit.domain else [], fit.gap_variances, strict=False):
+    for gap, gained in zip(fit.domain.gaps, fit.gap_variances, strict=False):
         value = translation.number(gap.feature)
         across = graph.interpolate(value, [gap.low, gap.high], [0.0, 1.0])
         extra = graph.add("Mul", graph.add("Mul", across, graph.add("Sub", 1, across)), gained)

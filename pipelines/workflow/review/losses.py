@@ -54,7 +54,7 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
 def _pds(model: Any, loans: pd.DataFrame) -> dict[str, np.ndarray]:
     """As of today and over all years. Most models differ only in their last map, and run once."""
     twins = {"pd": model, "past_pd": model.over_all_years()}
-    if twins["past_pd"].fit_ is not model.fit_:
+    if not model.recalibrations:
         return {name: twin.predict_proba(loans)[:, 1] for name, twin in twins.items()}
     raw = model.raw_log_odds(model.prepared(loans))
     return {name: expit(twin.recalibration.of_log_odds(raw)) for name, twin in twins.items()}

@@ -50,7 +50,7 @@ def test_each_kinds_rate_is_the_true_one_within_sampling_error(model, panel):
 
 def test_undersampling_is_undone_before_any_levelling(hybrid):
     """Without the correction, levelling would have to move each log-odds by 2 or more."""
-    assert np.abs(hybrid.network_.levels_).max() < 0.5
+    assert np.abs(hybrid.network_.shifts_).max() < 0.5
 
 
 def test_a_hybrids_held_out_row_is_wholly_one_parts():
