@@ -24,7 +24,13 @@ from pipelines.loans.panels.features import Computed
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split, borrower_numbers, split_borrowers, split_loans
+from pipelines.loans.splits import (
+    Split,
+    borrower_numbers,
+    repeated_borrowers,
+    split_borrowers,
+    split_loans,
+)
 
 
 @dataclass(frozen=True)
@@ -123,9 +129,14 @@ class Timeline:
     @cached_property
     def borrowers(self) -> pd.Series | None:
         """A number for each row's borrower. A loan that names none is a borrower by itself."""
-        outcome = self.outcome
+        outcome, spec = self.outcome, self.spec
         if not outcome.borrower:
-            return None
+            if spec.kind.repeats_loans:
+                return None
+            names = [n for n in spec.file_columns(spec.candidates) if n not in spec.role_columns]
+            known = self.frame.filter(names)[self.is_known]
+            numbers = repeated_borrowers(known)
+            return None if numbers is None else pd.Series(numbers, known.index)
         labels = self.frame[outcome.borrower]
         if outcome.id:
             labels = labels.fillna("\0" + self.frame[outcome.id])
@@ -134,7 +145,8 @@ class Timeline:
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         dates = None if self.dates is None else self.dates[used]
         bad = self.status_at_cutoff.bad[used].to_numpy()
-        if self.borrowers is None:
+        # On a mere likeness no loan is set aside, which could leave too few to test.
+        if self.borrowers is None or (dates is not None and not self.outcome.borrower):
             return split_loans(dates, bad, settings)
         return split_borrowers(dates, bad, self.borrowers[used].to_numpy(), settings)
 

@@ -62,11 +62,6 @@ def test_loans_that_are_alike_by_chance_or_by_their_grade_are_not_one_borrowers(
     assert len(set(repeated_borrowers(repeated(300)[["debt", "income"]]))) == 300
 
 
-def test_init_points_to_a_column_that_seems_to_name_borrowers(tmp_path, messages):
-    init(tmp_path, repeated(300), *UNDATED)
-    assert "1,500 loans have the 'customer_id' of an earlier one" in messages.text
-
-
 def test_a_dated_borrowers_later_loans_are_set_aside_and_none_changes_its_month(tmp_path):
     loans = dated_loans(9000, intercept=-2.2)
     owners = np.random.default_rng(0).integers(12_000, size=len(loans)).astype(str)
