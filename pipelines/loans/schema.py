@@ -1,9 +1,8 @@
 """How a loan file is written, and what its columns hold."""
 
-import codecs
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from pipelines.plumbing.sections import Label, Labels, Positive, Section, Share
 
@@ -37,10 +36,18 @@ DateNumbers = Literal[
 ]
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not a text encoding; one is cp1252.") from None
+    return name
+
+
 class FileFormat(Section):
     """What the reader finds out by itself, unless the file leaves it open."""
 
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The text's encoding, such as `cp1252`. By default it is detected."""
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     """The character between cells. By default it is detected."""
@@ -58,15 +65,12 @@ class FileFormat(Section):
     layout: Literal["fannie-mae"] | None = None
     """A publisher whose files have no column names."""
 
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                "".encode(codecs.lookup(name).name)
-        except LookupError:
-            raise ValueError(f"{name!r} is not a text encoding; one is cp1252.") from None
-        return name
+
+class SideFormat(FileFormat):
+    """Of a file beside the source. It has no publisher's layout, and its header is detected."""
+
+    header_line: ClassVar[None] = None  # type: ignore[misc]
+    layout: ClassVar[None] = None  # type: ignore[misc]
 
 
 class Column(Section):

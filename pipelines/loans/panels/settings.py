@@ -1,6 +1,6 @@
 """The `panel` section of a portfolio."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from pipelines.loans.derived import month_number
 from pipelines.loans.meanings.rate_units import RateUnit
-from pipelines.loans.schema import ColumnType, FileFormat
+from pipelines.loans.schema import ColumnType, SideFormat
 from pipelines.loans.source import Month
 from pipelines.plumbing.errors import listed
 from pipelines.plumbing.sections import Label, Labels, OpenShare, Positive, Section
@@ -38,7 +38,10 @@ class Event(Section):
         return self.share or float(self.effect == "ends")
 
 
-class SeriesSource(FileFormat):
+class SeriesSource(SideFormat):
+    # Dates and numbers read the same in any encoding, and always show their delimiter.
+    encoding: ClassVar[None] = None  # type: ignore[misc]
+    delimiter: ClassVar[None] = None  # type: ignore[misc]
     path: str | None = None
     """The file with the series."""
     column: Label | None = None

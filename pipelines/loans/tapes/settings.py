@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from pipelines.loans.labels import label_key
 from pipelines.loans.meanings.rate_units import RateUnit
 from pipelines.loans.panels.settings import Clock
-from pipelines.loans.schema import ColumnType, FileFormat
+from pipelines.loans.schema import ColumnType, SideFormat
 from pipelines.plumbing.errors import listed
 from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
 
@@ -50,7 +50,7 @@ class DefaultDefinition(Section):
         return self.days_past_due // 30 + 1
 
 
-class SideFile(FileFormat):
+class SideFile(SideFormat):
     path: str
     """Where the file is. A relative path starts at the workspace."""
 
