@@ -3,7 +3,6 @@
 import logging
 import math
 import warnings
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import onnx
 from onnx import TensorProto, helper
 
 from pipelines import __version__
-from pipelines.calibration.recalibration import Recalibration
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.scorecard.estimator import Scorecard
@@ -33,35 +31,25 @@ def onnx_model(model: Classifier) -> onnx.ModelProto:
         raise LoanlensError(f"The model {model.name} has no ONNX form. Use --format mlflow.")
     graph, features = Graph(), model.features_
     if isinstance(model, Hybrid):
-        passes = _passes(model.network_, graph)
-        logit = _mean(graph, graph.add("Sigmoid", _passes(model.logit_, graph)))
-        logit = _recalibrated(model.logit_.recalibration, graph, logit)
-        network = _mean(graph, graph.add("Sigmoid", passes))
-        network = _recalibrated(model.network_.recalibration, graph, network)
-        if middle := features.middle_values:
-            passes = _passes(model.network_, graph, middle)
-        is_unsure = graph.compare(
-            _log_odds_sd(model.network_, graph, passes, middle), ">", model.threshold_
-        )
-        pd = graph.choose([(is_unsure, logit)], network)
+        network, middle = model.network_, features.middle_values
+        passes = _passes(network, graph)
+        at_middle = _passes(network, graph, middle) if middle else passes
+        spread = _log_odds_sd(network, graph, at_middle, middle)
+        of_logit = _pd(model.logit_, graph, _passes(model.logit_, graph))
+        unsure = (graph.compare(spread, ">", model.threshold_), of_logit)
+        pd = _recalibrated(model, graph, graph.choose([unsure], _pd(network, graph, passes)))
     else:
-        pd = _mean(graph, graph.add("Sigmoid", _passes(model, graph)))
-    pd = _recalibrated(model.recalibration, graph, pd)
-    if graph.faults:
-        pd = graph.choose(
-            [(reduce(lambda a, b: graph.add("Or", a, b), graph.faults), math.nan)], pd
-        )
-    output = "pd (model)" if "pd" in features.inputs else "pd"
+        pd = _pd(model, graph, _passes(model, graph))
+    pd = graph.choose([(fault, math.nan) for fault in graph.faults.values()], pd)
+    output, column = (
+        "pd (model)" if "pd" in features.inputs else "pd",
+        helper.make_tensor_value_info,
+    )
     graph.nodes.append(helper.make_node("Identity", [pd], [output]))
+    inputs = [column(name, _TYPES[kind], ["loans"]) for name, kind in features.inputs.items()]
+    outputs = [column(output, TensorProto.DOUBLE, ["loans"])]
     body = helper.make_graph(
-        graph.nodes,
-        f"loanlens_{model.name}",
-        [
-            helper.make_tensor_value_info(n, _TYPES[kind], ["loans"])
-            for n, kind in features.inputs.items()
-        ],
-        [helper.make_tensor_value_info(output, TensorProto.DOUBLE, ["loans"])],
-        graph.constants,
+        graph.nodes, f"loanlens_{model.name}", inputs, outputs, graph.constants
     )
     exported = helper.make_model(
         body,
@@ -74,14 +62,16 @@ def onnx_model(model: Classifier) -> onnx.ModelProto:
     return exported
 
 
-def _recalibrated(recalibration: Recalibration, graph: Graph, pd: str) -> str:
-    if recalibration.moves_log_odds:
-        z = graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd)))
-        z = graph.add("Add", graph.add("Mul", z, recalibration.slope), recalibration.intercept)
-        if recalibration.knots:
-            z = graph.interpolate(z, recalibration.knots, recalibration.values)
-        pd = graph.add("Sigmoid", z)
-    return graph.add("Max", pd, recalibration.floor) if recalibration.floor else pd
+def _pd(model: Classifier, graph: Graph, passes: str) -> str:
+    return _recalibrated(model, graph, _mean(graph, graph.logistic(passes)))
+
+
+def _recalibrated(model: Classifier, graph: Graph, pd: str) -> str:
+    line, log_odds = (
+        model.recalibration,
+        graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd))),
+    )
+    return graph.pd(graph.linear(line.intercept, (line.slope, log_odds)), line)
 
 
 def _mean(graph: Graph, passes: str) -> str:
@@ -102,19 +92,12 @@ def _log_odds_sd(network: Any, graph: Graph, passes: str, fixed: _Fixed) -> str:
     """As `Prediction.log_odds_sd`, with what `TrainingDomain.widened` adds inside a gap."""
     deviations = graph.add("Sub", passes, _mean(graph, passes))
     variance = _mean(graph, graph.add("Mul", deviations, deviations))
-    translation, codes = (
-        Translation(network.features_, graph, fixed),
-        network.features_.preparation.special,
-    )
-    fit = network.fit_
+    translation, fit = Translation(network.features_, graph, fixed), network.fit_
     for gap, gained in zip(fit.domain.gaps, fit.gap_variances, strict=False):
         value = translation.number(gap.feature)
         across = graph.interpolate(value, [gap.low, gap.high], [0.0, 1.0])
         extra = graph.add("Mul", graph.add("Mul", across, graph.add("Sub", 1, across)), gained)
-        none = [
-            graph.is_blank(value),
-            *(graph.compare(value, "=", c) for c in codes.get(gap.feature, [])),
-        ]
+        none = [graph.is_blank(value), *translation.is_code(gap.feature, value)]
         variance = graph.add("Add", variance, graph.choose([(case, 0) for case in none], extra))
     return graph.add("Sqrt", variance)
 
@@ -132,14 +115,11 @@ def _terms(model: Classifier, graph: Graph, fixed: _Fixed) -> str:
             score = graph.interpolate(translation.number(name), encoding.values, encoding.scores)
             scores.append(graph.choose([(graph.compare(index, "=", 0), score)], 0))
         others += [graph.choose([(graph.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
-        others += [graph.is_one_of(translation.number(name), heap) for heap in encoding.heaps]
-        for number in encoding.rare:
-            is_rare = np.arange(len(features.bins[name].woe)) == number
-            others.append(
-                translation.by_bin(name, features.bins[name], is_rare.astype(float).tolist())
-            )
-        if encoding.uses_woe:
-            others.append(translation.by_bin(name, features.bins[name], features.bins[name].woe))
+        others += [graph.is_one_of(translation.number(name), amounts) for amounts in encoding.heaps]
+        bins = features.bins[name]
+        columns = [np.eye(len(bins.woe))[number].tolist() for number in encoding.rare]
+        columns += [bins.woe] if encoding.uses_woe else []
+        others += [translation.by_bin(name, bins, values) for values in columns]
     return graph.stack(scores + others)
 
 

@@ -1,6 +1,5 @@
 """An ONNX graph under construction, with the operations that feature steps need."""
 
-import math
 from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import accumulate, groupby
@@ -10,42 +9,34 @@ import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
+from pipelines.production.exports.language import ISO_DATE, LabelSet
 from pipelines.production.exports.spellings import (
     IN_A_FORMULA,
-    has_label,
+    Matching,
     holding,
     one_of,
-    tangled,
     unsettled,
     word_pattern,
 )
-from pipelines.production.exports.translation import ISO_DATE, LabelSet
 
-_OPERATORS = {
-    "+": "Add",
-    "-": "Sub",
-    "*": "Mul",
-    "/": "Div",
-    "<": "Less",
-    "=": "Equal",
-    ">": "Greater",
-}
+_OPERATORS = {"+": "Add", "*": "Mul", "/": "Div", "<": "Less", "=": "Equal", ">": "Greater"}
+_ACROSS = np.array([1])
 # On a much longer pattern RE2 runs out of memory, and falls back to a slow search.
 _PATTERN_LENGTH = 4000
 
 
-class Graph:
+class Graph(Matching[str]):
     """Values are tensors with one entry a loan, known by name. A blank number is NaN."""
 
     def __init__(self) -> None:
+        self.faults, self.blanks = {}, {}
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
-        self.faults: list[str] = []
         self._made: dict[Any, str] = {}
 
     def add(self, operator: str, *inputs: Any, outputs: int = 1, **attributes: Any) -> str:
         """Append a node, unless the same one exists, and return its first output."""
-        names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
+        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
         key = (operator, *names, repr(attributes))
         if key not in self._made:
             made = [f"loanlens/{len(self.nodes)}.{n}" for n in range(outputs)]
@@ -53,7 +44,7 @@ class Graph:
             self._made[key] = made[0]
         return self._made[key]
 
-    def constant(self, value: Any) -> str:
+    def _constant(self, value: Any) -> str:
         array = value if isinstance(value, np.ndarray) else np.array(value, float)
         key = (array.dtype.str, array.shape, repr(array.tolist()))
         if key not in self._made:
@@ -61,83 +52,66 @@ class Graph:
             self.constants.append(numpy_helper.from_array(array, self._made[key]))
         return self._made[key]
 
+    def text(self, value: str) -> str:
+        return self._constant(np.array(value, object))
+
+    def real(self, value: str) -> str:
+        return self.add("Cast", value, to=TensorProto.DOUBLE)
+
     def stack(self, columns: Sequence[str]) -> str:
-        return self.add(
-            "Concat", *(self.add("Unsqueeze", c, np.array([1])) for c in columns), axis=1
-        )
+        return self.add("Concat", *(self.add("Unsqueeze", c, _ACROSS) for c in columns), axis=1)
 
     def interpolate(self, x: str, knots: Sequence[float], values: Sequence[float]) -> str:
         """As `numpy.interp`: a sum of ramps, flat beyond the ends."""
-        along = self.add("Sub", self.add("Unsqueeze", x, np.array([1])), np.array(knots[:-1]))
+        along = self.add("Sub", self.stack([x]), np.array(knots[:-1]))
         ramps = self.add("Clip", self.add("Div", along, np.diff(knots)), 0.0, 1.0)
-        rises = self.add(
-            "ReduceSum", self.add("Mul", ramps, np.diff(values)), np.array([1]), keepdims=0
-        )
+        rises = self.add("ReduceSum", self.add("Mul", ramps, np.diff(values)), _ACROSS, keepdims=0)
         return self.add("Add", rises, values[0])
 
     def is_one_of(self, x: str, values: Sequence[float]) -> str:
         """1 or 0."""
-        equal = self.add("Equal", self.add("Unsqueeze", x, np.array([1])), np.array(values))
-        return self.add(
-            "ReduceMax", self.add("Cast", equal, to=TensorProto.DOUBLE), np.array([1]), keepdims=0
-        )
+        equal = self.real(self.add("Equal", self.stack([x]), np.array(values)))
+        return self.add("ReduceMax", equal, _ACROSS, keepdims=0)
 
     def number(self, column: str) -> str:
         return column
 
-    def date(self, column: str) -> tuple[str, str, str]:
-        is_date = self.add("RegexFullMatch", column, pattern=f"(?i){ISO_DATE}")
-        is_blank = self._matches(column, word_pattern(BLANK_VALUE))
-        self.faults.append(self.add("Not", self.add("Or", is_date, is_blank)))
-        text = self.add("Where", is_date, column, np.array("0-0-0", object))
-        parts = self.add(
-            "Cast",
-            self.add("StringSplit", text, outputs=2, delimiter="-", maxsplit=2),
-            to=TensorProto.DOUBLE,
-        )
-        year, month, day = (
-            self.add("Where", is_date, self.add("Gather", parts, np.array(n), axis=1), math.nan)
-            for n in range(3)
-        )
-        return year, month, day
+    def date(self, column: str) -> list[str]:
+        is_date = self.matches(column, f"(?i){ISO_DATE}")
+        is_blank = self.matches(column, word_pattern(BLANK_VALUE))
+        self.faults[column] = self.add("Not", self.add("Or", is_date, is_blank))
+        text = self.choose([(is_date, column)], self.text("nan-nan-nan"))
+        parts = self.real(self.add("StringSplit", text, outputs=2, delimiter="-", maxsplit=2))
+        return [self.add("Gather", parts, np.array(n), axis=1) for n in range(3)]
 
     def has_no_label(self, column: str) -> str:
-        return self._matches(column, word_pattern(BLANK_TEXT))
-
-    def is_among(self, labels: LabelSet) -> str:
-        cell = self._cell(labels.column)
-        if labels.prefix:
-            self.faults.append(self._matches(cell, holding(tangled())))
-        return has_label(labels, partial(self._matches_any, cell), self)
+        return self.matches(column, word_pattern(BLANK_TEXT))
 
     def are_same(self, one: str, other: str) -> str:
-        cells = self._cell(one), self._cell(other)
+        cells = self.cell(one), self.cell(other)
         same = self.add("Equal", self._code(one), self._code(other))
         same = self.add("Or", same, self._have_same_words(*cells))
         # A double cannot tell the longest codes apart.
         pattern = holding(unsettled()) + "|.*[0-9]{16}.*"
-        is_doubtful = self.add("Or", *(self._matches(cell, pattern) for cell in cells))
-        self.faults.append(self.add("And", is_doubtful, self.add("Not", same)))
+        is_unsure = self.add("Or", *(self.matches(cell, pattern) for cell in cells))
+        self.faults[f"{one} against {other}"] = self.add("And", is_unsure, self.add("Not", same))
         return same
 
     def _code(self, column: str) -> str:
         """The number that a code or a flag stands for, and otherwise NaN."""
-        cell = self._cell(column)
-        is_code = self._matches(cell, r" *[-+]?[0-9]{1,15}([.,]0{1,2}|\.0{4,})? *")
-        text = self.add("Where", is_code, cell, np.array("nan", object))
+        cell = self.cell(column)
+        is_code = self.matches(cell, r" *[-+]?[0-9]{1,15}([.,]0{1,2}|\.0{4,})? *")
         flags = [(self.is_among(LabelSet(column, [str(flag)])), flag) for flag in (0, 1)]
-        return self.choose(flags, self.add("Cast", text, to=TensorProto.DOUBLE))
+        return self.choose(flags, self.real(self.choose([(is_code, cell)], self.text("nan"))))
 
     def _have_same_words(self, one: str, other: str) -> str:
         both = self.add("Concat", one, other, axis=0)
         lower = self.add("StringNormalizer", both, case_change_action="LOWER", locale="C")
         # An extra word keeps the shape right where every cell is blank.
-        words = self.add(
-            "StringSplit", self.add("StringConcat", lower, np.array(" .", object)), outputs=2
-        )
+        words = self.add("StringSplit", self.add("StringConcat", lower, self.text(" .")), outputs=2)
         first = self.add("Split", words, outputs=2, num_outputs=2)
-        equal = self.add("Cast", self.add("Equal", first, first[:-1] + "1"), to=TensorProto.DOUBLE)
-        return self.compare(self.add("ReduceMin", equal, np.array([1]), keepdims=0), "=", 1)
+        equal = self.real(self.add("Equal", first, first[:-1] + "1"))
+        return self.compare(self.add("ReduceMin", equal, _ACROSS, keepdims=0), "=", 1)
 
     def is_blank(self, value: str) -> str:
         return self.add("IsNaN", value)
@@ -145,31 +119,30 @@ class Graph:
     def compute(self, left: str, sign: str, right: str | float) -> str:
         return self.add(_OPERATORS[sign], left, right)
 
-    def compare(self, left: str, sign: str, right: float) -> str:
-        return self.add(_OPERATORS[sign], left, right)
+    compare = compute
 
     def whole_part(self, value: str, divisor: int) -> str:
         return self.add("Floor", self.add("Div", value, divisor))
+
+    def logistic(self, log_odds: str) -> str:
+        return self.add("Sigmoid", log_odds)
 
     def choose(self, cases: Sequence[tuple[str, str | float]], otherwise: str | float) -> str:
         for case, value in reversed(cases):
             otherwise = self.add("Where", case, value, otherwise)
         return str(otherwise)
 
-    def keep(self, value: str) -> str:
-        return value
-
-    def _cell(self, column: str) -> str:
-        is_wrapped = self._matches(column, IN_A_FORMULA)
-        wrapped = self.add("Where", is_wrapped, column, np.array('="0"', object))
+    def cell(self, column: str) -> str:
+        is_wrapped = self.matches(column, IN_A_FORMULA)
+        wrapped = self.choose([(is_wrapped, column)], self.text('="0"'))
         parts = self.add("StringSplit", wrapped, outputs=2, delimiter='"')
-        return self.add("Where", is_wrapped, self.add("Gather", parts, np.array(1), axis=1), column)
+        return self.choose([(is_wrapped, self.add("Gather", parts, np.array(1), axis=1))], column)
 
-    def _matches_any(self, cell: str, options: list[str]) -> str:
-        ends = zip(accumulate(map(len, options)), options, strict=True)
-        parts = groupby(ends, lambda at: at[0] // _PATTERN_LENGTH)
-        found = (self._matches(cell, one_of(option for _, option in part)) for _, part in parts)
-        return reduce(partial(self.add, "Or"), found)
-
-    def _matches(self, cell: str, pattern: str) -> str:
+    def matches(self, cell: str, pattern: str) -> str:
         return self.add("RegexFullMatch", cell, pattern=pattern)
+
+    def matches_any(self, cell: str, patterns: list[str]) -> str:
+        ends = zip(accumulate(map(len, patterns)), patterns, strict=True)
+        parts = groupby(ends, lambda at: at[0] // _PATTERN_LENGTH)
+        found = (self.matches(cell, one_of(option for _, option in part)) for _, part in parts)
+        return reduce(partial(self.add, "Or"), found)

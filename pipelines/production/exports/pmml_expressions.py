@@ -8,17 +8,15 @@ from xml.etree.ElementTree import Element, tostring
 
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.production.exports.language import ISO_DATE
 from pipelines.production.exports.spellings import (
     IN_A_FORMULA,
     SPACE,
-    has_label,
+    Matching,
     holding,
-    one_of,
-    tangled,
     unsettled,
     word_pattern,
 )
-from pipelines.production.exports.translation import ISO_DATE, LabelSet
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FUNCTIONS = {"<": "lessThan", "=": "equal", ">": "greaterThan"}
@@ -43,7 +41,7 @@ def xml_text(value: object) -> str:
     return text
 
 
-def as_expression(value: Value, kind: str = "") -> Element:
+def _as_expression(value: Value, kind: str = "") -> Element:
     if isinstance(value, Element):
         return value
     kind = kind or ("string" if isinstance(value, str) else "double")
@@ -55,66 +53,58 @@ def as_expression(value: Value, kind: str = "") -> Element:
 
 
 def apply(function: str, *arguments: Value) -> Element:
-    return element("Apply", *map(as_expression, arguments), function=function)
+    return element("Apply", *map(_as_expression, arguments), function=function)
 
 
-def field(name: str) -> Element:
+def typed(kind: str) -> dict[str, str]:
+    """The attributes of a field with the data type `kind`."""
+    return {"optype": "continuous" if kind == "double" else "categorical", "dataType": kind}
+
+
+def _field(name: str) -> Element:
     return element("FieldRef", field=name)
 
 
-class Expressions:
+class Expressions(Matching[Element]):
     """Those that are kept become derived fields, whose names differ from all of `taken`."""
 
     def __init__(self, taken: Collection[str]) -> None:
-        self.prefix = "step "
+        self.faults, self.blanks, self.prefix = {}, {}, "step "
         while any(name.startswith(self.prefix) for name in taken):
             self.prefix = f"_{self.prefix}"
         self.derived: dict[bytes, Element] = {}
-        self.faults: dict[str, Element] = {}
-        """By what is read, whether it is neither blank nor readable."""
-        self.blanks: dict[str, Element] = {}
 
     def keep(self, value: Element, kind: str = "double") -> Element:
         if value.tag == "FieldRef":
             return value
-        name, scale = (
-            f"{self.prefix}{len(self.derived) + 1}",
-            "continuous" if kind == "double" else "categorical",
-        )
-        new = element("DerivedField", value, name=name, optype=scale, dataType=kind)
-        return field(self.derived.setdefault(tostring(value), new).attrib["name"])
+        name = f"{self.prefix}{len(self.derived) + 1}"
+        new = element("DerivedField", value, name=name, **typed(kind))
+        return _field(self.derived.setdefault(tostring(value), new).attrib["name"])
+
+    def text(self, value: str) -> Element:
+        return _as_expression(value)
 
     def number(self, column: str) -> Element:
-        self.blanks[column] = self.is_blank(field(column))
-        return field(column)
+        self.blanks[column] = self.is_blank(_field(column))
+        return _field(column)
 
-    def date(self, column: str) -> tuple[Element, Element, Element]:
+    def date(self, column: str) -> list[Element]:
         cell = self._cleaned(column)
-        is_date = self._if_known(cell, apply("matches", cell, f"^{ISO_DATE}$"))
+        is_date = self.keep(self.matches(cell, ISO_DATE), "boolean")
         self.blanks[column] = self._is_no_value(cell, BLANK_VALUE)
         self.faults[column] = apply("not", apply("or", is_date, self.blanks[column]))
-        is_date = self.keep(is_date, "boolean")
-        year, month, day = (
-            self.keep(apply("if", is_date, self._part(cell, *span)))
-            for span in ((1, 4), (6, 2), (9, 2))
-        )
-        return year, month, day
+        spans = ([_as_expression(n, "integer") for n in span] for span in ((1, 4), (6, 2), (9, 2)))
+        return [self.keep(apply("if", is_date, apply("substring", cell, *span))) for span in spans]
 
     def has_no_label(self, column: str) -> Element:
-        self.blanks[column] = self._is_no_value(field(column), BLANK_TEXT)
+        self.blanks[column] = self._is_no_value(_field(column), BLANK_TEXT)
         return self.blanks[column]
-
-    def is_among(self, labels: LabelSet) -> Element:
-        cell = self._cell(labels.column)
-        if labels.prefix:
-            self.faults[f"start of {labels.column}"] = self._matches(cell, holding(tangled()))
-        return has_label(labels, lambda options: self._matches(cell, one_of(options)), self)
 
     def are_same(self, one: str, other: str) -> Element:
         keys, pattern = (self._key(one), self._key(other)), holding(unsettled())
-        is_doubtful = apply("or", *(self._matches(key, pattern) for key in keys))
+        is_unsure = apply("or", *(self.matches(key, pattern) for key in keys))
         differ = self._if_known(keys[0], self._if_known(keys[1], apply("notEqual", *keys)))
-        self.faults[f"{one} against {other}"] = apply("and", differ, is_doubtful)
+        self.faults[f"{one} against {other}"] = apply("and", differ, is_unsure)
         return apply("equal", *keys)
 
     def is_blank(self, value: Element) -> Element:
@@ -124,45 +114,49 @@ class Expressions:
         return apply(sign, left, right)
 
     def whole_part(self, value: Element, divisor: int) -> Element:
-        share = self.keep(apply("/", value, divisor))
-        return self.keep(apply("if", apply("isNotMissing", share), apply("floor", share)))
+        return self.keep(self._unless_blank("floor", self.keep(apply("/", value, divisor))))
+
+    def logistic(self, log_odds: Element) -> Element:
+        return apply("/", 1, apply("+", 1, apply("exp", apply("*", log_odds, -1))))
+
+    def interpolate(self, x: Element, knots: Sequence[float], values: Sequence[float]) -> Element:
+        line = [element("LinearNorm", orig=at, norm=y) for at, y in zip(knots, values, strict=True)]
+        return element("NormContinuous", *line, **x.attrib, outliers="asExtremeValues")
 
     def compare(self, left: Element, sign: str, right: float) -> Element:
         left = self.keep(left)
         return self._if_known(left, apply(_FUNCTIONS[sign], left, right))
 
     def choose(self, cases: Sequence[tuple[Element, Value]], otherwise: Value) -> Element:
-        return reduce(
-            lambda rest, case: apply("if", *case, rest), reversed(cases), as_expression(otherwise)
-        )
+        last = _as_expression(otherwise)
+        return reduce(lambda rest, case: apply("if", *case, rest), reversed(cases), last)
+
+    def cell(self, column: str) -> Element:
+        return self._replaced(_field(column), rf"\A{IN_A_FORMULA}\z", "$1")
+
+    def matches(self, cell: Element, pattern: str) -> Element:
+        return self._if_known(cell, apply("matches", cell, rf"\A(?:{pattern})\z"))
 
     def _if_known(self, value: Element, condition: Element) -> Element:
         """In PMML a test of a blank is blank, and so is all that follows from it."""
-        return apply("if", self.is_blank(value), as_expression("false", "boolean"), condition)
+        return apply("if", self.is_blank(value), _as_expression("false", "boolean"), condition)
+
+    def _unless_blank(self, function: str, value: Element, *more: Value) -> Element:
+        return apply("if", apply("isNotMissing", value), apply(function, value, *more))
 
     def _is_no_value(self, cell: Element, words: Iterable[str]) -> Element:
-        return apply("or", self.is_blank(cell), self._matches(cell, word_pattern(words)))
-
-    def _part(self, text: Element, start: int, length: int) -> Element:
-        return apply("substring", text, *(as_expression(n, "integer") for n in (start, length)))
-
-    def _matches(self, cell: Element, pattern: str) -> Element:
-        return self._if_known(cell, apply("matches", cell, rf"\A(?:{pattern})\z"))
-
-    def _cell(self, column: str) -> Element:
-        return self.keep(self._replaced(field(column), rf"\A{IN_A_FORMULA}\z", "$1"), "string")
-
-    def _cleaned(self, column: str) -> Element:
-        spaced = self.keep(self._replaced(self._cell(column), f"{SPACE}+", " "), "string")
-        plain = apply("lowercase", apply("replace", spaced, "^ | $", ""))
-        return self.keep(apply("if", apply("isNotMissing", spaced), plain), "string")
+        return apply("or", self.is_blank(cell), self.matches(cell, word_pattern(words)))
 
     def _replaced(self, text: Element, pattern: str, new: str) -> Element:
-        return apply("if", apply("isNotMissing", text), apply("replace", text, pattern, new))
+        return self.keep(self._unless_blank("replace", text, pattern, new), "string")
+
+    def _cleaned(self, column: str) -> Element:
+        trimmed = self._replaced(self._replaced(self.cell(column), f"{SPACE}+", " "), "^ | $", "")
+        return self.keep(self._unless_blank("lowercase", trimmed), "string")
 
     def _key(self, column: str) -> Element:
         """As `label_key`: the code 007, and 7.0, are 7."""
         key, code = self._cleaned(column), r"^(?:\+|(-))?0*([0-9]+)([.,]0{1,2}|\.0{4,})?$"
         for pattern, new in {code: "$1$2", "^true$": "1", "^(false|0e-[0-9]+)$": "0"}.items():
-            key = self.keep(self._replaced(key, pattern, new), "string")
+            key = self._replaced(key, pattern, new)
         return key

@@ -9,15 +9,18 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import groupby, islice, permutations, product
+from typing import Protocol
 
 from pipelines.loans.labels import caseless, label_key
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.production.exports.translation import LabelSet, Language, V
+from pipelines.production.exports.language import LabelSet, Language, V
 
 # No later character has a case, or another form.
 _CHARACTERS = 0x30000
 _MOST_ORDERS = 5040
 _IN_CODES = ("+", "-", ".", ",", "true", "false", *"0123456789")
+# Stands for the decimals that a code may end in. No key has a capital.
+_END = "E"
 SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
@@ -81,7 +84,8 @@ def _orders(label: str) -> list[str]:
 
 def letters_of(keys: Iterable[str], prefix: int | None) -> dict[str, str]:
     """By piece of these keys or of a code, the other characters that fold to it."""
-    text = "\0 ".join(["", *keys, *_IN_CODES])
+    # One character can hold a code's last digits with its decimal mark.
+    text = "\0 ".join(["", *(key + mark for key in keys for mark in ".,"), *_IN_CODES])
     folds, letters = _folds(apart=not prefix), set(text)
     pieces = (p for p in folds if p[0] in letters and (len(p) == 1 or (not prefix and p in text)))
     return {piece: folds[piece] for piece in pieces}
@@ -112,19 +116,33 @@ def word_pattern(words: Iterable[str]) -> str:
     return f'(?i){SPACE}*(?:{word}|="(?:{word})"){SPACE}*'
 
 
-def has_label(labels: LabelSet, matches: Callable[[list[str]], V], to: Language[V]) -> V:
-    """`Language.is_among`, from whether a cell, trimmed, `matches` one of some patterns."""
-    keys = keys_of(labels.labels, labels.prefix)
-    patterns = _Patterns(letters_of(keys, labels.prefix))
-    starts = [key for key in keys if len(key) == labels.prefix]
-    cases = [
-        ([patterns.of_key(key, is_start=key in starts) for key in keys], 1),
-        # A code's key starts after its leading zeros, and any other text's at its start.
-        ([patterns.of_any_code()] if starts else [], 0),
-        ([f"{patterns.of_text(key)}.*" for key in starts], 1),
-    ]
-    found = [(matches(options), value) for options, value in cases if options]
-    return to.compare(to.choose(found, 0), "=", 1)
+class Matching(Language[V], Protocol[V]):
+    """A language that tells labels apart by regular expressions."""
+
+    def cell(self, column: str) -> V:
+        """The column's text, out of any formula."""
+
+    def matches(self, cell: V, pattern: str) -> V:
+        """Whether the whole `cell` fits the `pattern`. A blank one fits none."""
+
+    def matches_any(self, cell: V, patterns: list[str]) -> V:
+        """Whether the `cell`, trimmed, fits one of the `patterns`."""
+        return self.matches(cell, one_of(patterns))
+
+    def is_among(self, labels: LabelSet) -> V:
+        keys, cell = keys_of(labels.labels, labels.prefix), self.cell(labels.column)
+        if labels.prefix:
+            self.faults[f"start of {labels.column}"] = self.matches(cell, holding(tangled()))
+        patterns = _Patterns(letters_of(keys, labels.prefix))
+        starts = [key for key in keys if len(key) == labels.prefix]
+        cases = [
+            ([patterns.of_key(key, is_start=key in starts) for key in keys], 1),
+            # A code's key starts after its leading zeros, and any other text's at its start.
+            ([patterns.of_any_code()] if starts else [], 0),
+            ([f"{patterns.of_text(key)}.*" for key in starts], 1),
+        ]
+        found = [(self.matches_any(cell, options), value) for options, value in cases if options]
+        return self.compare(self.choose(found, 0), "=", 1)
 
 
 def one_of(options: Iterable[str]) -> str:
@@ -137,12 +155,15 @@ def holding(characters: str) -> str:
 
 class _Patterns:
     def __init__(self, letters: dict[str, str]) -> None:
-        self.letters, self.longest = letters, max(map(len, letters))
-        self.zero, dot = self.of_text("0"), self.of_text(".")
+        self.pieces = {
+            piece: any_of(piece * (len(piece) == 1) + letters[piece]) for piece in letters
+        }
+        self.longest, self.zero = max(map(len, letters)) + 1, self.pieces["0"]
         self.digit = any_of("".join(digit + letters[digit] for digit in "0123456789"))
-        self.decimals = (
-            f"(?:(?:{dot}|{self.of_text(',')}){self.zero}{{1,2}}|{dot}{self.zero}{{4,}})?"
-        )
+        zeros = {".": f"(?:{self.zero}{{1,2}}|{self.zero}{{4,}})", ",": f"{self.zero}{{1,2}}"}
+        for start in {piece[:-1] for piece in letters if re.fullmatch(r"\d*[.,]", piece)}:
+            ends = (self.pieces[start + m] + zeros[m] for m in zeros if start + m in letters)
+            self.pieces[start + _END] = f"(?:{'|'.join(ends)}){'' if start else '?'}"
         self.words = {
             "1": self.of_text("true"),
             "0": f"{self.of_text('false')}|{self.of_text('0e-')}{self.digit}+",
@@ -153,12 +174,13 @@ class _Patterns:
             return self.of_text(key)
         sign = self.of_text("-") if code[1] else f"{self.of_text('+')}?"
         rest = f"{self.digit}*" if is_start and code[2] != "0" else ""
-        pattern = f"{sign}{self.zero}*{self.of_text(code[2])}{rest}{self.decimals}"
+        figures = self._of(code[2]) + rest + self.pieces[_END] if rest else self._of(code[2] + _END)
+        pattern = f"{sign}{self.zero}*{figures}"
         return f"{pattern}|{self.words[key]}" if key in self.words else pattern
 
     def of_any_code(self) -> str:
         sign = f"(?:{self.of_text('+')}|{self.of_text('-')})?"
-        return "|".join([f"{sign}{self.digit}+{self.decimals}", *self.words.values()])
+        return "|".join([f"{sign}{self.digit}+{self.pieces[_END]}", *self.words.values()])
 
     def of_text(self, text: str) -> str:
         # A lone accent folds to a space and a mark, and at the start that space is trimmed.
@@ -171,12 +193,12 @@ class _Patterns:
         if text == " ":
             return f"{SPACE}+"
         if len(text) < 2:
-            return any_of(text + self.letters.get(text, "")) if text else ""
+            return self.pieces.get(text) or (any_of(text) if text else "")
         middle = len(text) // 2
         options = [self._of(text[:middle]) + self._of(text[middle:])]
         for start in range(max(0, middle - self.longest), middle):
             for end in range(middle + 1, min(len(text), start + self.longest) + 1):
-                if characters := self.letters.get(text[start:end]):
-                    piece = f"{SPACE}*" * (text[start] == " ") + any_of(characters)
+                if piece := self.pieces.get(text[start:end]):
+                    piece = f"{SPACE}*" * (text[start] == " ") + piece
                     options.append(self._of(text[:start]) + piece + self._of(text[end:]))
         return options[0] if len(options) == 1 else f"(?:{'|'.join(options)})"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.production.exports.language import ISO_DATE
 from pipelines.production.exports.spellings import SPACES, any_of
-from pipelines.production.exports.translation import ISO_DATE
 
 Dialect = Literal["sqlite", "postgresql", "duckdb"]
 _NUMBER = r"[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,3})?"

@@ -147,6 +147,14 @@ def test_a_code_of_a_decimal_type_gets_the_pd_of_its_number(exported):
         np.testing.assert_allclose(exported(model, X, kind), expected, atol=1e-10)
 
 
+def test_a_character_that_holds_a_digit_and_its_decimal_mark_is_read_as_both(exported):
+    model = card_of(pd.DataFrame({"a": ["7", "17", "0", "-7", "70", "117"]}))
+    X = pd.DataFrame({"a": ["⒎0", "⒘00", "1⒎0", "🄀0", "-🄈0", "7🄀0000", "1⒘0", "⒎", "⒎000", "7"]})
+    expected = model.predict_proba(X)[:, 1]
+    assert expected[0] == expected[-1] != expected[-2]
+    np.testing.assert_allclose(exported(model, X), expected, atol=1e-10)
+
+
 def assert_right_or_an_error(found, model, X, plain):
     expected = model.predict_proba(X)[:, 1]
     assert len(set(expected)) > 2
