@@ -94,12 +94,8 @@ def derive_scale(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, predicted, weight
+        As for `deviance`.
     grades
         The most grades.
 

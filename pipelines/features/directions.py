@@ -1,7 +1,6 @@
 """Which way each feature may move the PD, checked against the features that there are."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -12,37 +11,31 @@ from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, checked_as
 
 
-@dataclass(frozen=True)
-class Directions:
-    signs: dict[str, int]
-    """By feature: 1 if a higher value never lowers the PD, and -1 if it never raises it."""
-    orders: dict[str, list[str]]
-    """The levels of each ordered category, lowest first."""
+def signs_and_orders(
+    asked: Mapping[str, Direction],
+    types: Mapping[str, str],
+    derived: Mapping[str, Any],
+    orders: Mapping[str, Sequence[str]],
+) -> tuple[dict[str, int], dict[str, list[str]]]:
+    """By feature, 1 or -1 for a higher value's effect, and an ordered category's levels.
 
-    @classmethod
-    def of(
-        cls,
-        asked: Mapping[str, Direction],
-        types: Mapping[str, str],
-        derived: Mapping[str, Any],
-        orders: Mapping[str, Sequence[str]],
-    ) -> "Directions":
-        """`types` has the features and the columns behind them, and `orders` the levels that a
-        categorical puts in order. A ratio of a column with a direction gets one too."""
-        signs, levels = {}, {name: list(order) for name, order in orders.items()}
-        for name, direction in asked.items():
-            if name not in types:
-                raise LoanlensError(
-                    f"A direction is given for {quoted(name)}, which is not a feature."
-                    + (suggestion(name, types) or f" The features are {listed(types)}.")
-                )
-            if isinstance(direction, list):
-                levels[name] = direction
-            if direction:
-                if fault := unfit_for(name, levels.get(name, direction), types[name]):
-                    raise LoanlensError(fault)
-                signs[name] = 1 if isinstance(direction, list) else direction
-        return cls(with_derived_signs(signs, derived), levels)
+    `types` has the features and the columns behind them, and `orders` the levels that a categorical
+    puts in order. A ratio of a column with a direction gets one too.
+    """
+    signs, levels = {}, {name: list(order) for name, order in orders.items()}
+    for name, direction in asked.items():
+        if name not in types:
+            raise LoanlensError(
+                f"A direction is given for {quoted(name)}, which is not a feature."
+                + (suggestion(name, types) or f" The features are {listed(types)}.")
+            )
+        if isinstance(direction, list):
+            levels[name] = direction
+        if direction:
+            if fault := unfit_for(name, levels.get(name, direction), types[name]):
+                raise LoanlensError(fault)
+            signs[name] = 1 if isinstance(direction, list) else direction
+    return with_derived_signs(signs, derived), levels
 
 
 def named_directions(monotonic_cst: Any, columns: Sequence[str]) -> dict[str, Direction]:

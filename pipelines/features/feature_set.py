@@ -12,7 +12,7 @@ from pydantic import Field
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.shapes import warn_of_ignored_shapes
-from pipelines.features.directions import Directions
+from pipelines.features.directions import signs_and_orders
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
@@ -60,16 +60,16 @@ class FeatureSet(Section):
         if not_blank is None:
             not_blank = words_that_are_labels(sample.frame, kinds)
         types = kinds | {name: rule.gives for name, rule in rules.items()}
-        held = Directions.of(directions or {}, types, rules, level_orders(sample.frame))
+        signs, orders = signs_and_orders(directions or {}, types, rules, level_orders(sample.frame))
         raw = with_date_parts(with_derived(typed(sample.frame, kinds, not_blank), rules)[names])
 
         overrides = binning.overrides or {}
-        steps = Preparation.fit(sample.with_frame(raw), preparation, overrides, held.signs)
+        steps = Preparation.fit(sample.with_frame(raw), preparation, overrides, signs)
         prepared = sample.with_frame(steps.transform(raw)).take(~steps.is_outlier(raw))
         standing = {
             name: override for name, override in overrides.items() if name not in steps.dropped
         }
-        bins = bin_columns(prepared, replace(binning, overrides=standing), held.orders, held.signs)
+        bins = bin_columns(prepared, replace(binning, overrides=standing), orders, signs)
         warn_of_ignored_shapes(bins, binning)
         amounts = steps.without_codes(raw[list(bins)]).select_dtypes(float)
         finite = {name: values[np.isfinite(values)] for name, values in amounts.items()}
@@ -82,8 +82,7 @@ class FeatureSet(Section):
             bins=bins,
             ranges={name: (v.min(), v.max()) for name, v in finite.items() if len(v)},
             encoders={
-                kind: TermEncoder.fit(prepared, bins, kind, heaps=preparation.heaps)
-                for kind in encodings
+                kind: TermEncoder.fit(prepared, bins, kind, preparation.heaps) for kind in encodings
             },
         )
 
@@ -124,9 +123,6 @@ class FeatureSet(Section):
 
     def prepare(self, X: Any) -> pd.DataFrame:
         return self.preparation.transform(self.raw_features(X))
-
-    def prepare_typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return self.preparation.transform(self.of_typed(frame))
 
     def for_training(self, sample: Sample) -> Sample:
         raw = self.raw_features(sample.frame)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.features.tables import as_frame, column_types, has_names, training_frame, typed
+from pipelines.features.tables import as_frame, has_names, training_frame
 from pipelines.loans.follow_up import checked_follow_up
 from pipelines.loans.parsing.conventions import conform
 from pipelines.loans.parsing.values import is_numeric
@@ -17,7 +17,6 @@ from pipelines.loans.splits import borrower_numbers, stratified_folds
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
 
-__all__ = ["Sample", "as_frame", "column_types", "typed"]
 ZERO_AND_ONE = (0, 1)
 _LEAST_BORROWERS = 20
 
@@ -75,14 +74,8 @@ class Sample:
         if blank := int(np.isnan(bad).sum()):
             log.warning(f"{blank:,} rows have a blank outcome and are left out.")
         known = None if follow_up is None else checked_follow_up(follow_up, bad)
-        sample = cls(
-            frame,
-            bad,
-            weight,
-            follow_up=known,
-            classes=classes,
-            borrowers=checked_borrowers(groups, len(frame)),
-        )
+        borrowers = checked_borrowers(groups, len(frame))
+        sample = cls(frame, bad, weight, None, known, classes, borrowers)
         sample = sample.take(~np.isnan(bad) & (weight > 0))
         if not 0 < sample.bad.sum() < len(sample.bad):
             raise LoanlensError("The outcome has one class. Fitting needs both good and bad loans.")
@@ -91,12 +84,8 @@ class Sample:
     def take(self, rows: np.ndarray) -> "Sample":
         if rows.all():
             return self
-        response = None if self.response is None else self.response[rows]
-        known = None if self.follow_up is None else self.follow_up[rows]
-        parts = (self.frame[rows], self.bad[rows], self.weight[rows], response, known)
-        return Sample(
-            *parts, self.classes, None if self.borrowers is None else self.borrowers[rows]
-        )
+        by_row = {name: v for name, v in vars(self).items() if v is not None and name != "classes"}
+        return replace(self, **{name: values[rows] for name, values in by_row.items()})
 
     def folds(self, count: int, *, seed: int) -> np.ndarray:
         """A fold number for each row."""
@@ -153,15 +142,11 @@ def one_column(values: Any, name: str) -> pd.Series:
     if table.shape[1] != 1:
         raise LoanlensError(f"{name} must be one column, but has {table.shape[1]}.")
     if name == "y" and not has_names(values):
-        _warn_of_a_column_vector()
+        from sklearn.exceptions import DataConversionWarning
+
+        message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
+        warnings.warn(message, DataConversionWarning, stacklevel=2)
     return table.iloc[:, 0]
-
-
-def _warn_of_a_column_vector() -> None:
-    from sklearn.exceptions import DataConversionWarning
-
-    message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
-    warnings.warn(message, DataConversionWarning, stacklevel=2)
 
 
 def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np.ndarray:

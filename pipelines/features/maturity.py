@@ -32,7 +32,7 @@ def time_weights(sample: Sample, *, sampled: bool, **features: Any) -> pd.DataFr
     """A row for each loan of a sample that has a `follow_up`.
 
     `maturity` multiplies its weight: 1 if its outcome is known, and less if it may yet default.
-    `levelling` multiplies it too, and takes its vintage's own level of risk out.
+    `levelling` multiplies it too, and takes its vintage's excess risk out.
     `loans` is its whole weight as evidence. `persistence`, the same for all, is the share of the
     patterns' strength that holds in other vintages. `features` are `FeatureSet.fit`'s own
     `features`, `inputs` and `derived`.
@@ -86,7 +86,7 @@ def _vintage_odds(
     """For each `age`, its half-year's odds of default beyond what the features explain.
 
     They are a random walk, whose steps are as large as the loans show. Good loans that weigh so
-    much more bring their vintage to the common level. A feature that only marks the years, such as
+    much more bring their vintage to the common rate. A feature that only marks the years, such as
     a field that was introduced late, then no longer passes for a sign of risk.
     """
     period = (age // _VINTAGE_MONTHS).astype(int)

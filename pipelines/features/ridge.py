@@ -12,12 +12,12 @@ from pipelines.features.terms import TermEncoder
 
 MOST_LOANS = 100_000
 # Where the search starts: the standard deviation of a scaled value's coefficient, of a level's,
-# and of a heap's. A start weighs as much as two coefficients that are known exactly.
-_SLOPE, _LEVEL, _HEAP, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
+# and of a round amount's. A start weighs as much as two coefficients that are known exactly.
+_SLOPE, _LEVEL, _ROUND, _START_WEIGHT = 0.2, 0.1, 0.05, 2.0
 # A rare group is there because it stands out, and the WOE of many levels because it is no noise.
 _RARE, _WOE_OF_MANY = 1.0, 0.5
 _STEPS, _PLAIN_STEPS, _UPDATES, _LONGEST_STEP = 7, 2, 3, 1.5
-_LONGEST_OWN_STEP = 3.0
+_LONGEST_SINGLE_STEP = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,18 +29,24 @@ class Prior:
 
     @classmethod
     def of(cls, encoder: TermEncoder) -> "Prior":
-        """All scaled values are one group, all heaps another, and each feature's levels one.
+        """All scaled values are one group, round amounts another, and each feature's levels one.
 
         A rare group's flag is a group by itself, and so is the WOE of many levels.
         """
         is_value = np.arange(len(encoder.columns)) < len(encoder.scored)
-        is_heap = np.array(
-            [name in encoder.scored and term.startswith("heap") for name, term in encoder.columns],
+        is_round = np.array(
+            [
+                name in encoder.scored and term.startswith("round amounts")
+                for name, term in encoder.columns
+            ],
             bool,
         )
         feature = np.unique(encoder.owners, return_inverse=True)[1]
-        kinds = [is_value, is_heap]
-        sd, group = np.select(kinds, [_SLOPE, _HEAP], _LEVEL), np.select(kinds, [0, 1], 2 + feature)
+        kinds = [is_value, is_round]
+        sd, group = (
+            np.select(kinds, [_SLOPE, _ROUND], _LEVEL),
+            np.select(kinds, [0, 1], 2 + feature),
+        )
         for column, (name, term) in enumerate(encoder.columns):
             encoding = encoder.encodings[name]
             if term in encoding.rare_names():
@@ -83,7 +89,7 @@ def fit_ridge(
             moved = np.abs(change[0] + matrix @ change[1:].astype(matrix.dtype))
             change /= max(1.0, np.quantile(moved, 0.99) / _LONGEST_STEP)
             # The flag of a rare group escapes that limit, and its steps could swing ever wider.
-            estimate += change.clip(-_LONGEST_OWN_STEP, _LONGEST_OWN_STEP)
+            estimate += change.clip(-_LONGEST_SINGLE_STEP, _LONGEST_SINGLE_STEP)
     return Ridge(float(estimate[0]), estimate[1:], np.sqrt(variance[1:]))
 
 

@@ -87,4 +87,4 @@ class PreparationSettings(Section):
     """`iqr` holds values within three interquartile ranges of the quartiles, and `isolation_forest`
     leaves the most isolated 1% of the loans out of fitting."""
     heaps: bool = False
-    """Whether the networks get flags for round amounts."""
+    """Whether the networks get flags for round amounts. A panel and a tape have none."""

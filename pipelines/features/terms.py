@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from scipy.special import ndtri
 
 from pipelines.features.binning.bins import Bins, Layout
 from pipelines.features.binning.levels import count_levels, tell_of_response
-from pipelines.features.heaps import find_heaps
 from pipelines.features.inputs import Sample
 from pipelines.features.ranks import mid_ranks
+from pipelines.features.round_amounts import find_round_amounts
 from pipelines.features.settings import Inputs
 from pipelines.plumbing.sections import Section
 
@@ -36,7 +37,7 @@ class Encoding(Section):
     flagged: list[int] = []
     """The bins of `flags` that get a 0/1 column."""
     heaps: list[list[float]] = []
-    """Groups of exact values that each get a 0/1 column."""
+    """Groups of round amounts that each get a 0/1 column."""
     rare: list[int] = []
     """The rare groups among the feature's own bins, which each get a 0/1 column."""
     uses_woe: bool = False
@@ -47,9 +48,9 @@ class Encoding(Section):
 
     def names(self) -> list[str]:
         labels = self.flags.labels()
-        heaps = [f"heap {n}" for n in range(len(self.heaps))]
+        rounds = [f"round amounts {n}" for n in range(len(self.heaps))]
         flags = [labels[flag] for flag in self.flagged]
-        return flags + heaps + self.rare_names() + (["WOE"] if self.uses_woe else [])
+        return flags + rounds + self.rare_names() + (["WOE"] if self.uses_woe else [])
 
     def rare_names(self) -> list[str]:
         return [f"rare bin {n}" for n in self.rare]
@@ -62,12 +63,10 @@ class TermEncoder(Section):
 
     @classmethod
     def fit(
-        cls, sample: Sample, bins: Mapping[str, Bins], kind: Inputs, *, heaps: bool
-    ) -> "TermEncoder":
+        cls, sample: Sample, bins: Mapping[str, Bins], kind: Inputs, round_amounts: bool
+    ) -> Self:
         return cls(
-            encodings={
-                name: _fit(sample, name, bins[name], kind, heaps=heaps) for name in sample.frame
-            }
+            encodings={n: _fit(sample, n, bins[n], kind, round_amounts) for n in sample.frame}
         )
 
     @cached_property
@@ -127,8 +126,8 @@ class TermEncoder(Section):
                 next(scores)[:] = np.where(index == 0, score, 0)
             for flag in encoding.flagged:
                 next(others)[:] = index == flag
-            for heap in encoding.heaps:
-                next(others)[:] = np.isin(frame[name].to_numpy(), heap)
+            for amounts in encoding.heaps:
+                next(others)[:] = np.isin(frame[name].to_numpy(), amounts)
             for number in encoding.rare:
                 next(others)[:] = bins[name].index(frame[name]) == number
             if encoding.uses_woe:
@@ -136,8 +135,8 @@ class TermEncoder(Section):
         return matrix.T
 
 
-def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) -> Encoding:
-    values, weight = sample.frame[name], sample.weight
+def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, round_amounts: bool) -> Encoding:
+    values = sample.frame[name]
     if kind == "woe" or (bins.direction and bins.kind == "text"):
         return Encoding(flags=Layout(kind=bins.kind), uses_woe=True, direction=bins.direction)
     if bins.kind == "text":
@@ -146,16 +145,16 @@ def _fit(sample: Sample, name: str, bins: Bins, kind: Inputs, *, heaps: bool) ->
     flags = Layout(kind="number", special=bins.special)
     index = flags.index(values)
     usable = (index == 0) & np.isfinite(values.to_numpy())
-    knots, scores = _scale(values.to_numpy()[usable], weight[usable], kind)
+    numbers, weight = values.to_numpy()[usable], sample.weight[usable]
+    knots, scores = _scale(numbers, weight, kind)
     flagged = np.unique(index[index > 0]).tolist()
+    has_rounds = round_amounts and kind == "smooth" and not bins.direction
     return Encoding(
         values=knots.tolist(),
         scores=scores.tolist(),
         flags=flags,
         flagged=flagged,
-        heaps=find_heaps(values.to_numpy()[usable], sample.bad[usable], weight[usable])
-        if heaps and kind == "smooth" and not bins.direction
-        else [],
+        heaps=find_round_amounts(numbers, sample.bad[usable], weight) if has_rounds else [],
         # A flag's own value marks its rare side already.
         rare=_rare(sample, bins, kind) if len(knots) > 2 and not bins.direction else [],
         uses_woe=bins.hand_set or not (flagged or len(knots)),

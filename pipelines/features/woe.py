@@ -1,5 +1,6 @@
 """The weight-of-evidence encoder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,14 +11,13 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pipelines.features.binning.bins import Bins
-from pipelines.features.binning.evidence import iv_class
+from pipelines.features.binning.evidence import iv_class, tally, weight_of_evidence
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.out_of_fold import out_of_fold_woe
 from pipelines.features.binning.shapes import warn_of_ignored_shapes
 from pipelines.features.inputs import Sample, one_column, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.features.settings import BinningSettings
-from pipelines.features.stability import woe_by_vintage
 from pipelines.features.tables import (
     array_names,
     column_types,
@@ -169,3 +169,27 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         if feature not in self.bins_:
             raise LoanlensError(f"{feature!r} is not a feature.{suggestion(feature, self.bins_)}")
         return self.bins_[feature]
+
+
+def woe_by_vintage(sample: Sample, fitted: Mapping[str, Bins], vintage: np.ndarray) -> pd.DataFrame:
+    """Each bin's share and WOE within each vintage; no WOE for a vintage with one class."""
+    period, periods = pd.factorize(vintage, sort=True, use_na_sentinel=False)
+    tables = []
+    for name, bins in fitted.items():
+        size = bins.unseen + 1
+        cell = period * size + bins.index(sample.frame[name])
+        counts = tally(cell, sample.bad, sample.weight, len(periods) * size)
+        by_period = counts.reshape(3, -1, size).swapaxes(0, 1)
+        for label, (rows, goods, bads) in zip(periods, by_period, strict=True):
+            totals = (goods.sum(), bads.sum())
+            table = {
+                "feature": name,
+                "vintage": label,
+                "bin": bins.labels(),
+                "rows": rows.astype(int),
+                "share": (goods + bads) / sum(totals),
+                "woe": weight_of_evidence(goods, bads, totals) if min(totals) else np.nan,
+                "fitted_woe": bins.woe,
+            }
+            tables.append(pd.DataFrame(table)[rows > 0])
+    return pd.concat(tables, ignore_index=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.features.inputs import as_frame, typed
+from pipelines.features.tables import as_frame, typed
 from pipelines.loans.meanings.rate_units import TO_PERCENT
 from pipelines.loans.panels.features import month_of_year, with_rate_units
 from pipelines.loans.panels.settings import DEFAULT, Panel

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
-from pipelines.loans.kinds import Kind, kind_of
+from pipelines.loans.kinds import Kind
 from pipelines.models.dropout.settings import DropoutSettings
 from pipelines.models.hybrid.settings import HybridSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
@@ -175,9 +175,8 @@ _NOT_IN_THE_PIPELINE = {
 }
 
 
-def models_for(kind: Kind | None = None, *, panel: bool = False) -> dict[str, Entry]:
-    """The entries that fit this kind of portfolio, as they stand there. `panel` is prepayment."""
-    kind = kind or kind_of(panel)
+def models_for(kind: Kind) -> dict[str, Entry]:
+    """The entries that fit this kind of portfolio, as they stand there."""
     fitting = {name: entry for name, entry in MODELS.items() if kind.fitted_as in entry.kinds}
     return {name: replace(entry, **entry.kinds[kind.fitted_as]) for name, entry in fitting.items()}
 

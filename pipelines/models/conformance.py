@@ -3,11 +3,11 @@
 from typing import Any
 
 from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.model import Regressor
+from pipelines.models.base.settings import RunSettings
 from pipelines.models.hazard.competing import HazardModel
 from pipelines.models.hybrid.estimator import Hybrid
 from pipelines.models.localglmnet.regressors import FrequencySeverityNet
-from pipelines.models.neural.settings import NetworkSettings
-from pipelines.models.trees.settings import TreeSettings
 
 _TEXT_LABELS = (
     "Text labels are refused: in alphabetical order 'good' or 'paid' would be the default, and "
@@ -58,6 +58,19 @@ _WITH_ONE_TARGET = [
     "check_positive_only_tag_during_fit",
     "check_readonly_memmap_input",
 ]
+_LABELS = {"check_classifiers_classes": _TEXT_LABELS}
+_STOPPING = {
+    "check_fit2d_1feature": _TOO_FEW,
+    "check_sample_weight_equivalence_on_dense_data": _REPEATED_ROWS,
+}
+# An estimator has the first entry that it is an instance of.
+_FAILING: list[tuple[Any, dict[str, str]]] = [
+    (FrequencySeverityNet, dict.fromkeys(_WITH_ONE_TARGET, _TWO_TARGETS)),
+    (HazardModel, dict.fromkeys(_WITH_OTHER_CODES, _EVENT_CODES)),
+    (Regressor, _STOPPING | {"check_regressors_no_decision_function": _TOO_FEW}),
+    (RunSettings | Hybrid, _LABELS | _STOPPING),
+    (Classifier, _LABELS),
+]
 
 
 def expected_failed_checks(estimator: Any) -> dict[str, str]:
@@ -70,16 +83,4 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     estimator
         Any of Loanlens's models, or a `WoeEncoder`.
     """
-    if isinstance(estimator, FrequencySeverityNet):
-        return dict.fromkeys(_WITH_ONE_TARGET, _TWO_TARGETS)
-    if isinstance(estimator, HazardModel):
-        return dict.fromkeys(_WITH_OTHER_CODES, _EVENT_CODES)
-    reasons = {}
-    if isinstance(estimator, Classifier):
-        reasons["check_classifiers_classes"] = _TEXT_LABELS
-    if isinstance(estimator, NetworkSettings | TreeSettings | Hybrid):
-        reasons["check_fit2d_1feature"] = _TOO_FEW
-        reasons["check_sample_weight_equivalence_on_dense_data"] = _REPEATED_ROWS
-        if not isinstance(estimator, Classifier):
-            reasons["check_regressors_no_decision_function"] = _TOO_FEW
-    return reasons
+    return dict(next((checks for kind, checks in _FAILING if isinstance(estimator, kind)), {}))

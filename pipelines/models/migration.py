@@ -64,7 +64,7 @@ def _settings(bundle: Bundle) -> dict[str, Any]:
         settings[name] = without(settings[name], *_GONE[name])
     for holder, name in ((settings, "events"), (settings["encoder"] or {}, "overrides")):
         if holder.get(name):
-            holder[name] = {key: without(own, *_GONE[name]) for key, own in holder[name].items()}
+            holder[name] = {key: without(old, *_GONE[name]) for key, old in holder[name].items()}
     if bundle.format_version < 3 and "share" not in settings:
         settings = {"shrinkage": "none"} | settings
     if bundle.format_version == 1 and bundle.model == "dropout":

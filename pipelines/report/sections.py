@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.features.binning.evidence import iv_class
-from pipelines.features.stability import woe_by_vintage
+from pipelines.features.woe import woe_by_vintage
 from pipelines.loans.splits import SPLITS
 from pipelines.losses.cash_flows import Projection
 from pipelines.losses.lifetime import curves_by_vintage

@@ -47,12 +47,8 @@ def brier_score(bad: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | Non
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, predicted, weight
+        As for `deviance`.
 
     Examples
     --------
@@ -85,11 +81,10 @@ def pooled(
     *,
     weight: ArrayLike | None = None,
     sampled: bool = False,
-    level: float = 0.95,
 ) -> pd.DataFrame:
     """Observed against predicted default rates in each group.
 
-    `low` and `high` are Jeffreys limits on the observed rate. `evidence` is the number of
+    `low` and `high` are 95% Jeffreys limits on the observed rate. `evidence` is the number of
     independent loans behind it: the sum of frequency weights, or, if the weights restore a
     population from a sample (`sampled`), the number of unweighted loans that would be as precise.
     """
@@ -116,11 +111,10 @@ def pooled(
         evidence = sums.loans / ((1 - mean) * of_bads + mean * of_goods)
     rate, size = observed.to_numpy(), evidence.to_numpy()
     shape = (rate * size + 0.5, (1 - rate) * size + 0.5)
-    tail = (1 - level) / 2
     columns = {name: sums[name] for name in ("rows", "loans", "bads")}
     columns |= {"evidence": evidence, "predicted": mean, "observed": observed}
-    columns["low"] = np.minimum(rate, special.betaincinv(*shape, tail))
-    columns["high"] = np.maximum(rate, special.betaincinv(*shape, 1 - tail))
+    columns["low"] = np.minimum(rate, special.betaincinv(*shape, 0.025))
+    columns["high"] = np.maximum(rate, special.betaincinv(*shape, 0.975))
     return pd.DataFrame({name: np.asarray(values) for name, values in columns.items()}, sums.index)
 
 

@@ -41,14 +41,8 @@ def calibration_line(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
-    sampled
-        Whether the weights restore a population from a sample, and so are no more evidence.
+    bad, predicted, weight, sampled
+        As for `reliability`.
 
     Examples
     --------

@@ -35,12 +35,8 @@ def reliability_curve(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, predicted, weight
+        As for `deviance`.
 
     Examples
     --------
@@ -77,12 +73,8 @@ def decompose(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, predicted, weight
+        As for `deviance`.
     score
         The score that is split: "brier" or "deviance".
 
@@ -116,14 +108,8 @@ def simultaneous_band(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
-    weight
-        The number of loans that each row stands for. The default is 1.
-    sampled
-        Whether the weights restore a population from a sample, and so are no more evidence.
+    bad, predicted, weight, sampled
+        As for `reliability`.
     level
         The coverage of the limits.
 

@@ -24,10 +24,10 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, value: float, variance: float, level: float, ends: tuple[float, float]
+        cls, value: float, variance: float, confidence: float, ends: tuple[float, float]
     ) -> "Estimate":
         error = float(np.sqrt(variance))
-        reach = float(special.ndtri((1 + level) / 2)) * error
+        reach = float(special.ndtri((1 + confidence) / 2)) * error
         return cls(float(value), error, max(ends[0], value - reach), min(ends[1], value + reach))
 
     @property
@@ -101,12 +101,8 @@ def gini(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    score
-        Each loan's PD, or any score that is higher for a riskier loan.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, score, weight
+        As for `auc`.
 
     Examples
     --------
@@ -164,18 +160,10 @@ def compare_aucs(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    score
-        Each loan's PD, or any score that is higher for a riskier loan.
+    bad, score, weight, sampled, level
+        As for `auc_interval`.
     other
         A second model's figures for the same loans.
-    weight
-        The number of loans that each row stands for. The default is 1.
-    sampled
-        Whether the weights restore a population from a sample, and so are no more evidence.
-    level
-        The coverage of the limits.
 
     Examples
     --------
@@ -201,16 +189,10 @@ def compare_deviances(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
+    bad, predicted, weight, sampled
+        As for `reliability`.
     other
         A second model's figures for the same loans.
-    weight
-        The number of loans that each row stands for. The default is 1.
-    sampled
-        Whether the weights restore a population from a sample, and so are no more evidence.
     level
         The coverage of the limits.
 
@@ -236,12 +218,8 @@ def ks(bad: ArrayLike, score: ArrayLike, *, weight: ArrayLike | None = None) -> 
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    score
-        Each loan's PD, or any score that is higher for a riskier loan.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, score, weight
+        As for `auc`.
 
     Examples
     --------
@@ -260,12 +238,8 @@ def roc_curve(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    score
-        Each loan's PD, or any score that is higher for a riskier loan.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, score, weight
+        As for `auc`.
     most
         The most points to give. By default there is one for each distinct score.
 
@@ -301,12 +275,8 @@ def cutoff_table(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    score
-        Each loan's PD, or any score that is higher for a riskier loan.
-    weight
-        The number of loans that each row stands for. The default is 1.
+    bad, score, weight
+        As for `auc`.
     approval_rates
         The shares of the loans to approve, one for each row.
 

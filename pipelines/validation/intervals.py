@@ -10,7 +10,7 @@ _NORMAL_FROM_EVENTS = 100
 
 
 def central_interval(
-    passes: np.ndarray, level: float, degrees_of_freedom: int | None
+    passes: np.ndarray, coverage: float, degrees_of_freedom: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ends for each row of (items, passes): Student's t, or without degrees, quantiles.
 
@@ -18,19 +18,19 @@ def central_interval(
     (array([1.]), array([3.]))
     """
     if degrees_of_freedom is None:
-        low, high = np.quantile(passes, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        low, high = np.quantile(passes, [(1 - coverage) / 2, (1 + coverage) / 2], axis=1)
         return low, high
-    reach = special.stdtrit(degrees_of_freedom, (1 + level) / 2) * passes.std(axis=1)
+    reach = special.stdtrit(degrees_of_freedom, (1 + coverage) / 2) * passes.std(axis=1)
     return passes.mean(axis=1) - reach, passes.mean(axis=1) + reach
 
 
 def probability_interval(
-    passes: np.ndarray, level: float, degrees_of_freedom: int | None
+    passes: np.ndarray, coverage: float, degrees_of_freedom: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """`central_interval` of probabilities. Student's t is taken on their log-odds."""
     if degrees_of_freedom is None:
-        return central_interval(passes, level, None)
-    low, high = central_interval(log_odds(passes), level, degrees_of_freedom)
+        return central_interval(passes, coverage, None)
+    low, high = central_interval(log_odds(passes), coverage, degrees_of_freedom)
     return special.expit(low), special.expit(high)
 
 
@@ -55,13 +55,13 @@ class PoolSums:
         self.size += np.bincount(pool, size, count)
         self.variance += np.bincount(pool, size**2 * (passes * (1 - passes)).mean(axis=1), count)
 
-    def table(self, level: float, degrees_of_freedom: int | None) -> pd.DataFrame:
+    def table(self, coverage: float, degrees_of_freedom: int | None) -> pd.DataFrame:
         size = np.where(self.size > 0, self.size, np.nan)
         rates = self.events / size[:, None]
         rate, outcome_sd = rates.mean(axis=1), np.sqrt(self.variance) / size
-        model_low, model_high = probability_interval(rates, level, degrees_of_freedom)
-        z = special.ndtri((1 + level) / 2)
-        low, high = _observed_rate(rate, (model_high - model_low) / (2 * z), outcome_sd, level)
+        model_low, model_high = probability_interval(rates, coverage, degrees_of_freedom)
+        z = special.ndtri((1 + coverage) / 2)
+        low, high = _observed_rate(rate, (model_high - model_low) / (2 * z), outcome_sd, coverage)
         return pd.DataFrame(
             {
                 "loans": self.loans.astype(int),
@@ -77,12 +77,12 @@ class PoolSums:
 
 
 def _observed_rate(
-    rate: np.ndarray, model_sd: np.ndarray, outcome_sd: np.ndarray, level: float
+    rate: np.ndarray, model_sd: np.ndarray, outcome_sd: np.ndarray, coverage: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """A beta-binomial of the same mean and variances; with many events, a normal distribution."""
     from scipy.stats import betabinom
 
-    tails = np.array([[1 - level], [1 + level]]) / 2
+    tails = np.array([[1 - coverage], [1 + coverage]]) / 2
     ends = (rate + special.ndtri(tails) * np.hypot(model_sd, outcome_sd)).clip(0, 1)
     variance = rate * (1 - rate)
     with np.errstate(divide="ignore", invalid="ignore"):

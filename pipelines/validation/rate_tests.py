@@ -112,16 +112,10 @@ def group_tests(
 
     Parameters
     ----------
-    bad
-        For each loan, 1 if it defaulted and 0 if it did not.
-    predicted
-        Each loan's PD, from 0 to 1.
+    bad, predicted, weight, sampled
+        As for `reliability`.
     group
         Each loan's grade, vintage or segment.
-    weight
-        The number of loans that each row stands for. The default is 1.
-    sampled
-        Whether the weights restore a population from a sample, and so are no more evidence.
     correlation
         The asset correlation. At 0, defaults are independent.
 

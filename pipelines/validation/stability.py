@@ -100,18 +100,18 @@ def score_psi(
 
 
 def _score_edges(scores: np.ndarray, weight: np.ndarray, bins: int) -> np.ndarray:
-    """Each bin's highest score. A heap of tied scores reaches halfway to the scores beside it."""
+    """Each bin's highest score. A common score reaches halfway to the scores beside it."""
     values, rank = np.unique(scores[weight > 0], return_inverse=True)
     loans = np.bincount(rank, weight[weight > 0])
     if len(values) == 1:
         return np.asarray(values + np.array([-1e-9, 1e-9]) * max(1, abs(values[0])))
     edges = np.quantile(scores, np.arange(1, bins) / bins, weights=weight, method="inverted_cdf")
-    heaps = np.flatnonzero(loans > loans.sum() / bins * (1 + 1e-9))
-    around = np.pad(values, 1, mode="reflect", reflect_type="odd")
-    halfway = (around[:-1] + around[1:]) / 2
-    # The edge just below a heap would leave an empty bin between itself and the halfway point.
-    replaced = values[np.r_[heaps, heaps - 1].clip(0)]
-    return np.union1d(np.setdiff1d(edges, replaced), halfway[np.r_[heaps, heaps + 1]])
+    ties = np.flatnonzero(loans > loans.sum() / bins * (1 + 1e-9))
+    padded = np.pad(values, 1, mode="reflect", reflect_type="odd")
+    halfway = (padded[:-1] + padded[1:]) / 2
+    # The edge just below such a score would leave an empty bin up to the halfway point.
+    replaced = values[np.r_[ties, ties - 1].clip(0)]
+    return np.union1d(np.setdiff1d(edges, replaced), halfway[np.r_[ties, ties + 1]])
 
 
 def concentration(loans: ArrayLike) -> float:

@@ -1,4 +1,4 @@
-"""Whether a model's doubt tells where it is wrong, and what a hybrid gains from that."""
+"""Whether a model's `sd` of log-odds tells where it is wrong, and what a hybrid gains from that."""
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,19 @@ def _weights(weight: ArrayLike | None, rows: int) -> np.ndarray:
     return np.ones(rows) if weight is None else np.asarray(weight, float)
 
 
-def sd_threshold(doubt: np.ndarray, share: float, *, weight: ArrayLike | None = None) -> float:
-    """The doubt up to which `share` of the loans lie. At 0 and 1 it holds for any later loan."""
+def sd_threshold(sd: np.ndarray, share: float, *, weight: ArrayLike | None = None) -> float:
+    """The `sd` up to which `share` of the loans lie. At 0 and 1 it holds for any later loan."""
     if share in (0, 1):
         return np.inf if share else -1.0
-    weights = _weights(weight, len(doubt))
-    return float(np.quantile(doubt, share, weights=weights, method="inverted_cdf"))
+    weights = _weights(weight, len(sd))
+    return float(np.quantile(sd, share, weights=weights, method="inverted_cdf"))
 
 
 def hybrid_curve(
     bad: np.ndarray,
     network: np.ndarray,
     logit: np.ndarray,
-    doubt: np.ndarray,
+    sd: np.ndarray,
     *,
     weight: ArrayLike | None = None,
 ) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def hybrid_curve(
     ends = [unit_deviances(bad, part) for part in (logit, network)]
     better, rows = min(ends, key=lambda losses: w @ losses), []
     for share in SHARES:
-        is_sure = doubt <= sd_threshold(doubt, share, weight=w)
+        is_sure = sd <= sd_threshold(sd, share, weight=w)
         losses = np.where(is_sure, ends[1], ends[0])
         gain = losses - better
         error = np.sqrt(w**2 @ (gain - w @ gain) ** 2)
@@ -57,13 +57,13 @@ def pools_by(
     order: np.ndarray,
     bad: np.ndarray,
     predicted: np.ndarray,
-    doubt: np.ndarray,
+    sd: np.ndarray,
     *,
     weight: ArrayLike | None = None,
     sampled: bool = False,
     pools: int | None = 10,
 ) -> pd.DataFrame:
-    """`pooled` in pools of equal size by `order`, with mean `doubt`, `auc` and `cross_entropy`.
+    """`pooled` in equal pools by `order`, with `log_odds_sd`, `auc` and `cross_entropy`.
 
     Without a number of `pools`, each value of `order` is one.
     """
@@ -75,7 +75,7 @@ def pools_by(
         has_both = 0 < bad[inside].sum() < inside.sum()
         rows.append(
             {
-                "doubt": np.average(doubt[inside], weights=w[inside]),
+                "log_odds_sd": np.average(sd[inside], weights=w[inside]),
                 "auc": auc(bad[inside], predicted[inside], weight=w[inside])
                 if has_both
                 else np.nan,
@@ -87,16 +87,16 @@ def pools_by(
 
 
 def within_bands(
-    bad: np.ndarray, predicted: np.ndarray, doubt: np.ndarray, *, weight: ArrayLike | None = None
+    bad: np.ndarray, predicted: np.ndarray, sd: np.ndarray, *, weight: ArrayLike | None = None
 ) -> dict[str, float]:
     """How much more the less sure half of each tenth by prediction loses than it should.
 
     A loan's excess is its deviance less what its own prediction leads one to expect. That takes out
-    the link that exists only because both doubt and loss move with the prediction.
+    the link that exists only because both `sd` and loss move with the prediction.
     """
     w = _weights(weight, len(bad))
     band = equal_groups(predicted, 10, weight=w)
-    is_unsure = doubt > pd.Series(doubt).groupby(band).transform("median").to_numpy()
+    is_unsure = sd > pd.Series(sd).groupby(band).transform("median").to_numpy()
     expected = predicted * unit_deviances(1, predicted) + (1 - predicted) * unit_deviances(
         0, predicted
     )

@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from pipelines.models.base.settings import ModelSettings
+from pipelines.models.neural.settings import NetworkSettings
 from pipelines.workflow.workspace.params import Params
 from pipelines.workflow.workspace.schema import description_of, fields_of, sections_in
 
@@ -23,6 +25,13 @@ The keys under `training`, `models`, `P.binning` and `P.preparation` are also th
 arguments in Python.
 [Your editor can complete and check the keys](../how-to/settings.md#get-help-from-your-editor).
 """
+_SHARED: dict[Any, tuple[str, str]] = {
+    ModelSettings: ("models.<model>", "Every model but the hybrid has this key."),
+    NetworkSettings: (
+        "models.<network>",
+        "Each of `localglmnet`, `tlfn` and `dropout` has these keys.",
+    ),
+}
 _TABLE = "| Key | Meaning | Values | Default |\n|---|---|---|---|\n"
 _NAMES = {int: "whole number", float: "number", str: "text", bool: "true or false"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
@@ -61,6 +70,8 @@ def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) ->
         yield f"It takes the keys of `{shown[listed[0]]}`{', and these:' if rows else '.'}\n\n"
     if rows:
         yield _TABLE + "".join(rows.values())
+    for base, (where, meaning) in _SHARED.items() if path == "models" else ():
+        yield from _tables([base], where, meaning, shown)
     for kinds, where, meaning in inner:
         yield from _tables(kinds, where.replace("portfolios.*", "P"), meaning, shown)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import torch
 
-from pipelines.models.neural.learner import Learner
+from pipelines.models.neural.training import Learner
 
 
 @dataclass

@@ -82,7 +82,7 @@ class Bins(Layout):
     missing_joins: int | None = None
     hand_set: bool = False
     rare: list[int] = []
-    """Bins of few loans whose risk differs from the others' beyond doubt."""
+    """Bins of few loans whose risk differs from the others' beyond chance."""
     order: list[str] = []
     """The levels of an ordered category, if its bins follow them."""
     is_of_many_levels: bool = False

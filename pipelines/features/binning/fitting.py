@@ -12,13 +12,13 @@ from pipelines.features.binning.candidates import fine_cells
 from pipelines.features.binning.cuts import chosen_cuts, limits_of, may_keep_rare
 from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.levels import MANY_LEVELS, are_alike, count_levels, stand_out
-from pipelines.features.binning.monotone import in_order, monotone_woe, shape_for
 from pipelines.features.binning.rare_groups import (
     LEAST_LOANS,
     evidence_needed,
     is_small,
     strong_contrast,
 )
+from pipelines.features.binning.shapes import in_order, monotone_woe, shape_for
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Override
 from pipelines.loans.labels import label_key

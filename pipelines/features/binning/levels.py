@@ -28,7 +28,7 @@ def count_levels(values: pd.Series, bad: np.ndarray, weight: np.ndarray) -> pd.D
 
 
 def stand_out(counts: np.ndarray) -> np.ndarray:
-    """Which levels differ beyond doubt from all others. `counts` are goods and bads by level."""
+    """Which levels differ beyond chance from all others. `counts` are goods and bads by level."""
     others = (counts.sum(axis=1, keepdims=True) - counts).clip(0)
     return np.asarray(contrast(counts, others) > evidence_needed(counts.shape[1]))
 

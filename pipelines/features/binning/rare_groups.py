@@ -1,4 +1,4 @@
-"""Groups of loans that are too small for a bin, but whose risk differs beyond doubt."""
+"""Groups of loans that are too small for a bin, but whose risk differs beyond chance."""
 
 from itertools import pairwise
 
@@ -8,15 +8,15 @@ from pipelines.features.binning.evidence import contrast
 
 LEAST_LOANS = 20
 # In deviance. One comparison passes it by chance once in ten thousand times.
-_BEYOND_DOUBT = 15.0
-# On a large book even the steps of a smooth curve are beyond doubt. They are not this large.
+_BEYOND_CHANCE = 15.0
+# On a large book even the steps of a smooth curve are beyond chance. They are not this large.
 _LEAST_ODDS_RATIO = 3.0
 _NEIGHBOURHOOD, _WIDEST = 0.05, 10
 
 
 def evidence_needed(comparisons: int) -> float:
     """The fall in deviance that the best of so many comparisons does not reach by chance."""
-    return float(_BEYOND_DOUBT + 2 * np.log(max(comparisons, 1)))
+    return float(_BEYOND_CHANCE + 2 * np.log(max(comparisons, 1)))
 
 
 def is_small(counts: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
@@ -92,7 +92,7 @@ def with_rare_spans(
         is_left_over = is_small(bins, limits) & [span not in spans for span in pairwise(bounds)]
         unlike = contrast(bins[:, :-1], bins[:, 1:])
         unlike[~(is_left_over[:-1] | is_left_over[1:])] = np.inf
-        if unlike.min() > _BEYOND_DOUBT:
+        if unlike.min() > _BEYOND_CHANCE:
             break
         del bounds[1 + unlike.argmin()]
     return bounds[1:-1]

@@ -2,82 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.features.text.settings import TextSettings
-from pipelines.features.text.vectors import file_vectors, projection, text_library, trained_vectors
+from pipelines.features.text.vectors import projection, text_library, word_vectors
 from pipelines.features.text.words import vocabulary, words_of
 from pipelines.plumbing.errors import LoanlensError, quoted
 
 _PROBE = "I would like to pay off my credit cards."
 _FITTED_TEXTS, _MAPPED_WORDS = 2000, 500
-
-
-class TextEncoder(Protocol):
-    @property
-    def width(self) -> int:
-        """How many columns `transform` gives."""
-
-    @property
-    def start(self) -> np.ndarray | int | None:
-        """What the network's `Embedder` starts from; None if the columns need no embedding."""
-
-    def transform(self, values: pd.Series) -> np.ndarray: ...
-
-    def common_words(self, most: int) -> tuple[list[str], np.ndarray | None]:
-        """With their vectors, unless the network holds those."""
-
-    def state(self) -> dict[str, Any]: ...
-
-
-def fit_text(values: pd.Series, settings: TextSettings, *, seed: int) -> TextEncoder:
-    texts = words_of(values)
-    words = vocabulary(texts)
-    if len(words) < 2:
-        raise LoanlensError(
-            f"The text {quoted(values.name)} has too few repeated words to learn from."
-        )
-    if settings.method == "sentence":
-        distinct = values.dropna().drop_duplicates()
-        chosen = distinct.sample(min(len(distinct), _FITTED_TEXTS), random_state=0).tolist()
-        mean, matrix = projection(_embedded(chosen, settings), settings.dimensions)
-        return Sentences(
-            settings, words[:_MAPPED_WORDS], mean, matrix, _embedded([_PROBE], settings)[0]
-        )
-    if settings.method == "scratch":
-        return Words(settings, words, len(words) + 1)
-    known = set(words)
-    corpus = [[word for word in text if word in known] for text in texts]
-    source = (
-        file_vectors(settings.vectors)
-        if settings.vectors
-        else trained_vectors(corpus, settings.dimensions, seed=seed)
-    )
-    words = [word for word in words if word in source]
-    if len(words) < 2:
-        raise LoanlensError(
-            f"{settings.vectors} has no vectors for the words of {quoted(values.name)}."
-        )
-    mean, matrix = projection(source[words].astype(float), settings.dimensions)
-    return Words(settings, words, np.pad((source[words] - mean) @ matrix, ((1, 0), (0, 0))))
-
-
-def restore_text(state: dict[str, Any], settings: TextSettings) -> TextEncoder:
-    """Word vectors come back with the network's weights, so only their shape is needed."""
-    words = state["words"]
-    if settings.method == "sentence":
-        return Sentences(
-            settings, words, *(np.array(state[key]) for key in ("mean", "matrix", "probe"))
-        )
-    is_scratch = settings.method == "scratch"
-    return Words(
-        settings,
-        words,
-        len(words) + 1 if is_scratch else np.zeros((len(words) + 1, settings.dimensions)),
-    )
 
 
 @dataclass(frozen=True)
@@ -87,6 +23,7 @@ class Words:
     settings: TextSettings
     words: list[str]
     start: np.ndarray | int
+    """The vectors that the network starts from, or only their number."""
 
     @property
     def width(self) -> int:
@@ -141,6 +78,46 @@ class Sentences:
         return {"words": self.words} | {name: values.tolist() for name, values in arrays.items()}
 
 
+TextEncoder = Words | Sentences
+
+
+def fit_text(values: pd.Series, settings: TextSettings, *, seed: int) -> TextEncoder:
+    texts = words_of(values)
+    words = vocabulary(texts)
+    if len(words) < 2:
+        raise LoanlensError(
+            f"The text {quoted(values.name)} has too few repeated words to learn from."
+        )
+    if settings.method == "sentence":
+        distinct = values.dropna().drop_duplicates()
+        chosen = distinct.sample(min(len(distinct), _FITTED_TEXTS), random_state=0).tolist()
+        mean, matrix = projection(_embedded(chosen, settings), settings.dimensions)
+        probe = _embedded([_PROBE], settings)[0]
+        return Sentences(settings, words[:_MAPPED_WORDS], mean, matrix, probe)
+    if settings.method == "scratch":
+        return Words(settings, words, len(words) + 1)
+    known = set(words)
+    corpus = [[word for word in text if word in known] for text in texts]
+    source = word_vectors(corpus, settings, seed=seed)
+    words = [word for word in words if word in source]
+    if len(words) < 2:
+        raise LoanlensError(
+            f"{settings.vectors} has no vectors for the words of {quoted(values.name)}."
+        )
+    mean, matrix = projection(source[words].astype(float), settings.dimensions)
+    return Words(settings, words, np.pad((source[words] - mean) @ matrix, ((1, 0), (0, 0))))
+
+
+def restore_text(state: dict[str, Any], settings: TextSettings) -> TextEncoder:
+    """Word vectors come back with the network's weights, so only their shape is needed."""
+    if settings.method == "sentence":
+        arrays = (np.array(state[key]) for key in ("mean", "matrix", "probe"))
+        return Sentences(settings, state["words"], *arrays)
+    count = len(state["words"]) + 1
+    start = count if settings.method == "scratch" else np.zeros((count, settings.dimensions))
+    return Words(settings, state["words"], start)
+
+
 @cache
 def _sentence_model(name: str) -> Any:
     try:
@@ -158,12 +135,9 @@ def _embedded(texts: list[str], settings: TextSettings) -> np.ndarray:
     if settings.pooling == "mean":
         return np.asarray(model.encode(texts, show_progress_bar=False), float)
     # In blocks, because every token's vector is held until it is pooled.
-    blocks = (texts[start : start + 1000] for start in range(0, len(texts), 1000))
-    tokens = (
-        embedded
-        for block in blocks
-        for embedded in model.encode(
-            block, output_value="token_embeddings", show_progress_bar=False
-        )
-    )
-    return np.array([vectors.amax(dim=0).numpy() for vectors in tokens], float)
+    pooled = []
+    for start in range(0, len(texts), 1000):
+        block = texts[start : start + 1000]
+        tokens = model.encode(block, output_value="token_embeddings", show_progress_bar=False)
+        pooled += [vectors.amax(dim=0).numpy() for vectors in tokens]
+    return np.array(pooled, float)

@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 from pipelines.calibration.held_out import at_recent_level, fitted_map
 from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.feature_set import FeatureSet
-from pipelines.features.inputs import ZERO_AND_ONE, Sample, paired
+from pipelines.features.inputs import ZERO_AND_ONE, Sample, one_column, paired, per_row
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.models.base.bundle import Bundle
 from pipelines.models.base.model import Model, blocks
 from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.validation.intervals import log_odds, probability_interval
+from pipelines.validation.intervals import PoolSums, log_odds, probability_interval
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,11 @@ class Prediction:
             moved, passes=(passes * (moved.pd / passes.mean(axis=1))[:, None]).clip(max=1)
         )
 
-    def interval(self, level: float) -> dict[str, np.ndarray]:
+    def interval(self, coverage: float) -> dict[str, np.ndarray]:
         """The passes' standard deviation and central interval; nothing without passes."""
         if self.passes is None:
             return {}
-        low, high = probability_interval(self.passes, level, self.degrees_of_freedom)
+        low, high = probability_interval(self.passes, coverage, self.degrees_of_freedom)
         sd = self.passes.std(axis=1)
         return {"sd": sd, "low": np.minimum(low, self.pd), "high": np.maximum(high, self.pd)}
 
@@ -98,7 +98,7 @@ class Classifier(ClassifierMixin, Model):
         for a network to stop on; without it, it holds rows out itself.
 
         `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
-        Immature loans count for the months that they have been seen, and the level moves towards
+        Immature loans count for the months that they have been seen, and the mean PD moves to
         the newest vintages' as far as that is credible.
 
         `groups` names each loan's borrower. A borrower's loans then stay together in every fold.
@@ -122,9 +122,9 @@ class Classifier(ClassifierMixin, Model):
         return self if self.held_out_ is None else self.calibrate()
 
     def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
-        """Set the shrinkage, the level and any `method`'s map from the held-out predictions.
+        """Set the shrinkage, the mean PD and any `method`'s map from the held-out predictions.
 
-        A fit ends with this. With `recent`, the level of dated loans is that of today.
+        A fit ends with this. With `recent`, the mean PD of dated loans is that of today.
         """
         held = self.require_held_out()
         found = fitted_map(held, method, shrink=self.is_shrunk)
@@ -255,3 +255,60 @@ class Classifier(ClassifierMixin, Model):
 
     def raw_log_odds(self, prepared: pd.DataFrame) -> np.ndarray:
         return np.concatenate([self.predict_prepared(block).log_odds for block in blocks(prepared)])
+
+
+def check_coverage(level: float) -> None:
+    if not 0 < level < 1:
+        raise LoanlensError(f"level is {level}, but must lie between 0 and 1.")
+
+
+class WithIntervals(Classifier):
+    """For a model whose prediction has passes."""
+
+    def outside(self, X: Any) -> pd.Series:
+        """Whether each loan lies outside the training data, where no interval can be trusted."""
+        check_is_fitted(self)
+        raw = self.features_.raw_features(X)
+        return pd.Series(self.are_outside(raw), raw.index, name="outside")
+
+    def are_outside(self, raw: pd.DataFrame) -> np.ndarray:
+        """`outside`, from `raw_features`."""
+        raise NotImplementedError
+
+    def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
+        """`pd`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
+
+        The interval is for the loan's true probability: the model's uncertainty alone.
+        """
+        check_coverage(level)
+
+        def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
+            prediction = self.predict_prepared(block).through(self.recalibration)
+            return {self.probability_name: prediction.pd, **prediction.interval(level)}
+
+        return self.tabulated(figures, X)
+
+    def predict_pool(
+        self, X: Any, level: float = 0.9, *, exposure: Any = None, by: Any = None
+    ) -> pd.DataFrame:
+        """The event rate of all loans together, or of each pool that `by` labels.
+
+        `model_low` and `model_high` hold the pool's true mean probability; `low` and `high` hold
+        the rate that will be observed, with independent outcomes. `model_sd` and `outcome_sd` are
+        the two sources apart. With `exposure`, the rate is a share of it.
+        """
+        check_coverage(level)
+        X, exposure, by = paired(self.named(X), exposure=exposure, by=by)
+        prepared = self.prepared(X)
+        size = per_row(exposure, len(prepared), "exposure")
+        labels = one_column(np.full(len(prepared), "all") if by is None else by, "by").to_numpy()
+        if len(labels) != len(prepared) or not len(labels):
+            raise LoanlensError(f"X has {len(prepared)} rows, and by {len(labels)}.")
+        pool, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
+        sums, start = PoolSums(len(names)), 0
+        for block in blocks(prepared):
+            rows = slice(start, start := start + len(block))
+            prediction = self.predict_prepared(block).through(self.recalibration)
+            assert prediction.passes is not None
+            sums.add(prediction.passes, pool[rows], size[rows])
+        return sums.table(level, prediction.degrees_of_freedom).set_axis(names)

@@ -174,7 +174,8 @@ class Model(BaseEstimator):
         frame = self.features_.typed(X)
         columns: dict[str, np.ndarray] = {}
         for rows in block_rows(len(frame)):
-            for name, values in figures(self.features_.prepare_typed(frame.iloc[rows])).items():
+            raw = self.features_.of_typed(frame.iloc[rows])
+            for name, values in figures(self.features_.preparation.transform(raw)).items():
                 if name not in columns:
                     columns[name] = np.empty(len(frame))
                 columns[name][rows] = values

@@ -5,10 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import torch
 
 from pipelines.features.inputs import Sample, checked_weights, paired, per_row, require_target
-from pipelines.models.base.intervals import WithIntervals, check_level
+from pipelines.models.base.classifier import WithIntervals, check_coverage
 from pipelines.models.base.model import Regressor, State
 from pipelines.models.dropout.ensemble import DropoutEnsemble
 from pipelines.models.dropout.settings import DropoutSettings
@@ -101,9 +100,9 @@ class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
     def predict_interval(self, X: Any, level: float = 0.9) -> pd.DataFrame:
         """The `mean`, its standard deviation `sd`, and the `low` and `high` that hold `level`.
 
-        They are about the mean. An outcome scatters around that by `noise_`.
+        They are about the mean. An outcome scatters about that by `noise_`.
         """
-        check_level(level)
+        check_coverage(level)
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
             passes = self.fit_.widened(self.fit_.passes(block), block)
@@ -125,23 +124,12 @@ class DropoutRegressor(DropoutSettings, NetworkModel, Regressor):
         fit.origin = float(np.average(training.y, weights=training.weight))
         fit.unit = float(np.average((training.y - fit.origin) ** 2, weights=training.weight)) ** 0.5
         fit.learn(training, validation, sampled=sampled)
-        self._refit_intercept(training)
-        fit.summarise(training)
-
-    def _refit_intercept(self, training: Sample) -> None:
-        """With the output brought back to the response's own unit."""
-        network = self.network_
-        scaled = [network.layers[-1].weight, network.layers[-1].bias, network.intercept]
-        if network.monotone is not None:
-            scaled.append(network.monotone.scale)
-        with torch.no_grad():
-            for values in [*scaled, network.shifts] if network.is_resampled else scaled:
-                values *= self.fit_.unit
-        network.forget_weights()
-        residuals = training.y - self.fit_.predictor(training.frame)
+        fit.network.rescale(fit.unit)
+        residuals = training.y - fit.predictor(training.frame)
         mean = np.average(residuals, weights=training.weight)
-        network.intercept.data += mean
+        fit.network.intercept.data += mean
         self.noise_ = float(np.average((residuals - mean) ** 2, weights=training.weight)) ** 0.5
+        fit.summarise(training)
 
     def _state(self) -> State:
         state, weights = super()._state()

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from pipelines.features.inputs import Sample
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT
 from pipelines.models.base.bundle import nested, part_of
-from pipelines.models.base.intervals import WithIntervals
+from pipelines.models.base.classifier import WithIntervals
 from pipelines.models.base.model import State
 from pipelines.models.dropout.domain import TrainingDomain
 from pipelines.models.dropout.ensemble import LOANS_AT_ONCE, DropoutEnsemble

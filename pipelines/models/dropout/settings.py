@@ -57,8 +57,8 @@ class DropoutSettings(NetworkSettings):
     """For a panel, the settings in which each event's network differs from the others."""
 
     def for_event(self, event: str) -> Self:
-        own = (self.events or {}).get(event) or EventNetwork()
-        return replace(self, **own.model_dump(exclude_none=True))
+        changes = (self.events or {}).get(event) or EventNetwork()
+        return replace(self, **changes.model_dump(exclude_none=True))
 
     def filled_in(self) -> Self:
         filled = super().filled_in()

@@ -20,14 +20,14 @@ _UNTRIED, _MOST_FURTHER = 1.5, 3
 
 
 def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled: bool) -> None:
-    """Level each member on its own rows, then set the network's `stretch` and `shifts`."""
+    """Refit each member's intercept on its rows, then set the network's `stretch` and `shifts`."""
     count, learn = int(rows.train_rows.max()) + 1, torch.from_numpy(rows.train_rows)
     x = torch.from_numpy(rows.inputs[:count])
     y, weight = (torch.from_numpy(values[:count]) for values in (rows.response, rows.weight))
     eta = torch.cat([network.quick_passes(block.double()) for block in x.split(_BLOCK)], dim=1)
-    level = family.shift(eta.gather(1, learn), y[learn], weight[learn])
-    network.intercept.data += level
-    eta += level
+    shift = family.shift(eta.gather(1, learn), y[learn], weight[learn])
+    network.intercept.data += shift
+    eta += shift
 
     saw = torch.zeros_like(eta).scatter_(1, learn, 1.0)
     inside, outside = ((eta * side).sum(0) / side.sum(0).clamp(min=1) for side in (saw, 1 - saw))
@@ -55,7 +55,7 @@ def size_spread(network: DropoutNetwork, rows: Rows, family: Family, *, sampled:
         )
     network.stretch *= stretch
 
-    # The overall level has no bias, so each pass keeps just the level of its member's rows.
+    # The mean has no bias, so each pass keeps just the rate of its member's rows.
     rates = (weight[learn] * y[learn]).sum(1) / weight[learn].sum(1)
     stacked = rates[:, None]
     typical = torch.from_numpy(np.random.default_rng(0).permutation(count)[:_TYPICAL_ROWS])

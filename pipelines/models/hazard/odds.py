@@ -98,7 +98,7 @@ class OddsModel(HazardModel, ABC):
         turn = -1 if event == DEFAULT else 1
         return {column: turn * sign for column, sign in self.terms.directions.items()}
 
-    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+    def forget_outcomes(self, odds: np.ndarray, training: Sample) -> None:
         """Turn the training rows' log-odds, as (rows, events), into held-out ones, in place."""
         for n, gaps in self.memorised_.items():
             odds[gaps.index, n] -= gaps.to_numpy()
@@ -154,7 +154,7 @@ class OddsModel(HazardModel, ABC):
         odds = self.mean_odds(training.frame)
         rates = np.array([np.mean(training.y == kind) for kind in self.events_])
         odds += _shifts_for(odds[:, None], rates)
-        self.forget_own_outcomes(odds, training)
+        self.forget_outcomes(odds, training)
         columns = {f"log_odds_{n}": column for n, column in enumerate(odds.T)}
         return held_out_table(training, np.arange(len(odds)), event=training.y, **columns)
 

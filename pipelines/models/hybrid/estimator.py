@@ -16,8 +16,7 @@ from pipelines.features.inputs import Sample
 from pipelines.features.settings import Inputs
 from pipelines.loans.features import Direction
 from pipelines.models.base.bundle import Bundle, nested, part_of
-from pipelines.models.base.classifier import Prediction
-from pipelines.models.base.intervals import WithIntervals
+from pipelines.models.base.classifier import Prediction, WithIntervals
 from pipelines.models.base.model import State, blocks
 from pipelines.models.dropout.estimator import DropoutNet
 from pipelines.models.dropout.prepayment import PrepaymentNet

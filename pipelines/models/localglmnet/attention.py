@@ -256,8 +256,8 @@ class AttentionNetwork(Network):
         """The terms ride along behind the first layer's sums, since the output needs them too."""
         z, owner = self.embedder(x), self.embedder.owners(owner)
         sums = super().parts(z, owner, features)
-        is_own = torch.from_numpy(owner == np.arange(features)[:, None])
-        kept = z[..., None, :, :] * is_own[:, None]
+        is_owner = torch.from_numpy(owner == np.arange(features)[:, None])
+        kept = z[..., None, :, :] * is_owner[:, None]
         return torch.cat([sums, kept.expand(len(sums), -1, -1, -1)], dim=-1)
 
     def from_parts(self, sums: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.features.inputs import Sample
-from pipelines.features.text import word_map as word_maps
+from pipelines.features.text.vectors import word_map
 from pipelines.models.base.classifier import Classifier
 from pipelines.models.localglmnet import interactions as slopes
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
@@ -68,7 +68,7 @@ class AttentionModel(LocalGLMnetSettings, NetworkModel):
             # Members' embeddings are rotated against each other, so they go side by side.
             table = self.network_.embedder.tables[list(texts).index(column)]
             vectors = table[:, 1 : 1 + len(names)].transpose(0, 1).flatten(1).numpy()
-        return word_maps.word_map(names, vectors, clusters=clusters)
+        return word_map(names, vectors, clusters=clusters)
 
     def free_text(self) -> list[str]:
         return list(dict.fromkeys(checked_as(Labels, self.text_columns, where="text_columns")))

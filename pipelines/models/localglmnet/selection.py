@@ -13,7 +13,6 @@ from pipelines.features.inputs import Sample
 from pipelines.features.terms import Encoding, TermEncoder
 from pipelines.loans.splits import stratified_draw
 from pipelines.models.localglmnet.ensemble import AttentionEnsemble
-from pipelines.models.neural.rows import Rows
 from pipelines.plumbing.errors import LoanlensError
 
 _CONTROLS, _ALPHA, _LEAST_SHARE = 4, 0.001, 0.3
@@ -65,9 +64,8 @@ def noise_test(
 
     terms, bins = fit.terms, fit.features.bins
     if fit.settings.inputs not in ("smooth", "standard"):
-        terms = TermEncoder.fit(
-            training.with_frame(training.frame[list(bins)]), bins, "smooth", heaps=False
-        )
+        binned = training.with_frame(training.frame[list(bins)])
+        terms = TermEncoder.fit(binned, bins, "smooth", round_amounts=False)
     unscaled = Encoding(values=[-4, 4], scores=[-4, 4], flags=Layout(kind="number"))
     trial = fit.with_terms(
         TermEncoder(encodings=terms.encodings | dict.fromkeys(controls, unscaled)), added=controls
@@ -118,12 +116,12 @@ def backward_elimination(
     """
     kept = fit.features_in_use
     table = pd.DataFrame({"change": np.nan, "noise": np.nan, "kept": True}, kept)
-    current = _HeldOut.of(fit, kept, training, validation)
+    current = _HeldOut(fit.restricted(kept), training, validation)
     best = current.deviances()
     while len(kept) > 1:
         for name in sorted(kept, key=current.deviance_without)[:_TRIES]:
             rest = [other for other in kept if other != name]
-            trial = _HeldOut.of(fit, rest, training, validation)
+            trial = _HeldOut(fit.restricted(rest), training, validation)
             change = trial.deviances() - best
             noise = 2 * change.std(ddof=1) / np.sqrt(len(change))
             table.loc[name, ["change", "noise"]] = change.mean(), noise
@@ -145,7 +143,7 @@ def learned_dropout(
     draws (Maddison, Mnih and Teh, 2017) make the rates differentiable.
     """
     names = fit.features_in_use
-    held = _HeldOut.of(fit, names, training, validation)
+    held = _HeldOut(fit.restricted(names), training, validation)
     loans, deviance = held.distinct_loans, float(held.deviances().mean())
     log_odds = torch.zeros(len(fit.features.features), requires_grad=True)
     explained = (float(held.gated(log_odds.detach()).mean()) - deviance) / 2
@@ -171,7 +169,8 @@ def learned_dropout(
 class _HeldOut:
     """A trial fit, with each member's own held-out loans as (members, loans)."""
 
-    def __init__(self, fit: AttentionEnsemble, rows: Rows) -> None:
+    def __init__(self, fit: AttentionEnsemble, training: Sample, validation: Sample | None) -> None:
+        rows = fit.train(training, validation)
         self.fit, self.network = fit, fit.network.float()
         stop = rows.early_stopping_rows[:, :_HELD_LOANS]
         self.distinct_loans = len(np.unique(stop))
@@ -182,17 +181,6 @@ class _HeldOut:
         self.z = self.network.embedder(x)
         self.feature = torch.from_numpy(fit.term_features)
 
-    @classmethod
-    def of(
-        cls,
-        fit: AttentionEnsemble,
-        features: list[str],
-        training: Sample,
-        validation: Sample | None,
-    ) -> "_HeldOut":
-        trial = fit.restricted(features)
-        return cls(trial, trial.train(training, validation))
-
     def gated(self, gates: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
         """Each member's deviance, where a feature whose gate is 0 has another loan's value.
 
@@ -201,7 +189,7 @@ class _HeldOut:
         values = self.z[:, rows]
         z = values.roll(1, dims=1).lerp(values, gates[..., self.feature])
         eta = self.network.from_terms(z)
-        return self.fit.family.levelled_deviance(eta, self.y[:, rows], self.weight[:, rows])
+        return self.fit.family.refitted_deviance(eta, self.y[:, rows], self.weight[:, rows])
 
     def deviances(self, without: str | None = None) -> np.ndarray:
         gates = torch.tensor([float(name != without) for name in self.fit.features.features])

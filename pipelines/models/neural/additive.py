@@ -65,10 +65,10 @@ def fit_additive(
         torch.from_numpy(v[used]).float()
         for v in (rows.inputs[:, :columns], rows.response, rows.weight)
     )
-    is_own = np.stack([np.isin(used, learned) for learned in rows.train_rows])
+    is_learned = np.stack([np.isin(used, learned) for learned in rows.train_rows])
     # Members that learn from the same loans are fitted once.
-    _, first, member = np.unique(np.packbits(is_own, axis=1), True, True, axis=0)
-    distinct = is_own[first]
+    _, first, member = np.unique(np.packbits(is_learned, axis=1), True, True, axis=0)
+    distinct = is_learned[first]
     loans = float(rows.weight[rows.train_rows[0]].sum())
 
     design, bent = _design(z, bending), len(bending) * PIECES
@@ -80,7 +80,7 @@ def fit_additive(
         outcomes = (rows.response[used], rows.weight[used])
         chosen = fit_ridge(design[:, 1:].numpy(), *outcomes, start, seen=np.ones(len(used)))
         prior[1:] = torch.from_numpy(chosen.sd)
-        loans = float(rows.weight[used] @ is_own[0])
+        loans = float(rows.weight[used] @ is_learned[0])
     weight, y = weight * torch.from_numpy(distinct), y.expand(len(distinct), *y.shape)
     precision = 1 / (loans * prior**2)
     # In coordinates that make the problem nearly round, a few dozen steps reach its minimum.
@@ -91,7 +91,7 @@ def fit_additive(
     ridge = 1e-6 * curvature.diag().diag()
     to_weights = torch.linalg.cholesky(curvature + ridge).inverse().T.float()
 
-    level = family.shift(torch.zeros_like(y), y, weight)
+    shift = family.shift(torch.zeros_like(y), y, weight)
     free = torch.zeros(len(prior), len(distinct) * heads, requires_grad=True)
     optimizer = torch.optim.LBFGS(
         [free], max_iter=_STEPS, tolerance_change=1e-8, line_search_fn="strong_wolfe"
@@ -100,7 +100,7 @@ def fit_additive(
     def loss() -> Tensor:
         optimizer.zero_grad()
         weights = to_weights @ free
-        eta = (design @ weights).unflatten(1, (-1, heads)).transpose(0, 1).squeeze(-1) + level
+        eta = (design @ weights).unflatten(1, (-1, heads)).transpose(0, 1).squeeze(-1) + shift
         sums = (weight * family.deviance(eta, y)).sum(dim=1, dtype=torch.float64)
         deviances = sums / weight.sum(dim=1)
         total = (deviances.sum() + (precision[:, None] * weights**2).sum()) / 2
@@ -114,7 +114,7 @@ def fit_additive(
         found = _nearest_rising(found, steps.flatten(0, 1))
         monotone.start_from((steps @ found).unflatten(-1, (-1, heads)).permute(2, 3, 0, 1)[member])
     weights = (to_weights @ found).unflatten(1, (-1, heads)).transpose(0, 1)
-    weights[:, :1] += level.reshape(-1, 1, heads)
+    weights[:, :1] += shift.reshape(-1, 1, heads)
     intercept, constants, bends = weights[member].split([1, columns, bent], dim=1)
     return intercept, constants, bends
 

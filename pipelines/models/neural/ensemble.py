@@ -318,7 +318,7 @@ class Ensemble:
             drawn = slice(None) if rows.drawn is None else rows.drawn
             with self.threads():
                 log_odds[drawn], sd[drawn] = held_out_log_odds(
-                    self.network, rows, is_levelled=rows.drawn is None
+                    self.network, rows, is_balanced=rows.drawn is None
                 )
         known = np.flatnonzero(~np.isnan(log_odds))
         return held_out_table(sample, known, log_odds=log_odds[known], doubt=sd[known])

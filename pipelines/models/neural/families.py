@@ -1,4 +1,4 @@
-"""Response distributions: each one's link, its deviance, and the level that balances it."""
+"""Response distributions: each one's link, its deviance, and the shift that balances it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -21,11 +21,11 @@ class Family(ABC):
     def shift(self, eta: Tensor, y: Tensor, weight: Tensor) -> Tensor:
         """For each member, what `eta` lacks for its mean prediction to be the observed mean."""
 
-    def levelled_deviance(self, eta: Tensor, y: Tensor, weight: Tensor) -> Tensor:
+    def refitted_deviance(self, eta: Tensor, y: Tensor, weight: Tensor) -> Tensor:
         """Each member's mean deviance, with its intercept refitted.
 
         Later vintages default more or less than earlier ones. A network is to be judged on what it
-        has learned about loans, not on whether its level happens to be off the same way.
+        has learned about loans, not on whether its mean happens to be off the same way.
         """
         deviance = self.deviance(eta + self.shift(eta.detach(), y, weight), y)
         return (weight * deviance).sum(1) / weight.sum(1)

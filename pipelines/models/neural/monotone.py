@@ -88,14 +88,14 @@ class MonotoneHead(nn.Module):
         start, end = knots[ramp], knots[ramp + 1]
         share = ((values - start) / (end - start).clamp(min=1e-9)).clamp(0, 1)
 
-        levels = pad(self.scale * self.rises.flatten(-2), (1, 0)).cumsum(dim=-1)
-        levels = (levels - levels[..., _RAMPS_A_HALF, None]).flatten(-2)
-        at = ramp.flatten(-2).unsqueeze(-2).expand(len(levels), heads, -1)
-        low, high = (own.gather(-1, at) for own in (levels, levels[..., 1:]))
+        heights = pad(self.scale * self.rises.flatten(-2), (1, 0)).cumsum(dim=-1)
+        heights = (heights - heights[..., _RAMPS_A_HALF, None]).flatten(-2)
+        at = ramp.flatten(-2).unsqueeze(-2).expand(len(heights), heads, -1)
+        low, high = (ends.gather(-1, at) for ends in (heights, heights[..., 1:]))
         # Rounding must not carry a ramp past the start of the next.
-        level = (low + share.flatten(-2).unsqueeze(-2) * (high - low)).minimum(high)
-        level = level.unflatten(-1, (-1, columns)).transpose(1, 2)
-        return torch.stack([level.clamp(max=0), level.clamp(min=0)], dim=-1).flatten(2)
+        height = (low + share.flatten(-2).unsqueeze(-2) * (high - low)).minimum(high)
+        height = height.unflatten(-1, (-1, columns)).transpose(1, 2)
+        return torch.stack([height.clamp(max=0), height.clamp(min=0)], dim=-1).flatten(2)
 
     def gated(self, curves: Tensor, sums: Tensor) -> Tensor:
         """As (members, loans, heads, columns). `sums` are the free inputs times `weight`."""

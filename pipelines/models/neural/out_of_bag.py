@@ -25,13 +25,13 @@ def members_and_held_out(network: Network, rows: Rows) -> tuple[np.ndarray, np.n
 
 
 def held_out_log_odds(
-    network: Network, rows: Rows, *, is_levelled: bool
+    network: Network, rows: Rows, *, is_balanced: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those members' mean log-odds and its standard deviation; blank for a row that all learned.
 
     A few members are noisier than the whole ensemble, which would pass for overconfidence and for
-    too high a level. As many members drawn at random have that noise too, and show what to take
-    out. `is_levelled` says that the ensemble's mean probability on these rows is their rate.
+    too high a mean. As many members drawn at random have that noise too, and show what to take
+    out. `is_balanced` says that the ensemble's mean probability on these rows is their rate.
     """
     members, is_held = members_and_held_out(network, rows)
     known = is_held.any(axis=0)
@@ -47,8 +47,8 @@ def held_out_log_odds(
         np.cov(scores, aweights=information, ddof=0) for scores in (whole, control)
     )
     signal = min(1.0, float(spread / noisy_spread)) if noisy_spread else 1.0
-    level = float(np.average(rows.response[known] if is_levelled else expit(whole), weights=weight))
+    rate = float(np.average(rows.response[known] if is_balanced else expit(whole), weights=weight))
     log_odds, sd = np.full((2, len(rows.weight)), np.nan)
-    log_odds[known] = signal * held + shift_to(signal * control, weight, level)
+    log_odds[known] = signal * held + shift_to(signal * control, weight, rate)
     sd[known] = members.std(axis=0, where=is_held)
     return log_odds, sd

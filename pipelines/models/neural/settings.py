@@ -51,8 +51,8 @@ class NetworkSettings(ModelSettings):
     thesis_uses_rmsprop: ClassVar[bool] = False
 
     architecture: Literal["default", "thesis"] = "default"
-    """`thesis` gives the published network. It decides the keys that have no default here, as
-    The networks lists under Architectures."""
+    """`thesis` gives the published network. It decides the keys that have no default here: the
+    manual's page The networks lists their values."""
     inputs: Inputs | None = None
     """How features are encoded. `smooth` is normal scores with ramps, and `standard` and `minmax`
     are scaled values. All three have one-hot levels."""

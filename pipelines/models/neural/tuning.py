@@ -22,8 +22,14 @@ from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
 
-_PENALTIES = {"weight_decay": (1e-3, 3.0), "pull": (0.02, 5.0), "length_scale": (0.5, 20.0)}
+_RANGES = {
+    "learning_rate": (3e-4, 2e-2),
+    "weight_decay": (1e-3, 3.0),
+    "pull": (0.02, 5.0),
+    "length_scale": (0.5, 20.0),
+}
 _MEMBERS, _LONGEST_RUNG = 2, 27
+_STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 
 
 @dataclass(frozen=True)
@@ -77,18 +83,10 @@ def tune(
     >>> model = TLFN(max_epochs=2)
     >>> model = model.set_params(**tune(model, X, y, trials=2).best)
     """
-    budget = checked(
-        TuningSettings.model_validate, {"trials": trials, "minutes": minutes}, where="tune"
-    )
+    asked = {"trials": trials, "minutes": minutes}
+    budget = checked(TuningSettings.model_validate, asked, where="tune")
     sample = Sample.of(X, y, sample_weight, groups=groups)
-    return search(
-        model,
-        model.fit_features(sample),
-        sample,
-        None,
-        budget,
-        folder=Path(folder) if folder else None,
-    )
+    return search(model, model.fit_features(sample), sample, None, budget, folder=folder)
 
 
 def search(
@@ -98,7 +96,7 @@ def search(
     validation: Sample | None,
     budget: TuningSettings,
     *,
-    folder: Path | None,
+    folder: str | Path | None,
     record: Callable[[Trial], None] = lambda trial: None,
 ) -> Tuning:
     """As `tune`, with fitted encoders. `record` is called after each new trial."""
@@ -107,14 +105,10 @@ def search(
     if "selection" in base.get_params():
         base.set_params(selection="none")
     training, held = base.adopt_features(features, sample, validation)
-    loans = [
-        (pd.util.hash_pandas_object(s.frame).to_numpy(), s.bad, s.weight)
-        for s in (training, held)
-        if s
-    ]
-    study = _study(
-        joblib.hash((repr(base.saved_settings()), features.model_dump_json(), loans)), folder
-    )
+    samples = filter(None, (training, held))
+    loans = [(pd.util.hash_pandas_object(s.frame).to_numpy(), s.bad, s.weight) for s in samples]
+    fingerprint = joblib.hash((repr(base.saved_settings()), features.model_dump_json(), loans))
+    study = _study(fingerprint, folder)
     spent = sum(trial.user_attrs["seconds"] for trial in _ended(study))
     while (number := len(_ended(study))) < budget.trials and (
         not number or spent < 60 * (budget.minutes or math.inf)
@@ -124,33 +118,29 @@ def search(
         start = time.monotonic()
         running = study.get_trials(states=[TrialState.RUNNING])
         trial = optuna.Trial(study, running[0]._trial_id) if running else study.ask()
-        result = _run(base, trial, _suggested(base, trial), training, held)
+        result = _run(base, trial, training, held)
         trial.set_user_attr("result", vars(result))
         trial.set_user_attr("seconds", time.monotonic() - start)
         spent += time.monotonic() - start
-        state = {
-            "complete": TrialState.COMPLETE,
-            "pruned": TrialState.PRUNED,
-            "failed": TrialState.FAIL,
-        }
-        study.tell(
-            trial, min(result.curve) if result.state == "complete" else None, state[result.state]
-        )
+        loss = min(result.curve) if result.state == "complete" else None
+        study.tell(trial, loss, _STATES[result.state])
         log.info(f"Tuning {model.name}: trial {number + 1} of {budget.trials}, {result.state}.")
         record(result)
-    return _summary(
-        [Trial(**trial.user_attrs["result"]) for trial in _ended(study)[: budget.trials]]
-    )
+    ended = [Trial(**trial.user_attrs["result"]) for trial in _ended(study)[: budget.trials]]
+    table = pd.DataFrame([{"trial": t.number, **t.settings, "state": t.state} for t in ended])
+    table["epochs"] = [len(t.curve) for t in ended]
+    table["deviance"] = [min(t.curve, default=None) for t in ended]
+    return Tuning(ended[table.deviance[table.state == "complete"].idxmin()].settings, table)
 
 
-def _study(fingerprint: str, folder: Path | None) -> optuna.Study:
+def _study(fingerprint: str, folder: str | Path | None) -> optuna.Study:
     """A search on other loans or settings has another fingerprint, and starts afresh."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     storage = None
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
+        Path(folder).mkdir(parents=True, exist_ok=True)
         # Optuna's usual lock is a symbolic link, which Windows lets only administrators make.
-        file = str(folder / f"{fingerprint}.log")
+        file = str(Path(folder) / f"{fingerprint}.log")
         journal = JournalFileBackend(file, JournalFileOpenLock(file))
         storage = optuna.storages.JournalStorage(journal)
     pruner = optuna.pruners.HyperbandPruner(min_resource=2, max_resource=_LONGEST_RUNG)
@@ -167,32 +157,18 @@ def _ended(study: optuna.Study) -> list[FrozenTrial]:
 def _suggested(model: Model, trial: optuna.Trial) -> dict[str, Any]:
     settings = model.saved_settings()
     # The dropout network's penalty is its length-scale.
-    penalties = (
-        ["length_scale"]
-        if "length_scale" in settings
-        else [key for key in _PENALTIES if key in settings]
-    )
+    penalties = ["length_scale"] if "length_scale" in settings else ["weight_decay", "pull"]
+    keys = [key for key in ("learning_rate", *penalties) if key in settings]
     if trial.number == 0:
-        return {"widths": list(settings["widths"])} | {
-            key: settings[key] for key in ("learning_rate", *penalties)
-        }
+        return {"widths": list(settings["widths"])} | {key: settings[key] for key in keys}
     depth = trial.suggest_int("depth", 1, 4)
-    ranges = {"learning_rate": (3e-4, 2e-2)} | {key: _PENALTIES[key] for key in penalties}
-    return {
-        "widths": [trial.suggest_int(f"width_{n}", 16, 256, log=True) for n in range(depth)]
-    } | {
-        key: float(f"{trial.suggest_float(key, *ends, log=True):.2g}")
-        for key, ends in ranges.items()
-    }
+    widths = [trial.suggest_int(f"width_{n}", 16, 256, log=True) for n in range(depth)]
+    drawn = {key: trial.suggest_float(key, *_RANGES[key], log=True) for key in keys}
+    return {"widths": widths} | {key: float(f"{value:.2g}") for key, value in drawn.items()}
 
 
-def _run(
-    model: Model,
-    trial: optuna.Trial,
-    settings: dict[str, Any],
-    training: Sample,
-    held: Sample | None,
-) -> Trial:
+def _run(model: Model, trial: optuna.Trial, training: Sample, held: Sample | None) -> Trial:
+    settings = _suggested(model, trial)
     curve: list[float] = []
     reported = trial.study.trials[trial.number].intermediate_values
 
@@ -213,20 +189,3 @@ def _run(
             raise
         state = "failed"
     return Trial(trial.number, settings, state, curve)
-
-
-def _summary(trials: list[Trial]) -> Tuning:
-    best = min(
-        (trial for trial in trials if trial.state == "complete"), key=lambda trial: min(trial.curve)
-    )
-    rows = [
-        {
-            "trial": t.number,
-            **t.settings,
-            "state": t.state,
-            "epochs": len(t.curve),
-            "deviance": min(t.curve, default=None),
-        }
-        for t in trials
-    ]
-    return Tuning(best.settings, pd.DataFrame(rows))

@@ -7,9 +7,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pipelines.features.terms import TermEncoder
-from pipelines.models.scorecard.logit import LogitFit, LogitProblem
+from pipelines.models.scorecard.logit import (
+    LogitFit,
+    LogitProblem,
+    information_criterion,
+    select,
+    selection_shares,
+)
 from pipelines.models.scorecard.settings import ScorecardSettings
-from pipelines.models.scorecard.stepwise import information_criterion, select, selection_shares
 from pipelines.plumbing.sections import Section
 
 

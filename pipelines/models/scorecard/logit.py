@@ -1,14 +1,17 @@
-"""A logit on any choice of a table's columns: plain and elastic-net fits, and their statistics."""
+"""A logit on any choice of a table's columns: plain and elastic-net fits, and stepwise choice."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import logit
 
 from pipelines.features.logit import covariance_of, fit_logit, total_deviance
 from pipelines.loans.splits import stratified_folds
+from pipelines.models.scorecard.settings import ScorecardSettings
 
 # A ridge worth a thousandth of one loan. It moves no estimate that exists, and keeps the rest
 # finite where two columns are the same or one separates the outcomes.
@@ -83,3 +86,48 @@ class LogitProblem:
 
     def _on(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.matrix.T[list(columns)].T, self.bad, self.weight
+
+
+def information_criterion(deviance: float, parameters: int, loans: float, criterion: str) -> float:
+    return float(deviance + parameters * (2 if criterion == "aic" else np.log(loans)))
+
+
+def select(
+    problem: LogitProblem, groups: Mapping[str, list[int]], settings: ScorecardSettings
+) -> list[str]:
+    """Start from no feature or from all, and add or remove one at a time while that helps."""
+
+    @cache
+    def cost(chosen: frozenset[str]) -> float:
+        columns = [column for name in groups if name in chosen for column in groups[name]]
+        deviance = problem.fit(columns).deviance
+        return information_criterion(
+            deviance, len(columns) + 1, problem.weight.sum(), settings.criterion
+        )
+
+    chosen = frozenset(groups if settings.selection == "backward" else ())
+    while groups:
+        best = min((chosen ^ {name} for name in groups), key=cost)
+        if cost(best) >= cost(chosen):
+            break
+        chosen = best
+    return [name for name in groups if name in chosen]
+
+
+def selection_shares(
+    problem: LogitProblem,
+    groups: Mapping[str, list[int]],
+    settings: ScorecardSettings,
+    *,
+    seed: int,
+    sampled: bool,
+) -> dict[str, float]:
+    """The share of bootstrap resamples in which `select` keeps each feature."""
+    rng, kept = np.random.default_rng(seed), Counter[str]()
+    for _ in range(settings.resamples):
+        # A frequency weight is that many loans to draw from; a sampled row is drawn whole.
+        loans = np.ones(len(problem.bad)) if sampled else problem.weight
+        drawn = rng.multinomial(round(loans.sum()), loans / loans.sum())
+        resample = replace(problem, weight=drawn * problem.weight / loans)
+        kept.update(select(resample, groups, settings))
+    return {name: kept[name] / settings.resamples for name in groups}

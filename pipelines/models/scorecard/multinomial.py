@@ -106,7 +106,7 @@ class MultinomialLogit(ModelSettings, OddsModel):
                 against_none = _with_signs(against_none, signs, matrix, kind, rows.weight)
         self.start_, self.slopes_ = against_none[0], against_none[1:]
 
-    def forget_own_outcomes(self, odds: np.ndarray, training: Sample) -> None:
+    def forget_outcomes(self, odds: np.ndarray, training: Sample) -> None:
         # In an order that follows from their content, so that the rows' own changes no fit.
         content = pd.util.hash_pandas_object(training.frame.sort_index(axis=1), index=False)
         kind, fold = pd.factorize(training.y, sort=True)[0], np.empty(len(content), int)

@@ -54,12 +54,10 @@ def _encoders(job: Job, summary: DataSummary, training: Sample) -> FeatureSet:
         {name: value for name, value in by_feature.items() if name not in summary.flagged}
         for by_feature in (binning.overrides or {}, preparation.merge_levels)
     )
-    # A loan's own amounts recur in each of its rows, and would all pass for heaps.
-    without_heaps = {"heaps": False} if summary.kind.repeats_loans else {}
     return FeatureSet.fit(
         training.as_drawn() if summary.sampled else training,
         binning=replace(binning, overrides=overrides),
-        preparation=preparation.model_copy(update={"merge_levels": merges} | without_heaps),
+        preparation=preparation.model_copy(update={"merge_levels": merges}),
         directions=summary.directions,
         not_blank={n: c.not_blank for n, c in summary.columns.items() if c.not_blank},
         **_columns(summary),

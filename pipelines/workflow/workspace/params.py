@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from pipelines.calibration.recalibration import RecalibrationSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
@@ -82,6 +82,15 @@ class Portfolio(LoanSpec):
     """By column, why the leakage guard left it out. `init` writes this for the report."""
     dropped: dict[str, Labels] = Field(default_factory=dict)
     """By reason, the other columns that `init` left out. It writes this for the report."""
+
+    @field_validator("preparation")
+    @classmethod
+    def _round_amounts_need_whole_loans(
+        cls, steps: PreparationSettings, info: ValidationInfo
+    ) -> PreparationSettings:
+        """A loan's amounts recur in each of its rows, and would all pass for round ones."""
+        repeats = kind_of(info.data.get("panel"), info.data.get("tape")).repeats_loans
+        return steps.model_copy(update={"heaps": False}) if repeats else steps
 
     @field_validator("models")
     @classmethod

@@ -59,7 +59,7 @@ def test_balanced_training_gives_pds_on_the_true_scale(loans, book):
 
 
 @pytest.mark.parametrize("kind", [TLFN, DropoutNet])
-def test_balanced_training_is_levelled_by_held_out_loans_too(kind, loans):
+def test_balanced_training_is_balanced_by_held_out_loans_too(kind, loans):
     pds = kind(balance=True, members=5).fit(*loans).predict_proba(loans[0])[:, 1]
     assert pds.mean() == pytest.approx(loans[1].mean(), rel=0.05)
 
