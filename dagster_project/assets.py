@@ -101,7 +101,8 @@ def _asset(
         tags = {"driver": "dagster", "dagster_run": context.run.run_id}
         release_memory()
         try:
-            with workspace.beside_others(context, refit, step):
+            with workspace.beside_others(context, refit, step) as more:
+                tags |= more
                 result = refit.seal(**tags) if step is SEALING else refit.run(step.name, **tags)
         except (LoanlensError, OSError) as error:
             if isinstance(error, ChecksFailed):

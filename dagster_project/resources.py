@@ -40,15 +40,15 @@ class WorkspaceResource(dg.ConfigurableResource):
     @contextmanager
     def beside_others(
         self, context: dg.AssetExecutionContext, refit: MonthlyRefit, step: Step
-    ) -> Iterator[None]:
-        """A `step` of `refit` in a process of its own waits until there is memory for it."""
+    ) -> Iterator[dict[str, str]]:
+        """Yield the tags that say how `step` runs. Beside others, it first waits for memory."""
         if self.processes == 1 or multiprocessing.parent_process() is None:
-            yield
+            yield {}
             return
         start_as_worker()
         if COMMAND_TAG in context.run.tags:
             log_to_stderr(lock_file(refit.workspace, ".terminal"))
         with seated(refit.workspace, "memory", room_for(memory=memory_of_a_step(refit.staging))):
-            yield
+            yield {"processes": str(self.processes)}
         if paths.VALIDATED in step.outputs and (refit.staging / paths.VALIDATED).exists():
             share(refit.staging)

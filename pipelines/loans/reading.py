@@ -128,10 +128,10 @@ def read_table(
     """
     today = today or date.today()
     batches = _without_sum_row(list(cells_of(files, form, wanted)))
-    if not sum(len(batch.lines) for batch in batches):
+    if not sum(len(batch.frame) for batch in batches):
         raise LoanlensError(f"{_describe(files)} holds no loans.")
-    cells, origin = _joined(batches), pd.concat(map(_origin, batches), ignore_index=True)
-    hint = _decimal_hint(batches[0])
+    whole = _joined(batches)
+    cells, hint = whole.frame, whole.decimal_hint
     del batches
     undecided = [name for name in cells if keep_text or name not in schema]
     schema = {
@@ -149,9 +149,10 @@ def read_table(
             readings[name] = conventions.retype(name, cells[name], "number")
         if faults := conventions.convert(name, cells[name], readings[name])[1]:
             row, fault = next(iter(faults.items()))
-            log.warning(f"{origin.file[row]}, line {origin.line[row]}: {fault}; kept as text.")
+            file, line, _ = whole.origin.iloc[row]
+            log.warning(f"{file}, line {line}: {fault}; kept as text.")
             readings[name] = conventions.retype(name, cells[name], "text")
-    (table,) = _converted([(cells, origin)], conventions, readings)
+    (table,) = _converted([whole], conventions, readings)
     return table
 
 
@@ -164,32 +165,32 @@ def stream_table(
     """
     conventions = Conventions(schema, _describe(files), form, usual)
     for batch in cells_of(files, form, wanted):
-        conventions.decimal_hint = _decimal_hint(batch)
+        conventions.decimal_hint = batch.decimal_hint
         for name, values in batch.frame.items():
             conventions.observe(name, values)
-    batches = ((batch.frame, _origin(batch)) for batch in cells_of(files, form, wanted))
-    yield from _converted(batches, conventions, {})
+    yield from _converted(cells_of(files, form, wanted), conventions, {})
 
 
 def _converted(
-    batches: Iterable[tuple[pd.DataFrame, pd.DataFrame]],
-    conventions: Conventions,
-    readings: dict[str, Readings | None],
+    batches: Iterable[Cells], conventions: Conventions, readings: dict[str, Readings | None]
 ) -> Iterator[LoanTable]:
-    """Each batch of cells with its origin, typed. Then a word on the values that deserve a look."""
+    """Each batch, typed. Then a word on the values that deserve a look."""
     conventions.report_dates()
     schema = {name: conventions.learned(name) for name in conventions.schema}
     infinite, coded = Counter[str](), Counter[str]()
-    for cells, origin in batches:
+    for batch in batches:
         typed, faults = {}, dict[int, str]()
-        for name, values in cells.items():
+        for name, values in batch.frame.items():
             typed[name], wrong = conventions.convert(name, values, readings.pop(name, None))
             faults = wrong | faults
             if values.dtype == "str" and schema[name].type != "text" and typed[name].hasnans:
                 coded[name] += int(values.str.fullmatch(_MISSING_CODE).sum())
-        frame = pd.DataFrame(typed)
+        frame, origin = pd.DataFrame(typed), batch.origin
+        if faults:
+            found = pd.Series(faults, dtype="str").reindex(origin.index, fill_value="")
+            origin = origin.assign(fault=origin.fault.where(origin.fault != "", found))
         infinite += infinities(frame)
-        yield LoanTable(frame, _with_faults(origin, faults), schema)
+        yield LoanTable(frame, origin, schema)
     if infinite:
         log.warning(
             f"{conventions.where} has infinite values: {_counted(infinite)}. Models take them as "
@@ -221,24 +222,7 @@ def _describe(files: Sequence[Path]) -> str:
     return files[0].name + (f" and {len(files) - 1} more files" if len(files) > 1 else "")
 
 
-def _decimal_hint(batch: Cells) -> str | None:
-    # A system that parts cells with commas does not write decimal commas.
-    return "." if batch.delimiter == "," else None
-
-
-def _origin(batch: Cells) -> pd.DataFrame:
-    origin = pd.DataFrame({"file": batch.file, "line": batch.lines, "fault": ""})
-    return _with_faults(origin, batch.faults)
-
-
-def _with_faults(origin: pd.DataFrame, faults: dict[int, str]) -> pd.DataFrame:
-    if not faults:
-        return origin
-    found = pd.Series(faults, dtype="str").reindex(origin.index, fill_value="")
-    return origin.assign(fault=origin.fault.where(origin.fault != "", found))
-
-
-def _joined(batches: list[Cells]) -> pd.DataFrame:
+def _joined(batches: list[Cells]) -> Cells:
     """All batches' columns. Every file must have the first one's, in any order and spelling."""
     first = batches[0]
     parts: dict[str, list[pd.Series]] = {name: [] for name in first.frame}
@@ -256,28 +240,27 @@ def _joined(batches: list[Cells]) -> pd.DataFrame:
         # A delimiter at the end of each line is no column.
         if not (name.startswith("column_") and as_text(column).isna().all()):
             columns[name] = column
-    return pd.DataFrame(columns, copy=False)
+    origin = pd.concat([batch.origin for batch in batches], ignore_index=True)
+    return replace(first, frame=pd.DataFrame(columns, copy=False), origin=origin)
 
 
 def _without_sum_row(batches: list[Cells]) -> list[Cells]:
     """Drop a last row that has no label, but holds only sums of the cells above it."""
-    if not batches or len(batches[-1].lines) == 0:
+    if not batches or batches[-1].frame.empty:
         return batches
     last = batches[-1]
     cells = as_text(last.frame.iloc[-1].astype(object)).dropna()
     above = [batch.frame for batch in batches if batch.file == last.file]
     if not 0 < len(cells) < last.frame.shape[1] or sum(map(len, above)) < 4:
         return batches
-    for name, cell in cells.items():
+    for name in cells.index:
         column = pd.concat([frame[name] for frame in above]).astype("str")
         numbers = pd.to_numeric(column.str.replace(r"[^-\d.]", "", regex=True), errors="coerce")
         if not np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1]) or numbers.iloc[-1] == 0:
             return batches
-        example = cell
-    log.info(f"{last.file}: passed over the sums on line {last.lines[-1]}, {quoted(example)}.")
-    faults = {row: why for row, why in last.faults.items() if row < len(last.lines) - 1}
-    last = replace(last, frame=last.frame[:-1], lines=last.lines[:-1], faults=faults)
-    return [*batches[:-1], last]
+    line = last.origin.line.iloc[-1]
+    log.info(f"{last.file}: passed over the sums on line {line}, {quoted(cells.iloc[-1])}.")
+    return [*batches[:-1], last.rows(slice(-1))]
 
 
 def _whole_numbers_as_integers(values: pd.Series) -> pd.Series:

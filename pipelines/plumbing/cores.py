@@ -7,9 +7,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
+from joblib import cpu_count
 
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.process import tune_process
@@ -17,35 +19,24 @@ from pipelines.plumbing.process import tune_process
 CORES_ENV = "LOANLENS_CORES"
 BYTES_A_PROCESS = 1_200_000_000
 """What a step needs for the libraries and for a small book."""
-_CGROUP = Path("/sys/fs/cgroup")
 Result = TypeVar("Result")
-
-
-def usable_cores() -> int:
-    """Those that the system allows this process, or as many as LOANLENS_CORES says."""
-    if not (asked := os.environ.get(CORES_ENV, "").strip()):
-        from joblib import cpu_count
-
-        return int(cpu_count())
-    if not (asked.isdecimal() and int(asked)):
-        raise LoanlensError(f"{CORES_ENV} is {quoted(asked)}. Set it to 1 or more, or unset it.")
-    return int(asked)
 
 
 def free_memory() -> int:
     """In bytes, within the limit of any container."""
-    import psutil
-
     free = [int(psutil.virtual_memory().available)]
     for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            free.append(int((_CGROUP / limit).read_text()) - BYTES_A_PROCESS)
+            free.append(int(Path("/sys/fs/cgroup", limit).read_text()) - BYTES_A_PROCESS)
     return min(free)
 
 
 def room_for(*, threads: int = 1, memory: int = BYTES_A_PROCESS) -> int:
     """How many processes fit side by side, if each takes so many `threads` and bytes."""
-    return max(1, min(usable_cores() // threads, free_memory() // memory))
+    cores = os.environ.get(CORES_ENV, "").strip() or str(cpu_count())
+    if not (cores.isdecimal() and int(cores)):
+        raise LoanlensError(f"{CORES_ENV} is {quoted(cores)}. Set it to 1 or more, or unset it.")
+    return max(1, min(int(cores) // threads, free_memory() // memory))
 
 
 def start_as_worker() -> None:
@@ -71,7 +62,16 @@ def aside(work: Callable[[], Result], *, wanted: bool) -> Iterator[Callable[[], 
         return
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe(duplex=False)
-    helper = context.Process(target=_send, args=(work, ours, theirs))
+
+    def send() -> None:
+        ours.close()
+        try:
+            theirs.send(work())
+        finally:
+            # An error is raised again, in the process that can report it.
+            os._exit(0)
+
+    helper = context.Process(target=send)
     # The other threads of a step only wait, and hold no lock.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         helper.start()
@@ -89,12 +89,3 @@ def aside(work: Callable[[], Result], *, wanted: bool) -> Iterator[Callable[[], 
         ours.close()
         helper.kill()
         helper.join()
-
-
-def _send(work: Callable[[], Any], other_end: Connection, pipe: Connection) -> None:
-    other_end.close()
-    try:
-        pipe.send(work())
-    finally:
-        # An error is raised again, in the process that can report it.
-        os._exit(0)

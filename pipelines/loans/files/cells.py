@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -43,10 +44,21 @@ class Cells:
 
     file: str
     frame: pd.DataFrame
-    lines: np.ndarray
-    faults: dict[int, str]
-    """By position, why a row's cells cannot be trusted."""
-    delimiter: str | None = None
+    origin: pd.DataFrame
+    """The columns `file`, `line` and `fault`, which is empty for a sound row."""
+    decimal_hint: str | None = None
+    """A system that parts cells with commas does not write decimal commas."""
+
+    @classmethod
+    def of(cls, file: str, columns: Mapping[int, Any], lines: Any, faults: Any = "") -> Self:
+        """From `columns` by their position in `file`, and each row's line and fault."""
+        origin = pd.DataFrame({"file": file, "line": np.asarray(lines, int), "fault": faults})
+        return cls(file, pd.DataFrame(columns, origin.index), origin.astype({"fault": "str"}))
+
+    def rows(self, part: slice) -> Self:
+        """That `part` of them."""
+        frame, origin = (table[part].reset_index(drop=True) for table in (self.frame, self.origin))
+        return replace(self, frame=frame, origin=origin)
 
 
 Table = tuple[list[str], Callable[[list[int], int], Iterator[Cells]]]
@@ -86,7 +98,7 @@ def read_cells(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Itera
         positions = wanted.positions([*header, *beside], name)
         for cells in read([n for n in positions.values() if n < len(header)], _BATCH_CELLS):
             for n, value in enumerate(beside.values(), start=len(header)):
-                cells.frame[n] = pd.Series(value, range(len(cells.lines)), dtype="str")
+                cells.frame[n] = pd.Series(value, cells.frame.index, dtype="str")
             frame = cells.frame[list(positions.values())].set_axis(list(positions), axis=1)
             for column, text in frame.select_dtypes("str").items():
                 if text.str.len().max() > MAX_CELL_CHARACTERS:
@@ -154,16 +166,16 @@ def _table_of_rows(
     def read(positions: list[int], cells_a_batch: int) -> Iterator[Cells]:
         size = rows = cells_a_batch // width
         while rows == size:
-            batch, faults = list(islice(loans, size)), {}
+            batch, faults = list(islice(loans, size)), np.full(size, "", object)
             for row, (_, cells) in enumerate(batch):
                 if len(cells) != width:
                     if len(cells) < width or any(map(str.strip, cells[width:])):
                         faults[row] = f"the row has {len(cells)} cells where the header has {width}"
                     cells[:] = (cells + [""] * width)[:width]
             rows, flat = len(batch), list(chain.from_iterable(cells for _, cells in batch))
-            frame = pd.DataFrame({n: pd.array(flat[n::width], "str") for n in positions})
-            lines = np.array([line for line, _ in batch], dtype=int)
+            columns = {n: pd.array(flat[n::width], "str") for n in positions}
+            found = Cells.of(name, columns, [line for line, _ in batch], faults[:rows])
             del batch, flat
-            yield Cells(name, frame, lines, faults, delimiter)
+            yield replace(found, decimal_hint="." if delimiter == "," else None)
 
     return [" ".join(cell.split()) or f"column_{n}" for n, cell in enumerate(header, 1)], read

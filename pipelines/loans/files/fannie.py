@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pipelines.loans.files.cells import Cells, Wanted, read_cells
@@ -58,38 +56,29 @@ def with_twins(files: list[Path]) -> list[Path]:
 
 def fannie_cells(files: Sequence[Path], form: FileFormat, wanted: Wanted) -> Iterator[Cells]:
     """A table that has the panel's column names already is read as any other."""
-    bare = form.model_copy(update={"layout": None, "header_line": 0})
-    loans = [cells for kind, cells in _batches(files, bare, _ACQUISITION) if kind == _ACQUISITION]
-    known = pd.concat([cells.frame for cells in loans]).drop_duplicates() if loans else None
-    if known is not None and (twice := known.loan_id[known.loan_id.duplicated()].tolist()):
-        raise LoanlensError(f"The acquisition files disagree about loan {quoted(twice[0])}.")
-    broken = {cells.frame.loan_id[row] for cells in loans for row in cells.faults}
-    found = False
-    for kind, cells in _batches(files, bare, _PERFORMANCE, _SINGLE):
-        found = True
-        if kind == _PERFORMANCE:
-            cells = _joined(cells, known, broken)
-        names = list(_POSITIONS)
-        chosen = wanted.positions(names, cells.file)
-        frame = cells.frame[[names[n] for n in chosen.values()]].set_axis(list(chosen), axis=1)
-        yield replace(cells, frame=frame)
-    if loans and not found:
-        raise LoanlensError(f"{loans[0].file} is an acquisition file. Add its performance file.")
+    bare = form.model_copy(update={"header_line": 0})
+    acquired = list(_batches(files, bare, _ACQUISITION))
+    loans, found = _loans(acquired) if acquired else None, False
+    for cells in _batches(files, bare, _PERFORMANCE, _SINGLE):
+        # A performance file lacks what was known at the start.
+        cells, found = cells if "channel" in cells.frame else _joined(cells, loans), True
+        chosen = wanted.positions(list(_POSITIONS), cells.file)
+        frame = cells.frame[list(_POSITIONS)].iloc[:, list(chosen.values())]
+        yield replace(cells, frame=frame.set_axis(list(chosen), axis=1))
+    if acquired and not found:
+        raise LoanlensError(f"{acquired[0].file} is an acquisition file. Add its performance file.")
     if not found:
-        yield from read_cells(files, form.model_copy(update={"layout": None}), wanted)
+        yield from read_cells(files, form, wanted)
 
 
-def _batches(files: Sequence[Path], form: FileFormat, *kinds: int) -> Iterator[tuple[int, Cells]]:
+def _batches(files: Sequence[Path], form: FileFormat, *kinds: int) -> Iterator[Cells]:
     for file in files:
         # Fields are known by position, so a partition's columns must not be added.
-        batches = read_cells([Path(file)], form, Wanted())
-        # An archive can hold both halves, so only a plain file is known by its first rows.
-        first, is_archive = next(batches), file.suffix.lower() == ".zip"
-        for cells in chain([first], batches):
-            kind = _kind(cells) if len(cells.frame) else None
-            if kind in kinds:
-                yield kind, _named(cells, kind)
-            elif len(cells.frame) and not is_archive:
+        for cells in read_cells([Path(file)], form, Wanted()):
+            if len(cells.frame) and (kind := _kind(cells)) in kinds:
+                yield _named(cells, kind)
+            # An archive can hold both halves, so only a plain file is known by its first rows.
+            elif len(cells.frame) and file.suffix.lower() != ".zip":
                 break
 
 
@@ -121,16 +110,24 @@ def _named(cells: Cells, kind: int) -> Cells:
     # The publisher's files have no header, but copies do.
     first = [str(values[0]) for values in columns.values()]
     start = int(not any(cell.replace(".", "").isdigit() for cell in first))
-    frame = pd.DataFrame(columns)[start:].reset_index(drop=True)
-    faults = {row - start: why for row, why in cells.faults.items() if row >= start}
-    return Cells(cells.file, frame, cells.lines[start:], faults, ",")
+    return replace(cells, frame=pd.DataFrame(columns), decimal_hint=".").rows(slice(start, None))
 
 
-def _joined(cells: Cells, loans: pd.DataFrame | None, broken: set[str]) -> Cells:
+def _loans(acquired: list[Cells]) -> pd.DataFrame:
+    """One row for each loan that has no faulty one."""
+    loans = pd.concat([cells.frame for cells in acquired]).drop_duplicates()
+    if twice := loans.loan_id[loans.loan_id.duplicated()].tolist():
+        raise LoanlensError(f"The acquisition files disagree about loan {quoted(twice[0])}.")
+    faulty = pd.concat([cells.frame.loan_id[cells.origin.fault != ""] for cells in acquired])
+    return loans[~loans.loan_id.isin(faulty)]
+
+
+def _joined(cells: Cells, loans: pd.DataFrame | None) -> Cells:
     if loans is None:
         raise LoanlensError(f"{cells.file} is a performance file. Add its acquisition file.")
     ids = cells.frame.loan_id
-    lost = np.flatnonzero(~ids.isin(loans.loan_id) | ids.isin(broken))
-    faults = {int(row): f"loan {quoted(ids[row])} has no sound acquisition row" for row in lost}
-    frame = cells.frame.merge(loans, "left", "loan_id")
-    return replace(cells, frame=frame, faults=faults | cells.faults)
+    lost = ids[~ids.isin(loans.loan_id) & (cells.origin.fault == "")]
+    cells.origin.loc[lost.index, "fault"] = [
+        f"loan {quoted(loan)} has no sound acquisition row" for loan in lost
+    ]
+    return replace(cells, frame=cells.frame.merge(loans, "left", "loan_id"))

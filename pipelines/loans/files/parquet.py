@@ -35,7 +35,7 @@ def parquet_table(path: Path, name: str) -> Table:
                 # Parquet promises that its text is UTF-8, but does not check it.
                 batch.validate(full=True)
                 columns = {n: _as_series(batch[key], periods.get(key)) for n, key in chosen.items()}
-                yield Cells(name, pd.DataFrame(columns), first + np.arange(len(batch)), {})
+                yield Cells.of(name, columns, first + np.arange(len(batch)))
                 first += len(batch)
 
     return [column.strip() for column in stored], read

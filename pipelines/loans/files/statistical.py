@@ -77,8 +77,7 @@ def statistical_table(
         size = cells_a_batch // max(1, len(positions))
         for start in range(0, len(frame), size):
             rows = np.arange(start, min(start + size, len(frame)))
-            batch = pd.DataFrame({n: columns[n].array[rows] for n in positions})
-            yield Cells(name, batch, rows + 1, {})
+            yield Cells.of(name, {n: columns[n].array[rows] for n in positions}, rows + 1)
 
     return [column.strip() for column in frame], cells
 

@@ -26,13 +26,7 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: _SIGNS[sign] * np.inf for sign in ("", "+", "-") for word in _INFINITIES
 }
 # As pandas, Python and PostgreSQL write a duration, and as ISO 8601 does.
-_SECONDS = r"[0-9]{1,9}(?:\.[0-9]+)?"
-_DURATIONS = (
-    rf"^(?P<days>-?[0-9]{{1,9}}) days?,? \+?(?P<hours>[0-9]{{1,2}}):(?P<minutes>[0-9]{{2}}):"
-    rf"(?P<seconds>{_SECONDS})$",
-    rf"^p(?P<days>-?[0-9]{{1,9}})dt(?P<hours>[0-9]{{1,2}})h(?P<minutes>[0-9]{{1,2}})m"
-    rf"(?P<seconds>{_SECONDS})s$",
-)
+_DURATION = r"-?\d{1,9} [dD]ays?,? \+?\d\d?:\d\d:[\d.]+|P-?\d{1,9}DT\d\d?H\d\d?M[\d.]+S"
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?"
 
 
@@ -64,12 +58,10 @@ def read_numbers(texts: pd.Series) -> Numbers:
     rest = (~plain | grouped) & might_be.to_numpy(bool)
     if rest.any():
         point[rest], comma[rest], units[rest] = _read_decorated(texts[rest].str.lower())
-    timed = np.flatnonzero(texts.str.contains("(?i)day.*:|^p.*dt").to_numpy(bool))
-    for pattern in _DURATIONS if len(timed) else ():
-        days = _read_durations(texts.iloc[timed].str.lower(), pattern)
-        rows = timed[~np.isnan(days)]
-        point[rows] = comma[rows] = days[~np.isnan(days)]
-        units[rows] = "day"
+    if (timed := texts.str.fullmatch(_DURATION).to_numpy(bool)).any():
+        spans = pd.to_timedelta(texts[timed], errors="coerce")
+        point[timed] = comma[timed] = spans / pd.Timedelta(days=1)
+        units[timed] = "day"
     return Numbers({".": point, ",": comma}, units)
 
 
@@ -83,15 +75,6 @@ def plain_decimals(texts: pd.Series) -> pd.Series:
     texts = texts.str.replace(r"^(-?\d+)(?:\.0+|(\.\d*[1-9])0+)$", r"\1\2", regex=True)
     # A fourth decimal keeps 1.234 from being taken for a thousand and more.
     return texts.mask(texts.str.contains(r"\.\d{3}$"), texts + "0")
-
-
-def _read_durations(texts: pd.Series, pattern: str) -> np.ndarray:
-    matches = pc.extract_regex(pa.array(texts, pa.large_string()), pattern)
-    days, hours, minutes, seconds = (
-        np.asarray(part.cast(pa.float64()), dtype=float)
-        for part in pa.table({"m": matches}).flatten().columns
-    )
-    return np.asarray((((days * 24 + hours) * 60 + minutes) * 60 + seconds) / 86_400)
 
 
 def _read_decorated(texts: pd.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
