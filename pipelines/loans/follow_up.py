@@ -1,6 +1,7 @@
 """How long each loan has been seen, and how much of the horizon's risk that amounts to."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Self
 
 import numpy as np
@@ -78,6 +79,36 @@ def followed_up_to(
         "horizon": horizon,
     }
     return pd.DataFrame(table)
+
+
+def histories(
+    origination: pd.Series, default_date: pd.Series, closed_date: pd.Series, cutoff: date
+) -> pd.DataFrame:
+    """Each loan's age in `months` when it `defaulted`, was `repaid` or was last seen.
+
+    A date is blank for a loan without that event. Only whole months count: in the one that is
+    under way, a loan's event would be seen while its peers' survival would not.
+    """
+    seen = _whole_months(origination, pd.Series(pd.Timestamp(cutoff), origination.index), up=False)
+    to_default, to_close = (
+        _whole_months(origination, dates, up=True) for dates in (default_date, closed_date)
+    )
+    defaulted = to_default <= seen
+    repaid = (to_close <= seen) & ~defaulted
+    return pd.DataFrame(
+        {
+            "months": np.select([defaulted, repaid], [to_default, to_close], seen).clip(0),
+            "defaulted": defaulted,
+            "repaid": repaid,
+            "default_date": default_date.where(default_date <= pd.Timestamp(cutoff)),
+        }
+    )
+
+
+def _whole_months(start: pd.Series, end: pd.Series, *, up: bool) -> pd.Series:
+    whole = (end.dt.year - start.dt.year) * 12 + end.dt.month - start.dt.month
+    day = np.minimum(start.dt.day, end.dt.days_in_month)
+    return whole + (end.dt.day > day) if up else whole - (end.dt.day < day)
 
 
 def last_reported_day(cutoff: Any, reporting_lag: int) -> pd.Timestamp:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from pipelines.loans.as_of import end_columns, file_end
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.locating import in_partition, partition_of
+from pipelines.loans.meanings.as_of import end_columns, file_end
 from pipelines.loans.panels.series import Series, read_series
 from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.reading import LoanTable, files_of, read_table

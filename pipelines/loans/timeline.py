@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.as_of import file_end
 from pipelines.loans.derived import with_derived
-from pipelines.loans.follow_up import followed_up_to, last_reported_day
-from pipelines.loans.history import histories
+from pipelines.loans.follow_up import followed_up_to, histories, last_reported_day
 from pipelines.loans.labels import is_among
+from pipelines.loans.meanings.as_of import file_end
 from pipelines.loans.meanings.undated_defaults import undated_defaults
 from pipelines.loans.outcomes import cutoff_for, excluded_defaults, lapsed_defaults, outcomes_at
 from pipelines.loans.panels.features import Computed
@@ -192,8 +191,14 @@ class Timeline:
         """What the data's summary says of this kind of rows."""
         return {}
 
-    def tables(self, columns: Schema) -> dict[str, pd.DataFrame]:
-        """By name, what later steps need beside the rows. The models read `columns`."""
+    def with_further_rows(
+        self, features: pd.DataFrame, known: pd.DataFrame, columns: Schema
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The observations, with any that are only learned from. The models read `columns`."""
+        return features, known
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By name, what the report needs beside the observations."""
         return {}
 
     def quarantine(self, reasons: pd.Series) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.inputs import Inputs
+from pipelines.loans.observations import IMMATURE, Observations
 from pipelines.loans.outcomes import BLANK_OUTCOME
 from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.spec import LoanSpec
@@ -32,19 +33,9 @@ from pipelines.quality.settings import Check, CheckSettings, checks_of
 
 
 @dataclass(frozen=True)
-class Intake:
-    loans: pd.DataFrame
-    """The raw columns behind the features, for the loans in use."""
-    outcomes: pd.DataFrame
-    """For the same loans: `id`, `vintage`, `split`, `bad` and `weight`."""
+class Intake(Observations):
     quarantine: pd.DataFrame
     summary: DataSummary
-    immature: pd.DataFrame
-    """As `loans`, for those that have no outcome yet."""
-    context: pd.DataFrame
-    """The columns that only the report reads: of the loans in use, then of the immature ones."""
-    history: pd.DataFrame
-    """For the same rows: `id`, `vintage`, `weight` and, with a horizon, their follow-up."""
     tape: dict[str, pd.DataFrame]
     """As `Timeline.tables` gives them."""
 
@@ -98,7 +89,8 @@ def take_in(
     ledger = _ledger(timeline, excluded, reasons, used=len(used), immature=len(immature))
 
     both = used.index.append(immature)
-    history = status.loc[both, ["weight"]].assign(
+    known = status.loc[both, ["bad", "weight"]].assign(
+        role=used.split.reindex(both, fill_value=IMMATURE),
         id=frame[outcome.id][both] if outcome.id else both + 1,
         vintage=pd.NaT if timeline.dates is None else timeline.dates[both],
         **({} if timeline.borrowers is None else {"borrower": timeline.borrowers[both]}),
@@ -107,7 +99,7 @@ def take_in(
     rules = [
         *meaning_rules(timeline, checks),
         none_said("recent_defaults", [lag]),
-        *immature_rules(history, outcome),
+        *immature_rules(known, outcome),
         *column_rules(sound, origin.file, outcome, table.schema),
         quarantine_rule(reasons, timeline.has_event[origin.index].to_numpy(), settings),
         *dropped_rules(ledger.dropped, outcome, settings),
@@ -153,21 +145,16 @@ def take_in(
         },
         **timeline.counts(used.index),
     )
-    outcomes = used[["split", "bad", "weight"]].assign(
-        **history.filter(["id", "vintage", "borrower", "event", "is_open"])[: len(used)]
-    )
-    loans = table.frame[list(dict.fromkeys([*columns, *timeline.own_columns]))]
+    loans = table.frame.loc[both, list(dict.fromkeys([*columns, *timeline.own_columns]))]
+    loans, known = timeline.with_further_rows(loans, known, columns)
+    context = list(dict.fromkeys([*context, *timeline.context]))
     return Intake(
-        loans=loans.reindex(used.index).reset_index(drop=True),
-        outcomes=outcomes.reset_index(drop=True),
+        features=loans.reset_index(drop=True),
+        known=known.reset_index(drop=True),
+        context=frame.loc[both, context].reset_index(drop=True),
         quarantine=timeline.quarantine(reasons[reasons != ""]),
         summary=summary,
-        immature=loans.loc[immature].reset_index(drop=True),
-        context=frame.loc[both, list(dict.fromkeys([*context, *timeline.context]))].reset_index(
-            drop=True
-        ),
-        history=history.drop(columns=["event", "is_open"], errors="ignore").reset_index(drop=True),
-        tape=timeline.tables(columns),
+        tape=timeline.tables(),
     )
 
 

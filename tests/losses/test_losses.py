@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pipelines as ll
-from pipelines.loans.history import histories
+from pipelines.loans.follow_up import histories
 from pipelines.losses.book import Basis
 from pipelines.losses.settings import LossSettings
 

@@ -8,6 +8,7 @@ import pytest
 
 from pipelines import TLFN, BoostedTrees, DropoutNet, LoanlensError, LocalGLMnet, Scorecard, auc
 from pipelines.loans.splits import repeated_borrowers
+from pipelines.workflow.artifacts.step_files import read_validated
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import edit, run_steps
 
@@ -47,7 +48,7 @@ def test_repeated_applications_are_one_borrower_and_make_no_champion_out_of_nois
     init(tmp_path, pd.concat([people] * 5), *DATED)
     edit(tmp_path, {".models": ["scorecard"]})
     folder = run_steps(tmp_path, *TO_REPORT)
-    loans = pd.read_parquet(folder / "validated/outcomes.parquet")
+    loans = read_validated(folder).outcomes
     assert set(loans.borrower.value_counts()) == {5}
     found = json.loads((folder / "candidates.json").read_text())
     assert found["put_forward"] is None
@@ -69,7 +70,7 @@ def test_a_dated_borrowers_later_loans_are_set_aside_and_none_changes_its_month(
     init(tmp_path, loans, *DATED, "--borrower", "client")
     edit(tmp_path, {".models": ["scorecard"]})
     folder = run_steps(tmp_path, *TO_REPORT)
-    found = pd.read_parquet(folder / "validated/outcomes.parquet")
+    found = read_validated(folder).outcomes
     found["client"] = loans.client[found.id - 1].to_numpy()
     in_sets = found[found.split != "set aside"]
     assert (in_sets.groupby("client").split.nunique() == 1).all()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import TIMING_GROUP
+from pipelines.loans.observations import FURTHER
 from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
@@ -122,12 +123,11 @@ class TapeTimeline(Timeline):
     def counts(self, used: pd.Index) -> dict[str, Any]:
         return {"tape": self.tape_counts}
 
-    def tables(self, columns: Schema) -> dict[str, pd.DataFrame]:
-        """The further rows to learn from, the last two months' books, and the tables behind the
-        roll rates, the vintage curves and the checks of EAD and LGD."""
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The last two months' books, and the tables behind the roll rates, the vintage curves and
+        the checks of EAD and LGD."""
         history, tape = self.history, self.history.tape
         found = {
-            "further": self._further_rows(columns),
             "roll_counts": roll_counts(history),
             "recent_roll_counts": roll_counts(history, months=12),
             "lives": lives.lives(history),
@@ -147,8 +147,10 @@ class TapeTimeline(Timeline):
             found["workouts"] = lives.workouts(history)
         return found
 
-    def _further_rows(self, columns: Schema) -> pd.DataFrame:
-        """The models' columns of the sound rows, with what their follow-up needs."""
+    def with_further_rows(
+        self, features: pd.DataFrame, known: pd.DataFrame, columns: Schema
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The late and the defaulting loans in their other months, where those rows are sound."""
         table = self._labelled(self._further)
         frame = table.frame[table.origin.fault == ""]
         for name, column in columns.items():
@@ -157,12 +159,23 @@ class TapeTimeline(Timeline):
             if column.max is not None:
                 frame = frame[~(frame[name] > column.max)]
         start = month_number(frame[MONTH])
-        ages = {
-            "(age)": self.history.end - start,
-            "(timing group)": timing_groups(frame[DAYS]),
-            "(default age)": month_number(frame[DEFAULT_DATE]) - start,
-        }
-        return frame[[*columns, BORROWER, SHARE]].assign(**ages).reset_index(drop=True)
+        waited = month_number(frame[DEFAULT_DATE]) - start
+        is_bad = waited <= self.outcome.horizon
+        further = pd.DataFrame(
+            {
+                "role": FURTHER,
+                "bad": is_bad,
+                "weight": 1.0,
+                "borrower": frame[BORROWER],
+                "defaulted": is_bad,
+                "repaid": False,
+                "age": self.history.end - start,
+                "default_age": waited.where(is_bad),
+                "share": frame[SHARE],
+                TIMING_GROUP: timing_groups(frame[DAYS]),
+            }
+        )
+        return pd.concat([features, frame[list(features)]]), pd.concat([known, further])
 
     def quarantine(self, reasons: pd.Series) -> pd.DataFrame:
         """The tape's rows that are not used, then the snapshots that failed a check."""

@@ -3,17 +3,16 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pipelines.features.inputs import Sample
 from pipelines.features.maturity import in_time
 from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import TIMING_GROUP
+from pipelines.loans.observations import FURTHER, IMMATURE
 from pipelines.loans.outcomes import Outcome
 from pipelines.loans.splits import SET_ASIDE
-from pipelines.loans.tapes.snapshots import BORROWER, SHARE
-from pipelines.workflow.artifacts.step_files import Validated, read_of_the_tape, read_surroundings
+from pipelines.workflow.artifacts.step_files import Validated
 from pipelines.workflow.workspace import paths
 
 
@@ -33,63 +32,33 @@ class Fit:
     def held_out(self, model: str) -> str:
         return paths.held_out_of(model, check=self.is_check)
 
-    def loans(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
+    def loans(self, data: Validated, outcome: Outcome) -> Sample:
         """With their follow-up, if they have one, and their whole weights.
 
         The check fit has the train and validation sets. It has no immature loans, since those are
-        later than its test set.
+        later than its test set, and no further rows of a borrower in that set.
         """
-        sample = data.sample("train", "validation", *([] if self.is_check else ["test", SET_ASIDE]))
-        if "event" in data.outcomes:
+        takes_immature = not self.is_check and outcome.horizon and outcome.immature == "count"
+        roles = ["train", "validation", FURTHER, *([] if self.is_check else ["test", SET_ASIDE])]
+        sample = data.sample(*roles, *([IMMATURE] if takes_immature else []))
+        known = data.known.loc[sample.frame.index]
+        if "event" in known:
             # Each row is complete within its period, and only its age matters.
-            month = month_number(data.outcomes.vintage[sample.frame.index]).to_numpy()
+            month = month_number(known.vintage).to_numpy()
             return replace(sample, follow_up=pd.DataFrame({"age": month.max() - month}))
         if not outcome.horizon:
             return sample
-        beside = read_surroundings(folder, data)
-        frame, bad = sample.frame, sample.bad
-        if not self.is_check and outcome.immature == "count":
-            frame = pd.concat([frame, beside.immature])
-            bad = np.r_[bad, beside.history.default_age[beside.immature.index].notna()]
-        history = beside.history.loc[frame.index]
-        known = history.filter(["age", "default_age", TIMING_GROUP]).assign(
-            bad=bad == 1, horizon=outcome.horizon
-        )
-        borrowers = history.borrower.to_numpy() if "borrower" in history else None
-        sample = Sample(frame, bad, history.weight.to_numpy(), follow_up=known, borrowers=borrowers)
-        if "share" not in history:
+        follow_up = known.filter(["age", "default_age", TIMING_GROUP, "bad", "share"])
+        sample = replace(sample, follow_up=follow_up.assign(horizon=outcome.horizon))
+        if takes_immature or not (is_further := known.role == FURTHER).any():
             return sample
-        return self._with_further_rows(sample, history.share, folder, data, outcome)
-
-    def _with_further_rows(
-        self, counted: Sample, shares: pd.Series, folder: Path, data: Validated, outcome: Outcome
-    ) -> Sample:
-        """A tape's late and defaulting loans in their other months. These are numbered below 0."""
-        assert counted.follow_up is not None
-        rows = read_of_the_tape(folder, "further")["further"]
-        rows.index = -1 - rows.index
-        if self.is_check or outcome.immature != "count":
-            rows = rows[rows["(age)"] >= outcome.horizon]
-        if self.is_check:
-            rows = rows[~rows[BORROWER].isin(data.outcomes.borrower[data.outcomes.split == "test"])]
-        default_age = rows["(default age)"].where(rows["(default age)"] <= outcome.horizon)
-        further = pd.DataFrame({"age": rows["(age)"], "default_age": default_age})
-        further = further.assign(
-            bad=default_age.notna(), horizon=outcome.horizon, share=rows[SHARE]
-        )
-        further[TIMING_GROUP] = rows["(timing group)"]
-        known = pd.concat([counted.follow_up.assign(share=shares), further])
-        return Sample(
-            pd.concat([counted.frame, rows[list(counted.frame)]]),
-            known.bad.to_numpy(float),
-            known.share.to_numpy(float),
-            follow_up=known,
-            borrowers=np.r_[counted.borrowers, rows[BORROWER]],
-        )
+        tested = data.known.borrower[(data.known.role == "test") & self.is_check]
+        is_unfit = (known.age < outcome.horizon) | known.borrower.isin(tested)
+        return sample.take(~(is_further & is_unfit).to_numpy())
 
     def sample(self, folder: Path, data: Validated, outcome: Outcome) -> Sample:
         """`loans`, weighted for the time that each has been seen."""
-        sample, file = self.loans(folder, data, outcome), folder / self.features / paths.WEIGHTS
+        sample, file = self.loans(data, outcome), folder / self.features / paths.WEIGHTS
         return in_time(sample, pd.read_parquet(file)) if file.exists() else sample
 
 

@@ -46,10 +46,6 @@ class RefitFolder:
         return step_files.read_validated(self.folder)
 
     @cached_property
-    def surroundings(self) -> step_files.Surroundings:
-        return step_files.read_surroundings(self.folder, self.data)
-
-    @cached_property
     def features(self) -> FeatureSet:
         return step_files.read_features(self.folder)
 
@@ -68,7 +64,7 @@ class RefitFolder:
     @property
     def learned(self) -> pd.Index:
         """The rows that its delivered models may have learned from."""
-        return self.surroundings.history.index
+        return self.data.history.index
 
     def events_learned(self, model: str) -> float:
         return float(sum(figures["events"] for figures in self.metrics[model].values()))
@@ -80,16 +76,15 @@ class RefitFolder:
     def held_out(self, model: str) -> pd.DataFrame:
         """`bad`, `weight` and `pd`, where the delivered model has not memorised the outcome."""
         require_files(self.folder, paths.held_out_of(model))
-        return step_files.read_held_out(self.folder, model)
+        return step_files.read_held_out(self.folder, model, self.data)
 
     def loans(self, rows: pd.Index) -> pd.DataFrame:
         """Complete or immature ones, by their numbers."""
-        tables = (self.data.loans, self.surroundings.immature)
-        return pd.concat([table[table.index.isin(rows)] for table in tables]).loc[rows]
+        return self.data.features.loc[rows]
 
     def keys(self, other: "RefitFolder") -> pd.Series:
         """For each row, a number that the same loan, or loan and period, has in the other refit."""
-        history = self.surroundings.history
+        history = self.data.history
         if self.portfolio.outcome.id and other.portfolio.outcome.id:
             table = history[list(self.portfolio.kind.row_key)]
         else:
@@ -120,7 +115,7 @@ class RefitFolder:
     ) -> Candidates:
         """From each model's predictions of all complete loans, and its held-out ones."""
         by_quarter = not self.portfolio.kind.follows_calendar
-        known = as_evidence(self.surroundings.history, by_quarter=by_quarter)
+        known = as_evidence(self.data.history, by_quarter=by_quarter)
         known, learned = known.filter(["quarter", "borrower"]), ["train", "validation"]
         tests = {
             name: as_evidence(rows, by_quarter=by_quarter, learned=learned).query("split == 'test'")

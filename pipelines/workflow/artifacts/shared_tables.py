@@ -12,7 +12,8 @@ from pipelines.plumbing.cores import BYTES_A_PROCESS
 from pipelines.plumbing.storage import replacing
 from pipelines.workflow.workspace import paths
 
-_SHARED, _TABLES = ".shared", ("loans", "outcomes")
+TABLES = ("features", "known", "context")
+_SHARED = ".shared"
 # At its peak, a step holds about six times its tables: as prepared, as encoded and as predicted.
 _COPIES = 8
 
@@ -21,7 +22,7 @@ def share(folder: Path) -> None:
     """Write the copies of a refit's tables. Parquet stays the stored form, and cannot be mapped."""
     with replacing(folder / _SHARED) as draft:
         draft.mkdir()
-        for name in _TABLES:
+        for name in TABLES:
             table = pq.read_table(folder / paths.VALIDATED / f"{name}.parquet")
             for number, field in enumerate(table.schema):
                 column = table.column(number).combine_chunks()

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
 from pipelines.loans.inputs import Inputs
+from pipelines.loans.observations import FURTHER, IMMATURE, Observations
 from pipelines.loans.panels.series import Series
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
@@ -21,15 +22,12 @@ from pipelines.plumbing.sections import Section
 from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import read_json, replacing, write_json
 from pipelines.quality.results import DataSummary
-from pipelines.workflow.artifacts.shared_tables import shared_table, stop_sharing
+from pipelines.workflow.artifacts.shared_tables import TABLES, shared_table, stop_sharing
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import Tuned
 
 if TYPE_CHECKING:
     from pipelines.quality.intake import Intake
-
-# By attribute, the name that it is stored under.
-_SURROUNDINGS = {"immature": "young", "context": "context", "history": "history"}
 
 
 class Provenance(Section):
@@ -81,8 +79,8 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
     stop_sharing(folder)
     with replacing(folder / paths.VALIDATED) as draft:
         draft.mkdir()
-        for name, file in ({"loans": "loans", "outcomes": "outcomes"} | _SURROUNDINGS).items():
-            getattr(intake, name).to_parquet(draft / f"{file}.parquet")
+        for name in TABLES:
+            getattr(intake, name).to_parquet(draft / f"{name}.parquet")
         for name, table in intake.tape.items():
             (draft / "tape").mkdir(exist_ok=True)
             table.to_parquet(draft / "tape" / f"{name}.parquet")
@@ -91,9 +89,9 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
     write_csv(folder / paths.QUARANTINE, intake.quarantine)
 
 
-def read_of_the_tape(folder: Path, pattern: str = "*") -> dict[str, pd.DataFrame]:
+def read_of_the_tape(folder: Path) -> dict[str, pd.DataFrame]:
     """The tables of `Intake.tape`; none for another kind of portfolio."""
-    files = sorted((folder / paths.VALIDATED).glob(f"tape/{pattern}.parquet"))
+    files = sorted((folder / paths.VALIDATED).glob("tape/*.parquet"))
     return {file.stem: _read_frame(file) for file in files}
 
 
@@ -102,9 +100,7 @@ def read_summary(folder: Path) -> DataSummary:
 
 
 @dataclass(frozen=True)
-class Validated:
-    loans: pd.DataFrame
-    outcomes: pd.DataFrame
+class Validated(Observations):
     summary: DataSummary
     provenance: Provenance
 
@@ -112,21 +108,18 @@ class Validated:
     def borrowers(self) -> np.ndarray | None:
         return self.outcomes.borrower.to_numpy() if "borrower" in self.outcomes else None
 
-    def sample(self, *splits: str) -> Sample:
-        outcomes = self.outcomes
-        events = None
-        if "event" in outcomes:
+    def sample(self, *roles: str) -> Sample:
+        known, events = self.known, None
+        if "event" in known:
             # One string for each kind, not for each row.
-            codes, kinds = pd.factorize(outcomes.event)
+            codes, kinds = pd.factorize(known.event)
             events = kinds.to_numpy(object)[codes]
+        weight = (known.weight * known.get("share", 1)).to_numpy(float)
+        borrowers = known.borrower.to_numpy() if "borrower" in known else None
         whole = Sample(
-            self.loans,
-            outcomes.bad.to_numpy(float),
-            outcomes.weight.to_numpy(),
-            events,
-            borrowers=self.borrowers,
+            self.features, known.bad.to_numpy(float), weight, events, borrowers=borrowers
         )
-        return whole.take(self.outcomes.split.isin(splits).to_numpy())
+        return whole.take(known.role.isin(roles).to_numpy())
 
 
 def read_validated(folder: Path) -> Validated:
@@ -136,12 +129,24 @@ def read_validated(folder: Path) -> Validated:
         shared = shared_table(folder, name)
         return _read_frame(validated / f"{name}.parquet") if shared is None else shared
 
-    return Validated(
-        table("loans"),
-        table("outcomes"),
-        read_summary(folder),
-        Provenance(**read_json(validated / "source.json")),
+    is_old = (validated / "outcomes.parquet").exists()
+    features, known, context = _tables_up_to_format_3(validated) if is_old else map(table, TABLES)
+    provenance = Provenance(**read_json(validated / "source.json"))
+    context = context.reindex(known.index[known.role != FURTHER]) if context.empty else context
+    return Validated(features, known, context, read_summary(folder), provenance)
+
+
+def _tables_up_to_format_3(validated: Path) -> tuple[pd.DataFrame, ...]:
+    """Immature loans had files of their own, and format 1 kept none of them."""
+    loans, outcomes, young, history, context = (
+        _read_frame(file) if (file := validated / f"{name}.parquet").exists() else pd.DataFrame()
+        for name in ("loans", "outcomes", "young", "history", "context")
     )
+    known = outcomes.rename(columns={"split": "role"})
+    if not history.empty:
+        known = history.join(known.drop(columns=known.columns.intersection(history.columns)))
+        known = known.fillna({"role": IMMATURE}).assign(bad=known.bad.eq(True))
+    return pd.concat([loans, young], ignore_index=True) if len(young) else loans, known, context
 
 
 def read_pds(folder: Path, model: str, data: Validated) -> pd.DataFrame:
@@ -158,27 +163,6 @@ def read_tested(folder: Path, model: str, data: Validated) -> pd.DataFrame:
     return rows.set_axis(data.outcomes.index[data.outcomes.split == "test"])
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """The loans beside the three sets. `Intake` describes them; immature loans are numbered on."""
-
-    immature: pd.DataFrame
-    context: pd.DataFrame
-    history: pd.DataFrame
-
-
-def read_surroundings(folder: Path, data: Validated) -> Surroundings:
-    files = [folder / paths.VALIDATED / f"{file}.parquet" for file in _SURROUNDINGS.values()]
-    if not files[0].exists():
-        # Format 1.
-        return Surroundings(
-            data.loans[:0], data.loans[[]], data.outcomes[["weight", "id", "vintage"]]
-        )
-    immature, context, history = map(_read_frame, files)
-    immature.index += len(data.loans)
-    return Surroundings(immature, context.reindex(history.index), history)
-
-
 def write_features(target: Path, features: FeatureSet) -> None:
     tables = {name: bins.table() for name, bins in features.bins.items()}
     write_json(target / "features.json", features.model_dump(mode="json"))
@@ -190,7 +174,7 @@ def read_features(folder: Path, which: str = paths.FEATURES) -> FeatureSet:
     return FeatureSet.model_validate(read_json(folder / which / "features.json"))
 
 
-def read_held_out(folder: Path, model: str) -> pd.DataFrame:
+def read_held_out(folder: Path, model: str, data: Validated) -> pd.DataFrame:
     """The final fit's held-out `pd`, with `bad` and the `weight` that each row was learned by."""
     file = folder / paths.held_out_of(model)
     if "share" not in pq.read_schema(file).names:
@@ -198,7 +182,7 @@ def read_held_out(folder: Path, model: str) -> pd.DataFrame:
     # Of a tape only the counted rows are evidence, each at its whole weight.
     held = _read_frame(file, columns=["bad", "weight", "pd", "share"])
     held["weight"] /= held.pop("share")
-    return held[held.index >= 0]
+    return held[held.index.isin(data.history.index)]
 
 
 def read_held_out_odds(file: Path) -> pd.DataFrame:

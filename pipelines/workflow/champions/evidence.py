@@ -17,7 +17,7 @@ def evidence_of(refit: RefitFolder, champion: Choice | None) -> Evidence:
     if champion and (model := proposal.put_forward):
         earlier, history = (
             open_refit(refit.folder.with_name(champion.month)),
-            refit.surroundings.history,
+            refit.data.history,
         )
         newest = history.vintage.sort_values(kind="stable").index[-_NEWEST_LOANS:]
         if (before := refit.tried(earlier, champion.model, newest)) is not None:

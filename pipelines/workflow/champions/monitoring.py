@@ -47,7 +47,7 @@ def _as_scored(refit: RefitFolder, past: list[Accession]) -> pd.DataFrame | None
 
     A fit is replaced before its loans mature, so each loan has the PD that it got in its day.
     """
-    history, horizon = refit.surroundings.history, refit.portfolio.outcome.horizon
+    history, horizon = refit.data.history, refit.portfolio.outcome.horizon
     if "age" in history:
         loans = followed(history.assign(bad=history.default_age.notna(), horizon=horizon))
     elif refit.portfolio.is_point_in_time and not horizon:

@@ -10,6 +10,7 @@ from pipelines.loans.files.cells import Wanted
 from pipelines.loans.inputs import InputFiles, Inputs, read_inputs, series_files, source_files
 from pipelines.loans.labels import is_among, match_names, require_names
 from pipelines.loans.meanings.settling import settled
+from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.panels.features import panel_rules
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.presets import PRESETS, Preset
@@ -219,6 +220,7 @@ def _portfolio(
 ) -> Portfolio:
     spec = found.spec
     labels = (preset.labels if preset else {}) | spec.own_features
+    labels |= PANEL_LABELS if spec.kind.has_periods else {}
     names = [*spec.candidates, *([] if spec.features.thesis else spec.features.use)]
     blanks = preset.blank_reasons if preset else {}
     return Portfolio(

@@ -32,7 +32,7 @@ def fairness_of(fitted: Fitted, settings: FairnessSettings | None, today: date) 
     portfolio, data = fitted.portfolio, fitted.data
     if not (traits := portfolio.features.protected):
         return None
-    outcomes, values = data.outcomes, fitted.surroundings.context.loc[data.outcomes.index, traits]
+    outcomes, values = data.outcomes, fitted.data.context.loc[data.outcomes.index, traits]
     on = pd.to_datetime(outcomes.vintage).fillna(pd.Timestamp(today))
     groups = {name: groups_of(name, values[name], on) for name in traits}
     is_test = (outcomes.split == "test").to_numpy()

@@ -15,8 +15,8 @@ from pipelines.workflow.review.models import Fitted
 
 def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     """The report's figures, and the table of single loans that they are sums of."""
-    portfolio, data, context = fitted.portfolio, fitted.data, fitted.surroundings.context
-    settings, history = portfolio.losses, fitted.surroundings.history.join(data.outcomes.bad)
+    portfolio, data, context = fitted.portfolio, fitted.data, fitted.data.context
+    settings, history = portfolio.losses, fitted.data.history.join(data.outcomes.bad)
 
     def learned_from(rows: pd.Index, model: Any) -> Basis:
         past = history.loc[rows].astype({"bad": bool}).assign(**_pds(model, data.loans.loc[rows]))
@@ -30,7 +30,7 @@ def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
     books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
 
     # The test book is evidence. The newest loans are valued by what is delivered.
-    model, newest, rows = fitted.models[fitted.best], "young", fitted.surroundings.immature
+    model, newest, rows = fitted.models[fitted.best], "young", fitted.data.immature
     if not len(rows):
         newest, rows = "revalued test", data.loans.loc[test.index]
     basis = learned_from(data.outcomes.index, model)

@@ -108,7 +108,7 @@ class Fitted(RefitFolder):
 
     def rated_by(self, model: Any, loans: pd.DataFrame) -> pd.DataFrame:
         """Their `id`, `vintage` and `weight`, with the model's `pd` and `grade`."""
-        known = self.surroundings.history.loc[loans.index, ["id", "vintage", "weight"]]
+        known = self.data.history.loc[loans.index, ["id", "vintage", "weight"]]
         pds = model.predict_proba(loans)[:, 1] if len(loans) else np.zeros(0)
         return graded(known.assign(pd=pds), self.scale, self.portfolio)
 
@@ -120,7 +120,7 @@ class Fitted(RefitFolder):
     def review(self) -> Review:
         examiner = replace(
             examiner_of(self, self.scale),
-            segments=self.surroundings.context[self.portfolio.validation.segments],
+            segments=self.data.context[self.portfolio.validation.segments],
             book_correlation=vintage_correlation(self._past(), sampled=self.data.summary.sampled),
         )
         tests = {name: self.loans_in("test", name) for name in self.predictions}
@@ -145,9 +145,9 @@ class Fitted(RefitFolder):
 
     def _stability(self) -> Stability:
         """Of the delivered models, and of every feature that they were offered."""
-        kind, history = self.portfolio.kind, self.surroundings.history
+        kind, history = self.portfolio.kind, self.data.history
         train, test = (self.loans_in(split, self.best) for split in ("train", "test"))
-        immature, loan = self.surroundings.immature, kind.words.loan
+        immature, loan = self.data.immature, kind.words.loan
         later = later_sets(history.vintage, train.index, test.index, immature.index, kind)
         drawn = [self.loans(thinned(rows)) for rows in (train.index, *later.values())]
         pds = [

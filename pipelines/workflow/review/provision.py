@@ -111,10 +111,10 @@ def _by_stage(values: pd.DataFrame) -> pd.DataFrame:
 def _term_structure(fitted: Fitted, step: int) -> TermStructure:
     """From every counted snapshot, followed for as long as the tape allows."""
     horizon, loans = fitted.portfolio.outcome.horizon or 0, fitted.data.loans
-    loans = pd.concat([loans, fitted.surroundings.immature])
+    loans = pd.concat([loans, fitted.data.immature])
     pds = fitted.models[fitted.best].over_all_years().predict_proba(loans)[:, 1]
-    rated = as_loans(fitted.surroundings.context, pds)
-    found = TermStructure.fit(rated, fitted.surroundings.history, horizon=horizon, step=step)
+    rated = as_loans(fitted.data.context, pds)
+    found = TermStructure.fit(rated, fitted.data.history, horizon=horizon, step=step)
     if found is None:
         raise LoanlensError(
             "A term structure needs 10 defaults, and 50 loans that ran for the whole horizon. Add "

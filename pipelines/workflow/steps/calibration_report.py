@@ -131,7 +131,7 @@ def run(job: Job) -> StepResult:
 def _learned(job: Job, fitted: Fitted) -> Learned:
     sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
     # A tape's further rows are no further loans or defaults.
-    sample = sample.take(sample.frame.index >= 0)
+    sample = sample.take(sample.frame.index < len(fitted.data.history))
     is_immature = sample.frame.index >= len(fitted.data.loans)
     known = sample.follow_up
     maturity = known.maturity[is_immature] if known is not None and is_immature.any() else []

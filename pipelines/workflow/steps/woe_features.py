@@ -36,7 +36,7 @@ def run(job: Job) -> StepResult:
 
 def _fit_and_write(fit: Fit, job: Job, data: Validated, target: Path) -> FeatureSet:
     summary, outcome = data.summary, job.setting(".outcome")
-    sample = fit.loans(job.folder, data, outcome)
+    sample = fit.loans(data, outcome)
     target.mkdir(parents=True, exist_ok=True)
     if outcome.horizon:
         weights = time_weights(sample, sampled=summary.sampled, **_columns(summary))

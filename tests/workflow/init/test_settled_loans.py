@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.workflow.artifacts.step_files import read_summary
+from pipelines.workflow.artifacts.step_files import read_summary, read_validated
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import call, edit, read_params, refit_month, run_steps
 
@@ -62,7 +62,7 @@ def test_loans_that_are_in_arrears_today_have_defaulted_just_now(tmp_path):
         status=loans.status.mask(is_late, "90+ dpd"), defaulted=loans.defaulted.mask(is_late)
     )
     init(tmp_path, late, *DATED, "--bad", "90+ dpd")
-    history = pd.read_parquet(next(run_steps(tmp_path).rglob("history.parquet")))
+    history = read_validated(run_steps(tmp_path)).history
     assert (history.default_date > "2023-11-30").sum() == is_late.sum()
 
 

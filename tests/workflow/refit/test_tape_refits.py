@@ -8,6 +8,7 @@ import pytest
 
 from pipelines import simulate_tape
 from pipelines.plumbing.errors import LoanlensError
+from pipelines.workflow.artifacts.step_files import read_validated
 from tests.support.browser import open_page
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in
@@ -167,7 +168,7 @@ def test_a_tape_dates_an_application_portfolios_defaults(tape, tmp_path):
     tape[["loan_id", "month", "days_past_due"]].to_parquet(tmp_path / "tape.parquet")
     files = ("--loans", "applications.csv", "--tape", "tape.parquet", "--date", "origination_date")
     call(tmp_path, "init", ".", *files, *TAPE_ROLES[2:], "--horizon", "12")
-    outcomes = pd.read_parquet(run_steps(tmp_path, month=LAST) / "validated/outcomes.parquet")
+    outcomes = read_validated(run_steps(tmp_path, month=LAST)).outcomes
     in_time = tape.month <= tape.origination_date + pd.DateOffset(months=12)
     expected = tape[in_time & (tape.days_past_due >= 90) & (tape.origination_date < "2024")]
     assert set(outcomes.id[outcomes.bad]) == set(expected.loan_id) != set()

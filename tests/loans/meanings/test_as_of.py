@@ -3,7 +3,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from pipelines.loans.as_of import file_end
+from pipelines.loans.meanings.as_of import file_end
 from pipelines.loans.spec import LoanSpec
 from tests.support.books import dated_loans
 
