@@ -14,7 +14,8 @@ from dagster_project.executors import has_workers
 from dagster_project.launching import launch
 from pipelines.loans.inputs import default_month
 from pipelines.loans.source import MONTH_PATTERN
-from pipelines.plumbing.errors import LoanlensError, described, exit_on_mistakes, quoted
+from pipelines.plumbing.errors import LoanlensError, described, quoted
+from pipelines.plumbing.process import exit_on_mistakes
 from pipelines.plumbing.progress import log_to_stderr
 from pipelines.workflow.integrations.alerts import alert
 from pipelines.workflow.refit.monthly import MonthlyRefit

@@ -73,7 +73,7 @@ def export(
 def _write(scorer: "Scorer", kind: str, out: Path, **of_sql: Any) -> None:
     from pipelines.models.base.classifier import Classifier
     from pipelines.plumbing.extras import install_command
-    from pipelines.plumbing.spreadsheets import write_csv
+    from pipelines.plumbing.writers import write_csv
     from pipelines.production.exports.pmml import scorecard_pmml
     from pipelines.production.exports.sql import scorecard_sql
 

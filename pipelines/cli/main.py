@@ -16,8 +16,7 @@ from pipelines.cli.refit import refit, step, sync, upgrade
 from pipelines.cli.score import score
 from pipelines.cli.ui import ui
 from pipelines.cli.validate import validate
-from pipelines.plumbing.errors import exit_on_mistakes
-from pipelines.plumbing.process import tune_process
+from pipelines.plumbing.process import exit_on_mistakes, tune_process
 from pipelines.plumbing.progress import log_to_stderr
 
 app = typer.Typer(

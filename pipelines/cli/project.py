@@ -33,8 +33,8 @@ def project(
     if out:
         workspace.refuse_sealed(out)
 
+    from pipelines.plumbing.writers import write_batches
     from pipelines.production.score_file import with_series
-    from pipelines.production.writers import write_batches
     from pipelines.workflow.artifacts.sealed import require_files
     from pipelines.workflow.artifacts.step_files import read_validated
     from pipelines.workflow.review.projection import choose_projector, project_file, project_running

@@ -111,7 +111,8 @@ class FeatureSet(Section):
 
     def of_typed(self, loans: pd.DataFrame) -> pd.DataFrame:
         """`raw_features` of loans whose columns have the types of `inputs` already."""
-        return with_date_parts(with_derived(loans[list(self.inputs)], self.derived)[self.features])
+        loans = with_derived(loans, self.derived) if self.derived else loans
+        return with_date_parts(loans[self.features])
 
     def blanks(self, raw: pd.DataFrame) -> np.ndarray:
         """From `raw_features`, whether each feature is blank, as (loans, features)."""

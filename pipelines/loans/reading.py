@@ -161,14 +161,16 @@ def stream_table(
 ) -> Iterator[LoanTable]:
     """Read the columns of `schema` in batches, in constant memory.
 
-    The files are read twice, because their last row can decide how the first is to be read.
+    Several batches are read twice, because the last row can decide how the first is to be read.
     """
-    conventions = Conventions(schema, _describe(files), form, usual)
+    conventions, count = Conventions(schema, _describe(files), form, usual), 0
     for batch in cells_of(files, form, wanted):
-        conventions.decimal_hint = batch.decimal_hint
-        for name, values in batch.frame.items():
-            conventions.observe(name, values)
-    yield from _converted(cells_of(files, form, wanted), conventions, {})
+        conventions.decimal_hint, count = batch.decimal_hint, count + 1
+        readings = {name: conventions.observe(name, cells) for name, cells in batch.frame.items()}
+    if count == 1:
+        yield from _converted([batch], conventions, readings)
+    else:
+        yield from _converted(cells_of(files, form, wanted), conventions, {})
 
 
 def _converted(

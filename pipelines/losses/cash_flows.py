@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -56,14 +56,24 @@ class RunOff:
         return np.asarray(years @ principal / principal.sum(axis=0))
 
 
+def scheduled_balance(balance: Any, rate: Any, remaining: Any, payments: Any) -> np.ndarray:
+    """After so many equal monthly instalments, of the `remaining` ones that repay it.
+
+    >>> scheduled_balance(1200, 0, 12, np.array([0, 3, 12])).round(4).tolist()
+    [1200.0, 900.0, 0.0]
+    """
+    growth, left = np.log1p(np.maximum(rate, 1e-9) / 12), np.maximum(remaining, 1)
+    owed = np.expm1(growth * (np.clip(payments, 0, left) - left))
+    return np.asarray(balance * owed / np.expm1(-growth * left) + 0.0)
+
+
 def scheduled_share(rate: np.ndarray, months_left: np.ndarray, step: int) -> np.ndarray:
     """The share of an annuity's balance that falls due in `step` months; none without a maturity.
 
     >>> scheduled_share(np.array([0.0, 6.0]), np.array([4.0, 1.0]), 1).round(6).tolist()
     [0.25, 1.0]
     """
-    growth, left = np.log1p(np.maximum(rate, 1e-6) / 1200), np.maximum(months_left, step)
-    return np.asarray(np.nan_to_num(np.expm1(growth * step) / np.expm1(growth * left)))
+    return np.asarray(np.nan_to_num(1 - scheduled_balance(1.0, rate / 100, months_left, step)))
 
 
 def run_off(

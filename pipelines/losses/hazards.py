@@ -96,7 +96,7 @@ class Curves:
 
 
 class Effect(Section):
-    """A line through `values` at `knots`, which is level beyond them."""
+    """A line through `values` at `knots`, which is flat beyond them."""
 
     knots: list[float]
     values: list[float]
@@ -112,7 +112,7 @@ class TermStructure(Section):
     """The log-odds from which the riskiest loans get a slope of their own."""
     usual_term: float | None
     seen: int
-    """The months ahead at which 50 loans were still at risk. Beyond it the hazards stay level."""
+    """The months ahead at which 50 loans were still at risk. Beyond it the hazards stay flat."""
     seen_by_term: dict[int, int]
     default: dict[str, Effect]
     payoff: dict[str, Effect]
@@ -291,7 +291,7 @@ def _cells(
 def _fitted(
     inputs: dict[str, tuple[Any, Any]], knots: dict[str, np.ndarray], events: Any, at_risk: Any
 ) -> dict[str, Effect]:
-    """Each line is a random walk over its knots, so that it stays level where the data are thin."""
+    """Each line is a random walk over its knots, so that it stays flat where the data are thin."""
     events, at_risk = np.asarray(events), np.asarray(at_risk)
     columns, prior = [], []
     for name, points in knots.items():

@@ -21,15 +21,11 @@ def stressed(
     `book` has each loan's `pd`, `weight`, `ead` and `lgd`. A model takes a value beyond that range
     as its end, and so understates such a shock.
     """
-    p, beyond = (
-        pds_under(model, loans, book.pd.to_numpy(), scenario, asset_class),
-        np.zeros(len(book), bool),
-    )
+    p = pds_under(model, loans, book.pd.to_numpy(), scenario, asset_class)
+    beyond, features = np.zeros(len(book), bool), model.features_
     if shocks := scenario.features:
-        changed, features = _changed(loans, scenario), model.features_
-        before, after = (
-            features.novelties(features.raw_features(rows)) for rows in (loans, changed)
-        )
+        raw = map(features.raw_features, (loans, _changed(loans, scenario)))
+        before, after = map(features.novelties, raw)
         for (name, kind), rows in after.items():
             if name in shocks or name in features.derived:
                 beyond |= rows & (name in shocks or ~before.get((name, kind), np.False_))

@@ -1,9 +1,7 @@
 """The one error that users are meant to see, and the wording that its messages share."""
 
 import difflib
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class LoanlensError(ValueError):
@@ -23,15 +21,6 @@ class LoanlensError(ValueError):
     ...     print("The lengths differ.")
     The lengths differ.
     """
-
-
-@contextmanager
-def exit_on_mistakes() -> Iterator[None]:
-    """End a command with one message and no traceback, if the fault is not Loanlens's own."""
-    try:
-        yield
-    except (LoanlensError, OSError) as error:
-        sys.exit(f"Error: {described(error)}")
 
 
 def described(error: Exception) -> str:

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from pipelines.plumbing.errors import LoanlensError, described
+
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _LARGE_TABLE = 500_000
 STOP_SIGNALS = [
@@ -36,6 +38,15 @@ def tune_process() -> None:
     # Windows writes a redirected output in its code page, which may lack a column name's letters.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def exit_on_mistakes() -> Iterator[None]:
+    """End a command with one message and no traceback, if the fault is not Loanlens's own."""
+    try:
+        yield
+    except (LoanlensError, OSError) as error:
+        sys.exit(f"Error: {described(error)}")
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """All that scoring needs beside a model. A refit writes it next to its bundles."""
 
 import json
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field
@@ -11,7 +10,6 @@ from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
 from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
 from pipelines.losses.settings import ProjectionSettings
-from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.sections import Section
 from pipelines.production.settings import ReasonSettings, ScoringSettings
 
@@ -56,31 +54,13 @@ class Policy(Section):
 
     @classmethod
     def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
-        """Read a policy of any format. Saved MLflow models call this, so its name stays."""
-        content = json.loads(json_data)
-        if (version := content.get("format_version", 1)) > FORMAT_VERSION:
-            raise LoanlensError(
-                f"The model's {POLICY_FILE} has format {version}, and this version of Loanlens "
-                f"reads up to format {FORMAT_VERSION}. Upgrade Loanlens."
-            )
-        return cls.model_validate(_from_format_1(content) if version == 1 else content, **options)
+        """MLflow models of format 1 read their policy with this, so it is their migration.
 
-
-def read_policy(file: Path) -> Policy:
-    """The policy in `file`."""
-    try:
-        return Policy.model_validate_json(file.read_bytes())
-    except LoanlensError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise LoanlensError(
-            f"{file} is missing or damaged. Restore it with `dvc checkout`, or refit."
-        ) from None
-
-
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Only MLflow models have this format, and they neither value a tape nor project a pool."""
-    served = ("id", "columns", "usual_format", "scoring", "labels", "reasons", "baselines")
-    reasons = {"baseline": "neutral", "if_blank": "{label}"}
-    silent = {"reasons": reasons, "coverage": content["scoring"].pop("level")}
-    return silent | {key: content[key] for key in served if key in content}
+        They only score rows, and have no use for what they stored on a tape or a panel.
+        """
+        if "format_version" not in (content := json.loads(json_data)):
+            served = ("id", "columns", "usual_format", "scoring", "labels", "reasons", "baselines")
+            reasons = {"baseline": "neutral", "if_blank": "{label}"}
+            silent = {"reasons": reasons, "coverage": content["scoring"].pop("level")}
+            content = silent | {key: content[key] for key in served if key in content}
+        return cls.model_validate(content, **options)

@@ -15,8 +15,8 @@ from pipelines.loans.reading import LoanTable, files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import live_status, log
+from pipelines.plumbing.writers import write_batches
 from pipelines.production.scorer import Scorer, Scores, with_blank_rows
-from pipelines.production.writers import write_batches
 from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
 
 if TYPE_CHECKING:
@@ -133,8 +133,7 @@ def with_series(scorer: Scorer, **files: Path | None) -> Scorer:
     if unused := [key for key in given if not (panel and key in panel.series_files())]:
         raise LoanlensError(f"This model reads no series {listed(unused)} from a file.")
     assert panel
-    rules = features.with_series(model.features_.derived, series.read_series(panel, given))
-    model.features_ = model.features_.model_copy(update={"derived": rules})
+    scorer.follow(features.with_series(model.features_.derived, series.read_series(panel, given)))
     return scorer
 
 

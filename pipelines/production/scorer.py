@@ -1,5 +1,6 @@
 """A loan's PD, score, grade and reasons, for every command and the served model alike."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +11,9 @@ import pandas as pd
 from pipelines.loans.schema import Column, Schema
 from pipelines.models.catalog import load
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.production.policy import POLICY_FILE, Policy, read_policy
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.storage import read_json
+from pipelines.production.policy import FORMAT_VERSION, POLICY_FILE, Policy
 from pipelines.production.reasons import Wording
 
 # Networks agree between batches to about 1e-15, which further digits would show.
@@ -28,10 +31,24 @@ class Scores:
     """Sentences that sum the table up."""
 
 
+def read_policy(file: Path) -> Policy:
+    """The policy that a refit or an export wrote to `file`."""
+    try:
+        content = read_json(file)
+        if (version := content["format_version"]) <= FORMAT_VERSION:
+            return Policy.model_validate(content)
+    except (OSError, ValueError, KeyError, TypeError):
+        raise LoanlensError(
+            f"{file} is missing or damaged. Restore it with `dvc checkout`, or refit."
+        ) from None
+    raise LoanlensError(f"{file} has format {version}, which is newer. Upgrade Loanlens.")
+
+
 @dataclass(frozen=True)
 class Scorer:
     model: Any
-    policy: Policy
+    policy: Policy = field(default_factory=Policy)
+    """No PD depends on it."""
 
     @classmethod
     def load(cls, bundle: str | Path, policy: Policy | None = None) -> Self:
@@ -62,6 +79,25 @@ class Scorer:
             return self.model.average_contributions()
         # The other models' contributions are measured from the average loan's already.
         return np.zeros(len(names))
+
+    def follow(self, rules: Mapping[str, Any]) -> None:
+        """From now on, compute these derived columns by other `rules`, such as a later series."""
+        features = self.model.features_
+        self.model.features_ = features.model_copy(
+            update={"derived": {**features.derived, **rules}}
+        )
+
+    def later_pds(
+        self, loans: pd.DataFrame, inputs: Mapping[str, str], derived: Mapping[str, Any]
+    ) -> np.ndarray | None:
+        """The PDs of a later refit's `loans`; None if its `inputs` or `derived` lack a column."""
+        features = self.model.features_
+        # The model's series end with its own month.
+        timed = {name for name, rule in features.derived.items() if getattr(rule, "series", None)}
+        if not (features.inputs.items() <= inputs.items() and timed <= derived.keys()):
+            return None
+        self.follow({name: derived[name] for name in timed})
+        return np.asarray(self.model.predict_proba(loans)[:, 1])
 
     def score(self, loans: Any) -> Scores:
         """Score a table of `loans`, whatever types its columns have."""

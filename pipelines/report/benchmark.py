@@ -12,11 +12,9 @@ def on_the_test_set(review: Review, catalog: Mapping[str, Entry]) -> Iterator[st
     """Of the model that heads a refit's report, for each benchmark that was fitted."""
     for row in review.comparisons.to_dict("records"):
         if (benchmark := catalog[row["model"]]).is_benchmark:
+            parts = ("value", "std_error", "low", "high")
             auc, deviance = (
-                Estimate(
-                    *(row[f"{figure}_{part}"] for part in ("value", "std_error", "low", "high"))
-                )
-                for figure in ("auc", "deviance")
+                Estimate(*(row[f"{of}_{p}"] for p in parts)) for of in ("auc", "deviance")
             )
             yield _compared(catalog[review.lead].title, benchmark.title, auc, deviance)
 

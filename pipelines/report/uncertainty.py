@@ -80,25 +80,18 @@ def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
 
 
 def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    model, tables = evidence.checks["dropout"], {}
+    model, tables, sampled = evidence.checks["dropout"], {}, evidence.summary.sampled
     for name in evidence.strongest[:_MOST_FEATURES]:
-        values = evidence.sample.frame[name][test.index]
+        values = evidence.sample.frame[name][test.index].replace([np.inf, -np.inf], np.nan).dropna()
+        if values.empty:
+            continue
         if values.dtype == float:
-            values = values[np.isfinite(values)]
-            if not len(values):
-                continue
             bucket = values.groupby(equal_groups(values, _BUCKETS)).transform("median")
         else:
             bucket = values[values.isin(values.value_counts().index[:_MOST_CATEGORIES])]
-        if not len(rows := test.loc[bucket.index]):
-            continue
-        table = pooled(
-            rows.bad, rows.pd, bucket, weight=rows.weight, sampled=evidence.summary.sampled
-        )
-        band = model.predict_pool(
-            evidence.loans.loc[rows.index], _COVERAGE, exposure=rows.weight, by=bucket
-        )
-        tables[name] = (
-            table.join(band[["model_low", "model_high"]]).rename_axis("bucket").reset_index()
-        )
+        rows, loans = test.loc[bucket.index], evidence.loans.loc[bucket.index]
+        table = pooled(rows.bad, rows.pd, bucket, weight=rows.weight, sampled=sampled)
+        band = model.predict_pool(loans, _COVERAGE, exposure=rows.weight, by=bucket)
+        table = table.join(band[["model_low", "model_high"]])
+        tables[name] = table.rename_axis("bucket").reset_index()
     return tables

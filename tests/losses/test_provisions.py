@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 
 from pipelines import expected_credit_loss, marginal_pds, remaining_pd
+from pipelines.losses.cash_flows import scheduled_balance
 from pipelines.losses.hazards import Loans, TermStructure
 from pipelines.losses.provision.movement import movement
 from pipelines.losses.provision.settings import ProvisionSettings, Staging
-from pipelines.losses.provision.staging import scheduled_balance, stage_reasons
+from pipelines.losses.provision.staging import stage_reasons
 from pipelines.plumbing.errors import LoanlensError
 
 

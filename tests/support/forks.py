@@ -41,7 +41,7 @@ def _refit(root, pipe, variables, largest_file, options):
     import typer
 
     from dagster_project.__main__ import refit
-    from pipelines.plumbing.errors import exit_on_mistakes
+    from pipelines.plumbing.process import exit_on_mistakes
     from pipelines.plumbing.progress import log_to_stderr
 
     # A collection would otherwise copy every page that this process shares with its parent.

@@ -103,7 +103,7 @@ class Conventions:
     def date_choices(self) -> dict[str, Choice]:
         """For each date column with bare numbers."""
         columns = {name: column for name, column in self._numbered.items() if column.numbered}
-        return choose_ways(columns, self.form, self.usual)
+        return choose_ways(columns, self.form, self.usual) if columns else {}
 
     def report_dates(self) -> None:
         """Say how the bare numbers are read."""

@@ -53,22 +53,6 @@ def expected_credit_loss(
     return (pds * lgd * ead * (1 + rate / 12) ** -ahead).sum(axis=-1)
 
 
-def scheduled_balance(
-    balance: np.ndarray, rate: np.ndarray, remaining: np.ndarray, payments: np.ndarray
-) -> np.ndarray:
-    """After so many equal monthly instalments, of the `remaining` ones that repay it.
-
-    >>> loan = map(np.array, (1200.0, 0.0, 12))
-    >>> scheduled_balance(*loan, np.array([0, 3, 12])).round(4).tolist()
-    [1200.0, 900.0, 0.0]
-    """
-    growth, left = np.log1p(np.maximum(rate, 1e-9) / 12), np.maximum(remaining, 1)
-    return np.asarray(
-        balance * np.expm1(growth * (payments.clip(0, left) - left)) / np.expm1(-growth * left)
-        + 0.0
-    )
-
-
 def stage_reasons(
     settings: Staging,
     *,

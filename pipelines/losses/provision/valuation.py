@@ -12,14 +12,10 @@ from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING
 from pipelines.loans.tapes.book import FAULT, Book
 from pipelines.loans.tapes.settings import Tape
 from pipelines.loans.tapes.snapshots import IN_DEFAULT, SEEN
+from pipelines.losses.cash_flows import scheduled_balance
 from pipelines.losses.hazards import Loans, remaining_pd
 from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
-from pipelines.losses.provision.staging import (
-    STAGE_1_MONTHS,
-    expected_credit_loss,
-    scheduled_balance,
-    stage_reasons,
-)
+from pipelines.losses.provision.staging import STAGE_1_MONTHS, expected_credit_loss, stage_reasons
 from pipelines.losses.stress import pds_under
 from pipelines.plumbing.errors import LoanlensError, quoted
 
@@ -88,23 +84,17 @@ class Valuer:
 
     def exposures(self, loans: pd.DataFrame, ahead: np.ndarray) -> np.ndarray:
         """What each would owe at a default so many months ahead, as (loans, months)."""
-        balance, settings = self._balance(loans)[:, None], self.settings
-        drawn = balance
+        drawn = balance = self._balance(loans)[:, None]
         if self.tape.limit:
+            ccf = self.basis.ccf if self.settings.ccf == "observed" else self.settings.ccf
             unused = np.nan_to_num(loans[self.tape.limit].to_numpy()[:, None] - balance).clip(0)
-            drawn = (
-                balance + (self.basis.ccf if settings.ccf == "observed" else settings.ccf) * unused
-            )
-        if REMAINING not in loans or settings.exposure == "balance":
+            drawn = balance + ccf * unused
+        if REMAINING not in loans or self.settings.exposure == "balance":
             return np.asarray(drawn + 0 * ahead)
+        remaining = loans[REMAINING].to_numpy()[:, None]
         # It has missed its last instalments by then.
-        remaining, paid = (
-            loans[REMAINING].to_numpy()[:, None],
-            ahead - self.tape.default.missed_payments,
-        )
-        owed = scheduled_balance(
-            balance, self._rates(loans)[:, None], remaining, np.minimum(paid, remaining - 1)
-        )
+        paid = np.minimum(ahead - self.tape.default.missed_payments, remaining - 1)
+        owed = scheduled_balance(balance, self._rates(loans)[:, None], remaining, paid)
         return np.where(np.isnan(remaining), drawn, owed)
 
     def _losses(

@@ -13,7 +13,7 @@ from pipelines.plumbing.sections import Count
 @dataclass(kw_only=True, eq=False, repr=False)
 class LocalGLMnetSettings(NetworkSettings):
     usual: ClassVar[dict[str, Any]] = {"widths": (64, 64), "activation": "silu", "members": 10}
-    usual |= {"learning_rate": 3e-3, "weight_decay": 0.3, "text": TextSettings()}
+    usual |= {"learning_rate": 3e-3, "weight_decay": 0.3, "text": TextSettings.model_construct()}
     thesis = {"inputs": "minmax", "widths": (28, 23, 59, 19, 39, 51), "activation": "relu"}
 
     stacks: Count = 1

@@ -117,13 +117,8 @@ class Scorecard(ScorecardSettings, Classifier):
         check_is_fitted(self)
         if self.inputs != "woe":
             raise LoanlensError("A logit on raw values has no bins, and so no points table or SQL.")
-        owners = self.features_.encoders["woe"].owners
-        return {
-            owners[column]: self.recalibration.slope
-            * slope
-            * np.array(self.features_.bins[owners[column]].woe)
-            for column, slope in self.fit_.slopes.items()
-        }
+        bins, shrink = self.features_.bins, self.recalibration.slope
+        return {name: shrink * slope * np.array(bins[name].woe) for name, slope in self._slopes()}
 
     def bin_points(self) -> dict[str, np.ndarray]:
         """offset / n - factor x (b0 / n + b_j x WOE), rounded, for each bin of n features."""
@@ -153,35 +148,43 @@ class Scorecard(ScorecardSettings, Classifier):
 
     def decision_function(self, X: Any) -> np.ndarray:
         if self.inputs == "woe" and hasattr(self, "fit_"):
-            owners = self.features_.encoders["woe"].owners
-            slopes = {owners[column]: slope for column, slope in self.fit_.slopes.items()}
+            slopes = dict(self._slopes())
             if (quick := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
                 return self.recalibration.of_log_odds(quick)
         return super().decision_function(X)
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
-        matrix = self._matrix(prepared)
         log_odds = np.full(len(prepared), self.fit_.intercept)
         # Column by column, since a matrix product rounds a row differently in another batch.
-        for column, slope in self.fit_.slopes.items():
-            log_odds += slope * matrix[:, column]
+        for slope, values in zip(self.fit_.slopes.values(), self._columns(prepared), strict=True):
+            log_odds += slope * values
         return Prediction(log_odds)
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, float]:
         columns, slopes = list(self.fit_.slopes), np.array(list(self.fit_.slopes.values()))
         # A WOE of zero is the average risk already. Raw values are measured from their means.
         origin = np.array(self.fit_.means)[columns] * (self.inputs == "raw")
-        terms = (self._matrix(prepared)[:, columns] - origin) * slopes
-        owners = [self.features_.encoders[self.encoding].owners[column] for column in columns]
+        terms = (self._columns(prepared).T - origin) * slopes
+        owners = [name for name, _ in self._slopes()]
         return self.features_.by_feature(terms, owners), self.fit_.intercept + origin @ slopes
 
     def average_contributions(self) -> np.ndarray:
         """By feature, the training loans' mean of `explain_prepared`."""
-        owners, fit = self.features_.encoders[self.encoding].owners, self.fit_
-        means = [
-            slope * fit.means[n] if self.inputs == "woe" else 0 for n, slope in fit.slopes.items()
-        ]
-        return self.features_.by_feature(np.array([means]), [owners[n] for n in fit.slopes])[0]
+        fit, is_woe = self.fit_, self.inputs == "woe"
+        means = [slope * fit.means[n] if is_woe else 0 for n, slope in fit.slopes.items()]
+        return self.features_.by_feature(np.array([means]), [n for n, _ in self._slopes()])[0]
+
+    def _slopes(self) -> list[tuple[str, float]]:
+        """Each slope with its feature."""
+        features = (term.feature for term in self.fit_.terms[1:])
+        return list(zip(features, self.fit_.slopes.values(), strict=True))
+
+    def _columns(self, prepared: pd.DataFrame) -> np.ndarray:
+        """A row for each slope. Of WOE, only the features that the card kept are looked up."""
+        if self.inputs != "woe":
+            return self._matrix(prepared).T[list(self.fit_.slopes)]
+        woe = [self.features_.bins[name].transform(prepared[name]) for name, _ in self._slopes()]
+        return np.reshape(woe, (len(woe), len(prepared)))
 
     def _matrix(self, prepared: pd.DataFrame) -> np.ndarray:
         return self.features_.encoders[self.encoding].transform(prepared, self.features_.bins)

@@ -11,6 +11,7 @@ import pandas as pd
 from pipelines.features.feature_set import FeatureSet
 from pipelines.models.catalog import MODELS, load
 from pipelines.plumbing.storage import read_json
+from pipelines.production.scorer import Scorer
 from pipelines.validation.judgement.candidates import Candidates, data_objection
 from pipelines.validation.judgement.chance import as_evidence
 from pipelines.validation.judgement.data_verdict import data_verdict
@@ -97,8 +98,8 @@ class RefitFolder:
         column that they lack."""
         if earlier.portfolio.event != self.portfolio.event:
             return None
-        features = self.features
-        return later_pds(earlier.model(model), self.loans(rows), features.inputs, features.derived)
+        features, scorer = self.features, Scorer(earlier.model(model))
+        return scorer.later_pds(self.loans(rows), features.inputs, features.derived)
 
     def proposal(self, in_use: str | None) -> Candidates:
         """The candidates, with the one that is proposed where that family is the champion's."""
@@ -159,19 +160,3 @@ class _FittedOnce(RefitFolder):
     def _predictions(self, model: str) -> pd.DataFrame:
         require_files(self.folder, paths.predictions_of(model))
         return step_files.read_pds(self.folder, model, self.data)
-
-
-def later_pds(
-    model: Any, loans: pd.DataFrame, inputs: dict[str, Any], derived: dict[str, Any]
-) -> np.ndarray | None:
-    """An earlier model's PDs of later loans; None if their `inputs` lack one of its columns."""
-    features = model.features_
-    if any(inputs.get(name) != kind for name, kind in features.inputs.items()):
-        return None
-    # Its series end with its own month.
-    timed = [name for name, rule in features.derived.items() if getattr(rule, "series", None)]
-    if any(name not in derived for name in timed):
-        return None
-    rules = features.derived | {name: derived[name] for name in timed}
-    model.features_ = features.model_copy(update={"derived": rules})
-    return np.asarray(model.predict_proba(loans)[:, 1])

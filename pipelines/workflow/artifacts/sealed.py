@@ -6,8 +6,8 @@ from pathlib import Path
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json
-from pipelines.production.policy import Policy, read_policy
-from pipelines.production.scorer import Scorer
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer, read_policy
 from pipelines.workflow.artifacts.decisions import Decision, champion_of, read_decisions
 from pipelines.workflow.workspace import paths
 

@@ -19,8 +19,8 @@ from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.models.catalog import MODELS
 from pipelines.plumbing.sections import Section
-from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import read_json, replacing, write_json
+from pipelines.plumbing.writers import write_csv
 from pipelines.quality.results import DataSummary
 from pipelines.workflow.artifacts.shared_tables import TABLES, shared_table, stop_sharing
 from pipelines.workflow.workspace import paths

@@ -12,10 +12,10 @@ from pipelines.loans.follow_up import last_reported_day
 from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.loans.source import month_end
 from pipelines.plumbing.progress import log
+from pipelines.production.scorer import Scorer
 from pipelines.quality.intake import take_in
 from pipelines.quality.results import DataSummary
 from pipelines.validation.judgement.lender_scores import require_usable
-from pipelines.workflow.artifacts.refit_folder import later_pds
 from pipelines.workflow.steps.raw_loans import wanted_columns
 from pipelines.workflow.workspace.params import Portfolio
 
@@ -71,7 +71,7 @@ class Hindsight:
 
     def predictions(self, model: Any, rows: pd.Index) -> np.ndarray | None:
         types = {name: column.type for name, column in self.summary.columns.items()}
-        return later_pds(model, self.columns.loc[rows], types, self.summary.derived)
+        return Scorer(model).later_pds(self.columns.loc[rows], types, self.summary.derived)
 
     def complete_by(self, month: str) -> pd.DataFrame:
         """The rows of `outcomes` that counted, and were known in full, as that month ended."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -62,13 +62,14 @@ def validate_file(
     settings: OutsideSettings,
     scale: RatingScale,
     *,
-    reference: str | None = None,
-    fairness: FairnessSettings | None = None,
+    reference: str | None,
+    fairness: FairnessSettings,
 ) -> tuple[Review, Report]:
     if roles.pd == roles.target:
         raise LoanlensError("--pd and --target name the same column.")
     files, sampled = files_of(source, form), bool(roles.weight) and roles.weight_kind == "sampling"
-    table = _read(files, roles, form, [*settings.segments, *roles.protected])
+    kinds = {roles.target: "text", roles.weight: "number", roles.date: "date"}
+    table = _read(files, form, roles.pd, kinds, [*settings.segments, *roles.protected])
     loans, faults = _loans(table, roles)
     loans = loans[faults == ""].assign(grade=lambda rows: scale.grade(rows.pd))
     immature, known = loans[loans.bad.isna()], loans[loans.bad.notna()]
@@ -82,7 +83,7 @@ def validate_file(
     )
     sets = {"evaluated loans": known}
     if reference:
-        sets = {"reference loans": _reference(reference, roles, form, scale)} | sets
+        sets = {"reference loans": _reference(reference, roles, form)} | sets
     elif roles.date and (dates := columns[roles.date]).nunique() > 1:
         is_later = dates > min(dates.median(), dates[dates < dates.max()].max())
         sets = {"earlier loans": known[~is_later & dates.notna()], "later loans": known[is_later]}
@@ -90,7 +91,6 @@ def validate_file(
     found = examiner.review({_MODEL: known}, stability, _data_verdict(faults), best=_MODEL)
     treated = None
     if roles.protected:
-        fairness = fairness or FairnessSettings()
         treated = _fairness(files, form, roles, known, columns, fairness, sampled=sampled)
     shown = {
         "files": [file.name for file in files],
@@ -134,16 +134,26 @@ def _fairness(
     )
 
 
-def _read(files: list[Path], roles: ScoredFile, form: FileFormat, more: Sequence[str]) -> LoanTable:
-    kinds = {roles.pd: "number", roles.target: "text", roles.weight: "number", roles.date: "date"}
-    schema = {name: Column.model_validate({"type": kind}) for name, kind in kinds.items() if name}
-    return read_table(files, form, schema, Wanted([*dict.fromkeys([*schema, *more])], others=False))
+def _read(
+    files: list[Path], form: FileFormat, pds: str, kinds: dict[Any, Any], more: Sequence[str] = ()
+) -> LoanTable:
+    """The column of `pds`, any that `kinds` gives a type, and `more` of whatever type they have."""
+    schema = {name: Column(type=kind) for name, kind in ({pds: "number"} | kinds).items() if name}
+    table = read_table(
+        files, form, schema, Wanted([*dict.fromkeys([*schema, *more])], others=False)
+    )
+    for row, value in table.frame[pds][lambda given: (given < 0) | (given > 1)].items():
+        file, line = table.origin.loc[row, ["file", "line"]]
+        raise LoanlensError(
+            f"{file}, line {line}: {quoted(pds)} is {value:g}, but a PD is from 0 to 1. Write "
+            "2.5% as 0.025, or with its percent sign."
+        )
+    return table
 
 
 def _loans(table: LoanTable, roles: ScoredFile) -> tuple[pd.DataFrame, pd.Series]:
     """`pd`, `bad` and `weight`, and why each row is left out, or nothing."""
     frame, status = table.frame, table.frame[roles.target]
-    _require_probabilities(table, roles.pd)
     values = status[~label_keys(status).duplicated()].dropna()
     if not roles.bad and not is_among(values, ["0", "1"]).all():
         raise LoanlensError(
@@ -158,39 +168,20 @@ def _loans(table: LoanTable, roles: ScoredFile) -> tuple[pd.DataFrame, pd.Series
     bad = np.where(status.isna(), np.nan, is_among(status, roles.bad or ["1"]))
     weight = frame[roles.weight] if roles.weight else 1.0
     loans = pd.DataFrame({"pd": frame[roles.pd], "bad": bad, "weight": weight})
-    faults = np.select(
-        [
-            table.origin.fault != "",
-            loans.pd.isna(),
-            ~(np.isfinite(loans.weight) & (loans.weight > 0)),
-        ],
-        ["unreadable", "no PD", "no weight above zero"],
-        "",
-    )
-    return loans, pd.Series(faults, frame.index)
+    faults = {
+        "unreadable": table.origin.fault != "",
+        "no PD": loans.pd.isna(),
+        "no weight above zero": ~(np.isfinite(loans.weight) & (loans.weight > 0)),
+    }
+    return loans, pd.Series(np.select(list(faults.values()), list(faults), ""), frame.index)
 
 
-def _require_probabilities(table: LoanTable, name: str) -> None:
-    pds = table.frame[name]
-    for row, value in pds[(pds < 0) | (pds > 1)].items():
-        file, line = table.origin.loc[row, ["file", "line"]]
-        raise LoanlensError(
-            f"{file}, line {line}: {quoted(name)} is {value:g}, but a PD is from 0 to 1. Write "
-            "2.5% as 0.025, or with its percent sign."
-        )
-
-
-def _reference(
-    source: str, roles: ScoredFile, form: FileFormat, scale: RatingScale
-) -> pd.DataFrame:
-    schema = {name: Column(type="number") for name in (roles.pd, roles.weight) if name}
-    table = read_table(files_of(source, form), form, schema, Wanted(schema, others=False))
+def _reference(source: str, roles: ScoredFile, form: FileFormat) -> pd.DataFrame:
+    table = _read(files_of(source, form), form, roles.pd, {roles.weight: "number"})
     if fault := table.first_fault():
         raise LoanlensError(fault)
-    _require_probabilities(table, roles.pd)
     frame = table.frame.dropna()
-    pds, weight = frame[roles.pd], frame[roles.weight] if roles.weight else 1.0
-    return pd.DataFrame({"pd": pds, "weight": weight, "grade": scale.grade(pds)})
+    return pd.DataFrame({"pd": frame[roles.pd], "weight": frame.get(roles.weight, 1.0)})
 
 
 def _stability(sets: dict[str, pd.DataFrame], scale: RatingScale) -> Stability:
@@ -200,9 +191,9 @@ def _stability(sets: dict[str, pd.DataFrame], scale: RatingScale) -> Stability:
         for key, rows in later
         if min(len(first), len(rows)) >= LEAST_LOANS
     }
-    return Stability(
-        name, {_MODEL: scores}, pd.DataFrame(), *grade_shares(sets, list(scale.grades))
-    )
+    graded = {key: rows.assign(grade=scale.grade(rows.pd)) for key, rows in sets.items()}
+    shares = grade_shares(graded, list(scale.grades))
+    return Stability(name, {_MODEL: scores}, pd.DataFrame(), *shares)
 
 
 def _data_verdict(faults: pd.Series) -> Verdict:

@@ -10,6 +10,7 @@ import pandas as pd
 from pipelines.calibration.scale import RatingScale, derive_scale
 from pipelines.models.catalog import load
 from pipelines.plumbing.storage import write_json
+from pipelines.production.scorer import Scorer
 from pipelines.validation.judgement.candidates import Candidates
 from pipelines.validation.judgement.misfit import vintage_correlation
 from pipelines.validation.judgement.review import Examiner, Review
@@ -24,7 +25,7 @@ from pipelines.validation.judgement.stability import (
 )
 from pipelines.validation.performance import Performance, performance_by_split
 from pipelines.validation.stability import score_psi
-from pipelines.workflow.artifacts.refit_folder import RefitFolder, later_pds
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.step_files import read_pds
 from pipelines.workflow.artifacts.verdict_files import best_model
 from pipelines.workflow.review.calibration_advice import calibration_advice
@@ -172,8 +173,8 @@ class Fitted(RefitFolder):
         """From the grades by the best model of the refit before."""
         if not (previous := self.params.refit and self.params.refit.previous):
             return None
-        model, features = load(self.folder / paths.PREVIOUS), self.features
-        if (pds := later_pds(model, loans, features.inputs, features.derived)) is None:
+        scorer, features = Scorer(load(self.folder / paths.PREVIOUS)), self.features
+        if (pds := scorer.later_pds(loans, features.inputs, features.derived)) is None:
             return None
         now = self.rated_by(self.models[self.best], loans)
         then = graded(now.assign(pd=pds), self.scale, self.portfolio)

@@ -22,7 +22,7 @@ from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSetting
 from pipelines.losses.provision.valuation import Valuer, as_loans
 from pipelines.models.catalog import load
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.production.policy import read_policy
+from pipelines.production.scorer import read_policy
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
 

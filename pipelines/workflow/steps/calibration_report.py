@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.progress import log
-from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import replacing, write_json, write_text
+from pipelines.plumbing.writers import write_csv
 from pipelines.production.baselines import cutoff_baseline
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report

@@ -11,8 +11,8 @@ from pipelines.loans.splits import Split
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
-from pipelines.plumbing.spreadsheets import write_csv
 from pipelines.plumbing.storage import write_json
+from pipelines.plumbing.writers import write_csv
 from pipelines.quality.intake import Intake, take_in
 from pipelines.quality.settings import CheckSettings
 from pipelines.workflow.artifacts.step_files import read_raw, write_validated

@@ -261,7 +261,10 @@ def test_a_colleague_scores_from_a_clone_and_the_remote(tmp_path):
     run(tmp_path, "git", "clone", root, "second")
     expected = (root / "scores.csv").read_bytes()
     shutil.rmtree(root)
-    run(clone := tmp_path / "second", "dvc", "pull")
+    needed = [f"refits/book/2022-12/models/{name}" for name in ("scorecard", "policy.json")]
+    run(clone := tmp_path / "second", "dvc", "pull", *needed)
     score(clone)
     assert (clone / "scores.csv").read_bytes() == expected
+    assert not (clone / "refits/book/2022-12/validated").exists()
+    run(clone, "dvc", "pull")
     assert not (clone / "mlruns").exists()

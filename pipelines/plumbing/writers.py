@@ -1,4 +1,7 @@
-"""Writing a table in batches as CSV, Parquet or Excel. The file appears whole or not at all."""
+"""Writing tables as CSV, Parquet or Excel.
+
+A file appears whole or not at all, and no user's text in it becomes a formula in a spreadsheet.
+"""
 
 import gzip
 from collections.abc import Callable, Iterable, Iterator
@@ -8,12 +11,14 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pandas.api import types
 
 from pipelines.plumbing.errors import LoanlensError, listed
-from pipelines.plumbing.spreadsheets import as_inert
 from pipelines.plumbing.storage import replacing
 
 _EXCEL_ROWS = 1_048_575
+_FORMULA = r"(?:\s*[-=+@]|[\t\r])"
+_NUMBER = r"[-+]?\d+(?:\.\d+)?"
 
 
 def write_batches(batches: Iterable[pd.DataFrame], target: Path) -> None:
@@ -25,6 +30,32 @@ def write_batches(batches: Iterable[pd.DataFrame], target: Path) -> None:
         raise LoanlensError(f"{target} is a folder. Name a file to write.")
     with replacing(target) as draft:
         _WRITERS[ending](iter(batches), draft)
+
+
+def write_csv(target: Path, table: pd.DataFrame) -> None:
+    """As CSV, whatever the ending of `target`."""
+    with replacing(target) as draft:
+        _write_csv(iter([table]), draft)
+
+
+def as_inert(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before any text, in cells or names, that would be run as a formula.
+
+    >>> as_inert(pd.DataFrame({"=a": ["=1+1", "-5", "rent"]})).to_dict("list")
+    {"'=a": ["'=1+1", '-5', 'rent']}
+    """
+    safe = table.apply(
+        lambda values: _inert(values) if types.is_string_dtype(values.dtype) else values
+    )
+    return safe.set_axis(_inert(table.columns.to_series()).tolist(), axis=1)
+
+
+def _inert(values: pd.Series) -> pd.Series:
+    text = values.astype("str")
+    is_formula = text.str.match(_FORMULA)
+    if not is_formula.any():
+        return text
+    return text.mask(is_formula & ~text.str.fullmatch(_NUMBER), "'" + text)
 
 
 def _write_csv(batches: Iterator[pd.DataFrame], path: Path) -> None:
