@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from pipelines.cli import options
-from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.workflow.workspace.paths import Workspace
 
@@ -46,7 +46,7 @@ def score(
     for sentence in tally.totals:
         print(sentence)
     for (feature, kind), count in tally.novelties.most_common():
-        log.warning(f"{quoted(feature)}: {kind} in {count:,} of {tally.rows:,} rows.")
+        log.warning(f"{feature!r}: {kind} in {count:,} of {tally.rows:,} rows.")
     if tally.unscored:
         fault = (
             f"{tally.unscored:,} of {tally.rows:,} rows could not be scored; the column `error` "

@@ -65,7 +65,8 @@ def note(frame, event, _):
     if event == "call" and code.co_flags & inspect.CO_OPTIMIZED and code.co_name[0] != "<":
         files.add(code.co_filename)
 
-atexit.register(lambda: print("".join(f"\\nran {f}" for f in set(files) if f.startswith(home))))
+atexit.register(lambda: print("".join(f"\\nran {f}" for f in files if f.startswith(home))))
+atexit.register(sys.setprofile, None)
 sys.setprofile(note)
 from pipelines.cli.main import main
 main()
