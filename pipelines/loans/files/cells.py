@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pipelines.loans.files.archives import is_workbook, unpacked
 from pipelines.loans.files.layout import Row, check_width, find_table
@@ -166,16 +167,22 @@ def _table_of_rows(
     def read(positions: list[int], cells_a_batch: int) -> Iterator[Cells]:
         size = rows = cells_a_batch // width
         while rows == size:
-            batch, faults = list(islice(loans, size)), np.full(size, "", object)
-            for row, (_, cells) in enumerate(batch):
+            # One flat list, since the collector would search a list of rows again and again.
+            flat, lines, faults = list[str](), [], []
+            for line, cells in islice(loans, size):
+                fault = ""
                 if len(cells) != width:
                     if len(cells) < width or any(map(str.strip, cells[width:])):
-                        faults[row] = f"the row has {len(cells)} cells where the header has {width}"
-                    cells[:] = (cells + [""] * width)[:width]
-            rows, flat = len(batch), list(chain.from_iterable(cells for _, cells in batch))
-            columns = {n: pd.array(flat[n::width], "str") for n in positions}
-            found = Cells.of(name, columns, [line for line, _ in batch], faults[:rows])
-            del batch, flat
+                        fault = f"the row has {len(cells)} cells where the header has {width}"
+                    cells = (cells + [""] * width)[:width]
+                flat += cells
+                lines.append(line)
+                faults.append(fault)
+            columns = {
+                n: pa.array(flat[n::width], pa.large_string()).to_pandas() for n in positions
+            }
+            found, rows = Cells.of(name, columns, lines, faults), len(lines)
+            del flat
             yield replace(found, decimal_hint="." if delimiter == "," else None)
 
     return [" ".join(cell.split()) or f"column_{n}" for n, cell in enumerate(header, 1)], read
