@@ -47,8 +47,8 @@ def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) ->
 
     `shown` has the path at which each class's keys were listed, so that none is listed twice.
     """
-    level = "###" if "." in path.removeprefix("P.") else "##"
-    yield f"\n{level} {f'`{path}`' if path else 'The top level'}\n\n" + (
+    hashes = "###" if "." in path.removeprefix("P.") else "##"
+    yield f"\n{hashes} {f'`{path}`' if path else 'The top level'}\n\n" + (
         f"{said}\n\n" if said else ""
     )
     listed = [base for base in sections[0].__mro__ if base in shown]

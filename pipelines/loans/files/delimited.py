@@ -50,8 +50,8 @@ def _encoding(path: Path, name: str, declared: str | None) -> str:
     found = chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
     if found is None or (b"\0" in start and not found.startswith(("utf-16", "utf-32"))):
         raise LoanlensError(
-            f"{name} is not text, Parquet, Excel, SAS, Stata or SPSS: it holds NUL or other control "
-            "bytes. Export it again."
+            f"{name} is not text, Parquet, Excel, SAS, Stata or SPSS: it holds NUL or other "
+            "control bytes. Export it again."
         )
     if found.startswith("utf"):
         return found

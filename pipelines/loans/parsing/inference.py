@@ -61,7 +61,7 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
     if numbers.texts.str.fullmatch(r"0[0-9]+|[0-9]{16,}").any():
         return "text"
     units = {unit for unit in numbers.units if unit}
-    if _share_readable(numbers) >= _READABLE_SHARE and not _are_levels(numbers, units):
+    if _share_readable(numbers) >= _READABLE_SHARE and not _are_bands(numbers, units):
         return "number"
     dates = Readings.of(values.dropna().iloc[:_SAMPLE_ROWS], "date", today)
     if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE:
@@ -70,7 +70,7 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
         if (
             len(readings.texts)
             and _share_readable(readings) > 0.5
-            and not _are_levels(numbers, units)
+            and not _are_bands(numbers, units)
         ):
             odd = listed(readings.texts[~readings.readable], most=3)
             log.warning(f"{quoted(name)} is read as text: most cells are a {kind}, but not {odd}.")
@@ -82,7 +82,7 @@ def _share_readable(readings: Readings) -> float:
     return float(np.average(readings.readable, weights=readings.counts))
 
 
-def _are_levels(numbers: Readings, units: set[str]) -> bool:
+def _are_bands(numbers: Readings, units: set[str]) -> bool:
     """Whether these are bands such as 0, 1, 2, 3+ or 6 months, 1 year, not faulty numbers."""
     odd = numbers.texts[~numbers.readable]
     bands = len(odd) > 0 and odd.str.contains(r"^[<>]|\d ?\+|\d ?- ?\d").all()
