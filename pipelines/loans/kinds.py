@@ -11,7 +11,7 @@ class Words:
     loan: str = "loan"
     pd: str = "PD"
     vintage: str = "vintage"
-    level_advice: str = "shift their level before relying on them"
+    mean_advice: str = "shift their mean before relying on them"
     shape_advice: str = "recalibrate or refit before relying on them"
     test_advice: str = ""
     """How to get more loans to test on, after the words that ask for them."""

@@ -45,8 +45,8 @@ def _model_steps(name: str, portfolio: Portfolio) -> list[Step]:
     entry = portfolio.catalog[name]
 
     def fitted(model: str) -> tuple[str, ...]:
-        held_out = (paths.held_out_of(model, check=is_check) for is_check in (False, True))
-        return (paths.bundle_of(model), paths.check_bundle_of(model), *held_out)
+        files = (paths.bundle_of, paths.held_out_of)
+        return tuple(file(model, check=check) for file in files for check in (False, True))
 
     of_parts = [path for part in entry.parts for path in fitted(part)]
     fit = Step(

@@ -1,4 +1,4 @@
-"""Where predictions miss the outcomes: in their level, or in their shape once that is set right."""
+"""Where predictions miss the outcomes: in their mean, or in their shape once that is set right."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,10 +27,10 @@ class Misfit:
 
     kind: Literal["level", "shape"]
     test: str
-    """level, slope, or a way of grouping."""
+    """`level` for the mean PD of all loans, `slope`, or a way of grouping."""
     group: str
     predicted: float
-    """For a group, with the overall level set right. For the slope, 1."""
+    """For a group, with the overall mean set right. For the slope, 1."""
     observed: float
     size: float
     p_value: float
@@ -73,10 +73,10 @@ def misfits(
     correlation: float,
     by_vintage: str,
 ) -> list[Misfit]:
-    """The level's test, the slope's, and one for each group.
+    """The mean PD's test, the slope's, and one for each group.
 
     `loans` has `bad`, `pd`, `weight` and perhaps `vintage`. The economy moves all loans of a
-    vintage together, so the correlation enters the level and the grouping named `by_vintage`.
+    vintage together, so the correlation enters the first, and the grouping named `by_vintage`.
     """
 
     def tested(pds: np.ndarray, codes: np.ndarray, rho: float) -> pd.DataFrame:
@@ -99,13 +99,13 @@ def misfits(
         slope = (1.0, line.slope, abs(line.slope - 1), line.slope_p, line.slope_p)
         found.append(Misfit("shape", "slope", "", *slope))
 
-    levelled = expit(log_odds(pds) + line.intercept)
+    centred = expit(log_odds(pds) + line.intercept)
     tenth = equal_groups(pds, 10, weight=loans.weight)
     tenths = pd.Categorical.from_codes(tenth, [f"{n} of 10" for n in range(1, 11)])
     events = row.loans * min(row.observed, 1 - row.observed)
     for name, group in {_RANGE: tenths, **groupings}.items():
         is_time = name == by_vintage
-        table = tested(levelled, group.codes, correlation if is_time else 0.0)
+        table = tested(centred, group.codes, correlation if is_time else 0.0)
         of_book = (table.observed - table.predicted).abs() * table.loans / events
         table["size"] = np.minimum(table["size"], of_book / _PART_OF_THE_BOOK)
         for row in table.itertuples() if len(table) > 1 else ():

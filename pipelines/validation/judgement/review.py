@@ -70,7 +70,7 @@ class Examiner:
         )
 
     def verdict(self, found: Calibration, advice: str = "") -> Verdict:
-        words = replace(self.words, level_advice=advice, shape_advice=advice)
+        words = replace(self.words, mean_advice=advice, shape_advice=advice)
         return calibration_verdict(found, self.settings, words if advice else self.words)
 
     def review(

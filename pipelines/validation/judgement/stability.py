@@ -86,7 +86,7 @@ def psis(
 
 
 def feature_psi(reference: pd.Series, later: pd.Series, **weights: Any) -> float:
-    """A feature's PSI in the reference's own tenths, where a model's bins would hide a new value.
+    """A feature's PSI in the reference's tenths, where a model's bins would hide a new value.
 
     Parameters
     ----------

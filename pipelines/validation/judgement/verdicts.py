@@ -40,7 +40,7 @@ def calibration_verdict(
 ) -> Verdict:
     """Red needs an error that is both significant, at 1% over all tests, and material."""
     tolerance, tests = settings.tolerance, len({misfit.test for misfit in found.misfits})
-    # A few defaults can show that the level is far off, but not what the shape is.
+    # A few defaults can show that the mean PD is far off, but not what the shape is.
     is_few = found.defaults < LEAST_DEFAULTS
     tested = found.misfits[:1] if is_few else found.misfits
     material = [misfit for misfit in tested if misfit.size > tolerance]
@@ -48,7 +48,7 @@ def calibration_verdict(
         # The plainest of each kind: a wrong slope makes the groups fail too.
         plainest = {misfit.kind: misfit for misfit in reversed(red)}
         faults = [_misfit(plainest[kind], words) for kind in ("level", "shape") if kind in plainest]
-        advice = words.shape_advice if "shape" in plainest else words.level_advice
+        advice = words.shape_advice if "shape" in plainest else words.mean_advice
         return Verdict("red", f"{'. '.join(faults)}; {advice}.")
     if is_few:
         return _too_few(found, words)
@@ -73,15 +73,16 @@ def calibration_verdict(
 
 
 def _misfit(found: Misfit, words: Words, *, is_sure: bool = True) -> str:
-    start = f"The {found.kind} {'is wrong' if is_sure else 'looks off'}: the {words.pd}s"
+    wrong = f"mean {words.pd}" if found.kind == "level" else "shape"
+    start = f"The {wrong} {'is wrong' if is_sure else 'looks off'}: the {words.pd}s"
     if found.test == "slope":
         how = "far apart" if found.observed < 1 else "close together"
         return f"{start} lie too {how} (slope {found.observed:.2f}, not 1)"
     place = f" for {found.test} {found.group}" if found.group else ""
-    levelled = " once the overall level is set right" if found.group else ""
+    centred = " once the overall mean is set right" if found.group else ""
     return (
         f"{start} are too {'low' if found.predicted < found.observed else 'high'}{place}, "
-        f"{found.predicted:.2%} against {found.observed:.2%} observed{levelled}"
+        f"{found.predicted:.2%} against {found.observed:.2%} observed{centred}"
     )
 
 

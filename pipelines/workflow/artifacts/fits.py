@@ -26,12 +26,6 @@ class Fit:
     def features(self) -> str:
         return paths.CHECK_FEATURES if self.is_check else paths.FEATURES
 
-    def bundle(self, model: str) -> str:
-        return paths.check_bundle_of(model) if self.is_check else paths.bundle_of(model)
-
-    def held_out(self, model: str) -> str:
-        return paths.held_out_of(model, check=self.is_check)
-
     def loans(self, data: Validated, outcome: Outcome) -> Sample:
         """With their follow-up, if they have one, and their whole weights.
 

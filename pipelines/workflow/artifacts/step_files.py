@@ -191,7 +191,7 @@ def read_held_out_odds(file: Path) -> pd.DataFrame:
     Parameters
     ----------
     file
-        As `Fit.held_out` names it.
+        As `paths.held_out_of` names it.
     """
     names = pq.read_schema(file).names
     return _read_frame(file, columns=[name for name in names if name not in ("age", "event", "pd")])

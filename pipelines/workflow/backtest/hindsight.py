@@ -47,7 +47,7 @@ class Hindsight:
         inputs = read_inputs(
             files, portfolio, wanted, today=today, types=dict.fromkeys(pds, "number")
         )
-        # Today's checks and guard have no say: each month has met its own.
+        # Today's checks and guard have no say: each month has been through them itself.
         features = portfolio.features.model_copy(update={"allow": offered})
         intake = take_in(
             replace(inputs, whole_months=months),

@@ -1,6 +1,7 @@
 """A card for each sealed model: what it is for, how it was made and tested, and who promoted it."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +20,21 @@ def write_cards(
     workspace: paths.Workspace, portfolio: str, month: str, decisions: Mapping[str, Decision]
 ) -> None:
     """Bring a month's cards up to date. Only their part on promotion ever changes."""
-    refit = open_refit(workspace.sealed(portfolio, month))
+    folder = workspace.sealed(portfolio, month)
+    # Most months' cards are made already, and opening a refit takes time.
+    refit = cache(partial(open_refit, folder))
     heading = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint(workspace, portfolio, month),
     }
-    for model in refit.metrics:
+    for model in read_json(folder / paths.METRICS):
         page = workspace.card(portfolio, month, model)
         old = _stored(page)
         if old and old.get("fingerprint") != heading["fingerprint"]:
             # The month was replaced, perhaps by one with fewer models.
             remove_folder(page.parent)
             old = None
-        card = old or heading | description_of(refit, model)
+        card = old or heading | description_of(refit(), model)
         card = card | {"promotion": _promotion(Choice(month, model), decisions)}
         if card != old or not page.exists():
             write_text(page, rendered("card.html", card=card))

@@ -39,8 +39,8 @@ def settle(
     """
     months, stored = workspace.sealed_months(portfolio), read_decisions(workspace, portfolio)
     newest, decided = max(stored, default=""), dict[str, Decision]()
-    if len(stored) == 1:
-        # It may be carried over, and have no file yet.
+    if stored and not any(workspace.decisions(portfolio).glob("*.json")):
+        # It is carried over from format 1.
         write_decision(workspace, portfolio, stored[newest])
     for month in months:
         waits = not new_months or any(other < month and other not in months for other in awaited)

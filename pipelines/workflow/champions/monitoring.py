@@ -27,6 +27,7 @@ from pipelines.workflow.workspace import paths
 # Older loans would dilute a recent break.
 _MONTHS_BACK = 12
 _MOST_CHAMPIONS = 5
+_ADVICE = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
 
 
 def findings(refit: RefitFolder, model: str, past: list[Accession]) -> dict[str, Any]:
@@ -117,7 +118,7 @@ def _monitored(
     found = examiner.calibration(graded(loans, refit.params.scoring, refit.portfolio))
     return Monitoring(
         champion=champion,
-        **vars(examiner.verdict(found)),
+        **vars(examiner.verdict(found, _ADVICE)),
         rows=len(loans),
         events=int(loans.bad.sum()),
         observed=found.overall.observed,

@@ -33,7 +33,7 @@ from pipelines.workflow.review.fairness import groups_of
 
 _MODEL, _MOST_LEFT_OUT = "model", 0.05
 _WORDS = Words(
-    level_advice="move them with `pipelines.Recalibration.fit(..., method='intercept')`",
+    mean_advice="move them with `pipelines.Recalibration.fit(..., method='intercept')`",
     shape_advice="refit the model, or map them with `pipelines.Recalibration.fit(...)`",
 )
 

@@ -42,11 +42,8 @@ def examiner_of(refit: RefitFolder, scale: RatingScale) -> Examiner:
     """With advice that names the portfolio's settings."""
     portfolio = refit.portfolio
     is_dated = portfolio.date_column and not portfolio.is_split_by_loan
-    newer = "refit with `loanlens refit`, and see with `loanlens status` which fit is in use"
     words = replace(
         portfolio.kind.words,
-        level_advice=newer,
-        shape_advice=newer,
         test_advice=f", by raising split.{'test_months' if is_dated else 'test_share'}",
         feature_advice=", and list them under features.use",
     )
@@ -64,7 +61,9 @@ class Fitted(RefitFolder):
     @cached_property
     def checks(self) -> dict[str, Any]:
         """The check fits, which are behind `predictions`."""
-        return {name: load(self.folder / paths.check_bundle_of(name)) for name in self.predictions}
+        return {
+            name: load(self.folder / paths.bundle_of(name, check=True)) for name in self.predictions
+        }
 
     @cached_property
     def predictions(self) -> dict[str, pd.DataFrame]:

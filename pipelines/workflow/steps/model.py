@@ -141,18 +141,19 @@ def _draft_check_fit(job: Job, data: Validated, drafts: ExitStack) -> dict[str, 
     performance = performance_by_split(predictions, sampled=data.summary.sampled)
     del predictions
     _draft_held_out(model, job, CHECK, drafts)
-    model.save(drafts.enter_context(replacing(job.folder / CHECK.bundle(job.step.model))))
+    bundle = job.folder / paths.bundle_of(job.step.model, check=True)
+    model.save(drafts.enter_context(replacing(bundle)))
     return performance
 
 
 def _draft_held_out(model: Any, job: Job, fit: Fit, drafts: ExitStack) -> None:
     pds = model.over_all_years().held_out_predictions().pd
     held = model.held_out_[~model.held_out_.index.duplicated()]
-    draft = drafts.enter_context(replacing(job.folder / fit.held_out(job.step.model)))
-    held.assign(pd=pds).to_parquet(draft)
+    target = job.folder / paths.held_out_of(job.step.model, check=fit.is_check)
+    held.assign(pd=pds).to_parquet(drafts.enter_context(replacing(target)))
 
 
 def _read_part(job: Job, fit: Fit, name: str) -> Any:
-    part = load(job.folder / fit.bundle(name))
-    part.held_out_ = read_held_out_odds(job.folder / fit.held_out(name))
+    part = load(job.folder / paths.bundle_of(name, check=fit.is_check))
+    part.held_out_ = read_held_out_odds(job.folder / paths.held_out_of(name, check=fit.is_check))
     return part

@@ -37,12 +37,8 @@ FINISHED = ".finished"
 PREVIOUS_POLICY = f"{PREVIOUS}/policy.json"
 
 
-def bundle_of(model: str) -> str:
-    return f"models/{model}"
-
-
-def check_bundle_of(model: str) -> str:
-    return f"check/models/{model}"
+def bundle_of(model: str, *, check: bool = False) -> str:
+    return f"{'check/' if check else ''}models/{model}"
 
 
 def held_out_of(model: str, *, check: bool = False) -> str:

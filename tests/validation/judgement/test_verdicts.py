@@ -34,21 +34,21 @@ def test_a_significant_error_is_red_only_beyond_the_tolerance():
 @pytest.mark.parametrize(
     ("wrong", "said", "unsaid"),
     [
-        (lambda pds, _: expit(logit(pds) - 0.6), "The level is wrong", "shape"),
-        (lambda pds, _: expit(1.5 * logit(pds) + 1.05), "The shape is wrong", "level is wrong"),
+        (lambda pds, _: expit(logit(pds) - 0.6), "The mean PD is wrong", "shape"),
+        (lambda pds, _: expit(1.5 * logit(pds) + 1.05), "The shape is wrong", "mean PD is wrong"),
         (
             lambda pds, region: pds * np.where(region == "c", 0.6, 1),
             "low for region c",
-            "level is w",
+            "mean PD is w",
         ),
     ],
 )
-def test_a_wrong_level_is_told_from_a_wrong_shape(wrong, said, unsaid):
+def test_a_wrong_mean_pd_is_told_from_a_wrong_shape(wrong, said, unsaid):
     found = verdict(wrong)
     assert (found.colour, said in found.sentence, unsaid in found.sentence) == ("red", True, False)
 
 
-def test_a_miss_within_the_books_own_variation_is_amber():
+def test_a_miss_within_the_books_variation_is_amber():
     found = verdict(lambda pds, _: 0.7 * pds, book_correlation=0.02)
     assert (found.colour, "vary that much" in found.sentence) == ("amber", True)
 
@@ -58,7 +58,7 @@ def test_few_defaults_cannot_tell():
 
 
 @pytest.mark.parametrize("correlation", [0, 0.03])
-def test_the_books_own_correlation_is_that_of_its_one_factor(correlation):
+def test_the_books_correlation_is_that_of_its_one_factor(correlation):
     rng, quarter = np.random.default_rng(0), np.arange(120).repeat(2000)
     moved = ndtri(0.04) - correlation**0.5 * rng.normal(size=120)[quarter]
     bad = pd.Series(rng.random(len(quarter)) < ndtr(moved / (1 - correlation) ** 0.5))

@@ -94,11 +94,11 @@ def test_the_final_fit_scores_and_the_check_fit_is_the_evidence(history, message
     np.testing.assert_allclose(young.pd, final.predict_proba(valued)[:, 1])
 
 
-def test_a_large_shift_can_wait_for_approval_and_a_wrong_level_stops_nothing(copy, webhook):
+def test_a_large_shift_can_wait_for_approval_and_a_wrong_mean_pd_stops_nothing(copy, webhook):
     edit(copy, {".promotion.approval": "large_shift", ".promotion.large_shift": 0.15})
     assert "large shift" in refit_month(copy, MONTHS[-1]).summary
     assert (
-        "level is wrong"
+        "mean PD is wrong"
         in stored(copy, "2024-06/verdicts.json")["scorecard"]["calibration"]["sentence"]
     )
     assert decision(copy, MONTHS[-1])["outcome"] == "awaiting approval"
