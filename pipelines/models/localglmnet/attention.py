@@ -8,13 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipelines.features.ridge import Prior
 from pipelines.features.text.settings import TextSettings
 from pipelines.models.localglmnet.settings import LocalGLMnetSettings
-from pipelines.models.neural.additive import PIECES, bend_at, fit_additive
-from pipelines.models.neural.families import Family
-from pipelines.models.neural.layers import Network, Shape, stacked_layers, through
-from pipelines.models.neural.rows import Rows
+from pipelines.models.neural.layers import (
+    BENDS,
+    Network,
+    Shape,
+    bend_position,
+    stacked_layers,
+    through,
+)
 
 _FIRST_SPREAD = 0.02
 
@@ -80,6 +83,19 @@ _TERM_PULL = 0.4
 _NEAR_ZERO = 1e-3
 
 
+def bend_at(z: Tensor, bends: Tensor) -> Tensor:
+    """What `bends`, as (members, heads, scores, pieces), add to each score's own attention.
+
+    `z` is (members, loans, scores), and the result (members, loans, heads, scores).
+    """
+    position = bend_position(z)[:, None]
+    piece = position.floor().clamp(max=BENDS - 1)
+    index = piece.long().mT.expand(-1, bends.shape[1], -1, -1)
+    start = bends.cumsum(dim=-1) - bends - bends.sum(dim=-1, keepdim=True) / 2
+    below, rise = (values.gather(-1, index).mT for values in (start, bends))
+    return (below + (position - piece) * rise).transpose(1, 2)
+
+
 class AttentionNetwork(Network):
     """Its terms `z` are the inputs, with each text's word numbers replaced by their embedding.
 
@@ -105,28 +121,12 @@ class AttentionNetwork(Network):
         )
         self.constants = nn.Parameter(torch.zeros(members, 1, heads, columns), requires_grad=False)
         self.bends = nn.Parameter(
-            torch.zeros(members, heads, self.pieces.scored, PIECES), requires_grad=False
+            torch.zeros(members, heads, self.pieces.scored, BENDS), requires_grad=False
         )
         for layers in (self.layers, *self.later):
             layers[-1].weight.data.mul_(0.1)
         if heads > 1:
             self.intercept = nn.Parameter(torch.zeros(members, 1, heads))
-
-    def start(self, rows: Rows, family: Family, prior: Prior | None = None) -> None:
-        columns = self.constants.shape[-1] - self.embedder.width
-        intercept, constants, bends = fit_additive(
-            rows,
-            family,
-            columns=columns,
-            scored=self.shape.scored,
-            bending=range(self.pieces.scored),
-            heads=self.heads,
-            start=prior,
-            monotone=self.monotone,
-        )
-        self.intercept.data.copy_(intercept.reshape_as(self.intercept))
-        self.constants.data[:, 0, :, :columns] = constants.mT
-        self.bends.data.copy_(bends.mT.reshape_as(self.bends))
 
     def mean_attentions(self, z: Tensor) -> Tensor:
         """The members' mean, as (loans, heads x terms)."""

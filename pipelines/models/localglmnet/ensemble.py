@@ -10,10 +10,12 @@ import pandas as pd
 import torch
 
 from pipelines.features.inputs import Sample
+from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
 from pipelines.features.text.encoders import TextEncoder, fit_text, restore_text
 from pipelines.models.base.model import Model, State
 from pipelines.models.localglmnet.attention import AttentionNetwork, Embedder
+from pipelines.models.neural.additive import fit_additive
 from pipelines.models.neural.ensemble import Ensemble, Watcher
 from pipelines.models.neural.families import Family
 from pipelines.models.neural.layers import Shape
@@ -55,6 +57,23 @@ class AttentionEnsemble(Ensemble):
         return AttentionNetwork(
             self.settings, replace(shape, columns=columns), embedder, self.heads
         )
+
+    def start(self, network: AttentionNetwork, rows: Rows, prior: Prior | None) -> None:
+        """From the additive model, which then stays fixed."""
+        columns = network.shape.columns - network.embedder.width
+        intercept, constants, bends = fit_additive(
+            rows,
+            self.family,
+            columns=columns,
+            scored=network.shape.scored,
+            bending=range(network.pieces.scored),
+            heads=self.heads,
+            start=prior,
+            monotone=network.monotone,
+        )
+        network.intercept.data.copy_(intercept.reshape_as(network.intercept))
+        network.constants.data[:, 0, :, :columns] = constants.mT
+        network.bends.data.copy_(bends.mT.reshape_as(network.bends))
 
     def attentions(self, prepared: pd.DataFrame) -> pd.DataFrame:
         network, main = self.network, self.terms.main_columns

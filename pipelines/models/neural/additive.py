@@ -1,4 +1,4 @@
-"""The additive model that a LocalGLMnet starts from: one smooth curve a feature, no interactions.
+"""The additive model that a network starts from: one smooth curve a feature, no interactions.
 
 It is a convex fit, and so the same under every seed. That keeps main effects with their own
 features, and a loan's reasons steady.
@@ -13,6 +13,7 @@ from torch import Tensor
 
 from pipelines.features.ridge import MOST_LOANS, Prior, fit_ridge
 from pipelines.models.neural.families import Family
+from pipelines.models.neural.layers import BENDS, Network, bend_position
 from pipelines.models.neural.monotone import MonotoneHead
 from pipelines.models.neural.rows import Rows
 
@@ -21,25 +22,31 @@ _STEPS = 60
 # change in a coefficient over one piece.
 _SLOPE, _LEVEL, _BEND = 2.0, 0.12, 0.07
 _FIRST_BEND = 0.02
-# Bends are linear pieces of even width, over normal scores up to this size.
-PIECES, _REACH = 24, 3.6
 
 
-def bend_at(z: Tensor, bends: Tensor) -> Tensor:
-    """What `bends`, as (members, heads, scores, pieces), add to each score's own attention.
-
-    `z` is (members, loans, scores), and the result (members, loans, heads, scores).
-    """
-    position = _position(z)[:, None]
-    piece = position.floor().clamp(max=PIECES - 1)
-    index = piece.long().mT.expand(-1, bends.shape[1], -1, -1)
-    start = bends.cumsum(dim=-1) - bends - bends.sum(dim=-1, keepdim=True) / 2
-    below, rise = (values.gather(-1, index).mT for values in (start, bends))
-    return (below + (position - piece) * rise).transpose(1, 2)
-
-
-def _position(z: Tensor) -> Tensor:
-    return ((z + _REACH) * (PIECES / (2 * _REACH))).clamp(0, PIECES)
+def start_plain(network: Network, rows: Rows, family: Family, prior: Prior | None) -> None:
+    """Set what can be known before training: the intercept, any ridge logit and any curves."""
+    if network.ridge is not None or network.monotone is not None:
+        # The hidden layers cannot bend along a column that they do not see.
+        directed = [] if network.monotone is None else network.monotone.columns.tolist()
+        intercept, slopes, _ = fit_additive(
+            rows,
+            family,
+            columns=network.shape.columns,
+            scored=0 if network.ridge is not None else network.shape.scored,
+            bending=[column for column in directed if column < network.pieces.scored],
+            heads=1,
+            start=prior,
+            monotone=network.monotone,
+        )
+    if network.ridge is not None:
+        network.intercept.data.copy_(intercept[..., 0])
+        network.ridge.copy_(network.pieces.free(slopes.mT).mT)
+        return
+    y, weight = (
+        torch.from_numpy(values[rows.train_rows[:1]]) for values in (rows.response, rows.weight)
+    )
+    network.intercept.data += family.shift(torch.zeros_like(y), y, weight).float()
 
 
 def fit_additive(
@@ -71,7 +78,7 @@ def fit_additive(
     distinct = is_learned[first]
     loans = float(rows.weight[rows.train_rows[0]].sum())
 
-    design, bent = _design(z, bending), len(bending) * PIECES
+    design, bent = _design(z, bending), len(bending) * BENDS
     prior = torch.tensor([1e3] + [_SLOPE] * scored + [_LEVEL] * (columns - scored) + [_BEND] * bent)
     if start is not None:
         # Free text's columns follow the encoder's.
@@ -121,7 +128,7 @@ def fit_additive(
 
 def _design(z: Tensor, bending: Sequence[int]) -> Tensor:
     bends = z[:, list(bending), None]
-    ramps = (_position(bends) - torch.arange(PIECES)).clamp(0, 1) - 0.5
+    ramps = (bend_position(bends) - torch.arange(BENDS)).clamp(0, 1) - 0.5
     return torch.cat([torch.ones(len(z), 1), z, (ramps * bends).flatten(1)], dim=1)
 
 

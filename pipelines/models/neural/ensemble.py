@@ -19,6 +19,7 @@ from pipelines.features.ridge import Prior
 from pipelines.features.terms import TermEncoder
 from pipelines.models.base.classifier import Prediction
 from pipelines.models.base.model import Model, State, block_rows, blocks
+from pipelines.models.neural.additive import start_plain
 from pipelines.models.neural.families import Bernoulli, Family
 from pipelines.models.neural.layers import Network, Shape
 from pipelines.models.neural.out_of_bag import held_out_log_odds
@@ -128,7 +129,7 @@ class Ensemble:
         with torch.random.fork_rng(devices=[]), self.threads():
             torch.manual_seed(self.options.random_state)
             network = self.new_network(self.shape)
-            network.start(rows, self.family, Prior.of(self.terms) if self.has_ridge else None)
+            self.start(network, rows, Prior.of(self.terms) if self.has_ridge else None)
             self.history = train(
                 network,
                 rows,
@@ -139,6 +140,9 @@ class Ensemble:
                 watch=watch,
             )
         self.network = network.cpu().double().eval().requires_grad_(False)
+
+    def start(self, network: Any, rows: Rows, prior: Prior | None) -> None:
+        start_plain(network, rows, self.family, prior)
 
     def new_network(self, shape: Shape) -> Network:
         return Network(self.settings, shape)

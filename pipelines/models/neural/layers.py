@@ -11,14 +11,12 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from pipelines.features.ridge import Prior
-from pipelines.models.neural.additive import fit_additive
-from pipelines.models.neural.families import Family
 from pipelines.models.neural.monotone import UNITS, MonotoneHead, for_each_member
-from pipelines.models.neural.rows import Rows
 from pipelines.models.neural.settings import NetworkSettings
 
 _LEAK, _FIRST_SLOPE, _LAST_KNOT = 0.01, 0.25, 2.5
+# An additive model's bends are linear pieces of even width, over normal scores up to this size.
+BENDS, _REACH = 24, 3.6
 
 
 @dataclass(frozen=True)
@@ -104,6 +102,10 @@ def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Te
     for depth, layer in enumerate(layers):
         x = layer(activation(x) if depth else x)
     return x
+
+
+def bend_position(z: Tensor) -> Tensor:
+    return ((z + _REACH) * (BENDS / (2 * _REACH))).clamp(0, BENDS)
 
 
 class Pieces(nn.Module):
@@ -200,30 +202,6 @@ class Network(nn.Module):
     def passes(self, x: Tensor) -> Tensor:
         """Log-odds as (passes, loans). A loan's PD is the mean of its passes' probabilities."""
         return self(x).mean(dim=0, keepdim=True)
-
-    def start(self, rows: Rows, family: Family, prior: Prior | None = None) -> None:
-        """Set what can be known before training: the intercept, any ridge logit and any curves."""
-        if self.ridge is not None or self.monotone is not None:
-            # The hidden layers cannot bend along a column that they do not see.
-            directed = [] if self.monotone is None else self.monotone.columns.tolist()
-            intercept, slopes, _ = fit_additive(
-                rows,
-                family,
-                columns=self.shape.columns,
-                scored=0 if self.ridge is not None else self.shape.scored,
-                bending=[column for column in directed if column < self.pieces.scored],
-                heads=1,
-                start=prior,
-                monotone=self.monotone,
-            )
-        if self.ridge is not None:
-            self.intercept.data.copy_(intercept[..., 0])
-            self.ridge.copy_(self.pieces.free(slopes.mT).mT)
-            return
-        y, weight = (
-            torch.from_numpy(values[rows.train_rows[:1]]) for values in (rows.response, rows.weight)
-        )
-        self.intercept.data += family.shift(torch.zeros_like(y), y, weight).float()
 
     def penalised(self, x: Tensor, loans: float) -> tuple[Tensor, Tensor | float]:
         """The output, and what is added to each member's mean log loss, summed over members."""

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.special import logit
 
-from pipelines.features.logit import covariance_of, fit_logit, total_deviance
+from pipelines.features.logit import covariance_of, derivatives, fit_logit, total_deviance
 from pipelines.loans.splits import stratified_folds
 from pipelines.models.scorecard.settings import ScorecardSettings
 
@@ -79,13 +79,19 @@ class LogitProblem:
         """Each column's variance inflation factor."""
         if len(columns) < 2:
             return np.ones(len(columns))
-        covariance = np.cov(self.matrix.T[columns], aweights=self.weight, ddof=0)
+        # Where every PD is a half, the information is the columns' weighted products.
+        sums, _ = derivatives(
+            *self._on(columns), np.ones(len(self.bad)), np.zeros(len(columns) + 1)
+        )
+        covariance = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
         spread = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(spread, spread)
         return np.diag(np.linalg.inv(correlation + 1e-10 * np.eye(len(columns))))
 
     def _on(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.matrix.T[list(columns)].T, self.bad, self.weight
+        """A large book's table is not copied if all of it is used."""
+        is_all = list(columns) == list(range(self.matrix.shape[1]))
+        return self.matrix if is_all else self.matrix.T[list(columns)].T, self.bad, self.weight
 
 
 def information_criterion(deviance: float, parameters: int, loans: float, criterion: str) -> float:

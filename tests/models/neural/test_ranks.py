@@ -28,7 +28,7 @@ def job_of(model, X, y):
     samples = model.adopt_features(model.fit_features(sample), sample, held)
     fit = model.new_fit()
     rows, network = fit.rows(*samples), fit.new_network(fit.shape)
-    network.start(rows, Bernoulli())
+    fit.start(network, rows, None)
     training = TrainingSettings(max_epochs=2, batch_size=101)
     return TrainingJob(network, rows, Bernoulli(), fit.settings, training, torch.get_rng_state())
 
