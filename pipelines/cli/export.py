@@ -71,14 +71,13 @@ def export(
 
 
 def _write(scorer: "Scorer", kind: str, out: Path, **of_sql: Any) -> None:
-    from pipelines.models.base.classifier import Classifier
     from pipelines.plumbing.extras import install_command
     from pipelines.plumbing.writers import write_csv
     from pipelines.production.exports.pmml import scorecard_pmml
     from pipelines.production.exports.sql import scorecard_sql
 
-    if not isinstance(scorer.model, Classifier):
-        raise LoanlensError("A model of prepayment exports only with --format mlflow.")
+    if scorer.model.probability_name != "pd":
+        raise LoanlensError(f"A model of {scorer.policy.event} exports only with --format mlflow.")
     if kind == "csv":
         write_csv(out, scorer.model.points_table())
     elif kind == "pmml":

@@ -38,7 +38,6 @@ class Kind:
     words: Words
     sections: tuple[str, ...]
     """The settings that only some kinds take. `losses` and `projection` are outputs too."""
-    exports: tuple[str, ...]
     has_snapshots: bool = False
     """Whether a row is a running loan in one month, with its default within a horizon from then."""
     follows_calendar: bool = False
@@ -64,7 +63,6 @@ APPLICATION = Kind(
     has_periods=False,
     words=Words(),
     sections=("tuning", "losses", "rating.derive", "calibration.floor", "fairness"),
-    exports=("sql", "onnx", "csv", "mlflow", "pmml"),
     row_key=("id",),
     limits=("It learned from loans that were granted, and knows nothing of declined applicants.",),
 )
@@ -80,7 +78,6 @@ PREPAYMENT = Kind(
         judged_on="the rows of",
     ),
     sections=("projection",),
-    exports=("mlflow",),
     follows_calendar=True,
 )
 BEHAVIOURAL = Kind(
@@ -93,7 +90,6 @@ BEHAVIOURAL = Kind(
         judged_on="every loan that was performing then, over",
     ),
     sections=("tuning", "rating.derive", "calibration.floor", "fairness", "provision"),
-    exports=APPLICATION.exports,
     has_snapshots=True,
 )
 

@@ -17,7 +17,7 @@ from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import live_status, log
 from pipelines.plumbing.writers import write_batches
 from pipelines.production.scorer import Scorer, Scores, with_blank_rows
-from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
+from pipelines.quality.rules.units import SizeTally
 
 if TYPE_CHECKING:
     from pipelines.production.score_tape import TapeFile
@@ -169,7 +169,7 @@ def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = T
             raise LoanlensError(f"{loans.files[0].name} holds no loans.")
         if tally.unscored == tally.rows:
             raise LoanlensError(f"No row can be scored. {tally.first_fault}")
-        for message in sizes.drifts().query(f"drift > {MOST_DRIFT}").message:
+        for message in sizes.drifts().message:
             raise LoanlensError(
                 f"{message} Export it in the unit that the model learned from or, if these loans "
                 "really are so different, pass --no-unit-check."

@@ -43,6 +43,13 @@ def test_score_needs_no_training_loans_and_no_settings(kind, tmp_path, book, pan
     said = call(tmp_path, "explain", file, "--model", "scorecard", "--id", scores.loan_id.iloc[-1])
     assert f"grade {scores.grade.iloc[-1]}" in said
 
+    export = ("export", "--format", "sql", "--out", "card.sql")
+    if kind == "prepayment":
+        with pytest.raises(LoanlensError, match="exports only with --format mlflow"):
+            call(tmp_path, *export)
+    else:
+        assert "Exported scorecard" in call(tmp_path, *export)
+
     alone = shutil.copytree(refit / "models", tmp_path / "elsewhere")
     assert set(scores.grade) <= set(Scorer.load(alone / "scorecard").policy.scoring.grades)
     (refit / "models/policy.json").write_text("{")

@@ -50,8 +50,7 @@ def unit_drifts(
     if date:
         for month, rows in scaled.groupby(loans[date].dt.to_period("M")):
             sizes.add(rows, f"the vintage {month}")
-    drifts = sizes.drifts()
-    return drifts[drifts.drift > MOST_DRIFT].drop_duplicates("column")
+    return sizes.drifts().drop_duplicates("column")
 
 
 def column_rules(

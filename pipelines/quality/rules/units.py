@@ -47,7 +47,7 @@ class SizeTally:
                 self.counts[name, part] = self.counts.get((name, part), 0) + counts
 
     def drifts(self) -> pd.DataFrame:
-        """For each column and part, its `drift` (too much above MOST_DRIFT) and a `message`."""
+        """Each `column` and part whose `drift` is above MOST_DRIFT, with a `message`."""
         rows = []
         for (name, part), counts in self.counts.items():
             low, usual, high = self.schema[name].scale or (0, 0, 0)
@@ -56,6 +56,8 @@ class SizeTally:
             if counts.sum() >= _ENOUGH_FOR_A_MEDIAN:
                 drift *= MOST_DRIFT / _MOST_DRIFT_OUT_OF_RANGE if is_outside else 1
             elif counts.sum() < _ENOUGH_OUT_OF_RANGE or not is_outside:
+                continue
+            if drift <= MOST_DRIFT:
                 continue
             message = (
                 f"In {part}, {quoted(name)} is typically {_about(size)} where it has been "
