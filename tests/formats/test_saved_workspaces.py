@@ -7,6 +7,7 @@ import pytest
 
 from pipelines import LoanlensError
 from pipelines.workflow.artifacts.decisions import champion_of
+from pipelines.workflow.champions.ledger import settle
 from pipelines.workflow.integrations.dvc_files import require_current_pipeline
 from pipelines.workflow.refit.monthly import MonthlyRefit
 from pipelines.workflow.workspace.params import FORMAT_VERSION, read_params
@@ -150,6 +151,17 @@ def test_the_champion_of_format_1_is_carried_over(tmp_path):
     call(root, "promote", "--model", "scorecard" if model != "scorecard" else "tlfn")
     assert stored(root, f"decisions/{month}.json")["outcome"] == "carried over"
     assert f"{model} of {month}" in call(root, "rollback")
+
+
+@pytest.mark.parametrize("name", ["workspace-1", "workspace-2", "prepayment-2"])
+def test_a_month_without_final_fits_can_be_decided_again(name, tmp_path):
+    root = unpacked(name, tmp_path)
+    for file in [*root.glob("refits/book/decisions/*"), *root.glob("refits/book/champion.json")]:
+        file.unlink()
+    ((month, decision),) = settle(Workspace(root), "book").items()
+    assert decision.outcome in ("promoted", "no champion")
+    assert champion(root) == (decision.challenger and (month, decision.challenger.model))
+    assert stored(root, f"cards/{month}/scorecard.json")["evidence"]["fit"] == "this fit"
 
 
 def test_an_upgrade_lets_a_tape_tell_its_lgd(tmp_path):
