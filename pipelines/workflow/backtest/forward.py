@@ -71,7 +71,8 @@ def backtest(
         results = []
         for month, outcome, choices, fault in _replayed(replay, months, refitted):
             rows, immature = later[month], next_loans.among(hindsight.immature, month)
-            if note := f"{fault} {_lacking(hindsight, month, len(rows), len(immature))}".strip():
+            lacking = _lacking(hindsight, month, len(rows), len(immature))
+            if note := " ".join(filter(None, [fault, lacking, hindsight.bias_among(rows)])):
                 log.info(f"{month}: {note}")
             found = (
                 _predictions(replay, hindsight, month, rows, choices, scores, pds)

@@ -49,9 +49,10 @@ class Hindsight:
         )
         # Today's checks and guard have no say: each month has been through them itself.
         features = portfolio.features.model_copy(update={"allow": offered})
+        outcome = portfolio.outcome.model_copy(update={"run_off": 0})
         intake = take_in(
             replace(inputs, whole_months=months),
-            portfolio.model_copy(update={"features": features}),
+            portfolio.model_copy(update={"features": features, "outcome": outcome}),
             portfolio.split,
             portfolio.checks,
             month=None,
@@ -68,6 +69,14 @@ class Hindsight:
         for name in [*scores, *pds]:
             require_usable(columns[name], is_pd=name in pds)
         return cls(portfolio, intake.summary, columns, outcomes, history.vintage[count:])
+
+    def bias_among(self, rows: pd.Index) -> str:
+        """What a reader must know if these loans are of vintages that have not run off."""
+        if not (months := self.portfolio.outcome.run_off):
+            return ""
+        if (self.outcomes.vintage[rows] <= last_reported_day(self.summary.as_of, months)).all():
+            return ""
+        return "These vintages lack their running loans, so their observed rate is too high."
 
     def predictions(self, model: Any, rows: pd.Index) -> np.ndarray | None:
         types = {name: column.type for name, column in self.summary.columns.items()}

@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from pipelines.loans.inputs import input_files
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_summary, read_validated
+from pipelines.workflow.backtest.hindsight import Hindsight
+from pipelines.workflow.workspace import params
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import call, edit, read_params, refit_month, run_steps
 
@@ -195,3 +198,13 @@ def test_a_day_that_stands_for_none_is_no_date_of_default(tmp_path):
     none = np.resize(np.array(["9999-12-31", "1900-01-01", "NaT"], "datetime64[s]"), len(loans))
     said = init(tmp_path / "none", loans.fillna({"defaulted": pd.Series(none)}), *DATED)
     assert default_rate(said) == default_rate(init(tmp_path / "blank", loans, *DATED))
+
+
+def test_a_backtest_marks_the_months_whose_next_loans_have_not_run_off(tmp_path):
+    init(tmp_path, closed_loans("repaid"), *DATED, "--run-off", 24)
+    portfolio = params.read_params(tmp_path).portfolios["book"]
+    with input_files(portfolio, tmp_path) as files:
+        hindsight = Hindsight.read(portfolio, files)
+    years = hindsight.outcomes.groupby(hindsight.outcomes.vintage.dt.year).groups
+    assert hindsight.bias_among(years[2021]) == ""
+    assert "too high" in hindsight.bias_among(years[2022])
