@@ -205,6 +205,6 @@ def test_a_backtest_marks_the_months_whose_next_loans_have_not_run_off(tmp_path)
     portfolio = params.read_params(tmp_path).portfolios["book"]
     with input_files(portfolio, tmp_path) as files:
         hindsight = Hindsight.read(portfolio, files)
-    years = hindsight.outcomes.groupby(hindsight.outcomes.vintage.dt.year).groups
-    assert hindsight.bias_among(years[2021]) == ""
-    assert "too high" in hindsight.bias_among(years[2022])
+    months = hindsight.outcomes.groupby(hindsight.outcomes.vintage.dt.strftime("%Y-%m")).groups
+    assert hindsight.bias_among(months["2021-11"]) == ""
+    assert "too high" in hindsight.bias_among(months["2022-01"])
