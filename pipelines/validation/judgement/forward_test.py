@@ -89,10 +89,10 @@ class ForwardTest:
         return Estimate.of(mean, variance, 0.95, (-np.inf, np.inf))
 
 
-def judged(
+def judge(
     loans: pd.DataFrame, predictions: Mapping[str, np.ndarray], *, sampled: bool
-) -> dict[str, Figures]:
-    """`loans` has `bad` and `weight`."""
+) -> tuple[int, int, float | None, dict[str, Figures]]:
+    """A `ForwardMonth`'s `rows`, `events`, `observed` and `models`, from `bad` and `weight`."""
     bad, weight, has_both = loans.bad, loans.weight, loans.bad.nunique() > 1
     champion, figures = predictions.get(CHAMPION), {}
     for name, pds in predictions.items():
@@ -108,4 +108,5 @@ def judged(
             predicted=float(np.average(pds, weights=weight)),
             **gaps,
         )
-    return figures
+    observed = float(np.average(bad, weights=weight)) if len(loans) else None
+    return len(loans), int(bad.sum()), observed, figures

@@ -83,6 +83,10 @@ class RefitFolder:
         """Complete or immature ones, by their numbers."""
         return self.data.features.loc[rows]
 
+    def sibling(self, month: str) -> "RefitFolder":
+        """The same portfolio's refit of that month."""
+        return open_refit(self.folder.with_name(month))
+
     def keys(self, other: "RefitFolder") -> pd.Series:
         """For each row, a number that the same loan, or loan and period, has in the other refit."""
         history = self.data.history

@@ -18,7 +18,7 @@ from pipelines.validation.judgement.forward_test import (
     CONSTANT,
     ForwardMonth,
     ForwardTest,
-    judged,
+    judge,
 )
 from pipelines.validation.judgement.lender_scores import as_predictions
 from pipelines.workflow.artifacts.refit_folder import open_refit
@@ -74,26 +74,10 @@ def backtest(
             lacking = _lacking(hindsight, month, len(rows), len(immature))
             if note := " ".join(filter(None, [fault, lacking, hindsight.bias_among(rows)])):
                 log.info(f"{month}: {note}")
-            found = (
-                _predictions(replay, hindsight, month, rows, choices, scores, pds)
-                if len(rows)
-                else {}
-            )
-            champion, loans = choices.get(CHAMPION), hindsight.outcomes.loc[rows]
-            results.append(
-                ForwardMonth(
-                    month=month,
-                    decision=outcome,
-                    champion=str(champion) if champion else None,
-                    note=note,
-                    rows=len(rows),
-                    events=int(loans.bad.sum()),
-                    observed=float(np.average(loans.bad, weights=loans.weight))
-                    if len(rows)
-                    else None,
-                    models=judged(loans, found, sampled=settings.outcome.sampled),
-                )
-            )
+            found = _predictions(replay, hindsight, month, rows, choices, scores, pds)
+            champion = str(choices[CHAMPION]) if CHAMPION in choices else None
+            judged = judge(hindsight.outcomes.loc[rows], found, sampled=settings.outcome.sampled)
+            results.append(ForwardMonth(month, outcome, champion, note, *judged))
     simulated = settings.source.simulated or bool(settings.source.simulate)
     sha256 = replay.refit.data_sha256
     return ForwardTest(name, settings.kind, simulated, sha256, every, next_loans.ahead, results)
@@ -132,6 +116,8 @@ def _predictions(
     *columns: Sequence[str],
 ) -> dict[str, np.ndarray]:
     """Of the models, and of the lender's `columns` of scores and of PDs."""
+    if rows.empty:
+        return {}
     found = {
         choice: hindsight.predictions(
             open_refit(replay.folder(choice.month)).model(choice.model), rows

@@ -3,31 +3,27 @@
 import pandas as pd
 
 from pipelines.validation.judgement.decision import Choice, Comparison, Evidence, Shift
-from pipelines.workflow.artifacts.refit_folder import RefitFolder, open_refit
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
 
 _NEWEST_LOANS = 5000
 
 
 def evidence_of(refit: RefitFolder, champion: Choice | None) -> Evidence:
-    proposal, policy = (
-        refit.proposal(champion.model if champion else None),
-        refit.portfolio.promotion,
-    )
-    shift, comparison = None, None
-    if champion and (model := proposal.put_forward):
-        earlier, history = (
-            open_refit(refit.folder.with_name(champion.month)),
-            refit.data.history,
-        )
-        newest = history.vintage.sort_values(kind="stable").index[-_NEWEST_LOANS:]
-        if (before := refit.tried(earlier, champion.model, newest)) is not None:
-            after = refit.model(model).predict_proba(refit.loans(newest))[:, 1]
-            shift = Shift.of(before, after, history.weight[newest], policy.large_shift)
-            # Both have learned from nearly all loans, so each is judged by held-out predictions.
-            loans, sampled = refit.held_out(model), refit.data.summary.sampled
-            theirs = _without_memory(refit, earlier, champion.model, loans.index)
-            comparison = Comparison.of(loans.loc[theirs.index], theirs, sampled=sampled)
-    return Evidence(refit.folder.name, proposal, policy.approval, shift, comparison)
+    month, policy = refit.folder.name, refit.portfolio.promotion
+    proposal = refit.proposal(champion.model if champion else None)
+    if not (champion and (model := proposal.put_forward)):
+        return Evidence(month, proposal, policy.approval)
+    earlier, history = refit.sibling(champion.month), refit.data.history
+    newest = history.vintage.sort_values(kind="stable").index[-_NEWEST_LOANS:]
+    if (before := refit.tried(earlier, champion.model, newest)) is None:
+        return Evidence(month, proposal, policy.approval)
+    after = refit.model(model).predict_proba(refit.loans(newest))[:, 1]
+    shift = Shift.of(before, after, history.weight[newest], policy.large_shift)
+    # Both have learned from nearly all loans, so each is judged by its held-out predictions.
+    loans = refit.held_out(model)
+    theirs = _without_memory(refit, earlier, champion.model, loans.index)
+    comparison = Comparison.of(loans.loc[theirs.index], theirs, sampled=refit.data.summary.sampled)
+    return Evidence(month, proposal, policy.approval, shift, comparison)
 
 
 def _without_memory(

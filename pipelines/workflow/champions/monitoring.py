@@ -18,7 +18,7 @@ from pipelines.validation.judgement.early_warning import (
     known_at_once,
 )
 from pipelines.workflow.artifacts.decisions import Accession, Drift, Monitoring
-from pipelines.workflow.artifacts.refit_folder import RefitFolder, open_refit
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.sealed import require_files
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.review.models import examiner_of, graded
@@ -64,16 +64,14 @@ def _as_scored(refit: RefitFolder, past: list[Accession]) -> pd.DataFrame | None
     for position, rows in loans[number >= 0].groupby(number[number >= 0]):
         champion = past[position].champion
         try:
-            earlier = open_refit(refit.folder.with_name(champion.month))
+            earlier = refit.sibling(champion.month)
             pds = refit.tried(earlier, champion.model, rows.index)
         except LoanlensError as error:
             log.warning(f"The early warning leaves out the loans that {champion} scored. {error}")
             continue
         if pds is not None:
-            test, learned = (
-                earlier.metrics[champion.model]["test"],
-                earlier.events_learned(champion.model),
-            )
+            test = earlier.metrics[champion.model]["test"]
+            learned = earlier.events_learned(champion.model)
             promoted = {"promoted_auc": test["auc"], "promoted_low": test["auc_low"]}
             tables.append(rows.assign(pd=pds, champion=str(champion), learned=learned, **promoted))
     return pd.concat(tables) if tables else loans[:0]
@@ -92,10 +90,7 @@ def _early_warning(refit: RefitFolder, scored: pd.DataFrame | None) -> EarlyWarn
 
 
 def _on_new_loans(refit: RefitFolder, champion: Choice) -> Monitoring:
-    earlier, loans = (
-        open_refit(refit.folder.with_name(champion.month)),
-        _newest_year(refit.data.outcomes),
-    )
+    earlier, loans = refit.sibling(champion.month), _newest_year(refit.data.outcomes)
     loans = loans[~refit.keys(earlier)[loans.index].isin(earlier.keys(refit))]
     pds = refit.tried(earlier, champion.model, loans.index) if len(loans) else np.zeros(0)
     if pds is None:

@@ -128,9 +128,8 @@ class Fitted(RefitFolder):
         for name, verdicts in found.verdicts.items():
             if verdicts["calibration"].colour == "red":
                 calibration = found.assessments[name].calibration
-                verdicts["calibration"] = examiner.verdict(
-                    calibration, self._advice(examiner, name)
-                )
+                advice = self._advice(examiner, name)
+                verdicts["calibration"] = examiner.verdict(calibration, advice)
         return found
 
     def _past(self) -> pd.DataFrame:
@@ -143,6 +142,10 @@ class Fitted(RefitFolder):
 
         return calibration_advice(self.portfolio, self.predictions[model], is_red)
 
+    def _delivered(self, loans: pd.DataFrame) -> pd.DataFrame:
+        pds = {name: model.predict_proba(loans)[:, 1] for name, model in self.models.items()}
+        return pd.DataFrame(pds, loans.index)
+
     def _stability(self) -> Stability:
         """Of the delivered models, and of every feature that they were offered."""
         kind, history = self.portfolio.kind, self.data.history
@@ -150,13 +153,7 @@ class Fitted(RefitFolder):
         immature, loan = self.data.immature, kind.words.loan
         later = later_sets(history.vintage, train.index, test.index, immature.index, kind)
         drawn = [self.loans(thinned(rows)) for rows in (train.index, *later.values())]
-        pds = [
-            pd.DataFrame(
-                {n: m.predict_proba(loans)[:, 1] for n, m in self.models.items()}, loans.index
-            )
-            for loans in drawn
-        ]
-        scores = psis(score_psi, pds, later, history.weight).to_dict("index")
+        scores = psis(score_psi, map(self._delivered, drawn), later, history.weight).T.to_dict()
         features = psis(feature_psi, map(self.features.raw_features, drawn), later, history.weight)
         young = self.rated_by(self.checks[self.best], immature)
         rated = {f"train {loan}s": train, f"test {loan}s": test, "young loans": young}
