@@ -165,7 +165,6 @@ stages:
       - work/consumer/validated
       - work/consumer/features
     params:
-      - models.lightgbm
       - portfolios.consumer.calibration
       - portfolios.consumer.outcome
     outs:
@@ -364,7 +363,6 @@ stages:
       - work/mortgage/validated
       - work/mortgage/features
     params:
-      - models.lightgbm
       - portfolios.mortgage.panel
       - portfolios.mortgage.calibration
       - portfolios.mortgage.outcome
@@ -607,7 +605,6 @@ stages:
       - work/running/validated
       - work/running/features
     params:
-      - models.lightgbm
       - portfolios.running.calibration
       - portfolios.running.outcome
     outs:

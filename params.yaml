@@ -6,7 +6,7 @@ portfolios:
   consumer:
     models: [scorecard, localglmnet, tlfn, dropout, lightgbm]
     source:
-      simulate: {book: consumer, loans: 30000, first_vintage: 2020-01, months: 72, seed: 0}
+      simulate: {book: consumer, loans: 30000, first_vintage: 2020-01, months: 72}
     # Which loans are bad. A default counts within the horizon, in months.
     outcome:
       target: status
@@ -24,7 +24,7 @@ portfolios:
       directions: {income: -1, bureau_score: -1, years_employed: -1, debt_ratio: 1, unemployment: 1}
       protected: [age]
     first_month: 2022-01
-    split: {test_months: 6, test_share: 0.2, validation_share: 0.2}
+    split: {test_months: 6, test_share: 0.2}
     checks: {max_quarantined: 0.05, max_dropped: 0.2, min_loans: 100}
     preparation: {impute: none, outliers: keep}
     binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
@@ -45,7 +45,7 @@ portfolios:
   mortgage:
     models: [scorecard, dropout, lightgbm]
     source:
-      simulate: {book: mortgage, loans: 3000, first_vintage: 2020-01, months: 72, seed: 0}
+      simulate: {book: mortgage, loans: 3000, first_vintage: 2020-01, months: 72}
     # Which loans are bad. A default counts within the horizon, in months.
     outcome:
       target: event
@@ -69,7 +69,7 @@ portfolios:
       directions: {}
       protected: [borrower_age]
     first_month: 2023-01
-    split: {test_months: 12, test_share: 0.2, validation_share: 0.2}
+    split: {test_months: 12, test_share: 0.2}
     checks: {max_quarantined: 0.05, max_dropped: 0.2, min_loans: 100}
     preparation: {impute: none, outliers: keep}
     binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
@@ -82,7 +82,7 @@ portfolios:
   running:
     models: [scorecard, localglmnet, tlfn, dropout, lightgbm]
     source:
-      simulate: {book: tape, loans: 8000, first_vintage: 2021-01, months: 60, seed: 0}
+      simulate: {book: tape, loans: 8000, first_vintage: 2021-01, months: 60}
     # Which loans are bad. A default counts within the horizon, in months.
     outcome:
       id: loan_id
@@ -109,7 +109,7 @@ portfolios:
       directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, dpd_worst_ever: 1, late_months_ever: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
       protected: []
     first_month: 2023-01
-    split: {test_months: 6, test_share: 0.2, validation_share: 0.2}
+    split: {test_months: 6, test_share: 0.2}
     checks: {max_quarantined: 0.05, max_dropped: 0.2, min_loans: 100}
     preparation: {impute: none, outliers: keep}
     binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
@@ -130,7 +130,6 @@ models:
   localglmnet: {architecture: default, selection: none, members: 10, learning_rate: 0.003, noise_test: true}
   tlfn: {architecture: default, members: 5, learning_rate: 0.002}
   dropout: {architecture: default, members: 10, learning_rate: 0.002}
-  lightgbm: {learning_rate: 0.05}
 scoring:
   grades: {A: 0.005, B: 0.01, C: 0.02, D: 0.04, E: 0.08, F: 0.16, G: 0.32, H: 1.0}
   points: {base_score: 600.0, base_odds: 50.0, pdo: 20.0, decimals: 0}

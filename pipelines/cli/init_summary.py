@@ -99,7 +99,7 @@ def _tape(run: DryRun) -> Iterator[str]:
         yield f"A loan that vanishes counts as repaid{late}."
     if counts and tape.balance:
         settings = run.portfolio.provision
-        seen = observed_lgd(run.intake.tape.get("workouts"))
+        seen = observed_lgd(run.intake.tables.get("workouts"))
         lgd, is_assumed = lgd_in_use(settings, seen)
         yield settings.lgd_in_words(lgd, is_assumed=is_assumed)
     if counts:

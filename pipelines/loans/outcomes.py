@@ -84,8 +84,6 @@ class Outcome(Section):
     blank: Literal["good", "exclude"] | None = None
     """What a blank status means. Unless this says, such loans are dropped, and count towards
     `checks.max_dropped`."""
-    excluded_defaults: Literal["count", "ignore"] = "count"
-    """Whether a loan with an excluded status counts as bad if it has a date of default."""
     cured: Literal["bad", "good"] | None = None
     """What a loan with a good status and a date of default counts as. Unless this says, a few
     count as good, and more stop the refit."""
@@ -134,12 +132,6 @@ def has_default_date(frame: pd.DataFrame, outcome: Outcome) -> pd.Series:
     """Systems without blanks write a day such as 9999-12-31 or 1900-01-01 for none."""
     dates = frame[outcome.event_date]
     return (dates.dt.year < _LAST_YEAR) & ~(dates < frame[outcome.date] - pd.DateOffset(years=1))
-
-
-def excluded_defaults(frame: pd.DataFrame, outcome: Outcome) -> pd.Series:
-    """The loans that defaulted, and have since been given an excluded status, as by a sale."""
-    statuses = set(outcome.exclude) - set(outcome.never_loans)
-    return has_default_date(frame, outcome) & is_among(frame[outcome.target], statuses)
 
 
 def lapsed_defaults(frame: pd.DataFrame, outcome: Outcome) -> pd.Series:

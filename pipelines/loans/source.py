@@ -42,8 +42,6 @@ class Simulation(Section):
     """The month in which the first loans are granted."""
     months: Count = 72
     """The number of months that the book covers."""
-    seed: Annotated[int, Field(ge=0)] = 0
-    """The seed of all its draws."""
 
 
 class Source(FileFormat):

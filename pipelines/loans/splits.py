@@ -14,6 +14,8 @@ SPLITS = ("train", "validation", "test")
 SET_ASIDE = "set aside"
 """A later loan of a borrower in an earlier set. Only the final fit learns from it."""
 LEAST_OF_A_CLASS = 5
+VALIDATION_SHARE = 0.2
+"""Of the loans outside the test set."""
 _ENOUGH_DEFAULTS = 50
 _LEAST_REPEATED, _BEYOND_CHANCE, _LARGEST_BORROWER = 0.1, 5, 0.02
 HeldShare = Annotated[float, Field(gt=0, le=0.5)]
@@ -25,8 +27,6 @@ class Split(Section):
     test_share: HeldShare = 0.2
     """For undated loans, a tape, or a panel that is split by loan, the share that is drawn as the
     test set."""
-    validation_share: HeldShare = 0.2
-    """The share of the loans outside the test set that is the validation set."""
     by: Literal["period", "loan"] = "period"
     """Whether a panel's test set is its newest periods or a draw of its loans."""
 
@@ -34,7 +34,7 @@ class Split(Section):
 def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:
     """The name of each loan's set."""
     if origination is None:
-        return split_at_random(bad, settings)
+        return split_at_random(bad, settings.test_share)
     sets = split_by_vintage(origination, settings)
     if all(_has_both(bad[sets == name]) for name in SPLITS):
         return sets
@@ -51,7 +51,7 @@ def split_borrowers(
     """
     if origination is None:
         worst, position = by_borrower(bad, borrowers)
-        return split_at_random(worst, settings)[position]
+        return split_at_random(worst, settings.test_share)[position]
     sets = split_loans(origination, bad, settings)
     number = pd.Series(pd.Index(SPLITS).get_indexer(sets))
     return np.where(number == number.groupby(borrowers).transform("min"), sets, SET_ASIDE)
@@ -78,7 +78,7 @@ def _widened(month: np.ndarray, bad: np.ndarray, sets: np.ndarray, settings: Spl
     everything = np.ones(len(month), bool)
     for is_test in (sets == "test", newest(everything, settings.test_share)):
         if _has_both(bad[is_test]):
-            wider = _named(is_test, newest(~is_test, settings.validation_share))
+            wider = _named(is_test, newest(~is_test, VALIDATION_SHARE))
             if all(_has_both(bad[wider == name]) for name in SPLITS):
                 return wider
     return sets
@@ -92,15 +92,17 @@ def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
     first_held = np.inf
     if len(vintages) > 1:
         later_share = 1 - counts.cumsum()[:-1] / counts.sum()
-        first_held = vintages[1 + np.abs(later_share - settings.validation_share).argmin()]
+        first_held = vintages[1 + np.abs(later_share - VALIDATION_SHARE).argmin()]
     return _named(is_test, month >= first_held)
 
 
-def split_at_random(bad: np.ndarray, settings: Split) -> np.ndarray:
+def split_at_random(
+    bad: np.ndarray, test_share: float, validation_share: float = VALIDATION_SHARE
+) -> np.ndarray:
     """A seeded draw that gives each set the same default rate."""
-    is_test = stratified_draw(bad, settings.test_share, seed=0)
+    is_test = stratified_draw(bad, test_share, seed=0)
     is_held = np.zeros(len(bad), bool)
-    is_held[~is_test] = stratified_draw(bad[~is_test], settings.validation_share, seed=0)
+    is_held[~is_test] = stratified_draw(bad[~is_test], validation_share, seed=0)
     return _named(is_test, is_held)
 
 
@@ -111,7 +113,7 @@ def _named(is_test: np.ndarray, is_held: np.ndarray) -> np.ndarray:
 def split_by_loan(loan: np.ndarray, settings: Split) -> np.ndarray:
     """A seeded draw of whole loans, given each row's loan."""
     distinct, position = np.unique(loan, return_inverse=True)
-    return split_at_random(np.zeros(len(distinct)), settings)[position]
+    return split_at_random(np.zeros(len(distinct)), settings.test_share)[position]
 
 
 def by_borrower(bad: np.ndarray, borrowers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,8 +17,9 @@ from pipelines.loans.derived import with_derived
 from pipelines.loans.follow_up import followed_up_to, histories, last_reported_day
 from pipelines.loans.labels import is_among
 from pipelines.loans.meanings.as_of import file_end
+from pipelines.loans.meanings.excluded_defaults import ExcludedDefaults
 from pipelines.loans.meanings.undated_defaults import undated_defaults
-from pipelines.loans.outcomes import cutoff_for, excluded_defaults, lapsed_defaults, outcomes_at
+from pipelines.loans.outcomes import cutoff_for, has_default_date, lapsed_defaults, outcomes_at
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
@@ -65,6 +66,7 @@ class Timeline:
     made_from: Mapping[str, list[str]] = {}
     """By column, the features that were computed from it as the rows were made."""
     undated = 0
+    excluded_defaults: ExcludedDefaults | None = None
 
     def __init__(
         self, table: LoanTable, spec: LoanSpec, names: list[str], month: str | None, today: date
@@ -74,8 +76,6 @@ class Timeline:
         self.as_of, self.strays = end.as_of, end.strays
         self.cutoff = cutoff_for(month, self.as_of)
         self.rules: dict[str, Computed] = spec.rules_for(names)
-        self.excluded_defaults = pd.Series([], dtype="str")
-        """The statuses of the loans that had defaulted by the cutoff, but are excluded."""
         self.label()
 
     def label(self) -> None:
@@ -95,8 +95,9 @@ class Timeline:
     def _settle_defaults(self) -> None:
         outcome, frame = self.outcome, self.frame
         status, dates = frame[outcome.target], frame[outcome.event_date]
-        is_excluded = excluded_defaults(frame, outcome)
-        is_bad = is_excluded & (outcome.excluded_defaults == "count")
+        lost = self.excluded_defaults = ExcludedDefaults.of(frame, outcome, self.cutoff)
+        counted = lost.statuses.unique() if lost and lost.are_counted else []
+        is_bad = is_among(status, counted) & has_default_date(frame, outcome)
         if outcome.cured == "bad":
             is_bad |= lapsed_defaults(frame, outcome)
         end = last_reported_day(self.as_of, outcome.reporting_lag)
@@ -106,7 +107,6 @@ class Timeline:
             str(outcome.event_date): dates.fillna(given) if len(given) else dates,
         }
         self.frame, self.undated = frame.assign(**settled), len(given)
-        self.excluded_defaults = status[is_excluded & (dates <= pd.Timestamp(self.cutoff))]
 
     def allow_for_lag(self, months: int) -> None:
         """Label the loans again, as if defaults took so many months to reach the file."""

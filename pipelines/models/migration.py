@@ -59,7 +59,7 @@ def _settings(bundle: Bundle) -> dict[str, Any]:
 
     settings = without(bundle.settings, *_GONE[""], "undersample")
     if "leaves" in settings:
-        settings = without(settings, "patience")
+        settings = without(settings, "patience", "learning_rate")
     for name in settings.keys() & {"encoder", "preparation", "text"}:
         settings[name] = without(settings[name], *_GONE[name])
     for holder, name in ((settings, "events"), (settings["encoder"] or {}, "overrides")):

@@ -36,7 +36,7 @@ from pipelines.quality.settings import Check, CheckSettings, checks_of
 class Intake(Observations):
     quarantine: pd.DataFrame
     summary: DataSummary
-    tape: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame]
     """As `Timeline.tables` gives them."""
 
 
@@ -154,7 +154,7 @@ def take_in(
         context=frame.loc[both, context].reset_index(drop=True),
         quarantine=timeline.quarantine(reasons[reasons != ""]),
         summary=summary,
-        tape=timeline.tables(),
+        tables=timeline.tables(),
     )
 
 
@@ -170,14 +170,14 @@ def _row_rules(
 
 
 def _ledger(timeline: Timeline, excluded: pd.Series, reasons: pd.Series, **kept: Any) -> Ledger:
-    are_counted = timeline.outcome.excluded_defaults == "count"
+    lost = timeline.excluded_defaults
     return Ledger(
         rows_in=len(excluded),
         quarantined=int((reasons != "").sum()),
         excluded=int((excluded != "").sum()),
         excluded_by_reason=excluded[excluded != ""].value_counts().to_dict(),
         dropped=dropped_groups(timeline, excluded, reasons),
-        excluded_defaults=len(timeline.excluded_defaults) if are_counted else 0,
+        excluded_defaults=len(lost.statuses) if lost and lost.are_counted else 0,
         undated_defaults=timeline.undated,
         **kept,
     )

@@ -53,7 +53,7 @@ def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) ->
     )
     listed = [base for base in sections[0].__mro__ if base in shown]
     inherited = {key for key, _ in fields_of(listed[0])} if listed else set()
-    rows, inner = dict[str, str](), []
+    rows, inner = dict[str, list[tuple[str, str, str]]](), []
     for section in sections:
         shown.setdefault(section, path)
         for key, field in fields_of(section):
@@ -65,15 +65,24 @@ def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) ->
                 inner.append(([kind for kind, _ in found], found[0][1], meaning))
             else:
                 values = _values(field.annotation, field.metadata)
-                rows[key + meaning] = f"| `{key}` | {meaning} | {values} | {_default(field)} |\n"
+                rows.setdefault(key, []).append((meaning, values, _default(field)))
     if listed:
         yield f"It takes the keys of `{shown[listed[0]]}`{', and these:' if rows else '.'}\n\n"
     if rows:
-        yield _TABLE + "".join(rows.values())
+        yield _TABLE + "".join(_row(key, forms) for key, forms in rows.items())
     for base, (where, meaning) in _SHARED.items() if path == "models" else ():
         yield from _tables([base], where, meaning, shown)
     for kinds, where, meaning in inner:
         yield from _tables(kinds, where.replace("portfolios.*", "P"), meaning, shown)
+
+
+def _row(key: str, forms: list[tuple[str, str, str]]) -> str:
+    """`forms` are the key's meaning, values and default in each alternative that has it."""
+    meaning, values, default = forms[-1]
+    if len({form[0] for form in forms}) > 1:
+        meaning = " ".join(f"{values}: {meaning}" for meaning, values, _ in forms)
+        values = ", ".join(form[1] for form in forms)
+    return f"| `{key}` | {meaning} | {values} | {default} |\n"
 
 
 def _default(field: FieldInfo) -> str:

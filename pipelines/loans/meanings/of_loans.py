@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_counts, label_key
@@ -15,7 +14,7 @@ from pipelines.loans.meanings.status_words import (
     meaning_of,
     with_meanings,
 )
-from pipelines.loans.outcomes import Outcome, excluded_defaults, has_default_date, lapsed_defaults
+from pipelines.loans.outcomes import Outcome, has_default_date, lapsed_defaults
 from pipelines.loans.spec import LoanSpec
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
@@ -36,8 +35,6 @@ def settled_statuses(frame: pd.DataFrame, draft: LoanSpec) -> Outcome:
         if key := _proposal(label, others, frame, draft):
             placed[key].append(label)
     outcome = outcome.model_copy(update=placed | {"good": placed["good"] or None})
-    if draft.has_default_dates:
-        outcome = _with_excluded_defaults(frame, outcome)
     draft = draft.model_copy(update={"outcome": outcome})
     for question in [*open_questions(frame, draft), *_blank_question(status, draft)]:
         raise LoanlensError(question)
@@ -144,22 +141,3 @@ def _blank_question(status: pd.Series, spec: LoanSpec) -> list[str]:
         f"({status.isna().mean():.0%}). If those are good loans, give --blank-status good. If "
         "their outcome is not known, give --blank-status exclude."
     ]
-
-
-def _with_excluded_defaults(frame: pd.DataFrame, outcome: Outcome) -> Outcome:
-    """Counting only the defaults of an excluded status can be further off than leaving it out."""
-    rates = rates_by_treatment(frame, outcome)
-    best = min(("count", "ignore"), key=lambda way: abs(rates[way] - rates["all"]))
-    return outcome.model_copy(update={"excluded_defaults": best})
-
-
-def rates_by_treatment(frame: pd.DataFrame, outcome: Outcome) -> dict[str, float]:
-    """The share of defaults if excluded ones `count`, if they are left out, and among `all`."""
-    status, is_lost = frame[outcome.target], excluded_defaults(frame, outcome)
-    kept = int((status.notna() & ~is_among(status, outcome.exclude)).sum())
-    bad, lost = int(is_among(status, outcome.bad).sum()), int(is_lost.sum())
-    peers = int(is_among(status, status[is_lost].unique()).sum())
-    shares = np.array([bad + lost, bad, bad + lost]) / np.maximum(
-        [kept + lost, kept, kept + peers], 1
-    )
-    return dict(zip(("count", "ignore", "all"), shares.tolist(), strict=True))

@@ -16,7 +16,14 @@ from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split, split_borrowers
+from pipelines.loans.splits import (
+    LEAST_OF_A_CLASS,
+    SET_ASIDE,
+    VALIDATION_SHARE,
+    Split,
+    by_borrower,
+    split_at_random,
+)
 from pipelines.loans.tapes import lives
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, made_from
 from pipelines.loans.tapes.book import Book, unplaced
@@ -89,9 +96,9 @@ class TapeTimeline(Timeline):
         # With few defaults, the held sets take enough of them to be sets at all.
         least = (LEAST_OF_A_CLASS + 1) / max(1, len(np.unique(borrowers[bad])))
         test_share = float(np.clip(least, settings.test_share, max(settings.test_share, 1 / 3)))
-        held_share = float(np.clip(least / (1 - test_share), settings.validation_share, 0.5))
-        shares = {"test_share": test_share, "validation_share": held_share}
-        sets = split_borrowers(None, bad, borrowers, settings.model_copy(update=shares))
+        held_share = float(np.clip(least / (1 - test_share), VALIDATION_SHARE, 0.5))
+        worst, position = by_borrower(bad, borrowers)
+        sets = split_at_random(worst, test_share, held_share)[position]
         # A borrower's loans default together, so the tests count one of them in each month.
         rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=0)
         return np.where((sets == "test") & rows.duplicated()[used], SET_ASIDE, sets)

@@ -60,7 +60,7 @@ class Boosters:
         held = [np.flatnonzero(fold == number) for number in range(_FOLDS)]
         options: dict[str, Any] = {
             "objective": "binary",
-            "learning_rate": settings.learning_rate,
+            "learning_rate": 0.05,
             "num_threads": run.threads,
             "seed": run.random_state % 2**31,
             "deterministic": True,

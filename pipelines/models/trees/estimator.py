@@ -36,7 +36,7 @@ class BoostedTrees(TreeSettings, RunSettings, Classifier):
     ----------
     leaves
         The numbers of leaves in a tree that the folds choose among.
-    learning_rate, max_trees
+    max_trees
         Trees are added until 50 more have not lowered the folds' deviance.
     shrinkage
         "auto" multiplies the log-odds by the factor that suits the held-out loans.

@@ -33,7 +33,7 @@ class PrepaymentTrees(TreeSettings, RunSettings, OddsModel):
 
     Parameters
     ----------
-    leaves, learning_rate, max_trees, shrinkage, random_state, threads
+    leaves, max_trees, shrinkage, random_state, threads
         As for `BoostedTrees`.
     periods_a_year
         12 for a monthly panel, and 4 for a quarterly one.

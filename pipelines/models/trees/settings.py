@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pipelines.models.base.settings import ModelSettings
-from pipelines.plumbing.sections import Count, Positive
+from pipelines.plumbing.sections import Count
 
 Leaves = Annotated[int, Field(ge=2, le=4096)]
 
@@ -15,7 +15,5 @@ Leaves = Annotated[int, Field(ge=2, le=4096)]
 class TreeSettings(ModelSettings):
     leaves: Annotated[tuple[Leaves, ...], Field(min_length=1)] = (4, 12, 40)
     """The numbers of leaves in a tree that cross-validation chooses among."""
-    learning_rate: Positive = 0.05
-    """The weight of each tree."""
     max_trees: Count = 3000
     """The most trees in a booster."""

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 import pandas as pd
 
 from pipelines.loans.derived import month_number
-from pipelines.loans.meanings.of_loans import open_questions, rates_by_treatment
+from pipelines.loans.meanings.excluded_defaults import ExcludedDefaults
+from pipelines.loans.meanings.of_loans import open_questions
 from pipelines.loans.meanings.running import missing_running_loans
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
 from pipelines.loans.timeline import Timeline
@@ -33,23 +34,20 @@ def time_rules(
     # To an earlier month, a stray date is one of many that lie in its future.
     if timeline.cutoff == timeline.as_of:
         yield between("stray_dates", _strays(timeline, origin), max_value=0)
-    if len(timeline.excluded_defaults):
-        yield between("excluded_defaults", [_split_status(timeline)], max_value=0)
+    if lost := timeline.excluded_defaults:
+        yield between("excluded_defaults", [_split_status(lost)], max_value=0)
     if timeline.dates is not None and len(used) and not timeline.spec.is_drawn_by_loan(split):
         yield between("test_set", _moved_test_set(timeline, used, split), max_value=0)
 
 
-def _split_status(timeline: Timeline) -> tuple[float, str]:
+def _split_status(lost: ExcludedDefaults) -> tuple[float, str]:
     """Either way of treating an excluded status that has defaults can bias the PDs."""
-    outcome, defaulted = timeline.outcome, timeline.excluded_defaults
-    rates = rates_by_treatment(timeline.as_read, outcome)
-    rate, whole = rates[outcome.excluded_defaults], rates["all"]
-    done = "count as bad" if outcome.excluded_defaults == "count" else "are left out"
-    return float(abs(rate - whole) > _MOST_BIAS * whole), (
-        f"{len(defaulted):,} loans with the excluded status {listed(defaulted.unique())} had "
-        f"defaulted, and {done}. So {rate:.1%} of the loans are bad, and with all of that status "
-        f"{whole:.1%} would be. If loans like them will be scored, list it under outcome.good and "
-        "set outcome.cured to bad."
+    done = "count as bad" if lost.are_counted else "are left out"
+    return float(abs(lost.rate - lost.whole_rate) > _MOST_BIAS * lost.whole_rate), (
+        f"{len(lost.statuses):,} loans with the excluded status {listed(lost.statuses.unique())} "
+        f"had defaulted, and {done}. So {lost.rate:.1%} of the loans are bad, and with all of that "
+        f"status {lost.whole_rate:.1%} would be. If loans like them will be scored, list it under "
+        "outcome.good and set outcome.cured to bad."
     )
 
 

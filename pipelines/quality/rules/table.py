@@ -165,7 +165,7 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
             "outcome.bad."
         )
         return [(0, message)]
-    advice = "Add loans, or raise split.test_share and validation_share."
+    advice = "Add loans, or raise split.test_share."
     if outcome.date and min(used.bad.sum(), (~used.bad).sum()) >= len(SPLITS) * LEAST_OF_A_CLASS:
         advice = (
             "No division by month gives that. Add loans of other months or, for a draw of loans, "
@@ -176,7 +176,7 @@ def _class_counts(used: pd.DataFrame, outcome: Outcome) -> list[tuple[float, str
     if aside := int((used.split == SET_ASIDE).sum()):
         advice = (
             f"{aside:,} loans are in no set, since their borrower is in an earlier one. Raise "
-            "split.test_months and validation_share, or add loans of new borrowers."
+            "split.test_months, or add loans of new borrowers."
         )
     counts = []
     for split in SPLITS:

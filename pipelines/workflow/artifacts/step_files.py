@@ -81,7 +81,7 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
         draft.mkdir()
         for name in TABLES:
             getattr(intake, name).to_parquet(draft / f"{name}.parquet")
-        for name, table in intake.tape.items():
+        for name, table in intake.tables.items():
             (draft / "tape").mkdir(exist_ok=True)
             table.to_parquet(draft / "tape" / f"{name}.parquet")
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
@@ -90,7 +90,7 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
 
 
 def read_of_the_tape(folder: Path) -> dict[str, pd.DataFrame]:
-    """The tables of `Intake.tape`; none for another kind of portfolio."""
+    """The tables of `Intake.tables`; none for another kind of portfolio."""
     files = sorted((folder / paths.VALIDATED).glob("tape/*.parquet"))
     return {file.stem: _read_frame(file) for file in files}
 

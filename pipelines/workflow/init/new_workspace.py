@@ -8,7 +8,6 @@ from typing import Any, cast
 from ruamel.yaml import YAML
 
 from pipelines.features.settings import BinningSettings
-from pipelines.loans.tapes.settings import outcome_keys
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.integrations.versioning import start_repositories
@@ -51,7 +50,7 @@ _COMMENTS = {
 _SHOWN = {
     "features": ["use", "allow", "directions", "protected"],
     "default": ["days_past_due", "statuses", "probation"],
-    "split": ["test_months", "test_share", "validation_share"],
+    "split": ["test_months", "test_share"],
     "checks": ["max_quarantined", "max_dropped", "min_loans"],
     "preparation": ["impute", "outliers"],
     "binning": ["method", "shape", "max_bins", "min_share"],
@@ -136,19 +135,13 @@ def _section(portfolio: Portfolio) -> Any:
     shown["binning"] = {key: value for key, value in full["binning"].items() if value != usual[key]}
     for key in _SHOWN.keys() & full.keys() - {"models"}:
         shown[key] = _only(full[key], key) | shown.get(key, {})
-    for key in ("losses", "projection", "fairness", "provision"):
-        if key not in portfolio.kind.sections:
-            del shown[key]
-    if "calibration.floor" not in portfolio.kind.sections:
-        del shown["calibration"]["floor"]
-    if tape := portfolio.tape:
-        for key in outcome_keys(is_source=not tape.file):
-            del shown["outcome"][key]
-        shown["tape"]["default"] = _only(full["tape"]["default"], "default") | shown["tape"].get(
-            "default", {}
-        )
-    elif portfolio.outcome.horizon:
+    if tape := shown.get("tape"):
+        tape["default"] = _only(full["tape"]["default"], "default") | tape.get("default", {})
+    if portfolio.outcome.horizon:
         shown["outcome"].setdefault("reporting_lag", 0)
+    for key in portfolio.idle_settings:
+        section, _, name = key.rpartition(".")
+        (shown.get(section, {}) if section else shown).pop(name, None)
     shown["derive"] = portfolio.model_dump(mode="json", exclude_none=True)["derive"]
     if portfolio.source.simulate:
         shown["source"]["simulate"] = full["source"]["simulate"]

@@ -12,6 +12,7 @@ from pipelines.loans.kinds import kind_of
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
+from pipelines.loans.tapes.settings import outcome_keys
 from pipelines.losses.provision.settings import ProvisionSettings
 from pipelines.losses.settings import LossSettings, ProjectionSettings, RatingSettings
 from pipelines.models.catalog import MODELS, Entry, default_models, models_for
@@ -173,6 +174,16 @@ class Portfolio(LoanSpec):
     def catalog(self) -> dict[str, Entry]:
         return models_for(self.kind)
 
+    @property
+    def idle_settings(self) -> list[str]:
+        """The dotted keys that mean nothing to its kind of loans, or that its tape settles."""
+        optional = ("losses", "projection", "fairness", "provision", "calibration.floor")
+        settled = (
+            [*outcome_keys(is_source=not self.tape.file), "reporting_lag"] if self.tape else []
+        )
+        idle = [key for key in optional if key not in self.kind.sections]
+        return [*idle, *(f"outcome.{key}" for key in settled)]
+
     def require_libraries(self) -> None:
         """Fail now, and not after the other models have been fitted."""
         for name in self.models:
@@ -266,16 +277,12 @@ class Params(Section):
     def unapplied(self, portfolio: str) -> list[str]:
         """A sentence on each setting that is changed, but means nothing to this portfolio."""
         section, said = self.portfolios[portfolio], []
-        is_set = {
-            "calibration.floor": section.calibration.floor != RecalibrationSettings().floor,
-            "fairness": section.fairness != FairnessSettings(),
-            "provision": section.provision != ProvisionSettings(),
-            "projection": section.projection != ProjectionSettings(),
-        }
-        for key in is_set:
-            if is_set[key] and key not in section.kind.sections:
-                what = "running loans" if section.kind.has_snapshots else f"{section.kind.name}s"
-                said.append(f"{key} does not apply to {portfolio}, a portfolio of {what}.")
+        is_set = {"calibration.floor": section.calibration.floor != RecalibrationSettings().floor}
+        for key in ("fairness", "provision", "projection"):
+            is_set[key] = getattr(section, key) != type(getattr(section, key))()
+        what = "running loans" if section.kind.has_snapshots else f"{section.kind.name}s"
+        for key in filter(is_set.get, section.idle_settings):
+            said.append(f"{key} does not apply to {portfolio}, a portfolio of {what}.")
         for name in section.models:
             said += section.catalog[name].unapplied(name, getattr(self.models, name), portfolio)
         return said

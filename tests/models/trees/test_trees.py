@@ -54,7 +54,7 @@ def test_the_folds_choose_trees_that_are_deep_enough_for_an_interaction():
 def test_held_out_predictions_do_not_know_their_own_outcomes():
     rng = np.random.default_rng(0)
     X, bad = pd.DataFrame(rng.normal(size=(2000, 5))), rng.random(2000) < 0.3
-    model = BoostedTrees(leaves=(40,), learning_rate=0.3, shrinkage="none").fit(X, bad)
+    model = BoostedTrees(leaves=(40,), shrinkage="none").fit(X, bad)
     assert auc(bad, model.predict_proba(X)[:, 1]) > 0.7
     assert auc(bad, model.held_out_predictions().pd) == pytest.approx(0.5, abs=0.04)
 

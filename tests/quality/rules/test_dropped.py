@@ -87,10 +87,6 @@ def test_a_loan_that_defaulted_and_was_sold_still_counts(tmp_path):
     assert read_validated(folder).outcomes.bad.sum() == (complete.status == "bad").sum()
     assert findings(folder) == {}
 
-    edit(tmp_path, {".outcome.excluded_defaults": "ignore"})
-    warning = findings(run_steps(tmp_path, month="2023-06"))["excluded_defaults"]
-    assert "'Sold' had defaulted, and are left out" in warning
-
 
 def test_a_pool_that_was_sold_at_random_is_left_out_with_its_defaults(tmp_path):
     loans = dated_loans()
@@ -101,6 +97,15 @@ def test_a_pool_that_was_sold_at_random_is_left_out_with_its_defaults(tmp_path):
         "--exclude",
         "Sold",
     )
-    assert "excluded_defaults" not in findings(run_steps(tmp_path))
-    edit(tmp_path, {".outcome.excluded_defaults": "count"})
+    folder = run_steps(tmp_path)
+    assert "excluded_defaults" not in findings(folder)
+    assert read_summary(folder).ledger.excluded_defaults == 0
+
+
+def test_a_sold_pool_that_neither_treatment_suits_is_named(tmp_path):
+    loans = dated_loans()
+    is_sold = loans.index % 5 < np.where(loans.status == "bad", 3, 1.5)
+    init(
+        tmp_path, loans.assign(status=loans.status.mask(is_sold, "Sold")), *DATED, "--exclude=Sold"
+    )
     assert "with all of that status" in findings(run_steps(tmp_path))["excluded_defaults"]
