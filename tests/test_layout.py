@@ -7,16 +7,18 @@ from collections import Counter
 from sklearn.base import BaseEstimator
 
 import pipelines
+from pipelines.models.base.classifier import Classifier
+from pipelines.models.base.model import Model
 from tests.support.needs import ROOT
 
 
-def test_no_estimator_has_more_than_two_ancestors_of_ours_beside_its_settings():
+def test_all_estimators_are_of_one_hierarchy():
     public = [getattr(pipelines, name) for name in pipelines.__all__]
     kinds = [kind for kind in public if isinstance(kind, type) and issubclass(kind, BaseEstimator)]
-    assert len(kinds) > 10
-    for kind in kinds:
-        ours = [base for base in kind.__mro__[1:] if base.__module__.startswith("pipelines.")]
-        assert sum(not base.__module__.endswith(".settings") for base in ours) <= 2, kind
+    assert [kind.__name__ for kind in kinds if not issubclass(kind, Model)] == ["WoeEncoder"]
+    of_probabilities = [kind for kind in kinds if hasattr(kind, "predict_proba")]
+    assert len(of_probabilities) >= 10
+    assert all(issubclass(kind, Classifier) for kind in of_probabilities)
 
 
 def test_no_folder_of_the_source_has_more_than_15_modules():

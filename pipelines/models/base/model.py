@@ -202,7 +202,7 @@ class Model(BaseEstimator):
     @property
     def encodings(self) -> list[Inputs]:
         """The feature set's encoders that it needs: its own first, then any of its parts."""
-        return [self.settings().inputs]
+        return [getattr(self.settings(), "inputs", "woe")]
 
     @property
     def encoding(self) -> Inputs:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from pipelines.calibration.held_out import held_out_table
 from pipelines.features.inputs import Sample
-from pipelines.features.settings import Inputs
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.models.base.classifier import Classifier, Prediction
 from pipelines.models.base.model import State
@@ -64,10 +63,6 @@ class BoostedTrees(TreeSettings, RunSettings, Classifier):
     @property
     def search_(self) -> pd.DataFrame:
         return self.boosters_.search
-
-    @property
-    def encodings(self) -> list[Inputs]:
-        return ["woe"]
 
     @property
     def reads_bins(self) -> bool:
