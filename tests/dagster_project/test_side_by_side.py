@@ -41,7 +41,7 @@ def test_a_refit_on_two_cores_survives_a_kill_and_gives_the_same_files(
     root = shutil.copytree(refitted, tmp_path / "copy", ignore=left_out)
     with subprocess.Popen([BIN / "loanlens", "refit"], cwd=root) as killed:
         wait_until(lambda: list(root.glob("refits/book/.*/.finished/woe_features.json")))
-        assert list(root.glob("refits/book/.*/.shared/loans.arrow"))
+        assert list(root.glob("refits/book/.*/.shared/features.arrow"))
         helpers = psutil.Process(killed.pid).children(recursive=True)
         killed.kill()
     assert len(helpers) > 1

@@ -111,7 +111,7 @@ def test_changing_the_tape_after_a_month_changes_nothing_of_that_month(provision
     )
     without_truth(changed[~is_later | (tape.index % 3 > 0)]).to_parquet(root / "tape.parquet")
     refit_month(root, EARLIER)
-    for file in ("validated/tape/book", "validated/loans", "predictions/scorecard", "provision"):
+    for file in ("validated/tape/book", "validated/features", "predictions/scorecard", "provision"):
         pd.testing.assert_frame_equal(
             *(
                 pd.read_parquet(own / f"refits/book/{EARLIER}/{file}.parquet")
