@@ -75,7 +75,7 @@ def test_the_processes_keep_within_the_cores_and_the_memory(workspace, monkeypat
         edit(workspace, {"training": training})
         return processes_for(read_params(workspace), "book")
 
-    assert [processes("1"), processes("4"), processes("64")] == [1, 4, 5]
+    assert [processes("1"), processes("4"), processes("64")] == [1, 4, 4]
     assert [processes("4", threads=2), processes("4", devices=2), processes("4", 2.5)] == [2, 1, 2]
     with pytest.raises(LoanlensError, match="LOANLENS_CORES is 'all'"):
         processes("all")

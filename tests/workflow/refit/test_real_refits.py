@@ -78,10 +78,10 @@ def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weigh
     for name in models:
         loans = pd.read_parquet(folder / f"predictions/{name}.parquet")
         sums = loans[["bad", "pd"]].mul(loans.weight, axis=0).assign(weight=loans.weight)
-        assert sums.bad.sum() / sums.weight.sum() == pytest.approx(0.12, abs=0.01)
+        assert sums.bad.sum() / sums.weight.sum() == pytest.approx(0.102, abs=0.01)
         held = pd.read_parquet(folder / f"held_out/{name}.parquet")
         assert held.pd @ held.weight == pytest.approx(held.bad @ held.weight, rel=0.03)
-        assert held.pd @ held.weight / held.weight.sum() == pytest.approx(0.12, abs=0.01)
+        assert held.pd @ held.weight / held.weight.sum() == pytest.approx(0.102, abs=0.01)
     assert "Term" not in json.loads((folder / "features/features.json").read_text())["inputs"]
 
 

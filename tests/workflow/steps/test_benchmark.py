@@ -21,7 +21,7 @@ def root(tmp_path):
     b = a * np.where(agrees == (loans.status == "bad"), 1, -1)
     init(tmp_path, loans.assign(a=a, b=b), *DATED)
     assert read_params(tmp_path)["portfolios"]["book"]["models"][-1] == "lightgbm"
-    trees = {"leaves": [8], "learning_rate": 0.2}
+    trees = {"leaves": [8]}
     edit(tmp_path, {".models": ["scorecard", "lightgbm"], "models.lightgbm": trees})
     return tmp_path
 
