@@ -8,6 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 run: .venv/.installed
 	$(BIN)/loanlens refit
+	$(BIN)/loanlens project --portfolio cycle --scenario baseline --scenario severe --out build/forecast.html
 
 test: .venv/.installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup

@@ -30,7 +30,7 @@ portfolios:
     binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
     calibration: {method: none, floor: 0.0003}
     validation: {tolerance: 0.2, segments: [purpose]}
-    losses: {exposure: amount, ead: 1.0, lgd: 0.45, term: term, scenarios: {Unemployment up 2 points: {features: {unemployment: {add: 2.0}}}, One year in 40: {factor: -1.96}}}
+    losses: {exposure: amount, lgd: observed, term: term}
     promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
     labels: {amount: Amount requested, term: Term, income: Annual income, debt_ratio: Debt-to-income ratio, bureau_score: Credit bureau score, utilisation: Use of revolving credit, inquiries: Recent credit inquiries, years_employed: Time in employment, purpose: Purpose of the loan, housing: Housing, region: Region, unemployment: Unemployment at origination}
     reasons: {baseline: average}
@@ -104,7 +104,7 @@ portfolios:
       loss: loss
     # allow overrules the guard. directions: 1 if a higher value never lowers the PD.
     features:
-      use: [months_on_book, has_defaulted, dpd_now, months_since_late, months_up_to_date, dpd_worst_3m, late_months_3m, past_due_share_3m, dpd_worst_6m, late_months_6m, past_due_share_6m, dpd_worst_12m, late_months_12m, past_due_share_12m, dpd_worst_ever, late_months_ever, past_due_share_ever, clean_months_ever, months_remaining, balance_change_3m, payment_share_now, payment_share_6m, bureau_score, debt_ratio, purpose]
+      use: [months_on_book, has_defaulted, dpd_now, months_since_late, months_up_to_date, dpd_worst_3m, late_months_3m, past_due_share_3m, dpd_worst_6m, late_months_6m, past_due_share_6m, dpd_worst_12m, late_months_12m, past_due_share_12m, dpd_worst_ever, late_months_ever, past_due_share_ever, clean_months_ever, dpd_changes_ever, months_remaining, behind_schedule_3m, payment_of_due_now, payment_of_due_6m, bureau_score, debt_ratio, purpose]
       allow: []
       directions: {has_defaulted: 1, dpd_now: 1, dpd_worst_3m: 1, late_months_3m: 1, dpd_worst_6m: 1, late_months_6m: 1, dpd_worst_12m: 1, late_months_12m: 1, dpd_worst_ever: 1, late_months_ever: 1, months_since_late: -1, bureau_score: -1, debt_ratio: 1}
       protected: []
@@ -115,15 +115,47 @@ portfolios:
     binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
     calibration: {method: none, floor: 0.0003}
     validation: {tolerance: 0.2, segments: []}
-    provision: {stage_2: {days_past_due: 30, pd_ratio: 2.0, statuses: []}, lgd: observed, life: 36, scenarios: {Base: {weight: 0.6}, A good year: {factor: 1.0, weight: 0.2}, A bad year: {factor: -1.3, weight: 0.2}}}
+    provision: {method: ifrs9, stage_2: {days_past_due: 30, pd_ratio: 2.0, statuses: []}, lgd: observed, life: 36, scenarios: {Base: {weight: 0.6}, A good year: {factor: 1.0, weight: 0.3}, A recession: {economy: severe, weight: 0.1}}}
     promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
-    labels: {months_on_book: Time since the loan was opened, has_defaulted: An earlier default, dpd_now: Days past due, months_since_late: Time since a late payment, months_up_to_date: Months in a row with nothing past due, dpd_worst_3m: Worst arrears in the last 3 months, late_months_3m: Months 30 days or more past due in the last 3 months, past_due_share_3m: Share of months past due in the last 3 months, dpd_worst_6m: Worst arrears in the last 6 months, late_months_6m: Months 30 days or more past due in the last 6 months, past_due_share_6m: Share of months past due in the last 6 months, dpd_worst_12m: Worst arrears in the last 12 months, late_months_12m: Months 30 days or more past due in the last 12 months, past_due_share_12m: Share of months past due in the last 12 months, dpd_worst_ever: Worst arrears so far, late_months_ever: Months 30 days or more past due so far, past_due_share_ever: Share of months past due so far, clean_months_ever: Months with nothing past due so far, months_remaining: Remaining term, balance_change_3m: Change in the balance over 3 months, payment_share_now: Payment against the balance, payment_share_6m: Payments against the balance over 6 months, bureau_score: Credit bureau score, debt_ratio: Debt-to-income ratio, purpose: Purpose of the loan}
+    labels: {months_on_book: Time since the loan was opened, has_defaulted: An earlier default, dpd_now: Days past due, months_since_late: Time since a late payment, months_up_to_date: Months in a row with nothing past due, dpd_worst_3m: Worst arrears in the last 3 months, late_months_3m: Months 30 days or more past due in the last 3 months, past_due_share_3m: Share of months past due in the last 3 months, dpd_worst_6m: Worst arrears in the last 6 months, late_months_6m: Months 30 days or more past due in the last 6 months, past_due_share_6m: Share of months past due in the last 6 months, dpd_worst_12m: Worst arrears in the last 12 months, late_months_12m: Months 30 days or more past due in the last 12 months, past_due_share_12m: Share of months past due in the last 12 months, dpd_worst_ever: Worst arrears so far, late_months_ever: Months 30 days or more past due so far, past_due_share_ever: Share of months past due so far, clean_months_ever: Months with nothing past due so far, dpd_changes_ever: Changes in the arrears so far, months_remaining: Remaining term, behind_schedule_3m: Balance against its schedule over 3 months, payment_of_due_now: Payment against the instalment, payment_of_due_6m: Payments against the instalments over 6 months, bureau_score: Credit bureau score, debt_ratio: Debt-to-income ratio, purpose: Purpose of the loan}
     reasons: {baseline: average}
     fairness: {approval_rate: 0.8}
     # What later files are held to. scale: the smallest, median and largest size seen.
     columns:
       bureau_score: {type: number}
       debt_ratio: {type: number}
+  cycle:
+    models: [scorecard]
+    source:
+      simulate: {book: cycle, loans: 30000, first_vintage: 2016-01, months: 120}
+    # Which loans are bad. A default counts within the horizon, in months.
+    outcome:
+      target: status
+      bad: [default]
+      good: [running, paid]
+      id: loan_id
+      date: origination_date
+      event_date: default_date
+      horizon: 12
+      reporting_lag: 0
+    # allow overrules the guard. directions: 1 if a higher value never lowers the PD.
+    features:
+      use: [amount, term, bureau_score, debt_ratio, purpose]
+      allow: []
+      directions: {}
+      protected: []
+    economy: {drivers: {unemployment: unemployment}}
+    split: {test_months: 12, test_share: 0.2}
+    checks: {max_quarantined: 0.05, max_dropped: 0.2, min_loans: 100}
+    preparation: {impute: none, outliers: keep}
+    binning: {method: optimal, shape: auto, max_bins: 10, min_share: 0.02}
+    calibration: {method: none, floor: 0.0003}
+    validation: {tolerance: 0.2, segments: []}
+    losses: {exposure: amount, lgd: observed, rate: rate, rate_unit: percent, loss: loss, closed_date: closed_date, term: term}
+    promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
+    labels: {amount: Amount requested, term: Term, bureau_score: Credit bureau score, debt_ratio: Debt-to-income ratio, purpose: Purpose of the loan}
+    reasons: {baseline: average}
+    fairness: {approval_rate: 0.8}
 training: {max_epochs: 200, patience: 5, random_state: 0, accelerator: cpu, devices: 1, precision: 32-true}
 models:
   scorecard: {selection: none, penalty: none}

@@ -42,6 +42,7 @@ _HOMES = {
     "tune": "pipelines.models.neural.tuning",
     "waterfall": "pipelines.report.waterfall",
     "simulate_tape": "pipelines.loans.simulators.tape",
+    "simulate_cycle": "pipelines.loans.simulators.cycle",
     "simulate_consumer": "pipelines.loans.simulators.consumer",
 }
 _STATISTICS = {
@@ -56,9 +57,8 @@ _STATISTICS = {
     "validation.stability": "concentration migration psi score_psi",
     "calibration.recalibration": "Recalibration",
     "calibration.scale": "RatingScale derive_scale",
-    "losses.hazards": "marginal_pds remaining_pd",
     "losses.provision.staging": "expected_credit_loss",
-    "losses.lifetime": "lifetime_pd term_structure",
+    "losses.lifetime": "lifetime_pd marginal_pds remaining_pd term_structure",
     "losses.formulas": (
         "conditional_pd expected_loss observed_ead observed_lgd risk_weight through_the_cycle "
         "unexpected_loss"

@@ -1,6 +1,6 @@
 """Predictions of a model's own loans by parts of it that did not learn from them.
 
-They give its shrinkage and its level, which its own predictions of those loans would flatter.
+They give its shrinkage and its hazards, which its own predictions of those loans would flatter.
 """
 
 import numpy as np
@@ -9,9 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from pipelines.calibration.recalibration import Method, Recalibration
-from pipelines.calibration.recent_level import credible_ratio, experience_by_year
 from pipelines.features.inputs import Sample
-from pipelines.loans.follow_up import shares_seen
 from pipelines.validation.calibration_line import calibration_line
 
 # Above zero, so that even a model that has found nothing keeps its order and its reasons.
@@ -54,28 +52,3 @@ def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibra
         return found
     slope *= float(held.persistence.iloc[0])
     return found.for_new_loans(slope=slope, intercept=shift_to(slope * log_odds, weight, rate))
-
-
-def at_recent_level(recalibration: Recalibration, held: pd.DataFrame) -> Recalibration:
-    """With the intercept moved towards the newest vintages' experience, as far as is credible.
-
-    `held` has `bad`, `log_odds`, `age` and `loans`. All but a panel's rows have a follow-up too.
-    """
-    log_odds, age, weight = (held[name].to_numpy() for name in ("log_odds", "age", "loans"))
-    seen = shares_seen(held, weight) if "horizon" in held else 1.0
-    pds = expit(recalibration.of_log_odds(log_odds))
-    ratio = credible_ratio(
-        experience_by_year(age, held.bad.to_numpy(), pds, weight=weight, seen=seen)
-    )
-
-    def moved(shift: float) -> Recalibration:
-        intercept = recalibration.intercept + shift
-        return recalibration.for_new_loans(intercept=intercept, recent_shift=shift)
-
-    def mean(shift: float, log_odds: np.ndarray, weight: np.ndarray) -> float:
-        return float(np.average(expit(moved(shift).of_log_odds(log_odds)), weights=weight))
-
-    unmoved = mean(0, log_odds, weight)
-    target = min(ratio * unmoved, (1 + unmoved) / 2)
-    shift = brentq(lambda *given: mean(*given) - target, -50, 50, args=(log_odds, weight))
-    return moved(float(shift))

@@ -1,12 +1,14 @@
 """Maps that bring a model's PDs to the observed rates."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy.special import expit, logit
 
+from pipelines.calibration.clocks.hazards import Hazards
+from pipelines.loans.tapes.behaviour_names import DAYS, REMAINING
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.sections import Section, checked
 from pipelines.validation.calibration_line import calibration_line
@@ -23,13 +25,15 @@ class RecalibrationSettings(Section):
     floor: Annotated[float, Field(ge=0, lt=0.5)] = 0.0003
     """The lowest PD that any loan gets."""
     recent: bool = True
-    """Whether the level moves towards the newest vintages', as far as that is credible."""
+    """Whether the three clocks set the level for the loans that come next. Without it, the level is
+    that of all years."""
 
 
 class Recalibration(Section):
     """A map of PDs: a line in the log-odds, then any isotonic steps, then a floor.
 
-    Make one with `Recalibration.fit`. A fitted model has its own as `recalibration`.
+    Make one with `Recalibration.fit`. A fitted model has its own as `recalibration`, which is all
+    that lies between its log-odds and its PD. Print it to see the steps.
 
     Parameters
     ----------
@@ -56,7 +60,11 @@ class Recalibration(Section):
     knots: list[float] = Field(default_factory=list)
     values: list[float] = Field(default_factory=list)
     recent_shift: float = 0.0
-    """The part of the intercept that comes from recent experience."""
+    """The part of the intercept that the three clocks add, for the loans that come next."""
+    hazards: Hazards | None = Field(default=None, repr=False)
+    """Those clocks, by which a loan with this PD is also run forward."""
+    ending: list[float] = Field(default_factory=list)
+    """By the months that are left, what is added for a tape's loan that is up to date."""
     of_past: tuple[float, float] | None = None
     """The intercept and the slope that suit past loans, if these were changed to suit new ones."""
     of_fit: tuple[float, float] = (0.0, 1.0)
@@ -93,7 +101,7 @@ class Recalibration(Section):
 
     @property
     def is_neutral(self) -> bool:
-        return not (self.moves_log_odds or self.floor)
+        return not (self.moves_log_odds or self.floor or self.hazards)
 
     @property
     def moves_log_odds(self) -> bool:
@@ -103,16 +111,51 @@ class Recalibration(Section):
         """As it was before any `for_new_loans`."""
         intercept, slope = self.of_past or (self.intercept, self.slope)
         line = {"intercept": intercept, "slope": slope}
-        return self.model_copy(update=line | {"recent_shift": 0.0, "of_past": None})
+        steps = {n: [x - self.recent_shift for x in getattr(self, n)] for n in ("knots", "values")}
+        undone: dict[str, Any] = {
+            "recent_shift": 0.0,
+            "of_past": None,
+            "ending": [],
+            "hazards": None,
+        }
+        return self.model_copy(update=line | steps | undone)
 
     def for_new_loans(self, **changes: float) -> Self:
         past = self.of_past or (self.intercept, self.slope)
         return self.model_copy(update={**changes, "of_past": past})
 
-    def of_log_odds(self, z: np.ndarray) -> np.ndarray:
+    def moved(self, shift: float) -> Self:
+        """For new loans, whose log-odds are higher by `shift`."""
+        if self.knots:
+            # Each isotonic step lies that much higher, on a scale that has moved with it.
+            points = {"knots": self.knots, "values": self.values}
+            self = self.model_copy(update={n: [x + shift for x in v] for n, v in points.items()})
+        return self.for_new_loans(intercept=self.intercept + shift, recent_shift=shift)
+
+    def of_log_odds(self, z: np.ndarray, loans: Any = None) -> np.ndarray:
+        """The log-odds of the PD, from a model's own `z`. `ending` reads the prepared `loans`."""
         z = self.intercept + self.slope * z
         z = np.interp(z, self.knots, self.values) if self.knots else z
+        if self.ending and loans is not None:
+            left = loans[REMAINING].where(loans[DAYS] <= 0).to_numpy(float)
+            z = z + np.r_[self.ending, 0][np.arange(len(self.ending)).searchsorted(left)]
         return np.asarray(np.maximum(z, logit(self.floor)))
+
+    def __str__(self) -> str:
+        past, shift = self.over_all_years(), self.recent_shift
+        steps = {
+            f"Multiply the model's log-odds by {past.slope:.4g}, as held-out loans show.": True,
+            f"Multiply by {self.slope / past.slope:.4g}, since patterns fade in later vintages.": (
+                self.slope != past.slope
+            ),
+            f"Add {self.intercept - shift:+.4g}, for the default rate of all years.": True,
+            f"Add {shift:+.4g}, for the age, vintage and calendar of the next loans.": shift,
+            f"Follow the isotonic map through its {len(self.knots)} points.": self.knots,
+            f"Near its maturity, add down to {min(self.ending, default=0):+.3g} for a loan that is "
+            "up to date.": self.ending,
+            f"Turn the log-odds into a PD, of at least {self.floor:.2%}.": True,
+        }
+        return "\n".join(f"{n}. {step}" for n, step in enumerate(filter(steps.get, steps), start=1))
 
     def __call__(self, predicted: ArrayLike) -> np.ndarray:
         return np.asarray(expit(self.of_log_odds(log_odds(predicted))))

@@ -98,7 +98,21 @@ def init(
         str | None, Option(metavar="YYYY-MM", help="For numbered periods: when the first starts.")
     ] = None,
     maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
-    rate: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
+    amount: Annotated[str | None, Option(metavar=_COLUMN, help="The amount granted.")] = None,
+    term: Annotated[str | None, Option(metavar=_COLUMN, help="The term in months.")] = None,
+    closed_date: Annotated[
+        str | None, Option(metavar=_COLUMN, help="When a loan was repaid, or its workout ended.")
+    ] = None,
+    loss: Annotated[str | None, Option(metavar=_COLUMN, help="A default's net loss.")] = None,
+    economy: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Series of the economy. Can be repeated.")
+    ] = None,
+    driver: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[=+|-]", help="A series to use. Default: all the usual drivers."),
+    ] = None,
+    ltv: Annotated[str | None, Option(metavar=_COLUMN, help="A mortgage's loan to value.")] = None,
+    rate: Annotated[str | None, Option(metavar=_COLUMN, help="The yearly interest rate.")] = None,
     rate_unit: Annotated[
         str | None, Option(metavar=_RATE_UNITS, help="Of --rate, where its size does not tell.")
     ] = None,
@@ -144,7 +158,7 @@ def init(
         bool, Option("--replace", help="Draft a portfolio anew that has no sealed refit yet.")
     ] = False,
 ) -> None:
-    """Make a workspace for your loans or, without any, for three simulated books."""
+    """Make a workspace for your loans or, without any, for four simulated books."""
     weights = given(
         column=weight, bad=bad_weight, good=good_weight, population_rate=population_rate
     )
@@ -155,8 +169,8 @@ def init(
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
     source |= given(date_numbers=date_numbers)
     root = folder.resolve()
-    panel = given(period=period, events=_events(prepaid or []), period_one=period_one, rate=rate)
-    panel |= given(maturity=maturity, balance=balance, region=region, rate_unit=rate_unit)
+    panel = given(period=period, events=_events(prepaid or []), period_one=period_one)
+    panel |= given(maturity=maturity, balance=balance)
     panel |= {"frequency": "quarterly"} if quarterly else {}
     series = given(market_rate=rates, house_prices=house_prices)
     panel |= {key: {"path": _path_from(root, str(file))} for key, file in series.items()}
@@ -172,8 +186,24 @@ def init(
     layout |= {"applications": {"path": _path_from(root, applications)}} if applications else {}
     layout |= {"file": {"path": _path_from(root, tape)}} if tape else {}
     features = given(allow=allow, protected=protected, used_for=use, thesis=thesis or None)
+    if (driver or (region and not series)) and not (economy or prepaid or preset == "fannie-mae"):
+        raise LoanlensError("--driver and --region describe the file of --economy. Give that too.")
+    files = [_path_from(root, file) for file in economy or []]
+    cycle = given(files=files, drivers=driver, region=region if economy else None, ltv=ltv)
+    terms = given(rate=rate, rate_unit=rate_unit, term=term)
+    losses = given(exposure=amount, loss=loss, closed_date=closed_date)
+    if not tape and (kind == "behavioural" or (layout and kind is None)):
+        panel, losses = panel | terms | given(loss=loss, workout_end=closed_date), {}
+    elif not tape and (panel or preset == "fannie-mae"):
+        if losses:
+            raise LoanlensError("A panel takes no --amount, --loss or --closed-date.")
+        panel |= terms | given(region=region)
+    else:
+        losses |= terms
     if loans is None and query is None:
-        if any((outcome, source, panel, layout, features, kind, name, preset, replace)):
+        if any(
+            (outcome, source, panel, layout, features, kind, name, preset, replace, losses, cycle)
+        ):
             raise LoanlensError("These options describe your own loans. Name them with --loans.")
     elif loans is not None and query is not None:
         raise LoanlensError("Give either --loans or --query.")
@@ -205,9 +235,8 @@ def init(
         new_workspace.check_room(root, name, replace=replace)
         source |= {"query": query} if loans is None else {"path": _path_from(root, loans)}
         origin = checked(Source.model_validate, source, where="init")
-        run = draft_portfolio(
-            origin, outcome, features, root=root, preset=preset, panel=panel, tape=layout
-        )
+        sections: Any = {"panel": panel, "tape": layout, "losses": losses, "economy": cycle}
+        run = draft_portfolio(origin, outcome, features, root=root, preset=preset, **sections)
     portfolios = {str(name): run.portfolio} if run else simulated_portfolios()
     new_workspace.write_workspace(root, portfolios, replace=replace)
     then = "loanlens refit"
@@ -232,7 +261,7 @@ def _tape_section(
     layout: dict[str, Any], panel: dict[str, Any], outcome: dict[str, Any], *, is_source: bool
 ) -> dict[str, Any]:
     """With the options that a tape shares with a panel or an outcome. Those leave the outcome."""
-    if others := panel.keys() & {"events", "region", "market_rate", "house_prices"}:
+    if others := panel.keys() & {"events", "market_rate", "house_prices"}:
         raise LoanlensError(f"A tape takes no panel's {', '.join(sorted(others))}. Leave that out.")
     if others := outcome.keys() & {"event_date", "exclude", "blank", "run_off", "cured"}:
         raise LoanlensError(

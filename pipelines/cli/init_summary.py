@@ -2,18 +2,21 @@
 
 import textwrap
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.economy.settings import DRIVERS
 from pipelines.loans.meanings.rate_units import TO_PERCENT
 from pipelines.loans.schema import Column
 from pipelines.loans.splits import SET_ASIDE, SPLITS
-from pipelines.losses.provision.observed import lgd_in_use, observed_lgd
 from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.validation.judgement.notices import notices_of
+from pipelines.workflow.artifacts.books import first_engine
 from pipelines.workflow.init.dry_run import DryRun
+from pipelines.workflow.review.severity import completed_engine
 
 _WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40
 _UNITS = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
@@ -35,6 +38,8 @@ def summary_of(run: DryRun) -> str:
         "Dates": _dates(run),
         "Outcome": _outcome(run),
         "Units": _units(run),
+        "Losses": _losses(run),
+        "Economy": _economy(run),
         "Sets": _sets(run),
         "Features": _features(run),
         "Directions": _directions(run),
@@ -97,11 +102,6 @@ def _tape(run: DryRun) -> Iterator[str]:
         least = counts.vanished_from
         late = "" if least is None else f", or as a default if it was {least} days past due or more"
         yield f"A loan that vanishes counts as repaid{late}."
-    if counts and tape.balance:
-        settings = run.portfolio.provision
-        seen = observed_lgd(run.intake.tables.get("workouts"))
-        lgd, is_assumed = lgd_in_use(settings, seen)
-        yield settings.lgd_in_words(lgd, is_assumed=is_assumed)
     if counts:
         yield "Each row below is a snapshot: a performing loan in one month of each of its years."
 
@@ -183,7 +183,9 @@ def _outcome(run: DryRun) -> Iterator[str]:
 
 def _units(run: DryRun) -> Iterator[str]:
     portfolio, tape, panel = run.portfolio, run.portfolio.tape, run.portfolio.panel
-    if (terms := tape or panel) and terms.rate and terms.rate_unit:
+    if (
+        terms := panel or (tape if tape and tape.rate else portfolio.losses)
+    ).rate and terms.rate_unit:
         column = portfolio.columns.get(terms.rate, Column(type="number"))
         unit = "percent, by its % sign" if column.unit == "%" else _UNITS[terms.rate_unit]
         size = column.scale[1] if column.scale else None
@@ -196,6 +198,39 @@ def _units(run: DryRun) -> Iterator[str]:
         yield f"What is owed is {sign} in {quoted(tape.balance)}."
         if others := [tape.roles()[role] for role in tape.negative if role != "balance"]:
             yield f"Also written as negative: {listed(others)}."
+
+
+def _losses(run: DryRun) -> Iterator[str]:
+    portfolio, intake = run.portfolio, run.intake
+    columns = portfolio.losses.column_types()
+    roles = [
+        f"{role} {quoted(n)}" for role, n in portfolio.losses if isinstance(n, str) and n in columns
+    ]
+    if roles:
+        yield f"Columns: {', '.join(roles)}."
+    if portfolio.losses.closed:
+        yield f"Counted as repaid: {listed(portfolio.losses.closed)}."
+    engine = first_engine(portfolio, run.economy, intake.summary.cutoff or date.today())
+    if engine.terms.balance:
+        engine = completed_engine(portfolio, engine, intake, intake.summary, intake.tables)[0]
+        yield engine.severity.in_words
+    elif "losses" in portfolio.kind.sections:
+        yield "No amount is named with --amount, so each loan counts as 1."
+
+
+def _economy(run: DryRun) -> Iterator[str]:
+    economy = run.portfolio.economy
+    for name, kind in economy.drivers.items():
+        way = "lowers" if DRIVERS[kind].swing < 0 else "raises"
+        effect = "slows payoffs" if kind == "interest_rate" else f"{way} defaults"
+        what = "" if kind.endswith("risk") else f" is read as {kind.replace('_', ' ')}, and"
+        yield f"{quoted(name)}{what} {effect} when it rises."
+    if economy.region:
+        yield f"Regional series are joined by {quoted(economy.region)}."
+    if ltv := economy.ltv or economy.original_ltv:
+        yield f"House prices act through the loan to value {quoted(ltv)}."
+    if not economy.drivers and run.portfolio.is_point_in_time:
+        yield "None, so forecasts have wider ranges. Name a file of its series with --economy."
 
 
 def _rate(name: str, unit: str, percent: float | None) -> str:

@@ -1,58 +1,93 @@
 """`loanlens project`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.plumbing.errors import LoanlensError
-from pipelines.workflow.workspace.paths import VALIDATED, Workspace
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.workflow.workspace.paths import Workspace, shown
+
+if TYPE_CHECKING:
+    from pipelines.workflow.review.forecasts import Forecasts
 
 
+@options.with_file_format
 def project(
     file: Annotated[
         str | None,
-        Argument(metavar="FILE", help="One row a loan. Default: the refit's running loans."),
+        Argument(metavar="FILE", help="The loans or the tape. Default: the refit's running loans."),
     ] = None,
-    out: Annotated[Path | None, Option(help="For each period's balance and CPR.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A table of the periods, or a page if it ends in .html.")
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(metavar="FILE|baseline|severe", help="The economy's path. Can be repeated."),
+    ] = None,
+    months: Annotated[
+        int | None,
+        Option(min=1, max=600, help="To look ahead. Default: until the book has run off."),
+    ] = None,
     shift: Annotated[
-        list[float] | None, Option(metavar="BP", help="Of the market rate. Can be repeated.")
+        list[float] | None,
+        Option(metavar="BP", help="For a panel: of the market rate. Can be repeated."),
     ] = None,
-    months: Annotated[int | None, Option(help="To look ahead.")] = None,
     portfolio: options.Portfolio = None,
     month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
     model: Annotated[
-        str | None, Option(metavar="NAME", help="Default: the best that gives intervals.")
+        str | None,
+        Option(metavar="NAME", help="Default: the champion; for a panel, the best with intervals."),
     ] = None,
+    applications: options.Applications = None,
     rates: options.Rates = None,
     house_prices: options.HousePrices = None,
+    *,
+    form: Any,
 ) -> None:
-    """Project a mortgage pool's balance, CPR and average life under rate shifts."""
+    """Forecast a book's balance, defaults, prepayments and loss, under any scenarios."""
     workspace = Workspace.find(Path.cwd())
     if out:
         workspace.refuse_sealed(out)
+    if out and file and out.exists() and Path(file).exists() and out.samefile(file):
+        raise LoanlensError(f"{out} is the file that is being projected. Choose another --out.")
 
-    from pipelines.plumbing.writers import write_batches
     from pipelines.production.score_file import with_series
-    from pipelines.workflow.artifacts.sealed import require_files
-    from pipelines.workflow.artifacts.step_files import read_validated
-    from pipelines.workflow.review.projection import choose_projector, project_file, project_running
+    from pipelines.report.forecast import forecast_text, write_forecast
+    from pipelines.workflow.artifacts.refit_folder import open_refit
+    from pipelines.workflow.artifacts.sealed import choose_model, policy_of
+    from pipelines.workflow.artifacts.verdict_files import best_of
+    from pipelines.workflow.review.pools import pool_forecasts, projector_of
+    from pipelines.workflow.review.projection import outlooks_of, project_book
 
-    chosen = choose_projector(workspace, portfolio, month, model)
+    name = workspace.refitted(portfolio)
+    newest = month or workspace.sealed_months(name)[-1]
+    # The book and the economy are the newest refit's, whichever month the champion is of.
+    if newest not in (sealed := workspace.sealed_months(name)):
+        raise LoanlensError(f"{name} has no refit for {quoted(newest)}, only for {listed(sealed)}.")
+    refit = open_refit(workspace.sealed(name, newest))
+    settings, engine = refit.portfolio, policy_of(refit.folder).engine
+    if not engine:
+        raise LoanlensError(f"The refit of {newest} is too old to be run forward. Refit a month.")
+    if shift and not settings.panel:
+        raise LoanlensError("--shift is for a panel. Put the rate's path into a --scenario.")
+    if settings.panel:
+        month, model = newest, model or projector_of(refit.metrics, best_of(refit.folder))
+    chosen = choose_model(workspace, name, month, model)
     scorer = with_series(chosen.scorer(), market_rate=rates, house_prices=house_prices)
-    asked = options.given(shifts=shift, months=months)
-    if file:
-        found: Any = project_file(scorer, file, **asked)
+    outlooks = outlooks_of(engine, scenario or [], settings.scenarios)
+    asked: dict[str, Any] = {"months": months, "file": file}
+    found: Forecasts
+    if settings.panel:
+        found = pool_forecasts(scorer, engine, refit, outlooks if scenario else {}, shift, **asked)
     else:
-        require_files(chosen.refit, VALIDATED)
-        found = project_running(scorer.model, scorer.policy, read_validated(chosen.refit), **asked)
-    if not found:
-        raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
-    if out:
-        write_batches([found.paths], out)
-    print(f"{found.loans:,} loans with a balance of {found.balance:,.0f}, by {chosen.title}.")
-    print("shift: in basis points. cpr, balance: of the first year. wal: average life in years.")
-    forms = {"shift": "{:+.0f}", "cpr": "{:.2%}", "balance": "{:,.0f}", "wal": "{:.2f}"}
-    formatters = {name: forms[name.split("_")[0]].format for name in found.summary}
-    print(found.summary.to_string(index=False, formatters=formatters))
+        asked |= {"form": form, "applications": applications, "root": workspace.root}
+        found = project_book(scorer, engine, refit, outlooks, **asked)
+    simulated = settings.source.simulated or bool(settings.source.simulate)
+    written = (
+        write_forecast(found, out, f"{name}, {newest}", chosen.title, simulated) if out else []
+    )
+    print(forecast_text(found, chosen.title))
+    for path in written:
+        print(f"Wrote {shown(path.resolve())}")

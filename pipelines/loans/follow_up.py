@@ -101,6 +101,7 @@ def histories(
             "defaulted": defaulted,
             "repaid": repaid,
             "default_date": default_date.where(default_date <= pd.Timestamp(cutoff)),
+            "is_closed": closed_date <= pd.Timestamp(cutoff),
         }
     )
 

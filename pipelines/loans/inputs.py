@@ -6,10 +6,13 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
+from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.locating import in_partition, partition_of
 from pipelines.loans.meanings.as_of import end_columns, file_end
@@ -18,6 +21,7 @@ from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.reading import LoanTable, files_of, read_table
 from pipelines.loans.schema import Column, ColumnType
 from pipelines.loans.simulators.consumer import simulate_consumer
+from pipelines.loans.simulators.cycle import simulate_cycle
 from pipelines.loans.simulators.mortgage import simulate_mortgage
 from pipelines.loans.simulators.tape import simulate_tape
 from pipelines.loans.source import Source
@@ -34,14 +38,19 @@ from pipelines.plumbing.storage import read_json, sha256, write_json
 _BOOKS = {"consumer": simulate_consumer, "mortgage": simulate_mortgage, "tape": simulate_tape}
 # Copies lie side by side, so what their folders' names said is kept in this file.
 _PARTITIONS = "_partitions.json"
+_SIMULATED_ECONOMY = "simulated economy.parquet"
 
 
 @dataclass(frozen=True)
 class InputFiles:
     loans: list[Path]
     series: dict[str, Path]
-    """The files that are read beside them, by the keys of `side_files`. Those of a tape that dates
-    defaults are numbered."""
+    """The files that are read beside them, by the keys of `side_files` and `economy_files`. Those
+    of a tape that dates defaults are numbered."""
+
+    def of_kind(self, *words: str) -> dict[str, Path]:
+        """Those of `series` whose key starts with one of these `words`."""
+        return {key: file for key, file in self.series.items() if key.startswith(words)}
 
     @property
     def all(self) -> list[Path]:
@@ -87,7 +96,12 @@ def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
         file = Path(scratch) / ("simulated.parquet" if source.simulate else "query.parquet")
         if source.simulate:
             options = source.simulate.model_dump(exclude={"book"})
-            _BOOKS[source.simulate.book](**options).to_parquet(file)
+            if source.simulate.book == "cycle":
+                loans, economy = simulate_cycle(**options)
+                economy.to_parquet(file.with_name(_SIMULATED_ECONOMY))
+            else:
+                loans = _BOOKS[source.simulate.book](**options)
+            loans.to_parquet(file)
         else:
             from pipelines.loans.files.database import save_query
 
@@ -96,21 +110,25 @@ def source_files(source: Source, root: Path) -> Iterator[list[Path]]:
 
 
 def series_files(spec: LoanSpec, root: Path) -> dict[str, Path]:
+    paths, files = spec.side_files | spec.economy_files, {}
     if spec.tape and spec.tape.file:
-        found = files_of(spec.tape.file.path, spec.tape.file, base=root)
-        return {f"file {number}": file for number, file in enumerate(found, start=1)}
-    files = {key: root / Path(path).expanduser() for key, path in spec.side_files.items()}
-    for key, file in files.items():
-        if not file.is_file():
-            what = f"series {key}" if spec.panel else "table of applications"
-            raise LoanlensError(f"{file}, the {what}, is not a file.")
+        found = files_of(paths.pop("file"), spec.tape.file, base=root)
+        files = {f"file {number}": file for number, file in enumerate(found, start=1)}
+    for key, path in paths.items():
+        files[key] = root / Path(path).expanduser()
+        if not files[key].is_file():
+            what = "table of applications" if key == "applications" else f"series {key}"
+            raise LoanlensError(f"{files[key]}, the {what}, is not a file.")
     return files
 
 
 @contextmanager
 def input_files(spec: LoanSpec, root: Path) -> Iterator[InputFiles]:
     with source_files(spec.source, root) as files:
-        yield InputFiles(files, series_files(spec, root))
+        series, simulated = series_files(spec, root), files[0].with_name(_SIMULATED_ECONOMY)
+        if spec.source.simulate and simulated.exists():
+            series["economy 0"] = simulated
+        yield InputFiles(files, series)
 
 
 @dataclass(frozen=True)
@@ -122,6 +140,8 @@ class Inputs:
     applications: LoanTable | None = None
     whole_months: Sequence[str] = ()
     """Those in which every performing loan of a tape gets a snapshot."""
+    economy: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """By the keys of `economy_files`, what `read_series_file` gives."""
 
     def timeline(
         self, spec: LoanSpec, names: list[str], month: str | None, today: date
@@ -139,7 +159,8 @@ class Inputs:
         if not spec.tape:
             return self
         applications = self.applications and with_positive_amounts(self.applications, spec.tape)
-        return Inputs(with_positive_amounts(self.table, spec.tape), self.series, applications)
+        table = with_positive_amounts(self.table, spec.tape)
+        return replace(self, table=table, applications=applications)
 
     def holding(self, column: str) -> LoanTable:
         """The table that has this column."""
@@ -157,6 +178,7 @@ def read_inputs(
     """With the columns that `names` are or are derived from."""
     tape, loan_id = spec.tape, str(spec.outcome.id)
     names = [name for name in spec.file_columns(names) if name not in spec.made_columns]
+    economy = {key: read_series_file(f) for key, f in files.of_kind("economy", "scenario").items()}
     if tape and not tape.file:
         schema = {
             name: Column(type=kind) for name, kind in (types or {}).items()
@@ -171,15 +193,15 @@ def read_inputs(
             applications=files.series.get("applications"),
             today=today,
         )
-        return Inputs(tables.rows, {}, tables.applications)
+        return Inputs(tables.rows, {}, tables.applications, economy=economy)
     table = read_columns(files.loans, spec, names, today=today, types=types)
     if tape and tape.file:
-        tables = read_tape_tables(
-            list(files.series.values()), tape.file, tape, loan_id, [], schema={}, today=today
-        )
+        parts = list(files.of_kind("file").values())
+        tables = read_tape_tables(parts, tape.file, tape, loan_id, [], schema={}, today=today)
         history = History.of(tables, tape, loan_id, as_of=spec.source.as_of, today=today)
         table = with_default_dates(table, history, date=str(spec.outcome.date))
-    return Inputs(table, read_series(spec.panel, files.series) if spec.panel else {})
+    series = read_series(spec.panel, files.of_kind(*spec.side_files)) if spec.panel else {}
+    return Inputs(table, series, economy=economy)
 
 
 def read_columns(
@@ -202,7 +224,7 @@ def default_month(spec: LoanSpec, root: Path) -> str:
     today, as_of = date.today(), spec.source.as_of
     if tape := spec.tape:
         with input_files(spec, root) as found:
-            files = list(found.series.values()) if tape.file else found.loans
+            files = list(found.of_kind("file").values()) if tape.file else found.loans
             schema = {name: Column(type=tape.written_as) for name in [tape.period] if name}
             wanted = Wanted(list(schema) or [str(spec.outcome.id)], others=False)
             months = months_of(

@@ -34,7 +34,7 @@ def _month_as_its_end(value: Any) -> Any:
 
 
 class Simulation(Section):
-    book: Literal["consumer", "mortgage", "tape"] = "consumer"
+    book: Literal["consumer", "mortgage", "tape", "cycle"] = "consumer"
     """Which simulator makes the loans."""
     loans: Count = 30_000
     """The number of loans."""

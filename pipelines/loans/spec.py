@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from pipelines.loans.derived import Derived, source_columns
+from pipelines.loans.economy.settings import EconomySettings
 from pipelines.loans.features import Features, unfit_for
 from pipelines.loans.kinds import Kind, kind_of
 from pipelines.loans.labels import label_key
@@ -39,6 +40,8 @@ class LoanSpec(Section):
     tape: Tape | None = None
     """The columns of a monthly tape. With this section the portfolio is behavioural, unless the
     tape only dates its defaults."""
+    economy: EconomySettings = Field(default_factory=EconomySettings)
+    """The economy's series, and the columns by which they reach a loan."""
     derive: dict[Label, Derived] = Field(default_factory=dict)
     """By name, a column that is computed from the file's own."""
     columns: dict[Label, Column] = Field(default_factory=dict)
@@ -185,6 +188,11 @@ class LoanSpec(Section):
         if self.panel:
             return self.panel.series_files()
         return self.tape.side_files() if self.tape else {}
+
+    @property
+    def economy_files(self) -> dict[str, str]:
+        """By key, the path of each file of the economy."""
+        return {f"economy {n}": path for n, path in enumerate(self.economy.files, start=1)}
 
     @property
     def date_column(self) -> str | None:

@@ -16,7 +16,8 @@ import pandas as pd
 from pipelines.loans.derived import with_derived
 from pipelines.loans.follow_up import followed_up_to, histories, last_reported_day
 from pipelines.loans.labels import is_among
-from pipelines.loans.meanings.as_of import file_end
+from pipelines.loans.meanings.as_of import ends_with, file_end
+from pipelines.loans.meanings.closing_dates import likely_closing_dates
 from pipelines.loans.meanings.excluded_defaults import ExcludedDefaults
 from pipelines.loans.meanings.undated_defaults import undated_defaults
 from pipelines.loans.outcomes import cutoff_for, has_default_date, lapsed_defaults, outcomes_at
@@ -152,15 +153,23 @@ class Timeline:
     def follow_up(
         self, rows: pd.Index, closed: Sequence[str] = (), closed_date: str | None = None
     ) -> pd.DataFrame:
-        """What is known of the rows' lives. `closed` statuses ended on their `closed_date`."""
+        """What is known of the rows' lives.
+
+        The `closed` statuses, or else all good ones, were repaid on their `closed_date`.
+        """
         outcome = self.outcome
         if not (outcome.event_date and self.cutoff):
             return pd.DataFrame(index=rows)
         status, dates = self.frame[outcome.target][rows], self.frame[outcome.event_date][rows]
-        ends = self.frame[closed_date or outcome.event_date][rows].where(is_among(status, closed))
+        ends = self.frame[closed_date or outcome.event_date][rows]
+        is_repaid = is_among(status, closed) if closed else ~is_among(status, outcome.bad)
+        ends = ends.where(is_repaid & bool(closed_date))
         defaults = dates.where(self.status_at_cutoff.defaulted[rows])
         start = self.frame[outcome.date][rows]
         reported = last_reported_day(self.cutoff, outcome.reporting_lag)
+        if closed and not closed_date and ends_with(self.as_of, self.cutoff):
+            is_good = ~is_among(status, outcome.bad)
+            ends[is_good] = likely_closing_dates(start[is_good], is_repaid[is_good], reported)
         # Ages run to the month's last event, so they are the same whether the file ends with that
         # event or goes on for years.
         days = pd.concat([start, defaults])

@@ -1,12 +1,13 @@
 """How a pool's balance runs off, given each loan's chance of each event."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from pipelines.loans.per_loan.schedule import scheduled_balance
 from pipelines.models.hazard.competing import cpr
 
 
@@ -20,6 +21,8 @@ class Projection:
     """By `shift`: the first year's `cpr`, the `balance` after it, and `wal` in years."""
     loans: int
     balance: float
+    runs: dict[float, "RunOff"] = field(default_factory=dict, repr=False)
+    """By shift, the pool's whole life."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class RunOff:
     prepaid: np.ndarray
     defaulted: np.ndarray
     balance: np.ndarray
+    at_risk: np.ndarray
+    defaults: np.ndarray
+    prepayments: np.ndarray
+    """With `at_risk` and `defaults`, a number of loans. A prepayment here ends its loan."""
 
     def __add__(self, other: Self) -> "RunOff":
         return RunOff(*(values + vars(other)[name] for name, values in vars(self).items()))
@@ -56,17 +63,6 @@ class RunOff:
         return np.asarray(years @ principal / principal.sum(axis=0))
 
 
-def scheduled_balance(balance: Any, rate: Any, remaining: Any, payments: Any) -> np.ndarray:
-    """After so many equal monthly instalments, of the `remaining` ones that repay it.
-
-    >>> scheduled_balance(1200, 0, 12, np.array([0, 3, 12])).round(4).tolist()
-    [1200.0, 900.0, 0.0]
-    """
-    growth, left = np.log1p(np.maximum(rate, 1e-9) / 12), np.maximum(remaining, 1)
-    owed = np.expm1(growth * (np.clip(payments, 0, left) - left))
-    return np.asarray(balance * owed / np.expm1(-growth * left) + 0.0)
-
-
 def scheduled_share(rate: np.ndarray, months_left: np.ndarray, step: int) -> np.ndarray:
     """The share of an annuity's balance that falls due in `step` months; none without a maturity.
 
@@ -80,18 +76,28 @@ def run_off(
     balance: np.ndarray,
     periods: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]],
     effects: Effects,
+    loans: np.ndarray | float = 1.0,
 ) -> RunOff:
     """Follow the expected balance in two states: at the loan's own rate, and after a reset.
 
     Each period gives the probabilities as (states, loans, passes, events), the scheduled shares
-    as (states, loans), and which loans' fixed period is over when it ends.
+    as (states, loans), and which loans' fixed period is over when it ends. Each `balance` is
+    that of so many `loans`.
     """
     state, sums = np.stack([balance, np.zeros_like(balance)])[..., None], []
+    running = np.reshape(loans, (-1, 1))
     for chances, due, expires in periods:
+        shares = state / state.sum(axis=0).clip(1e-300)
+        counts = [
+            running * (shares * (chances @ ends)).sum(axis=0)
+            for ends in (effects.lost, effects.prepaid == 1)
+        ]
+        counts, running = [running + 0 * counts[0], *counts], running - sum(counts)
         left = state * (1 - due[..., None])
         prepaid, lost = left * (chances @ effects.prepaid), left * (chances @ effects.lost)
         scheduled, state = np.broadcast_to(state - left, lost.shape), left - prepaid - lost
         moved = np.where(expires[:, None], state[0], left[0] * (chances[0] @ effects.resets))
         state = state + np.stack([-moved, moved])
-        sums.append([flow.sum(axis=(0, 1)) for flow in (scheduled, prepaid, lost, state)])
+        flows = [flow.sum(axis=0) for flow in (scheduled, prepaid, lost, state)]
+        sums.append([flow.sum(axis=0) for flow in (*flows, *counts)])
     return RunOff(*np.swapaxes(sums, 0, 1))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from pipelines.features.tables import as_frame, typed
 from pipelines.loans.meanings.rate_units import TO_PERCENT
@@ -27,6 +28,8 @@ class _Options(ProjectionSettings):
     reset_margin: float = 0
     refix_months: Count = 120
     level: OpenShare = 0.9
+    shocks: list[tuple[float, float]] = Field(default_factory=list)
+    """For each period, what a scenario adds to the log-odds of default and of prepayment."""
 
 
 @dataclass(frozen=True)
@@ -106,12 +109,18 @@ def project_pool(
     ]
 
     def under(shift: float) -> RunOff:
-        futures = (_future(model, block, panel, options, shift / 100, periods) for block in blocks)
-        weights = (block.terms.weight.to_numpy() for block in blocks)
-        return reduce(add, (run_off(*pair, effects) for pair in zip(weights, futures, strict=True)))
+        def of(block: _Pool) -> RunOff:
+            weight, future = (
+                block.terms.weight,
+                _future(model, block, panel, options, shift / 100, periods),
+            )
+            loans = (weight / block.terms.balance).fillna(0).to_numpy()
+            return run_off(weight.to_numpy(), future, effects, loans)
+
+        return reduce(add, map(of, blocks))
 
     runs = {shift: under(shift) for shift in options.shifts}
-    return Projection(*_tables(runs, model, panel.step, options), count, balance)
+    return Projection(*_tables(runs, model, panel.step, options), count, balance, runs)
 
 
 def _effects(model: HazardModel, panel: Panel) -> Effects:
@@ -236,7 +245,11 @@ def _future(
             found = found.reshape(len(ahead), len(states), len(left), *found.shape[1:])
             last_year[: len(found)] = found[:, [0, -1]]
         due = scheduled_share(rates, left - period * step, step)
-        yield last_year[period % year], due, fixed <= (period + 1) * step
+        chances = last_year[period % year]
+        for shock in options.shocks[period : period + 1]:
+            odds = chances * np.exp(np.where(np.array(model.events_) == DEFAULT, *shock))
+            chances = odds / (1 + (odds - chances).sum(axis=-1, keepdims=True))
+        yield chances, due, fixed <= (period + 1) * step
 
 
 def _tables(

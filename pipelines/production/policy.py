@@ -8,6 +8,7 @@ from pydantic import Field
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
+from pipelines.losses.engine import Engine
 from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
 from pipelines.losses.settings import ProjectionSettings
 from pipelines.plumbing.sections import Section
@@ -51,6 +52,8 @@ class Policy(Section):
     panel: Panel | None = None
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     provisioning: Provisioning | None = None
+    engine: Engine | None = None
+    """None for a loan file's refit from before format 4, which cannot be run forward."""
 
     @classmethod
     def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:

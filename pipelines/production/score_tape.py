@@ -10,7 +10,7 @@ from pipelines.loans.labels import label_key
 from pipelines.loans.reading import files_of
 from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
-from pipelines.loans.tapes.book import FAULT, Book, unplaced
+from pipelines.loans.tapes.book import FAULT, OpenLoans, unplaced
 from pipelines.loans.tapes.counts import counts_of, fault_lines, late_entries
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import month_text
@@ -44,21 +44,27 @@ class TapeFile:
         settings: ProvisionSettings,
         basis: ProvisionBasis,
     ) -> None:
-        self.scorer, self.valuer = scorer, Valuer(scorer.model, basis, tape, settings)
+        assert scorer.policy.engine
+        engine = scorer.policy.engine.of(scorer.model)
+        self.scorer, self.valuer = scorer, Valuer(scorer.model, engine, basis, tape, settings)
         self.period, self.features = tape.period or MONTH, list(scorer.schema) * with_features
         made, loan_id = behaviour_labels(tape), str(scorer.policy.id)
         self.schema = amounts | {name: c for name, c in scorer.schema.items() if name not in made}
-        schema = self.schema | {name: Column(type="number") for name in settings.columns}
+        schema = {n: Column(type=kind) for n, kind in engine.terms.column_types().items()}
+        schema |= self.schema
         form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
         # A loss is needed only to learn from.
-        tape, self.files = tape.model_copy(update={"loss": None}), files_of(source, form)
+        tape, self.files = (
+            tape.model_copy(update={"loss": None, "workout_end": None}),
+            files_of(source, form),
+        )
         tables = read_tape_tables(
             self.files, form, tape, loan_id, list(schema), schema=schema, applications=applications
         )
         self.history = History.of(tables, tape, loan_id, today=date.today())
         _warn(self.history)
         _require_whole_past(self.history, basis)
-        self.book = Book.of(self.history, self.history.end, list(schema))
+        self.book = OpenLoans.of(self.history, self.history.end, list(schema))
 
     def scored(self, sizes: SizeTally) -> Iterator[Scores]:
         """Each open loan's valuation and, unless it is in default, its score."""
@@ -74,7 +80,8 @@ class TapeFile:
         shown = values.drop(columns=["balance", *values.filter(like="ecl: ")], errors="ignore")
         parts = shown.round(_DECIMALS), scores.table.drop(columns="pd")
         table = pd.concat([with_blank_rows(part, loans.index) for part in parts], axis=1)
-        table = table.join(loans[self.features], rsuffix=" (feature)")
+        renamed = {name: f"{name} (feature)" for name in table}
+        table = table.join(loans[self.features].rename(columns=renamed))
         name = f"{loan_id} (id)" if loan_id in [*table, "period", "error"] else loan_id
         front = pd.DataFrame({name: loans[loan_id], "period": loans[self.period]})
         table = front.join(table).assign(error=loans[FAULT].mask(is_sound))
@@ -96,12 +103,12 @@ class TapeFile:
         return loan
 
     def _totals(self, values: pd.DataFrame) -> Iterator[str]:
-        has_loss, basis = "ecl" in values, self.valuer.basis
+        has_loss = "ecl" in values
         for stage, loans in values.groupby("stage"):
             loss = f", with an expected credit loss of {loans.ecl.sum():,.0f}" if has_loss else ""
             yield f"Stage {stage}: {len(loans):,} loans{loss}"
         if has_loss:
-            yield self.valuer.settings.lgd_in_words(basis.lgd, is_assumed=basis.is_lgd_assumed)
+            yield self.valuer.engine.severity.in_words
             if count := int(values.ecl.isna().sum()):
                 log.warning(
                     f"{count:,} loans lack a balance or an LGD, and have no expected credit loss."

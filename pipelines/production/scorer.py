@@ -108,7 +108,7 @@ class Scorer:
         model, features, scoring = self.model, self.model.features_, self.policy.scoring
         raw = features.of_typed(loans)
         prepared = features.preparation.transform(raw)
-        prediction = model.predict_prepared(prepared).through(model.recalibration)
+        prediction = model.predict_prepared(prepared).through(model.recalibration, prepared)
         rates = _rounded(model.rates(prediction.pd))
         first, yearly = next(iter(rates)), next(reversed(rates.values()))
         interval = prediction.interval(self.policy.coverage)

@@ -6,13 +6,13 @@ from pipelines.models.catalog import models_for
 from pipelines.report.benchmark import on_the_next_loans
 from pipelines.report.plain import plain
 from pipelines.report.rendering import Report, rendered
-from pipelines.validation.judgement.forward_test import CHAMPION, CONSTANT, ForwardTest
+from pipelines.validation.judgement.forward_test import CHAMPION, CONSTANT, GIVEN, ForwardTest, Span
 
 
 def backtest_report(test: ForwardTest) -> Report:
     words, catalog = test.kind.words, models_for(test.kind)
     known = {name: entry.title for name, entry in catalog.items()}
-    known |= {CHAMPION: "Champion", CONSTANT: "A constant"}
+    known |= {CHAMPION: "Champion", CONSTANT: "A constant", GIVEN: "Champion, given the economy"}
     titles = {name: known.get(name, name) for name in test.means}
     deviance, predicted = _by_month(test, "deviance"), _by_month(test, "predicted")
     predicted[""] = pd.Series({month.month: month.observed for month in test.months})
@@ -45,6 +45,7 @@ def backtest_text(test: ForwardTest) -> str:
     ]
     means = [
         {"mean of": name[:30], "months": mean.months, **_cells(mean, mean.observed)}
+        | {"miss": "-" if mean.miss is None else f"{mean.miss:.2f}"}
         for name, mean in test.means.items()
     ]
     parts = [
@@ -53,7 +54,22 @@ def backtest_text(test: ForwardTest) -> str:
         pd.DataFrame(means).to_string(index=False) if means else "No month was judged.",
         *on_the_next_loans(test, models_for(test.kind)),
     ]
+    if test.money:
+        money = [
+            {"running book of": month.month, "over": own.over, "economy": own.economy}
+            | _span_cells("defaults", own.defaults)
+            | (_span_cells("loss", own.loss) if own.loss else {})
+            for month in test.months
+            for own in month.money
+        ]
+        tables = pd.DataFrame(money), pd.DataFrame(test.money).astype({"miss": float}).round(2)
+        parts += [table.to_string(index=False, na_rep="-") for table in tables]
     return "\n\n".join(filter(None, parts))
+
+
+def _span_cells(name: str, span: Span) -> dict[str, str]:
+    predicted = f"{span.predicted:,.0f} ({span.low:,.0f} to {span.high:,.0f})"
+    return {f"predicted {name}": predicted, f"observed {name}": f"{span.observed:,.0f}"}
 
 
 def _cells(figures: object, observed: float | None) -> dict[str, str]:

@@ -17,8 +17,13 @@ from pipelines.validation.judgement.notices import notices_of
 _MOST_TO_COPY = 500_000
 
 
-def refit_report(evidence: Evidence, *, has_spare_core: bool = False, **given: Any) -> Report:
-    """`given` has the figures that were worked out elsewhere, by their keys in report.json."""
+def refit_report(
+    evidence: Evidence, *, made: dict[str, str], has_spare_core: bool = False, **given: Any
+) -> Report:
+    """`given` has the figures that were worked out elsewhere, by their keys in report.json.
+
+    `made` has the sections that were rendered there too.
+    """
     settings, card = evidence.settings, evidence.card
     area = evidence.performance[evidence.best]["test"].auc or 0.5
     context = given | {
@@ -44,6 +49,7 @@ def refit_report(evidence: Evidence, *, has_spare_core: bool = False, **given: A
     with aside(of_the_data, wanted=has_spare_core and len(evidence.loans) < _MOST_TO_COPY) as wait:
         figures, result = _of_the_models(evidence), cache(wait)
         apart = dict.fromkeys(["data", "features"], lambda name: result()[1][name])
+        apart |= dict.fromkeys(made, made.__getitem__)
         page = rendered("report.html", **context, **figures, apart=apart)
         figures |= {"scorecard": card and card.fit_, "fences": evidence.features.preparation.fences}
         return Report(page, plain(given | figures) | result()[0])

@@ -49,7 +49,7 @@ def _response(model: Any, drawn: pd.DataFrame, feature: str) -> pd.DataFrame:
         grid = np.array(bins.order if bins.direction else common["first"].tolist(), object)
     changed = loans.iloc[np.tile(np.arange(len(loans)), len(grid))].reset_index(drop=True)
     changed[feature] = pd.Series(grid.repeat(len(loans)), dtype=loans[feature].dtype)
-    log_odds = model.recalibration.of_log_odds(model.predict_prepared(changed).log_odds)
+    log_odds = model.recalibration.of_log_odds(model.predict_prepared(changed).log_odds, changed)
     pds = expit(log_odds).reshape(len(grid), len(loans))
     low, high = np.quantile(pds, [0.1, 0.9], axis=1)
     table = pd.DataFrame(

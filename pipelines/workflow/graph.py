@@ -85,6 +85,7 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     has_provision = "provision" in portfolio.kind.sections
     loans += (".provision",) if has_provision else ()
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
+    fitted = (paths.VALIDATED, paths.FEATURES, *(out for fit in fits for out in fit.outputs))
     steps = [
         Step(
             "raw_loans",
@@ -118,16 +119,28 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
         ),
         *fits,
         Step(
+            "losses",
+            "losses",
+            "The exposures and the LGD, and the running book's forecast and any provision.",
+            needs=tuple(portfolio.models),
+            inputs=(paths.RAW, *fitted),
+            outputs=(
+                paths.OF_LOSSES,
+                *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
+                *([paths.PROVISION] if has_provision else []),
+            ),
+            params=(*loans, ".promotion", ".rating", "scoring"),
+            tools=("python",),
+        ),
+        Step(
             "calibration_report",
             "calibration_report",
             "The verdicts on each model, with its calibration, discrimination and losses.",
-            needs=tuple(portfolio.models),
-            inputs=(paths.VALIDATED, paths.FEATURES, *(out for fit in fits for out in fit.outputs)),
+            needs=(*portfolio.models, "losses"),
+            inputs=(*fitted, paths.OF_LOSSES),
             outputs=(
                 *(paths.METRICS, paths.VERDICTS, paths.REPORT, paths.FIGURES, paths.POLICY),
                 *(paths.RELIABILITY_PLOT, paths.ROC_PLOT),
-                *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
-                *([paths.PROVISION] if has_provision else []),
                 *([paths.GRADES] if portfolio.rating.derive else []),
                 paths.CANDIDATES,
             ),

@@ -6,8 +6,6 @@ import pytest
 
 import pipelines as ll
 from pipelines.loans.follow_up import histories
-from pipelines.losses.book import Basis
-from pipelines.losses.settings import LossSettings
 
 
 def test_basels_risk_weights():
@@ -51,21 +49,11 @@ def test_a_history_knows_nothing_after_its_cutoff():
     ]
 
 
-def test_the_lgd_takes_only_workouts_that_are_over_and_the_ead_only_the_horizons_defaults():
-    kinds = np.repeat(["old", "recent", "after the horizon"], 30)
-    dates = pd.to_datetime(np.where(kinds == "recent", "2023-06-01", "2020-06-01"))
-    outcomes = pd.DataFrame(
-        {"bad": kinds != "after the horizon", "weight": 1.0, "default_date": dates}
-    )
-    outcomes["pd"] = 0.5
-    columns = pd.DataFrame(
-        {"amount": 100.0, "owed": np.repeat([80, 60, 10], 30), "back": np.repeat([20, 60, 9], 30)}
-    )
-    settings = LossSettings(
-        exposure="amount", ead="observed", lgd="observed", unpaid="owed", recovered="back"
-    )
-    basis = Basis.learn(outcomes, columns, settings, 12, date(2023, 12, 31))
-    assert (basis.ead, basis.lgd) == pytest.approx((0.7, 0.75))
+def test_a_lifetime_pd_goes_on_beyond_the_curve_of_shorter_loans():
+    ends = np.random.default_rng(0).geometric(0.004, 200_000)
+    curve = ll.term_structure(ends.clip(max=36), ends <= 36, ends > 36)
+    found = ll.lifetime_pd([1 - 0.996**12] * 2, curve, 12, [36, 60])
+    assert found == pytest.approx(1 - 0.996 ** np.array([36, 60]), rel=0.03)
 
 
 def test_the_cycle_pd_has_the_long_run_mean_and_the_factor_averages_out():

@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 
 from pipelines import expected_credit_loss, marginal_pds, remaining_pd
-from pipelines.losses.cash_flows import scheduled_balance
-from pipelines.losses.hazards import Loans, TermStructure
+from pipelines.loans.per_loan.schedule import scheduled_balance
 from pipelines.losses.provision.movement import movement
-from pipelines.losses.provision.settings import ProvisionSettings, Staging
+from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings, Staging
 from pipelines.losses.provision.staging import stage_reasons
 from pipelines.plumbing.errors import LoanlensError
 
@@ -42,29 +41,16 @@ def test_the_schedule_is_that_of_an_annuity():
 def test_each_staging_rule_holds_at_its_edge():
     stages, reasons = stage_reasons(
         Staging(),
-        is_in_default=np.array([0, 0, 0, 0, 0, 0, 1], bool),
-        days=np.array([30, 31, 0, 0, 0, 0, 0]),
-        has_status=np.array([0, 0, 0, 0, 0, 1, 0], bool),
-        lifetime_pd=np.array([0.05, 0.05, 0.099, 0.10, 0.004, 0.05, 1]),
-        expected_pd=np.array([0.05, 0.05, 0.05, 0.05, 0.001, 0.05, 0.05]),
-        least_increase=0.005,
+        is_in_default=np.array([0, 0, 0, 0, 0, 0, 1, 0], bool),
+        days=np.array([30, 31, 0, 0, 0, 0, 0, 0]),
+        has_status=np.array([0, 0, 0, 0, 0, 1, 0, 0], bool),
+        lifetime_pd=np.array([0.05, 0.05, 0.099, 0.10, 0.004, 0.05, 1, 0.6]),
+        expected_pd=np.array([0.05, 0.05, 0.05, 0.05, 0.001, 0.05, 0.05, 0.6]),
+        pds=np.array([0.5, 0, 0, 0, 0, 0, 1, 0.51]),
+        basis=ProvisionBasis(),
     )
-    assert stages.tolist() == [1, 2, 1, 2, 1, 2, 3]
+    assert stages.tolist() == [1, 2, 1, 2, 1, 2, 3, 2]
     assert reasons[[1, 3]].tolist() == ["over 30 days past due", "risk has risen"]
-
-
-def test_constant_hazards_are_found_again_from_censored_loans():
-    rng, count = np.random.default_rng(0), 60_000
-    ends, seen = rng.geometric(0.025, count), rng.integers(1, 25, count)
-    is_default, is_over = rng.random(count) < 0.2, ends <= seen
-    histories = pd.DataFrame(
-        {"months": np.minimum(ends, seen), "defaulted": is_over & is_default, "weight": 1.0}
-    ).assign(repaid=is_over & ~is_default)
-    loans = Loans(np.full(count, 0.0524), np.zeros(count), np.full(count, 36.0), np.zeros(count))
-    structure, one = TermStructure.fit(loans, histories, horizon=12), loans.take([0])
-    assert structure.lifetime_pds(one, structure.life(one)) == pytest.approx([0.119611], rel=0.06)
-    assert structure.lifetime_pds(one, np.array([12])) == pytest.approx([0.0524])
-    assert structure.months_beyond(one, structure.life(one)).tolist() == [12]
 
 
 def test_the_causes_lead_from_the_opening_to_the_closing():
@@ -74,8 +60,9 @@ def test_the_causes_lead_from_the_opening_to_the_closing():
     old = valued(a=(1, 9), b=(1, 20), c=(2, 50))
     earlier = valued(a=(1, 10), b=(1, 22), c=(2, 55))
     now = valued(a=(1, 8), b=(2, 70), d=(1, 5))
-    assert movement(earlier, now, old).ecl.to_dict() == {
-        "Opening": 79,
+    assert movement(earlier, now, old, valued(a=(1, 9), b=(1, 17), c=(2, 50))).ecl.to_dict() == {
+        "Opening": 76,
+        "Corrections to the tape": 3,
         "Change of model": 8,
         "New loans": 5,
         "Closed loans": -55,

@@ -12,8 +12,8 @@ from sklearn.model_selection import GridSearchCV
 
 from benchmarks.books import dated
 from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard, WoeEncoder, follow_up
-from pipelines.calibration.held_out import at_recent_level, fitted_map
-from pipelines.calibration.recent_level import credible_ratio
+from pipelines.calibration.clocks.level import period_lives, with_clocks
+from pipelines.calibration.held_out import fitted_map
 from pipelines.validation.calibration import unit_deviances
 
 QUICK = {"widths": (8,), "max_epochs": 3, "members": 5}
@@ -58,14 +58,6 @@ def test_a_field_that_only_marks_the_years_gets_no_weight():
     ours = WoeEncoder().fit(X, known.bad, follow_up=known)
     complete = WoeEncoder().fit(X[month < 36], known.bad[month < 36])
     assert ours.bins_["is_filled"].iv < 0.2 * complete.bins_["is_filled"].iv
-
-
-def test_the_same_rise_is_credible_on_many_defaults_and_not_on_few():
-    years = pd.DataFrame({"observed": [13, 10, 10, 10], "expected": 10.75, "seen": 1.0})
-    assert credible_ratio(years) == pytest.approx(1, abs=0.03)
-    assert credible_ratio(years * [200, 200, 1]) == pytest.approx(13 / 10.75, abs=0.02)
-    barely_seen = (years * [200, 200, 1]).assign(seen=[0.1, 1, 1, 1])
-    assert credible_ratio(barely_seen) < 1
 
 
 def weak_book(loans, seed):
@@ -120,7 +112,7 @@ def test_setting_a_level_keeps_no_rows_in_memory_until_the_collector_runs():
         log_odds = rng.normal(-2, 1, rows)
         held = pd.DataFrame({"log_odds": log_odds, "bad": rng.random(rows) < expit(log_odds)})
         held = held.assign(weight=1.0, loans=1.0, age=rng.integers(0, 48, rows))
-        at_recent_level(fitted_map(held, "none", shrink=True), held)
+        with_clocks(fitted_map(held, "none", shrink=True), period_lives(held, log_odds), 0)
 
     set_level(1000)
     gc.disable()

@@ -7,7 +7,14 @@ from pipelines.workflow.artifacts.sealed import policy_of
 from tests.support.browser import MARKUP, open_page
 from tests.support.workspaces import call, edit, make_workspace, run_steps
 
-STEPS = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+STEPS = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 pytestmark = pytest.mark.slow
 
 

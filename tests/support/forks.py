@@ -12,6 +12,7 @@ _IMPORTS = [
     "glum",
     "mlflow.store.tracking.sqlalchemy_store",
     "pipelines.workflow.integrations.registry",
+    "pipelines.workflow.steps.losses",
     "pipelines.workflow.steps.calibration_report",
     "pipelines.workflow.steps.validated_loans",
 ]

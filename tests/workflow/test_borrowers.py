@@ -12,7 +12,14 @@ from pipelines.workflow.artifacts.step_files import read_validated
 from tests.support.books import DATED, UNDATED, dated_loans, init, undated_loans
 from tests.support.workspaces import edit, run_steps
 
-TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+TO_REPORT = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 SMALL = {"widths": (32,), "members": 5, "max_epochs": 8, "learning_rate": 0.02}
 
 

@@ -20,7 +20,14 @@ from tests.support.workspaces import (
     stored,
 )
 
-TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+TO_REPORT = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 BURDEN = "Debt <against> income"
 
 

@@ -86,3 +86,8 @@ def _last_of_the_bulk(dates: pd.Series) -> pd.Timestamp:
         if gap >= max(_LEAST_GAP_DAYS, 1.5 * usual) and due >= _DUE_IN_GAP:
             return pd.Timestamp(day, unit="D")
     return pd.Timestamp(days[-1], unit="D")
+
+
+def ends_with(as_of: date | None, cutoff: date | None) -> bool:
+    """Whether a file that is complete `as_of` that day was exported for the month of `cutoff`."""
+    return not (as_of and cutoff) or (as_of - cutoff).days <= 31

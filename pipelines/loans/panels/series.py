@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.derived import month_number
+from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.meanings.rate_units import usual_size
 from pipelines.loans.panels.settings import Panel, SeriesSource
 from pipelines.loans.schema import FileFormat
+from pipelines.loans.tapes.periods import month_text
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.sections import Section
 
 _MONTHS_OF_GRACE, _MOST_DRIFT = 3, 20
-_SHAPES = "a date and a value, or a year, a quarter and a value, with or without a region first"
 
 
 class Series(Section):
@@ -79,8 +79,8 @@ class Series(Section):
         if (latest := months.max()) > self.good_until:
             flag = "--rates" if self.name == "market_rate" else "--house-prices"
             raise LoanlensError(
-                f"The series {self.name} is stale for {_written(latest)}: it serves up to "
-                f"{_written(self.good_until)}. Update its file; to score, name that with {flag}."
+                f"The series {self.name} is stale for {month_text(latest)}: it serves up to "
+                f"{month_text(self.good_until)}. Update its file; to score, name that with {flag}."
             )
         table = np.array([[np.nan, *values] for values in self.values.values()], float)
         table = np.vstack([table, np.full(table.shape[1], np.nan)])
@@ -113,36 +113,12 @@ def has_percent_signs(file: Path, source: SeriesSource) -> bool:
     return any(c.unit == "%" for c in read_table([file], source, {}, Wanted()).schema.values())
 
 
-def _written(month: float) -> str:
-    return f"{int(month) // 12}-{int(month) % 12 + 1:02d}"
-
-
 def _observations(file: Path, source: SeriesSource) -> tuple[pd.DataFrame, int]:
     """`region`, `value`, and the first `month` to start after it; and the months between values."""
-    from pipelines.loans.reading import read_loans
-
     form = source.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
-    table = read_loans(file, **form).dropna(axis=1, how="all")
-    if table.select_dtypes("datetime").shape[1] == 1:
-        table = table[sorted(table, key=lambda name: "OMif".find(table[name].dtype.kind))]
-    kinds = "".join({"M": "d", "i": "n", "f": "n"}.get(dtype.kind, "t") for dtype in table.dtypes)
-    has_region = kinds[1:] in ("dn", "nnn")
-    if kinds[has_region:] not in ("dn", "nnn"):
-        raise LoanlensError(f"{file.name} must hold {_SHAPES}. It has {listed(table.columns)}.")
-    table = table.dropna()
-    *when, value = (table[name] for name in table.columns[has_region:])
-    if not len(value):
-        raise LoanlensError(f"{file.name} holds no values.")
-    if np.isinf(value).any():
-        raise LoanlensError(f"{file.name} holds an infinite value in {quoted(value.name)}.")
-    if len(when) == 2:
-        if not (when[0].between(1900, 2200) & when[1].isin([1, 2, 3, 4])).all():
-            raise LoanlensError(f"{file.name} must hold {_SHAPES}. Its quarters are not 1 to 4.")
-        month, spacing = when[0] * 12 + when[1] * 3, 3
-    else:
-        month = month_number(when[0])
-        spacing = int(np.diff(np.unique(month)).min(initial=12)) if month.nunique() > 1 else 1
-        # A value dated on the first day of its month or quarter is known only once that is over.
-        month += spacing if (when[0].dt.day == 1).all() else 1
-    region = label_keys(table.iloc[:, 0]) if has_region else ""
-    return pd.DataFrame({"region": region, "month": month.astype(int), "value": value}), spacing
+    table = read_series_file(file, **form)
+    if table.series.nunique() != 1:
+        raise LoanlensError(
+            f"{file.name} must hold one series. It has {listed(set(table.series))}."
+        )
+    return table.assign(month=table.month + 1), int(table.months.iloc[0])

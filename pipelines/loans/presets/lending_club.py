@@ -95,8 +95,8 @@ LENDING_CLUB = Preset(
     test_months=6,
     losses={
         "exposure": "funded_amnt",
-        "ead": "observed",
-        "lgd": "observed",
+        "rate": "int_rate",
+        "rate_unit": "fraction",
         "repaid": "total_rec_prncp",
         "recovered": "recoveries",
         "costs": "collection_recovery_fee",

@@ -104,5 +104,5 @@ SBA = Preset(
     directions={"NoEmp": -1},
     test_months=12,
     # What is charged off is what could not be recovered.
-    losses={"exposure": "GrAppv", "ead": "observed", "lgd": 1.0, "unpaid": "ChgOffPrinGr"},
+    losses={"exposure": "GrAppv", "lgd": 1.0, "unpaid": "ChgOffPrinGr"},
 )

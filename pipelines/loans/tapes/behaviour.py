@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATE, REMAINING, WINDOWS
+from pipelines.loans.meanings.rate_units import TO_PERCENT
+from pipelines.loans.per_loan.schedule import scheduled_balance
+from pipelines.loans.tapes.behaviour_names import AGE, DAYS, DORMANT, LATE, REMAINING, WINDOWS
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.settings import Tape
 
@@ -28,8 +30,14 @@ def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
         found[REMAINING] = start + history.column(tape.term, at).to_numpy() - month
     elif tape.maturity:
         found[REMAINING] = history.months_in(tape.maturity, at) - month
+    else:
+        # Nothing has been past due for a year, and nothing has been owed either.
+        is_owing = (past.column(tape.balance) > 0).any(axis=0) if tape.balance else np.False_
+        found[DORMANT] = (found["months_up_to_date"] >= WINDOWS[-1]) & ~is_owing
     if tape.balance:
         found |= _of_amounts(tape, past)
+    if tape.balance and REMAINING in found:
+        found |= _against_the_schedule(tape, past, found[REMAINING])
     return pd.DataFrame(
         {name: np.asarray(values, float).round(6) for name, values in found.items()}
     )
@@ -38,13 +46,14 @@ def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
 def _of_the_whole_past(history: History, at: np.ndarray) -> dict[str, np.ndarray]:
     """From each loan's first row on the tape."""
     first = history.first_rows[history.loan[at]]
-    late, past_due = (before[at + 1] - before[first] for before in history.rows_in_arrears)
+    late, past_due, changes = (before[at + 1] - before[first] for before in history.rows_in_arrears)
     seen = at + 1 - first
     return {
         "dpd_worst_ever": history.worst_days[at],
         "late_months_ever": late,
         "past_due_share_ever": past_due / seen,
         "clean_months_ever": seen - past_due,
+        "dpd_changes_ever": changes,
     }
 
 
@@ -62,6 +71,24 @@ def _of_amounts(tape: Tape, past: "_Past") -> dict[str, np.ndarray]:
         found["payment_share_now"] = _share(paid[0], paid[0] + balance[0])
         found["payment_share_6m"] = _share_of_sums(paid, paid + balance, recent)
     return found
+
+
+def _against_the_schedule(tape: Tape, past: "_Past", left: np.ndarray) -> dict[str, np.ndarray]:
+    """In instalments, so that a loan on its schedule looks the same whatever its term."""
+    balance, rate = past.column(str(tape.balance))[: 1 + 6 // tape.step], np.zeros(len(left))
+    if tape.rate and tape.rate_unit:
+        rate = np.nan_to_num(past.column(tape.rate)[0]) * TO_PERCENT[tape.rate_unit] / 100
+    ago = np.where(np.isfinite(past.ago), past.ago, np.nan)[: len(balance)]
+    before = np.fmax.reduce(np.where(ago == 3, balance, np.nan), axis=0)
+    due = scheduled_balance(before, rate, left + 3, 3)
+    found = {"behind_schedule_3m": _share(balance[0] - due, before - due)}
+    if tape.payment:
+        owed, paid = balance[1:], past.column(tape.payment)[: len(balance) - 1]
+        after = scheduled_balance(owed, rate, left + ago[1:], tape.step)
+        instalments = owed * (1 + rate * tape.step / 12) - after
+        found["payment_of_due_now"] = _share(paid[0], instalments[0])
+        found["payment_of_due_6m"] = _share_of_sums(paid, instalments, ago[:-1] < 6)
+    return {name: values.round(1) for name, values in found.items()}
 
 
 class _Past:

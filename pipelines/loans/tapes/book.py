@@ -15,7 +15,7 @@ FAULT = "(fault)"
 
 
 @dataclass(frozen=True)
-class Book:
+class OpenLoans:
     """Both tables have a snapshot for each loan, in the tape's order and by the key of its id."""
 
     loans: pd.DataFrame

@@ -174,8 +174,11 @@ class History:
 
     @cached_property
     def rows_in_arrears(self) -> list[np.ndarray]:
-        """Before each row and after the last, the count of late rows, and of rows past due."""
-        kinds = (self.days >= LATE, self.days > 0)
+        """Before each row and after the last, the count of late rows, of rows past due, and of rows
+        whose loan has missed more or fewer payments than in its row before."""
+        has_changed = np.diff(np.ceil(self.days / LATE), prepend=0) != 0
+        has_changed[self.first_rows] = False
+        kinds = (self.days >= LATE, self.days > 0, has_changed)
         return [np.r_[False, is_so].cumsum(dtype=np.int32) for is_so in kinds]
 
     @cached_property

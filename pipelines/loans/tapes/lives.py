@@ -1,11 +1,16 @@
 """What became of a tape's loans and of its defaults: for vintage curves, and to test losses on."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.panels.settings import first_days
+from pipelines.loans.tapes.behaviour_names import AGE
 from pipelines.loans.tapes.counts import late_entries
 from pipelines.loans.tapes.history import NEVER, History
+from pipelines.loans.tapes.settings import MONTH
 
 
 def lives(history: History) -> pd.DataFrame:
@@ -37,31 +42,44 @@ def balances_at_default(history: History, at: np.ndarray) -> np.ndarray:
     return _owed(history, rows)
 
 
-def workouts(history: History) -> pd.DataFrame:
-    """For each default that began on the tape: its `age` in months, the `balance` then, the `loss`
-    up to the loan's next default, and the `months` until it was over, which are infinite if that
-    has not been seen."""
-    starts = np.flatnonzero(history.starts_default)
-    rows = np.flatnonzero(history.last_breach > 0)
+def workouts(history: History, columns: Sequence[str] = ()) -> pd.DataFrame:
+    """For each default that began on the tape, what `fit_lgd` reads, and these `columns` then.
+
+    Its loss is all that is booked up to the loan's next default.
+    """
+    tape, starts = history.tape, np.flatnonzero(history.starts_default)
+    rows, began = np.flatnonzero(history.last_breach > 0), history.month[starts]
     episode = (np.cumsum(history.starts_default) - 1)[rows]
-    booked, month = _booked_losses(history, rows), history.month[rows]
-    loss = np.bincount(episode, booked, len(starts))
+    booked, month, owed = _booked_losses(history, rows), history.month[rows], _owed(history, starts)
+    loss = as_amounts(np.bincount(episode, booked, len(starts)), owed)
     is_going = history.is_in_default[rows] & ~history.is_closed[rows]
     last = np.zeros(len(starts))
-    np.maximum.at(
-        last, episode, np.where(is_going, month + history.tape.step, month * (booked != 0))
-    )
+    np.maximum.at(last, episode, np.where(is_going, month + tape.step, month * (booked != 0)))
     # A default that vanishes with no loss booked has an end that the tape does not show.
     is_unseen = is_going & np.isin(rows, history.last_rows)
     is_unseen &= (month == history.end) | (loss[episode] == 0)
     last[episode[is_unseen]] = np.inf
-    table = {
-        "age": history.end - history.month[starts],
-        "balance": _owed(history, starts),
-        "loss": loss,
-        "months": (last - history.month[starts]).clip(0),
+    if tape.workout_end:
+        last = history.months_in(tape.workout_end, starts)
+    is_over = last <= history.end
+    months = (np.where(is_over, last, history.end) - began).clip(0)
+    table = {name: history.column(name, starts) for name in columns} | {
+        "(owed)": owed,
+        "(loss)": np.where(is_over, loss, np.nan),
+        "(months)": months,
+        "(delay)": np.where(loss != 0, months, 0),
+        MONTH: first_days(pd.Series(began, dtype=float)),
     }
-    return pd.DataFrame(table)[~np.isin(starts, history.first_rows)].query("balance > 0")
+    if tape.origination:
+        table[AGE] = began - history.months_in(tape.origination, starts)
+    return pd.DataFrame(table)[~np.isin(starts, history.first_rows) & (owed > 0)]
+
+
+def as_amounts(loss: Any, owed: Any) -> Any:
+    """Each default's `loss` in money, where it may be written as a share of what was `owed`."""
+    sizes = np.abs(loss[np.abs(loss) > 0])
+    is_share = len(sizes) and np.quantile(sizes, 0.95) <= 2 < 0.01 * np.nanmedian(owed)
+    return loss * owed if is_share else loss
 
 
 def _booked_losses(history: History, rows: np.ndarray) -> np.ndarray:

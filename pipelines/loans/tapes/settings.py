@@ -18,7 +18,7 @@ Days = Annotated[int, Field(ge=0)]
 Amount = Literal["balance", "limit", "payment", "arrears", "loss"]
 AMOUNTS = get_args(Amount)
 _NUMBERS = ("days_past_due", "arrears", "balance", "limit", "payment", "rate", "term", "loss")
-_TIMES = ("period", "origination", "maturity")
+_TIMES = ("period", "origination", "maturity", "workout_end")
 
 
 def outcome_keys(*, is_source: bool) -> dict[str, Any]:
@@ -98,7 +98,11 @@ class Tape(Clock):
     maturity: Label | None = None
     """The column with the loan's last period, in place of `term`."""
     loss: Label | None = None
-    """The column with the net loss that is booked in each period. LGD is observed from it."""
+    """The column with the net loss that is booked in each period, as an amount or as a share of
+    the balance at default. The LGD is learned from it."""
+    workout_end: Label | None = None
+    """Where a default's own row has its whole loss, the column with the period in which that became
+    known. It is written as `period` is, and is blank while the workout is open."""
     negative: list[Amount] = Field(default_factory=list)
     """The amounts that are written as negative numbers, as a ledger writes what is owed."""
     applications: ApplicationTable | None = None

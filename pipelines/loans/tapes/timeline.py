@@ -26,7 +26,7 @@ from pipelines.loans.splits import (
 )
 from pipelines.loans.tapes import lives
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, made_from
-from pipelines.loans.tapes.book import Book, unplaced
+from pipelines.loans.tapes.book import OpenLoans, unplaced
 from pipelines.loans.tapes.counts import counts_of
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import month_text, number_of
@@ -36,6 +36,7 @@ from pipelines.loans.tapes.settings import DEFAULT_DATE, GOOD, MONTH, TAPE_END
 from pipelines.loans.tapes.snapshots import (
     BORROWER,
     LEAVES,
+    SEEN,
     SHARE,
     borrowers_of,
     learning_rows,
@@ -76,7 +77,8 @@ class TapeTimeline(Timeline):
         super().__init__(
             self._labelled(self._counted), spec, names, last, max(today, history.as_of)
         )
-        self.context = [name for name in (AGE, DAYS, LATELY, REMAINING) if name in self.frame]
+        standing = (MONTH, SEEN, AGE, DAYS, LATELY, REMAINING, tape.balance, tape.rate)
+        self.context = [name for name in standing if name and name in self.frame]
         self.made_from = made_from(tape)
 
     def _labelled(self, at: np.ndarray) -> LoanTable:
@@ -120,7 +122,7 @@ class TapeTimeline(Timeline):
 
     def timely_among(self, names: Sequence[str]) -> list[str]:
         tape = self.history.tape
-        monthly = {*self.spec.made_columns, *tape.roles().values()} - {tape.loss}
+        monthly = {*self.spec.made_columns, *tape.roles().values()} - {tape.loss, tape.workout_end}
         return [name for name in names if name in monthly and not self.fixed_among([name])]
 
     def whole_loans(self, known: pd.Index, bad: pd.Series) -> WholeLoans:
@@ -141,8 +143,11 @@ class TapeTimeline(Timeline):
             "unplaced": unplaced(history),
         }
         for name, when in (("book", history.end), ("earlier_book", history.end - tape.step)):
-            book = Book.of(history, when, list(history.tables.schema))
-            found |= {name: book.loans, f"{name}_first": book.first}
+            book = OpenLoans.of(history, when, list(history.tables.schema))
+            # These may tell of what came after the month.
+            later = list(filter(None, [tape.workout_end and tape.loss, tape.workout_end]))
+            found[name] = book.loans.drop(columns=later)
+            found[f"{name}_first"] = book.first.drop(columns=later)
         if tape.balance:
             ahead = history.next_default[self._counted] - history.month[self._counted]
             is_bad = ahead <= (self.outcome.horizon or 0)
@@ -151,7 +156,10 @@ class TapeTimeline(Timeline):
                 **{"(ahead)": ahead[is_bad], "(owed)": owed}
             )
         if tape.loss:
-            found["workouts"] = lives.workouts(history)
+            found["workouts"] = lives.workouts(
+                history,
+                [history.loan_id, *self.spec.economy.column_types(), *filter(None, [tape.rate])],
+            )
         return found
 
     def with_further_rows(
@@ -176,6 +184,7 @@ class TapeTimeline(Timeline):
                 "borrower": frame[BORROWER],
                 "defaulted": is_bad,
                 "repaid": False,
+                "is_closed": False,
                 "age": self.history.end - start,
                 "default_age": waited.where(is_bad),
                 "share": frame[SHARE],

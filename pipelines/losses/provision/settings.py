@@ -5,13 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from pipelines.losses.formulas import AssetClass
-from pipelines.losses.hazards import TermStructure
 from pipelines.losses.settings import Scenario
-from pipelines.plumbing.errors import quoted
 from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
-
-ASSUMED_LGD = 0.45
-"""Basel's foundation figure for senior unsecured debt."""
 
 
 class Staging(Section):
@@ -32,6 +27,9 @@ class WeightedScenario(Scenario):
 
 
 class ProvisionSettings(Section):
+    method: Literal["ifrs9", "cecl"] = "ifrs9"
+    """Under `ifrs9` a loan in stage 1 is provided for over 12 months. Under `cecl` every loan is
+    provided for over its whole life."""
     stage_2: Staging = Field(default_factory=Staging)
     """A performing loan is in stage 2 if any of these rules holds."""
     lgd: Share | str = "observed"
@@ -59,39 +57,19 @@ class ProvisionSettings(Section):
             raise ValueError(f"the scenarios' weights add up to {total:g}, and must add up to 1.")
         return self
 
-    def lgd_in_words(self, lgd: float | None, *, is_assumed: bool) -> str:
-        """The LGD in use and where it comes from, for wherever a provision is shown."""
-        if lgd is None:
-            return f"The LGD is the column {quoted(self.lgd)}."
-        if is_assumed:
-            return (
-                f"The LGD is an assumed {lgd:.0%}, since the tape does not show the losses of 20 "
-                "defaults that are over. Name their column under tape.loss, or set provision.lgd."
-            )
-        if self.lgd == "observed":
-            return f"The LGD is {lgd:.1%}, as observed on the tape's own defaults."
-        return f"The LGD is an assumed {lgd:.1%}, as set under provision.lgd."
-
     @property
     def columns(self) -> list[str]:
         return [self.lgd] if isinstance(self.lgd, str) and self.lgd != "observed" else []
 
 
 class ProvisionBasis(Section):
-    """What a refit has learned for the provision, and the assumptions that it is sealed with."""
+    """What a provision is sealed with, beside its settings and the engine."""
 
-    term_structure: TermStructure
-    lgd: float | None
-    """None if a column has it."""
-    is_lgd_assumed: bool = False
-    """Whether it was to be observed, and the tape could not tell it."""
-    ccf: float = 0.0
-    """As observed. It applies unless the settings give a share."""
-    first_month: str
+    first_month: str = ""
     """Of the tape that the refit read. A scored tape that starts later lacks some loans' past."""
-    months: int
+    months: int = 0
     """From that tape's first month to its last."""
-    discount_rate: float = 0.0
-    """The yearly rate of a loan without one."""
     least_increase: float = 0.005
     """A lifetime PD must have risen by this much for `pd_ratio` to count."""
+    highest_pd: float = 0.5
+    """A loan with a higher PD is not in stage 1, whatever was expected of it."""

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipelines.loans.per_loan.arrays import per_loan
-from pipelines.losses.provision.settings import Staging
+from pipelines.losses.provision.settings import ProvisionBasis, Staging
 from pipelines.plumbing.errors import LoanlensError
-
-STAGE_1_MONTHS = 12
 
 
 def expected_credit_loss(
@@ -59,21 +57,23 @@ def stage_reasons(
     is_in_default: np.ndarray,
     days: np.ndarray,
     has_status: np.ndarray,
+    pds: np.ndarray,
     lifetime_pd: np.ndarray,
     expected_pd: np.ndarray,
-    least_increase: float,
+    basis: ProvisionBasis,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each loan's stage, and the first rule that puts it above stage 1.
 
     `expected_pd` is the lifetime PD that was expected for now at origination.
     """
-    has_risen = lifetime_pd - expected_pd >= least_increase
+    has_risen = lifetime_pd - expected_pd >= basis.least_increase
     has_risen &= lifetime_pd >= (settings.pd_ratio or np.inf) * np.maximum(expected_pd, 1e-12)
     rules = {
         "in default": is_in_default,
         f"over {settings.days_past_due} days past due": days > settings.days_past_due,
         "its status": has_status,
         "risk has risen": has_risen,
+        "likely to default": pds > basis.highest_pd,
     }
-    stage = np.select(list(rules.values()), [3, 2, 2, 2], 1)
+    stage = np.select(list(rules.values()), [3, 2, 2, 2, 2], 1)
     return stage, np.select(list(rules.values()), list(rules), "")

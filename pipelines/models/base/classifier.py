@@ -11,7 +11,9 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from pipelines.calibration.held_out import at_recent_level, fitted_map
+from pipelines.calibration.clocks.hazards import Hazards
+from pipelines.calibration.clocks.level import followed_lives, with_clocks
+from pipelines.calibration.held_out import fitted_map
 from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import ZERO_AND_ONE, Sample, one_column, paired, per_row
@@ -49,10 +51,10 @@ class Prediction:
     def pd(self) -> np.ndarray:
         return np.asarray(expit(self.log_odds))
 
-    def through(self, recalibration: Recalibration) -> Self:
+    def through(self, recalibration: Recalibration, prepared: Any) -> Self:
         if recalibration.is_neutral:
             return self
-        moved = replace(self, log_odds=recalibration.of_log_odds(self.log_odds))
+        moved = replace(self, log_odds=recalibration.of_log_odds(self.log_odds, prepared))
         if self.passes is None:
             return moved
         passes = recalibration(self.passes)
@@ -98,8 +100,8 @@ class Classifier(ClassifierMixin, Model):
         for a network to stop on; without it, it holds rows out itself.
 
         `follow_up` is the table that `pipelines.follow_up` gives, and `y` then its column `bad`.
-        Immature loans count for the months that they have been seen, and the mean PD moves to
-        the newest vintages' as far as that is credible.
+        Immature loans count for the months that they have been seen, and the three clocks set
+        the mean PD for the loans that come next.
 
         `groups` names each loan's borrower. A borrower's loans then stay together in every fold.
         """
@@ -113,13 +115,14 @@ class Classifier(ClassifierMixin, Model):
         features = self.fit_features(sample.as_drawn() if sampled else sample)
         held = None if validation is None else Sample.of(*validation, sampled=sampled)
         self._classes = sample.classes
-        return self.fit_encoded(features, sample, validation=held, sampled=sampled)
+        self.fit_encoded(features, sample, validation=held, sampled=sampled)
+        return self if follow_up is None or self.held_out_ is None else self.calibrate()
 
     def fit_encoded(
         self, features: FeatureSet, sample: Sample, *, validation: Sample | None, sampled: bool
     ) -> Self:
         super().fit_encoded(features, sample, validation=validation, sampled=sampled)
-        return self if self.held_out_ is None else self.calibrate()
+        return self if self.held_out_ is None else self.calibrate(recent=False)
 
     def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
         """Set the shrinkage, the mean PD and any `method`'s map from the held-out predictions.
@@ -129,7 +132,8 @@ class Classifier(ClassifierMixin, Model):
         held = self.require_held_out()
         found = fitted_map(held, method, shrink=self.is_shrunk)
         if recent and "age" in held:
-            found = at_recent_level(found, held)
+            pds = expit(found.of_log_odds(held.log_odds.to_numpy()))
+            found = with_clocks(found, followed_lives(held, pds), month=0)
         line = {"of_fit": (found.intercept, found.slope)} if method == "none" else {}
         self.recalibration_ = found.model_copy(update={"floor": floor, **line})
         return self
@@ -143,6 +147,11 @@ class Classifier(ClassifierMixin, Model):
         held = held[~held.index.duplicated()]
         log_odds = self.recalibration.of_log_odds(held.log_odds.to_numpy())
         return pd.DataFrame({"pd": expit(log_odds)}, held.index)
+
+    @property
+    def hazards(self) -> Hazards | None:
+        """By which its loans are run forward, if it learned from dated ones."""
+        return self.recalibration.hazards
 
     @property
     def recalibrations(self) -> dict[str, Recalibration]:
@@ -207,7 +216,8 @@ class Classifier(ClassifierMixin, Model):
 
     def decision_function(self, X: Any) -> np.ndarray:
         """The log-odds of the event."""
-        return self.recalibration.of_log_odds(self.raw_log_odds(self.prepared(X)))
+        prepared = self.prepared(X)
+        return self.recalibration.of_log_odds(self.raw_log_odds(prepared), prepared)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Two columns: the probability of staying good, and the PD."""
@@ -223,7 +233,7 @@ class Classifier(ClassifierMixin, Model):
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
             raw = self.predict_prepared(block)
-            prediction = raw.through(self.recalibration)
+            prediction = raw.through(self.recalibration, block)
             columns = {"pd": prediction.pd} | prediction.event_columns
             if prediction.passes is not None:
                 columns |= {"sd": prediction.passes.std(axis=1), "doubt": raw.log_odds_sd}
@@ -283,7 +293,7 @@ class WithIntervals(Classifier):
         check_coverage(level)
 
         def figures(block: pd.DataFrame) -> dict[str, np.ndarray]:
-            prediction = self.predict_prepared(block).through(self.recalibration)
+            prediction = self.predict_prepared(block).through(self.recalibration, block)
             return {self.probability_name: prediction.pd, **prediction.interval(level)}
 
         return self.tabulated(figures, X)
@@ -308,7 +318,7 @@ class WithIntervals(Classifier):
         sums, start = PoolSums(len(names)), 0
         for block in blocks(prepared):
             rows = slice(start, start := start + len(block))
-            prediction = self.predict_prepared(block).through(self.recalibration)
+            prediction = self.predict_prepared(block).through(self.recalibration, block)
             assert prediction.passes is not None
             sums.add(prediction.passes, pool[rows], size[rows])
         return sums.table(level, prediction.degrees_of_freedom).set_axis(names)

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pipelines.calibration.held_out import at_recent_level, fitted_map, held_out_table
+from pipelines.calibration.clocks.level import period_lives, with_clocks
+from pipelines.calibration.held_out import fitted_map, held_out_table
 from pipelines.calibration.recalibration import Method, Recalibration
 from pipelines.features.inputs import Sample
 from pipelines.features.terms import TermEncoder
@@ -55,7 +56,9 @@ def fit_event_map(
         found = fitted_map(table, "none" if method == "none" else "intercept", shrink=False)
     if "age" not in held:
         return found
-    return at_recent_level(found, table.assign(age=held.age.to_numpy()[rows], loans=1.0))
+    table["age"] = held.age.to_numpy()[rows]
+    lives = period_lives(table, found.of_log_odds(odds[rows]))
+    return found.moved(with_clocks(found, lives, month=0).recent_shift)
 
 
 def thinned(

@@ -61,6 +61,7 @@ class Hybrid(HybridSettings, WithIntervals):
 
     name, settings_type = "hybrid", HybridSettings
     kinds: ClassVar[dict[str, Any]] = {"network": DropoutNet, "logit": Scorecard}
+    hazards = property(lambda self: self.network_.hazards)
     network: Any = None
     logit: Any = None
 
@@ -73,6 +74,9 @@ class Hybrid(HybridSettings, WithIntervals):
             part.fit_encoded(features, sample, validation=validation, sampled=sampled)
             for part in self._unfitted()
         ]
+        for part in parts if sample.follow_up is not None else ():
+            if part.held_out_ is not None:
+                part.calibrate()
         if not validation:
             for part in parts:
                 part.hold_out(sample, sampled=sampled)
@@ -110,8 +114,8 @@ class Hybrid(HybridSettings, WithIntervals):
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         """Where the logit predicts, the network's passes are moved to centre on it."""
         raw = self.network_.predict_prepared(prepared)
-        logit = self.logit_.predict_prepared(prepared).through(self.logit_.recalibration)
-        network = raw.through(self.network_.recalibration)
+        logit = self.logit_.predict_prepared(prepared).through(self.logit_.recalibration, prepared)
+        network = raw.through(self.network_.recalibration, prepared)
         is_sure = self._is_sure(prepared, raw.log_odds_sd)
         moved = expit(log_odds(network.passes) + (logit.log_odds - network.log_odds)[:, None])
         return replace(

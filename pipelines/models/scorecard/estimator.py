@@ -147,7 +147,7 @@ class Scorecard(ScorecardSettings, Classifier):
         return ["woe" if self.inputs == "woe" else "standard"]
 
     def decision_function(self, X: Any) -> np.ndarray:
-        if self.inputs == "woe" and hasattr(self, "fit_"):
+        if self.inputs == "woe" and hasattr(self, "fit_") and not self.recalibration.ending:
             slopes = dict(self._slopes())
             if (quick := few_log_odds(X, self.features_, self.fit_.intercept, slopes)) is not None:
                 return self.recalibration.of_log_odds(quick)

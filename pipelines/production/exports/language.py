@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Literal, Protocol, TypeVar
 
-from pipelines.calibration.recalibration import Recalibration
-
 V = TypeVar("V")
 _FOURTH = "(0[48]|[2468][048]|[13579][26])"
 _DAY = (
@@ -73,13 +71,6 @@ class Language(Protocol[V]):
         """Whether so many of the `conditions` hold."""
         flags = ((1, self.choose([(condition, 1)], 0)) for condition in conditions)
         return self.compare(self.linear(0, *flags), ">", count - 1)
-
-    def pd(self, log_odds: V, after: Recalibration) -> V:
-        """From log-odds that have had the line of `after`, through its steps and its floor."""
-        if after.knots:
-            log_odds = self.interpolate(self.keep(log_odds), after.knots, after.values)
-        pd = self.keep(self.logistic(log_odds))
-        return self.keep(self.choose([(self.compare(pd, "<", after.floor), after.floor)], pd))
 
     def errors(self) -> dict[str, V]:
         """`faults`, and that of a row which says nothing of its loan."""

@@ -71,7 +71,8 @@ def _recalibrated(model: Classifier, graph: Graph, pd: str) -> str:
         model.recalibration,
         graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd))),
     )
-    return graph.pd(graph.linear(line.intercept, (line.slope, log_odds)), line)
+    log_odds = graph.linear(line.intercept, (line.slope, log_odds))
+    return Translation(model.features_, graph).calibrated(log_odds, line)
 
 
 def _mean(graph: Graph, passes: str) -> str:

@@ -10,6 +10,7 @@ from typing import Generic
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.recalibration import Recalibration
 from pipelines.calibration.scale import RatingScale
 from pipelines.features.binning.bins import Layout
 from pipelines.features.feature_set import FeatureSet
@@ -17,6 +18,7 @@ from pipelines.features.preparation.steps import date_part_names, month_circle
 from pipelines.loans import derived
 from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.loans.panels.features import PanelRule
+from pipelines.loans.tapes.behaviour_names import DAYS, REMAINING
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.exports.language import LabelSet, Language, V
@@ -50,12 +52,27 @@ class Translation(Generic[V]):
             for table in (model.bin_points(), model.bin_log_odds())
         )
         terms = ((1, to.real(effect)) for effect in effects.values())
-        pd = to.pd(to.linear(model.base_log_odds, *terms), model.recalibration)
+        pd = self.calibrated(to.linear(model.base_log_odds, *terms), model.recalibration)
         worse = [
             (to.compare(pd, ">", scale.grades[better]), to.text(grade))
             for better, grade in pairwise(scale.grades)
         ]
         return pd, to.choose(worse[::-1], to.text(next(iter(scale.grades)))), points
+
+    def calibrated(self, log_odds: V, after: Recalibration) -> V:
+        """From log-odds that have had the line of `after`, through the rest of its steps."""
+        to = self.to
+        if after.knots:
+            log_odds = to.interpolate(to.keep(log_odds), after.knots, after.values)
+        if after.ending:
+            left, days = self.number(REMAINING), self.number(DAYS)
+            cases: list[tuple[V, V | float]] = [(to.is_blank(x), 0.0) for x in (left, days)]
+            cases.append((to.compare(days, ">", 0), 0.0))
+            later = list(enumerate([*after.ending[1:], 0.0]))[::-1]
+            cases += [(to.compare(left, ">", months), shift) for months, shift in later]
+            log_odds = to.compute(log_odds, "+", to.real(to.choose(cases, after.ending[0])))
+        pd = to.keep(to.logistic(log_odds))
+        return to.keep(to.choose([(to.compare(pd, "<", after.floor), after.floor)], pd))
 
     def by_bin(self, name: str, layout: Layout, values: Sequence[float]) -> V:
         """The entry of `values` for the bin that each loan's prepared `name` falls in."""

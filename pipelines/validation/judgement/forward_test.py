@@ -1,16 +1,47 @@
 """The figures of a backtest: each month's models on the loans that came next, and their means."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pipelines.loans.kinds import Kind
 from pipelines.validation.calibration import deviance
 from pipelines.validation.discrimination import Estimate, auc, compare_aucs, compare_deviances
 
 CHAMPION, CONSTANT = "champion", "constant"
+GIVEN = "given the economy"
+"""The scenario that is what the economy went on to do, and the champion's PDs under it."""
+
+
+def miss(predicted: ArrayLike, observed: ArrayLike) -> float | None:
+    """The mean size of the logarithm of `predicted` over `observed`; None if one of them is 0."""
+    ratios = np.divide(predicted, np.where(np.greater(observed, 0), observed, np.nan))
+    return float(np.abs(np.log(ratios)).mean()) if len(ratios) and (ratios > 0).all() else None
+
+
+@dataclass(frozen=True)
+class Span:
+    """A forecast with its 90% range, and what happened."""
+
+    predicted: float
+    low: float
+    high: float
+    observed: float
+
+
+@dataclass(frozen=True)
+class Money:
+    """The loans that were running at a refit, `over` some time after it."""
+
+    over: str
+    economy: str
+    loans: float
+    defaults: Span
+    loss: Span | None
+    """None if the file does not say what was lost."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +65,7 @@ class ForwardMonth:
     events: int
     observed: float | None
     models: dict[str, Figures]
+    money: list[Money] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,7 @@ class Mean:
     deviance: float
     predicted: float
     observed: float
+    miss: float | None
     auc_gap: Estimate | None
     deviance_gap: Estimate | None
 
@@ -65,6 +98,22 @@ class ForwardTest:
         names = dict.fromkeys(name for month in by_size for name in month.models)
         return {name: self._mean(name) for name in names}
 
+    @property
+    def money(self) -> list[dict[str, object]]:
+        """By span, economy and figure: the `miss`, and the months that the range `covered`."""
+        groups: dict[tuple[str, str, str], list[Span]] = {}
+        for money in (money for month in self.months for money in month.money):
+            for figure in ("defaults", "loss") if money.loss else ("defaults",):
+                groups.setdefault((money.over, money.economy, figure), []).append(
+                    vars(money)[figure]
+                )
+        return [
+            dict(zip(("over", "economy", "figure"), key, strict=True))
+            | {"months": len(spans), "covered": sum(s.low <= s.observed <= s.high for s in spans)}
+            | {"miss": miss([s.predicted for s in spans], [s.observed for s in spans])}
+            for key, spans in sorted(groups.items())
+        ]
+
     def _mean(self, name: str) -> Mean:
         months = [month for month in self.months if name in month.models]
         figures = [month.models[name] for month in months]
@@ -75,6 +124,7 @@ class ForwardTest:
             deviance=float(np.mean([found.deviance for found in figures])),
             predicted=float(np.mean([found.predicted for found in figures])),
             observed=float(np.mean([month.observed or 0.0 for month in months])),
+            miss=miss([f.predicted for f in figures], [month.observed or 0.0 for month in months]),
             auc_gap=self._mean_gap([found.auc_gap for found in figures]),
             deviance_gap=self._mean_gap([found.deviance_gap for found in figures]),
         )

@@ -1,14 +1,20 @@
 """A refit's policy: as its report's step makes it, and as an earlier format's refit implies it."""
 
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from pipelines.calibration.clocks.hazards import Hazards
 from pipelines.loans.schema import FileFormat
 from pipelines.loans.tapes.history import NEVER
+from pipelines.losses.engine import Engine
 from pipelines.losses.provision.settings import ProvisionBasis
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy, Provisioning
 from pipelines.production.settings import ScoringSettings
 from pipelines.quality.results import DataSummary
+from pipelines.workflow.artifacts.books import first_engine
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import Verdicts, read_verdicts
 from pipelines.workflow.workspace import paths
@@ -23,16 +29,18 @@ def policy_for(
     *,
     scoring: ScoringSettings,
     baselines: dict[str, dict[str, float]],
-    basis: ProvisionBasis | None,
+    engine: Engine | None,
+    **basis: Any,
 ) -> Policy:
-    """From the settings, and what the refit has found. Only a tape's refit has a `basis`."""
+    """From the settings, and what the refit has found. `basis` overrides a tape's own."""
     provisioning, words = None, portfolio.kind.words
-    if basis and portfolio.tape:
+    if (counts := summary.tape) and portfolio.tape:
+        months = (pd.Period(counts.last_month) - pd.Period(counts.first_month)).n
         provisioning = Provisioning(
             tape=portfolio.tape,
             amounts=portfolio.valued_columns,
             settings=portfolio.provision,
-            basis=basis,
+            basis=ProvisionBasis(**{"first_month": counts.first_month, "months": months} | basis),
         )
     written = portfolio.source.model_dump(include={"decimal", "date_order", "layout"})
     calibration = {name: areas["calibration"] for name, areas in verdicts.items()}
@@ -52,6 +60,7 @@ def policy_for(
         panel=portfolio.panel,
         projection=portfolio.projection,
         provisioning=provisioning,
+        engine=engine,
     )
 
 
@@ -62,21 +71,44 @@ def implied_policy(folder: Path) -> Policy:
     """
     params, written = read_params(folder), read_yaml(folder / paths.PARAMS_FILE)
     ((name, portfolio),) = params.portfolios.items()
-    scoring, baselines, basis = params.scoring, {}, None
+    scoring, baselines, summary = params.scoring, {}, read_summary(folder)
+    engine, basis = None, dict[str, Any]()
+    if portfolio.kind.repeats_loans and summary.cutoff:
+        engine = first_engine(portfolio, {}, summary.cutoff)
     if portfolio.rating.derive:
         scoring = scoring.model_copy(update={"grades": read_json(folder / paths.GRADES)})
     if portfolio.reasons.baseline == "cutoff":
         baselines = read_json(folder / "baselines.json")
-    if "provision" in portfolio.kind.sections:
-        # These were settings then. The refit is sealed with its own values of them.
+    if engine and "provision" in portfolio.kind.sections:
         then = written["portfolios"][name]["provision"]
-        then |= then["stage_2"]
-        fixed = {key: then[key] for key in ("discount_rate", "least_increase") if key in then}
-        learned = {"months": NEVER} | read_json(folder / "provision.json")
-        del learned["format_version"]
-        basis = ProvisionBasis(**learned, **fixed)
-    summary, verdicts = read_summary(folder), read_verdicts(folder)
+        engine, basis = _of_format_3(engine, portfolio, then, read_json(folder / "provision.json"))
+    verdicts = read_verdicts(folder)
     policy = policy_for(
-        portfolio, summary, verdicts, scoring=scoring, baselines=baselines, basis=basis
+        portfolio, summary, verdicts, scoring=scoring, baselines=baselines, engine=engine, **basis
     )
     return policy.model_copy(update={"coverage": written["scoring"].get("level", policy.coverage)})
+
+
+def _of_format_3(
+    engine: Engine, portfolio: Portfolio, then: dict[str, Any], learned: dict[str, Any]
+) -> tuple[Engine, dict[str, Any]]:
+    """A tape's engine and basis, from its settings as they were `then` and what it `learned`."""
+    settings, lgd = portfolio.provision, learned["lgd"]
+    is_observed = settings.lgd == "observed"
+    severity = {
+        "source": "column" if lgd is None else "observed" if is_observed else "stated",
+        "lgd": lgd or 0.0,
+        "is_scheduled": settings.exposure == "schedule",
+        "ccf": learned.get("ccf", 0.0) if settings.ccf == "observed" else settings.ccf,
+    }
+    parts = {
+        "hazards": Hazards(**learned["term_structure"]),
+        "severity": engine.severity.model_copy(update=severity),
+        "terms": engine.terms.model_copy(update={"usual_rate": then.get("discount_rate", 0.0)}),
+        "economy": engine.economy.model_copy(update={"series": {}}),
+        "life": settings.life,
+        "asset_class": settings.asset_class,
+    }
+    basis = {"first_month": learned["first_month"], "months": NEVER, "highest_pd": 1}
+    basis |= {key: value for key, value in then["stage_2"].items() if key == "least_increase"}
+    return engine.model_copy(update=parts), basis

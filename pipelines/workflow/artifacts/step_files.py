@@ -48,6 +48,9 @@ def write_raw(folder: Path, inputs: Inputs, provenance: Provenance) -> None:
         _write_table(draft, inputs.table)
         for key, values in inputs.series.items():
             write_json(draft / "series" / f"{key}.json", values.model_dump())
+        for key, rows in inputs.economy.items():
+            (draft / "economy").mkdir(exist_ok=True)
+            rows.to_parquet(draft / "economy" / f"{key}.parquet")
         if inputs.applications:
             _write_table(draft / "applications", inputs.applications)
         write_json(draft / "source.json", provenance.model_dump())
@@ -57,8 +60,14 @@ def read_raw(folder: Path) -> tuple[Inputs, Provenance]:
     raw = folder / paths.RAW
     series = {file.stem: Series(**read_json(file)) for file in raw.glob("series/*.json")}
     applications = _read_table(raw / "applications") if (raw / "applications").exists() else None
-    inputs = Inputs(_read_table(raw), series, applications)
+    inputs = Inputs(_read_table(raw), series, applications, economy=read_economy(folder))
     return inputs, Provenance(**read_json(raw / "source.json"))
+
+
+def read_economy(folder: Path) -> dict[str, pd.DataFrame]:
+    """`Inputs.economy` of the raw loans in `folder`."""
+    files = sorted((folder / paths.RAW).glob("economy/*.parquet"))
+    return {file.stem: _read_frame(file) for file in files}
 
 
 def _write_table(folder: Path, table: LoanTable) -> None:
@@ -75,7 +84,9 @@ def _read_table(folder: Path) -> LoanTable:
     )
 
 
-def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> None:
+def write_validated(
+    folder: Path, intake: "Intake", provenance: Provenance, engine: Section
+) -> None:
     stop_sharing(folder)
     with replacing(folder / paths.VALIDATED) as draft:
         draft.mkdir()
@@ -84,6 +95,7 @@ def write_validated(folder: Path, intake: "Intake", provenance: Provenance) -> N
         for name, table in intake.tables.items():
             (draft / "tape").mkdir(exist_ok=True)
             table.to_parquet(draft / "tape" / f"{name}.parquet")
+        write_json(draft.parent / paths.FIRST_ENGINE, engine.model_dump(mode="json"))
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
         write_json(draft / "source.json", provenance.model_dump())
     write_csv(folder / paths.QUARANTINE, intake.quarantine)

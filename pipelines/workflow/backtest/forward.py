@@ -10,12 +10,14 @@ import pandas as pd
 from pipelines.loans.inputs import input_files
 from pipelines.loans.next_loans import NextLoans
 from pipelines.loans.source import MONTH_PATTERN
+from pipelines.loans.tapes.settings import MONTH
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.validation.judgement.decision import Choice, decide
 from pipelines.validation.judgement.forward_test import (
     CHAMPION,
     CONSTANT,
+    GIVEN,
     ForwardMonth,
     ForwardTest,
     judge,
@@ -23,6 +25,7 @@ from pipelines.validation.judgement.forward_test import (
 from pipelines.validation.judgement.lender_scores import as_predictions
 from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.backtest.hindsight import Hindsight
+from pipelines.workflow.backtest.money import Foresight
 from pipelines.workflow.backtest.replay import Replay
 from pipelines.workflow.backtest.side_by_side import fit_side_by_side
 from pipelines.workflow.champions.evidence import evidence_of
@@ -64,7 +67,9 @@ def backtest(
         hindsight = Hindsight.read(settings, files, scores, pds, months)
         replay = Replay.start(workspace, params, name, files, months)
         later = {month: next_loans.among(hindsight.outcomes.vintage, month) for month in months}
-        last_judged = max((month for month in months if len(later[month])), default="")
+        # A running book can be judged a year on, whether or not any loans came after it.
+        year_ago = "" if settings.kind.has_periods else str(hindsight.reported.to_period("M") - 12)
+        last_judged = max((m for m in months if len(later[m]) or m <= year_ago), default="")
         refitted = [month for month in months if month <= last_judged]
         if side_by_side:
             fit_side_by_side(replay, refitted)
@@ -75,9 +80,19 @@ def backtest(
             if note := " ".join(filter(None, [fault, lacking, hindsight.bias_among(rows)])):
                 log.info(f"{month}: {note}")
             found = _predictions(replay, hindsight, month, rows, choices, scores, pds)
-            champion = str(choices[CHAMPION]) if CHAMPION in choices else None
+            champion, money = choices.get(CHAMPION), []
+            if champion and replay.is_fitted(month) and not settings.kind.has_periods:
+                model = open_refit(replay.folder(champion.month)).model(champion.model)
+                sight = Foresight.of(open_refit(replay.folder(month)), model, hindsight)
+                money = list(sight.judged(hindsight))
+                if CHAMPION in found and GIVEN in sight.outlooks:
+                    loans = hindsight.columns.loc[rows].assign(
+                        **{MONTH: hindsight.outcomes.vintage}
+                    )
+                    found[GIVEN] = sight.given_the_economy(loans, found[CHAMPION])
             judged = judge(hindsight.outcomes.loc[rows], found, sampled=settings.outcome.sampled)
-            results.append(ForwardMonth(month, outcome, champion, note, *judged))
+            title = str(champion) if champion else None
+            results.append(ForwardMonth(month, outcome, title, note, *judged, money))
     simulated = settings.source.simulated or bool(settings.source.simulate)
     sha256 = replay.refit.data_sha256
     return ForwardTest(name, settings.kind, simulated, sha256, every, next_loans.ahead, results)
@@ -131,7 +146,7 @@ def _predictions(
 
 
 def _title(column: str, portfolio: Portfolio) -> str:
-    is_taken = column in (CHAMPION, CONSTANT, *portfolio.models)
+    is_taken = column in (CHAMPION, CONSTANT, GIVEN, *portfolio.models)
     return f"{column} (column)" if is_taken else column or CONSTANT
 
 

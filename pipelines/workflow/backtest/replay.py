@@ -60,7 +60,10 @@ class Replay:
         tuned = frozen.earlier_tuning(earlier, portfolio.tuning, month) | read_tuned(folder)
         params = self._freeze(folder, month=month, tuned=tuned)
         for name in steps_of(portfolio):
-            if name == "raw_loans" or (marker := folder / paths.FINISHED / name).exists():
+            if (
+                name in ("raw_loans", "losses")
+                or (marker := folder / paths.FINISHED / name).exists()
+            ):
                 continue
             if name == "validated_loans":
                 self._validate(params, folder)

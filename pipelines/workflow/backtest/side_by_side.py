@@ -35,9 +35,11 @@ def fit_side_by_side(replay: Replay, months: list[str]) -> None:
         for done in as_completed([pool.submit(_fit, replay, month) for month in months[::-1]]):
             with suppress(LoanlensError, BrokenProcessPool):
                 done.result()
-    finally:
+    except BaseException:
         for worker in set(multiprocessing.active_children()) - before:
             worker.kill()
+        raise
+    finally:
         pool.shutdown(cancel_futures=True)
 
 

@@ -19,7 +19,7 @@ from pipelines.loans.schema import FileFormat
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
-from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.behaviour_names import behaviour_directions, usual_behaviour
 from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.progress import log
@@ -27,15 +27,19 @@ from pipelines.plumbing.sections import checked
 from pipelines.production.settings import ReasonSettings
 from pipelines.quality.identifiers import likely_borrower, likely_id, require_one_row_a_loan
 from pipelines.quality.leaks.signs import known_leaks
+from pipelines.quality.rules.units import scale_of
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
+from pipelines.workflow.init.loss_drafting import drafted_economy, drafted_losses, of_the_calendar
 from pipelines.workflow.init.tape_drafting import drafted_tape
 from pipelines.workflow.workspace.params import Portfolio
 
 _TAPE_FEATURES = ("balance", "limit", "rate", "term", "status", "arrears")
 _ROLES = ("target", "id", "borrower", "date", "event_date")
+_COLUMNS = {"exposure", "rate", "term", "loss", "closed_date", "region", "ltv"}
+_OF_THE_MONTH = "of the economy, which is given with --economy"
 _STATUSES = {"bad", "good", "exclude"}
 _LIFETIME = (
     "a loan's outcome is its status in the file, loans that are still running count as good, and "
@@ -61,6 +65,8 @@ def draft_portfolio(
     preset: str | None = None,
     panel: dict[str, Any] | None = None,
     tape: dict[str, Any] | None = None,
+    losses: dict[str, Any] | None = None,
+    economy: dict[str, Any] | None = None,
 ) -> DryRun:
     """Draft a portfolio, then read and check its loans as the first refit will.
 
@@ -68,12 +74,12 @@ def draft_portfolio(
     ----------
     source, root
         Where the loans are, and the workspace in which a relative path starts.
-    outcome, features, panel, tape
+    outcome, features, panel, tape, losses, economy
         What the user said of those sections, which overrides what a preset says.
     preset
         A known layout.
     """
-    known = _preset(preset, panel)
+    known, losses, economy = _preset(preset, panel), losses or {}, economy or {}
     source = source.model_copy(update={"layout": known.layout}) if known else source
     outcome, panel = dict(outcome), ((known.panel if known else None) or {}) | (panel or {})
     if panel and "date" in outcome:
@@ -82,6 +88,7 @@ def draft_portfolio(
     with source_files(source, root) as loans:
         content: dict[str, Any] = {"preset": preset, "source": source}
         header = _header(loans, source, (known.outcome if known else {}) | outcome)
+        content["economy"] = {"files": economy.get("files", [])}
         if panel:
             content["panel"] = checked(Panel.model_validate, panel, where="init: panel")
         if tape:
@@ -98,6 +105,10 @@ def draft_portfolio(
         draft = _with_terms(content, features, known, header, loans[0].name)
 
         read = [*draft.role_columns, *draft.valued_columns, *draft.features.protected]
+        losses, economy = (_spelled(said, header, loans[0].name) for said in (losses, economy))
+        read += [said[role] for said in (losses, economy) for role in said.keys() & _COLUMNS]
+        if known and economy.get("files"):
+            read += [name for name in known.columns if not _absent([name], header)]
         needed = draft.file_columns([*read, *draft.with_features(used_for="portfolio").candidates])
         needed = [name for name in needed if name not in draft.made_columns]
         require_names(needed, header, where=loans[0].name)
@@ -105,11 +116,13 @@ def draft_portfolio(
         inputs = read_inputs(files, draft, needed, today=date.today())
         draft = _with_ids(settled(draft, inputs, files), inputs)
         dropped = _left_out(draft, inputs, _unread(header, needed))
-        unused = dropped.get("a date", [])
+        unused = [*dropped.get("a date", []), *dropped.get(_OF_THE_MONTH, [])]
         draft = draft.with_features(use=[n for n in draft.features.use if n not in unused])
         found = survey(inputs.in_signs_of(draft), draft, split)
+        portfolio = _portfolio(found, dropped, split, known)
+        portfolio = _with_losses(portfolio, inputs, _preset_losses(known, header) | losses, economy)
         del inputs
-        run = dry_run(_portfolio(found, dropped, split, known, header), files)
+        run = dry_run(portfolio, files)
     if draft.features.thesis:
         return run
     if draft.tape and draft.kind.has_snapshots:
@@ -143,7 +156,7 @@ def _without_roles(content: dict[str, Any], header: list[str], file: str) -> lis
         computed, terms = list(panel_rules(panel)), panel.roles()
         roles += [name for role, name in terms.items() if role not in ("rate", "balance")]
     if tape and not tape.file:
-        computed, terms = list(behaviour_labels(tape)), tape.roles()
+        computed, terms = usual_behaviour(tape), tape.roles()
         roles += [name for role, name in terms.items() if role not in _TAPE_FEATURES]
     require_names(roles, header, where=file)
     if not (use := list(dict.fromkeys([*computed, *_unread(header, roles)]))):
@@ -171,7 +184,8 @@ def _with_terms(
     if preset:
         set_later = [name for name in preset.set_by_lender if not _absent([name], header)]
     if draft.kind.repeats_loans:
-        return draft.with_features(use=list(dict.fromkeys([*draft.own_features, *use])))
+        own = usual_behaviour(draft.tape) if draft.tape else draft.own_features
+        return draft.with_features(use=list(dict.fromkeys([*own, *use])))
     return draft.with_features(set_by_lender=set_later)
 
 
@@ -200,8 +214,10 @@ def _left_out(draft: LoanSpec, inputs: Inputs, unread: list[str]) -> dict[str, l
     elif draft.kind.has_snapshots:
         read = [name for name in draft.candidates if name not in draft.own_features]
         dates = [name for name in read if inputs.holding(name).schema[name].type == "date"]
+        monthly = of_the_calendar(draft, inputs, read)
         found = {
             "a date": [name for name in dates if name not in draft.features.allow],
+            _OF_THE_MONTH: [name for name in monthly if name not in draft.features.allow],
             "the file's own copy of a computed feature": [
                 n for n in unread if n in draft.own_features
             ],
@@ -216,7 +232,6 @@ def _portfolio(
     dropped: dict[str, list[str]],
     split: Split,
     preset: Preset | None,
-    header: list[str],
 ) -> Portfolio:
     spec = found.spec
     labels = (preset.labels if preset else {}) | spec.own_features
@@ -227,7 +242,6 @@ def _portfolio(
         **dict(spec),
         first_month=found.first_month,
         split=split,
-        losses=_losses(preset, header),
         labels={name: labels[name] for name in names if name in labels},
         reasons=ReasonSettings(blank={name: blanks[name] for name in names if name in blanks}),
         flagged=found.flagged,
@@ -235,13 +249,45 @@ def _portfolio(
     )
 
 
-def _losses(preset: Preset | None, header: list[str]) -> LossSettings:
-    settings = LossSettings(**((preset.losses if preset else None) or {}))
-    if absent := _absent(list(settings.column_types()), header):
+def _spelled(said: dict[str, Any], header: list[str], file: str) -> dict[str, Any]:
+    """With each column that it names spelled as in the header."""
+    names = require_names([said[role] for role in said.keys() & _COLUMNS], header, where=file)
+    return said | {role: names[said[role]] for role in said.keys() & _COLUMNS}
+
+
+def _preset_losses(preset: Preset | None, header: list[str]) -> dict[str, Any]:
+    said = (preset.losses if preset else None) or {}
+    if absent := _absent(list(LossSettings(**said).column_types()), header):
         log.warning(
             f"The file lacks {listed(absent)}, so losses rest on the assumptions under `losses`."
         )
-    return LossSettings() if absent else settings
+    return {} if absent else said
+
+
+def _with_losses(
+    portfolio: Portfolio, inputs: Inputs, losses: dict[str, Any], economy: dict[str, Any]
+) -> Portfolio:
+    """With those sections, and without the features that say how a loan ended."""
+    found, frame, use = portfolio.losses, inputs.table.frame, portfolio.features.use
+    if "losses" in portfolio.kind.sections:
+        found = drafted_losses(portfolio, inputs, losses, list(portfolio.flagged))
+    terms = [name for name in (found.exposure, found.rate, found.term) if name]
+    ended = [name for name in found.column_types() if name in use and name not in terms]
+    # Later files are held to the units of these, whether or not a model reads them.
+    columns = {
+        name: inputs.table.schema[name].model_copy(update={"scale": scale_of(frame[name])})
+        for name in terms
+        if name in frame
+    }
+    term = found.term or (portfolio.tape.term if portfolio.tape else None)
+    changes = {
+        "losses": found,
+        "economy": drafted_economy(portfolio, inputs, economy, term),
+        "columns": portfolio.columns | columns | portfolio.columns,
+        "dropped": portfolio.dropped | ({"says how a loan ended": ended} if ended else {}),
+    }
+    portfolio = portfolio.with_features(use=[name for name in use if name not in ended])
+    return portfolio.model_copy(update=changes)
 
 
 def _absent(names: list[str], header: list[str]) -> list[str]:

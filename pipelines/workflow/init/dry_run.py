@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.plumbing.errors import LoanlensError
@@ -18,20 +19,19 @@ class DryRun:
     portfolio: Portfolio
     intake: Intake
     """What the first refit will have to learn from."""
+    economy: dict[str, pd.DataFrame]
+    """As `Inputs.economy`."""
 
 
 def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
     """With the settings changed that the file shows to be wrong for it."""
-    today, amounts = date.today(), portfolio.losses.column_types()
+    today, amounts = date.today(), portfolio.loss_columns
     wanted = wanted_columns(portfolio, portfolio.checks, *amounts)
     inputs = read_inputs(files, portfolio, wanted, today=today, types=amounts)
 
     def tried(portfolio: Portfolio) -> DryRun:
-        settings = (portfolio, portfolio.split, portfolio.checks)
-        return DryRun(
-            portfolio,
-            intake_of(inputs, *settings, month=None, today=today, losses=portfolio.losses),
-        )
+        intake = intake_of(inputs, portfolio, month=None, today=today)
+        return DryRun(portfolio, intake, inputs.economy)
 
     def with_outcome(run: DryRun, **settled: object) -> DryRun:
         outcome = run.portfolio.outcome.model_copy(update=settled)

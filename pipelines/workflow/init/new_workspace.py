@@ -60,8 +60,8 @@ _SHOWN = {
     "promotion": ["approval", "prefer"],
     "calibration": ["method", "floor"],
     "validation": ["tolerance", "segments"],
-    "losses": ["exposure", "ead", "lgd"],
-    "provision": ["stage_2", "lgd", "life"],
+    "losses": ["exposure", "lgd"],
+    "provision": ["method", "stage_2", "lgd", "life"],
     "reasons": ["baseline"],
     "fairness": ["approval_rate"],
 }

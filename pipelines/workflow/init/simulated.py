@@ -1,4 +1,4 @@
-"""The three simulated portfolios of a workspace that is made without loans."""
+"""The four simulated portfolios of a workspace that is made without loans."""
 
 from typing import Any
 
@@ -6,7 +6,11 @@ from pipelines.loans.panels.features import LABELS as PANEL_LABELS
 from pipelines.loans.simulators.consumer import HORIZON
 from pipelines.loans.simulators.mortgage import MONTHLY_RATES, REPAID, RESETS
 from pipelines.loans.source import Simulation
-from pipelines.loans.tapes.behaviour_names import behaviour_directions, behaviour_labels
+from pipelines.loans.tapes.behaviour_names import (
+    behaviour_directions,
+    behaviour_labels,
+    usual_behaviour,
+)
 from pipelines.loans.tapes.settings import Tape
 from pipelines.workflow.workspace.params import Portfolio
 
@@ -42,21 +46,32 @@ def simulated_portfolios() -> dict[str, Portfolio]:
         "columns": {name: {"type": "number"} for name in directions},
         "labels": _SIMULATED_LABELS,
         "validation": {"segments": ["purpose"]},
-        "losses": {
-            "exposure": "amount",
-            "term": "term",
-            "scenarios": {
-                "Unemployment up 2 points": {"features": {"unemployment": {"add": 2}}},
-                "One year in 40": {"factor": -1.96},
-            },
-        },
+        "losses": {"exposure": "amount", "term": "term"},
         "first_month": "2022-01",
     }
     return {
         "consumer": Portfolio.model_validate(content),
         "mortgage": _simulated_mortgages(),
         "running": _simulated_tape(),
+        "cycle": _simulated_cycle(outcome | {"good": ["running", "paid"]}),
     }
+
+
+def _simulated_cycle(outcome: dict[str, Any]) -> Portfolio:
+    use = ["amount", "term", "bureau_score", "debt_ratio", "purpose"]
+    content = {
+        "models": ["scorecard"],
+        "source": {"simulate": Simulation(book="cycle", first_vintage="2016-01", months=120)},
+        "outcome": outcome,
+        "features": {"use": use},
+        "labels": {name: _SIMULATED_LABELS[name] for name in use},
+        "economy": {"drivers": {"unemployment": "unemployment"}},
+        "losses": {"exposure": "amount", "rate_unit": "percent"}
+        | {name: name for name in ("rate", "term", "loss", "closed_date")},
+        "split": {"test_months": 12},
+        "first_month": "2020-01",
+    }
+    return Portfolio.model_validate(content)
 
 
 def _simulated_tape() -> Portfolio:
@@ -72,14 +87,14 @@ def _simulated_tape() -> Portfolio:
             **{name: name for name in roles},
         }
     )
-    labels = behaviour_labels(tape) | {
+    labels = {name: behaviour_labels(tape)[name] for name in usual_behaviour(tape)} | {
         name: _SIMULATED_LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")
     }
     at_application = {"bureau_score": -1, "debt_ratio": 1}
     scenarios = {
         "Base": {"weight": 0.6},
-        "A good year": {"weight": 0.2, "factor": 1},
-        "A bad year": {"weight": 0.2, "factor": -1.3},
+        "A good year": {"weight": 0.3, "factor": 1},
+        "A recession": {"weight": 0.1, "economy": "severe"},
     }
     content = {
         "source": {

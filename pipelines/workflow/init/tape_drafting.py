@@ -19,6 +19,8 @@ from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
 from pipelines.quality.leaks.naming import spoken
 
+LOSS_NAMES = r"(((net|credit|reali[sz]ed) )*loss(es)?|net (write|charge) ?offs?)( amount)?"
+LOSS_NAMES += "|lgd( time)?"
 _ROLE_NAMES = {
     "status": r"((loan|account) )?status",
     "balance": r"((current|outstanding|principal|loan|closing) )*(balance|outstanding)( amount)?",
@@ -29,9 +31,11 @@ _ROLE_NAMES = {
     "origination": r"(original|issue|open(ing)?|start|disbursement) (date|month)|originated",
     "maturity": r"maturity( date)?",
     "term": r"(original )?term( months)?",
-    "loss": r"(((net|credit|reali[sz]ed) )*loss(es)?|net (write|charge) ?offs?)( amount)?",
+    "loss": LOSS_NAMES,
+    "workout_end": r"(res|resolution|resolved|workout end) (time|date|month|period)",
 }
 _NEEDS = {"limit": "balance", "payment": "balance", "loss": "balance", "term": "origination"}
+_NEEDS |= {"workout_end": "loss"}
 _LARGEST_PERIOD_NUMBER, _PROBED_ROWS = 1800, 200_000
 
 
@@ -99,11 +103,13 @@ def _roles_by_name(table: LoanTable, said: dict[str, Any]) -> dict[str, str]:
     times = "number" if "period_one" in said else "date"
     taken, found = [name for name in said.values() if isinstance(name, str)], dict[str, str]()
     for role, pattern in _ROLE_NAMES.items():
-        kind = {"status": "text", "origination": times, "maturity": times}.get(role, "number")
+        kind = {"status": "text"} | dict.fromkeys(["origination", "maturity", "workout_end"], times)
         names = [
             name
             for name, column in table.schema.items()
-            if re.fullmatch(pattern, spoken(name)) and column.type == kind and name not in taken
+            if re.fullmatch(pattern, spoken(name))
+            and column.type == kind.get(role, "number")
+            and name not in taken
         ]
         known = said | found
         is_usable = _NEEDS.get(role, role) in [*known, role] and not {"term", "maturity"} <= {

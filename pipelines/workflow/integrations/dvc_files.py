@@ -34,7 +34,9 @@ def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
         deps = list(step.inputs or [paths.SOURCE])
         if step.reads_vectors and params.word_vectors(portfolio):
             deps.append(paths.VECTORS)
-        if paths.REPORT in step.outputs and (folder / paths.PREVIOUS).exists():
+        if {paths.REPORT, paths.OF_LOSSES} & set(step.outputs) and (
+            folder / paths.PREVIOUS
+        ).exists():
             deps.append(paths.PREVIOUS)
         keys = ["refit", *step.keys(portfolio)]
         stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "")
@@ -94,6 +96,10 @@ def _working_stages(root: Path, params: Params) -> dict[str, Any]:
         prefix = f"work/{name}/"
         inputs = [f"portfolios.{name}.{key}.path" for key in _INPUTS]
         files = {key: str(written[key]) for key in inputs if written.get(key)}
+        listed = enumerate(portfolio.economy.files)
+        is_list = isinstance(written.get(key := f"portfolios.{name}.economy.files"), list)
+        files |= {f"{key}[{n}]" if is_list else key: path for n, path in listed}
+        has_scenario_files = len(portfolio.economy_files) > len(portfolio.economy.files)
         # DVC takes no glob, and does not know ~ as the home folder.
         watched = [key for key, path in files.items() if path[0] != "~" and not has_magic(path)]
         for step in steps_of(portfolio).values():
@@ -106,7 +112,8 @@ def _working_stages(root: Path, params: Params) -> dict[str, Any]:
             command = f"{_COMMAND} {step.name} --portfolio {name}"
             # In the cache, outputs that were never made or pushed would fail a plain `dvc pull`.
             stage = _stage(step, command, deps, keys, prefix, cache=False)
-            if not step.inputs and (portfolio.source.query or len(watched) < len(files)):
+            is_unwatched = portfolio.source.query or has_scenario_files or len(watched) < len(files)
+            if is_unwatched and not step.inputs:
                 stage["always_changed"] = True
             stages[f"{name}-{step.name}"] = stage
     return stages

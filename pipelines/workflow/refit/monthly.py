@@ -177,7 +177,8 @@ class MonthlyRefit:
             refit = read_params(staging).refit
             if refit and refit.versions == frozen.library_versions():
                 if refit.champion_family != family:
-                    self._marker("calibration_report").unlink(missing_ok=True)
+                    for step in ("losses", "calibration_report"):
+                        self._marker(step).unlink(missing_ok=True)
                 frozen.write_frozen(staging, params, name, refit, champion_family=family)
                 return
         self._discard()
@@ -206,6 +207,8 @@ class MonthlyRefit:
         with suppress(LoanlensError):
             policy = policy_of(earlier[-1])
             write_json(draft / paths.PREVIOUS_POLICY, policy.model_dump(mode="json"))
+        if (provision := earlier[-1] / paths.PROVISION).exists():
+            shutil.copyfile(provision, draft / paths.PREVIOUS_PROVISION)
         return Previous(month=earlier[-1].name, model=model)
 
     def _frozen_params(self) -> Params:

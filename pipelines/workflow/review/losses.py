@@ -1,65 +1,127 @@
-"""A refit's losses by its best model: for each loan, each grade and each scenario."""
+"""A loan file's expected and unexpected losses by its best model: for each loan and each grade."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from pipelines.losses.book import Basis, Losses, totals
-from pipelines.losses.lifetime import curves_by_vintage
-from pipelines.losses.settings import Scenario
-from pipelines.losses.stress import stressed
+from pipelines.losses import formulas
+from pipelines.losses.engine import Engine
+from pipelines.losses.lifetime import curve_of, curves_by_vintage
+from pipelines.losses.settings import LossSettings, Scenario
+from pipelines.losses.terms import Book
+from pipelines.workflow.artifacts.books import as_rated, running_loans
 from pipelines.workflow.review.models import Fitted
+from pipelines.workflow.review.severity import severity_of
 
 
-def losses_of(fitted: Fitted) -> tuple[Losses, pd.DataFrame]:
-    """The report's figures, and the table of single loans that they are sums of."""
-    portfolio, data, context = fitted.portfolio, fitted.data, fitted.data.context
-    settings, history = portfolio.losses, fitted.data.history.join(data.outcomes.bad)
+@dataclass(frozen=True)
+class Losses:
+    settings: LossSettings
+    long_run_rate: float
+    cycle_shift: float
+    books: pd.DataFrame
+    """The totals of the test loans and of the running ones."""
+    by_grade: dict[str, pd.DataFrame]
+    vintages: dict[str, pd.DataFrame]
+    """A `term_structure` for each period of origination."""
+    curve: pd.DataFrame | None = field(repr=False)
 
-    def learned_from(rows: pd.Index, model: Any) -> Basis:
-        past = history.loc[rows].astype({"bad": bool}).assign(**_pds(model, data.loans.loc[rows]))
-        horizon = portfolio.outcome.horizon
-        return Basis.learn(past, context.loc[rows], settings, horizon, data.summary.cutoff)
 
-    is_past = data.outcomes.split.isin(["train", "validation"])
-    basis = learned_from(data.outcomes.index[is_past], fitted.checks[fitted.best])
-    test = fitted.loans_in("test", fitted.best)[["id", "vintage", "weight", "pd", "grade", "bad"]]
-    test, columns = test.join(history.filter(["default_date"])), context.loc[test.index]
-    books = {"test": basis.realised(basis.by_loan(test, columns), columns)}
+def valued_loans(fitted: Fitted, engine: Engine) -> tuple[str, tuple[pd.DataFrame, dict[str, Any]]]:
+    """The running loans or, if the `fitted` refit knows of none, the test loans as new ones."""
+    data = fitted.data
+    if len((running := running_loans(data, engine))[0]):
+        return "running", running
+    test = data.outcomes[data.outcomes.split == "test"]
+    rows = data.loans.loc[test.index].assign(**data.context.loc[test.index])
+    return "revalued test", (rows, {"weight": test.weight.to_numpy()})
 
-    # The test book is evidence. The newest loans are valued by what is delivered.
-    model, newest, rows = fitted.models[fitted.best], "young", fitted.data.immature
-    if not len(rows):
-        newest, rows = "revalued test", data.loans.loc[test.index]
-    basis = learned_from(data.outcomes.index, model)
-    books[newest] = basis.by_loan(fitted.rated_by(model, rows), context.loc[rows.index])
-    scenarios = [
-        {"scenario": name, **stressed(model, rows, books[newest], scenario, settings.asset_class)}
-        for name, scenario in [("As it stands", Scenario()), *settings.scenarios.items()]
-    ]
+
+def losses_of(
+    fitted: Fitted, engine: Engine, workouts: pd.DataFrame
+) -> tuple[Losses, pd.DataFrame]:
+    """The report's figures, and the table of single loans that they are sums of.
+
+    `engine` is the `fitted` refit's, with its best model's hazards and the LGD of the `workouts`.
+    """
+    portfolio, data, settings = fitted.portfolio, fitted.data, fitted.portfolio.losses
+    baseline, outcomes = engine.outlook(Scenario()), data.outcomes
+    rate = settings.long_run_rate or float(np.average(outcomes.bad, weights=outcomes.weight))
+
+    def by_loan(engine: Engine, book: Book, rows: pd.Index, shift: float) -> pd.DataFrame:
+        sums = engine.sums(book, baseline).set_axis(rows)
+        cycle = formulas.shifted(sums.pd, shift)
+        yearly = formulas.pd_over(cycle, 12 / (portfolio.outcome.horizon or 12))
+        capital = formulas.unexpected_loss(yearly, sums.lgd, asset_class=settings.asset_class)
+        return data.history.loc[rows, ["id", "vintage", "weight"]].assign(
+            pd=sums.pd,
+            grade=fitted.scale.grade(book.loans.pd),
+            ttc_pd=cycle,
+            lifetime_pd=sums.pd_lifetime,
+            months_beyond=engine.hazards.months_beyond(book.loans, engine.hazards.life(book.loans)),
+            exposure=engine.severity.balances(book, book.since),
+            **sums[["ead", "lgd", "expected_loss"]],
+            lifetime_loss=sums.loss_lifetime,
+            unexpected_loss=capital * sums.ead,
+            risk_weight=12.5 * capital,
+        )
+
+    def shift_of(model: Any) -> float:
+        rows = outcomes.index[:: 1 + len(outcomes) // 50_000]
+        pds = model.predict_proba(data.loans.loc[rows])[:, 1]
+        return formulas.cycle_shift(pds, rate, weight=outcomes.weight[rows].to_numpy())
+
+    # The test book is evidence, so nothing that values it has learned from it.
+    check, test = fitted.checks[fitted.best], fitted.loans_in("test", fitted.best)
+    is_past = workouts.index.isin(outcomes.index[outcomes.split.isin(["train", "validation"])])
+    severity = severity_of(portfolio, engine, workouts[is_past])
+    checking = engine.of(check).model_copy(update={"severity": severity})
+    book = engine.terms.book(as_rated(data, test.index), test.pd, baseline.paths)
+    table, lost = by_loan(checking, book, test.index, shift_of(check)), workouts.reindex(test.index)
+    unpaid = lost["(owed)"].where(test.bad, 0).where(table.ead.notna())
+    loss = lost["(loss)"].where(test.bad)
+    books = {
+        "test": table.assign(
+            bad=test.bad,
+            unpaid=unpaid,
+            realised_loss=loss.fillna(unpaid * table.lgd),
+            worked_out=unpaid.where(loss.notna(), 0),
+        )
+    }
+    model, (name, (rows, known)) = fitted.models[fitted.best], valued_loans(fitted, engine)
+    shift = shift_of(model)
+    books[name] = by_loan(engine, engine.rated(model, rows, baseline, **known), rows.index, shift)
+    is_dated, grades = "months" in data.history, list(fitted.scale.grades)
     figures = Losses(
-        basis,
-        books=pd.DataFrame([{"book": name, **totals(book)} for name, book in books.items()]),
-        by_grade={name: _by_grade(book, list(fitted.scale.grades)) for name, book in books.items()},
-        stressed_book=newest,
-        scenarios=pd.DataFrame(scenarios),
-        vintages=curves_by_vintage(history) if "months" in history else {},
+        settings,
+        rate,
+        shift,
+        books=pd.DataFrame([{"book": name, **_totals(book)} for name, book in books.items()]),
+        by_grade={name: _by_grade(book, grades) for name, book in books.items()},
+        vintages=curves_by_vintage(data.history) if is_dated else {},
+        curve=curve_of(data.history) if is_dated else None,
     )
     loans = pd.concat(books, names=["book"]).reset_index(0).reset_index(drop=True)
     return figures, loans.astype({"bad": "boolean"})
 
 
-def _pds(model: Any, loans: pd.DataFrame) -> dict[str, np.ndarray]:
-    """As of today and over all years. Most models differ only in their last map, and run once."""
-    twins = {"pd": model, "past_pd": model.over_all_years()}
-    if not model.recalibrations:
-        return {name: twin.predict_proba(loans)[:, 1] for name, twin in twins.items()}
-    raw = model.raw_log_odds(model.prepared(loans))
-    return {name: expit(twin.recalibration.of_log_odds(raw)) for name, twin in twins.items()}
+def _totals(table: pd.DataFrame) -> dict[str, float]:
+    """Mean PDs and summed amounts."""
+    weight, means = table.weight, ["pd", "ttc_pd", "lifetime_pd"]
+    amounts = ["exposure", "ead", "expected_loss", "lifetime_loss", "unexpected_loss"]
+    amounts += ["unpaid", "realised_loss", "worked_out"] * ("unpaid" in table)
+    sums = {name: float(weight @ table[name].fillna(0)) for name in amounts}
+    return {
+        "rows": len(table),
+        "without_amounts": int(table.expected_loss.isna().sum()),
+        **{name: float(np.average(table[name], weights=weight)) for name in means},
+        **sums,
+        "risk_weight": 12.5 * sums["unexpected_loss"] / (sums["ead"] or np.nan),
+    }
 
 
 def _by_grade(book: pd.DataFrame, grades: list[str]) -> pd.DataFrame:
     groups = book.groupby(pd.Categorical(book.grade, grades))
-    return pd.DataFrame([{"grade": grade, **totals(rows)} for grade, rows in groups])
+    return pd.DataFrame([{"grade": grade, **_totals(rows)} for grade, rows in groups])

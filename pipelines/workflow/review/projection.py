@@ -1,79 +1,77 @@
-"""Projecting with a refit's model: which model, and which loans."""
+"""What `project` runs forward: which model, which loans, and under which scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from pipelines.loans.files.cells import Wanted
-from pipelines.loans.reading import files_of, read_table
-from pipelines.loans.schema import Column
-from pipelines.losses.cash_flows import Projection
-from pipelines.losses.projection import project_pool
-from pipelines.models.catalog import MODELS
-from pipelines.plumbing.errors import LoanlensError, quoted
-from pipelines.plumbing.progress import log
-from pipelines.plumbing.storage import read_json
-from pipelines.production.policy import Policy
+from pipelines.loans.economy.reading import read_series_file
+from pipelines.loans.schema import FileFormat
+from pipelines.losses.engine import Engine, Outlook
+from pipelines.losses.settings import BASELINE, SEVERE, Scenario
+from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.production.score_file import open_loans
+from pipelines.production.score_tape import TapeFile
 from pipelines.production.scorer import Scorer
-from pipelines.workflow.artifacts.sealed import ChosenModel, choose_model
-from pipelines.workflow.artifacts.step_files import Validated
-from pipelines.workflow.artifacts.verdict_files import best_model, best_of
-from pipelines.workflow.workspace import paths
+from pipelines.quality.rules.units import SizeTally
+from pipelines.workflow.artifacts.books import performing, running_loans
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
+from pipelines.workflow.artifacts.step_files import read_of_the_tape
+from pipelines.workflow.review.forecasts import Forecasts, described, forecasts_of
+from pipelines.workflow.review.new_books import loans_in_file
 
 
-def projector_of(metrics: Mapping[str, Any], best: str) -> str:
-    """The best model if it gives intervals, or else the best of those that do."""
-    able = {name: splits for name, splits in metrics.items() if MODELS[name].has_intervals}
-    return best_model(able) if able and best not in able else best
+def outlooks_of(
+    engine: Engine, wishes: Sequence[str], named: Mapping[str, Scenario]
+) -> dict[str, Outlook]:
+    """For the `engine`. Each of the `wishes` is a file, a ready scenario or one `named`."""
+    known, found = {**{name: Scenario(economy=name) for name in (BASELINE, SEVERE)}, **named}, {}
+    for wish in dict.fromkeys(wishes or [BASELINE]):
+        if (file := Path(wish).expanduser()).is_file():
+            future = engine.economy.future(read_series_file(file), file.name)
+            is_shared = sum(Path(other).stem == file.stem for other in set(wishes)) > 1
+            name = wish if is_shared else file.stem
+            found[name] = engine.outlook(Scenario(economy=str(file.resolve())), future)
+        elif wish in known:
+            found[wish] = engine.outlook(known[wish])
+        else:
+            raise LoanlensError(
+                f"--scenario {quoted(wish)} is no file, and none of {listed(known)}."
+            )
+    return found
 
 
-def choose_projector(
-    workspace: paths.Workspace, portfolio: str | None, month: str | None, model: str | None
-) -> ChosenModel:
-    """By default in the newest refit, which has today's pool whichever the champion is."""
-    portfolio = workspace.refitted(portfolio)
-    month = month or workspace.sealed_months(portfolio)[-1]
-    chosen = choose_model(workspace, portfolio, month, model)
-    if not chosen.policy.panel:
-        raise LoanlensError(f"{chosen.title} models default. Only a panel can be projected.")
-    name = model or projector_of(read_json(chosen.refit / paths.METRICS), best_of(chosen.refit))
-    return chosen if name == chosen.bundle.name else choose_model(workspace, portfolio, month, name)
+def project_book(
+    scorer: Scorer,
+    engine: Engine,
+    refit: RefitFolder,
+    outlooks: Mapping[str, Outlook],
+    *,
+    months: int | None,
+    file: str | None,
+    form: FileFormat,
+    **of_tapes: Any,
+) -> Forecasts:
+    """The `refit`'s running loans or those in `file`, as the `scorer`'s model rates them.
 
-
-def project_running(
-    model: Any, policy: Policy, data: Validated, **options: Any
-) -> Projection | None:
-    """The loans that got through the last period; None if there are none."""
-    panel, loans = policy.panel, data.loans[data.outcomes.is_open]
-    assert panel
-    needed = [name for name in (panel.rate, panel.original_balance or panel.balance) if name]
-    known = loans.dropna(subset=needed)
-    if lacking := len(loans) - len(known):
-        log.warning(f"{lacking:,} loans lack a rate or a balance, and are not projected.")
-    if not len(known):
-        return None
-    return project_pool(model, known, panel, survived=True, **_usual(model, policy) | options)
-
-
-def project_file(scorer: Scorer, file: str, **options: Any) -> Projection:
-    """The pool in `file`, which has one row a loan."""
-    policy, form, loan_id = scorer.policy, scorer.policy.usual_format, str(scorer.policy.id)
-    assert policy.panel
-    schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
-    schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}
-    table = read_table(files_of(file, form), form, ids | schema, Wanted(schema, ids, others=False))
-    if fault := table.first_fault():
-        raise LoanlensError(fault)
-    loans = table.frame.get(loan_id, pd.Series(dtype="str"))
-    if repeated := loans[loans.duplicated()].dropna().tolist():
+    The `engine` runs them forward for `months`, under the `outlooks`. `form` and `of_tapes` are as
+    for `open_loans`.
+    """
+    portfolio, engine = refit.portfolio, engine.of(scorer.model)
+    if not file:
+        loans = running_loans(refit.data, engine, read_of_the_tape(refit.folder).get("book"))
+    elif isinstance(tape := open_loans(scorer, file, form, **of_tapes), TapeFile):
+        (sizes := SizeTally(tape.schema)).add(tape.book.loans, tape.files[0].name)
+        for message in sizes.drifts().message:
+            raise LoanlensError(f"{message} Export it in the unit that the model learned from.")
+        loans = performing(tape.book.loans), {}
+    else:
+        loans = loans_in_file(file, form, scorer, engine, portfolio)
+    if not len(loans[0]):
+        dates = "" if engine.has_horizon else ", since its defaults have no dates and no horizon"
         raise LoanlensError(
-            f"{file} has loan {quoted(repeated[0])} more than once. A pool has one row a loan."
+            f"No loan of {file or 'the refit'} is known to be running{dates}. Name a file of "
+            "running loans or of applications."
         )
-    options = _usual(scorer.model, policy) | options
-    return project_pool(scorer.model, table.frame, policy.panel, **options)
-
-
-def _usual(model: Any, policy: Policy) -> dict[str, Any]:
-    settings = policy.projection.model_dump()
-    return settings if "rate_incentive" in model.features_.bins else settings | {"shifts": [0]}
+    found = forecasts_of(engine, scorer.model, loans, outlooks, scorer.policy.scoring, months)
+    return replace(found, what=f"loans of {Path(file).name}" if file else described(refit))

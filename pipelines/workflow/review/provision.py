@@ -1,29 +1,21 @@
-"""A behavioural refit's provision by its best model, and what it learns for later ones."""
+"""A behavioural refit's provision by its best model."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pipelines.loans.tapes.book import FAULT, Book
-from pipelines.loans.tapes.counts import TapeCounts
-from pipelines.loans.tapes.settings import Tape
-from pipelines.losses.hazards import TermStructure
+from pipelines.loans.labels import label_keys
+from pipelines.loans.tapes.book import FAULT, OpenLoans
+from pipelines.losses.engine import Engine
+from pipelines.losses.provision.exposure_checks import Observed, observed_exposure, ratio_of
 from pipelines.losses.provision.movement import movement
-from pipelines.losses.provision.observed import (
-    Observed,
-    lgd_in_use,
-    observed_ccf,
-    observed_exposure,
-    observed_lgd,
-)
 from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
-from pipelines.losses.provision.valuation import Valuer, as_loans
+from pipelines.losses.provision.valuation import Valuer
 from pipelines.models.catalog import load
-from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.scorer import read_policy
 from pipelines.workflow.review.models import Fitted
+from pipelines.workflow.review.severity import unrated
 from pipelines.workflow.workspace import paths
 
 
@@ -48,51 +40,46 @@ class Provision:
 
 
 def provision_of(
-    fitted: Fitted, tape: Tape, counts: TapeCounts, tables: dict[str, pd.DataFrame], folder: Path
-) -> tuple[Provision, ProvisionBasis, pd.DataFrame]:
-    """The report's figures, the basis that `score` takes, and each open loan's valuation.
+    fitted: Fitted, engine: Engine, tables: dict[str, pd.DataFrame]
+) -> tuple[Provision, pd.DataFrame]:
+    """The report's figures, and each open loan's valuation.
 
-    `counts` and `tables` are the tape's, and `folder` is the refit's.
+    `engine` has the hazards of the `fitted` refit's best model, and `tables` are its tape's.
     """
-    portfolio, model = fitted.portfolio, fitted.models[fitted.best]
-    settings, seen = portfolio.provision, observed_lgd(tables.get("workouts"))
-    ccf = observed_ccf(tape, tables["before_default"]) if tape.limit else None
-    lgd, is_assumed = lgd_in_use(settings, seen)
-    basis = ProvisionBasis(
-        term_structure=_term_structure(fitted, tape.step),
-        lgd=lgd,
-        is_lgd_assumed=is_assumed,
-        ccf=float(np.clip(ccf.ratio.value, 0, 1)) if ccf else 0.0,
-        first_month=counts.first_month,
-        months=(pd.Period(counts.last_month) - pd.Period(counts.first_month)).n,
-    )
-    valuer = Valuer(model, basis, tape, settings)
+    portfolio, severity = fitted.portfolio, engine.severity
+    settings, tape, loan_id = portfolio.provision, portfolio.tape, portfolio.outcome.id
+    assert tape
+    valuer = Valuer(fitted.models[fitted.best], engine, ProvisionBasis(), tape, settings)
     now, earlier = (
-        Book(tables[name], tables[f"{name}_first"]) for name in ("book", "earlier_book")
+        OpenLoans(tables[name], tables[f"{name}_first"]) for name in ("book", "earlier_book")
     )
-    values, moved = valuer.value(now), None
+    values, moved, tests = valuer.value(now), None, dict.fromkeys(["lgd_test", "exposure_test"])
     if tape.balance and len(earlier.loans):
-        old = _earlier_valuer(valuer, folder, earlier)
-        moved = movement(valuer.value(earlier), values, old.value(earlier) if old else None)
+        old, before = _earlier_valuer(valuer, fitted, earlier), valuer.value(earlier)
+        sealed = _sealed_opening(fitted, tape.step)
+        moved = movement(before, values, old.value(earlier) if old else None, sealed)
+    if (defaults := tables.get("before_default")) is not None:
+        tests["exposure_test"] = observed_exposure(severity, unrated(engine, defaults), defaults)
+    if (workouts := tables.get("workouts")) is not None:
+        tests["lgd_test"] = ratio_of(*workouts[["(loss)", "(owed)"]].to_numpy().T)
     figures = Provision(
         settings,
         stages=_by_stage(values),
         stage_reasons=values.stage_reason[values.stage == 2].value_counts().to_dict(),
         scenarios={n: values[f"ecl: {n}"].sum() for n in settings.scenarios if tape.balance},
         without_balance=int(values.ecl.isna().sum()) if tape.balance else 0,
-        months_seen=basis.term_structure.seen,
+        months_seen=engine.hazards.seen,
         share_beyond=float((values.months_beyond[values.stage < 3] > 0).mean()),
-        lgd=lgd,
-        lgd_in_words=settings.lgd_in_words(lgd, is_assumed=is_assumed),
-        ccf=basis.ccf if settings.ccf == "observed" else settings.ccf,
+        lgd=None if severity.source == "column" else severity.lgd,
+        lgd_in_words=severity.in_words,
+        ccf=severity.ccf,
         not_valued=int((now.loans[FAULT] != "").sum()) + len(tables["unplaced"]),
         movement=moved,
-        lgd_test=seen,
-        exposure_test=observed_exposure(valuer, tables["before_default"]) if tape.balance else None,
+        **tests,
     )
     by_loan = values.reset_index(drop=True)
-    by_loan.insert(0, "id", now.loans[portfolio.outcome.id][values.index].array)
-    return figures, basis, by_loan
+    by_loan.insert(0, "id", now.loans[loan_id][values.index].array)
+    return figures, by_loan
 
 
 def _by_stage(values: pd.DataFrame) -> pd.DataFrame:
@@ -108,27 +95,24 @@ def _by_stage(values: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(groups, name="stage"))
 
 
-def _term_structure(fitted: Fitted, step: int) -> TermStructure:
-    """From every counted snapshot, followed for as long as the tape allows."""
-    horizon, loans = fitted.portfolio.outcome.horizon or 0, fitted.data.loans
-    loans = pd.concat([loans, fitted.data.immature])
-    pds = fitted.models[fitted.best].over_all_years().predict_proba(loans)[:, 1]
-    rated = as_loans(fitted.data.context, pds)
-    found = TermStructure.fit(rated, fitted.data.history, horizon=horizon, step=step)
-    if found is None:
-        raise LoanlensError(
-            "A term structure needs 10 defaults, and 50 loans that ran for the whole horizon. Add "
-            "earlier months to the tape."
-        )
-    return found
+def _earlier_valuer(valuer: Valuer, fitted: Fitted, book: OpenLoans) -> Valuer | None:
+    """None if there is no refit before, or it reads a column that this one lacks."""
+    if not (file := fitted.folder / paths.PREVIOUS_POLICY).exists():
+        return None
+    model, then = load(fitted.folder / paths.PREVIOUS), read_policy(file)
+    if not (then.engine and then.provisioning):
+        return None
+    is_readable = {*model.features_.inputs, *then.engine.terms.column_types()} <= set(book.loans)
+    own: Any = {"engine": then.engine.of(model), "settings": then.provisioning.settings}
+    return (
+        replace(valuer, model=model, basis=then.provisioning.basis, **own) if is_readable else None
+    )
 
 
-def _earlier_valuer(valuer: Valuer, folder: Path, book: Book) -> Valuer | None:
-    """None if there is no refit before, or its model reads a column that this one lacks."""
-    if not (file := folder / paths.PREVIOUS_POLICY).exists():
+def _sealed_opening(fitted: Fitted, step: int) -> pd.DataFrame | None:
+    """The provision of the refit before, if that was of the period before."""
+    refit, file = fitted.params.refit, fitted.folder / paths.PREVIOUS_PROVISION
+    if not (refit and refit.previous and file.exists()):
         return None
-    model, then = load(folder / paths.PREVIOUS), read_policy(file).provisioning
-    if not then or (then.basis.lgd is None and not valuer.settings.columns):
-        return None
-    is_readable = set(model.features_.inputs) <= set(book.loans)
-    return replace(valuer, model=model, basis=then.basis) if is_readable else None
+    sealed, months = pd.read_parquet(file), pd.Period(refit.month) - pd.Period(refit.previous.month)
+    return sealed.set_axis(label_keys(sealed.id)) if months.n == step and "ecl" in sealed else None

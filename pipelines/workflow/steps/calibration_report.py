@@ -1,11 +1,11 @@
-"""The metrics, the verdicts, the losses and the report."""
+"""The metrics, the verdicts and the report."""
 
 from datetime import date
 from pathlib import Path
 
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.progress import log
-from pipelines.plumbing.storage import replacing, write_json, write_text
+from pipelines.plumbing.storage import read_json, write_json, write_text
 from pipelines.plumbing.writers import write_csv
 from pipelines.production.baselines import cutoff_baseline
 from pipelines.report.evidence import Evidence, Learned
@@ -13,6 +13,7 @@ from pipelines.report.page import refit_report
 from pipelines.report.plain import plain
 from pipelines.report.sections import prepayment_section, roll_section
 from pipelines.validation.judgement.review import Review
+from pipelines.workflow.artifacts.books import read_engine
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.policies import policy_for
 from pipelines.workflow.artifacts.step_files import read_of_the_tape, read_tested, read_tuned
@@ -20,10 +21,8 @@ from pipelines.workflow.artifacts.verdict_files import verdict_checks
 from pipelines.workflow.graph import Job, StepResult
 from pipelines.workflow.integrations.tracking import Tracker
 from pipelines.workflow.review.fairness import fairness_of
-from pipelines.workflow.review.losses import losses_of
 from pipelines.workflow.review.models import Fitted
-from pipelines.workflow.review.projection import project_running, projector_of
-from pipelines.workflow.review.provision import provision_of
+from pipelines.workflow.review.pools import project_running, projector_of
 from pipelines.workflow.review.report_warnings import report_warnings
 from pipelines.workflow.workspace import paths
 
@@ -37,14 +36,7 @@ def run(job: Job) -> StepResult:
     review, performance = fitted.review(), fitted.performance
     release_after(len(fitted.data.loans))
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
-    losses, provision, basis, prepayment, by_loan = None, None, None, None, {}
-    tape, sections = read_of_the_tape(folder), portfolio.kind.sections
-    if "losses" in sections:
-        losses, by_loan[paths.LOSSES] = losses_of(fitted)
-    if portfolio.tape and data.summary.tape:
-        provision, basis, by_loan[paths.PROVISION] = provision_of(
-            fitted, portfolio.tape, data.summary.tape, tape, folder
-        )
+    prepayment, tape, sections = None, read_of_the_tape(folder), portfolio.kind.sections
     baselines = {
         model.name: cutoff_baseline(model, data.loans, data.outcomes, portfolio.fairness)
         for model in models.values()
@@ -56,7 +48,7 @@ def run(job: Job) -> StepResult:
         review.verdicts,
         scoring=job.setting("scoring").model_copy(update={"grades": fitted.scale.grades}),
         baselines=baselines,
-        basis=basis,
+        engine=read_engine(folder),
     )
     evidence = Evidence(
         settings=portfolio,
@@ -88,8 +80,10 @@ def run(job: Job) -> StepResult:
         tuned=tuned if portfolio.tuning else {},
         candidates=fitted.proposed,
         learned=_learned(job, fitted),
-        losses=losses,
-        provision=provision,
+        **read_json(folder / paths.OF_LOSSES / paths.FIGURES),
+        made={
+            file.stem: file.read_text("utf-8") for file in folder.glob(f"{paths.OF_LOSSES}/*.html")
+        },
         rolls=roll_section(tape),
         prepayment=prepayment,
         fairness=fairness_of(fitted, cutoffs, job.refit.today if job.refit else date.today()),
@@ -106,9 +100,6 @@ def run(job: Job) -> StepResult:
     if portfolio.rating.derive:
         write_json(folder / paths.GRADES, fitted.scale.grades)
     write_json(folder / paths.POLICY, policy.model_dump(mode="json"))
-    for name, table in by_loan.items():
-        with replacing(folder / name) as draft:
-            table.to_parquet(draft)
 
     # `loanlens refit` repeats them itself, at its end.
     if job.tags.get("driver") == "dvc":

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.calibration.clocks.level import with_clocks
 from pipelines.features.woe import WoeEncoder
+from pipelines.loans.derived import month_number
+from pipelines.loans.tapes.behaviour_names import DAYS, REMAINING
 from pipelines.models.catalog import MODELS, load, models_for
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.storage import read_json, replacing
 from pipelines.validation.performance import Performance, performance_by_split
+from pipelines.workflow.artifacts.books import lives_of, read_engine
 from pipelines.workflow.artifacts.fits import CHECK, FINAL, Fit
 from pipelines.workflow.artifacts.step_files import (
     Validated,
@@ -114,7 +118,23 @@ def _fitted(fit: Fit, job: Job, data: Validated) -> Any:
         with job.beside_inputs():
             model.fit_encoded(features, sample, validation=held, sampled=sampled)
         model.hold_out(sample, sampled=sampled)
-    return model.calibrate(**dict(job.setting(".calibration")))
+    settings = job.setting(".calibration")
+    is_followed = "months" in data.known and not parts
+    model.calibrate(**dict(settings) | {"recent": settings.recent and not is_followed})
+    if is_followed and not (fit.is_check and job.step.tests_all_years):
+        _set_level(model, fit, job, data, recent=settings.recent)
+    return model
+
+
+def _set_level(model: Any, fit: Fit, job: Job, data: Validated, *, recent: bool) -> None:
+    """For the loans after the month or, in a check fit, for those of the test set's vintages."""
+    engine, pds = read_engine(job.folder, paths.FIRST_ENGINE), model.held_out_predictions().pd
+    lives, month = lives_of(data, engine, pds, sampled=data.summary.sampled), engine.economy.month
+    if fit.is_check:
+        month = round(month_number(data.outcomes.vintage[data.outcomes.split == "test"]).mean())
+    ending = {REMAINING, DAYS} <= model.features_.bins.keys()
+    line = with_clocks(model.recalibration, lives, month, recent=recent, ending=ending)
+    model.recalibration_ = line
 
 
 def _check_predictions(model: Any, job: Job, data: Validated) -> pd.DataFrame:

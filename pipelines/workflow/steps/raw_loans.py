@@ -31,9 +31,8 @@ def wanted_columns(spec: LoanSpec, checks: CheckSettings, *others: str) -> list[
 
 
 def run(job: Job) -> StepResult:
-    spec, refit, amounts = job.spec, job.refit, job.setting(".losses").column_types()
-    if ".provision" in job.step.params:
-        amounts |= dict.fromkeys(job.setting(".provision").columns, "number")
+    spec, refit = job.params.portfolios[job.portfolio], job.refit
+    amounts = spec.loss_columns
     segments = job.setting(".validation").segments
     wanted = wanted_columns(spec, job.setting(".checks"), *segments, *amounts)
     with (

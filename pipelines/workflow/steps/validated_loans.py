@@ -1,53 +1,34 @@
 """Labelling, checking and splitting the loans."""
 
 import shutil
-from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 from pipelines.loans.inputs import Inputs
-from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split
-from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import write_json
 from pipelines.plumbing.writers import write_csv
 from pipelines.quality.intake import Intake, take_in
-from pipelines.quality.settings import CheckSettings
+from pipelines.workflow.artifacts.books import first_engine
 from pipelines.workflow.artifacts.step_files import read_raw, write_validated
 from pipelines.workflow.graph import ChecksFailed, Job, StepResult
 from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.params import Portfolio
 
 
-def intake_of(
-    inputs: Inputs,
-    spec: LoanSpec,
-    split: Split,
-    checks: CheckSettings,
-    *,
-    losses: LossSettings,
-    segments: Sequence[str] = (),
-    **when: Any,
-) -> Intake:
+def intake_of(inputs: Inputs, portfolio: Portfolio, *segments: str, **when: Any) -> Intake:
     """`take_in`, with the columns that losses come from. `when` is the `month` and `today`."""
-    when |= {"closed": losses.closed, "closed_date": losses.closed_date}
-    segments = [*segments, *losses.column_types()]
-    return take_in(inputs, spec, split, checks, segments=segments, **when)
+    when |= {"closed": portfolio.losses.closed, "closed_date": portfolio.losses.closed_date}
+    kept = [*portfolio.validation.segments, *segments, *portfolio.loss_columns]
+    return take_in(inputs, portfolio, portfolio.split, portfolio.checks, segments=kept, **when)
 
 
 def run(job: Job) -> StepResult:
     inputs, provenance = read_raw(job.folder)
     month, today = (job.refit.month, job.refit.today) if job.refit else (None, date.today())
-    settings = (job.spec, job.setting(".split"), job.setting(".checks"))
-    intake = intake_of(
-        inputs,
-        *settings,
-        month=month,
-        today=today,
-        segments=job.setting(".validation").segments,
-        losses=job.setting(".losses"),
-    )
+    portfolio = job.params.portfolios[job.portfolio]
+    intake = intake_of(inputs, portfolio, month=month, today=today)
     summary, ledger = intake.summary, intake.summary.ledger
 
     failed = job.workspace.failed(job.portfolio)
@@ -67,7 +48,8 @@ def run(job: Job) -> StepResult:
         if not check.passed and job.tags.get("driver") != "dagster":
             log.warning(f"{check.name}: {check.message}")
 
-    write_validated(job.folder, intake, provenance)
+    engine = first_engine(portfolio, inputs.economy, summary.cutoff or today)
+    write_validated(job.folder, intake, provenance, engine)
     defaults = int(intake.outcomes.bad.sum())
     rows, events = f"{summary.kind.words.loan}s", f"{summary.kind.words.event}s"
     return StepResult(

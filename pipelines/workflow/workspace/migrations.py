@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from pipelines.loans.tapes.behaviour_names import ON_SCHEDULE
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.workflow.workspace.paths import PARAMS_FILE
@@ -14,6 +15,8 @@ _WRITTEN_BY_INIT = (
     ("models.dropout.members", 1, 1),
     ("models.dropout.keep", 0.75, 1),
     ("portfolios.*.provision.lgd", 0.45, 3),
+    ("portfolios.*.losses.lgd", 0.45, 3),
+    ("portfolios.*.losses.ead", 1.0, 3),
 )
 _REASONS_IN_FORMAT_2 = {"baseline": "neutral", "if_blank": "{label}"}
 
@@ -32,10 +35,26 @@ def migrate(content: Any) -> list[str]:
     if not content.get("refit"):
         for key, default, last_format in _WRITTEN_BY_INIT:
             lost += _drop(content, key, default) if version <= last_format else []
-    elif version <= 2:
         for portfolio in content.get("portfolios", {}).values():
+            _measure_against_the_schedule(portfolio)
+        return lost
+    for portfolio in content.get("portfolios", {}).values():
+        if version <= 2:
             portfolio["reasons"] = _REASONS_IN_FORMAT_2 | portfolio.get("reasons", {})
+        if portfolio.get("panel") or not (portfolio.get("tape") or {"file": True}).get("file"):
+            # Every default was spelled out, and these had no effect.
+            portfolio.pop("losses", None)
     return lost
+
+
+def _measure_against_the_schedule(portfolio: Any) -> None:
+    """A tape with terms gets the features that allow for them, in place of those that do not."""
+    try:
+        use, tape = portfolio["features"]["use"], portfolio["tape"]
+        if tape.get("term") or tape.get("maturity"):
+            use[:] = [ON_SCHEDULE.get(name, name) for name in use]
+    except (KeyError, TypeError, AttributeError):
+        return
 
 
 def warn_of_old_format(root: Path, *, is_unattended: bool = False) -> None:

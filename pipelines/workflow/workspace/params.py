@@ -8,13 +8,15 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 
 from pipelines.calibration.recalibration import RecalibrationSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.loans.economy.settings import driver_kind
 from pipelines.loans.kinds import kind_of
+from pipelines.loans.schema import ColumnType
 from pipelines.loans.source import Month
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.splits import Split
 from pipelines.loans.tapes.settings import outcome_keys
 from pipelines.losses.provision.settings import ProvisionSettings
-from pipelines.losses.settings import LossSettings, ProjectionSettings, RatingSettings
+from pipelines.losses.settings import LossSettings, ProjectionSettings, RatingSettings, Scenario
 from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
@@ -65,7 +67,7 @@ class Portfolio(LoanSpec):
     rating: RatingSettings = Field(default_factory=RatingSettings)
     """A rating scale that each refit derives from its own loans."""
     losses: LossSettings = Field(default_factory=LossSettings)
-    """The amounts behind an application portfolio's losses, and its stress scenarios."""
+    """The columns behind a loan file's losses, and the scenarios of its report."""
     provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
     """How a behavioural portfolio's stages and expected credit loss are worked out."""
     promotion: Promotion = Field(default_factory=Promotion)
@@ -129,12 +131,12 @@ class Portfolio(LoanSpec):
             raise ValueError("provision.stage_2.statuses needs the column tape.status.")
         kinds = {name: column.type for name, column in self.typed_columns().items()}
         kinds |= {name: rule.gives for name, rule in self.derive.items()}
-        for name, kind in self.losses.column_types().items():
+        for name, kind in self.loss_columns.items():
             if kinds.get(name, kind) != kind:
                 raise ValueError(f"losses needs {quoted(name)} as {kind}, but it is {kinds[name]}.")
         inputs = self.file_columns(self.candidates)
-        for title, scenario in (self.losses.scenarios | self.provision.scenarios).items():
-            if unknown := [name for name in scenario.features if name not in inputs]:
+        for title, scenario in self.scenarios.items():
+            if unknown := [n for n in scenario.features if n not in inputs and not driver_kind(n)]:
                 raise ValueError(
                     f"the scenario {quoted(title)} shocks {listed(unknown)}, which no model reads. "
                     f"They read {listed(inputs)}."
@@ -169,6 +171,27 @@ class Portfolio(LoanSpec):
         if self.reasons.baseline == "cutoff" and "fairness" not in self.kind.sections:
             raise ValueError("a panel has no cut-off, so reasons.baseline cannot be cutoff.")
         return self
+
+    @property
+    def economy_files(self) -> dict[str, str]:
+        files = dict.fromkeys(filter(None, (scenario.file for scenario in self.scenarios.values())))
+        return super().economy_files | {f"scenario {n}": f for n, f in enumerate(files, start=1)}
+
+    @property
+    def scenarios(self) -> dict[str, Scenario]:
+        """By name, those that params.yaml describes."""
+        return {**self.losses.scenarios, **self.provision.scenarios}
+
+    @property
+    def lgd(self) -> float | str:
+        """As it is set: a share, a column, or `observed`."""
+        return self.losses.lgd if "losses" in self.kind.sections else self.provision.lgd
+
+    @property
+    def loss_columns(self) -> dict[str, ColumnType]:
+        """Those that the losses are worked out from, beside a tape's or a panel's own."""
+        of_provision: dict[str, ColumnType] = dict.fromkeys(self.provision.columns, "number")
+        return self.losses.column_types() | of_provision | self.economy.column_types()
 
     @property
     def catalog(self) -> dict[str, Entry]:

@@ -27,6 +27,9 @@ FIGURES = "report.json"
 VERDICTS = "verdicts.json"
 GRADES = "grades.json"
 POLICY = "models/policy.json"
+FIRST_ENGINE = "validated/engine.json"
+"""The loans' terms and the economy, before any hazard or LGD has been fitted."""
+OF_LOSSES, ENGINE = "losses", "losses/engine.json"
 PROVISION = "provision.parquet"
 LOSSES = "losses.parquet"
 RELIABILITY_PLOT = "plots/reliability.csv"
@@ -35,6 +38,7 @@ PREVIOUS = "source/previous model"
 FINISHED = ".finished"
 """The markers of the steps that have run, in a refit under way."""
 PREVIOUS_POLICY = f"{PREVIOUS}/policy.json"
+PREVIOUS_PROVISION = f"{PREVIOUS}/{PROVISION}"
 
 
 def bundle_of(model: str, *, check: bool = False) -> str:

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 from pipelines import simulate_mortgage, simulate_tape
+from pipelines.loans.economy.history import Economy
+from pipelines.loans.economy.paths import Paths
 from pipelines.loans.simulators.tape import LGD
 from pipelines.loans.tapes.history import NEVER
 from pipelines.loans.tapes.lives import workouts
-from pipelines.losses.provision.observed import observed_ccf, observed_lgd
+from pipelines.losses.severity import fit_lgd
+from pipelines.losses.terms import Terms
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_summary
 from tests.support.books import init
@@ -134,19 +137,15 @@ def test_a_loan_that_vanishes_deep_in_arrears_has_defaulted(closing, tape, tmp_p
 
 def test_the_lgd_is_taken_from_the_tape_however_its_losses_are_written(tape, tmp_path):
     def lgd(losses):
-        found = observed_lgd(workouts(history_of(tape.assign(loss=losses), tmp_path)))
-        return found and found.ratio.value
+        rows, paths = workouts(history_of(tape.assign(loss=losses), tmp_path)), Paths.of(Economy())
+        zeros = np.zeros(len(rows))
+        return fit_lgd(Terms().book(rows, zeros, paths), zeros, rows, paths).get("lgd")
 
     assert lgd(tape.loss) == pytest.approx(LGD, abs=0.04)
     assert lgd(tape.groupby("loan_id").loss.transform("sum")) == pytest.approx(lgd(tape.loss))
-    assert lgd(0.0) is lgd(tape.loss / tape.balance) is None
+    assert lgd(tape.loss / tape.balance) == pytest.approx(lgd(tape.loss))
+    assert lgd(0.0) is None
 
 
 def test_an_lgd_that_the_tape_cannot_tell_is_named_as_assumed(tape, tmp_path):
     assert "The LGD is an assumed 45%" in init(tmp_path, tape.drop(columns="loss"), *TAPE_ROLES)
-
-
-def test_the_share_of_a_limit_that_is_drawn_is_taken_from_the_defaults(tape, tmp_path):
-    cards = pd.DataFrame({"balance": 400.0, "limit": 1000.0, "(owed)": [700.0, 820.0] * 10})
-    roles = history_of(tape.assign(limit=1e6), tmp_path, limit="limit").tape
-    assert observed_ccf(roles, cards).ratio.value == pytest.approx(0.6)

@@ -29,7 +29,7 @@ def test_dvc_gives_dagsters_results_and_reruns_only_what_a_change_touches(own_re
     assert "goods_caught" in run(root, "dvc", "plots", "show", "--json")
     assert ran(run(root, "dvc", "repro")) == []
     edit(root, {"models.tlfn.learning_rate": 0.01})
-    assert ran(run(root, "dvc", "repro")) == ["tlfn", "calibration_report"]
+    assert ran(run(root, "dvc", "repro")) == ["tlfn", "losses", "calibration_report"]
 
     before = snapshot(root / "work/book")
     edit(

@@ -15,7 +15,14 @@ from tests.support.workspaces import add_hybrid, call, edit, run, run_steps, sna
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("panel")]
 SEALED = "refits/book/2023-12"
-TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+TO_REPORT = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 
 
 @pytest.fixture(scope="module")

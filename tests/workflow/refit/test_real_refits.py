@@ -12,7 +12,14 @@ from tests.support.workspaces import call, edit, run, run_steps
 pytestmark = pytest.mark.slow
 LENDING_CLUB = "lending_club/loans_2007_2011.csv.gz"
 SBA = "sba/national_balanced_sample.csv.gz"
-TO_REPORT = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+TO_REPORT = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 
 
 def test_the_tutorial_on_lending_club(data, tmp_path):
@@ -44,7 +51,8 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
         assert 0.68 <= splits["test"]["auc"] <= 0.76
 
     losses = json.loads((root / "refits/lc/2012-12/report.json").read_text())["losses"]
-    assert (losses["basis"]["ead"], losses["basis"]["lgd"]) == pytest.approx((0.92, 0.94), abs=0.02)
+    # The file dates no recovery, and goes on for years after this month.
+    assert "an assumed 100%" in (root / "refits/lc/2012-12/report.html").read_text()
     assert losses["books"][0]["expected_loss"] == pytest.approx(
         losses["books"][0]["realised_loss"], 0.15
     )

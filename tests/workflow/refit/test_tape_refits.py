@@ -2,14 +2,19 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines import simulate_tape
+from pipelines import load, simulate_tape
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.artifacts.step_files import read_validated
+from tests.production.exports.test_onnx import run_onnx
 from tests.support.browser import open_page
+from tests.support.jpmml import evaluated
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in
 from tests.support.tapes import CARD_DAYS, TAPE_ROLES, tape_workspace, without_truth
@@ -96,7 +101,86 @@ def test_the_month_opens_with_last_months_provision(provisioned):
     moved = pd.DataFrame(figures["movement"]).set_index("cause").ecl
     assert (moved["Opening"], moved["Closing"]) == pytest.approx((before, now))
     assert moved[:-1].sum() == pytest.approx(now)
-    assert (moved != 0).all()
+    assert (moved != 0).tolist() == [cause != "Corrections to the tape" for cause in moved.index]
+
+
+def test_a_correction_has_its_own_line_and_leaves_the_opening_sealed(provisioned, tape, tmp_path):
+    root = shutil.copytree(provisioned, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    is_corrected = (tape.month == EARLIER) & tape.loan_id.str.endswith("7")
+    corrected = tape.assign(balance=tape.balance.mask(is_corrected, 2 * tape.balance))
+    without_truth(corrected).to_parquet(root / "tape.parquet")
+    refit_month(root, LAST, replace=True)
+    sealed = pd.read_parquet(root / f"refits/book/{EARLIER}/provision.parquet")
+    moved = pd.DataFrame(stored(root, f"{LAST}/report.json")["provision"]["movement"])
+    doubled = sealed.ecl[sealed.id.str.endswith("7")].sum()
+    assert moved.ecl[:2].tolist() == [pytest.approx(sealed.ecl.sum()), pytest.approx(doubled, 0.1)]
+
+
+def test_score_project_and_the_provision_agree(provisioned, tape, tmp_path):
+    scores = scored(provisioned, tape, tmp_path / "scores.csv").query("stage < 3")
+    for file in ([], ["tape.parquet"]):
+        call(provisioned, "project", *file, "--out", tmp_path / "periods.csv")
+        defaults = pd.read_csv(tmp_path / "periods.csv").defaults
+        assert defaults[:12].sum() == pytest.approx(scores.pd.sum())
+        assert defaults.sum() == pytest.approx(scores.pd_lifetime.sum())
+
+
+def test_a_pd_covers_only_the_months_that_are_left_and_so_do_the_exports(
+    provisioned, tape, tmp_path
+):
+    scores = scored(provisioned, tape, tmp_path / "scores.csv", "--features")
+    scores = scores.assign(true_pd=tape.true_pd.dropna().to_numpy()).query("stage < 3")
+    ending = scores.query("dpd_now == 0 and months_remaining <= 2")
+    assert ending.pd.mean() == pytest.approx(ending.true_pd.mean(), abs=0.004)
+    call(provisioned, "export", "--format", "sql", "--out", tmp_path / "card.sql")
+    with closing(sqlite3.connect(":memory:")) as database:
+        scores.to_sql("loans", database)
+        found = pd.read_sql((tmp_path / "card.sql").read_text(), database)
+    assert found.pd.tolist() == pytest.approx(scores.pd.tolist(), abs=1e-9)
+    model = load(provisioned / f"refits/book/{LAST}/models/scorecard")
+    assert run_onnx(model, scores[list(model.feature_names_in_)])[0] == pytest.approx(
+        scores.pd.to_numpy()
+    )
+    call(provisioned, "export", "--format", "pmml", "--out", tmp_path / "card.pmml")
+    found = evaluated(
+        (tmp_path / "card.pmml").read_text(), scores[list(model.feature_names_in_)], model
+    )
+    assert found.pd.astype(float).tolist() == pytest.approx(scores.pd.tolist(), abs=1e-9)
+
+
+def test_cecl_provides_for_each_whole_life_under_scenario_files(provisioned, tmp_path):
+    root = shutil.copytree(
+        provisioned, tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns", "refits")
+    )
+    months = pd.date_range("2015-01-01", "2027-12-01", freq="MS")
+    for name, later in (("past", 5.0), ("slump", 9.0)):
+        series = pd.DataFrame({"date": months, "UNRATE": np.where(months < "2025", 5.0, later)})
+        series.to_csv(root / f"{name}.csv", index=False)
+    scenarios = {"base": {"weight": 0.5}, "slump": {"weight": 0.25, "economy": "slump.csv"}}
+    scenarios["shock"] = {"weight": 0.25, "features": {"unemployment": {"add": 4}}}
+    edit(root, {".economy": {"files": ["past.csv"], "drivers": {"UNRATE": "unemployment"}}})
+    edit(root, {".provision": {"method": "cecl", "scenarios": scenarios, "lgd": 0.5}})
+    edit(root, {".tape.rate": None, ".tape.rate_unit": None})
+    refit_month(root, LAST)
+    sealed = pd.read_parquet(root / f"refits/book/{LAST}/provision.parquet")
+    call(root, "project", "--scenario=baseline", "--scenario=slump.csv", "--out", "periods.csv")
+    losses = pd.read_csv(root / "periods.csv").groupby("scenario").loss.sum()
+    performing = sealed.query("stage < 3").filter(like="ecl: ").sum()
+    assert performing[:2].tolist() == pytest.approx(losses.tolist())
+    assert min(performing[1:]) > 1.3 * losses.baseline
+    (root / "slump.csv").unlink()
+    call(root, "score", "tape.parquet", "--out", "scores.csv")
+    assert pd.read_csv(root / "scores.csv").ecl.sum() == pytest.approx(sealed.ecl.sum())
+
+
+def test_a_loan_on_its_schedule_looks_the_same_whatever_its_term(tape, tmp_path):
+    without_truth(tape).to_parquet(tmp_path / "tape.parquet")
+    call(tmp_path, "init", ".", "--loans", "tape.parquet", *TAPE_ROLES)
+    loans = read_validated(run_steps(tmp_path, month=LAST)).loans
+    assert "balance_change_3m" not in loans
+    clean = loans.query("dpd_worst_12m == 0 and months_on_book >= 6").groupby("term")
+    assert set(clean.behind_schedule_3m.max()) | set(clean.behind_schedule_3m.min()) == {0}
+    assert set(clean.payment_of_due_6m.max()) | set(clean.payment_of_due_6m.min()) == {1}
 
 
 def test_changing_the_tape_after_a_month_changes_nothing_of_that_month(provisioned, tape, tmp_path):
@@ -209,7 +293,8 @@ def test_the_mortgage_panels_defaults_give_a_quarterly_provision(data, tmp_path)
     )
     said = call(tmp_path, "init", ".", "--loans", file, *roles.split())
     assert "62,140 rows of 5,000 loans" in said
-    later = ["res_time", "default_time", "status_time"]
+    assert "'hpi_time', 'gdp_time', 'uer_time'" in said.split("Of the economy")[1]
+    later = ["default_time", "status_time"]
     edit(tmp_path, {".models": ["scorecard"], ".features.directions": {}})
     edit(tmp_path, {".features.use": ["LTV_time", "FICO_orig_time", *later]})
     refit_month(tmp_path, "2015-03")
@@ -219,3 +304,5 @@ def test_the_mortgage_panels_defaults_give_a_quarterly_provision(data, tmp_path)
     scores = pd.read_csv(tmp_path / "scores.csv")
     assert len(scores) == scores.ecl.count() == 810
     assert (scores.months_beyond > 0).mean() > 0.9
+    # Counting the open workouts at what they have lost so far would give 50%.
+    assert 0.58 < stored(tmp_path, "2015-03/report.json")["provision"]["lgd"] < 0.7

@@ -9,7 +9,14 @@ from pipelines.workflow.workspace.params import read_params
 from tests.support.breaks import book_with_break
 from tests.support.workspaces import edit, run_steps, small_workspace
 
-STEPS = ("raw_loans", "validated_loans", "woe_features", "scorecard", "calibration_report")
+STEPS = (
+    "raw_loans",
+    "validated_loans",
+    "woe_features",
+    "scorecard",
+    "losses",
+    "calibration_report",
+)
 
 
 def warnings_of(root):

@@ -1,0 +1,125 @@
+"""A logit whose effects are lines with normal priors, fitted to the posterior's mode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from pipelines.calibration.clocks.hazards import Inputs
+
+# The standard deviations that a clock can have, and how likely each is beforehand.
+_SIZES = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8])
+_BELIEFS = np.array([0.4, 0.15, 0.15, 0.15, 0.1, 0.05])
+_STEPS, _LEAST_OF_THE_PRIOR = 40, 0.25
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A line's values at its `knots` are `mean` plus `root` times standard normal draws."""
+
+    knots: np.ndarray
+    mean: np.ndarray
+    root: np.ndarray
+    is_sized: bool = False
+    """Whether `root` is multiplied by a size that the data choose."""
+    is_signed: bool = False
+    """Whether its one value keeps the sign of `mean`, and a quarter of its size at least."""
+
+    def basis(self, along: np.ndarray | float) -> np.ndarray:
+        """The weight of each knot in the line's value at each point `along` it."""
+        return np.column_stack(
+            [np.interp(along, self.knots, row) for row in np.eye(len(self.mean))]
+        )
+
+
+@dataclass(frozen=True)
+class Posterior:
+    values: dict[str, np.ndarray]
+    sds: dict[str, float]
+    """Of each line's first value."""
+    sizes: dict[str, float]
+    sd_of_mean: float
+
+
+def posterior(
+    priors: dict[str, Prior],
+    inputs: Inputs,
+    outcome: np.ndarray,
+    weight: np.ndarray,
+    *,
+    of_interest: np.ndarray,
+) -> Posterior:
+    """Of the effects that have `priors`, from rows with `inputs`, an `outcome` and a `weight`.
+
+    An outcome is 0 or 1, or a share. `of_interest` weighs the rows whose expected events get
+    `sd_of_mean`, in log-odds.
+    """
+    offset, columns, parts, start = np.zeros(len(outcome)), [], {}, 0
+    for name, prior in priors.items():
+        along, times = inputs[name]
+        basis = prior.basis(along) * np.broadcast_to(times, offset.shape)[:, None]
+        offset += basis @ prior.mean
+        columns.append((basis @ prior.root).astype(np.float32))
+        parts[name] = slice(start, start := start + len(prior.mean))
+    design, sized = np.hstack(columns), [name for name in priors if priors[name].is_sized]
+    draws, centre, sd = np.zeros(start), np.zeros(start), np.ones(start)
+
+    def log_odds(trial: np.ndarray) -> np.ndarray:
+        return np.asarray(offset + design @ trial.astype(np.float32))
+
+    def loss(trial: np.ndarray) -> float:
+        odds, distance = log_odds(trial), (trial - centre) / sd
+        return float(weight @ (np.logaddexp(0, odds) - outcome * odds) + distance @ distance / 2)
+
+    def settle(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By Newton's method: the mode, and the data's information there."""
+        for _ in range(_STEPS):
+            rate, before = expit(log_odds(draws)), loss(draws)
+            scaled = design * np.sqrt(weight * rate * (1 - rate)).astype(np.float32)[:, None]
+            information = (scaled.T @ scaled).astype(float)
+            information[np.diag_indices(start)] *= 1 + 1e-6
+            score = (weight * (outcome - rate)).astype(np.float32) @ design
+            change = np.linalg.solve(
+                information + np.diag(sd**-2), score - (draws - centre) / sd**2
+            )
+            while (after := loss(draws + change)) > before and np.abs(change).max() > 1e-6:
+                change /= 2
+            draws = draws + change
+            if before - after < 0.01:
+                break
+        return draws, information
+
+    for name in sized:
+        sd[parts[name]] = 0.2
+    draws, information = settle(draws)
+    pull = (information + np.diag(sd**-2)) @ draws
+    for name in sized * 2:
+        sd[parts[name]] = _size(information, pull, sd, parts[name])
+    covariance = np.linalg.inv(information + np.diag(sd**-2))
+    for name in [name for name in priors if priors[name].is_signed] * 2:
+        mean, root, at = priors[name].mean[0], priors[name].root[0, 0], parts[name]
+        likely = np.linalg.solve(information + np.diag(sd**-2), pull + centre / sd**2)
+        if (mean + root * likely[at][0]) / mean < _LEAST_OF_THE_PRIOR:
+            centre[at] = draws[at] = (_LEAST_OF_THE_PRIOR - 1) * mean / root
+            sd[at] = 1e-5
+    draws = settle(draws)[0]
+    events = of_interest * expit(log_odds(draws))
+    mean_row = events / events.sum() @ design
+    first = {name: (prior.root[0], parts[name]) for name, prior in priors.items()}
+    return Posterior(
+        {name: prior.mean + prior.root @ draws[parts[name]] for name, prior in priors.items()},
+        {name: float(np.sqrt(row @ covariance[at, at] @ row)) for name, (row, at) in first.items()},
+        {name: float(sd[parts[name]][0]) for name in sized},
+        float(np.sqrt(mean_row @ covariance @ mean_row)),
+    )
+
+
+def _size(information: np.ndarray, pull: np.ndarray, sd: np.ndarray, part: slice) -> float:
+    """The sizes, weighed by their marginal likelihood with the data's taken as normal."""
+    fits, trial = [], sd.copy()
+    for size in _SIZES:
+        trial[part] = size
+        precision = information + np.diag(trial**-2)
+        spread = np.linalg.slogdet(precision)[1] + 2 * np.log(trial).sum()
+        fits.append((pull @ np.linalg.solve(precision, pull) - spread) / 2)
+    return float(np.exp(softmax(fits + np.log(_BELIEFS)) @ np.log(_SIZES)))

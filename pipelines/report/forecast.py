@@ -1,0 +1,58 @@
+"""A forecast as a page, as a table of its periods, and as lines for a terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from pipelines.plumbing.storage import write_text
+from pipelines.plumbing.writers import write_batches
+from pipelines.report.rendering import rendered
+
+_FIRST = ["scenario", "period", "balance", "defaults", "prepayments", "loss", "cumulative_loss"]
+_FIRST += ["cumulative_low", "cumulative_high"]
+
+
+def write_forecast(forecast: Any, out: Path, book: str, model: str, simulated: bool) -> list[Path]:
+    """Write the `forecast` to `out`, and give the files. A page gets a spreadsheet beside it.
+
+    `book` and `model` are their titles, and `simulated` whether the loans are.
+    """
+    is_page = out.suffix.lower() in (".html", ".htm")
+    table, periods = out.with_suffix(".xlsx") if is_page else out, forecast.periods
+    if forecast.shown_months:
+        periods = periods[periods.month <= forecast.shown_months]
+    write_batches([periods[[*_FIRST, *periods.columns.drop(_FIRST)]]], table)
+    if not is_page:
+        return [table]
+    about = {"title": f"Forecast: {book}", "model": model, "simulated": simulated}
+    write_text(out, rendered("forecast.html", forecast=forecast, spreadsheet=table.name, **about))
+    return [out, table]
+
+
+def forecast_text(forecast: Any, model: str) -> str:
+    """The `forecast`'s totals, by the `model` with that title."""
+    totals, whole = forecast.totals, "{:,.0f}".format
+    table = totals[["scenario", "span"]].rename(columns={"span": "over"})
+    for name in ("defaults", "prepayments", "loss"):
+        table[name] = totals[f"cumulative_{name}"].map(whole)
+    table["90% range"] = (
+        totals.cumulative_low.map(whole) + " to " + totals.cumulative_high.map(whole)
+    )
+    lines = [
+        f"{forecast.loans:,.0f} {forecast.what}, with a balance of {forecast.balance:,.0f}, "
+        f"by {model}.",
+        table.to_string(index=False),
+        forecast.lgd,
+    ]
+    if not forecast.engine.terms.balance:
+        lines.append("No amount is named, so each loan counts as 1.")
+    if forecast.without_amounts:
+        lines.append(f"{forecast.without_amounts:,} loans lack an amount, and add no loss.")
+    if (speeds := forecast.speeds) is not None:
+        forms = {"shift": "{:+.0f}", "cpr": "{:.2%}", "balance": "{:,.0f}", "wal": "{:.2f}"}
+        formatters = {n: forms.get(n.split("_")[0], "{}").format for n in speeds}
+        lines += [
+            "",
+            "shift: in basis points. cpr, balance: of the first year. wal: average life in years.",
+            speeds.to_string(index=False, formatters=formatters),
+        ]
+    return "\n".join(lines)

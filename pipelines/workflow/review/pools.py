@@ -1,0 +1,120 @@
+"""A panel's pool, run forward by its own model of prepayment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.calibration.clocks.hazards import Loans
+from pipelines.loans.files.cells import Wanted
+from pipelines.loans.reading import files_of, read_table
+from pipelines.loans.schema import Column
+from pipelines.losses.cash_flows import Projection
+from pipelines.losses.engine import Engine, Outlook
+from pipelines.losses.forecast import by_period, economy_effect
+from pipelines.losses.projection import project_pool
+from pipelines.losses.settings import BASELINE, LONGEST_MONTHS, Scenario
+from pipelines.models.catalog import MODELS
+from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.plumbing.progress import log
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
+from pipelines.workflow.artifacts.step_files import Validated
+from pipelines.workflow.artifacts.verdict_files import best_model
+from pipelines.workflow.review.forecasts import Forecasts
+
+
+def projector_of(metrics: Mapping[str, Any], best: str) -> str:
+    """The best model if it gives intervals, or else the best of those that do."""
+    able = {name: splits for name, splits in metrics.items() if MODELS[name].has_intervals}
+    return best_model(able) if able and best not in able else best
+
+
+def pool_forecasts(
+    scorer: Scorer,
+    engine: Engine,
+    refit: RefitFolder,
+    outlooks: Mapping[str, Outlook],
+    shifts: list[float] | None,
+    *,
+    months: int | None,
+    file: str | None,
+) -> Forecasts:
+    """A panel's pool, which is the `refit`'s or that in `file`, by the `scorer`'s model.
+
+    Without `outlooks`, each of the `shifts` is a scenario. With them, the `engine`'s priors move
+    the model's odds. `months` are predicted.
+    """
+    baseline, pool = engine.outlook(Scenario()), Loans.of([0.0], month=engine.economy.month)
+    asked: dict[str, Any] = {"shifts": shifts or ([0] if outlooks else None)}
+    asked |= {"months": months and max(12, months)}
+    step, tables, speeds = engine.hazards.step, {}, {}
+
+    def moved(outlook: Outlook, event: str) -> np.ndarray:
+        ahead = np.arange(step, LONGEST_MONTHS + 1, step)
+        effects = (economy_effect(engine, o.paths, pool, ahead, event) for o in (outlook, baseline))
+        return np.asarray(np.subtract.reduce([sum(effect.values()) for effect in effects]))
+
+    for name, outlook in (outlooks or {BASELINE: baseline}).items():
+        options = {key: value for key, value in asked.items() if value}
+        options["shocks"] = np.c_[moved(outlook, "default"), moved(outlook, "payoff")].tolist()
+        if file:
+            found: Any = project_file(scorer, file, **options)
+        elif not (found := project_running(scorer.model, scorer.policy, refit.data, **options)):
+            raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
+        speeds[name] = found.summary
+        for shift, run in found.runs.items():
+            sums = {key: values.mean(axis=1)[None] for key, values in vars(run).items()}
+            sums["loss"] = engine.severity.lgd * sums["defaulted"]
+            sums["squares"] = sums["loss"] ** 2 / sums["defaults"].clip(1e-12)
+            paths = found.paths[found.paths["shift"] == shift].drop(columns="balance")
+            table = by_period(engine, outlook, sums, pool).merge(paths, how="left", on="month")
+            tables[f"{name} {shift:+g} bp" if shift else name] = table.assign(shift=shift)
+    periods, summary = (
+        pd.concat(parts, names=["scenario"]).reset_index(0).reset_index(drop=True)
+        for parts in (tables, speeds)
+    )
+    shown = months or int(found.paths.month.max())
+    return Forecasts(
+        engine, found.loans, found.balance, periods, speeds=summary, shown_months=shown
+    )
+
+
+def project_running(
+    model: Any, policy: Policy, data: Validated, **options: Any
+) -> Projection | None:
+    """The loans that got through the last period; None if there are none."""
+    panel, loans = policy.panel, data.loans[data.outcomes.is_open]
+    assert panel
+    needed = [name for name in (panel.rate, panel.original_balance or panel.balance) if name]
+    known = loans.dropna(subset=needed)
+    if lacking := len(loans) - len(known):
+        log.warning(f"{lacking:,} loans lack a rate or a balance, and are not projected.")
+    if not len(known):
+        return None
+    return project_pool(model, known, panel, survived=True, **_usual(model, policy) | options)
+
+
+def project_file(scorer: Scorer, file: str, **options: Any) -> Projection:
+    """The pool in `file`, which has one row a loan."""
+    policy, form, loan_id = scorer.policy, scorer.policy.usual_format, str(scorer.policy.id)
+    assert policy.panel
+    schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
+    schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}
+    table = read_table(files_of(file, form), form, ids | schema, Wanted(schema, ids, others=False))
+    if fault := table.first_fault():
+        raise LoanlensError(fault)
+    loans = table.frame.get(loan_id, pd.Series(dtype="str"))
+    if repeated := loans[loans.duplicated()].dropna().tolist():
+        raise LoanlensError(
+            f"{file} has loan {quoted(repeated[0])} more than once. A pool has one row a loan."
+        )
+    options = _usual(scorer.model, policy) | options
+    return project_pool(scorer.model, table.frame, policy.panel, **options)
+
+
+def _usual(model: Any, policy: Policy) -> dict[str, Any]:
+    settings = policy.projection.model_dump()
+    return settings if "rate_incentive" in model.features_.bins else settings | {"shifts": [0]}

@@ -1,0 +1,83 @@
+"""A refit's exposures and LGD: what its settings state, and what its own defaults show."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipelines.calibration.clocks.hazards import Effect
+from pipelines.loans.economy.paths import Paths
+from pipelines.loans.observations import Observations
+from pipelines.losses.engine import Engine
+from pipelines.losses.provision.exposure_checks import observed_ccf
+from pipelines.losses.severity import LEAST_DEFAULTS, Severity, fit_lgd, owed_by_age
+from pipelines.losses.terms import Book
+from pipelines.quality.results import DataSummary
+from pipelines.workflow.artifacts.books import file_workouts
+from pipelines.workflow.workspace.params import Portfolio
+
+
+def completed_engine(
+    portfolio: Portfolio,
+    engine: Engine,
+    data: Observations,
+    summary: DataSummary,
+    tables: Mapping[str, pd.DataFrame],
+) -> tuple[Engine, pd.DataFrame]:
+    """The `portfolio`'s first `engine` with its severity, and the workouts that taught it that.
+
+    They come from a tape's `tables`, or else from a loan file's `data` and its `summary`.
+    """
+    workouts, provision = tables.get("workouts", pd.DataFrame()), portfolio.provision
+    if "losses" in portfolio.kind.sections:
+        workouts = file_workouts(data, engine, portfolio.losses, summary.cutoff, summary.as_of)
+    severity = severity_of(portfolio, engine, workouts, tables.get("before_default"))
+    stated = {"life": provision.life, "asset_class": provision.asset_class}
+    stated = stated if tables else {"asset_class": portfolio.losses.asset_class}
+    return engine.model_copy(update={"severity": severity, **stated}), workouts
+
+
+def severity_of(
+    portfolio: Portfolio,
+    engine: Engine,
+    workouts: pd.DataFrame,
+    before_default: pd.DataFrame | None = None,
+) -> Severity:
+    """For the `portfolio`'s `engine`, from its `workouts` and a tape's rows `before_default`."""
+    settings, provision = portfolio.losses, portfolio.provision
+    severity = Severity(missed=engine.severity.missed)
+    found: dict[str, object] = {"is_scheduled": provision.exposure == "schedule"}
+    if before_default is not None and engine.terms.limit:
+        seen = observed_ccf(unrated(engine, before_default), before_default)
+        observed = float(np.clip(seen.ratio.value, 0, 1)) if seen else 0.0
+        found["ccf"] = observed if provision.ccf == "observed" else provision.ccf
+    if not isinstance(settings.ead, str):
+        found |= {"is_scheduled": False, "owed": Effect(knots=[0], values=[settings.ead])}
+    if isinstance(lgd := portfolio.lgd, str) and lgd != "observed":
+        found["source"] = "column"
+    elif not isinstance(lgd, str):
+        found |= {"source": "stated", "lgd": lgd}
+    elif settings.recovered:
+        found |= {"source": "unrecovered", "lgd": 1.0, "error": 0.1}
+    if workouts.empty:
+        return severity.model_copy(update=found)
+    defaults, ahead = unrated(engine, workouts), workouts.get("(ahead)", 0 * workouts["(owed)"])
+    if "(ahead)" in workouts and len(workouts) >= LEAST_DEFAULTS:
+        # The youngest defaults are loans that never paid.
+        missed = int(np.clip(ahead.quantile(0.01), 1, severity.missed))
+        severity = severity.model_copy(update={"missed": missed})
+    if settings.ead == "observed" and "(unpaid)" in workouts:
+        found |= owed_by_age(severity, defaults, ahead.to_numpy(), workouts["(unpaid)"].to_numpy())
+    if lgd == "observed":
+        found |= fit_lgd(defaults, ahead.to_numpy(), workouts, Paths.of(engine.economy))
+    return severity.model_copy(update=found)
+
+
+def unrated(engine: Engine, rows: pd.DataFrame) -> Book:
+    """The `rows` as a book in the `engine`'s terms, for sums that need no PD."""
+    weight = np.asarray(rows.get("(weight)", 1.0))
+    book = engine.terms.book(rows, np.zeros(len(rows)), Paths.of(engine.economy), weight=weight)
+    # A tape's workout has only what was owed at its default.
+    has_balance = engine.terms.balance in (None, *rows)
+    return book if has_balance else replace(book, balance=rows["(owed)"].to_numpy())
