@@ -12,6 +12,10 @@ BENCHMARKS = (
     *(
         "forward_test",
         "forward_test.other_months",
+        "forward_test.levels",
+        "running_book",
+        "true_cycle",
+        "projection_scale",
         "verdict_errors",
         "early_warning",
         "immature_loans",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import LOANLENS, command
-from benchmarks.public.forward_test import row
+from benchmarks.public.forward_test import FIGURES, figures_of, row
 from benchmarks.tables import DATA
 from pipelines import auc, deviance
 from pipelines.workflow.backtest.forward import backtest
@@ -42,9 +42,9 @@ def by_month(numbers: tuple[int, ...]) -> pd.DataFrame:
         for number in numbers:
             month = str(_MONTH_ZERO + number)
             (found,) = backtest(Workspace(Path(scratch)), "cards", month, month).months
-            rows += [(month, model, own.auc, own.deviance) for model, own in found.models.items()]
+            rows += figures_of(found)
             rows.append((month, "LightGBM", *_peer(snapshots, number, found.rows)))
-    return pd.DataFrame(rows, columns=["month", "model", "auc", "deviance"])
+    return pd.DataFrame(rows, columns=FIGURES)
 
 
 def _snapshots() -> pd.DataFrame:

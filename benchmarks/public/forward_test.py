@@ -14,11 +14,13 @@ from pipelines import auc, deviance
 from pipelines.loans.derived import with_derived
 from pipelines.loans.inputs import input_files
 from pipelines.loans.next_loans import NextLoans
+from pipelines.validation.judgement.forward_test import GIVEN, ForwardMonth, miss
 from pipelines.workflow.backtest.forward import backtest
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.workspace.params import read_params
 from pipelines.workflow.workspace.paths import Workspace
 
+FIGURES = ["month", "model", "auc", "deviance", "predicted", "observed"]
 COLUMNS = ("champion", "LightGBM", "lightgbm", "scorecard", "localglmnet", "constant")
 
 
@@ -30,6 +32,7 @@ class Book:
     ahead: int
     months: tuple[str, ...]
     other_months: tuple[str, ...]
+    economy: tuple[str, ...]
 
 
 BOOKS = {
@@ -40,6 +43,7 @@ BOOKS = {
         6,
         ("2009-12", "2010-06", "2010-12", "2011-06"),
         ("2009-09", "2010-03", "2010-09", "2011-03"),
+        ("UNRATE.csv",),
     ),
     "sba": Book(
         "SBA",
@@ -48,6 +52,7 @@ BOOKS = {
         12,
         ("2001-12", "2003-12", "2005-12", "2007-12"),
         ("2000-12", "2002-12", "2004-12", "2006-12"),
+        ("state_unemployment.csv", "fhfa_hpi_state.csv"),
     ),
 }
 
@@ -65,11 +70,37 @@ def other_months() -> Iterator[list[str]]:
             yield row(f"{book.title}, other months", figures)
 
 
+def levels() -> Iterator[list[str]]:
+    """The next loans' mean PD with a file of the economy, under the baseline and given its path."""
+    for book in BOOKS.values():
+        with tempfile.TemporaryDirectory() as scratch:
+            files = [f"--economy={DATA}/macro/{file}" for file in book.economy]
+            command(LOANLENS, "init", scratch, "--loans", DATA / book.file, *book.options.split(), *files)
+            every = (pd.Period(book.months[1]) - pd.Period(book.months[0])).n
+            workspace, span = Workspace(Path(scratch)), (book.months[0], book.months[-1])
+            test = backtest(workspace, None, *span, every=every, ahead=book.ahead, side_by_side=True)
+        cells = [test.means[model] for model in ("champion", GIVEN)]
+        yield [
+            f"{book.title}, with the economy",
+            *(f"{own.auc:.4f} / {own.deviance:.4f}, with a miss of {own.miss:.2f}" for own in cells),
+        ]
+
+
 def row(title: str, figures: pd.DataFrame) -> list[str]:
     models = figures.groupby("model")
     means = models[["auc", "deviance"]].mean()
     cells = ["{:.4f} / {:.4f}".format(*means.loc[name]) for name in COLUMNS]
-    return [title, f"{models.size()['champion']} of {figures.month.nunique()}", *cells]
+    champion = models.get_group("champion")
+    level = f"{miss(champion.predicted, champion.observed):.2f}"
+    return [title, f"{len(champion)} of {figures.month.nunique()}", *cells, level]
+
+
+def figures_of(found: ForwardMonth) -> list[tuple[object, ...]]:
+    """A row of FIGURES for each model that was `found`."""
+    return [
+        (found.month, model, own.auc, own.deviance, own.predicted, found.observed)
+        for model, own in found.models.items()
+    ]
 
 
 def by_month(root: Path, name: str, months: tuple[str, ...]) -> pd.DataFrame:
@@ -84,7 +115,7 @@ def by_month(root: Path, name: str, months: tuple[str, ...]) -> pd.DataFrame:
     X = with_derived(known.columns, known.summary.derived)[portfolio.candidates]
     for month in months:
         (found,) = backtest(Workspace(root), name, month, month, ahead=book.ahead).months
-        rows += [(month, model, own.auc, own.deviance) for model, own in found.models.items()]
+        rows += figures_of(found)
         past, later = (
             known.complete_by(month),
             known.outcomes.loc[
@@ -96,5 +127,5 @@ def by_month(root: Path, name: str, months: tuple[str, ...]) -> pd.DataFrame:
         )
         pds = trees.predict_proba(X.loc[later.index])[:, 1]
         figures = (own(later.bad, pds, weight=later.weight) for own in (auc, deviance))
-        rows.append((month, "LightGBM", *figures))  # type: ignore[arg-type]
-    return pd.DataFrame(rows, columns=["month", "model", "auc", "deviance"])
+        rows.append((month, "LightGBM", *figures))
+    return pd.DataFrame(rows, columns=FIGURES)

@@ -22,7 +22,7 @@ def lending_club(root: Path) -> Path:
     """Make a workspace in `root` with the five models that can become champion."""
     command(LOANLENS, "init", root, "--loans", _FILE, "--name=lc", "--preset=lending-club")
     settings = root / "params.yaml"
-    settings.write_text(settings.read_text().replace(", lightgbm]", ", hybrid]"))
+    settings.write_text(settings.read_text().replace(", lightgbm]", "]"))
     return root
 
 
