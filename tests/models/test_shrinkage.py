@@ -15,6 +15,7 @@ from pipelines import TLFN, DropoutNet, LocalGLMnet, Scorecard, WoeEncoder, foll
 from pipelines.calibration.clocks.level import period_lives, with_clocks
 from pipelines.calibration.held_out import fitted_map
 from pipelines.validation.calibration import unit_deviances
+from tests.support.breaks import book_with_break
 
 QUICK = {"widths": (8,), "max_epochs": 3, "members": 5}
 FEATURES = ["debt", "income"]
@@ -42,12 +43,21 @@ def test_bins_count_immature_loans_for_the_time_that_they_were_seen():
     assert rates.table("year").bad_rate[:2].tolist() == pytest.approx([0.3, 0.3], rel=0.07)
 
 
-def test_the_level_follows_a_clear_change():
+def test_the_level_follows_a_clear_change_which_it_expects_to_fade():
     book = dated(0, loans_a_month=1000, months=60, factor=0.7 * (np.arange(60) >= 36))
     known, newest = known_of(book, "2022-12-31"), book[-1000:]
     model = Scorecard().fit(book[FEATURES], known.bad, follow_up=known)
-    assert model.predict_proba(newest)[:, 1].mean() == pytest.approx(newest.true_pd.mean(), rel=0.1)
-    assert model.over_all_years().predict_proba(newest)[:, 1].mean() < 0.8 * newest.true_pd.mean()
+    now, usual = (own.predict_proba(newest)[:, 1].mean() for own in (model, model.over_all_years()))
+    assert usual < 0.8 * newest.true_pd.mean()
+    assert 0.5 < (now - usual) / (newest.true_pd.mean() - usual) < 1
+
+
+def test_defaults_that_all_come_at_one_age_keep_their_level():
+    book = book_with_break(loans=12_000, months=30)
+    known = follow_up(book.origination_date, book.default_date, as_of="2022-06-30", horizon=12)
+    model = Scorecard().fit(book[["bureau_score", "utilisation"]], known.bad, follow_up=known)
+    rate = known.bad[known.age > 12].mean()
+    assert model.predict_proba(book)[:, 1].mean() == pytest.approx(rate, rel=0.1)
 
 
 def test_a_field_that_only_marks_the_years_gets_no_weight():

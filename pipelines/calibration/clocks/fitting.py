@@ -132,8 +132,14 @@ def _fitted(
         if sd and name in inputs:
             priors[name] = Prior(np.zeros(1), np.array([mean]), np.array([[sd]]), is_signed=True)
     # A vintage's defaults can come early or late, so its first months say less of its later ones.
-    knots = priors["vintage"].knots
-    inputs["timing"] = inputs["vintage"][0], inputs["age"][0] <= 6
+    knots, vintage, is_first = (
+        priors["vintage"].knots,
+        inputs["vintage"][0],
+        inputs["first months"][1],
+    )
+    events = is_event * weight * stands_for
+    early = np.average(is_first, weights=events)
+    inputs["timing"] = vintage, is_first - early
     if hazards.horizon > hazards.step:
         priors["timing"] = Prior(knots, 0 * knots, _TIMING_ERROR * np.eye(len(knots)))
     month = inputs["calendar"][0]
@@ -141,7 +147,11 @@ def _fitted(
     found = posterior(priors, inputs, is_event, weight * stands_for, of_interest=is_recent)
 
     effects = {}
-    found.values.pop("timing", None)
+    if "timing" in found.values:
+        # The timing that all vintages share is part of the age curve.
+        usual = np.average(np.interp(vintage, knots, found.values.pop("timing")), weights=events)
+        found.values["ahead"] -= early * usual
+        effects["first months"] = _flat(round(usual, 9))
     for name, values in found.values.items():
         knots = priors[name].knots
         if name in MEMORY:

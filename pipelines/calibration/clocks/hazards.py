@@ -16,7 +16,7 @@ from pipelines.loans.economy.paths import Paths
 from pipelines.plumbing.sections import Section
 
 LONGEST = 480
-_ARREARS, _STEPS = ("lately past due", "past due"), 40
+_ARREARS, _STEPS, _FIRST_MONTHS = ("lately past due", "past due"), 40, 6
 
 Inputs = dict[str, tuple[Any, Any]]
 """By effect, what its line runs along, and what that is multiplied by."""
@@ -121,6 +121,7 @@ class Hazards(Section):
             "ahead": (ahead, 1.0),
             "risk": (ahead, z - self.centre),
             "age": (loans.age + ahead, 1.0),
+            "first months": (0, (loans.age + ahead <= _FIRST_MONTHS) * 1.0),
             "vintage": (vintage, 1.0),
             "calendar": (month, 1.0),
         }
@@ -179,9 +180,10 @@ def shift_to_pds(
         total = chances(default + shift, payoff, is_alive)[0].sum(axis=1, keepdims=True)
         # The complementary log-log of the total moves about as the shift does.
         gap = np.log(target / np.logaddexp(0, clipped_log_odds(total)))
-        if np.abs(gap).max(initial=0) < 1e-10:
+        if not (is_off := np.abs(gap) >= 1e-10).any():
             break
-        shift += gap
+        # A loan that has arrived stays, so that it gets the same in any batch.
+        shift += gap * is_off
     return shift
 
 

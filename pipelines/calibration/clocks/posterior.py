@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, softmax
+from threadpoolctl import threadpool_limits
 
 from pipelines.calibration.clocks.hazards import Inputs
 
@@ -41,6 +42,8 @@ class Posterior:
     sd_of_mean: float
 
 
+# Sums in single precision depend on how threads share them out.
+@threadpool_limits.wrap(1)
 def posterior(
     priors: dict[str, Prior],
     inputs: Inputs,
