@@ -99,6 +99,7 @@ def init(
     ] = None,
     maturity: Annotated[str | None, Option(metavar=_COLUMN, help="For a panel or a tape.")] = None,
     amount: Annotated[str | None, Option(metavar=_COLUMN, help="The amount granted.")] = None,
+    currency: Annotated[str | None, Option(help="Of the amounts, such as EUR.")] = None,
     term: Annotated[str | None, Option(metavar=_COLUMN, help="The term in months.")] = None,
     closed_date: Annotated[
         str | None, Option(metavar=_COLUMN, help="When a loan was repaid, or its workout ended.")
@@ -167,7 +168,7 @@ def init(
     outcome |= given(good=good, blank=blank_status, borrower=borrower, run_off=run_off, cured=cured)
     source = given(encoding=encoding, delimiter=delimiter, decimal=decimal, date_order=date_order)
     source |= given(header_line=header_line, sheet=sheet, as_of=as_of, url_env=url_env)
-    source |= given(date_numbers=date_numbers)
+    source |= given(date_numbers=date_numbers, currency=currency)
     root = folder.resolve()
     panel = given(period=period, events=_events(prepaid or []), period_one=period_one)
     panel |= given(maturity=maturity, balance=balance)

@@ -7,6 +7,7 @@ import typer
 from pipelines import __version__
 from pipelines.cli.backtest import backtest
 from pipelines.cli.champion import card, promote, rollback, status
+from pipelines.cli.cutoff import cutoff
 from pipelines.cli.explain import explain
 from pipelines.cli.export import export
 from pipelines.cli.init import init
@@ -31,6 +32,7 @@ for command in (
     score,
     explain,
     project,
+    cutoff,
     validate,
     export,
     status,

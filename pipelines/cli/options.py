@@ -3,12 +3,16 @@
 import functools
 import inspect
 from collections.abc import Callable
+from decimal import Decimal as Decimals
+from decimal import InvalidOperation
+from math import nan
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pipelines.plumbing.errors import LoanlensError, quoted
+from pipelines.workflow.workspace.paths import Workspace
 
 Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
 SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]
@@ -20,6 +24,15 @@ HousePrices = Annotated[
 ]
 Applications = Annotated[
     Path | None, Option(metavar="FILE", help="For a tape. Default: the portfolio's own table.")
+]
+Scenario = Annotated[
+    str | None, Option(metavar="FILE|severe", help="The economy's path. Default: the baseline.")
+]
+Funding = Annotated[
+    str | None, Option(metavar="RATE", help="The yearly cost of funds, such as 0.05 or 5%.")
+]
+Cost = Annotated[
+    str | None, Option(metavar="SHARE", help="Of making a loan, over its amount: 0.02 or 2%.")
 ]
 
 Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1252.")]
@@ -68,6 +81,17 @@ def with_file_format(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def check_out(workspace: Workspace, out: Path | None, file: str | None) -> None:
+    """Neither `out` nor its spreadsheet may replace the `file`, or a refit of the `workspace`."""
+    if not out:
+        return
+    workspace.refuse_sealed(out)
+    beside = [out.with_suffix(".xlsx")] * (out.suffix.lower() in (".html", ".htm"))
+    for path in (out, *beside):
+        if file and path.exists() and Path(file).exists() and path.samefile(file):
+            raise LoanlensError(f"{path} is the file that is being read. Choose another --out.")
+
+
 def check_page(out: Path, *, own_key: str = "") -> None:
     """With `own_key` a page has JSON beside it, which may replace only a file with that key."""
     figures = out.with_suffix(".json")
@@ -75,6 +99,21 @@ def check_page(out: Path, *, own_key: str = "") -> None:
         raise LoanlensError(f"--out is {quoted(out)}, but must be a file that ends in .html.")
     if own_key and figures.exists() and f'"{own_key}"'.encode() not in figures.read_bytes():
         raise LoanlensError(f"{figures} exists and is no report's. Choose another --out.")
+
+
+def shares(**options: str | None) -> dict[str, float]:
+    """Those of the `options` that the user set, each of them written as 0.05 or as 5%."""
+    found = {}
+    for name, text in given(**options).items():
+        try:
+            found[name] = float(Decimals(text.strip().rstrip("%")) / (100 if "%" in text else 1))
+        except InvalidOperation:
+            found[name] = nan
+        if not -1 < found[name] <= 1:
+            raise LoanlensError(
+                f"--{name.replace('_', '-')} is {quoted(text)}. Write a share, such as 0.05 or 5%."
+            )
+    return found
 
 
 def given(**options: Any) -> dict[str, Any]:

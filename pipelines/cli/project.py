@@ -48,10 +48,7 @@ def project(
 ) -> None:
     """Forecast a book's balance, defaults, prepayments and loss, under any scenarios."""
     workspace = Workspace.find(Path.cwd())
-    if out:
-        workspace.refuse_sealed(out)
-    if out and file and out.exists() and Path(file).exists() and out.samefile(file):
-        raise LoanlensError(f"{out} is the file that is being projected. Choose another --out.")
+    options.check_out(workspace, out, file)
 
     from pipelines.production.score_file import with_series
     from pipelines.report.forecast import forecast_text, write_forecast
@@ -59,7 +56,7 @@ def project(
     from pipelines.workflow.artifacts.sealed import choose_model, policy_of
     from pipelines.workflow.artifacts.verdict_files import best_of
     from pipelines.workflow.review.pools import pool_forecasts, projector_of
-    from pipelines.workflow.review.projection import outlooks_of, project_book
+    from pipelines.workflow.review.projection import project_book
 
     name = workspace.refitted(portfolio)
     newest = month or workspace.sealed_months(name)[-1]
@@ -76,7 +73,7 @@ def project(
         month, model = newest, model or projector_of(refit.metrics, best_of(refit.folder))
     chosen = choose_model(workspace, name, month, model)
     scorer = with_series(chosen.scorer(), market_rate=rates, house_prices=house_prices)
-    outlooks = outlooks_of(engine, scenario or [], settings.scenarios)
+    outlooks = engine.outlooks(scenario or [], settings.scenarios)
     asked: dict[str, Any] = {"months": months, "file": file}
     found: Forecasts
     if settings.panel:

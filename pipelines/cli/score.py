@@ -18,6 +18,19 @@ def score(
     portfolio: options.Portfolio = None,
     month: options.SealedMonth = None,
     model: options.Model = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="COL", help="A column to pass through. Can be repeated.")
+    ] = None,
+    scenario: options.Scenario = None,
+    cutoff: Annotated[
+        str | None, Option(metavar="PD", help="The highest PD that is approved.")
+    ] = None,
+    least_margin: Annotated[
+        str | None,
+        Option(metavar="SHARE", help="The least expected profit, over the amount, that is."),
+    ] = None,
+    funding: options.Funding = None,
+    cost: options.Cost = None,
     unit_check: Annotated[
         bool, Option(help="Refuse a column whose unit seems to have changed.")
     ] = True,
@@ -30,21 +43,28 @@ def score(
     *,
     form: Any,
 ) -> None:
-    """Give each loan a PD (or SMM and CPR), a score, a grade, reasons and any provision."""
+    """Give each loan a PD (or SMM and CPR), a grade and reasons, and any price or provision."""
     workspace = Workspace.find(Path.cwd())
     workspace.refuse_sealed(out)
+    lending = options.shares(cutoff=cutoff, least_margin=least_margin, funding=funding, cost=cost)
 
     from pipelines.production.score_file import open_loans, score_file, with_series
     from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
-    scorer = with_series(chosen.scorer(), market_rate=rates, house_prices=house_prices)
-    loans = open_loans(
-        scorer, file, form, applications=applications, with_features=features, root=workspace.root
-    )
+    scorer = chosen.scorer(scenario, **lending)
+    scorer = with_series(scorer, market_rate=rates, house_prices=house_prices)
+    wishes: Any = {"applications": applications, "with_features": features, "keep": keep or []}
+    loans = open_loans(scorer, file, form, root=workspace.root, **wishes)
     tally = score_file(loans, out, check_units=unit_check)
     for sentence in tally.totals:
         print(sentence)
+    if tally.decisions:
+        print(
+            "Decisions:", ", ".join(f"{n:,} {word}" for word, n in sorted(tally.decisions.items()))
+        )
+    if tally.unpriced:
+        log.warning(f"{tally.unpriced:,} loans lack a whole price; the column `note` says why.")
     for (feature, kind), count in tally.novelties.most_common():
         log.warning(f"{feature!r}: {kind} in {count:,} of {tally.rows:,} rows.")
     if tally.unscored:

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any, get_args
 
 import numpy as np
@@ -16,10 +17,18 @@ from pipelines.features.directions import signs_and_orders
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.tables import column_types, level_orders, typed, words_that_are_labels
+from pipelines.features.tables import (
+    as_frame,
+    column_types,
+    has_names,
+    level_orders,
+    typed,
+    words_that_are_labels,
+)
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived
 from pipelines.loans.features import Direction
+from pipelines.loans.labels import match_names
 from pipelines.loans.panels.features import Computed
 from pipelines.loans.schema import ColumnType
 from pipelines.plumbing.errors import LoanlensError, listed
@@ -31,6 +40,8 @@ class FeatureSet(Section):
     """The raw columns that scoring needs."""
     not_blank: dict[str, list[str]] = Field(default_factory=dict, exclude_if=operator.not_)
     """By raw column, the words such as NA that are labels."""
+    granted: dict[str, date] = Field(default_factory=dict, exclude_if=operator.not_)
+    """For the column of origination, the day that an applicant has who lacks one."""
     derived: dict[str, Computed]
     features: list[str]
     preparation: Preparation
@@ -111,8 +122,15 @@ class FeatureSet(Section):
 
     def of_typed(self, loans: pd.DataFrame) -> pd.DataFrame:
         """`raw_features` of loans whose columns have the types of `inputs` already."""
-        loans = with_derived(loans, self.derived) if self.derived else loans
+        loans = with_derived(self.dated(loans), self.derived)
         return with_date_parts(loans[self.features])
+
+    def dated(self, loans: pd.DataFrame) -> pd.DataFrame:
+        """Typed `loans`, with the day of `granted` for those that lack theirs."""
+        for name, day in self.granted.items():
+            days = loans[name].fillna(pd.Timestamp(day)) if name in loans else pd.Timestamp(day)
+            loans = loans.assign(**{name: days})
+        return loans
 
     def blanks(self, raw: pd.DataFrame) -> np.ndarray:
         """From `raw_features`, whether each feature is blank, as (loans, features)."""
@@ -120,7 +138,10 @@ class FeatureSet(Section):
         return np.asarray(raw[columns].isna())
 
     def typed(self, X: Any) -> pd.DataFrame:
-        return typed(X, self.inputs, self.not_blank)
+        is_optional = self.granted and has_names(X)
+        there = match_names(self.granted, as_frame(X).columns) if is_optional else self.granted
+        kinds = {n: kind for n, kind in self.inputs.items() if n in there or n not in self.granted}
+        return self.dated(typed(X, kinds, self.not_blank))
 
     def prepare(self, X: Any) -> pd.DataFrame:
         return self.preparation.transform(self.raw_features(X))

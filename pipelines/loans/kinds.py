@@ -62,7 +62,7 @@ APPLICATION = Kind(
     "application",
     has_periods=False,
     words=Words(),
-    sections=("tuning", "losses", "rating.derive", "calibration.floor", "fairness"),
+    sections=("tuning", "losses", "lending", "rating.derive", "calibration.floor", "fairness"),
     row_key=("id",),
     limits=("It learned from loans that were granted, and knows nothing of declined applicants.",),
 )

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -36,6 +36,8 @@ class LoanTable:
     origin: pd.DataFrame
     """The columns `file`, `line` and `fault`, which is empty for a sound row."""
     schema: Schema
+    cells: pd.DataFrame | None = None
+    """Of a batch, its cells as they were written."""
 
     def with_reasons(self, reasons: pd.Series) -> pd.DataFrame:
         """The rows that have a reason, after their `file`, their `line` and that `reason`."""
@@ -153,28 +155,38 @@ def read_table(
             log.warning(f"{file}, line {line}: {fault}; kept as text.")
             readings[name] = conventions.retype(name, cells[name], "text")
     (table,) = _converted([whole], conventions, readings)
-    return table
+    return replace(table, cells=None)
 
 
 def stream_table(
-    files: Sequence[Path], form: FileFormat, schema: Schema, wanted: Wanted, *, usual: FileFormat
+    files: Sequence[Path],
+    form: FileFormat,
+    schema: Schema,
+    wanted: Wanted,
+    *,
+    usual: FileFormat,
+    lenient: Collection[str] = (),
 ) -> Iterator[LoanTable]:
     """Read the columns of `schema` in batches, in constant memory.
 
     Several batches are read twice, because the last row can decide how the first is to be read.
+    In a `lenient` column, a cell that cannot be read is a blank and no fault.
     """
     conventions, count = Conventions(schema, _describe(files), form, usual), 0
     for batch in cells_of(files, form, wanted):
         conventions.decimal_hint, count = batch.decimal_hint, count + 1
         readings = {name: conventions.observe(name, cells) for name, cells in batch.frame.items()}
     if count == 1:
-        yield from _converted([batch], conventions, readings)
+        yield from _converted([batch], conventions, readings, lenient)
     else:
-        yield from _converted(cells_of(files, form, wanted), conventions, {})
+        yield from _converted(cells_of(files, form, wanted), conventions, {}, lenient)
 
 
 def _converted(
-    batches: Iterable[Cells], conventions: Conventions, readings: dict[str, Readings | None]
+    batches: Iterable[Cells],
+    conventions: Conventions,
+    readings: dict[str, Readings | None],
+    lenient: Collection[str] = (),
 ) -> Iterator[LoanTable]:
     """Each batch, typed. Then a word on the values that deserve a look."""
     conventions.report_dates()
@@ -184,7 +196,7 @@ def _converted(
         typed, faults = {}, dict[int, str]()
         for name, values in batch.frame.items():
             typed[name], wrong = conventions.convert(name, values, readings.pop(name, None))
-            faults = wrong | faults
+            faults = faults if name in lenient else wrong | faults
             if values.dtype == "str" and schema[name].type != "text" and typed[name].hasnans:
                 coded[name] += int(values.str.fullmatch(_MISSING_CODE).sum())
         frame, origin = pd.DataFrame(typed), batch.origin
@@ -192,7 +204,7 @@ def _converted(
             found = pd.Series(faults, dtype="str").reindex(origin.index, fill_value="")
             origin = origin.assign(fault=origin.fault.where(origin.fault != "", found))
         infinite += infinities(frame)
-        yield LoanTable(frame, origin, schema)
+        yield LoanTable(frame, origin, schema, batch.frame)
     if infinite:
         log.warning(
             f"{conventions.where} has infinite values: {_counted(infinite)}. Models take them as "

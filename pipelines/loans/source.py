@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pipelines.loans.schema import FileFormat
-from pipelines.plumbing.sections import Count, Section
+from pipelines.plumbing.sections import Count, Label, Section
 
 DATABASE_URL_ENV = "LOANLENS_DATABASE_URL"
 MONTH_PATTERN = r"[12]\d{3}-(0[1-9]|1[0-2])"
@@ -55,6 +55,8 @@ class Source(FileFormat):
     """Simulated loans, in place of a file."""
     simulated: bool = False
     """Whether the files hold simulated loans. The report then says so."""
+    currency: Label | None = None
+    """The currency of the amounts, such as `EUR`. The default is any that they are written with."""
     as_of: Annotated[date, BeforeValidator(_month_as_its_end)] | None = None
     """The day or month up to which the loans are complete. The default is their latest date that is
     not a typing error."""

@@ -1,7 +1,8 @@
 """The one function that runs a book forward, and all that a refit has learned for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from pydantic import Field
 from pipelines.calibration.clocks.hazards import Hazards, chances, clipped_log_odds, shift_to_pds
 from pipelines.loans.economy.history import Economy, Future
 from pipelines.loans.economy.paths import Paths
+from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.economy.settings import driver_kind
 from pipelines.losses.formulas import AssetClass, asset_correlation, conditional_pd
-from pipelines.losses.settings import SEVERE, Scenario, Shock
+from pipelines.losses.settings import BASELINE, SEVERE, Scenario, Shock
 from pipelines.losses.severity import Severity
 from pipelines.losses.terms import Book, Terms
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -82,6 +84,23 @@ class Engine(Section):
         future = future or self.futures.get(scenario.economy)
         swings = _SEVERE_SWINGS * (scenario.economy == SEVERE)
         return Outlook(scenario, Paths.of(self.economy, future, swings=swings, added=added), shocks)
+
+    def outlooks(self, wishes: Sequence[str], named: Mapping[str, Scenario]) -> dict[str, Outlook]:
+        """By name. Each of the `wishes` is a file, a ready scenario, or one of those `named`."""
+        known, found = {name: Scenario(economy=name) for name in (BASELINE, SEVERE)} | {**named}, {}
+        for wish in dict.fromkeys(wishes or [BASELINE]):
+            if (file := Path(wish).expanduser()).is_file():
+                future = self.economy.future(read_series_file(file), file.name)
+                is_shared = sum(Path(other).stem == file.stem for other in set(wishes)) > 1
+                name = wish if is_shared else file.stem
+                found[name] = self.outlook(Scenario(economy=str(file.resolve())), future)
+            elif wish in known:
+                found[wish] = self.outlook(known[wish])
+            else:
+                raise LoanlensError(
+                    f"--scenario {quoted(wish)} is no file, and none of {listed(known)}."
+                )
+        return found
 
     def _added(self, kind: str, name: str, shock: Shock) -> float:
         """What a shock to a driver adds to its path."""

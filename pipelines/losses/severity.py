@@ -16,6 +16,8 @@ from pipelines.plumbing.sections import Section
 
 ASSUMED_LGD = 0.45
 """Basel's foundation figure for senior unsecured debt."""
+UNSECURED_LGD = 0.9
+"""Collections on a charged-off loan without collateral bring back about a tenth."""
 LEAST_DEFAULTS = 20
 _LOWEST_LGD, _HIGHEST_LGD, _LONGEST_WORKOUT, _MOST_UNENDING = 0.005, 1.5, 60, 0.25
 _AGES = np.array([0, 12, 24, 36, 60, 120], float)
@@ -88,8 +90,8 @@ class Severity(Section):
             "assumed": f"The LGD is an assumed {self.lgd:.0%}, since the file does not show the "
             f"losses of {LEAST_DEFAULTS} defaults that are over. Name their column (for init, "
             "--loss), or set the lgd.",
-            "unrecovered": "The LGD is an assumed 100%, since too few recoveries are known to have "
-            "come by the refit's month. Name their dates under losses.recovery_date.",
+            "unrecovered": f"The LGD is an assumed {self.lgd:.0%}, since too few recoveries are "
+            "known to have come by the refit's month. Name their dates under losses.recovery_date.",
         }[self.source]
 
 

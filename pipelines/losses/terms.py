@@ -52,11 +52,19 @@ class Terms(Section):
     rate_unit: RateUnit | None = None
     usual_rate: float = 0.0
     """That of a loan without one."""
+    currency: str | None = None
     term: str | None = None
     limit: str | None = None
     ead: str | None = None
     lgd: str | None = None
     economy: EconomySettings = EconomySettings()
+
+    @property
+    def in_words(self) -> str:
+        """What the amounts are in."""
+        if not self.balance:
+            return "No amount is named, so each loan counts as 1."
+        return f"Amounts are in {self.currency or f'the currency of {quoted(self.balance)}'}."
 
     def column_types(self) -> dict[str, ColumnType]:
         numbers = (self.balance, self.rate, self.term, self.limit, self.ead, self.lgd)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from pipelines.lending.settings import LendingSettings
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
 from pipelines.loans.tapes.settings import Tape
@@ -49,6 +50,10 @@ class Policy(Section):
     """The features that the leakage guard flagged, and the user allowed."""
     miscalibrated: dict[str, str] = Field(default_factory=dict)
     """By model whose calibration is red, the verdict."""
+    lending: LendingSettings | None = None
+    """For a loan file."""
+    amounts: Schema = Field(default_factory=dict)
+    """The units and sizes of the columns that a price reads."""
     panel: Panel | None = None
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     provisioning: Provisioning | None = None

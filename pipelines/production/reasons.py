@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ REASONS = [f"reason_{rank}" for rank in range(1, 5)]
 REASON_CODES = [f"reason_code_{rank}" for rank in range(1, 5)]
 # In log-odds. Less than this moves a PD by under a ten-thousandth of itself.
 LEAST_EFFECT = 1e-4
+THIN_MARGIN = "The rate is too low for the risk and the costs"
 
 
 def top_reasons(contributions: np.ndarray, labels: Sequence[str]) -> pd.DataFrame:
@@ -53,7 +55,7 @@ class Wording:
         codes = {
             blank[name]: codes[usual[name]] for name in features if usual[name] in codes
         } | codes
-        codes |= {words: given[words] for words in blank.values() if words in given}
+        codes |= {words: given[words] for words in (*blank.values(), THIN_MARGIN) if words in given}
         return cls(usual, blank, codes)
 
     @property
@@ -69,9 +71,25 @@ class Wording:
             sums[place[self.blank[name]]] += np.where(blanks, terms, 0)
         return sums.T
 
-    def top(self, contributions: np.ndarray, is_blank: np.ndarray) -> pd.DataFrame:
-        """`reason_1` to `reason_4` and, if there are codes, `reason_code_1` to `reason_code_4`."""
-        table = top_reasons(self.effects(contributions, is_blank), self.reasons)
+    def top(
+        self,
+        contributions: np.ndarray,
+        is_blank: np.ndarray,
+        *,
+        is_too_risky: Any = False,
+        is_too_thin: Any = False,
+    ) -> pd.DataFrame:
+        """`reason_1` to `reason_4` and, if there are codes, `reason_code_1` to `reason_code_4`.
+
+        Every decline has a reason. That of a loan whose margin `is_too_thin` comes first. A loan
+        that `is_too_risky`, though nothing raises its risk, gets what lowers it least.
+        """
+        effects = self.effects(contributions, is_blank).round(10)
+        counted = np.where(np.abs(effects) < LEAST_EFFECT, -np.inf, effects)
+        rows = np.flatnonzero(is_too_risky & (counted.max(axis=1) < 0))
+        effects[rows, counted[rows].argmax(axis=1)] = 1
+        first = np.where(is_too_thin, np.inf, np.zeros(len(effects)))
+        table = top_reasons(np.c_[effects, first], [*self.reasons, THIN_MARGIN])
         if self.codes:
             for reason, code in zip(REASONS, REASON_CODES, strict=True):
                 table[code] = table[reason].map(self.codes).astype("str")

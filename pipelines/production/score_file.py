@@ -1,16 +1,16 @@
 """Scoring a file of any size, a batch at a time. `open_loans` picks the portfolio's reader."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pipelines.loans.files.cells import Wanted
-from pipelines.loans.labels import is_among
+from pipelines.loans.labels import is_among, match_names
 from pipelines.loans.reading import LoanTable, files_of, stream_table
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -28,15 +28,20 @@ _LOG_EVERY = 500_000
 class LoanFile:
     """A file in which each row gets a score."""
 
-    def __init__(self, scorer: Scorer, source: str | Path, form: FileFormat) -> None:
-        self.scorer, self.policy, self.schema = scorer, scorer.policy, scorer.schema
+    def __init__(
+        self, scorer: Scorer, source: str | Path, form: FileFormat, keep: Sequence[str] = ()
+    ) -> None:
+        self.scorer, self.policy = scorer, scorer.policy
+        self.schema = scorer.price_schema | scorer.schema
+        spelled = match_names(keep, [*self.schema, *filter(None, [self.policy.id])])
+        self.kept = {name: str(spelled.get(name, name)) for name in keep}
         self.form = form.model_copy(update={"layout": self.policy.usual_format.layout})
         self.files = files_of(source, self.form)
 
     def scored(self, sizes: SizeTally) -> Iterator[Scores]:
         """A row that cannot be scored keeps its place, with the cause under `error`."""
         name, period = self.policy.id, self.policy.period
-        for batch in self._batches():
+        for batch in self.batches():
             loans, faults = batch.frame, batch.origin.fault
             sizes.add(loans, batch.origin.file.iloc[0])
             scores = self.scorer.score_typed(loans[faults == ""])
@@ -48,6 +53,9 @@ class LoanFile:
                 table.insert(0, f"{name} (id)" if name in table else name, loans[name])
             else:
                 table.insert(0, "row", loans.index.to_numpy())
+            assert batch.cells is not None
+            kept = {new: batch.cells[old] for new, old in self.kept.items() if old != name}
+            table = with_kept(table, pd.DataFrame(kept).set_axis(loans.index) if kept else {})
             yield Scores(table, scores.novelties, batch.first_fault())
 
     def find(self, loan_id: str | None, row: int | None) -> pd.DataFrame:
@@ -55,7 +63,7 @@ class LoanFile:
         if loan_id is not None and not self.policy.id:
             raise LoanlensError("This portfolio's loans have no id. Give --row.")
         found, rows, name = [], 0, self.files[0].name
-        for batch in self._batches(needs_id=loan_id is not None):
+        for batch in self.batches(needs_id=loan_id is not None):
             loans, rows = batch.frame, rows + len(batch.frame)
             if loan_id is None:
                 is_it = loans.index == (row or 1)
@@ -77,19 +85,33 @@ class LoanFile:
             raise LoanlensError(f"Rows {one} and {other} of {name} both have that id. Give --row.")
         return loans
 
-    def _batches(self, *, needs_id: bool = False) -> Iterator[LoanTable]:
+    def batches(self, *, needs_id: bool = False) -> Iterator[LoanTable]:
         """Rows are numbered from 1. One without any feature has a fault."""
         ids = {self.policy.id: Column(type="text")} if self.policy.id else {}
-        wanted = Wanted([*self.schema, *(ids if needs_id else [])], optional=ids, others=False)
-        usual, first = self.policy.usual_format, 1
-        for batch in stream_table(self.files, self.form, ids | self.schema, wanted, usual=usual):
+        features, lenient = self.scorer.model.features_, self.scorer.price_schema
+        needed = [name for name in features.inputs if name not in features.granted]
+        schema = dict.fromkeys(self.kept.values(), Column(type="text")) | ids | self.schema
+        wanted = Wanted([*needed, *(ids if needs_id else []), *self.kept.values()], schema, False)
+        reading: Any = {"usual": self.policy.usual_format, "lenient": lenient}
+        first = 1
+        for batch in stream_table(self.files, self.form, schema, wanted, **reading):
             if not len(batch.frame):
                 continue
             numbers = pd.Index(np.arange(first, first := first + len(batch.frame)))
             loans, origin = batch.frame.set_axis(numbers), batch.origin.set_axis(numbers)
-            is_empty = loans[list(self.schema)].isna().all(axis=1) & (len(self.schema) > 2)
+            is_empty = loans[needed].isna().all(axis=1) & (len(needed) > 2)
             faults = origin.fault.mask(is_empty & (origin.fault == ""), "every feature is blank")
             yield replace(batch, frame=loans, origin=origin.assign(fault=faults))
+
+
+def with_kept(table: pd.DataFrame, kept: Any) -> pd.DataFrame:
+    """The `table` of scores, and then the file's `kept` columns. A name of ours gains "(file)"."""
+    for name, values in kept.items():
+        while name in table:
+            name += " (file)"
+        # A workbook's column can hold anything, and Parquet takes one type.
+        table[name] = values.astype("str") if values.dtype == object else values
+    return table
 
 
 def open_loans(
@@ -99,17 +121,18 @@ def open_loans(
     *,
     applications: Path | None = None,
     with_features: bool = False,
+    keep: Sequence[str] = (),
     root: Path = Path(),
 ) -> "LoanFile | TapeFile":
     """The loans in `source`, which is written in `form`, to be scored by `scorer`.
 
     For a tape, `applications` replaces the table at the usual path, which starts at `root`, and
-    `with_features` adds each loan's features to its scores.
+    `with_features` adds each loan's features to its scores. `keep` adds columns of the file.
     """
     if not (provisioning := scorer.policy.provisioning):
         if applications or with_features:
             raise LoanlensError("--applications and --features are for a portfolio that is a tape.")
-        return LoanFile(scorer, source, form)
+        return LoanFile(scorer, source, form, keep)
     from pipelines.production.score_tape import TapeFile
 
     if usual := provisioning.tape.applications:
@@ -120,7 +143,7 @@ def open_loans(
             )
     elif applications:
         raise LoanlensError("This model reads no table of applications.")
-    return TapeFile(scorer, source, form, applications, with_features, **dict(provisioning))
+    return TapeFile(scorer, source, form, applications, with_features, keep, **dict(provisioning))
 
 
 def with_series(scorer: Scorer, **files: Path | None) -> Scorer:
@@ -144,6 +167,8 @@ class Tally:
     first_fault: str = ""
     novelties: Counter[tuple[str, str]] = field(default_factory=Counter)
     totals: list[str] = field(default_factory=list)
+    decisions: Counter[str] = field(default_factory=Counter)
+    unpriced: int = 0
 
 
 def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = True) -> Tally:
@@ -160,6 +185,9 @@ def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = T
                 tally.first_fault = tally.first_fault or scores.first_fault
                 tally.novelties.update(scores.novelties)
                 tally.totals += scores.totals
+                tally.decisions.update(scores.table.get("decision", pd.Series()).dropna())
+                if "break_even_rate" in (table := scores.table):
+                    tally.unpriced += int(table.pd.count() - table.expected_loss.count())
                 yield scores.table
                 show(f"{tally.rows:,} loans")
                 if tally.rows % _LOG_EVERY < len(scores.table):

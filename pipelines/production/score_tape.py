@@ -1,12 +1,12 @@
 """Scoring a tape: one row for each loan that is open in its newest period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from pipelines.loans.labels import label_key
+from pipelines.loans.labels import label_key, match_names
 from pipelines.loans.reading import files_of
 from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.loans.tapes.behaviour_names import behaviour_labels
@@ -21,6 +21,7 @@ from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSetting
 from pipelines.losses.provision.valuation import Valuer
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
+from pipelines.production.score_file import with_kept
 from pipelines.production.scorer import PD_DECIMALS, Scorer, Scores, with_blank_rows
 from pipelines.quality.rules.units import SizeTally
 
@@ -38,6 +39,7 @@ class TapeFile:
         form: FileFormat,
         applications: Path | None,
         with_features: bool,
+        keep: Sequence[str],
         *,
         tape: Tape,
         amounts: Schema,
@@ -46,12 +48,17 @@ class TapeFile:
     ) -> None:
         assert scorer.policy.engine
         engine = scorer.policy.engine.of(scorer.model)
-        self.scorer, self.valuer = scorer, Valuer(scorer.model, engine, basis, tape, settings)
+        self.scorer = scorer
+        self.valuer = Valuer(scorer.model, engine, basis, tape, settings, scorer.outlook)
         self.period, self.features = tape.period or MONTH, list(scorer.schema) * with_features
         made, loan_id = behaviour_labels(tape), str(scorer.policy.id)
         self.schema = amounts | {name: c for name, c in scorer.schema.items() if name not in made}
         schema = {n: Column(type=kind) for n, kind in engine.terms.column_types().items()}
         schema |= self.schema
+        spelled = match_names(keep, [*schema, *tape.roles().values(), loan_id])
+        self.kept = {name: str(spelled.get(name, name)) for name in keep}
+        others = [name for name in keep if name not in spelled]
+        schema = dict.fromkeys(others, Column(type="text")) | schema
         form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
         # A loss is needed only to learn from.
         tape, self.files = (
@@ -64,7 +71,8 @@ class TapeFile:
         self.history = History.of(tables, tape, loan_id, today=date.today())
         _warn(self.history)
         _require_whole_past(self.history, basis)
-        self.book = OpenLoans.of(self.history, self.history.end, list(schema))
+        names = list(dict.fromkeys([*schema, *self.kept.values()]))
+        self.book = OpenLoans.of(self.history, self.history.end, names)
 
     def scored(self, sizes: SizeTally) -> Iterator[Scores]:
         """Each open loan's valuation and, unless it is in default, its score."""
@@ -85,6 +93,7 @@ class TapeFile:
         name = f"{loan_id} (id)" if loan_id in [*table, "period", "error"] else loan_id
         front = pd.DataFrame({name: loans[loan_id], "period": loans[self.period]})
         table = front.join(table).assign(error=loans[FAULT].mask(is_sound))
+        table = with_kept(table, {n: loans[old] for n, old in self.kept.items() if old != loan_id})
         if len(lost := unplaced(self.history).rename(columns={"id": name, "reason": "error"})):
             table = pd.concat([table, lost.assign(period=front.period.iloc[0])], ignore_index=True)
         faulty = table[[name, "error"]].dropna(subset="error")[:1].to_numpy()

@@ -1,14 +1,23 @@
-"""A loan's PD, score, grade and reasons, for every command and the served model alike."""
+"""A loan's PD, grade, price, decision and reasons, for every command and the served model alike."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from pipelines.features.tables import as_frame, has_names
+from pipelines.lending.applicants import Pricer
+from pipelines.lending.profit import PRICES
+from pipelines.lending.settings import DECLINE
+from pipelines.loans.labels import match_names
+from pipelines.loans.parsing.conventions import conform
 from pipelines.loans.schema import Column, Schema
+from pipelines.losses.engine import Outlook
+from pipelines.losses.settings import Scenario
 from pipelines.models.catalog import load
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
@@ -18,6 +27,7 @@ from pipelines.production.reasons import Wording
 
 # Networks agree between batches to about 1e-15, which further digits would show.
 PD_DECIMALS = 12
+_PRICE_DECIMALS = dict(zip(PRICES, (10, 2, 2, 6), strict=True))
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,8 @@ class Scorer:
     model: Any
     policy: Policy = field(default_factory=Policy)
     """No PD depends on it."""
+    outlook: Outlook | None = None
+    """The scenario of its prices. The default is the baseline."""
 
     @classmethod
     def load(cls, bundle: str | Path, policy: Policy | None = None) -> Self:
@@ -64,6 +76,21 @@ class Scorer:
             or Column(type=kind, not_blank=features.not_blank.get(name))
             for name, kind in features.inputs.items()
         }
+
+    @cached_property
+    def pricer(self) -> Pricer | None:
+        """None unless the portfolio's loans have amounts."""
+        policy, engine = self.policy, self.policy.engine
+        if not (policy.lending and engine and engine.terms.balance):
+            return None
+        outlook = self.outlook or engine.outlook(Scenario())
+        return Pricer(self.model, engine.of(self.model), outlook, policy.lending, policy.amounts)
+
+    @property
+    def price_schema(self) -> Schema:
+        """The further columns that a price reads. Without them a loan still gets its PD."""
+        schema, inputs = self.pricer.schema if self.pricer else {}, self.model.features_.inputs
+        return {name: column for name, column in schema.items() if name not in inputs}
 
     @property
     def wording(self) -> Wording:
@@ -101,7 +128,22 @@ class Scorer:
 
     def score(self, loans: Any) -> Scores:
         """Score a table of `loans`, whatever types its columns have."""
-        return self.score_typed(self.model.features_.typed(loans))
+        typed, further = self.model.features_.typed(loans), self.price_schema
+        if further and has_names(loans):
+            given = as_frame(loans)
+            found = {name: given[n] for name, n in match_names(further, given.columns).items()}
+            kinds, usual = {name: further[name].type for name in found}, self.policy.usual_format
+            terms = conform(
+                pd.DataFrame(found), kinds, where="X", known=further, usual=usual, lenient=True
+            )
+            typed = typed.assign(**{name: values.array for name, values in terms.items()})
+        return self.score_typed(typed)
+
+    def priced(self, loans: pd.DataFrame, pds: np.ndarray) -> pd.DataFrame:
+        """`Pricer.priced` of typed `loans` with these `pds`, or no column if they have no terms."""
+        if not ((pricer := self.pricer) and pricer.can_price(loans)):
+            return pd.DataFrame(index=loans.index)
+        return pricer.priced(loans, pds)
 
     def score_typed(self, loans: pd.DataFrame) -> Scores:
         """Score `loans` that a reader has given the types of `schema`."""
@@ -125,12 +167,17 @@ class Scorer:
         novelties, notes = features.novelties(raw), np.full(len(loans), "", dtype=object)
         for (name, kind), rows in novelties.items():
             notes[rows] += f"; {name}: {kind}"
+        prices = self.priced(loans.reset_index(drop=True), yearly)
+        notes += np.asarray(prices.get("note", ""), object)
+        decision, declines = self._decided(yearly, np.asarray(prices.get("margin", np.nan)))
         table = pd.DataFrame(
             {
                 **rates,
                 "score": score,
                 "grade": pd.array(scoring.grade(yearly), dtype="str"),
-                **self.wording.top(effects, features.blanks(raw)),
+                **prices.filter(PRICES).round(_PRICE_DECIMALS),
+                **decision,
+                **self.wording.top(effects, features.blanks(raw), **declines),
                 **_rounded(ends | prediction.event_columns),
                 **({"outside": model.are_outside(raw)} if hasattr(model, "outside") else {}),
                 "note": pd.Series(notes, dtype="str").str.removeprefix("; ").mask(notes == ""),
@@ -138,6 +185,14 @@ class Scorer:
         )
         counts = {key: int(rows.sum()) for key, rows in novelties.items()}
         return Scores(table.set_axis(loans.index), counts)
+
+    def _decided(self, pds: np.ndarray, margins: np.ndarray) -> tuple[dict[str, Any], ...]:
+        """The column `decision` if there is a cut-off, and what `Wording.top` needs of it."""
+        if not ((lending := self.policy.lending) and lending.decides):
+            return {}, {}
+        decisions, is_too_risky = lending.decisions(pds, margins), pds > (lending.cutoff or 1)
+        why = {"is_too_risky": is_too_risky, "is_too_thin": (decisions == DECLINE) & ~is_too_risky}
+        return {"decision": pd.array(decisions, dtype="str")}, why
 
 
 def _rounded(rates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

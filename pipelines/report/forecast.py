@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pipelines.plumbing.storage import write_text
-from pipelines.plumbing.writers import write_batches
-from pipelines.report.rendering import rendered
+from pipelines.report.rendering import write_with_page
 
 _FIRST = ["scenario", "period", "balance", "defaults", "prepayments", "loss", "cumulative_loss"]
 _FIRST += ["cumulative_low", "cumulative_high"]
@@ -16,16 +14,12 @@ def write_forecast(forecast: Any, out: Path, book: str, model: str, simulated: b
 
     `book` and `model` are their titles, and `simulated` whether the loans are.
     """
-    is_page = out.suffix.lower() in (".html", ".htm")
-    table, periods = out.with_suffix(".xlsx") if is_page else out, forecast.periods
+    periods = forecast.periods
     if forecast.shown_months:
         periods = periods[periods.month <= forecast.shown_months]
-    write_batches([periods[[*_FIRST, *periods.columns.drop(_FIRST)]]], table)
-    if not is_page:
-        return [table]
+    table = periods[[*_FIRST, *periods.columns.drop(_FIRST)]]
     about = {"title": f"Forecast: {book}", "model": model, "simulated": simulated}
-    write_text(out, rendered("forecast.html", forecast=forecast, spreadsheet=table.name, **about))
-    return [out, table]
+    return write_with_page(table, out, "forecast.html", forecast=forecast, **about)
 
 
 def forecast_text(forecast: Any, model: str) -> str:
@@ -41,10 +35,8 @@ def forecast_text(forecast: Any, model: str) -> str:
         f"{forecast.loans:,.0f} {forecast.what}, with a balance of {forecast.balance:,.0f}, "
         f"by {model}.",
         table.to_string(index=False),
-        forecast.lgd,
+        f"{forecast.engine.terms.in_words} {forecast.lgd}",
     ]
-    if not forecast.engine.terms.balance:
-        lines.append("No amount is named, so each loan counts as 1.")
     if forecast.without_amounts:
         lines.append(f"{forecast.without_amounts:,} loans lack an amount, and add no loss.")
     if (speeds := forecast.speeds) is not None:

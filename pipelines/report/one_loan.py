@@ -49,8 +49,10 @@ def loan_text(found: Explanation, policy: Policy) -> Iterator[str]:
     scores, baseline = found.scores.dropna(), _BASELINES[policy.reasons.baseline]
     rates = [f"{n.upper()} {rate:.2%}" for n, rate in scores.filter(["pd", "smm", "cpr"]).items()]
     yield f"{', '.join(rates)}, score {scores.score}, grade {scores.grade}"
+    if "decision" in scores:
+        yield f"Decision: {scores.decision}"
     if "note" in scores:
-        yield f"No training loan was like this one: {scores.note}."
+        yield f"Note: {scores.note}."
     yield f"\nReasons, measured from {baseline}:{'' if found.reasons else ' none'}"
     for rank, (words, code) in enumerate(found.reasons, start=1):
         yield f"  {rank}. {words}{f' ({code})' if code else ''}"

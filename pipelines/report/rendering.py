@@ -1,12 +1,19 @@
-"""Templates into one HTML file that needs no other, and runs no script."""
+"""Templates into one HTML file that needs no other. A page runs no script but its own."""
 
+import base64
+import hashlib
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pipelines.plumbing.storage import write_text
+from pipelines.plumbing.writers import write_batches
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,25 @@ def rendered(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
 
 
+def macros(template: str) -> Any:
+    """Those of the `template`, as attributes."""
+    return _environment().get_template(template).module
+
+
+def write_with_page(table: pd.DataFrame, out: Path, template: str, **context: Any) -> list[Path]:
+    """Write the `table` to `out`. If that is a page, the `template` fills it from the `context`.
+
+    The table then lies beside it as a spreadsheet. It gives the files.
+    """
+    if out.suffix.lower() not in (".html", ".htm"):
+        write_batches([table], out)
+        return [out]
+    page = rendered(template, spreadsheet=(sheet := out.with_suffix(".xlsx")).name, **context)
+    write_batches([table], sheet)
+    write_text(out, page)
+    return [out, sheet]
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -31,6 +57,8 @@ def _environment() -> Environment:
     )
     environment.globals["plots"] = lambda name: import_module(f"pipelines.report.plots.{name}")
     environment.filters.update(
+        sha256=lambda text: base64.b64encode(hashlib.sha256(text.encode()).digest()).decode(),
+        typed=lambda value: np.format_float_positional(value, 10, trim="-"),
         from_mapping=lambda key, mapping: mapping[key],
         count=lambda value: _formatted(value, ",.0f"),
         percent=lambda value, places=2: _formatted(value, f".{places}%"),

@@ -84,6 +84,8 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
     loans = (*(f".{key}" for key in LoanSpec.model_fields), ".checks", ".validation", ".losses")
     has_provision = "provision" in portfolio.kind.sections
     loans += (".provision",) if has_provision else ()
+    has_lending = "lending" in portfolio.kind.sections
+    loans += (".lending.against",) if has_lending else ()
     fits = [step for name in portfolio.models for step in _model_steps(name, portfolio)]
     fitted = (paths.VALIDATED, paths.FEATURES, *(out for fit in fits for out in fit.outputs))
     steps = [
@@ -129,7 +131,7 @@ def steps_of(portfolio: Portfolio) -> dict[str, Step]:
                 *([paths.LOSSES] if "losses" in portfolio.kind.sections else []),
                 *([paths.PROVISION] if has_provision else []),
             ),
-            params=(*loans, ".promotion", ".rating", "scoring"),
+            params=(*loans, ".promotion", ".rating", "scoring", *[".lending"] * has_lending),
             tools=("python",),
         ),
         Step(

@@ -110,6 +110,6 @@ def test_shared_loans_are_the_stored_ones_and_no_copy_of_the_file(workspace):
     mapped = [
         own.addr.split("-")
         for own in psutil.Process().memory_maps(False)
-        if "loans.arrow" in own.path
+        if "features.arrow" in own.path
     ]
     assert any(int(start, 16) <= address < int(end, 16) for start, end in mapped)

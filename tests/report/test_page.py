@@ -60,7 +60,7 @@ def test_the_report_shows_the_figures_of_metrics_json(refitted, page):
         card = page.locator(f"#verdict-{area}")
         assert verdict["colour"].capitalize() in card.inner_text()
         assert verdict["sentence"] in card.inner_text()
-    assert page.locator("nav").bounding_box()["y"] < 800
+    assert page.locator("#committee .verdicts").bounding_box()["y"] < 600
 
 
 def test_text_from_the_file_stays_text_and_the_warnings_come_first(book, tmp_path, page):
@@ -106,7 +106,9 @@ def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
     assert totals["realised_loss"] == pytest.approx(amounts @ test.bad)
     each = pd.read_parquet(folder / "losses.parquet")
     assert set(each.id) == {*test.id, *book.loan_id[book.origination_date >= "2023"]}
-    base, recession, haircut = (row["expected_loss"] for row in figures["losses"]["scenarios"])
+    base, recession, haircut = (
+        row["cumulative_loss"] for row in figures["forecast"]["totals"][::3]
+    )
     assert (recession > 1.1 * base, haircut) == (True, pytest.approx(2 * base))
 
     grades = json.loads((folder / "grades.json").read_text())

@@ -3,7 +3,7 @@
 MARKUP = '<img src=x onerror="document.title=1"> $\\frac{$ & 住'
 
 
-def open_page(page, file):
+def open_page(page, file, scripts=0):
     """Its text, if it shows at 1280 pixels with no error, request, overflow or injected tag."""
     requests, errors = [], []
     page.set_viewport_size({"width": 1280, "height": 800})
@@ -17,5 +17,5 @@ def open_page(page, file):
     assert errors == []
     wide = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"
     assert page.locator("html, .scroll").evaluate_all(wide) == []
-    assert page.locator("img[src=x], script").count() == 0
+    assert page.locator("img[src=x], script").count() == scripts
     return page.inner_text("body")

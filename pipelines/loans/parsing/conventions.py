@@ -226,10 +226,12 @@ def conform(
     where: str,
     known: Schema | None = None,
     usual: FileFormat | None = None,
+    lenient: bool = False,
 ) -> pd.DataFrame:
     """The columns of a DataFrame with the types of `kinds`. Any unreadable cell is an error.
 
-    `known` says of some columns how they are written, and `usual` how the lender's files are.
+    `known` says of some columns how they are written, and `usual` how the lender's files are. If
+    `lenient`, an unreadable cell is a blank.
     """
     schema = {name: Column(type=kind) for name, kind in kinds.items()} | (known or {})
     usual = usual or FileFormat(date_numbers="excel")
@@ -242,6 +244,6 @@ def conform(
             pending[name] = conventions.observe(name, frame[name])
     for name, readings in pending.items():
         typed[name], faults = conventions.convert(name, frame[name], readings)
-        for row, fault in faults.items():
+        for row, fault in {} if lenient else faults.items():
             raise LoanlensError(f"{where}, row {frame.index[row]}, column {fault}.")
     return pd.DataFrame({name: typed[name].array for name in kinds}, frame.index, copy=False)

@@ -93,6 +93,7 @@ LENDING_CLUB = Preset(
     set_by_lender=("int_rate", "grade", "sub_grade", "installment"),
     blank_reasons={"emp_length": "No employment stated"},
     test_months=6,
+    lending={"requested": "loan_amnt", "against": "grade"},
     losses={
         "exposure": "funded_amnt",
         "rate": "int_rate",

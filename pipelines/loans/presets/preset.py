@@ -18,10 +18,13 @@ class Preset:
     """A pattern for the columns that are written after the decision."""
     thesis_features: tuple[str, ...]
     test_months: int
+    currency: str = "USD"
     layout: str | None = None
     panel: dict[str, Any] | None = None
     losses: dict[str, Any] | None = None
     """Taken only if the file has their columns."""
+    lending: dict[str, str] = field(default_factory=dict)
+    """Each column is taken if the file has it."""
     directions: dict[str, Any] = field(default_factory=dict)
     set_by_lender: tuple[str, ...] = ()
     blank_reasons: dict[str, str] = field(default_factory=dict)

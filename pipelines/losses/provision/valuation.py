@@ -27,6 +27,8 @@ class Valuer:
     basis: ProvisionBasis
     tape: Tape
     settings: ProvisionSettings
+    outlook: Outlook | None = None
+    """One scenario, in place of the weighted ones of the settings."""
 
     def value(self, open_loans: OpenLoans) -> pd.DataFrame:
         """For the sound rows of the `open_loans`. A loan in default has PDs of 1.
@@ -43,12 +45,15 @@ class Valuer:
             loans[IN_DEFAULT].to_numpy(),
         )
         usual, life, found = self._losses(book, baseline), engine.lives(book), {}
-        for name, scenario in settings.scenarios.items():
-            outlook = engine.outlook(scenario)
+        outlooks = {name: engine.outlook(s) for name, s in settings.scenarios.items()}
+        weights = [scenario.weight for scenario in settings.scenarios.values()]
+        if self.outlook:
+            outlooks, weights = {"given": self.outlook}, [1.0]
+        for name, outlook in outlooks.items():
             own = engine.rated(self.model, loans, outlook) if outlook.shocks else book
-            is_usual = scenario.model_dump(exclude_defaults=True).keys() == {"weight"}
+            is_usual = outlook.scenario.model_dump(exclude_defaults=True).keys() <= {"weight"}
             found[name] = usual if is_usual else self._losses(own, outlook)
-        weighted = np.sum([settings.scenarios[n].weight * of for n, of in found.items()], axis=0)
+        weighted = np.tensordot(weights, list(found.values()), 1)
         expected = self._expected_at_origination(first, loans, life, baseline)
         statuses = loans[self.tape.status] if self.tape.status else pd.Series(np.nan, loans.index)
         stage, reason = stage_reasons(

@@ -137,9 +137,17 @@ class Translation(Generic[V]):
                 self._raws[name] = self.to.number(name)
         return self._raws[name]
 
+    def _date(self, column: str) -> Sequence[V]:
+        """Its year, month and day."""
+        to, parts = self.to, self.to.date(column)
+        if not (day := self.features.granted.get(column)):
+            return parts
+        fills = zip(parts, (day.year, day.month, day.day), strict=True)
+        return [to.choose([(to.is_blank(part), fill)], part) for part, fill in fills]
+
     def _months(self, column: str, later: int = 0) -> V:
         """Since January of the year 0."""
-        year, month, _ = self.to.date(column)
+        year, month, _ = self._date(column)
         return self.to.linear(later - 1, (12, year), (1, month))
 
     def _date_part(self, feature: str, part: str) -> V:
@@ -183,7 +191,7 @@ class Translation(Generic[V]):
         year = to.keep(to.whole_part(months, 12))
         earlier = to.whole_part(to.linear(2, (153, months), (-12 * 153, year)), 5)
         leaps = ((sign, to.whole_part(year, n)) for sign, n in ((1, 4), (-1, 100), (1, 400)))
-        return to.linear(-1, (1, earlier), (1, to.date(column)[2]), (365, year), *leaps)
+        return to.linear(-1, (1, earlier), (1, self._date(column)[2]), (365, year), *leaps)
 
     def _probes(self, labels: dict[str, list[str | None]]) -> pd.DataFrame:
         """Loans that have these labels, and are otherwise blank."""

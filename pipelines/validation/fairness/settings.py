@@ -9,7 +9,7 @@ from pipelines.plumbing.sections import Label, OpenShare, Section
 
 class FairnessSettings(Section):
     cutoff: OpenShare | None = None
-    """The highest PD that counts as approved."""
+    """The highest PD that counts as approved. The default is `lending.cutoff`."""
     approval_rate: OpenShare = 0.8
     """Without a `cutoff`, the share of the loans that counts as approved."""
     reference: dict[Label, Label] = Field(default_factory=dict)

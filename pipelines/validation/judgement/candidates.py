@@ -91,7 +91,7 @@ class Candidates(Section):
         if not sound:
             return self._proposing(None, *objections, ADVICE)
         holder, *others = sound
-        role = "first by promotion.prefer" if others else "the only candidate"
+        role = "the usual first choice" if others else "the only candidate"
         role = "the champion's family" if holder == in_use else role
         if not (winner := self._winner(holder, others)):
             unbeaten = ", and no other is shown to be better" if others else ""

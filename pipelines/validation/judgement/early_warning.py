@@ -39,8 +39,18 @@ class Vintage(Section):
     promoted_auc: float
 
 
+class Approved(Section):
+    """One month's loans under the cut-off of their day. The profits are those so far."""
+
+    vintage: str
+    approval_rate: float
+    profit: float | None = None
+    expected_profit: float | None = None
+
+
 class EarlyWarning(Finding):
     vintages: list[Vintage] = []
+    approved: list[Approved] = []
 
 
 def followed(known: pd.DataFrame) -> pd.DataFrame:

@@ -65,10 +65,12 @@ def calibration_verdict(
             continue
         return Verdict("amber", f"{_misfit(misfit, words, is_sure=False)}; {said}.")
     overall = found.overall
+    others = f"each error beyond the tolerance of {tolerance:.0%} may be chance"
     return Verdict(
         "green",
         f"The predicted {overall.predicted:.2%} agrees with the observed {overall.observed:.2%}, "
-        f"and no error is shown beyond the tolerance of {tolerance:.0%}; no action is needed.",
+        f"and {others if material else f'no error is beyond the tolerance of {tolerance:.0%}'}; "
+        "no action is needed.",
     )
 
 
@@ -78,7 +80,8 @@ def _misfit(found: Misfit, words: Words, *, is_sure: bool = True) -> str:
     if found.test == "slope":
         how = "far apart" if found.observed < 1 else "close together"
         return f"{start} lie too {how} (slope {found.observed:.2f}, not 1)"
-    place = f" for {found.test} {found.group}" if found.group else ""
+    grouping = f"{words.pd} band" if found.test == "grade" else found.test
+    place = f" for {grouping} {found.group}" if found.group else ""
     centred = " once the overall mean is set right" if found.group else ""
     return (
         f"{start} are too {'low' if found.predicted < found.observed else 'high'}{place}, "

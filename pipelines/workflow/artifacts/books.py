@@ -45,6 +45,8 @@ def first_engine(portfolio: Portfolio, files: Mapping[str, pd.DataFrame], day: d
     else:
         columns |= losses.model_dump(include={"rate", "rate_unit", "term"})
         columns["balance"] = portfolio.panel.balance if portfolio.panel else losses.exposure
+    written = portfolio.columns.get(columns["balance"])
+    columns["currency"] = portfolio.source.currency or (written and written.unit)
     # Only a loan that is behind can default after its maturity.
     missed = tape.default.missed_payments if tape else Severity().missed
     step, horizon = portfolio.months_a_period, portfolio.outcome.horizon

@@ -14,7 +14,7 @@ from pipelines.validation.judgement.early_warning import EarlyWarning
 from pipelines.validation.judgement.verdicts import Finding
 from pipelines.workflow.workspace import paths
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CHECKS = {
     "champion": "There is a champion to score with.",
     "backtest": "The champions' predictions match the loans that have matured since.",

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.calibration.clocks.hazards import Hazards
-from pipelines.loans.schema import FileFormat
+from pipelines.loans.schema import Column, FileFormat
 from pipelines.loans.tapes.history import NEVER
 from pipelines.losses.engine import Engine
 from pipelines.losses.provision.settings import ProvisionBasis
@@ -14,6 +14,7 @@ from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy, Provisioning
 from pipelines.production.settings import ScoringSettings
 from pipelines.quality.results import DataSummary
+from pipelines.quality.rules.units import scale_of
 from pipelines.workflow.artifacts.books import first_engine
 from pipelines.workflow.artifacts.step_files import read_summary
 from pipelines.workflow.artifacts.verdict_files import Verdicts, read_verdicts
@@ -30,10 +31,19 @@ def policy_for(
     scoring: ScoringSettings,
     baselines: dict[str, dict[str, float]],
     engine: Engine | None,
+    terms: pd.DataFrame | None = None,
     **basis: Any,
 ) -> Policy:
-    """From the settings, and what the refit has found. `basis` overrides a tape's own."""
-    provisioning, words = None, portfolio.kind.words
+    """From the settings, and what the refit has found. `basis` overrides a tape's own.
+
+    `terms` has the columns that a loan file's prices are to read.
+    """
+    provisioning, words, amounts = None, portfolio.kind.words, {}
+    lending = portfolio.lending if "lending" in portfolio.kind.sections else None
+    if lending and engine and terms is not None:
+        for name in filter(None, [engine.terms.balance, engine.terms.rate, engine.terms.term]):
+            column = portfolio.columns.get(name, Column(type="number"))
+            amounts[name] = column.model_copy(update={"scale": scale_of(terms[name])})
     if (counts := summary.tape) and portfolio.tape:
         months = (pd.Period(counts.last_month) - pd.Period(counts.first_month)).n
         provisioning = Provisioning(
@@ -57,6 +67,8 @@ def policy_for(
         baselines=baselines,
         leaks=list(summary.allowed),
         miscalibrated={name: v.sentence for name, v in calibration.items() if v.colour == "red"},
+        lending=lending,
+        amounts=amounts,
         panel=portfolio.panel,
         projection=portfolio.projection,
         provisioning=provisioning,

@@ -1,10 +1,13 @@
 """Opening sealed refits: which model is meant, and its scorer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from pipelines.lending.settings import LendingSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
+from pipelines.plumbing.sections import checked
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer, read_policy
@@ -22,8 +25,32 @@ class ChosenModel:
     def refit(self) -> Path:
         return self.bundle.parents[1]
 
-    def scorer(self) -> Scorer:
-        return Scorer.load(self.bundle, self.policy)
+    def scorer(self, scenario: str | None = None, **lending: Any) -> Scorer:
+        """Under the `scenario`, and with these `lending` settings in place of the sealed ones."""
+        policy, engine = self.policy, self.policy.engine
+        if lending and not policy.lending:
+            raise LoanlensError("A cut-off and costs are for a loan file, not a tape or a panel.")
+        if lending and policy.lending:
+            changed = policy.lending.model_dump() | lending
+            settings = checked(LendingSettings.model_validate, changed, where="The options")
+            policy = policy.model_copy(update={"lending": settings})
+        scorer = Scorer.load(self.bundle, policy)
+        pricer = scorer.pricer
+        lacks_profit = "least_margin" in lending and not (pricer and pricer.has_profit)
+        if lacks_profit or (scenario and not (pricer or policy.provisioning)):
+            raise LoanlensError(
+                f"{self.title} gives no prices or profits. Name the loans' amount, rate and term "
+                "under `losses` (for init, --amount, --rate and --term), and refit."
+            )
+        if lending.keys() & {"funding", "cost"} and not (pricer and pricer.engine.terms.term):
+            log.warning(f"{self.title} gives no prices, so --funding and --cost change nothing.")
+        if not (scenario and engine):
+            return scorer
+        from pipelines.workflow.workspace.params import read_params
+
+        (portfolio,) = read_params(self.refit).portfolios.values()
+        (outlook,) = engine.outlooks([scenario], portfolio.scenarios).values()
+        return replace(scorer, outlook=outlook)
 
 
 def choose_model(

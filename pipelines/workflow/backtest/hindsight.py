@@ -55,7 +55,7 @@ class Hindsight:
         kept = [*portfolio.file_columns(offered), *scores, *pds]
         types: dict[str, ColumnType] = dict.fromkeys(pds, "number")
         types |= portfolio.loss_columns
-        wanted = wanted_columns(portfolio, portfolio.checks, *kept, *types)
+        wanted = wanted_columns(portfolio, portfolio.checks, *kept, *portfolio.report_columns)
         inputs = read_inputs(files, portfolio, wanted, today=today, types=types)
         # Today's checks and guard have no say: each month has been through them itself.
         features = portfolio.features.model_copy(update={"allow": offered})

@@ -66,6 +66,8 @@ def _purpose(refit: RefitFolder, *, is_benchmark: bool) -> dict[str, Any]:
         **{key: portfolio.event[key] for key in ("bad_statuses", "default_on_the_tape")},
         "used_for": portfolio.features.used_for,
         "is_benchmark": is_benchmark,
+        "lending": portfolio.lending if portfolio.lending.decides else None,
+        "approves": portfolio.lending.in_words,
         "reasons_measured_from": portfolio.reasons.baseline,
     }
 

@@ -45,7 +45,8 @@ def _stored(page: Path) -> dict[str, Any] | None:
     """In today's shape. None if it must be made anew."""
     try:
         card = dict(read_json(page.with_suffix(".json")))
-        card["purpose"].setdefault("default_on_the_tape", None)
+        for key in ("default_on_the_tape", "lending", "approves"):
+            card["purpose"].setdefault(key, None)
     except (OSError, ValueError, TypeError, KeyError):
         return None
     return card

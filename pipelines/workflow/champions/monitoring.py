@@ -21,6 +21,7 @@ from pipelines.workflow.artifacts.decisions import Accession, Drift, Monitoring
 from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.sealed import require_files
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
+from pipelines.workflow.champions.approvals import with_approvals, with_decisions
 from pipelines.workflow.review.models import examiner_of, graded
 from pipelines.workflow.workspace import paths
 
@@ -73,7 +74,8 @@ def _as_scored(refit: RefitFolder, past: list[Accession]) -> pd.DataFrame | None
             test = earlier.metrics[champion.model]["test"]
             learned = earlier.events_learned(champion.model)
             promoted = {"promoted_auc": test["auc"], "promoted_low": test["auc_low"]}
-            tables.append(rows.assign(pd=pds, champion=str(champion), learned=learned, **promoted))
+            rows = rows.assign(pd=pds, champion=str(champion), learned=learned, **promoted)
+            tables.append(with_decisions(refit, earlier, champion.model, rows))
     return pd.concat(tables) if tables else loans[:0]
 
 
@@ -86,7 +88,8 @@ def _early_warning(refit: RefitFolder, scored: pd.DataFrame | None) -> EarlyWarn
     if scored.empty:
         return EarlyWarning(sentence="No data: no champion has scored a vintage yet.")
     tolerance, words = portfolio.validation.tolerance, portfolio.kind.words
-    return early_warning(scored, tolerance=tolerance, sampled=sampled, words=words)
+    found = early_warning(scored, tolerance=tolerance, sampled=sampled, words=words)
+    return with_approvals(found, scored, sampled=sampled)
 
 
 def _on_new_loans(refit: RefitFolder, champion: Choice) -> Monitoring:

@@ -32,7 +32,12 @@ from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
 from pipelines.workflow.init.directions import proposed_directions, with_directions
 from pipelines.workflow.init.dry_run import DryRun, dry_run
-from pipelines.workflow.init.loss_drafting import drafted_economy, drafted_losses, of_the_calendar
+from pipelines.workflow.init.loss_drafting import (
+    drafted_economy,
+    drafted_losses,
+    of_the_calendar,
+    with_lending,
+)
 from pipelines.workflow.init.tape_drafting import drafted_tape
 from pipelines.workflow.workspace.params import Portfolio
 
@@ -80,7 +85,9 @@ def draft_portfolio(
         A known layout.
     """
     known, losses, economy = _preset(preset, panel), losses or {}, economy or {}
-    source = source.model_copy(update={"layout": known.layout}) if known else source
+    if known:
+        written = {"layout": known.layout, "currency": source.currency or known.currency}
+        source = source.model_copy(update=written)
     outcome, panel = dict(outcome), ((known.panel if known else None) or {}) | (panel or {})
     if panel and "date" in outcome:
         panel["origination"] = outcome.pop("date")
@@ -121,6 +128,7 @@ def draft_portfolio(
         found = survey(inputs.in_signs_of(draft), draft, split)
         portfolio = _portfolio(found, dropped, split, known)
         portfolio = _with_losses(portfolio, inputs, _preset_losses(known, header) | losses, economy)
+        portfolio = with_lending(portfolio, inputs, known.lending if known else {})
         del inputs
         run = dry_run(portfolio, files)
     if draft.features.thesis:

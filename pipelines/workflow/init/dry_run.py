@@ -26,7 +26,7 @@ class DryRun:
 def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
     """With the settings changed that the file shows to be wrong for it."""
     today, amounts = date.today(), portfolio.loss_columns
-    wanted = wanted_columns(portfolio, portfolio.checks, *amounts)
+    wanted = wanted_columns(portfolio, portfolio.checks, *portfolio.report_columns)
     inputs = read_inputs(files, portfolio, wanted, today=today, types=amounts)
 
     def tried(portfolio: Portfolio) -> DryRun:

@@ -1,4 +1,4 @@
-"""Drafting the sections `losses` and `economy` from a file's names and values."""
+"""Drafting the sections `losses`, `lending` and `economy` from a file's names and values."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.lending.settings import LendingSettings
 from pipelines.loans.economy.settings import EconomySettings, driver_kind
 from pipelines.loans.follow_up import months_between
 from pipelines.loans.inputs import Inputs
@@ -20,6 +21,7 @@ from pipelines.plumbing.sections import checked
 from pipelines.quality.leaks.naming import spoken
 from pipelines.workflow.artifacts.books import history_among
 from pipelines.workflow.init.tape_drafting import LOSS_NAMES
+from pipelines.workflow.workspace.params import Portfolio
 
 # For each role, the patterns of its column's name, from the plainest on.
 _NAMES = {
@@ -44,6 +46,11 @@ _NEEDS |= {"recovery_date": ["recovered"]} | {n: ["exposure"] for n in ("loss", 
 _CLASHES = {"repaid": "unpaid", "recovered": "loss"}
 _LTV = ["((current|indexed|updated) )?(c?ltv|loan to value)( time| ratio)?"]
 _ORIGINAL_LTV = [r"orig\w* (c?ltv|loan to value)|c?ltv (at )?orig\w*( time)?"]
+_REQUESTED = ["(requested|applied) amount|amount (requested|applied( for)?)", "loan amount"]
+_OWN_SCORE = [
+    "((loan|lender|internal|risk|credit) )*(grade|rating)",
+    "(application|internal|lender) score|(risk|pricing) (band|tier|class)",
+]
 _SIGNS = {"+": "raises_risk", "-": "lowers_risk"}
 _LONGEST_TERM, _SHORTEST_MORTGAGE, _LEAST_JOINED = 600, 96, 0.5
 
@@ -82,6 +89,25 @@ def drafted_losses(
     if outcome.horizon and not spec.preset:
         found["closed"] = repaid
     return checked(LossSettings.model_validate, found, where="init: losses")
+
+
+def with_lending(portfolio: Portfolio, inputs: Inputs, said: dict[str, str]) -> Portfolio:
+    """With the `lending` columns that a preset `said`, or that the names in `inputs` make plain."""
+    if "lending" not in portfolio.kind.sections:
+        return portfolio
+    schema, sound = (
+        inputs.table.schema,
+        list(inputs.table.frame.columns.difference(portfolio.flagged)),
+    )
+    numbers = [name for name in sound if schema[name].type == "number"]
+    found = {
+        "requested": portfolio.losses.exposure and _named(_REQUESTED, numbers),
+        "against": _named(_OWN_SCORE, [name for name in sound if schema[name].type != "date"]),
+    }
+    found |= {role: name for role, name in said.items() if name in sound}
+    if found["requested"] == portfolio.losses.exposure or not portfolio.losses.exposure:
+        found["requested"] = None
+    return portfolio.model_copy(update={"lending": LendingSettings.model_validate(found)})
 
 
 def _named(patterns: Sequence[str], columns: Sequence[str]) -> str | None:

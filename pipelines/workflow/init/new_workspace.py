@@ -61,9 +61,9 @@ _SHOWN = {
     "calibration": ["method", "floor"],
     "validation": ["tolerance", "segments"],
     "losses": ["exposure", "lgd"],
+    "lending": ["cutoff", "funding", "cost"],
     "provision": ["method", "stage_2", "lgd", "life"],
     "reasons": ["baseline"],
-    "fairness": ["approval_rate"],
 }
 
 

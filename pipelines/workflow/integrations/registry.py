@@ -20,6 +20,7 @@ from mlflow.types.schema import AnyType
 from packaging.version import Version
 
 import pipelines
+from pipelines.lending.profit import PRICES
 from pipelines.models.base.bundle import checksum_of
 from pipelines.plumbing.extras import requirements_of
 from pipelines.production.policy import POLICY_FILE, Policy
@@ -44,12 +45,13 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
     scorer = Scorer.load(bundle, policy)
     # MLflow would refuse whole numbers for a double and categories for a string. The model's own
     # schema reads whatever type they come in, and refuses what it cannot read.
-    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in scorer.schema]
-    example = scorer.score(pd.DataFrame(index=[0], columns=list(scorer.schema))).table
-    outputs: list[Any] = [
-        ColSpec(_TYPES.get(dtype.kind, "string"), name, required=dtype.kind in _TYPES)
-        for name, dtype in example.dtypes.items()
-    ]
+    schema = scorer.schema | scorer.price_schema
+    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in schema]
+    example = scorer.score(pd.DataFrame(index=[0], columns=list(schema))).table
+    outputs: list[Any] = []
+    for name, dtype in example.dtypes.items():
+        is_required = dtype.kind in _TYPES and name not in PRICES
+        outputs.append(ColSpec(_TYPES.get(dtype.kind, "string"), name, required=is_required))
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         (file := Path(scratch) / POLICY_FILE).write_text(policy.model_dump_json(), encoding="utf-8")
         mlflow.pyfunc.save_model(
@@ -60,7 +62,7 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
             # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
             code_paths=[str(Path(pipelines.__file__).parent)],
             pip_requirements=_pinned(scorer.model.extras),
-            metadata={"columns": {name: column.type for name, column in scorer.schema.items()}},
+            metadata={"columns": {name: column.type for name, column in schema.items()}},
         )
 
 

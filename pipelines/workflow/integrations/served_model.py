@@ -18,9 +18,9 @@ class ServedModel(PythonModel):
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> Any:
         table = self.scorer.score(as_in_a_file(model_input, self.scorer)).table
-        # A blank reason is null in JSON, which has no NaN.
-        texts = table.select_dtypes("str")
-        return table.assign(**texts.astype(object).where(texts.notna(), None))
+        # A blank reason or price is null in JSON, which has no NaN.
+        open_ended = table.loc[:, table.isna().any() | (table.dtypes == "str")]
+        return table.assign(**open_ended.astype(object).where(open_ended.notna(), None))
 
 
 set_model(ServedModel())

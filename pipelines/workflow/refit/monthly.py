@@ -17,7 +17,12 @@ from pipelines.workflow.artifacts.decisions import CHECKS, accessions, champion_
 from pipelines.workflow.artifacts.sealed import policy_of
 from pipelines.workflow.artifacts.shared_tables import stop_sharing
 from pipelines.workflow.artifacts.step_files import read_summary, read_tuned
-from pipelines.workflow.artifacts.verdict_files import best_of, read_verdicts, verdict_checks
+from pipelines.workflow.artifacts.verdict_files import (
+    best_of,
+    read_verdicts,
+    stored,
+    verdict_checks,
+)
 from pipelines.workflow.graph import StepResult, run_step, steps_of
 from pipelines.workflow.integrations.dvc_files import write_refit_pipeline
 from pipelines.workflow.integrations.dvc_params import unreadable_by_dvc
@@ -209,7 +214,8 @@ class MonthlyRefit:
             write_json(draft / paths.PREVIOUS_POLICY, policy.model_dump(mode="json"))
         if (provision := earlier[-1] / paths.PROVISION).exists():
             shutil.copyfile(provision, draft / paths.PREVIOUS_PROVISION)
-        return Previous(month=earlier[-1].name, model=model)
+        headline = stored(earlier[-1] / paths.FIGURES).get("headline", {})
+        return Previous(month=earlier[-1].name, model=model, headline=headline)
 
     def _frozen_params(self) -> Params:
         again = (

@@ -23,7 +23,7 @@ from pipelines.validation.judgement.assessment import vintage_periods
 from pipelines.workflow.artifacts.refit_folder import RefitFolder
 
 _MOST_VINTAGES, _TYPICAL_LOANS, _MONTHS_DRAWN = 10, 500, 60
-_OF_AGE = ("ahead", "age", "share of the term")
+_OF_AGE = ("ahead", "first months", "age", "share of the term")
 
 
 @dataclass(frozen=True)

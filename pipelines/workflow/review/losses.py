@@ -13,7 +13,7 @@ from pipelines.losses.settings import LossSettings, Scenario
 from pipelines.losses.terms import Book
 from pipelines.workflow.artifacts.books import as_rated, running_loans
 from pipelines.workflow.review.models import Fitted
-from pipelines.workflow.review.severity import severity_of
+from pipelines.workflow.review.severity import checking_engine, workouts_of
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,10 @@ def valued_loans(fitted: Fitted, engine: Engine) -> tuple[str, tuple[pd.DataFram
     return "revalued test", (rows, {"weight": test.weight.to_numpy()})
 
 
-def losses_of(
-    fitted: Fitted, engine: Engine, workouts: pd.DataFrame
-) -> tuple[Losses, pd.DataFrame]:
+def losses_of(fitted: Fitted, engine: Engine) -> tuple[Losses, pd.DataFrame]:
     """The report's figures, and the table of single loans that they are sums of.
 
-    `engine` is the `fitted` refit's, with its best model's hazards and the LGD of the `workouts`.
+    `engine` is the `fitted` refit's, with its best model's hazards.
     """
     portfolio, data, settings = fitted.portfolio, fitted.data, fitted.portfolio.losses
     baseline, outcomes = engine.outlook(Scenario()), data.outcomes
@@ -73,13 +71,11 @@ def losses_of(
         pds = model.predict_proba(data.loans.loc[rows])[:, 1]
         return formulas.cycle_shift(pds, rate, weight=outcomes.weight[rows].to_numpy())
 
-    # The test book is evidence, so nothing that values it has learned from it.
     check, test = fitted.checks[fitted.best], fitted.loans_in("test", fitted.best)
-    is_past = workouts.index.isin(outcomes.index[outcomes.split.isin(["train", "validation"])])
-    severity = severity_of(portfolio, engine, workouts[is_past])
-    checking = engine.of(check).model_copy(update={"severity": severity})
+    checking = checking_engine(fitted, engine, check)
     book = engine.terms.book(as_rated(data, test.index), test.pd, baseline.paths)
-    table, lost = by_loan(checking, book, test.index, shift_of(check)), workouts.reindex(test.index)
+    table = by_loan(checking, book, test.index, shift_of(check))
+    lost = workouts_of(fitted, checking).reindex(test.index)
     unpaid = lost["(owed)"].where(test.bad, 0).where(table.ead.notna())
     loss = lost["(loss)"].where(test.bad)
     books = {
@@ -87,6 +83,7 @@ def losses_of(
             bad=test.bad,
             unpaid=unpaid,
             realised_loss=loss.fillna(unpaid * table.lgd),
+            known_loss=loss.fillna(0),
             worked_out=unpaid.where(loss.notna(), 0),
         )
     }
@@ -111,7 +108,7 @@ def _totals(table: pd.DataFrame) -> dict[str, float]:
     """Mean PDs and summed amounts."""
     weight, means = table.weight, ["pd", "ttc_pd", "lifetime_pd"]
     amounts = ["exposure", "ead", "expected_loss", "lifetime_loss", "unexpected_loss"]
-    amounts += ["unpaid", "realised_loss", "worked_out"] * ("unpaid" in table)
+    amounts += ["unpaid", "realised_loss", "known_loss", "worked_out"] * ("unpaid" in table)
     sums = {name: float(weight @ table[name].fillna(0)) for name in amounts}
     return {
         "rows": len(table),

@@ -39,7 +39,8 @@ def loans_in_file(
     schema = dict.fromkeys(roles, Column(type="date")) | portfolio.typed_columns() | needed
     form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
     files = files_of(file, form)
-    table = read_table(files, form, schema, Wanted(needed, optional=roles, others=False))
+    required = [name for name in needed if name not in scorer.model.features_.granted]
+    table = read_table(files, form, schema, Wanted(required, optional=roles, others=False))
     rows, sizes = table.frame, SizeTally(needed)
     sizes.add(rows, files[0].name)
     for fault in filter(None, [table.first_fault(), *sizes.drifts().message]):

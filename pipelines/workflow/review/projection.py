@@ -1,15 +1,13 @@
 """What `project` runs forward: which model, which loans, and under which scenarios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.schema import FileFormat
 from pipelines.losses.engine import Engine, Outlook
-from pipelines.losses.settings import BASELINE, SEVERE, Scenario
-from pipelines.plumbing.errors import LoanlensError, listed, quoted
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.score_file import open_loans
 from pipelines.production.score_tape import TapeFile
 from pipelines.production.scorer import Scorer
@@ -19,26 +17,6 @@ from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.step_files import read_of_the_tape
 from pipelines.workflow.review.forecasts import Forecasts, described, forecasts_of
 from pipelines.workflow.review.new_books import loans_in_file
-
-
-def outlooks_of(
-    engine: Engine, wishes: Sequence[str], named: Mapping[str, Scenario]
-) -> dict[str, Outlook]:
-    """For the `engine`. Each of the `wishes` is a file, a ready scenario or one `named`."""
-    known, found = {**{name: Scenario(economy=name) for name in (BASELINE, SEVERE)}, **named}, {}
-    for wish in dict.fromkeys(wishes or [BASELINE]):
-        if (file := Path(wish).expanduser()).is_file():
-            future = engine.economy.future(read_series_file(file), file.name)
-            is_shared = sum(Path(other).stem == file.stem for other in set(wishes)) > 1
-            name = wish if is_shared else file.stem
-            found[name] = engine.outlook(Scenario(economy=str(file.resolve())), future)
-        elif wish in known:
-            found[wish] = engine.outlook(known[wish])
-        else:
-            raise LoanlensError(
-                f"--scenario {quoted(wish)} is no file, and none of {listed(known)}."
-            )
-    return found
 
 
 def project_book(

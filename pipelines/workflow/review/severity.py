@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ from pipelines.loans.economy.paths import Paths
 from pipelines.loans.observations import Observations
 from pipelines.losses.engine import Engine
 from pipelines.losses.provision.exposure_checks import observed_ccf
-from pipelines.losses.severity import LEAST_DEFAULTS, Severity, fit_lgd, owed_by_age
+from pipelines.losses.severity import LEAST_DEFAULTS, UNSECURED_LGD, Severity, fit_lgd, owed_by_age
 from pipelines.losses.terms import Book
 from pipelines.quality.results import DataSummary
 from pipelines.workflow.artifacts.books import file_workouts
+from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.workspace.params import Portfolio
 
 
@@ -33,9 +35,27 @@ def completed_engine(
     if "losses" in portfolio.kind.sections:
         workouts = file_workouts(data, engine, portfolio.losses, summary.cutoff, summary.as_of)
     severity = severity_of(portfolio, engine, workouts, tables.get("before_default"))
+    if "losses" in portfolio.kind.sections and engine.terms.rate:
+        rates = unrated(engine, data.context).rate[data.context[engine.terms.rate] >= 0]
+        usual = {"usual_rate": float(np.median(rates)) if len(rates) else 0.0}
+        engine = engine.model_copy(update={"terms": engine.terms.model_copy(update=usual)})
     stated = {"life": provision.life, "asset_class": provision.asset_class}
     stated = stated if tables else {"asset_class": portfolio.losses.asset_class}
     return engine.model_copy(update={"severity": severity, **stated}), workouts
+
+
+def workouts_of(refit: RefitFolder, engine: Engine) -> pd.DataFrame:
+    """`file_workouts` of a loan file's `refit`, in the `engine`'s terms."""
+    summary = refit.data.summary
+    return file_workouts(refit.data, engine, refit.portfolio.losses, summary.cutoff, summary.as_of)
+
+
+def checking_engine(refit: RefitFolder, engine: Engine, check: Any) -> Engine:
+    """The `refit`'s `engine` for its `check` fit. Nothing in it has learned from the test set."""
+    outcomes, workouts = refit.data.outcomes, workouts_of(refit, engine)
+    is_past = workouts.index.isin(outcomes.index[outcomes.split.isin(["train", "validation"])])
+    severity = severity_of(refit.portfolio, engine, workouts[is_past])
+    return engine.of(check).model_copy(update={"severity": severity})
 
 
 def severity_of(
@@ -58,8 +78,8 @@ def severity_of(
         found["source"] = "column"
     elif not isinstance(lgd, str):
         found |= {"source": "stated", "lgd": lgd}
-    elif settings.recovered:
-        found |= {"source": "unrecovered", "lgd": 1.0, "error": 0.1}
+    elif settings.recovered and not (portfolio.economy.ltv or portfolio.economy.original_ltv):
+        found |= {"source": "unrecovered", "lgd": UNSECURED_LGD, "error": 0.1}
     if workouts.empty:
         return severity.model_copy(update=found)
     defaults, ahead = unrated(engine, workouts), workouts.get("(ahead)", 0 * workouts["(owed)"])

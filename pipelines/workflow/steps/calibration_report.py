@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.progress import log
@@ -38,7 +39,7 @@ def run(job: Job) -> StepResult:
     portfolio, data, models, best = fitted.portfolio, fitted.data, fitted.models, fitted.best
     prepayment, tape, sections = None, read_of_the_tape(folder), portfolio.kind.sections
     baselines = {
-        model.name: cutoff_baseline(model, data.loans, data.outcomes, portfolio.fairness)
+        model.name: cutoff_baseline(model, data.loans, data.outcomes, portfolio.approvals)
         for model in models.values()
         if portfolio.reasons.baseline == "cutoff"
     }
@@ -48,7 +49,8 @@ def run(job: Job) -> StepResult:
         review.verdicts,
         scoring=job.setting("scoring").model_copy(update={"grades": fitted.scale.grades}),
         baselines=baselines,
-        engine=read_engine(folder),
+        engine=(engine := read_engine(folder)),
+        terms=data.context,
     )
     evidence = Evidence(
         settings=portfolio,
@@ -68,8 +70,9 @@ def run(job: Job) -> StepResult:
         projector = projector_of(fitted.metrics, best)
         projection = project_running(models[projector], policy, data, most_loans=_MOST_PROJECTED)
         prepayment = prepayment_section(evidence, projection, projector)
-    cutoffs = portfolio.fairness if "fairness" in sections else None
+    approvals = portfolio.approvals if "fairness" in sections else None
     tuned = {name: dict(found) for name, found in read_tuned(folder).items() if name in models}
+    money = read_json(folder / paths.OF_LOSSES / paths.FIGURES)
     report = refit_report(
         evidence,
         has_spare_core="processes" in job.tags,
@@ -80,13 +83,17 @@ def run(job: Job) -> StepResult:
         tuned=tuned if portfolio.tuning else {},
         candidates=fitted.proposed,
         learned=_learned(job, fitted),
-        **read_json(folder / paths.OF_LOSSES / paths.FIGURES),
+        **money,
+        headline=_headline(money["forecast"], fitted),
+        previous=job.refit and job.refit.previous,
+        champion_family=job.refit and job.refit.champion_family,
+        terms=engine.terms,
         made={
             file.stem: file.read_text("utf-8") for file in folder.glob(f"{paths.OF_LOSSES}/*.html")
         },
         rolls=roll_section(tape),
         prepayment=prepayment,
-        fairness=fairness_of(fitted, cutoffs, job.refit.today if job.refit else date.today()),
+        fairness=fairness_of(fitted, approvals, job.refit.today if job.refit else date.today()),
     )
 
     tracker = Tracker(job.workspace, job.portfolio)
@@ -119,19 +126,34 @@ def run(job: Job) -> StepResult:
     )
 
 
+def _headline(forecast: dict[str, Any] | None, fitted: Fitted) -> dict[str, float]:
+    """The figures that next month's first page compares with."""
+    test = fitted.performance[fitted.best]["test"]
+    found = {"auc": test.auc, "observed": test.observed, "predicted": test.predicted}
+    if forecast:
+        year, _, life = (row["cumulative_loss"] for row in forecast["totals"][:3])
+        found |= {"loans": forecast["loans"], "balance": forecast["balance"]}
+        found |= {"loss_12_months": year, "loss_lifetime": life}
+    return {name: value for name, value in found.items() if value is not None}
+
+
 def _learned(job: Job, fitted: Fitted) -> Learned:
-    sample = FINAL.sample(job.folder, fitted.data, fitted.portfolio.outcome)
+    data, outcome = fitted.data, fitted.portfolio.outcome
+    complete, loans = len(data.loans), FINAL.loans(data, outcome)
     # A tape's further rows are no further loans or defaults.
-    sample = sample.take(sample.frame.index < len(fitted.data.history))
-    is_immature = sample.frame.index >= len(fitted.data.loans)
-    known = sample.follow_up
-    maturity = known.maturity[is_immature] if known is not None and is_immature.any() else []
+    loans = loans.take(loans.frame.index < len(data.history))
+    is_immature, maturity = loans.frame.index >= complete, 0.0
+    if is_immature.any():
+        weighed = FINAL.sample(job.folder, data, outcome)
+        rows = weighed.frame.index
+        assert weighed.follow_up is not None
+        maturity = weighed.follow_up.maturity[(rows >= complete) & (rows < len(data.history))].sum()
     return Learned(
-        rows=len(sample.bad),
-        events=int(sample.bad.sum()),
+        rows=len(loans.bad),
+        events=int(loans.bad.sum()),
         immature=int(is_immature.sum()),
-        immature_events=int(sample.bad[is_immature].sum()),
-        immature_as_complete=float(sum(maturity)),
+        immature_events=int(loans.bad[is_immature].sum()),
+        immature_as_complete=float(maturity),
     )
 
 

@@ -3,13 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
+from pipelines.lending.cutoffs import Limits
 from pipelines.losses.settings import BASELINE, Scenario
 from pipelines.plumbing.storage import replacing, write_json, write_text
+from pipelines.production.policy import Policy
+from pipelines.production.scorer import Scorer
+from pipelines.report.cutoffs import column_groups
 from pipelines.report.plain import plain
 from pipelines.report.rendering import rendered
 from pipelines.workflow.artifacts.books import read_engine, running_loans
 from pipelines.workflow.artifacts.step_files import read_economy, read_of_the_tape
 from pipelines.workflow.graph import Job, StepResult
+from pipelines.workflow.review.cutoffs import cutoffs_of
 from pipelines.workflow.review.forecasts import described, forecasts_of
 from pipelines.workflow.review.losses import losses_of, valued_loans
 from pipelines.workflow.review.models import Fitted
@@ -28,9 +33,9 @@ def run(job: Job) -> StepResult:
         for key, path in files.items()
         if key.startswith("scenario")
     }
-    engine, workouts = completed_engine(portfolio, engine, fitted.data, fitted.data.summary, tables)
+    engine = completed_engine(portfolio, engine, fitted.data, fitted.data.summary, tables)[0]
     stored = engine.model_copy(update={"futures": futures})
-    figures: dict[str, Any] = dict.fromkeys(["forecast", "losses", "provision"])
+    figures: dict[str, Any] = dict.fromkeys(["forecast", "losses", "provision", "cutoffs"])
     by_loan, said = {}, stored.severity.in_words
     if not portfolio.kind.has_periods:
         model = fitted.models[fitted.best]
@@ -40,7 +45,9 @@ def run(job: Job) -> StepResult:
             figures["provision"], by_loan[paths.PROVISION] = provision_of(fitted, engine, tables)
         else:
             book, loans = valued_loans(fitted, engine)
-            figures["losses"], by_loan[paths.LOSSES] = losses_of(fitted, engine, workouts)
+            figures["losses"], by_loan[paths.LOSSES] = losses_of(fitted, engine)
+            policy = Policy(engine=engine, lending=portfolio.lending)
+            figures["cutoffs"] = cutoffs_of(fitted, fitted.best, Scorer(model, policy), Limits())
         scenarios = {BASELINE: Scenario()} | portfolio.losses.scenarios
         outlooks = {name: engine.outlook(scenario) for name, scenario in scenarios.items()}
         if len(loans[0]):
@@ -54,6 +61,7 @@ def run(job: Job) -> StepResult:
         "portfolio": portfolio,
         "summary": fitted.data.summary,
         "engine": engine,
+        "groups": figures["cutoffs"] and column_groups(figures["cutoffs"].steps[0]),
     }
     context["model"] = None if portfolio.kind.has_periods else portfolio.catalog[fitted.best].title
     with replacing(folder / paths.OF_LOSSES) as draft:

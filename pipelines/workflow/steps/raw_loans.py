@@ -33,8 +33,7 @@ def wanted_columns(spec: LoanSpec, checks: CheckSettings, *others: str) -> list[
 def run(job: Job) -> StepResult:
     spec, refit = job.params.portfolios[job.portfolio], job.refit
     amounts = spec.loss_columns
-    segments = job.setting(".validation").segments
-    wanted = wanted_columns(spec, job.setting(".checks"), *segments, *amounts)
+    wanted = wanted_columns(spec, job.setting(".checks"), *spec.report_columns)
     with (
         nullcontext(_frozen(job.folder / paths.SOURCE, refit))
         if refit

@@ -20,7 +20,7 @@ from pipelines.workflow.workspace.params import Portfolio
 def intake_of(inputs: Inputs, portfolio: Portfolio, *segments: str, **when: Any) -> Intake:
     """`take_in`, with the columns that losses come from. `when` is the `month` and `today`."""
     when |= {"closed": portfolio.losses.closed, "closed_date": portfolio.losses.closed_date}
-    kept = [*portfolio.validation.segments, *segments, *portfolio.loss_columns]
+    kept = [*portfolio.report_columns, *segments]
     return take_in(inputs, portfolio, portfolio.split, portfolio.checks, segments=kept, **when)
 
 

@@ -43,6 +43,8 @@ def _fit_and_write(fit: Fit, job: Job, data: Validated, target: Path) -> Feature
         weights.to_parquet(target / paths.WEIGHTS)
         sample = in_time(sample, weights)
     features = _encoders(job, summary, sample)
+    if outcome.date in features.inputs and summary.cutoff and not summary.kind.repeats_loans:
+        features = features.model_copy(update={"granted": {outcome.date: summary.cutoff}})
     write_features(target, features)
     return features
 

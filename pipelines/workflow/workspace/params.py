@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 
 from pipelines.calibration.recalibration import RecalibrationSettings
 from pipelines.features.settings import BinningSettings, PreparationSettings
+from pipelines.lending.settings import LendingSettings
 from pipelines.loans.economy.settings import driver_kind
 from pipelines.loans.kinds import kind_of
 from pipelines.loans.schema import ColumnType
@@ -21,7 +22,7 @@ from pipelines.models.catalog import MODELS, Entry, default_models, models_for
 from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, TuningSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, Labels, Section, checked
-from pipelines.production.reasons import Wording
+from pipelines.production.reasons import THIN_MARGIN, Wording
 from pipelines.production.settings import ReasonSettings, ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
@@ -68,6 +69,8 @@ class Portfolio(LoanSpec):
     """A rating scale that each refit derives from its own loans."""
     losses: LossSettings = Field(default_factory=LossSettings)
     """The columns behind a loan file's losses, and the scenarios of its report."""
+    lending: LendingSettings = Field(default_factory=LendingSettings)
+    """Whom `score` approves, and the costs behind a loan's expected profit."""
     provision: ProvisionSettings = Field(default_factory=ProvisionSettings)
     """How a behavioural portfolio's stages and expected credit loss are worked out."""
     promotion: Promotion = Field(default_factory=Promotion)
@@ -127,6 +130,9 @@ class Portfolio(LoanSpec):
                 if self.kind.has_snapshots
                 else "a panel takes no rating.derive or losses."
             )
+        terms = self.losses.exposure, self.losses.rate, self.losses.term
+        if self.lending.least_margin is not None and not all(terms):
+            raise ValueError("lending.least_margin needs losses.exposure, rate and term.")
         if self.provision.stage_2.statuses and not (self.tape and self.tape.status):
             raise ValueError("provision.stage_2.statuses needs the column tape.status.")
         kinds = {name: column.type for name, column in self.typed_columns().items()}
@@ -155,7 +161,7 @@ class Portfolio(LoanSpec):
         words = Wording.of(names, self.labels, self.reasons).reasons
         for key, given, known in (
             ("reasons.blank", self.reasons.blank, names),
-            ("reasons.codes", self.reasons.codes, [*names, *words]),
+            ("reasons.codes", self.reasons.codes, [*names, *words, THIN_MARGIN]),
             ("fairness.reference", self.fairness.reference, self.features.protected),
         ):
             for name in [name for name in given if name not in known]:
@@ -194,13 +200,25 @@ class Portfolio(LoanSpec):
         return self.losses.column_types() | of_provision | self.economy.column_types()
 
     @property
+    def report_columns(self) -> list[str]:
+        """Those that are kept for the report, whether or not a model reads them."""
+        of_lending = [self.lending.against] if "lending" in self.kind.sections else []
+        return [*self.validation.segments, *self.loss_columns, *filter(None, of_lending)]
+
+    @property
+    def approvals(self) -> FairnessSettings:
+        """`fairness`, at the cut-off that `lending` has chosen unless it has its own."""
+        cutoff = self.fairness.cutoff or self.lending.cutoff
+        return self.fairness.model_copy(update={"cutoff": cutoff})
+
+    @property
     def catalog(self) -> dict[str, Entry]:
         return models_for(self.kind)
 
     @property
     def idle_settings(self) -> list[str]:
         """The dotted keys that mean nothing to its kind of loans, or that its tape settles."""
-        optional = ("losses", "projection", "fairness", "provision", "calibration.floor")
+        optional = ("losses", "lending", "projection", "fairness", "provision", "calibration.floor")
         settled = (
             [*outcome_keys(is_source=not self.tape.file), "reporting_lag"] if self.tape else []
         )
@@ -231,6 +249,8 @@ class Previous(Section):
 
     month: Month
     model: str
+    headline: dict[str, float] = Field(default_factory=dict)
+    """The figures of its first page, if it had one."""
 
 
 class Refit(Section):
@@ -301,7 +321,7 @@ class Params(Section):
         """A sentence on each setting that is changed, but means nothing to this portfolio."""
         section, said = self.portfolios[portfolio], []
         is_set = {"calibration.floor": section.calibration.floor != RecalibrationSettings().floor}
-        for key in ("fairness", "provision", "projection"):
+        for key in ("lending", "fairness", "provision", "projection"):
             is_set[key] = getattr(section, key) != type(getattr(section, key))()
         what = "running loans" if section.kind.has_snapshots else f"{section.kind.name}s"
         for key in filter(is_set.get, section.idle_settings):

@@ -53,7 +53,8 @@ def test_the_federal_reserves_scenarios_go_on_from_its_history(data):
     paths = Paths.of(economy, economy.future(severe, "severe.csv"))
     assert value(paths, "unemployment", DECEMBER_2024 + 1) == pytest.approx(5.6)
     assert np.exp(value(paths, "house_prices", DECEMBER_2024 + 6)) == pytest.approx(255.2, 1e-4)
-    assert value(paths, "unemployment", DECEMBER_2024 + 300) == pytest.approx(6.1, abs=0.2)
+    usual = np.mean(economy.series["unemployment"].values[""])
+    assert value(paths, "unemployment", DECEMBER_2024 + 300) == pytest.approx(usual, abs=0.05)
 
 
 def test_nothing_after_the_month_is_known_and_a_quarter_only_once_it_is_over(rows_of):

@@ -47,7 +47,7 @@ def test_a_series_joins_by_region(tmp_path, fallback, elsewhere):
 def test_an_old_or_misshapen_series_is_refused(tmp_path):
     with pytest.raises(LoanlensError, match="stale for 2021-01"):
         series(tmp_path, WEEKLY).at(months("2021-01"), None)
-    with pytest.raises(LoanlensError, match="must hold a date and a value"):
+    with pytest.raises(LoanlensError, match="must hold a column of dates"):
         series(tmp_path, "a,b\nx,1\ny,2\n")
 
 

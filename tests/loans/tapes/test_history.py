@@ -126,6 +126,7 @@ def test_the_whole_past_reaches_beyond_a_year_and_not_into_another_loan(tmp_path
         "late_months_ever": [0, 1],
         "past_due_share_ever": [0, 2 / 16],
         "clean_months_ever": [1, 14],
+        "dpd_changes_ever": [0, 3],
     }
 
 

@@ -89,7 +89,7 @@ def test_the_final_fit_scores_and_the_check_fit_is_the_evidence(history, message
     np.testing.assert_allclose(test.pd, check.predict_proba(tested)[:, 1])
     known = (book.default_date < "2023-10").sum()
     assert sum(final.features_.bins["bureau_score"].bads) == known
-    young = pd.read_parquet(folder / "losses.parquet").query("book == 'young'")
+    young = pd.read_parquet(folder / "losses.parquet").query("vintage >= '2023-09'")
     valued = book.set_index("loan_id").loc[young.id]
     np.testing.assert_allclose(young.pd, final.predict_proba(valued)[:, 1])
 

@@ -53,7 +53,7 @@ def provide(root, tape):
 @pytest.mark.slow
 def test_a_ledgers_signs_and_a_percent_sign_give_the_same_provision(tape, tmp_path):
     said, plain = provide(tmp_path / "plain", tape.assign(rate=25.99))
-    assert said.count("as observed on the tape's own defaults") == 2
+    assert said.count("as observed on the book's own defaults") == 2
     ledger = tape.assign(rate="25.99%", balance=-tape.balance, loss=-tape.loss)
     said, provision = provide(root := tmp_path / "ledger", ledger)
     assert provision == pytest.approx(plain) != 0

@@ -18,7 +18,7 @@ def test_dvc_gives_dagsters_results_and_reruns_only_what_a_change_touches(own_re
     root = own_refitted
     edit(root, {".models": ["scorecard", "tlfn"]})
     call(root, "sync")
-    assert len(ran(run(root, "dvc", "repro"))) == 6
+    assert len(ran(run(root, "dvc", "repro"))) == 7
     ours, sealed = (
         json.loads((root / own / "metrics.json").read_text()) for own in ("work/book", SEALED)
     )
@@ -52,7 +52,7 @@ def test_a_sealed_refit_is_rebuilt_exactly_whatever_became_of_its_workspace(own_
     edit(root, {"training.random_state": 5, ".binning.max_bins": 2, ".outcome.horizon": 3})
 
     run(root, "dvc", "checkout", folder / "source.dvc")
-    assert len(ran(run(root, "dvc", "repro", "--force", folder / "dvc.yaml"))) == 9
+    assert len(ran(run(root, "dvc", "repro", "--force", folder / "dvc.yaml"))) == 10
     after = snapshot(folder)
     assert [
         name for name in before if name.name != ".gitignore" and after[name] != before[name]

@@ -209,7 +209,8 @@ def test_lending_clubs_running_book_and_its_longer_loans(data, tmp_path):
     call(tmp_path, "init", ".", "--loans", file, *options)
     edit(tmp_path, {".models": ["scorecard"]})
     refit_month(tmp_path, "2011-06")
-    assert stored(tmp_path, "2011-06/report.json")["forecast"]["loans"] == 22_726
+    # Nine loans are still open more than four months after their maturity.
+    assert stored(tmp_path, "2011-06/report.json")["forecast"]["loans"] == 22_726 - 9
     assert projected(tmp_path).loss.sum() == pytest.approx(17_464_874, rel=0.2)
     loans = pd.read_csv(file, dtype="str", keep_default_na=False)
     longer = loans.query("term == '60' and issue_d > '2011-06-30'")

@@ -83,7 +83,10 @@ def test_score_gives_speeds_and_needs_fresh_rates_for_later_periods(root, panel,
 def test_project_takes_the_running_loans_or_a_file(root, panel, tmp_path):
     last = panel[panel.month == "2023-12"]
     running = last[~last.event.isin(["relocation", "refinancing", "default"])]
-    assert f"{len(running):,} loans" in call(root, "project", "--shift", 0)
+    assert f"{len(running):,} running loans" in call(root, "project", "--shift", 0)
+    call(root, "project", "--scenario=baseline", "--scenario=severe", "--out", tmp_path / "two.csv")
+    lost = pd.read_csv(tmp_path / "two.csv").groupby("scenario").loss.sum()
+    assert lost.severe > lost.baseline > 0
     last.to_csv(tmp_path / "pool.csv")
     call(root, "project", tmp_path / "pool.csv", "--out", tmp_path / "paths.csv")
     paths = pd.read_csv(tmp_path / "paths.csv")

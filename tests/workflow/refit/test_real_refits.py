@@ -52,7 +52,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
 
     losses = json.loads((root / "refits/lc/2012-12/report.json").read_text())["losses"]
     # The file dates no recovery, and goes on for years after this month.
-    assert "an assumed 100%" in (root / "refits/lc/2012-12/report.html").read_text()
+    assert "an assumed 90%" in (root / "refits/lc/2012-12/report.html").read_text()
     assert losses["books"][0]["expected_loss"] == pytest.approx(
         losses["books"][0]["realised_loss"], 0.15
     )
