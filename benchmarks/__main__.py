@@ -15,6 +15,8 @@ BENCHMARKS = (
         "forward_test.levels",
         "running_book",
         "true_cycle",
+        "profit",
+        "true_profit",
         "projection_scale",
         "verdict_errors",
         "early_warning",

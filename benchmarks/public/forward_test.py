@@ -75,14 +75,27 @@ def levels() -> Iterator[list[str]]:
     for book in BOOKS.values():
         with tempfile.TemporaryDirectory() as scratch:
             files = [f"--economy={DATA}/macro/{file}" for file in book.economy]
-            command(LOANLENS, "init", scratch, "--loans", DATA / book.file, *book.options.split(), *files)
+            command(
+                LOANLENS,
+                "init",
+                scratch,
+                "--loans",
+                DATA / book.file,
+                *book.options.split(),
+                *files,
+            )
             every = (pd.Period(book.months[1]) - pd.Period(book.months[0])).n
             workspace, span = Workspace(Path(scratch)), (book.months[0], book.months[-1])
-            test = backtest(workspace, None, *span, every=every, ahead=book.ahead, side_by_side=True)
+            test = backtest(
+                workspace, None, *span, every=every, ahead=book.ahead, side_by_side=True
+            )
         cells = [test.means[model] for model in ("champion", GIVEN)]
         yield [
             f"{book.title}, with the economy",
-            *(f"{own.auc:.4f} / {own.deviance:.4f}, with a miss of {own.miss:.2f}" for own in cells),
+            *(
+                f"{own.auc:.4f} / {own.deviance:.4f}, with a miss of {own.miss:.2f}"
+                for own in cells
+            ),
         ]
 
 

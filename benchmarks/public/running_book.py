@@ -1,4 +1,4 @@
-"""What real running books were forecast to lose at past dates, against what they went on to lose."""
+"""What real running books were forecast to lose at past dates, against what they then lost."""
 
 import tempfile
 from collections.abc import Iterator
@@ -18,9 +18,9 @@ from pipelines.workflow.workspace.paths import Workspace
 PANEL, LOANS = DATA / "mortgage/rmbs_panel.csv.gz", DATA / "lending_club/loans_2007_2011.csv.gz"
 PICTURE = Path(__file__).parents[2] / "docs" / "pictures" / "mortgage-forecast.png"
 _AS_A_TAPE = (
-    "--kind=behavioural --id=id --period=time --quarterly --period-one=2000-04 --status=status_time "
-    "--bad=1 --closed=1 --closed=2 --balance=balance_time --rate=interest_rate_time "
-    "--date=orig_time --maturity=mat_time"
+    "--kind=behavioural --id=id --period=time --quarterly --period-one=2000-04 "
+    "--status=status_time --bad=1 --closed=1 --closed=2 --balance=balance_time "
+    "--rate=interest_rate_time --date=orig_time --maturity=mat_time"
 )
 
 Spans = dict[tuple[str, str], dict[str, Span]]
