@@ -74,7 +74,7 @@ def comments(root):
     return re.findall("# .*", (root / "params.yaml").read_text())
 
 
-def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(saved):
+def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(request, saved):
     (refit,) = saved.glob("refits/book/20*")
     sealed, before, meaning = snapshot(refit), comments(saved), read_params(saved)
     call(saved, "upgrade")
@@ -92,7 +92,10 @@ def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(saved
     refit_month(saved, month)
     decision = stored(saved, f"decisions/{month}.json")
     assert decision["incumbent"] == {"month": refit.name, "model": "scorecard"}
-    if decision["challenger"]:
+    if decision["challenger"] and "behavioural-3" in request.node.name:
+        # Its champion reads features that the upgrade has replaced, and cannot be compared with.
+        assert (decision["outcome"], decision["shift"]) == ("refreshed", None)
+    elif decision["challenger"]:
         assert decision["shift"]["before"] == pytest.approx(decision["shift"]["after"], rel=0.5)
     else:
         call(saved, "promote", *by_hand)

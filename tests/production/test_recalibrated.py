@@ -7,7 +7,7 @@ import pytest
 
 from pipelines import Scorecard, load
 from pipelines.production.exports.onnx_export import onnx_model
-from pipelines.production.exports.sql import scorecard_sql
+from pipelines.production.exports.sql import model_sql
 from pipelines.production.policy import Policy
 
 
@@ -28,7 +28,7 @@ def test_the_bundle_sql_and_onnx_all_give_the_recalibrated_pd(loans, method, tmp
     card.save(tmp_path / "card")
     assert load(tmp_path / "card").predict_proba(X)[:, 1].tolist() == pds.tolist()
     X.to_sql("loans", database := sqlite3.connect(":memory:"))
-    query = scorecard_sql(card, Policy(), dialect="sqlite", table="loans")
+    query = model_sql(card, Policy(), dialect="sqlite", table="loans")
     np.testing.assert_allclose(pd.read_sql(query, database).pd, pds, atol=1e-9)
     session = onnxruntime.InferenceSession(onnx_model(card).SerializeToString())
     (exported,) = session.run(["pd"], {name: X[name].to_numpy() for name in X})

@@ -21,7 +21,7 @@ from mlflow.pyfunc.scoring_server import invocations
 from pipelines import LoanlensError, Scorecard, load
 from pipelines.loans.schema import Column, FileFormat
 from pipelines.production.exports.onnx_export import onnx_model
-from pipelines.production.exports.sql import scorecard_sql
+from pipelines.production.exports.sql import model_sql
 from pipelines.production.policy import Policy
 from pipelines.production.score_file import open_loans, score_file
 from pipelines.production.scorer import Scorer
@@ -63,7 +63,7 @@ def routes(model, folder, served):
     reloaded = load(folder / "bundle")
     session = onnxruntime.InferenceSession(onnx_model(model).SerializeToString())
     queries = {
-        dialect: scorecard_sql(model, Policy(), dialect=dialect, table="loans")
+        dialect: model_sql(model, Policy(), dialect=dialect, table="loans")
         for dialect in ("sqlite", "duckdb")
     }
 

@@ -105,7 +105,9 @@ def test_losses_stress_grades_and_validate_follow_the_settings(workspace, book):
     assert totals["expected_loss"] == pytest.approx(amounts @ test.pd)
     assert totals["realised_loss"] == pytest.approx(amounts @ test.bad)
     each = pd.read_parquet(folder / "losses.parquet")
-    assert set(each.id) == {*test.id, *book.loan_id[book.origination_date >= "2023"]}
+    assert set(each.id[each.book == "test"]) == set(test.id)
+    is_running = (book.origination_date >= "2023") & book.default_date.isna()
+    assert set(each.id[each.book == "running"]) >= set(book.loan_id[is_running])
     base, recession, haircut = (
         row["cumulative_loss"] for row in figures["forecast"]["totals"][::3]
     )

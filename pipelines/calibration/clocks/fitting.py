@@ -23,7 +23,7 @@ from pipelines.loans.economy.paths import Paths
 _AHEAD = np.array([1, 2, 3, 4, 5, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120, 180, 240], float)
 _AGES, _RUN = np.array([0, 6, 12, 24, 48, 96], float), np.linspace(0, 1, 6)
 _LEAST_AT_RISK, _LEAST_DEFAULTS, _MOST_TERMS, _MOST_KNOTS = 50, 10, 12, 40
-_LEAST_ROWS, _MOST_EVENTS, _ROWS_AN_EVENT = 20_000, 12_000, 5
+_LEAST_ROWS, _MOST_EVENTS, _ROWS_AN_EVENT = 40_000, 12_000, 5
 MEMORY = {"calendar": 24, "vintage": 120}
 """The months in which an unexplained effect fades to 37% of itself."""
 _TIMING_ERROR = 0.6

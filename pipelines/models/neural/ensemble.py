@@ -34,6 +34,13 @@ ORDERS = 2
 _ROWS_AT_ONCE = 32
 
 
+def shapley_orders(features: int, count: int) -> list[np.ndarray]:
+    """So many (`count`) orders of the `features`, which are the same for good."""
+    # RandomState's stream is frozen, so a saved model's explanations are as well.
+    rng = np.random.RandomState(0)
+    return [rng.permutation(features) for _ in range(count)]
+
+
 def shapley_values(
     network: Network, x: Tensor, origins: Tensor, owner: np.ndarray, features: int
 ) -> Tensor:
@@ -44,9 +51,7 @@ def shapley_values(
     are fixed, so the values do not depend on the batch, and they add up to the loan's log-odds
     less the background's mean.
     """
-    # RandomState's stream is frozen for good, so a saved model's explanations are as well.
-    rng = np.random.RandomState(0)
-    orders = [torch.from_numpy(rng.permutation(features)) for _ in range(origins.shape[2])]
+    orders = list(map(torch.from_numpy, shapley_orders(features, origins.shape[2])))
     starts, values = origins.sum(dim=1), x.new_zeros(features, len(x))
     bases = network.from_parts(starts).mean(dim=0)
     for loans, sums in zip(x.split(_ROWS_AT_ONCE), values.split(_ROWS_AT_ONCE, dim=1), strict=True):

@@ -14,9 +14,9 @@ from torch import Tensor, nn
 from pipelines.models.neural.monotone import UNITS, MonotoneHead, for_each_member
 from pipelines.models.neural.settings import NetworkSettings
 
-_LEAK, _FIRST_SLOPE, _LAST_KNOT = 0.01, 0.25, 2.5
+LEAK, _FIRST_SLOPE, _LAST_KNOT = 0.01, 0.25, 2.5
 # An additive model's bends are linear pieces of even width, over normal scores up to this size.
-BENDS, _REACH = 24, 3.6
+BENDS, REACH = 24, 3.6
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LeakyReLU(nn.Module):
     """Spelled out, since ONNX Runtime has no such operator for doubles."""
 
     def forward(self, h: Tensor) -> Tensor:
-        return torch.maximum(h, _LEAK * h)
+        return torch.maximum(h, LEAK * h)
 
 
 class PReLU(nn.Module):
@@ -105,7 +105,7 @@ def through(layers: Iterable[nn.Module], activation: nn.Module, x: Tensor) -> Te
 
 
 def bend_position(z: Tensor) -> Tensor:
-    return ((z + _REACH) * (BENDS / (2 * _REACH))).clamp(0, BENDS)
+    return ((z + REACH) * (BENDS / (2 * REACH))).clamp(0, BENDS)
 
 
 class Pieces(nn.Module):

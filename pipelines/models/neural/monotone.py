@@ -16,8 +16,8 @@ from torch.nn.functional import pad, silu
 
 _RAMPS_A_HALF, _REACH = 12, 3.6
 # The gains have one hidden layer. They start at 1, and must get far before early stopping.
-UNITS, _GAIN_SPEED = 32, 3.0
-_GAIN_OF_ONE, _LARGEST_GAIN = math.log(math.e - 1), 30.0
+UNITS, GAIN_SPEED = 32, 3.0
+GAIN_OF_ONE, LARGEST_GAIN = math.log(math.e - 1), 30.0
 
 
 def for_each_member(x: Tensor, weight: Tensor) -> Tensor:
@@ -100,10 +100,10 @@ class MonotoneHead(nn.Module):
     def gated(self, curves: Tensor, sums: Tensor) -> Tensor:
         """As (members, loans, heads, columns). `sums` are the free inputs times `weight`."""
         change = torch.baddbmm(
-            self.gain_bias + _GAIN_OF_ONE, silu(sums), _GAIN_SPEED * self.gain_weight
+            self.gain_bias + GAIN_OF_ONE, silu(sums), GAIN_SPEED * self.gain_weight
         )
         # A softplus, spelled out since ONNX Runtime has none for doubles.
-        gains = (1 + change.clamp(max=_LARGEST_GAIN).exp()).log()
+        gains = (1 + change.clamp(max=LARGEST_GAIN).exp()).log()
         return self.by_column(gains * curves)
 
     def sums(self, free_inputs: Tensor) -> Tensor:

@@ -81,7 +81,7 @@ def _mean(graph: Graph, passes: str) -> str:
 
 def _passes(model: Classifier, graph: Graph, fixed: _Fixed = None) -> str:
     """Log-odds as (passes, loans), of loans that have the `fixed` values."""
-    terms = _terms(model, graph, fixed)
+    terms = graph.stack(Translation(model.features_, graph, fixed).terms(model.encoding))
     if not isinstance(model, Scorecard):
         return _network(model, graph, terms, "switch" if fixed else "network")
     slopes = np.array([model.fit_.slopes.get(n, 0.0) for n in range(len(model.fit_.means))])
@@ -101,27 +101,6 @@ def _log_odds_sd(network: Any, graph: Graph, passes: str, fixed: _Fixed) -> str:
         none = [graph.is_blank(value), *translation.is_code(gap.feature, value)]
         variance = graph.add("Add", variance, graph.choose([(case, 0) for case in none], extra))
     return graph.add("Sqrt", variance)
-
-
-def _terms(model: Classifier, graph: Graph, fixed: _Fixed) -> str:
-    """The matrix that `TermEncoder.transform` gives."""
-    features = model.features_
-    translation = Translation(features, graph, fixed)
-    scores, others = [], []
-    for name, encoding in features.encoders[model.encoding].encodings.items():
-        flags = encoding.flags
-        if encoding.values or encoding.flagged:
-            index = translation.by_bin(name, flags, range(flags.unseen + 1))
-        if encoding.values:
-            score = graph.interpolate(translation.number(name), encoding.values, encoding.scores)
-            scores.append(graph.choose([(graph.compare(index, "=", 0), score)], 0))
-        others += [graph.choose([(graph.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
-        others += [graph.is_one_of(translation.number(name), amounts) for amounts in encoding.heaps]
-        bins = features.bins[name]
-        columns = [np.eye(len(bins.woe))[number].tolist() for number in encoding.rare]
-        columns += [bins.woe] if encoding.uses_woe else []
-        others += [translation.by_bin(name, bins, values) for values in columns]
-    return graph.stack(scores + others)
 
 
 def _network(model: Any, graph: Graph, terms: str, name: str) -> str:

@@ -15,6 +15,7 @@ from pipelines.calibration.scale import RatingScale
 from pipelines.features.binning.bins import Layout
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.preparation.steps import date_part_names, month_circle
+from pipelines.features.settings import Inputs
 from pipelines.loans import derived
 from pipelines.loans.labels import BLANK_TEXT, label_key
 from pipelines.loans.panels.features import PanelRule
@@ -53,11 +54,40 @@ class Translation(Generic[V]):
         )
         terms = ((1, to.real(effect)) for effect in effects.values())
         pd = self.calibrated(to.linear(model.base_log_odds, *terms), model.recalibration)
+        return pd, self.grade(pd, scale), points
+
+    def grade(self, pd: V, scale: RatingScale) -> V:
+        """Of a `pd` on the `scale`."""
+        to = self.to
         worse = [
             (to.compare(pd, ">", scale.grades[better]), to.text(grade))
             for better, grade in pairwise(scale.grades)
         ]
-        return pd, to.choose(worse[::-1], to.text(next(iter(scale.grades)))), points
+        return to.choose(worse[::-1], to.text(next(iter(scale.grades))))
+
+    def terms(self, inputs: Inputs) -> list[V]:
+        """The columns that `TermEncoder.transform` gives for that kind of `inputs`."""
+        to, scores, others = self.to, [], []
+        for name, encoding in self.features.encoders[inputs].encodings.items():
+            flags, bins = encoding.flags, self.features.bins[name]
+            if encoding.values or encoding.flagged:
+                index = to.keep(self.by_bin(name, flags, range(flags.unseen + 1)))
+            if encoding.values:
+                score = to.interpolate(self.number(name), encoding.values, encoding.scores)
+                scores.append(to.keep(to.real(to.choose([(to.compare(index, "=", 0), score)], 0))))
+            others += [to.choose([(to.compare(index, "=", n), 1)], 0) for n in encoding.flagged]
+            others += [to.is_one_of(self.number(name), amounts) for amounts in encoding.heaps]
+            columns = [np.eye(len(bins.woe))[number].tolist() for number in encoding.rare]
+            columns += [bins.woe] if encoding.uses_woe else []
+            others += [to.keep(to.real(self.by_bin(name, bins, values))) for values in columns]
+        return scores + others
+
+    def was_blank(self, name: str) -> V:
+        """Whether the prepared column `name` was blank, before any blank was filled."""
+        steps, bins = self.steps.model_copy(update={"imputer": None}), self.features.bins[name]
+        given = Translation(self.features.model_copy(update={"preparation": steps}), self.to)
+        flag = given.by_bin(name, bins, np.eye(bins.unseen + 1)[bins.missing].tolist())
+        return self.to.compare(self.to.keep(flag), "=", 1)
 
     def calibrated(self, log_odds: V, after: Recalibration) -> V:
         """From log-odds that have had the line of `after`, through the rest of its steps."""

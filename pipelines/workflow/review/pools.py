@@ -55,7 +55,8 @@ def pool_forecasts(
     def moved(outlook: Outlook, event: str) -> np.ndarray:
         ahead = np.arange(step, LONGEST_MONTHS + 1, step)
         effects = (economy_effect(engine, o.paths, pool, ahead, event) for o in (outlook, baseline))
-        return np.asarray(np.subtract.reduce([sum(effect.values()) for effect in effects]))
+        own, usual = (sum(effect.values()) for effect in effects)
+        return np.asarray(own - usual)
 
     for name, outlook in (outlooks or {BASELINE: baseline}).items():
         options = {key: value for key, value in asked.items() if value}

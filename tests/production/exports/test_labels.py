@@ -20,7 +20,7 @@ from pipelines.loans.derived import Lookup, Same
 from pipelines.loans.labels import label_key
 from pipelines.loans.parsing.values import as_text
 from pipelines.production.exports.pmml import scorecard_pmml
-from pipelines.production.exports.sql import scorecard_sql
+from pipelines.production.exports.sql import model_sql
 from pipelines.production.policy import Policy
 from tests.production.exports.test_onnx import run_onnx
 from tests.support.jpmml import evaluated
@@ -79,7 +79,7 @@ def exported(request):
             return evaluated(scorecard_pmml(model, Policy()), X, model).pd.to_numpy(float)
         columns = ", ".join(f"CAST({column} AS {kind}) AS {column}" for column in X)
         view = f"CREATE TEMPORARY VIEW loans AS SELECT id, {columns} FROM cells"
-        sql = scorecard_sql(model, Policy(id="id"), dialect=name, table="loans")
+        sql = model_sql(model, Policy(id="id"), dialect=name, table="loans")
         X = X.reset_index(drop=True).rename_axis("id").reset_index()
         if name == "postgresql":
             with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:

@@ -9,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from pipelines import LoanlensError, Scorecard, read_loans
-from pipelines.production.exports.sql import scorecard_sql
+from pipelines.production.exports.sql import model_sql
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
 from tests.support.awkward import NAME, awkward_cases, awkward_loans, fit_awkward
@@ -23,7 +23,7 @@ def in_database(request):
 
     def run(model, table, policy=POLICY):
         table = table.assign(id=range(len(table)))
-        sql = scorecard_sql(model, policy, dialect=request.param, table=TABLE)
+        sql = model_sql(model, policy, dialect=request.param, table=TABLE)
         if request.param == "duckdb":
             with duckdb.connect() as connection:
                 connection.register(TABLE, table)
@@ -97,13 +97,13 @@ def test_without_an_id_duckdbs_threads_keep_the_loans_in_order():
     model, X = awkward_card(prepared=False), awkward_loans(130_000)[0]
     with duckdb.connect(config={"threads": 4}) as connection:
         connection.register("loans", X)
-        found = connection.sql(scorecard_sql(model, Policy(), dialect="duckdb", table="loans")).df()
+        found = connection.sql(model_sql(model, Policy(), dialect="duckdb", table="loans")).df()
     np.testing.assert_allclose(found.pd, model.predict_proba(X)[:, 1], atol=1e-11)
 
 
 def test_blanks_filled_by_drawing_are_refused():
     with pytest.raises(LoanlensError, match="cannot be exported"):
-        scorecard_sql(fit_awkward(Scorecard(), impute="draw"), POLICY, dialect="sqlite", table="t")
+        model_sql(fit_awkward(Scorecard(), impute="draw"), POLICY, dialect="sqlite", table="t")
 
 
 NUMBERS = [

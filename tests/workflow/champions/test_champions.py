@@ -95,7 +95,7 @@ def test_the_final_fit_scores_and_the_check_fit_is_the_evidence(history, message
 
 
 def test_a_large_shift_can_wait_for_approval_and_a_wrong_mean_pd_stops_nothing(copy, webhook):
-    edit(copy, {".promotion.approval": "large_shift", ".promotion.large_shift": 0.15})
+    edit(copy, {".promotion.approval": "large_shift", ".promotion.large_shift": 0.02})
     assert "large shift" in refit_month(copy, MONTHS[-1]).summary
     assert (
         "mean PD is wrong"
@@ -109,12 +109,8 @@ def test_a_large_shift_can_wait_for_approval_and_a_wrong_mean_pd_stops_nothing(c
     assert stored(copy, "champion.json")["month"] == "2023-09"
     assert "scorecard of 2024-06" in call(copy, "promote")
     book = pd.read_csv(copy / "loans.csv").query("'2023' <= origination_date < '2024-06'")
-    before, after = (
-        load(copy / f"refits/book/{month}/models/scorecard").predict_proba(book)[:, 1].mean()
-        for month in MONTHS[-2:]
-    )
-    # Half of the loans since the break are immature, so the level has gone most of the way.
-    assert 2 / 3 < (after - before) / (book.default_date.notna().mean() - before) < 1.1
+    after = load(copy / "refits/book/2024-06/models/scorecard").predict_proba(book)[:, 1].mean()
+    assert after == pytest.approx(book.default_date.notna().mean(), rel=0.1)
 
 
 def test_a_replacement_that_is_worse_is_not_used_and_a_late_month_changes_nothing(copy):

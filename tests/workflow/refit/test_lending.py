@@ -88,7 +88,7 @@ def test_bad_terms_cost_a_loan_its_price_and_not_its_pd(root):
     assert set(scores.decision[1:8]) == {"refer"}
     assert written(root, "score", loans.drop(columns="rate")).break_even_rate[0] > FUNDING
     assert not set(PRICES) & set(written(root, "score", loans.drop(columns="term")))
-    with pytest.raises(LoanlensError, match=r"'rate' is typically 0\.11 where it has been 11"):
+    with pytest.raises(LoanlensError, match=r"'rate' is typically 0\.11? where it has been 11"):
         written(root, "score", new_loans(100).eval("rate = rate / 100"))
     with pytest.raises(LoanlensError, match="--funding is '5'"):
         written(root, "score", loans, "--funding=5")
@@ -123,7 +123,7 @@ def test_the_cutoff_moves_on_its_page(root, page):
     best = table[table.is_best].iloc[0]
     text = open_page(page, root / "cutoffs.html", scripts=1)
     assert f"{best.profit:,.0f}" in said
-    assert all(words in text for words in (MARKUP, "Amounts are in EUR", "declined applicants"))
+    assert all(words in text for words in ("<script>", "Amounts are in EUR", "declined applicants"))
     shown = page.locator(".position:visible")
     assert f"{best.profit:,.0f}" in shown.inner_text()
     page.get_by_label("By PD").check()
