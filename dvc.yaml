@@ -225,6 +225,7 @@ stages:
       - portfolios.consumer.losses
       - portfolios.consumer.promotion
       - scoring
+      - portfolios.consumer.lending
     outs:
       - work/consumer/losses:
           persist: true
@@ -922,6 +923,7 @@ stages:
       - portfolios.cycle.losses
       - portfolios.cycle.promotion
       - scoring
+      - portfolios.cycle.lending
     outs:
       - work/cycle/losses:
           persist: true

@@ -31,10 +31,10 @@ portfolios:
     calibration: {method: none, floor: 0.0003}
     validation: {tolerance: 0.2, segments: [purpose]}
     losses: {exposure: amount, lgd: observed, term: term}
+    lending: {cutoff: null, funding: 0.0, cost: 0.0}
     promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
     labels: {amount: Amount requested, term: Term, income: Annual income, debt_ratio: Debt-to-income ratio, bureau_score: Credit bureau score, utilisation: Use of revolving credit, inquiries: Recent credit inquiries, years_employed: Time in employment, purpose: Purpose of the loan, housing: Housing, region: Region, unemployment: Unemployment at origination}
     reasons: {baseline: average}
-    fairness: {approval_rate: 0.8}
     # What later files are held to. scale: the smallest, median and largest size seen.
     columns:
       income: {type: number}
@@ -119,7 +119,6 @@ portfolios:
     promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
     labels: {months_on_book: Time since the loan was opened, has_defaulted: An earlier default, dpd_now: Days past due, months_since_late: Time since a late payment, months_up_to_date: Months in a row with nothing past due, dpd_worst_3m: Worst arrears in the last 3 months, late_months_3m: Months 30 days or more past due in the last 3 months, past_due_share_3m: Share of months past due in the last 3 months, dpd_worst_6m: Worst arrears in the last 6 months, late_months_6m: Months 30 days or more past due in the last 6 months, past_due_share_6m: Share of months past due in the last 6 months, dpd_worst_12m: Worst arrears in the last 12 months, late_months_12m: Months 30 days or more past due in the last 12 months, past_due_share_12m: Share of months past due in the last 12 months, dpd_worst_ever: Worst arrears so far, late_months_ever: Months 30 days or more past due so far, past_due_share_ever: Share of months past due so far, clean_months_ever: Months with nothing past due so far, dpd_changes_ever: Changes in the arrears so far, months_remaining: Remaining term, behind_schedule_3m: Balance against its schedule over 3 months, payment_of_due_now: Payment against the instalment, payment_of_due_6m: Payments against the instalments over 6 months, bureau_score: Credit bureau score, debt_ratio: Debt-to-income ratio, purpose: Purpose of the loan}
     reasons: {baseline: average}
-    fairness: {approval_rate: 0.8}
     # What later files are held to. scale: the smallest, median and largest size seen.
     columns:
       bureau_score: {type: number}
@@ -152,10 +151,10 @@ portfolios:
     calibration: {method: none, floor: 0.0003}
     validation: {tolerance: 0.2, segments: []}
     losses: {exposure: amount, lgd: observed, rate: rate, rate_unit: percent, loss: loss, closed_date: closed_date, term: term}
+    lending: {cutoff: null, funding: 0.0, cost: 0.0}
     promotion: {approval: automatic, prefer: [localglmnet, dropout, scorecard, tlfn, hybrid]}
     labels: {amount: Amount requested, term: Term, bureau_score: Credit bureau score, debt_ratio: Debt-to-income ratio, purpose: Purpose of the loan}
     reasons: {baseline: average}
-    fairness: {approval_rate: 0.8}
 training: {max_epochs: 200, patience: 5, random_state: 0, accelerator: cpu, devices: 1, precision: 32-true}
 models:
   scorecard: {selection: none, penalty: none}

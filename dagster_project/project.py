@@ -7,6 +7,7 @@ import dagster as dg
 from dagster_project.assets import identifier, portfolio_assets
 from dagster_project.automation import monthly, sensors
 from dagster_project.executors import executor, has_workers
+from dagster_project.monitoring import daily, monitor_asset
 from dagster_project.resources import PORTFOLIO_TAG, WorkspaceResource
 from pipelines.workflow.workspace.operations import Schedule
 from pipelines.workflow.workspace.params import Portfolio, read_params
@@ -26,8 +27,11 @@ def definitions_of(
     processes: int = 1,
 ) -> dg.Definitions:
     assets = {name: portfolio_assets(name, portfolio) for name, portfolio in portfolios.items()}
+    # Only the daemon's definitions have a schedule, and a command has no use for the monitors.
+    monitors = [monitor_asset(name) for name in portfolios if schedule]
+    schedules = [monthly(job_name(name), schedule or Schedule()) for name in portfolios]
     return dg.Definitions(
-        assets=[asset for group in assets.values() for asset in group],
+        assets=[*(asset for group in assets.values() for asset in group), *monitors],
         jobs=[
             dg.define_asset_job(
                 job_name(name),
@@ -37,7 +41,7 @@ def definitions_of(
             )
             for name, group in assets.items()
         ],
-        schedules=[monthly(job_name(name), schedule or Schedule()) for name in portfolios],
+        schedules=[*schedules, *([daily(monitors, schedule)] if schedule else [])],
         sensors=sensors(Workspace(root), watch_processes=not has_workers()),
         resources={
             "workspace": WorkspaceResource(root=str(root), replace=replace, processes=processes)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.plumbing.errors import LoanlensError
@@ -13,7 +13,10 @@ from pipelines.workflow.workspace.paths import Workspace
 
 @options.with_file_format
 def explain(
-    file: options.Loans,
+    file: Annotated[
+        str | None,
+        Argument(metavar="FILE", help="The loans. Without it, --id is looked up in the log."),
+    ] = None,
     loan_id: Annotated[str | None, Option("--id", help="The loan's id.")] = None,
     row: Annotated[int | None, Option(min=1, help="In place of --id: its row, from 1.")] = None,
     out: Annotated[Path, Option(help="The page with the plot.")] = Path("explanation.html"),
@@ -26,12 +29,19 @@ def explain(
     *,
     form: Any,
 ) -> None:
-    """Show one loan's PD, its reasons, and what each feature adds."""
+    """Show one loan's PD, its reasons, and what each feature adds, now or in the past."""
     workspace = Workspace.find(Path.cwd())
     workspace.refuse_sealed(out)
     if loan_id is not None and row is not None:
         raise LoanlensError("Give either --id or --row.")
     options.check_page(out)
+    if file is None:
+        if loan_id is None:
+            raise LoanlensError("Name a file of loans, or a past decision with --id.")
+        from pipelines.workflow.champions.past_decisions import decisions_on
+
+        print("\n".join(decisions_on(workspace, workspace.refitted(portfolio), loan_id)).strip())
+        return
 
     from pipelines.production.one_loan import explain_loan
     from pipelines.production.score_file import open_loans, with_series

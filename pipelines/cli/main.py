@@ -11,6 +11,7 @@ from pipelines.cli.cutoff import cutoff
 from pipelines.cli.explain import explain
 from pipelines.cli.export import export
 from pipelines.cli.init import init
+from pipelines.cli.monitor import monitor
 from pipelines.cli.node import node
 from pipelines.cli.project import project
 from pipelines.cli.refit import refit, step, sync, upgrade
@@ -36,6 +37,7 @@ for command in (
     validate,
     export,
     status,
+    monitor,
     card,
     promote,
     rollback,

@@ -1,5 +1,7 @@
 """`loanlens score`."""
 
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +33,16 @@ def score(
     ] = None,
     funding: options.Funding = None,
     cost: options.Cost = None,
+    logged: Annotated[
+        bool, Option("--log/--no-log", help="Keep a record, for `monitor` and `explain`.")
+    ] = True,
+    day: Annotated[
+        datetime | None, Option(formats=["%Y-%m-%d"], help="For a replay: the record's day.")
+    ] = None,
+    shadow: Annotated[
+        str | None,
+        Option(metavar="[MONTH/]NAME", help="A model to log beside the one that decides."),
+    ] = None,
     unit_check: Annotated[
         bool, Option(help="Refuse a column whose unit seems to have changed.")
     ] = True,
@@ -48,15 +60,30 @@ def score(
     workspace.refuse_sealed(out)
     lending = options.shares(cutoff=cutoff, least_margin=least_margin, funding=funding, cost=cost)
 
-    from pipelines.production.score_file import open_loans, score_file, with_series
+    from pipelines.production.score_file import LoanFile, open_loans, score_file, with_series
+    from pipelines.production.score_log import ScoreLog
     from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)
     scorer = chosen.scorer(scenario, **lending)
     scorer = with_series(scorer, market_rate=rates, house_prices=house_prices)
     wishes: Any = {"applications": applications, "with_features": features, "keep": keep or []}
+    record, name = None, workspace.refitted(portfolio)
+    if shadow and not logged:
+        raise LoanlensError("A shadow's scores go only to the log. Leave out --no-log.")
+    if logged:
+        record = ScoreLog(workspace.log(name), scorer, **options.given(day=day and day.date()))
+    if record and (shadow := shadow or scorer.policy.monitoring.shadow):
+        when, _, other = shadow.rpartition("/")
+        rival = choose_model(workspace, name, when or scorer.policy.refit[-7:], other, warn=False)
+        second = with_series(
+            rival.scorer(scenario, **lending), market_rate=rates, house_prices=house_prices
+        )
+        record = replace(record, shadow=second) if rival.title != chosen.title else record
     loans = open_loans(scorer, file, form, root=workspace.root, **wishes)
-    tally = score_file(loans, out, check_units=unit_check)
+    if record and record.shadow and isinstance(loans, LoanFile):
+        loans.further = record.shadow.schema
+    tally = score_file(loans, out, check_units=unit_check, record=record)
     for sentence in tally.totals:
         print(sentence)
     if tally.decisions:

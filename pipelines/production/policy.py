@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from pipelines.features.binning.bins import Layout
 from pipelines.lending.settings import LendingSettings
 from pipelines.loans.panels.settings import Panel
 from pipelines.loans.schema import FileFormat, Schema
@@ -13,7 +14,7 @@ from pipelines.losses.engine import Engine
 from pipelines.losses.provision.settings import ProvisionBasis, ProvisionSettings
 from pipelines.losses.settings import ProjectionSettings
 from pipelines.plumbing.sections import Section
-from pipelines.production.settings import ReasonSettings, ScoringSettings
+from pipelines.production.settings import MonitoringSettings, ReasonSettings, ScoringSettings
 
 POLICY_FILE, FORMAT_VERSION = "policy.json", 2
 
@@ -54,6 +55,13 @@ class Policy(Section):
     """For a loan file."""
     amounts: Schema = Field(default_factory=dict)
     """The units and sizes of the columns that a price reads."""
+    refit: str = ""
+    """Its portfolio and month."""
+    monitoring: MonitoringSettings = Field(default_factory=MonitoringSettings)
+    watched: dict[str, Layout] = Field(default_factory=dict)
+    """By feature, its bins in the log."""
+    protected: list[str] = Field(default_factory=list)
+    """The features that are, or come from, protected traits. The log has nothing on them."""
     panel: Panel | None = None
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     provisioning: Provisioning | None = None

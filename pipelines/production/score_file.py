@@ -1,7 +1,9 @@
 """Scoring a file of any size, a batch at a time. `open_loans` picks the portfolio's reader."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +14,11 @@ import pandas as pd
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import is_among, match_names
 from pipelines.loans.reading import LoanTable, files_of, stream_table
-from pipelines.loans.schema import Column, FileFormat
+from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import live_status, log
 from pipelines.plumbing.writers import write_batches
+from pipelines.production.score_log import RESULTS, ScoreLog
 from pipelines.production.scorer import Scorer, Scores, with_blank_rows
 from pipelines.quality.rules.units import SizeTally
 
@@ -37,6 +40,8 @@ class LoanFile:
         self.kept = {name: str(spelled.get(name, name)) for name in keep}
         self.form = form.model_copy(update={"layout": self.policy.usual_format.layout})
         self.files = files_of(source, self.form)
+        self.further: Schema = {}
+        """Columns that are read if they can be, such as a shadow's."""
 
     def scored(self, sizes: SizeTally) -> Iterator[Scores]:
         """A row that cannot be scored keeps its place, with the cause under `error`."""
@@ -56,7 +61,7 @@ class LoanFile:
             assert batch.cells is not None
             kept = {new: batch.cells[old] for new, old in self.kept.items() if old != name}
             table = with_kept(table, pd.DataFrame(kept).set_axis(loans.index) if kept else {})
-            yield Scores(table, scores.novelties, batch.first_fault())
+            yield replace(scores, table=table, first_fault=batch.first_fault(), ids=loans.get(name))
 
     def find(self, loan_id: str | None, row: int | None) -> pd.DataFrame:
         """One loan: by its id, in its newest period; by its row, from 1; or the only one."""
@@ -88,9 +93,12 @@ class LoanFile:
     def batches(self, *, needs_id: bool = False) -> Iterator[LoanTable]:
         """Rows are numbered from 1. One without any feature has a fault."""
         ids = {self.policy.id: Column(type="text")} if self.policy.id else {}
-        features, lenient = self.scorer.model.features_, self.scorer.price_schema
+        features, further = self.scorer.model.features_, self.further | self.scorer.price_schema
+        lenient = further.keys() - features.inputs.keys()
         needed = [name for name in features.inputs if name not in features.granted]
-        schema = dict.fromkeys(self.kept.values(), Column(type="text")) | ids | self.schema
+        schema = (
+            dict.fromkeys(self.kept.values(), Column(type="text")) | further | ids | self.schema
+        )
         wanted = Wanted([*needed, *(ids if needs_id else []), *self.kept.values()], schema, False)
         reading: Any = {"usual": self.policy.usual_format, "lenient": lenient}
         first = 1
@@ -107,7 +115,7 @@ class LoanFile:
 def with_kept(table: pd.DataFrame, kept: Any) -> pd.DataFrame:
     """The `table` of scores, and then the file's `kept` columns. A name of ours gains "(file)"."""
     for name, values in kept.items():
-        while name in table:
+        while name in table or re.match(RESULTS, name):
             name += " (file)"
         # A workbook's column can hold anything, and Parquet takes one type.
         table[name] = values.astype("str") if values.dtype == object else values
@@ -171,15 +179,29 @@ class Tally:
     unpriced: int = 0
 
 
-def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = True) -> Tally:
-    """Write the scores of `loans` to `out`. With `check_units`, a changed unit is refused."""
+def score_file(
+    loans: "LoanFile | TapeFile",
+    out: Path,
+    *,
+    check_units: bool = True,
+    record: ScoreLog | None = None,
+) -> Tally:
+    """Write the scores of `loans` to `out`. With `check_units`, a changed unit is refused.
+
+    They are in any `record` before `out` appears.
+    """
     if out.exists() and any(out.samefile(file) for file in loans.files):
         raise LoanlensError(f"{out} is a file that is being scored. Choose another --out.")
     tally, sizes = Tally(), SizeTally(loans.schema if check_units else {})
 
-    def tables() -> Iterator[pd.DataFrame]:
+    def logged() -> Generator[pd.DataFrame, None, None]:
+        with record.batch() if record else nullcontext(lambda _: None) as add:
+            yield from tables(add)
+
+    def tables(add: Callable[[Any], None]) -> Iterator[pd.DataFrame]:
         with live_status("Scoring") as show:
             for scores in loans.scored(sizes):
+                add(scores)
                 tally.rows += len(scores.table)
                 tally.unscored += int(scores.table.error.count())
                 tally.first_fault = tally.first_fault or scores.first_fault
@@ -197,11 +219,14 @@ def score_file(loans: "LoanFile | TapeFile", out: Path, *, check_units: bool = T
             raise LoanlensError(f"{loans.files[0].name} holds no loans.")
         if tally.unscored == tally.rows:
             raise LoanlensError(f"No row can be scored. {tally.first_fault}")
-        for message in sizes.drifts().message:
+        for column, _, message in sizes.drifts().itertuples(index=False):
+            with record.batch() if record else nullcontext(add) as refuse:
+                refuse(column)
             raise LoanlensError(
                 f"{message} Export it in the unit that the model learned from or, if these loans "
                 "really are so different, pass --no-unit-check."
             )
 
-    write_batches(tables(), out)
+    with closing(logged()) as batches:
+        write_batches(batches, out)
     return tally

@@ -1,6 +1,7 @@
 """Scoring a tape: one row for each loan that is open in its newest period."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -95,10 +96,12 @@ class TapeFile:
         table = front.join(table).assign(error=loans[FAULT].mask(is_sound))
         table = with_kept(table, {n: loans[old] for n, old in self.kept.items() if old != loan_id})
         if len(lost := unplaced(self.history).rename(columns={"id": name, "reason": "error"})):
-            table = pd.concat([table, lost.assign(period=front.period.iloc[0])], ignore_index=True)
+            lost = lost.set_axis([f"\0{n}" for n in range(len(lost))])
+            table = pd.concat([table, lost.assign(period=front.period.iloc[0])])
         faulty = table[[name, "error"]].dropna(subset="error")[:1].to_numpy()
         first = "".join(f"the loan {loan}: {error}." for loan, error in faulty)
-        yield Scores(table, scores.novelties, first, list(self._totals(values)))
+        totals = list(self._totals(values))
+        yield replace(scores, table=table, first_fault=first, totals=totals, ids=table[name])
 
     def find(self, loan_id: str | None, row: int | None) -> pd.DataFrame:
         """One loan's newest snapshot, if it has a PD to explain. A `row` names no loan."""

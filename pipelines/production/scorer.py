@@ -18,6 +18,7 @@ from pipelines.loans.parsing.conventions import conform
 from pipelines.loans.schema import Column, Schema
 from pipelines.losses.engine import Outlook
 from pipelines.losses.settings import Scenario
+from pipelines.models.base.bundle import checksum_of
 from pipelines.models.catalog import load
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.plumbing.errors import LoanlensError
@@ -26,7 +27,7 @@ from pipelines.production.policy import FORMAT_VERSION, POLICY_FILE, Policy
 from pipelines.production.reasons import Wording
 
 # Networks agree between batches to about 1e-15, which further digits would show.
-PD_DECIMALS = 12
+PD_DECIMALS, CHECKSUM_DIGITS = 12, 12
 _PRICE_DECIMALS = dict(zip(PRICES, (10, 2, 2, 6), strict=True))
 
 
@@ -39,6 +40,12 @@ class Scores:
     """Of a file's rows, where the first that has no score is, and why."""
     totals: list[str] = field(default_factory=list)
     """Sentences that sum the table up."""
+    ids: Any = None
+    loans: pd.DataFrame | None = None
+    raw: pd.DataFrame | None = None
+    effects: np.ndarray | None = None
+    """For the log: each row's id and, of those that were scored, the typed columns, the features
+    and each feature's effect."""
 
 
 def read_policy(file: Path) -> Policy:
@@ -61,11 +68,18 @@ class Scorer:
     """No PD depends on it."""
     outlook: Outlook | None = None
     """The scenario of its prices. The default is the baseline."""
+    checksum: str = ""
+    """Of its bundle."""
 
     @classmethod
     def load(cls, bundle: str | Path, policy: Policy | None = None) -> Self:
         """Open the model in the folder `bundle`. The default `policy` is the one beside it."""
-        return cls(load(bundle), policy or read_policy(Path(bundle).parent / POLICY_FILE))
+        model, policy = load(bundle), policy or read_policy(Path(bundle).parent / POLICY_FILE)
+        return cls(model, policy, checksum=checksum_of(Path(bundle))[:CHECKSUM_DIGITS])
+
+    @property
+    def title(self) -> str:
+        return f"{self.model.name} of {self.policy.refit}"
 
     @property
     def schema(self) -> Schema:
@@ -184,7 +198,16 @@ class Scorer:
             }
         )
         counts = {key: int(rows.sum()) for key, rows in novelties.items()}
-        return Scores(table.set_axis(loans.index), counts)
+        return Scores(table.set_axis(loans.index), counts, loans=loans, raw=raw, effects=effects)
+
+    def decide(self, loans: pd.DataFrame) -> pd.DataFrame:
+        """Only the `pd` and any `decision` of typed `loans`, which takes less time."""
+        pds = (
+            self.model.predict_proba(loans)[:, 1].round(PD_DECIMALS) if len(loans) else np.zeros(0)
+        )
+        needs_prices = self.policy.lending and self.policy.lending.least_margin is not None
+        margins = self.priced(loans, pds).get("margin", np.nan) if needs_prices else np.nan
+        return pd.DataFrame({"pd": pds, **self._decided(pds, np.asarray(margins))[0]}, loans.index)
 
     def _decided(self, pds: np.ndarray, margins: np.ndarray) -> tuple[dict[str, Any], ...]:
         """The column `decision` if there is a cut-off, and what `Wording.top` needs of it."""

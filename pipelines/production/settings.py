@@ -1,16 +1,25 @@
-"""The `scoring` section of params.yaml, and the `reasons` section of a portfolio."""
+"""The `scoring` section of params.yaml, and a portfolio's `reasons` and `monitoring`."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from pipelines.calibration.scale import PointsScale, RatingScale
-from pipelines.plumbing.sections import Label, Section
+from pipelines.plumbing.sections import Count, Label, Section
 
 
 class ScoringSettings(RatingScale):
     points: PointsScale = Field(default_factory=PointsScale)
     """The scale on which a PD becomes a score."""
+
+
+class MonitoringSettings(Section):
+    days: Count = 760
+    """For how many days the log keeps what was scored. The default is 25 months."""
+    raw_values: bool = False
+    """Whether the log also holds each feature's value, beside its bin."""
+    shadow: Label | None = None
+    """One of `models` that is scored and logged beside the champion, and decides nothing."""
 
 
 class ReasonSettings(Section):

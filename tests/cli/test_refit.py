@@ -86,7 +86,7 @@ def test_export_writes_each_format(refitted, tmp_path):
         ("score loans.csv --out x.csv --portfolio other", "none of 'other'"),
         ("score loans.csv --out x.doc", "must end in"),
         (f"score loans.csv --out {SEALED}/quarantine.csv", "belongs to the workspace"),
-        ("export --format sql --model tlfn --out x.sql", "Only the scorecard"),
+        ("export --format pmml --model tlfn --out x.pmml", "Only the scorecard"),
         ("export --format mlflow --out .", "is not an MLflow model"),
     ],
 )

@@ -87,7 +87,9 @@ def _by_joins(layers: Layers, inputs: Sequence[str], dialect: Dialect, tables: l
         tables.append(_table(table, weight, layers.slopes))
         columns = ", ".join(f"w{unit}" for unit in units)
         picked = _pick([f"s{n}" for n in range(weight.shape[1] - 1)] if depth else inputs)
-        joined = f"layer_{depth - 1} JOIN {table} USING (member)" if depth else table
+        # SQLite keeps the order of a cross join, and so works a layer out only once.
+        join = "CROSS JOIN" if dialect == "sqlite" else "JOIN"
+        joined = f"layer_{depth - 1} {join} {table} USING (member)" if depth else table
         active = _ACTIVATIONS[layers.activation].format("x", "slope") if depth else "x"
         # Only the last row of each member, which holds its biases, has the input -1.
         source = f"SELECT member, slope, input, {picked} AS x, {columns} FROM {joined}{fence}"

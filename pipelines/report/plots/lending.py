@@ -1,4 +1,4 @@
-"""Pictures of cut-offs."""
+"""Pictures of cut-offs, and of the loans that are scored."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -22,3 +22,15 @@ def curve(axes: Axes, cutoffs: pd.DataFrame, column: str) -> Frame:
     axes.set(title=title, xlabel="Approved", xlim=(0, 1))
     axes.legend()
     return f"{title} by approval rate", 4.0, 2.9
+
+
+@picture
+def daily(axes: Axes, values: pd.Series, title: str) -> Frame:
+    """The `values` by day, under that `title`."""
+    axes.plot(values.index, values, marker=".", clip_on=False, **line(0))
+    ends = values.index[[0, -1]].unique()
+    axes.set_xticks(ends, ends.strftime("%Y-%m-%d"))
+    if values.name in ("approved", "pd"):
+        axes.yaxis.set_major_formatter(percent)
+    axes.set(title=title, ylim=(0, 1.1 * values.max() or 1))
+    return f"{title}, by day", 3.0, 2.0

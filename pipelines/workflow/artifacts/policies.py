@@ -69,6 +69,7 @@ def policy_for(
         miscalibrated={name: v.sentence for name, v in calibration.items() if v.colour == "red"},
         lending=lending,
         amounts=amounts,
+        monitoring=portfolio.monitoring,
         panel=portfolio.panel,
         projection=portfolio.projection,
         provisioning=provisioning,

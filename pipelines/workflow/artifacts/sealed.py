@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.lending.settings import LendingSettings
+from pipelines.models.base.bundle import checksum_of
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy
-from pipelines.production.scorer import Scorer, read_policy
+from pipelines.production.scorer import CHECKSUM_DIGITS, Scorer, read_policy
 from pipelines.workflow.artifacts.decisions import Decision, champion_of, read_decisions
 from pipelines.workflow.workspace import paths
 
@@ -24,6 +25,10 @@ class ChosenModel:
     @property
     def refit(self) -> Path:
         return self.bundle.parents[1]
+
+    @property
+    def checksum(self) -> str:
+        return checksum_of(self.bundle)[:CHECKSUM_DIGITS]
 
     def scorer(self, scenario: str | None = None, **lending: Any) -> Scorer:
         """Under the `scenario`, and with these `lending` settings in place of the sealed ones."""
@@ -59,8 +64,13 @@ def choose_model(
     month: str | None,
     model: str | None,
     decisions: dict[str, Decision] | None = None,
+    *,
+    warn: bool = True,
 ) -> ChosenModel:
-    """By default the champion; for another month, the model that it proposed."""
+    """By default the champion; for another month, the model that it proposed.
+
+    With `warn`, it says what speaks against using the model.
+    """
     portfolio = workspace.refitted(portfolio)
     months, champion = workspace.sealed_months(portfolio), champion_of(workspace, portfolio)
     if not (champion or month or model):
@@ -90,7 +100,10 @@ def choose_model(
             f"The refit {month} has no model {quoted(model)}, only {listed(fitted)}."
         )
     require_files(folder, paths.bundle_of(model))
-    title, policy = f"{model} of {portfolio} {month}", policy_of(folder)
+    policy = policy_of(folder).model_copy(update={"refit": f"{portfolio} {month}"})
+    title = f"{model} of {policy.refit}"
+    if not warn:
+        return ChosenModel(title, folder / paths.bundle_of(model), policy)
     if policy.leaks:
         log.warning(f"This model uses {listed(policy.leaks)}, which the leakage guard flagged.")
     if verdict := policy.miscalibrated.get(model):

@@ -19,7 +19,7 @@ def with_decisions(
 ) -> pd.DataFrame:
     """The `refit`'s `loans`, with `is_approved` and any profits if the `earlier` one had a cut-off.
 
-    Their `pd` is by its `model`.
+    Their `pd` is by its `model`, and `given` has any decision that is in the log.
     """
     if not (earlier.portfolio.lending.decides and "lending" in earlier.portfolio.kind.sections):
         return loans
@@ -28,7 +28,10 @@ def with_decisions(
         pricer = None
     money = with_money(refit, loans, pricer).reindex(loans.index)
     decisions = earlier.portfolio.lending.decisions(loans.pd, money.get("margin", np.nan))
-    return loans.assign(is_approved=decisions == APPROVE, **money.filter(_PROFITS))
+    return loans.assign(
+        is_approved=np.where(loans.given.isna(), decisions, loans.given) == APPROVE,
+        **money.filter(_PROFITS),
+    )
 
 
 def with_approvals(warning: EarlyWarning, loans: pd.DataFrame, *, sampled: bool) -> EarlyWarning:

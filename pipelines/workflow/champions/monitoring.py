@@ -22,6 +22,7 @@ from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.sealed import require_files
 from pipelines.workflow.artifacts.verdict_files import read_verdicts
 from pipelines.workflow.champions.approvals import with_approvals, with_decisions
+from pipelines.workflow.champions.past_decisions import as_given
 from pipelines.workflow.review.models import examiner_of, graded
 from pipelines.workflow.workspace import paths
 
@@ -62,6 +63,10 @@ def _as_scored(refit: RefitFolder, past: list[Accession]) -> pd.DataFrame | None
     decided = pd.DatetimeIndex([pd.Period(accession.decision.month).end_time for accession in past])
     # Of the accession before each loan, or -1.
     number, tables = decided.searchsorted(loans.vintage) - 1, []
+    given = pd.DataFrame({"pd": []})
+    if refit.portfolio.outcome.id and not refit.portfolio.kind.repeats_loans:
+        log_folder = paths.Workspace(refit.folder.parents[2]).log(refit.name)
+        given = as_given(log_folder, history.loc[loans.index])
     for position, rows in loans[number >= 0].groupby(number[number >= 0]):
         champion = past[position].champion
         try:
@@ -74,7 +79,10 @@ def _as_scored(refit: RefitFolder, past: list[Accession]) -> pd.DataFrame | None
             test = earlier.metrics[champion.model]["test"]
             learned = earlier.events_learned(champion.model)
             promoted = {"promoted_auc": test["auc"], "promoted_low": test["auc_low"]}
+            logged = given.reindex(rows.index)
+            pds = np.where(logged.pd.isna(), pds, logged.pd.astype(float))
             rows = rows.assign(pd=pds, champion=str(champion), learned=learned, **promoted)
+            rows = rows.assign(is_logged=logged.pd.notna(), given=logged.get("decision"))
             tables.append(with_decisions(refit, earlier, champion.model, rows))
     return pd.concat(tables) if tables else loans[:0]
 
@@ -89,6 +97,9 @@ def _early_warning(refit: RefitFolder, scored: pd.DataFrame | None) -> EarlyWarn
         return EarlyWarning(sentence="No data: no champion has scored a vintage yet.")
     tolerance, words = portfolio.validation.tolerance, portfolio.kind.words
     found = early_warning(scored, tolerance=tolerance, sampled=sampled, words=words)
+    if count := int(scored.is_logged.sum()):
+        said = f"{found.sentence} {count:,} of these PDs are from the log."
+        found = found.model_copy(update={"sentence": said})
     return with_approvals(found, scored, sampled=sampled)
 
 

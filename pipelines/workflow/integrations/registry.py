@@ -46,7 +46,11 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
     # MLflow would refuse whole numbers for a double and categories for a string. The model's own
     # schema reads whatever type they come in, and refuses what it cannot read.
     schema = scorer.schema | scorer.price_schema
-    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in schema]
+    names = dict.fromkeys(filter(None, [*schema, policy.id]))
+    inputs: list[Any] = [ColSpec(AnyType(), name, required=False) for name in names]
+    artifacts = {"bundle": str(bundle)}
+    if policy.monitoring.shadow not in (None, bundle.name):
+        artifacts["shadow"] = str(bundle.with_name(str(policy.monitoring.shadow)))
     example = scorer.score(pd.DataFrame(index=[0], columns=list(schema))).table
     outputs: list[Any] = []
     for name, dtype in example.dtypes.items():
@@ -57,7 +61,7 @@ def save_pyfunc(bundle: Path, policy: Policy, target: Path) -> None:
         mlflow.pyfunc.save_model(
             str(target),
             python_model=str(Path(__file__).with_name("served_model.py")),
-            artifacts={"bundle": str(bundle), "policy": str(file)},
+            artifacts=artifacts | {"policy": str(file)},
             signature=ModelSignature(Schema(inputs), Schema(outputs)),
             # Loanlens is not on PyPI, where anyone could take its name, so the model carries it.
             code_paths=[str(Path(pipelines.__file__).parent)],

@@ -4,16 +4,19 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from pipelines.loans.derived import month_number, source_columns
 from pipelines.plumbing.process import release_after
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json, write_json, write_text
 from pipelines.plumbing.writers import write_csv
 from pipelines.production.baselines import cutoff_baseline
+from pipelines.production.watching import watched_bins
 from pipelines.report.evidence import Evidence, Learned
 from pipelines.report.page import refit_report
 from pipelines.report.plain import plain
 from pipelines.report.sections import prepayment_section, roll_section
 from pipelines.validation.judgement.review import Review
+from pipelines.validation.judgement.stability import thinned
 from pipelines.workflow.artifacts.books import read_engine
 from pipelines.workflow.artifacts.fits import FINAL
 from pipelines.workflow.artifacts.policies import policy_for
@@ -52,6 +55,7 @@ def run(job: Job) -> StepResult:
         engine=(engine := read_engine(folder)),
         terms=data.context,
     )
+    policy = policy.model_copy(update=_for_the_log(job, fitted))
     evidence = Evidence(
         settings=portfolio,
         summary=data.summary,
@@ -124,6 +128,22 @@ def run(job: Job) -> StepResult:
         {"best": best, **colours, **figures},
         verdict_checks(review.verdicts[best]),
     )
+
+
+def _for_the_log(job: Job, fitted: Fitted) -> dict[str, Any]:
+    """The policy's fields on what is logged."""
+    features, traits = fitted.features, set(fitted.portfolio.features.protected)
+    protected = [
+        n for n in features.features if traits & {n, *source_columns([n], features.derived)}
+    ]
+    rows = thinned(fitted.data.history.index)
+    raw, months = features.raw_features(fitted.loans(rows)), fitted.data.history.vintage[rows]
+    unlogged = [*protected, *fitted.data.summary.texts, *raw.columns.difference(features.features)]
+    return {
+        "refit": f"{job.portfolio} {job.refit.month}" if job.refit else "",
+        "watched": watched_bins(raw, month_number(months), unlogged),
+        "protected": protected,
+    }
 
 
 def _headline(forecast: dict[str, Any] | None, fitted: Fitted) -> dict[str, float]:

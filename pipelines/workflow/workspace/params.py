@@ -23,7 +23,7 @@ from pipelines.models.neural.settings import NetworkSettings, TrainingSettings, 
 from pipelines.plumbing.errors import LoanlensError, listed, quoted, suggestion
 from pipelines.plumbing.sections import Label, Labels, Section, checked
 from pipelines.production.reasons import THIN_MARGIN, Wording
-from pipelines.production.settings import ReasonSettings, ScoringSettings
+from pipelines.production.settings import MonitoringSettings, ReasonSettings, ScoringSettings
 from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
@@ -75,6 +75,8 @@ class Portfolio(LoanSpec):
     """How a behavioural portfolio's stages and expected credit loss are worked out."""
     promotion: Promotion = Field(default_factory=Promotion)
     """How each month's champion is chosen."""
+    monitoring: MonitoringSettings = Field(default_factory=MonitoringSettings)
+    """What the log of scores holds, and for how long."""
     projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     """How a prepayment portfolio's pool is projected."""
     labels: dict[Label, Label] = Field(default_factory=dict)
@@ -109,6 +111,8 @@ class Portfolio(LoanSpec):
     def _models_fit_the_loans(self) -> Self:
         if others := [name for name in self.models if name not in self.catalog]:
             raise ValueError(f"{listed(others)} cannot fit a panel; {listed(self.catalog)} can.")
+        if self.monitoring.shadow not in (None, *self.models):
+            raise ValueError(f"monitoring.shadow must be one of {listed(self.models)}.")
         if self.tuning and "tuning" not in self.kind.sections:
             raise ValueError("tuning is not available for a panel.")
         readers = [name for name, entry in self.catalog.items() if entry.reads_text]

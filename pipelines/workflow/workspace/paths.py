@@ -106,6 +106,10 @@ class Workspace:
         """Where a backtest keeps its months' fits."""
         return self.root / "work" / f"{portfolio}.backtest"
 
+    def log(self, portfolio: str) -> Path:
+        """The record of what was scored."""
+        return self.root / "logs" / portfolio
+
     def refits(self, portfolio: str) -> Path:
         return self.root / "refits" / portfolio
 

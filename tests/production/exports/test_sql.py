@@ -36,6 +36,7 @@ def in_database(request):
             engine = sa.create_engine(request.getfixturevalue("postgres"), poolclass=sa.NullPool)
             with engine.connect() as connection:
                 table.to_sql(TABLE, connection, if_exists="replace")
+                connection.exec_driver_sql("SET jit = off")
                 rows = connection.exec_driver_sql(sql, execution_options={"no_parameters": True})
                 found = pd.DataFrame(rows.all(), columns=list(rows.keys()))
         return found.sort_values("id", ignore_index=True)

@@ -35,9 +35,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
             edit(root, {f"models.{key}": value for key, value in smaller.items()})
         else:
             run(root, *command)
-    assert all(
-        (root / name).stat().st_size for name in ("scores.csv", "scorecard.sql", "tlfn.html")
-    )
+    assert all((root / name).stat().st_size for name in ("scores.csv", "champion.sql", "tlfn.html"))
     (month,) = json.loads((root / "backtests/lc.json").read_text())["months"]
     assert (month["rows"], month["events"]) == (6807, 163)
     ours, rate, constant = (month["models"][name] for name in ("champion", "int_rate", "constant"))
