@@ -39,6 +39,12 @@ def saved(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
 
+def test_a_saved_log_still_gives_its_decisions(tmp_path):
+    root = unpacked("workspace-4", tmp_path)
+    first = pd.read_csv(root / "scores/scorecard.csv").iloc[0]
+    assert f"PD {first.pd:.2%}" in call(root, "explain", "--id", first.iloc[0])
+
+
 def test_each_saved_model_scores_as_it_did(saved):
     files = list(saved.glob("scores/*.csv"))
     assert len(files) == len(list(saved.glob("refits/book/20*/models/*/"))) >= 2

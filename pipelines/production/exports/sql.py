@@ -34,7 +34,7 @@ def model_sql(
     It is of the `model` under its `policy`. A scorecard's also has each feature's points.
     """
     sql, scorer = Sql(dialect, table, policy.usual_format.decimal), Scorer(model, policy)
-    steps, line, points = Translation(model.features_, sql), model.recalibration, {}
+    steps, line, points = Translation(model.features_, sql), model.recalibration, dict[str, str]()
     if isinstance(model, Scorecard):
         pd, grade, points = steps.card(model, policy.scoring)
         score, decimals = sql.total(points.values()), model.scale_.decimals
@@ -116,7 +116,7 @@ def _reasons(
         )
         for n, x in enumerate(sums)
     ]
-    found, codes, top = {}, {}, ""
+    found, codes, top = {}, dict[str, str](), ""
     for column, code in zip(REASONS, REASON_CODES, strict=True):
         rest = [sql.choose([(f"{x} < {top}", x)], _NEVER) for x in values] if top else values
         is_needed, top = "1 = 0" if top else is_declined, sql.greatest(rest)

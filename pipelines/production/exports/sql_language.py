@@ -55,8 +55,8 @@ class Sql(Language[str]):
         last = max(depths)
         until = dict.fromkeys(map(int, _KEPT.findall(" ".join([*outputs.values(), order]))), last)
         for n in reversed(range(len(values))):
-            for read in reads[n] if n in until else []:
-                until[read] = max(until.get(read, 0), depths[n] - 1)
+            for needed in reads[n] if n in until else []:
+                until[needed] = max(until.get(needed, 0), depths[n] - 1)
         source, stages = f"{self.table} AS loan", list(self.tables)
         for depth in range(1, last + 1):
             live = [n for n in sorted(until) if depths[n] <= depth <= until[n]]

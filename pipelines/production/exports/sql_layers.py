@@ -74,7 +74,7 @@ def _by_lists(layers: Layers, inputs: Sequence[str], keep: Callable[[str], str])
             active = _ACTIVATIONS[layers.activation].format("unit", f"{slope!r}::DOUBLE")
             values[member] = keep(f"LIST_APPEND([{active} FOR unit IN [{sums}]], 1)")
     if layers.is_summed:
-        return [products(keep(f"FLATTEN([{', '.join(values)}])"), np.vstack(last))]
+        return [products(keep(f"FLATTEN([{', '.join(values)}])"), np.concatenate(last))]
     return [products(own, weight) for own, weight in zip(values, last, strict=True)]
 
 

@@ -1,7 +1,7 @@
 """Whether the loans that are being scored look like a refit's newest ones, day by day."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -112,9 +112,7 @@ def alarms_by_day(
             }
             for alarm in alarms_of(usual, now, layouts):
                 ending = f" over {days} days" * (days > 1)
-                alarms.setdefault(
-                    alarm.feature, Alarm(**vars(alarm) | {"what": alarm.what + ending})
-                )
+                alarms.setdefault(alarm.feature, replace(alarm, what=alarm.what + ending))
         found[day] = list(alarms.values())
     return found
 

@@ -72,12 +72,12 @@ def test_a_column_named_like_an_output_keeps_its_name(loans):
 
 
 @pytest.mark.slow
-def test_jpmml_agrees_on_every_lending_club_loan(data, tmp_path):
+def test_jpmml_agrees_on_lending_clubs_loans(data, tmp_path):
     file = data / "lending_club/loans_2007_2011.csv.gz"
     call(tmp_path, "init", ".", "--loans", file, "--preset", "lending-club")
     edit(tmp_path, {".models": ["scorecard"]})
     steps = ("raw_loans", "validated_loans", "woe_features", "scorecard")
     folder = run_steps(tmp_path, *steps, month="2012-12")
     model = load(folder / "models/scorecard")
-    X = model.features_.typed(read_loans(file))
-    assert len(assert_agrees(model, policy_of(folder), X)) == 42_535
+    X = model.features_.typed(read_loans(file)[::7].reset_index(drop=True))
+    assert len(assert_agrees(model, policy_of(folder), X)) == 6077

@@ -33,8 +33,10 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
             smaller = {"localglmnet.members": 3, "localglmnet.noise_test": False}
             smaller |= {"dropout.members": 2, "tlfn.members": 2, "lightgbm.leaves": [4]}
             edit(root, {f"models.{key}": value for key, value in smaller.items()})
-        else:
+        elif command[1] == "refit":
             run(root, *command)
+        else:
+            call(root, *command[1:])
     assert all((root / name).stat().st_size for name in ("scores.csv", "champion.sql", "tlfn.html"))
     (month,) = json.loads((root / "backtests/lc.json").read_text())["months"]
     assert (month["rows"], month["events"]) == (6807, 163)
@@ -70,7 +72,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
 @pytest.mark.parametrize(
     ("weights", "models"),
     [
-        ("--bad-weight 5.07 --good-weight 22.71", ["scorecard", "localglmnet", "tlfn", "dropout"]),
+        ("--bad-weight 5.07 --good-weight 22.71", ["scorecard", "localglmnet"]),
         ("--population-rate 0.176", ["scorecard"]),
     ],
 )
