@@ -29,7 +29,9 @@ def monitor_asset(portfolio: str) -> dg.AssetsDefinition:
 
         home, feed = Workspace(Path(workspace.root)), None
         if champion_of(home, portfolio) and home.log(portfolio).exists():
-            feed = monitor(home, choose_model(home, portfolio, None, None))
+            # A champion from before version 0.4 has no bins to watch.
+            chosen = choose_model(home, portfolio, None, None)
+            feed = monitor(home, chosen) if chosen.policy.watched else None
         yield dg.Output(None, metadata={"loans": int(feed.days.loans.sum()) if feed else 0})
         for name in CHECKS:
             found = feed.findings[name] if feed else None

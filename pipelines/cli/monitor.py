@@ -20,11 +20,11 @@ def monitor(
     from pipelines.workflow.champions import feed
 
     chosen = choose_model(workspace, portfolio, month, model)
-    folder = workspace.log(workspace.refitted(portfolio))
+    name = workspace.refitted(portfolio)
     if found := feed.monitor(workspace, chosen):
-        print(*monitor_text(found), f"Page: {shown(folder / 'monitor.html')}", sep="\n")
+        print(*monitor_text(found), f"Page: {shown(workspace.monitor_page(name))}", sep="\n")
         return
     print(f"The log has no score by {chosen.title}. `loanlens score` writes to it.")
-    for title in read_log(folder, ["model"]).model.drop_duplicates(keep="last")[-3:]:
-        name, *_, when = title.split()
-        print(f"For those by {title}, add --month {when} --model {name}.")
+    for title in read_log(workspace.log(name), ["model"]).model.drop_duplicates(keep="last")[-3:]:
+        other, *_, when = title.split()
+        print(f"For those by {title}, add --month {when} --model {other}.")

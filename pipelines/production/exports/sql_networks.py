@@ -28,15 +28,18 @@ class NetworkSql:
         self.directed = self.weights.get("monotone.columns", np.zeros(0, int))
         self.members = len(self.weights["intercept"])
         self.intercept = float(self.weights["intercept"].mean())
+        self.origins: np.ndarray | None = None
         self._read_inputs()
 
     def of_attentions(self) -> tuple[str, list[str]]:
         """A LocalGLMnet's log-odds, and its contributions by feature."""
         to, weights, scored = self.to, self.weights, self.network.pieces.scored
         free = np.setdiff1d(np.arange(len(self.terms)), self.directed)
-        *hidden, last = self._layers(self._first(weights["layers.0.weight"], "layers.0.bias"))
+        first = self._first(weights["layers.0.weight"])
+        first[:, -1] += weights["layers.0.bias"][:, 0]
+        *hidden, last = self._layers(first)
         last[:, -1] += weights["constants"][:, 0, 0] / self.members
-        terms: dict[int, str] = dict(zip(self.directed, self._gated(self.inputs), strict=True))
+        terms: dict[int, str] = dict(zip(self.directed, self._gated(), strict=True))
         for start in range(0, len(free), MOST_UNITS):
             columns = free[start : start + MOST_UNITS]
             (betas,) = to.outputs(self._ensemble([*hidden, last[..., columns]]), self.inputs)
@@ -54,44 +57,37 @@ class NetworkSql:
         return to.linear(self.intercept, *((1, part) for part in parts)), parts
 
     def of_layers(self, *, with_parts: bool) -> tuple[str, list[str]]:
-        """A TLFN's log-odds and, `with_parts`, its Shapley values by feature.
-
-        For those the query runs each loan once for every step on the paths of `shapley_values`. At
-        a step, some features are the loan's and the others are the average loan's.
-        """
+        """A TLFN's log-odds and, `with_parts`, its Shapley values by feature."""
         to, weights = self.to, self.weights
-        first, inputs, origins, is_own = weights["layers.0.weight"], self.inputs, None, None
-        units = first.shape[2]
-        if "ridge" in weights:
-            ridge = np.pad(
-                weights["ridge"], ((0, 0), (0, first.shape[1] - len(self.terms)), (0, 0))
-            )
-            first = np.concatenate([first, ridge], axis=2)
-        if with_parts:
-            origins = self.model.fit_.arrays["origins"]
-            if np.ptp(origins, axis=2).any():
-                raise LoanlensError("This TLFN is too old to export its reasons. Add --no-reasons.")
-            steps, shares = _shapley_steps(self.count, origins.shape[2])
-            origins, flags = origins[:, :, 0], to.by_step(steps.T)
-            is_own = [flags[owner] for owner in self.owners[self.sources]]
-            inputs = [to.compute(x, "*", flag) for x, flag in zip(inputs, is_own, strict=True)]
-            inputs += [f"(1 - {flag})" for flag in flags]
-        width = first.shape[2]
-        weight = self._first(first, None, None if origins is None else origins[..., :width])
-        slopes = weight[..., units:].mean(axis=0)
-        weight = weight[..., :units]
+        shares = self._take_steps() if with_parts else []
+        first, units = weights["layers.0.weight"], weights["layers.0.weight"].shape[2]
+        if (ridge := weights.get("ridge")) is not None:
+            # It rides along as one more unit, as in `Network.parts`.
+            ramps = np.zeros((self.members, first.shape[1] - len(self.terms), 1))
+            first = np.concatenate([first, np.concatenate([ridge, ramps], axis=1)], axis=2)
+        weight, slopes = np.split(self._first(first, start=0), [units], axis=2)
         weight[:, -1] += weights["layers.0.bias"][:, 0]
-        ((output,),) = to.outputs(self._ensemble(self._layers(weight)), inputs)
-        ridge_terms = [
-            (float(by), x) for by, x in zip(slopes.ravel(), [*inputs, "1"], strict=False)
-        ]
-        gated = self._gated(
-            inputs, None if origins is None else origins[..., width:], with_parts and flags
-        )
-        log_odds = to.linear(self.intercept, *((1, x) for x in [output, *gated]), *ridge_terms)
-        if not with_parts:
-            return log_odds, []
-        return log_odds, [to.sum_of_steps(to.compute(s, "*", log_odds)) for s in to.by_step(shares)]
+        ((output,),) = to.outputs(self._ensemble(self._layers(weight)), self.inputs)
+        terms = [(1.0, x) for x in (output, *self._gated(start=first.shape[2]))]
+        terms += zip(slopes.mean(axis=0).ravel().tolist(), [*self.inputs, "1"], strict=False)
+        log_odds = to.linear(self.intercept, *terms)
+        return log_odds, [to.sum_of_steps(to.compute(share, "*", log_odds)) for share in shares]
+
+    def _take_steps(self) -> list[str]:
+        """Run each loan once for every step on the paths of `shapley_values`.
+
+        At a step, some features are the loan's own, and the average loan's `origins` stand in for
+        the others. It gives each step's share in each feature's Shapley value.
+        """
+        to, origins = self.to, self.model.fit_.arrays["origins"]
+        if np.ptp(origins, axis=2).any():
+            raise LoanlensError("This TLFN is too old to export its reasons. Add --no-reasons.")
+        steps, shares = _shapley_steps(self.count, origins.shape[2])
+        self.origins, self.is_own = origins[:, :, 0], to.by_step(steps.T)
+        owners = zip(self.inputs, self.owners[self.sources], strict=True)
+        self.inputs = [to.compute(x, "*", self.is_own[owner]) for x, owner in owners]
+        self.inputs += [f"(1 - {flag})" for flag in self.is_own]
+        return to.by_step(shares)
 
     def _read_inputs(self) -> None:
         """The free terms and their ramps, each less its value for a score of 0, which most have."""
@@ -108,17 +104,18 @@ class NetworkSql:
             knots = (ends - starts[piece]) / slopes[piece]
             self.inputs[place] = to.interpolate(self.inputs[place], knots, ends - usual)
 
-    def _first(
-        self, weight: np.ndarray, bias: str | None, origins: np.ndarray | None = None
-    ) -> np.ndarray:
-        """A first layer's `weight` on `inputs`, then any `origins` by feature, then its bias."""
+    def _first(self, weight: np.ndarray, *, start: int = 0) -> np.ndarray:
+        """A first layer's `weight` on the `inputs`, and a last row for its bias.
+
+        Among the units of any `origins`, its own begin at `start`.
+        """
         weight = weight[:, self.rows]
         usual = weight * self.usual[:, None]
-        constant = usual.sum(axis=1, keepdims=True) + (self.weights[bias] if bias else 0)
-        if origins is None:
-            return np.concatenate([weight, constant], axis=1)
-        is_owner = self.owners[self.sources] == np.arange(self.count)[:, None]
-        return np.concatenate([weight, origins - is_owner @ usual, constant], axis=1)
+        parts = [weight]
+        if self.origins is not None:
+            is_owner = self.owners[self.sources] == np.arange(self.count)[:, None]
+            parts.append(self.origins[..., start : start + weight.shape[2]] - is_owner @ usual)
+        return np.concatenate([*parts, usual.sum(axis=1, keepdims=True)], axis=1)
 
     def _layers(self, first: np.ndarray) -> list[np.ndarray]:
         """From the `first` on. The last is scaled, so that the members' sum is their mean."""
@@ -133,47 +130,31 @@ class NetworkSql:
         slopes = self.weights.get("activation.slope", np.full(self.members, LEAK)).ravel()
         return Layers(weights, "leaky" if name in ("leaky_relu", "prelu") else name, slopes, True)
 
-    def _gated(self, inputs: list[str], origins: Any = None, is_own: Any = None) -> list[str]:
-        """The monotone head's term for each column with a direction.
-
-        Where a feature's flag in `is_own` is 0, its `origins` stand in for the loan's own.
-        """
+    def _gated(self, *, start: int = 0) -> list[str]:
+        """The monotone head's term for each column with a direction. `start` is as for `_first`."""
         if not len(self.directed):
             return []
-        to, head = (
-            self.to,
-            {n.removeprefix("monotone."): x for n, x in self.weights.items() if "monotone." in n},
-        )
-        units, scale = head["weight"].shape[2], head["scale"].item()
-        first = self._first(head["weight"], None, None if origins is None else origins[..., :units])
+        to, terms = self.to, []
+        head = {name.removeprefix("monotone."): x for name, x in self.weights.items()}
+        first = self._first(head["weight"], start=start)
         last = np.concatenate(
             [GAIN_SPEED * head["gain_weight"], head["gain_bias"] + GAIN_OF_ONE], 1
         )
-        changes = to.outputs(Layers([first, last], "silu", np.zeros(self.members), False), inputs)
-        terms = []
+        gains = Layers([first, last], "silu", np.zeros(self.members), is_summed=False)
+        changes = to.outputs(gains, self.inputs)
         for place, column in enumerate(self.directed):
-            value, knots = (
-                to.linear(0, (float(head["signs"][place]), self.terms[column])),
-                head["knots"][place],
-            )
-            rises = scale * head["rises"][:, 0, place].reshape(self.members, -1)
-            parts = []
+            value = to.linear(0, (float(head["signs"][place]), self.terms[column]))
+            rises = head["scale"] * head["rises"][:, 0, place].reshape(self.members, -1)
+            parts, owner, halves = [], self.owners[column], slice(2 * place, 2 * place + 2)
             for member, heights in enumerate(np.pad(rises, ((0, 0), (1, 0))).cumsum(axis=1)):
-                halves = changes[member][2 * place : 2 * place + 2]
-                height = to.ramps(value, knots, heights - heights[len(heights) // 2])
-                gain = _softplus(
-                    to.keep(to.choose([(to.compare(height, "<", 0), halves[0])], halves[1]))
-                )
-                term = to.compute(height, "*", gain)
-                if origins is not None:
-                    curves = origins[member, self.owners[column], units + 2 * place :][:2]
-                    usual = to.total(
-                        to.compute(_softplus(to.keep(h)), "*", c)
-                        for h, c in zip(halves, curves, strict=True)
-                    )
-                    term = to.choose(
-                        [(to.compare(is_own[self.owners[column]], "=", 1), term)], usual
-                    )
+                height = to.ramps(value, head["knots"][place], heights - heights[len(heights) // 2])
+                lower, upper = changes[member][halves]
+                change = to.keep(to.choose([(to.compare(height, "<", 0), lower)], upper))
+                term = to.compute(height, "*", _softplus(change))
+                if self.origins is not None:
+                    usual = self.origins[member, owner, start + first.shape[2] :][halves].tolist()
+                    both = zip(usual, (_softplus(to.keep(x)) for x in (lower, upper)), strict=True)
+                    term = to.choose([(f"{self.is_own[owner]} = 1", term)], to.linear(0, *both))
                 parts.append((1 / self.members, term))
             terms.append(to.linear(0, *parts))
         return terms

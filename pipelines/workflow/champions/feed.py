@@ -57,7 +57,7 @@ def monitor(workspace: Workspace, chosen: ChosenModel) -> Feed | None:
     if not scorer.policy.watched:
         raise LoanlensError(f"{chosen.title} is too old to be monitored. Refit a month.")
     feed = feed_of(records, records_of(scorer, scorer.score(_usual_loans(chosen))), scorer)
-    write_text(folder / "monitor.html", rendered("monitor.html", feed=feed))
+    write_text(workspace.monitor_page(name), rendered("monitor.html", feed=feed))
     red = [found.sentence for found in feed.findings.values() if found.colour == "red"]
     day, marker = f"{records.day.max():%Y-%m-%d}", folder / "alerted.txt"
     if red and not (marker.exists() and marker.read_text("utf-8") == day):

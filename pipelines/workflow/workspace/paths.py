@@ -110,6 +110,9 @@ class Workspace:
         """The record of what was scored."""
         return self.root / "logs" / portfolio
 
+    def monitor_page(self, portfolio: str) -> Path:
+        return self.refits(portfolio) / "monitor.html"
+
     def refits(self, portfolio: str) -> Path:
         return self.root / "refits" / portfolio
 

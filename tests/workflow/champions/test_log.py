@@ -140,7 +140,7 @@ def test_monitor_names_a_broken_feed_and_alerts_once(root, webhook, page):
     said = call(root, "monitor")
     assert "Feed: red. utilisation is blank in 100.0%" in said
     assert "in points: bureau_score +" in said
-    assert "bureau_score has moved" in open_page(page, root / "logs/book/monitor.html")
+    assert "bureau_score has moved" in open_page(page, root / "refits/book/monitor.html")
 
     params = read_params(root)
     definitions = definitions_of(root, params.portfolios, schedule=params.schedule)
