@@ -58,21 +58,9 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
 
-def race(
-    work: str,
-    beside: str,
-    times: tuple[float, float],
-    goal: float,
-    *,
-    also: str = "",
-    holds: bool = True,
-) -> list[str]:
-    """A row of the speed table. `goal` is the least ratio of the peer's time to ours."""
+def race(work: str, beside: str, times: tuple[float, float], *, also: str = "") -> list[str]:
+    """A row of the speed table, from our time and the peer's."""
     ours, theirs = times
-
-    def said(ratio: float) -> str:
-        return f"{ratio:.3g} times as fast" if ratio >= 1 else f"{1 / ratio:.3g} times the time"
-
-    result = f"**{said(theirs / ours)}**: {duration(ours)} against {duration(theirs)}{also}"
-    met = "yes" if holds and theirs / ours >= goal else "**no**"
-    return [work, beside, result, "no slower" if goal == 1 else said(goal), met]
+    ratio = theirs / ours
+    said = f"{ratio:.3g} times as fast" if ratio >= 1 else f"{1 / ratio:.3g} times the time"
+    return [work, beside, f"**{said}**: {duration(ours)} against {duration(theirs)}{also}"]

@@ -54,8 +54,8 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
         "calibration_report": AREAS,
         SEALING.name: CHECKS,
     }
-    assets = []
-    for step in steps_with_sealing(portfolio):
+    assets, steps = [], steps_with_sealing(portfolio)
+    for step in steps:
         spec = asset_spec([name], step, group_name=identifier(name), partitions_def=months)
         stopping = critical if step.name == "validated_loans" else set()
         with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
@@ -64,7 +64,7 @@ def portfolio_assets(name: str, portfolio: Portfolio) -> list[dg.AssetsDefinitio
                 dg.AssetCheckSpec(check, description=said, blocking=check in stopping, **shared)
                 for check, said in checks.get(step.name, {}).items()
             ]
-        assets.append(_asset(name, step, spec, check_specs))
+        assets.append(_asset(name, step, spec, check_specs, len(steps)))
     return assets
 
 
@@ -85,7 +85,7 @@ def identifier(portfolio: str) -> str:
 
 
 def _asset(
-    portfolio: str, step: Step, spec: dg.AssetSpec, checks: list[dg.AssetCheckSpec]
+    portfolio: str, step: Step, spec: dg.AssetSpec, checks: list[dg.AssetCheckSpec], steps: int
 ) -> dg.AssetsDefinition:
     # params.yaml can gain or lose a check while the webserver has it loaded.
     declared = [check.name for check in checks]
@@ -111,7 +111,8 @@ def _asset(
             raise dg.Failure(described(error), {MISTAKE: True}, allow_retries=False) from None
         if step is SEALING:
             _record_if_newest(context.instance, refit)
-        log.info(f"{portfolio} {refit.month} {step.name}: {result.summary}")
+        done = steps if step is SEALING else refit.finished_steps
+        log.info(f"[{done}/{steps}] {portfolio} {refit.month} {step.name}: {result.summary}")
         results = {check.name: check for check in result.checks}
         yield dg.MaterializeResult(
             metadata={"summary": result.summary, **result.metadata},

@@ -13,24 +13,8 @@ from pipelines.plumbing.extras import install_command
 from pipelines.workflow.workspace.params import Params
 
 BROKER_ENV = "LOANLENS_BROKER_URL"
-# Imports take longer than most steps, so each is forked from a process that has these.
-_PRELOADED = [
-    "dagster_project.project",
-    "great_expectations",
-    "pipelines.models.dropout.estimator",
-    "pipelines.models.localglmnet.estimator",
-    "pipelines.models.neural.training",
-    "pipelines.models.scorecard.estimator",
-    "pipelines.report.explanations",
-    "pipelines.workflow.champions.ledger",
-    "pipelines.workflow.integrations.registry",
-    "pipelines.workflow.integrations.versioning",
-    "pipelines.workflow.steps.calibration_report",
-    "pipelines.workflow.steps.model",
-    "pipelines.workflow.steps.validated_loans",
-    # The first optimiser imports it.
-    "torch._dynamo",
-]
+_PRELOADED = ["dagster_project.preloaded"]
+_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
 
 
 def has_workers() -> bool:
@@ -47,10 +31,18 @@ def processes_for(params: Params, portfolio: str) -> int:
     return min(len(settings.models), room_for(threads=training.threads))
 
 
+def start_importing() -> None:
+    """Start the process that steps are forked from, while Dagster is still setting up the run."""
+    if _CAN_FORK:
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(_PRELOADED)
+        forkserver.ensure_running()
+
+
 def executor(processes: int = 1) -> dg.ExecutorDefinition:
     if processes > 1:
-        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-        start = {"forkserver": {"preload_modules": _PRELOADED}} if can_fork else {"spawn": {}}
+        start = {"forkserver": {"preload_modules": _PRELOADED}} if _CAN_FORK else {"spawn": {}}
         settings = {"max_concurrent": processes, "start_method": start}
         return dg.multiprocess_executor.configured(settings, name="side_by_side")
     if not has_workers():

@@ -9,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
-from dagster_project.executors import has_workers, processes_for
+from dagster_project.executors import has_workers, processes_for, start_importing
 from dagster_project.instance import open_instance
 from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
@@ -64,6 +64,8 @@ def _execute(
     monthly: MonthlyRefit, params: Params
 ) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
     processes, root = processes_for(params, monthly.portfolio), str(monthly.workspace.root)
+    if processes > 1:
+        start_importing()
     arguments: Any = (root, monthly.portfolio, monthly.month, monthly.replace, processes)
     our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}

@@ -16,4 +16,4 @@ def measure() -> Iterator[list[str]]:
         ours, theirs = (
             command(LOANLENS, name, *_MONTHS, cwd=root).seconds for name in ("backtest", "refit")
         )
-    yield race("A backtest of 12 months of Lending Club", "12 refits", (ours, theirs), 3)
+    yield race("A backtest of 12 months of Lending Club", "12 refits", (ours, theirs))

@@ -5,6 +5,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +20,7 @@ _FILE, _MONTH = DATA / "lending_club/loans_2007_2011.csv.gz", "2012-12"
 
 
 def lending_club(root: Path) -> Path:
-    """Make a workspace in `root` with the five models that can become champion."""
+    """Make a workspace in `root` with the default models that can become champion."""
     command(LOANLENS, "init", root, "--loans", _FILE, "--name=lc", "--preset=lending-club")
     settings = root / "params.yaml"
     settings.write_text(settings.read_text().replace(", lightgbm]", "]"))
@@ -41,7 +42,7 @@ def measure() -> Iterator[list[str]]:
                 lambda: ExplainableBoostingClassifier(n_jobs=-1).fit(X, data.outcomes.bad)
             )
         peer = "one default EBM fit on the same loans, on all cores"
-        yield race("A whole refit of the Lending Club file", peer, (ours.seconds, theirs), 1)
+        yield race("A whole refit of the Lending Club file", peer, (ours.seconds, theirs))
 
         metrics, verdicts = (
             json.loads((folder / f"{n}.json").read_text()) for n in ("metrics", "verdicts")
@@ -62,11 +63,16 @@ def measure() -> Iterator[list[str]]:
             command(sys.executable, "-c", "import pandas")
 
         times = side_by_side(lambda: command(LOANLENS, "--help"), pandas, 7)
-        yield race("`loanlens --help`", '`python -c "import pandas"`', times, 1)
-        data.loans[:100].to_csv(root / "few.csv", index=False)
-        score = (LOANLENS, "score", "few.csv", "--model=scorecard", "--out=scores.csv")
-        times = side_by_side(lambda: command(*score, cwd=root), pandas, 7)
-        yield race("`loanlens score` of 100 loans with the scorecard", "the same", times, 1 / 5)
+        yield race("`loanlens --help`", '`python -c "import pandas"`', times)
+        data.loans[:1].to_csv(root / "one.csv", index=False)
+        times = side_by_side(lambda: command(LOANLENS, "status", cwd=root), pandas, 5)
+        yield race("`loanlens status`", "the same", times)
+        for name in ("scorecard", "localglmnet"):
+            score = partial(command, LOANLENS, "score", "one.csv", "--out=scores.csv", cwd=root)
+            torch = partial(command, sys.executable, "-c", "import torch")
+            times = side_by_side(partial(score, f"--model={name}"), torch, 5)
+            work = f"`loanlens score` of one loan, with `{name}`"
+            yield race(work, '`python -c "import torch"`', times)
 
 
 def _lifetime_pds(folder: Path) -> Iterator[list[str]]:

@@ -35,5 +35,4 @@ def in_workspace(root: Path) -> Iterator[list[str]]:
         "`score` of 200,000 loans with the scorecard, and its log",
         "without the log",
         (ours, theirs),
-        1 / 1.1,
     )

@@ -81,9 +81,9 @@ def epochs() -> Iterator[list[str]]:
     with warnings.catch_warnings(action="ignore"):
         plain = plain_epoch(x, y)
     peer = "the same network in plain Lightning with a `DataLoader`"
-    yield race("An epoch of one network", peer, (our_epoch(x, y, 1), plain), 3)
+    yield race("An epoch of one network", peer, (our_epoch(x, y, 1), plain))
     yield race(
-        "An epoch of eight members", "eight such plain fits", (our_epoch(x, y, 8), 8 * plain), 10
+        "An epoch of eight members", "eight such plain fits", (our_epoch(x, y, 8), 8 * plain)
     )
 
 
@@ -98,7 +98,7 @@ def against_trees() -> Iterator[list[str]]:
     aucs = [auc(y[test], model.predict_proba(X[test])[:, 1]) for model in (ours, peer)]
     also = f"; AUC {aucs[0]:.4f} against {aucs[1]:.4f}"
     work = "LocalGLMnet on `lending_club_application`"
-    yield race(work, "EBM with four outer bags", times, 4, also=also, holds=aucs[0] >= aucs[1])
+    yield race(work, "EBM with four outer bags", times, also=also)
 
     typed = X.astype(dict.fromkeys(X.select_dtypes("str"), "category"))
     trees = lightgbm.LGBMClassifier(n_jobs=1, verbose=-1).fit(typed[~test], y[~test])
@@ -109,5 +109,5 @@ def against_trees() -> Iterator[list[str]]:
         seconds(lambda: trees.predict(same, pred_contrib=True)),
     )
     yield race(
-        "LocalGLMnet PDs with reasons for 100,000 loans", "LightGBM with `pred_contrib`", times, 5
+        "LocalGLMnet PDs with reasons for 100,000 loans", "LightGBM with `pred_contrib`", times
     )

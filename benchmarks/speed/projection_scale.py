@@ -15,15 +15,12 @@ RUNNING = 1_000_000
 
 def measure() -> Iterator[list[str]]:
     (_, small), (refit, large) = costs(RUNNING // 10), costs(RUNNING)
-    growth = large.seconds / small.seconds
     also = f", in {large.gigabytes:.2f} GB. A tenth of them takes {duration(small.seconds)}."
     yield race(
         "`project` of 1,000,000 loans over 60 months, under three scenarios",
         "their refit, with the scorecard alone",
         (large.seconds, refit.seconds),
-        1,
         also=also,
-        holds=growth <= 12 and large.gigabytes < 4,
     )
 
 

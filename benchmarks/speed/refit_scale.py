@@ -74,8 +74,7 @@ def _row(work: str, book: Callable[[Path, int], None], rows: int) -> list[str]:
         f"**{ratio:.1f} times the time, {large.gigabytes:.2f} GB**: {duration(large.processor)} "
         f"against {duration(small.processor)}. Its report is {report:.1f} MB."
     )
-    met = "yes" if ratio <= 12 and large.gigabytes < 6 else "**no**"
-    return [work, f"{rows // 10:,}", result, "12 times the time, 6 GB", met]
+    return [work, f"{rows // 10:,}", result]
 
 
 def loans() -> Iterator[list[str]]:

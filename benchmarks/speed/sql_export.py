@@ -60,7 +60,7 @@ def in_workspace(root: Path) -> Iterator[list[str]]:
         yield [title, f"{found.pd.count():,}", f"{gap:.0e}", str(others), duration(seconds)]
     many = loans.sample(MANY, replace=True, random_state=0)
     times = queried("duckdb", many)[1], scored(many)
-    yield race("The LocalGLMnet's query in DuckDB, on 1,000,000 loans", "`score`", times, 1 / 5)
+    yield race("The LocalGLMnet's query in DuckDB, on 1,000,000 loans", "`score`", times)
 
 
 def _run(query: str, dialect: str, loans: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _IMPORTS = [
     "pipelines.workflow.steps.losses",
     "pipelines.workflow.steps.calibration_report",
     "pipelines.workflow.steps.validated_loans",
+    "tests.support.workspaces",
 ]
 
 
@@ -44,6 +45,7 @@ def _refit(root, pipe, variables, largest_file, options):
     from dagster_project.__main__ import refit
     from pipelines.plumbing.process import exit_on_mistakes
     from pipelines.plumbing.progress import log_to_stderr
+    from tests.support.workspaces import without_pictures
 
     # A collection would otherwise copy every page that this process shares with its parent.
     gc.freeze()
@@ -55,7 +57,7 @@ def _refit(root, pipe, variables, largest_file, options):
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
     log_to_stderr()
     try:
-        with exit_on_mistakes():
+        with exit_on_mistakes(), without_pictures():
             refit(**options)
     except typer.Exit as done:
         sys.exit(done.exit_code)

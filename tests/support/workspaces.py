@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from ruamel.yaml import YAML
@@ -117,6 +118,12 @@ def with_mlflow_tables(root):
     return root
 
 
+def without_pictures():
+    """Each plot is still made, but not laid out and saved, which is a fifth of a small refit."""
+    blank = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
+    return mock.patch("pipelines.report.plots.figures._as_svg", lambda figure: blank)
+
+
 def run_steps(root, *steps, month=MONTH):
     """Run steps of a refit without a driver, and return the folder that they wrote."""
     if "woe_features" in steps:
@@ -165,12 +172,13 @@ def small_workspace(root, book, changes=None):
     return root
 
 
-def refit_month(root, month, portfolio="book", **options):
+def refit_month(root, month, portfolio="book", *, pictures=False, **options):
     """A whole refit without a driver. Returns the sealing's result."""
     refit = MonthlyRefit(Workspace(with_mlflow_tables(root)), portfolio, month, **options)
-    for step in steps_of(params.read_params(root).portfolios[portfolio]):
-        refit.run(step)
-    return refit.seal()
+    with contextlib.nullcontext() if pictures else without_pictures():
+        for step in steps_of(params.read_params(root).portfolios[portfolio]):
+            refit.run(step)
+        return refit.seal()
 
 
 def stored(root, path):

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from sklearn.linear_model import Ridge
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import SplineTransformer
 
 from pipelines.models.localglmnet.attention import AttentionNetwork
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -28,7 +26,11 @@ class Gradients:
     slopes: np.ndarray
     """At [loan, j, k], d beta_j / d z_k, with both features in standard deviations."""
 
-    def smoother(self, along: int, slopes: np.ndarray) -> Pipeline:
+    def smoother(self, along: int, slopes: np.ndarray) -> Any:
+        from sklearn.linear_model import Ridge
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import SplineTransformer
+
         spline = SplineTransformer(n_knots=5, extrapolation="constant")
         return make_pipeline(spline, Ridge()).fit(self.values[:, [along]], slopes)
 

@@ -50,21 +50,26 @@ def picture(draw: Callable[Concatenate[Axes, P], Frame]) -> Callable[P, Markup]:
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             # The browser draws the text, and has fonts that matplotlib lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            layout, text = ConstrainedLayoutEngine(), io.StringIO()
-            figure = FigureCanvasSVG(Figure(dpi=72, layout=layout)).figure
+            figure = FigureCanvasSVG(Figure(dpi=72, layout=ConstrainedLayoutEngine())).figure
             description, width, height = draw(figure.subplots(), *args, **kwargs)
             figure.set_size_inches(width, height)
-            # With its engine still set, saving would draw the whole figure twice.
-            figure.set_layout_engine(None)
-            # Only the constrained layout makes room for a colour bar or a legend of the figure.
-            # The tight one measures the labels once where that does so twice.
-            is_plain = len(figure.axes) == 1 and not figure.legends
-            (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
-            figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
-        svg = base64.b64encode(_NOT_IN_XML.sub(" ", text.getvalue()).encode()).decode()
+            text = _as_svg(figure)
+        svg = base64.b64encode(_NOT_IN_XML.sub(" ", text).encode()).decode()
         return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(svg, description)
 
     return drawn
+
+
+def _as_svg(figure: Any) -> str:
+    layout, text = figure.get_layout_engine(), io.StringIO()
+    # With its engine still set, saving would draw the whole figure twice.
+    figure.set_layout_engine(None)
+    # Only the constrained layout makes room for a colour bar or a legend of the figure.
+    # The tight one measures the labels once where that does so twice.
+    is_plain = len(figure.axes) == 1 and not figure.legends
+    (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
+    figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
+    return text.getvalue()
 
 
 def line(number: int) -> dict[str, Any]:

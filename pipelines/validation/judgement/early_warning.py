@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from scipy.stats import nbinom
 
 from pipelines.loans.derived import month_number
 from pipelines.loans.follow_up import shares_seen
@@ -136,6 +135,9 @@ def _tested(loans: pd.DataFrame, bad: pd.Series, seen: pd.Series, unit: float) -
     """A count whose mean is itself as unsure as the defaults that the champions learned from."""
     observed, expected = float(loans.weight @ bad), float(loans.weight @ (loans.pd * seen))
     learned = float(loans.learned.min())
+    # Imported here, since `status` reads this module's results and should start at once.
+    from scipy.stats import nbinom
+
     count = nbinom(learned, learned / (learned + max(expected / unit, 1e-9)))
     tails = count.cdf(round(observed / unit)), count.sf(round(observed / unit) - 1)
     low, high = unit * count.ppf([0.025, 0.975])

@@ -46,7 +46,13 @@ def record_refit(root: Path, folder: Path) -> None:
         config = {"core": {"no_scm": True, "site_cache_dir": str(hidden / "site")}, "cache": cache}
         with contextlib.chdir(folder), Repo(str(folder), config=config) as repo:
             repo.add(paths.SOURCE)
-            repo.commit(force=True)
+            # As `repo.commit` does, but without the run cache, which takes half of its time.
+            stages = [stage for stage in repo.index.stages if not stage.is_data_source]
+            with repo.lock:
+                for stage in stages:
+                    stage.save(run_cache=False)
+                    stage.commit()
+                stages[0].dvcfile.dump_stages(stages, update_pipeline=False)
             cached = [Path(out.fs_path) for out in repo.index.outs if out.use_cache]
             stored = chain.from_iterable(repo.index.used_objs().values())
             flush(*(Path(repo.cache.local.oid_to_path(entry.value)) for entry in stored))

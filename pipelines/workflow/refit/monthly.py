@@ -56,6 +56,11 @@ class MonthlyRefit:
     def is_sealed(self) -> bool:
         return self.month in self.workspace.sealed_months(self.portfolio)
 
+    @property
+    def finished_steps(self) -> int:
+        """Of the refit that is under way."""
+        return len(list(self.staging.glob(f"{paths.FINISHED}/[!.]*.json")))
+
     def lock(self, name: str, *, shared: bool = False) -> AbstractContextManager[None]:
         return locked(self.workspace, f"{self.portfolio}.{name}", shared=shared)
 
