@@ -13,8 +13,10 @@ from interpret.glassbox import ExplainableBoostingClassifier
 
 from benchmarks.measuring import LOANLENS, command, race, seconds, side_by_side
 from benchmarks.tables import DATA
+from dagster_project.instance import open_instance
 from pipelines.models.catalog import MODELS
 from pipelines.workflow.artifacts.step_files import read_features, read_validated
+from pipelines.workflow.workspace.paths import Workspace
 
 _FILE, _MONTH = DATA / "lending_club/loans_2007_2011.csv.gz", "2012-12"
 
@@ -43,6 +45,8 @@ def measure() -> Iterator[list[str]]:
             )
         peer = "one default EBM fit on the same loans, on all cores"
         yield race("A whole refit of the Lending Club file", peer, (ours.seconds, theirs))
+
+        yield from _profile(root, ours.seconds)
 
         metrics, verdicts = (
             json.loads((folder / f"{n}.json").read_text()) for n in ("metrics", "verdicts")
@@ -73,6 +77,23 @@ def measure() -> Iterator[list[str]]:
             times = side_by_side(partial(score, f"--model={name}"), torch, 5)
             work = f"`loanlens score` of one loan, with `{name}`"
             yield race(work, '`python -c "import torch"`', times)
+
+
+def _profile(root: Path, whole: float) -> Iterator[list[str]]:
+    """The shares of a refit's `whole` time, from Dagster's record of when each step ended.
+
+    For the functions within a step, run `py-spy record --subprocesses -- loanlens refit`.
+    """
+    with open_instance(Workspace(root)) as instance:
+        (run,) = instance.get_runs()
+        steps = {
+            s.step_key.removeprefix("lc__"): s for s in instance.get_run_step_stats(run.run_id)
+        }
+    ends = pd.Series({name: step.end_time for name, step in steps.items()})
+    ends["models"], start = ends.filter(MODELS).max(), steps["raw_loans"].start_time
+    spans = ends[["woe_features", "models", "losses", "calibration_report", "sealed_refit"]] - start
+    spans = spans.diff().fillna(spans)
+    yield ["Share of the time", *(f"{span / whole:.0%}" for span in (whole - spans.sum(), *spans))]
 
 
 def _lifetime_pds(folder: Path) -> Iterator[list[str]]:

@@ -121,7 +121,7 @@ def with_mlflow_tables(root):
 def without_pictures():
     """Each plot is still made, but not laid out and saved, which is a fifth of a small refit."""
     blank = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
-    return mock.patch("pipelines.report.plots.figures._as_svg", lambda figure: blank)
+    return mock.patch("pipelines.report.plots.figures._as_svg", return_value=blank)
 
 
 def run_steps(root, *steps, month=MONTH):

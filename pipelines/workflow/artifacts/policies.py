@@ -10,6 +10,7 @@ from pipelines.loans.schema import Column, FileFormat
 from pipelines.loans.tapes.history import NEVER
 from pipelines.losses.engine import Engine
 from pipelines.losses.provision.settings import ProvisionBasis
+from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.storage import read_json
 from pipelines.production.policy import Policy, Provisioning
 from pipelines.production.settings import ScoringSettings
@@ -94,7 +95,9 @@ def implied_policy(folder: Path) -> Policy:
         baselines = read_json(folder / "baselines.json")
     if engine and "provision" in portfolio.kind.sections:
         then = written["portfolios"][name]["provision"]
-        engine, basis = _of_format_3(engine, portfolio, then, read_json(folder / "provision.json"))
+        if (learned := read_json(file := folder / "provision.json")).get("format_version") != 1:
+            raise LoanlensError(f"{file} has no known format. Restore it with `dvc checkout`.")
+        engine, basis = _of_format_3(engine, portfolio, then, learned)
     verdicts = read_verdicts(folder)
     policy = policy_for(
         portfolio, summary, verdicts, scoring=scoring, baselines=baselines, engine=engine, **basis
