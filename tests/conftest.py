@@ -15,7 +15,7 @@ _NOT_QUICK = (
     *(f"tests/{folder}/" for folder in ("cli", "dagster_project", "formats", "workflow")),
     *(f"tests/models/test_{name}.py" for name in ("conformance", "monotone", "shrinkage")),
     "tests/models/localglmnet/test_text.py",
-    "tests/validation/test_calibration.py::test_the_share_of_200_books",
+    "tests/validation/test_calibration.py::test_the_share_of_100_books",
     "tests/validation/judgement/test_verdicts.py::test_a_cycle",
 )
 

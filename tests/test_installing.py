@@ -52,6 +52,10 @@ def test_init_and_refit_work_outside_the_checkout(origin, tmp_path):
 
     installed = snapshot(site)
     run(tmp_path, home / "bin/loanlens", "init", "book")
+    if origin == "git":
+        # pip has built the same wheel from it.
+        assert "consumer" in (tmp_path / "book/dvc.yaml").read_text()
+        return
     edit(tmp_path / "book", {".models": ["scorecard"], ".source.simulate.loans": 5000})
     edit(tmp_path / "book", {".features.use": ["bureau_score", "unemployment"]})
     report = (

@@ -37,7 +37,7 @@ def backtest(
         workspace.refuse_sealed(out)
         options.check_page(out, own_key="ahead")
 
-    from pipelines.report.backtest import backtest_report, backtest_text
+    from pipelines.report.commands.backtest import backtest_report, backtest_text
     from pipelines.workflow.backtest import forward
 
     columns = {"scores": score or [], "pds": pd or []}

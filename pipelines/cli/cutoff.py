@@ -53,7 +53,7 @@ def cutoff(
     from pipelines.lending.cutoffs import Limits
     from pipelines.plumbing.sections import checked
     from pipelines.production.score_file import LoanFile
-    from pipelines.report.cutoffs import cutoffs_text, write_cutoffs
+    from pipelines.report.commands.cutoffs import cutoffs_text, write_cutoffs
     from pipelines.workflow.artifacts.refit_folder import open_refit
     from pipelines.workflow.artifacts.sealed import choose_model
     from pipelines.workflow.review.cutoffs import cutoffs_of

@@ -45,7 +45,7 @@ def explain(
 
     from pipelines.production.one_loan import explain_loan
     from pipelines.production.score_file import open_loans, with_series
-    from pipelines.report.one_loan import loan_page, loan_text
+    from pipelines.report.commands.one_loan import loan_page, loan_text
     from pipelines.workflow.artifacts.sealed import choose_model
 
     chosen = choose_model(workspace, portfolio, month, model)

@@ -6,17 +6,15 @@ import typer
 
 from pipelines import __version__
 from pipelines.cli.backtest import backtest
-from pipelines.cli.champion import card, promote, rollback, status
+from pipelines.cli.champion import card, monitor, promote, rollback, status
 from pipelines.cli.cutoff import cutoff
 from pipelines.cli.explain import explain
 from pipelines.cli.export import export
 from pipelines.cli.init import init
-from pipelines.cli.monitor import monitor
-from pipelines.cli.node import node
 from pipelines.cli.project import project
 from pipelines.cli.refit import refit, step, sync, upgrade
 from pipelines.cli.score import score
-from pipelines.cli.ui import ui
+from pipelines.cli.servers import node, ui
 from pipelines.cli.validate import validate
 from pipelines.plumbing.process import exit_on_mistakes, tune_process
 from pipelines.plumbing.progress import log_to_stderr

@@ -51,7 +51,7 @@ def project(
     options.check_out(workspace, out, file)
 
     from pipelines.production.score_file import with_series
-    from pipelines.report.forecast import forecast_text, write_forecast
+    from pipelines.report.commands.forecast import forecast_text, write_forecast
     from pipelines.workflow.artifacts.refit_folder import open_refit
     from pipelines.workflow.artifacts.sealed import choose_model, policy_of
     from pipelines.workflow.artifacts.verdict_files import best_of

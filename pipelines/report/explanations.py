@@ -7,8 +7,8 @@ import pandas as pd
 
 from pipelines.models.localglmnet.estimator import LocalGLMnet
 from pipelines.models.localglmnet.interactions import LEAST_LOANS, curves, strengths
+from pipelines.report.commands.one_loan import value_text
 from pipelines.report.evidence import Evidence
-from pipelines.report.one_loan import value_text
 from pipelines.report.waterfall import waterfall
 
 _LOANS, _SHAPLEY_LOANS, _BACKGROUND, _CURVES = 1000, 150, 12, 3

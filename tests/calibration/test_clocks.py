@@ -48,7 +48,9 @@ def test_the_data_move_a_drivers_coefficient_and_never_turn_its_sign(effect):
     hazards = fit_hazards(lives(60_000, np.exp(effect * (unemployment - 6)), economy=economy))
     terms = {name: hazards.default[name](0) for name in hazards.errors.terms}
     assert min(terms.values()) > 0
-    assert (terms["unemployment: level"] > 0.15) == (effect > 0)
+    # The prior is 0.05, with a standard deviation of 0.03. The terms of a rise share the effect.
+    level = terms["unemployment: level"]
+    assert level > 0.05 + 3 * 0.03 if effect > 0 else level < 0.05
 
 
 def fitted(loans_a_month, factor):

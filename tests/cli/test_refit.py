@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, load
-from tests.support.forks import finish, start_refit
-from tests.support.workspaces import call, edit, run, snapshot
+from tests.support.forks import finish, refit_aside, start_refit
+from tests.support.workspaces import call, edit, snapshot
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("refitted")]
 SEALED = "refits/book/2023-12"
@@ -40,7 +40,7 @@ def test_a_sealed_month_is_left_alone_unless_it_is_replaced(own_refitted):
     root = own_refitted
     before = snapshot(root / "refits")
     edit(root, {"schedule.day": 9})
-    assert "from the same loans and settings" in run(root, "loanlens", "refit")
+    assert "from the same loans and settings" in refit_aside(root)
     assert snapshot(root / "refits") == before
     edit(root, {".models": ["scorecard"], ".features.use": ["bureau_score", "utilisation"]})
     assert finish(*start_refit(root, replace=True))[0] == 0
@@ -54,15 +54,9 @@ def test_score_uses_the_champion_and_gives_the_refits_own_pds(refitted, tmp_path
     champion = json.loads((refitted / "refits/book/champion.json").read_text())["model"]
     fitted = load(refitted / SEALED / f"models/{champion}")
     assert scores.index.tolist() == pd.read_csv(refitted / "loans.csv").loan_id.tolist()
-    assert list(scores)[:7] == [
-        "pd",
-        "score",
-        "grade",
-        "reason_1",
-        "reason_2",
-        "reason_3",
-        "reason_4",
-    ]
+    prices = ["pd_lifetime", "expected_loss", "expected_profit", "break_even_rate"]
+    reasons = [f"reason_{rank}" for rank in range(1, 5)]
+    assert list(scores)[:11] == ["pd", "score", "grade", *prices, *reasons]
     np.testing.assert_allclose(
         scores.pd, fitted.predict_table(pd.read_csv(refitted / "loans.csv")).pd, atol=1e-11
     )

@@ -80,9 +80,9 @@ main()
 """
 
 
-def test_a_scorecards_scores_can_be_followed_through_35_files(book, tmp_path):
-    refit_month(small_workspace(tmp_path, book), MONTH)
-    command = ("score", "loans.csv", "--model", "scorecard", "--out", "scores.csv")
+def test_a_pd_without_its_price_and_log_can_be_followed_through_35_files(book, tmp_path):
+    refit_month(small_workspace(tmp_path, book, {".losses": {}}), MONTH)
+    command = ("score", "loans.csv", "--model", "scorecard", "--no-log", "--out", "scores.csv")
     said = run(tmp_path, sys.executable, "-c", COUNTING, *command).splitlines()
     files = [line for line in said if line.startswith("ran ")]
     assert any(file.endswith("scorer.py") for file in files)

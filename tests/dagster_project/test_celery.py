@@ -16,7 +16,7 @@ from tests.support.needs import ROOT, need
 from tests.support.servers import free_port, running, wait_until
 from tests.support.workspaces import BIN, refit_month, small_workspace, stored
 
-MONTHS = ("2023-01", "2023-02", "2023-03")
+MONTHS = ("2023-01", "2023-02")
 REDELIVER_SECONDS = 5
 
 
@@ -78,6 +78,7 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
                 )
                 os.killpg(victim.pid, signal.SIGKILL)
                 time.sleep(REDELIVER_SECONDS)
+                # A worker looks for lost steps when it starts, and after that only now and then.
                 worker("three")
                 assert backfill.wait(400) == 0, backfill.stderr.read()
             finally:
@@ -90,7 +91,7 @@ def test_a_backfill_on_two_workers_survives_a_kill_and_matches_one_process(
         assert ours | {"fingerprints": 0} == theirs | {"fingerprints": 0}
     with dg.DagsterInstance.get() as instance:
         runs = instance.get_runs()
-        assert [run.is_success for run in runs] == [True] * 3
+        assert [run.is_success for run in runs] == [True] * len(MONTHS)
         said = {
             entry.dagster_event.engine_event_data.metadata["Celery worker"].value
             for run in runs

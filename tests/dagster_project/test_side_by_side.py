@@ -56,14 +56,14 @@ def test_a_refit_on_two_cores_survives_a_kill_and_gives_the_same_files(
 
 
 @pytest.mark.slow
-def test_a_backtest_on_two_cores_gives_the_same_figures(book, tmp_path, monkeypatch):
+def test_a_backtest_on_two_cores_gives_the_same_figures(book, tmp_path, monkeypatch, messages):
     root, found = small_workspace(tmp_path, book), []
     for count in "12":
         monkeypatch.setenv("LOANLENS_CORES", count)
         shutil.rmtree(root / "work/book.backtest", ignore_errors=True)
-        said = run(root, "loanlens", "backtest", "--from=2022-06", "--to=2022-09", "--every=3")
+        call(root, "backtest", "--from=2022-06", "--to=2022-09", "--every=3")
         found.append(json.loads((root / "backtests/book.json").read_text()))
-    assert "2 at a time" in said
+    assert "2 at a time" in messages.text
     assert found[0] == found[1]
     assert all("champion" in month["models"] for month in found[0]["months"])
 

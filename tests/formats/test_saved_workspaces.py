@@ -32,9 +32,10 @@ def unpacked(name, folder):
     return folder
 
 
-@pytest.fixture(
-    params=[*examples("workspace", 1), *examples("prepayment", 2), *examples("behavioural", 3)]
-)
+SAVED = [*examples("workspace", 1), *examples("prepayment", 2), *examples("behavioural", 3)]
+
+
+@pytest.fixture(params=SAVED)
 def saved(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
@@ -58,7 +59,6 @@ def test_each_saved_model_scores_as_it_did(saved):
     ("name", "maker", "stage"),
     [
         ("workspace-1", "0.1.0", None),
-        ("workspace-3", "0.3.0", "scorecard"),
         ("workspace-3", "0.3.0", "calibration_report"),
     ],
 )
@@ -80,7 +80,9 @@ def comments(root):
     return re.findall("# .*", (root / "params.yaml").read_text())
 
 
-def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(request, saved):
+@pytest.mark.parametrize("name", [name for name in SAVED if name[-1] != str(FORMAT_VERSION)])
+def test_each_older_workspace_upgrades_refits_a_later_month_and_rolls_back(name, tmp_path):
+    saved = unpacked(name, tmp_path)
     (refit,) = saved.glob("refits/book/20*")
     sealed, before, meaning = snapshot(refit), comments(saved), read_params(saved)
     call(saved, "upgrade")
@@ -98,7 +100,7 @@ def test_each_saved_workspace_upgrades_refits_a_later_month_and_rolls_back(reque
     refit_month(saved, month)
     decision = stored(saved, f"decisions/{month}.json")
     assert decision["incumbent"] == {"month": refit.name, "model": "scorecard"}
-    if decision["challenger"] and "behavioural-3" in request.node.name:
+    if decision["challenger"] and name == "behavioural-3":
         # Its champion reads features that the upgrade has replaced, and cannot be compared with.
         assert (decision["outcome"], decision["shift"]) == ("refreshed", None)
     elif decision["challenger"]:

@@ -39,6 +39,13 @@ def finish(process, pipe):
     return process.exitcode, output.decode()
 
 
+def refit_aside(root, **options):
+    """As the command does it, without its seconds of imports. Returns what it printed."""
+    code, output = finish(*start_refit(root, **options))
+    assert (code, "Traceback" in output) == (0, False), output
+    return output
+
+
 def _refit(root, pipe, variables, largest_file, options):
     import typer
 

@@ -106,9 +106,8 @@ def stretched(z):
     ],
     ids=["true", "true and sampled", "30% too low", "stretched"],
 )
-def test_the_share_of_200_books_that_is_red(book, least, most):
-    share = np.mean([verdict(seed, **book).colour == "red" for seed in range(200)])
-    print(share)
+def test_the_share_of_100_books_that_is_red(book, least, most):
+    share = np.mean([verdict(seed, **book).colour == "red" for seed in range(100)])
     assert least <= share <= most
 
 

@@ -43,7 +43,7 @@ def months_of(
 def write_history(
     workspace: paths.Workspace, portfolio: str, decisions: Mapping[str, Decision]
 ) -> None:
-    from pipelines.report.history import history_page
+    from pipelines.report.commands.history import history_page
     from pipelines.workflow.workspace.params import read_params
 
     months = months_of(workspace, portfolio, decisions)

@@ -95,10 +95,8 @@ def with_lending(portfolio: Portfolio, inputs: Inputs, said: dict[str, str]) -> 
     """With the `lending` columns that a preset `said`, or that the names in `inputs` make plain."""
     if "lending" not in portfolio.kind.sections:
         return portfolio
-    schema, sound = (
-        inputs.table.schema,
-        list(inputs.table.frame.columns.difference(portfolio.flagged)),
-    )
+    schema = inputs.table.schema
+    sound = [name for name in schema if name not in portfolio.flagged]
     numbers = [name for name in sound if schema[name].type == "number"]
     found = {
         "requested": portfolio.losses.exposure and _named(_REQUESTED, numbers),

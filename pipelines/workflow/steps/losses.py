@@ -8,7 +8,7 @@ from pipelines.losses.settings import BASELINE, Scenario
 from pipelines.plumbing.storage import replacing, write_json, write_text
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
-from pipelines.report.cutoffs import column_groups
+from pipelines.report.commands.cutoffs import column_groups
 from pipelines.report.plain import plain
 from pipelines.report.rendering import rendered
 from pipelines.workflow.artifacts.books import read_engine, running_loans

@@ -3,8 +3,9 @@ import pytest
 import sqlalchemy as sa
 
 from pipelines import LoanlensError, read_loans
+from tests.support.forks import refit_aside
 from tests.support.servers import PASSWORD
-from tests.support.workspaces import ROLES, call, edit, run, snapshot
+from tests.support.workspaces import ROLES, call, edit, snapshot
 
 
 @pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
@@ -69,7 +70,7 @@ def test_a_refused_login_shows_no_credentials(postgres, monkeypatch):
 def test_the_password_reaches_no_file_log_or_run(database, tmp_path):
     printed = call(tmp_path, "init", ".", "--query", "SELECT * FROM book ORDER BY 1", *ROLES)
     edit(tmp_path, {".models": ["scorecard"]})
-    printed += run(tmp_path, "loanlens", "refit")
+    printed += refit_aside(tmp_path, variables={"LOANLENS_DATABASE_URL": database})
     files = snapshot(tmp_path)
     assert {"mlflow.db", "report.html", "runs.db", "query.parquet"} <= {file.name for file in files}
     assert not [name for name, content in files.items() if PASSWORD.encode() in content]

@@ -1,4 +1,5 @@
 import copy
+import os
 from dataclasses import replace
 
 import dagster as dg
@@ -13,10 +14,11 @@ from pipelines.models.neural.distributed import on_ranks
 from pipelines.models.neural.families import Bernoulli
 from pipelines.models.neural.settings import TrainingSettings
 from pipelines.models.neural.training import TrainingJob
+from tests.support.forks import refit_aside
 from tests.support.needs import ROOT
 from tests.support.ranks import Observed
 from tests.support.servers import free_port, running
-from tests.support.workspaces import BIN, edit, run, run_steps, small_workspace
+from tests.support.workspaces import BIN, edit, run_steps, small_workspace
 
 pytestmark = pytest.mark.slow
 
@@ -63,7 +65,7 @@ def test_two_torchrun_nodes_make_one_dagster_run_and_one_mlflow_run(tmp_path, bo
     monkeypatch.setenv("LOANLENS_MASTER", f"127.0.0.1:{free_port()}")
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
     with running([BIN / "loanlens", "node", "--rank", "1"], cwd=root):
-        run(root, "loanlens", "refit")
+        refit_aside(root, variables=dict(os.environ))
     model = load(root / "refits/book/2023-12/models/tlfn")
     assert model.num_nodes == 2
     np.testing.assert_allclose(model.history_, alone, atol=1e-4)

@@ -1,6 +1,7 @@
 import xml.etree.ElementTree as ET
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, Scorecard, load, read_loans
@@ -73,11 +74,12 @@ def test_a_column_named_like_an_output_keeps_its_name(loans):
 
 @pytest.mark.slow
 def test_jpmml_agrees_on_lending_clubs_loans(data, tmp_path):
-    file = data / "lending_club/loans_2007_2011.csv.gz"
+    file, whole = tmp_path / "loans.csv", data / "lending_club/loans_2007_2011.csv.gz"
+    pd.read_csv(whole, dtype="str", keep_default_na=False)[::7].to_csv(file, index=False)
     call(tmp_path, "init", ".", "--loans", file, "--preset", "lending-club")
     edit(tmp_path, {".models": ["scorecard"]})
     steps = ("raw_loans", "validated_loans", "woe_features", "scorecard")
     folder = run_steps(tmp_path, *steps, month="2012-12")
     model = load(folder / "models/scorecard")
-    X = model.features_.typed(read_loans(file)[::7].reset_index(drop=True))
-    assert len(assert_agrees(model, policy_of(folder), X)) == 6077
+    X = model.features_.typed(read_loans(file)[::4].reset_index(drop=True))
+    assert len(assert_agrees(model, policy_of(folder), X)) == 1520

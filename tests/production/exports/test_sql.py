@@ -59,7 +59,7 @@ def awkward_card(*, prepared):
 
 @pytest.fixture(scope="module")
 def lending_club(data):
-    X = read_loans(data / "benchmarks/lending_club_application.csv.gz")
+    X = read_loans(data / "benchmarks/lending_club_application.csv.gz")[::5].reset_index(drop=True)
     return Scorecard().fit(X.drop(columns="bad"), X.bad), X
 
 

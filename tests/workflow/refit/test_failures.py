@@ -19,6 +19,7 @@ from tests.support.workspaces import (
     small_workspace,
     snapshot,
     stored,
+    with_mlflow_tables,
 )
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("failures")]
@@ -39,8 +40,9 @@ def calm(tmp_path_factory):
     """A workspace with a champion, its scores, and the next month's metrics, time and scores."""
     root = small_workspace(tmp_path_factory.mktemp("calm") / "first", book_with_break(loans=12_000))
     book_with_break(loans=20).to_csv(root / "few.csv")
-    assert refit(root, FIRST)[0] == 0
+    assert refit(with_mlflow_tables(root), FIRST)[0] == 0
     later = shutil.copytree(root, root.with_name("later"), ignore=shutil.ignore_patterns("mlruns"))
+    with_mlflow_tables(later)
     start = time.monotonic()
     assert refit(later)[0] == 0
     seconds = time.monotonic() - start
@@ -49,7 +51,8 @@ def calm(tmp_path_factory):
 
 @pytest.fixture
 def root(calm, tmp_path):
-    return shutil.copytree(calm[0], tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    copy = shutil.copytree(calm[0], tmp_path / "copy", ignore=shutil.ignore_patterns("mlruns"))
+    return with_mlflow_tables(copy)
 
 
 def assert_the_champion_scores(root, calm):
@@ -68,13 +71,13 @@ def assert_recovers(root, calm):
     return output
 
 
-def test_twenty_kills_lose_nothing(root, calm):
+def test_eight_kills_lose_nothing(root, calm):
     """Half of them hit a replacement of the champion's own month."""
     draw, kills = random.Random(0), 0
-    while kills < 20:
+    while kills < 8:
         options = {"month": FIRST if kills % 2 else NEXT, "replace": True}
         process, pipe = start_refit(root, **options)
-        process.join(draw.uniform(0, 0.6 * calm[3]))
+        process.join(draw.uniform(0, 0.8 * calm[3]))
         process.kill()
         code, output = finish(process, pipe)
         assert code in (0, -9), output

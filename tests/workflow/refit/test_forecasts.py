@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, simulate_cycle
+from pipelines.losses.severity import UNSECURED_LGD
 from tests.support.books import UNDATED, init, undated_loans
 from tests.support.browser import MARKUP, open_page
 from tests.support.tapes import without_truth
@@ -102,7 +103,7 @@ def test_the_page_shows_each_scenario_and_has_a_spreadsheet_beside_it(root, page
     assert totals["severe"] > 1.3 * totals["baseline"]
     text = open_page(page, tmp_path / "forecast.html")
     assert all(f"{loss:,.0f}" in shown for loss in totals for shown in (text, said))
-    assert all(heading in text for heading in ("three clocks", "by vintage", "by grade"))
+    assert all(heading in text for heading in ("three clocks", "by vintage", "by PD band"))
 
 
 def test_changing_all_that_came_after_a_month_moves_nothing_in_it(root, simulated, tmp_path):
@@ -173,7 +174,7 @@ def test_recoveries_are_discounted_and_none_from_after_the_month_is_used(simulat
 
     assert lgd() == pytest.approx(1 - 0.5 / (1 + 0.11 / 12) ** 12, abs=0.01)
     edit(tmp_path, {".losses.recovery_date": None})
-    assert lgd() == pytest.approx(1)
+    assert lgd() == pytest.approx(UNSECURED_LGD)
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,18 @@ from pipelines import LoanlensError, load
 from pipelines.workflow.artifacts.step_files import read_features, read_validated
 from pipelines.workflow.workspace.params import read_params
 from tests.support.browser import open_page
+from tests.support.forks import refit_aside
 from tests.support.needs import ROOT
 from tests.support.panels import make_panel_workspace, write_fannie, write_rates
-from tests.support.workspaces import add_hybrid, call, edit, run, run_steps, snapshot
+from tests.support.workspaces import (
+    add_hybrid,
+    call,
+    edit,
+    run,
+    run_steps,
+    snapshot,
+    with_mlflow_tables,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("panel")]
 SEALED = "refits/book/2023-12"
@@ -29,7 +38,7 @@ TO_REPORT = (
 def root(tmp_path_factory, panel):
     root = make_panel_workspace(tmp_path_factory.mktemp("panel"), panel)
     add_hybrid(root)
-    run(root, "loanlens", "refit")
+    refit_aside(with_mlflow_tables(root))
     return root
 
 
@@ -138,18 +147,18 @@ def test_a_model_that_cannot_fit_a_panel_is_refused(tmp_path):
         read_params(tmp_path)
 
 
-def test_both_of_fannie_maes_layouts_give_the_same_refit(panel, tmp_path):
-    metrics = []
+def test_both_of_fannie_maes_layouts_give_the_same_loans(panel, tmp_path):
+    tables = []
     for single in (False, True):
         (root := tmp_path / str(single)).mkdir()
         write_rates(panel, root / "rates.csv")
         file = write_fannie(panel, root, single=single)
         call(root, "init", ".", "--loans", file, "--preset", "fannie-mae", "--rates", "rates.csv")
-        edit(root, {".models": ["scorecard"], ".projection.months": 12})
-        metrics.append(json.loads((run_steps(root, *TO_REPORT) / "metrics.json").read_text()))
-    assert metrics[0] == metrics[1]
-    sums = pd.DataFrame(metrics[0]["scorecard"]).loc[["rows", "events"]].sum(axis=1).tolist()
-    assert sums == [len(panel), panel.event.isin(["relocation", "refinancing"]).sum()]
+        tables.append(read_validated(run_steps(root)))
+    pd.testing.assert_frame_equal(tables[0].loans, tables[1].loans)
+    pd.testing.assert_frame_equal(tables[0].outcomes, tables[1].outcomes)
+    assert len(tables[0].outcomes) == len(panel)
+    assert tables[0].outcomes.bad.sum() == panel.event.isin(["relocation", "refinancing"]).sum()
 
 
 @pytest.mark.parametrize("file", ["fannie_Acquisition_2007Q3.txt", "fannie_single_file_sample.csv"])

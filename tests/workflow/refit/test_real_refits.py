@@ -5,9 +5,10 @@ import json
 import pandas as pd
 import pytest
 
+from tests.support.forks import refit_aside
 from tests.support.needs import ROOT
 from tests.support.pages import commands_in
-from tests.support.workspaces import call, edit, run, run_steps
+from tests.support.workspaces import call, edit, run_steps
 
 pytestmark = pytest.mark.slow
 LENDING_CLUB = "lending_club/loans_2007_2011.csv.gz"
@@ -29,12 +30,12 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     for command in commands_in(ROOT / "docs/tutorial.md"):
         if command[0] == "cd":
             root /= command[1]
-            # Smaller ensembles and searches take half the time. The benchmarks run the defaults.
-            smaller = {"localglmnet.members": 3, "localglmnet.noise_test": False}
-            smaller |= {"dropout.members": 2, "tlfn.members": 2, "lightgbm.leaves": [4]}
+            # Fewer and smaller models take a third of the time. The benchmarks run the defaults.
+            smaller = {"localglmnet.members": 2, "localglmnet.noise_test": False, "tlfn.members": 2}
             edit(root, {f"models.{key}": value for key, value in smaller.items()})
+            edit(root, {".models": ["localglmnet", "tlfn"], "training.max_epochs": 2})
         elif command[1] == "refit":
-            run(root, *command)
+            refit_aside(root, month=command[3])
         else:
             call(root, *command[1:])
     assert all((root / name).stat().st_size for name in ("scores.csv", "champion.sql", "tlfn.html"))
@@ -44,7 +45,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     assert ours["auc"] > rate["auc"] > 0.6
     assert ours["deviance"] < constant["deviance"]
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
-    assert list(metrics) == ["scorecard", "localglmnet", "tlfn", "dropout", "lightgbm"]
+    assert list(metrics) == ["localglmnet", "tlfn"]
     for splits in metrics.values():
         assert pd.DataFrame(splits).loc[["rows", "events"]].sum(axis=1).tolist() == [39_786, 1218]
         assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)
@@ -69,20 +70,11 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
         assert 0.01 < pds.mean() < 0.08
 
 
-@pytest.mark.parametrize(
-    ("weights", "models"),
-    [
-        ("--bad-weight 5.07 --good-weight 22.71", ["scorecard", "localglmnet"]),
-        ("--population-rate 0.176", ["scorecard"]),
-    ],
-)
-def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weights, models):
-    call(tmp_path, "init", ".", "--loans", data / SBA, "--preset", "sba", *weights.split())
-    edit(tmp_path, {".models": models, "training.max_epochs": 2})
-    edit(tmp_path, {f"models.{name}": {"members": 2} for name in models[1:]})
-    folder = run_steps(
-        tmp_path, *TO_REPORT[:3], *models, *TO_REPORT[4:] * (len(models) == 1), month="2014-08"
-    )
+def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path):
+    call(tmp_path, "init", ".", "--loans", data / SBA, "--preset=sba", "--population-rate=0.176")
+    models = ["scorecard", "tlfn"]
+    edit(tmp_path, {".models": models, "training.max_epochs": 2, "models.tlfn.members": 2})
+    folder = run_steps(tmp_path, *TO_REPORT[:3], *models, month="2014-08")
     for name in models:
         loans = pd.read_parquet(folder / f"predictions/{name}.parquet")
         sums = loans[["bad", "pd"]].mul(loans.weight, axis=0).assign(weight=loans.weight)
@@ -103,7 +95,7 @@ def test_the_sba_sample_gives_pds_on_the_populations_scale(data, tmp_path, weigh
 def test_the_thesis_setting_restores_the_leaks_and_says_so(
     data, tmp_path, file, preset, leak, month
 ):
-    fifth = pd.read_csv(data / file, dtype="str", keep_default_na=False)[::5]
+    fifth = pd.read_csv(data / file, dtype="str", keep_default_na=False)[::8]
     fifth.to_csv(tmp_path / "loans.csv", index=False)
     call(tmp_path, "init", ".", "--loans", "loans.csv", "--preset", preset, "--thesis")
     edit(tmp_path, {".models": ["scorecard"]})

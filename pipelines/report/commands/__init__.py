@@ -1,0 +1,1 @@
+"""The pages and lines that commands give, beside a refit's report."""
