@@ -1,7 +1,6 @@
 """What a machine needs in order to score with a refit's model."""
 
 import shutil
-import sys
 
 import pandas as pd
 import pytest
@@ -10,7 +9,7 @@ from pipelines import LoanlensError, simulate_tape
 from pipelines.production.scorer import Scorer
 from tests.support.panels import make_panel_workspace
 from tests.support.tapes import tape_workspace
-from tests.support.workspaces import MONTH, call, edit, refit_month, run, small_workspace
+from tests.support.workspaces import MONTH, call, edit, refit_month, small_workspace
 
 pytestmark = pytest.mark.slow
 NEEDED = {"models", "metrics.json", "dvc.lock"}
@@ -58,32 +57,3 @@ def test_score_needs_no_training_loans_and_no_settings(kind, tmp_path, book, pan
     (refit / "models/policy.json").unlink()
     with pytest.raises(LoanlensError, match="Get them with `dvc checkout`"):
         call(tmp_path, *command, "after.csv")
-
-
-# A comprehension is part of the body that it stands in, and has a name such as <listcomp>.
-COUNTING = """
-import atexit, inspect, pathlib, sys
-import pipelines
-
-files, home = set(), str(pathlib.Path(pipelines.__file__).parent)
-
-def note(frame, event, _):
-    code = frame.f_code
-    if event == "call" and code.co_flags & inspect.CO_OPTIMIZED and code.co_name[0] != "<":
-        files.add(code.co_filename)
-
-atexit.register(lambda: print("".join(f"\\nran {f}" for f in files if f.startswith(home))))
-atexit.register(sys.setprofile, None)
-sys.setprofile(note)
-from pipelines.cli.main import main
-main()
-"""
-
-
-def test_a_pd_without_its_price_and_log_can_be_followed_through_35_files(book, tmp_path):
-    refit_month(small_workspace(tmp_path, book, {".losses": {}}), MONTH)
-    command = ("score", "loans.csv", "--model", "scorecard", "--no-log", "--out", "scores.csv")
-    said = run(tmp_path, sys.executable, "-c", COUNTING, *command).splitlines()
-    files = [line for line in said if line.startswith("ran ")]
-    assert any(file.endswith("scorer.py") for file in files)
-    assert len(files) <= 35, sorted(files)

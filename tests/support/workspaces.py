@@ -130,8 +130,9 @@ def run_steps(root, *steps, month=MONTH):
         with_mlflow_tables(root)
     name = next(iter(read_params(root)["portfolios"]))
     refit = MonthlyRefit(Workspace(root), name, month)
-    for step in steps or ("raw_loans", "validated_loans"):
-        refit.run(step)
+    with without_pictures():
+        for step in steps or ("raw_loans", "validated_loans"):
+            refit.run(step)
     return refit.staging
 
 
@@ -172,10 +173,10 @@ def small_workspace(root, book, changes=None):
     return root
 
 
-def refit_month(root, month, portfolio="book", *, pictures=False, **options):
+def refit_month(root, month, portfolio="book", **options):
     """A whole refit without a driver. Returns the sealing's result."""
     refit = MonthlyRefit(Workspace(with_mlflow_tables(root)), portfolio, month, **options)
-    with contextlib.nullcontext() if pictures else without_pictures():
+    with without_pictures():
         for step in steps_of(params.read_params(root).portfolios[portfolio]):
             refit.run(step)
         return refit.seal()

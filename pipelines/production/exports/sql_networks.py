@@ -29,6 +29,7 @@ class NetworkSql:
         self.members = len(self.weights["intercept"])
         self.intercept = float(self.weights["intercept"].mean())
         self.origins: np.ndarray | None = None
+        self.inputs: list[str] = []
         self._read_inputs()
 
     def of_attentions(self) -> tuple[str, list[str]]:

@@ -28,7 +28,8 @@ def test_dvc_gives_dagsters_results_and_reruns_only_what_a_change_touches(own_re
     assert '"colour"' in shown
     assert "goods_caught" in run(root, "dvc", "plots", "show", "--json")
     edit(root, {"models.tlfn.learning_rate": 0.01})
-    assert list(json.loads(run(root, "dvc", "status", "--json"))) == ["book-tlfn"]
+    stale = json.loads(run(root, "dvc", "status", "--json"))
+    assert list(stale) == ["book-tlfn", "book-calibration_report"]
 
     before = snapshot(root / "work/book")
     edit(

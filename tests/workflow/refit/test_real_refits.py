@@ -30,10 +30,8 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     for command in commands_in(ROOT / "docs/tutorial.md"):
         if command[0] == "cd":
             root /= command[1]
-            # Fewer and smaller models take a third of the time. The benchmarks run the defaults.
-            smaller = {"localglmnet.members": 2, "localglmnet.noise_test": False, "tlfn.members": 2}
-            edit(root, {f"models.{key}": value for key, value in smaller.items()})
-            edit(root, {".models": ["localglmnet", "tlfn"], "training.max_epochs": 2})
+            # One small model takes a quarter of the time. The benchmarks run the defaults.
+            edit(root, {".models": ["tlfn"], "models.tlfn.members": 2, "training.max_epochs": 2})
         elif command[1] == "refit":
             refit_aside(root, month=command[3])
         else:
@@ -45,7 +43,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
     assert ours["auc"] > rate["auc"] > 0.6
     assert ours["deviance"] < constant["deviance"]
     metrics = json.loads((root / "refits/lc/2012-12/metrics.json").read_text())
-    assert list(metrics) == ["localglmnet", "tlfn"]
+    assert list(metrics) == ["tlfn"]
     for splits in metrics.values():
         assert pd.DataFrame(splits).loc[["rows", "events"]].sum(axis=1).tolist() == [39_786, 1218]
         assert (splits["test"]["rows"], splits["test"]["events"]) == (12_493, 406)

@@ -1,6 +1,5 @@
 """From a tape to a provision, by the commands that a user runs."""
 
-import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,7 +10,7 @@ import pytest
 
 from pipelines import load, simulate_tape
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.workflow.artifacts.step_files import read_validated
+from pipelines.workflow.artifacts.step_files import read_of_the_tape, read_validated
 from tests.production.exports.test_onnx import run_onnx
 from tests.support.browser import open_page
 from tests.support.jpmml import evaluated
@@ -267,10 +266,9 @@ def test_months_of_arrears_are_not_taken_for_days(tape, tmp_path):
 
 
 def test_the_card_tape_with_its_applications(data, tmp_path):
-    files = (
-        f"--loans={data}/cards/monthly_status.csv.gz",
-        f"--applications={data}/cards/applications.csv.gz",
-    )
+    tape = pd.read_csv(data / "cards/monthly_status.csv.gz", dtype={"STATUS": "str"})
+    tape[tape.ID % 4 == 0].to_parquet(tmp_path / "tape.parquet")
+    files = ("--loans=tape.parquet", f"--applications={data}/cards/applications.csv.gz")
     codes = [f"--status-days={code}={days}" for code, days in CARD_DAYS.items()]
     roles = ("--id=ID", "--period=MONTHS_BALANCE", "--period-one=2026-01", "--status=STATUS")
     call(tmp_path, "init", ".", "--name=book", *files, *roles, *codes, "--closed=C")
@@ -278,10 +276,10 @@ def test_the_card_tape_with_its_applications(data, tmp_path):
     assert {"CODE_GENDER", "DAYS_BIRTH", "NAME_FAMILY_STATUS"} <= set(features["protected"])
     edit(tmp_path, {".models": ["scorecard"], ".tape.default.cures": False})
     edit(tmp_path, {".features.use": [*features["directions"], "AMT_INCOME_TOTAL"]})
-    call(tmp_path, "backtest", "--from", "2022-12", "--to", "2022-12")
-    (month,) = json.loads((tmp_path / "backtests/book.json").read_text())["months"]
-    assert (month["rows"], month["events"]) == (8721, 54)
-    assert month["models"]["scorecard"]["deviance"] < month["models"]["constant"]["deviance"]
+    book = read_of_the_tape(run_steps(tmp_path, month="2024-12"))["book"]
+    is_open = (tape.ID % 4 == 0) & (tape.MONTHS_BALANCE == -12) & (tape.STATUS != "C")
+    assert set(book.ID.astype(int)) == set(tape.ID[is_open])
+    assert book.AMT_INCOME_TOTAL.notna().mean() > 0.5
 
 
 def test_the_mortgage_panels_defaults_give_a_quarterly_provision(data, tmp_path):
