@@ -56,7 +56,7 @@ class TapeFile:
         self.schema = amounts | {name: c for name, c in scorer.schema.items() if name not in made}
         schema = {n: Column(type=kind) for n, kind in engine.terms.column_types().items()}
         schema |= self.schema
-        spelled = match_names(keep, [*schema, *tape.roles().values(), loan_id])
+        spelled = match_names(keep, dict.fromkeys([*schema, *tape.roles().values(), loan_id]))
         self.kept = {name: str(spelled.get(name, name)) for name in keep}
         others = [name for name in keep if name not in spelled]
         schema = dict.fromkeys(others, Column(type="text")) | schema

@@ -19,13 +19,13 @@ def read_series_file(file: Path, **form: Any) -> pd.DataFrame:
     Its columns are `series`, `region`, `value`, the last `month` that the value describes, and the
     number of `months` that it does. A file without regions has the one region "".
     """
-    from pipelines.loans.reading import read_loans
-
-    table = read_loans(file, **form).dropna(axis=1, how="all")
+    table = _table_in(file, form).dropna(axis=1, how="all")
     month, months = _take_months(table, file.name)
     labels = [name for name in table.select_dtypes("str") if table[name].nunique() > 1]
     places = [name for name in labels if not re.search("(?i)scenario", name)]
     numbers = table.select_dtypes("number").astype(float)
+    if numbers.empty and not labels:
+        raise LoanlensError(f"{file.name} holds dates, but no column of numbers.")
     if numbers.empty or any(table[name].str.fullmatch(r"-?[\d.,]+").any() for name in places[1:]):
         raise LoanlensError(
             f"{file.name} must hold a column of numbers for each series, and at most one of "
@@ -46,6 +46,19 @@ def read_series_file(file: Path, **form: Any) -> pd.DataFrame:
     rows = numbers.melt(var_name="series", value_name="(value)", ignore_index=False)
     rows = rows.set_axis(["series", "value"], axis=1).assign(region=region, month=month)
     return rows.dropna().astype({"month": int}).assign(months=months).reset_index(drop=True)
+
+
+def _table_in(file: Path, form: dict[str, Any]) -> pd.DataFrame:
+    """A spreadsheet saves months as 1/2/2020 and 1/3/2020. No series has only days of January."""
+    from pipelines.loans.reading import read_loans
+
+    try:
+        return read_loans(file, **form)
+    except LoanlensError as error:
+        if "`date_order`" not in str(error):
+            raise
+    tables = [read_loans(file, **form | {"date_order": order}) for order in ("dmy", "mdy")]
+    return max(tables, key=lambda own: own.select_dtypes("datetime").iloc[:, 0].dt.month.nunique())
 
 
 def _take_months(table: pd.DataFrame, file: str) -> tuple[pd.Series, int]:

@@ -111,3 +111,10 @@ def test_a_missing_driver_follows_the_baseline_and_an_ended_one_returns_to_it(ro
     )
     later = [value(paths, "unemployment", DECEMBER_2024 + n) for n in (12, 36, 240)]
     assert later == pytest.approx([9, 5 + 4 / np.e, 5], abs=0.01)
+
+
+@pytest.mark.parametrize("written", ["{}/1/2020", "01/{:02d}/2020", "01.{:02d}.2020"])
+def test_months_that_a_spreadsheet_saved_in_either_order_are_months(written, tmp_path):
+    lines = [f"{written.format(month)},{month}.5" for month in range(1, 7)]
+    (file := tmp_path / "UNRATE.csv").write_text("\n".join(["DATE,UNRATE", *lines]))
+    assert read_series_file(file).month.tolist() == list(range(2020 * 12, 2020 * 12 + 6))

@@ -47,8 +47,9 @@ def scored(root, rows, out, *options):
 
 
 def test_each_open_loan_gets_the_refits_own_provision(provisioned, tape, tmp_path):
-    scores = scored(provisioned, tape, tmp_path / "scores.csv")
+    scores = scored(provisioned, tape, tmp_path / "scores.csv", "--keep=balance")
     truth = tape.dropna(subset="true_pd").reset_index()
+    assert scores.balance.tolist() == truth.balance.tolist()
     assert list(scores)[:6] == ["loan_id", "period", "pd", "pd_lifetime", "stage", "ecl"]
     assert scores.loan_id.tolist() == truth.loan_id.tolist()
     assert ((scores.stage == 3) == (truth.days_past_due >= 90)).all()
