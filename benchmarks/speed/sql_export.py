@@ -48,13 +48,13 @@ def in_workspace(root: Path) -> Iterator[list[str]]:
         return found, time.perf_counter() - start
 
     scored(loans)
-    scores = pd.read_parquet(root / "scores.parquet").astype({"id": int}).set_index("id")
+    scores = pd.read_parquet(root / "scores.parquet").set_index("id")
     engines = {"duckdb": "DuckDB", "sqlite": "SQLite"}
     for dialect, title in (
         engines | {"postgresql": "PostgreSQL"} if "PGURL" in os.environ else engines
     ).items():
         found, seconds = queried(dialect, loans)
-        found, words = found.set_index("id").loc[scores.index], scores.filter(regex="grade|reason")
+        found, words = found.astype({"id": "str"}).set_index("id").loc[scores.index], scores.filter(regex="grade|reason")
         others = (found[list(words)].fillna("") != words.fillna("")).any(axis=1).sum()
         gap = (found.pd.astype(float) - scores.pd).abs().max()
         yield [title, f"{found.pd.count():,}", f"{gap:.0e}", str(others), duration(seconds)]
@@ -66,6 +66,7 @@ def in_workspace(root: Path) -> Iterator[list[str]]:
 def _run(query: str, dialect: str, loans: pd.DataFrame) -> pd.DataFrame:
     if dialect == "duckdb":
         with duckdb.connect() as database:
+            database.execute("SET enable_progress_bar = false")
             database.from_df(loans).create("loans")
             return database.sql(query).df()
     if dialect == "sqlite":
