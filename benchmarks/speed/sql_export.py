@@ -54,7 +54,10 @@ def in_workspace(root: Path) -> Iterator[list[str]]:
         engines | {"postgresql": "PostgreSQL"} if "PGURL" in os.environ else engines
     ).items():
         found, seconds = queried(dialect, loans)
-        found, words = found.astype({"id": "str"}).set_index("id").loc[scores.index], scores.filter(regex="grade|reason")
+        found, words = (
+            found.astype({"id": "str"}).set_index("id").loc[scores.index],
+            scores.filter(regex="grade|reason"),
+        )
         others = (found[list(words)].fillna("") != words.fillna("")).any(axis=1).sum()
         gap = (found.pd.astype(float) - scores.pd).abs().max()
         yield [title, f"{found.pd.count():,}", f"{gap:.0e}", str(others), duration(seconds)]
