@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from pipelines import LoanlensError, load
-from tests.support.forks import finish, refit_aside, start_refit
-from tests.support.workspaces import call, edit, snapshot
+from tests.support.forks import finish, start_refit
+from tests.support.workspaces import call, edit, run, snapshot
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("refitted")]
 SEALED = "refits/book/2023-12"
@@ -40,7 +40,7 @@ def test_a_sealed_month_is_left_alone_unless_it_is_replaced(own_refitted):
     root = own_refitted
     before = snapshot(root / "refits")
     edit(root, {"schedule.day": 9})
-    assert "from the same loans and settings" in refit_aside(root)
+    assert "from the same loans and settings" in run(root, "loanlens", "refit")
     assert snapshot(root / "refits") == before
     edit(root, {".models": ["scorecard"], ".features.use": ["bureau_score", "utilisation"]})
     assert finish(*start_refit(root, replace=True))[0] == 0

@@ -57,7 +57,8 @@ def _table_in(file: Path, form: dict[str, Any]) -> pd.DataFrame:
     except LoanlensError as error:
         if "`date_order`" not in str(error):
             raise
-    tables = [read_loans(file, **form | {"date_order": order}) for order in ("dmy", "mdy")]
+    forms: list[dict[str, Any]] = [form | {"date_order": order} for order in ("dmy", "mdy")]
+    tables = [read_loans(file, **own) for own in forms]
     return max(tables, key=lambda own: own.select_dtypes("datetime").iloc[:, 0].dt.month.nunique())
 
 
