@@ -26,6 +26,7 @@ from pipelines.loans.simulators.mortgage import simulate_mortgage
 from pipelines.loans.simulators.tape import simulate_tape
 from pipelines.loans.source import Source
 from pipelines.loans.spec import LoanSpec
+from pipelines.loans.stored import Rows, read_by_parts
 from pipelines.loans.tapes.default_dates import with_default_dates
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import last_month, month_text, months_of
@@ -135,7 +136,7 @@ def input_files(spec: LoanSpec, root: Path) -> Iterator[InputFiles]:
 class Inputs:
     """What was read: the loans or the tape, with a panel's series or a tape's applications."""
 
-    table: LoanTable
+    table: Rows
     series: dict[str, Series]
     applications: LoanTable | None = None
     whole_months: Sequence[str] = ()
@@ -148,23 +149,23 @@ class Inputs:
     ) -> Timeline:
         """The rows as they stood at the end of `month`, with those of `names` that are derived."""
         if spec.kind.has_periods:
-            return PanelTimeline(self.table, spec, names, month, today, self.series)
+            return PanelTimeline(self.table.whole(), spec, names, month, today, self.series)
         if spec.kind.has_snapshots:
             tables = TapeTables(self.table, self.applications)
             return TapeTimeline(tables, spec, names, month, today, self.whole_months)
-        return Timeline(self.table, spec, names, month, today)
+        return Timeline(self.table.whole(), spec, names, month, today)
 
     def in_signs_of(self, spec: LoanSpec) -> "Inputs":
         """For what was read before the signs of a tape's amounts were settled."""
         if not spec.tape:
             return self
         applications = self.applications and with_positive_amounts(self.applications, spec.tape)
-        table = with_positive_amounts(self.table, spec.tape)
+        table = with_positive_amounts(self.table.whole(), spec.tape)
         return replace(self, table=table, applications=applications)
 
-    def holding(self, column: str) -> LoanTable:
+    def holding(self, column: str) -> Rows:
         """The table that has this column."""
-        return self.table if column in self.table.frame else self.applications or self.table
+        return self.table if column in self.table.schema else self.applications or self.table
 
 
 def read_inputs(
@@ -199,7 +200,7 @@ def read_inputs(
         parts = list(files.of_kind("file").values())
         tables = read_tape_tables(parts, tape.file, tape, loan_id, [], schema={}, today=today)
         history = History.of(tables, tape, loan_id, as_of=spec.source.as_of, today=today)
-        table = with_default_dates(table, history, date=str(spec.outcome.date))
+        table = with_default_dates(table.whole(), history, date=str(spec.outcome.date))
     series = read_series(spec.panel, files.of_kind(*spec.side_files)) if spec.panel else {}
     return Inputs(table, series, economy=economy)
 
@@ -211,12 +212,13 @@ def read_columns(
     *,
     today: date,
     types: Mapping[str, ColumnType] | None = None,
-) -> LoanTable:
+) -> Rows:
     """The file's columns that `names` are or are derived from, and no others."""
     needed = spec.file_columns(names)
     known = {name: Column(type=kind) for name, kind in (types or {}).items()} | spec.typed_columns()
     schema = {name: column for name, column in known.items() if name in needed}
-    return read_table(files, spec.source, schema, Wanted(needed, others=False), today=today)
+    read = read_by_parts if spec.kind.repeats_loans else read_table
+    return read(files, spec.source, schema, Wanted(needed, others=False), today=today)
 
 
 def default_month(spec: LoanSpec, root: Path) -> str:
@@ -225,11 +227,11 @@ def default_month(spec: LoanSpec, root: Path) -> str:
     if tape := spec.tape:
         with input_files(spec, root) as found:
             files = list(found.of_kind("file").values()) if tape.file else found.loans
-            schema = {name: Column(type=tape.written_as) for name in [tape.period] if name}
-            wanted = Wanted(list(schema) or [str(spec.outcome.id)], others=False)
-            months = months_of(
-                read_table(files, tape.file or spec.source, schema, wanted, today=today), tape
-            )
+            kind = tape.written_as if tape.period else "text"
+            schema = {tape.period or str(spec.outcome.id): Column(type=kind)}
+            wanted = Wanted(list(schema), others=False)
+            table = read_by_parts(files, tape.file or spec.source, schema, wanted, today=today)
+            months = months_of(table, tape)
         return min(month_text(last_month(months, tape, today=today)), f"{as_of or date.max:%Y-%m}")
     if as_of is None and spec.date_column:
         with source_files(spec.source, root) as files:

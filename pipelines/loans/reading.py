@@ -39,6 +39,26 @@ class LoanTable:
     cells: pd.DataFrame | None = None
     """Of a batch, its cells as they were written."""
 
+    @property
+    def count(self) -> int:
+        return len(self.origin)
+
+    def column(self, name: str) -> pd.Series:
+        return self.frame[name]
+
+    def take(self, rows: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+        """Some columns of the rows at these places, which are their index."""
+        return self.frame[list(names)].iloc[rows]
+
+    def origin_of(self, rows: np.ndarray) -> pd.DataFrame:
+        return self.origin.iloc[rows]
+
+    def whole(self) -> "LoanTable":
+        return self
+
+    def parts(self) -> Iterable["LoanTable"]:
+        return [self]
+
     def with_reasons(self, reasons: pd.Series) -> pd.DataFrame:
         """The rows that have a reason, after their `file`, their `line` and that `reason`."""
         where = self.origin.loc[reasons.index, ["file", "line"]].assign(reason=reasons)
@@ -123,24 +143,16 @@ def read_table(
     *,
     today: date | None = None,
     keep_text: bool = False,
+    whole: Cells | None = None,
 ) -> LoanTable:
     """Read all rows at once. Columns outside `schema` get an inferred type.
 
     With `keep_text`, a column that is not required gives up its type rather than have a fault.
+    `whole` is the files' cells, if they have been read already.
     """
-    today = today or date.today()
-    batches = _without_sum_row(list(cells_of(files, form, wanted)))
-    if not sum(len(batch.frame) for batch in batches):
-        raise LoanlensError(f"{_describe(files)} holds no loans.")
-    whole = _joined(batches)
+    today, whole = today or date.today(), whole or joined(cells_of(files, form, wanted), files)
     cells, hint = whole.frame, whole.decimal_hint
-    del batches
-    undecided = [name for name in cells if keep_text or name not in schema]
-    schema = {
-        name: schema.get(name) or Column(type=infer_type(name, values, today=today))
-        for name, values in cells.items()
-    }
-    schema = with_labels(cells, schema, undecided)
+    schema = with_inferred(schema, cells, today=today, keep_text=keep_text)
     conventions = Conventions(schema, _describe(files), form, today=today, decimal_hint=hint)
     readings = {name: conventions.observe(name, values) for name, values in cells.items()}
     for name in schema if keep_text else ():
@@ -158,6 +170,18 @@ def read_table(
     return replace(table, cells=None)
 
 
+def with_inferred(
+    schema: Schema, cells: pd.DataFrame, *, today: date, keep_text: bool = False
+) -> Schema:
+    """For each column of `cells`, its entry in `schema`, or else what its values show."""
+    undecided = [name for name in cells if keep_text or name not in schema]
+    schema = {
+        name: schema.get(name) or Column(type=infer_type(name, values, today=today))
+        for name, values in cells.items()
+    }
+    return with_labels(cells, schema, undecided)
+
+
 def stream_table(
     files: Sequence[Path],
     form: FileFormat,
@@ -166,20 +190,24 @@ def stream_table(
     *,
     usual: FileFormat,
     lenient: Collection[str] = (),
+    today: date | None = None,
 ) -> Iterator[LoanTable]:
     """Read the columns of `schema` in batches, in constant memory.
 
     Several batches are read twice, because the last row can decide how the first is to be read.
     In a `lenient` column, a cell that cannot be read is a blank and no fault.
     """
-    conventions, count = Conventions(schema, _describe(files), form, usual), 0
-    for batch in cells_of(files, form, wanted):
-        conventions.decimal_hint, count = batch.decimal_hint, count + 1
-        readings = {name: conventions.observe(name, cells) for name, cells in batch.frame.items()}
-    if count == 1:
-        yield from _converted([batch], conventions, readings, lenient)
-    else:
-        yield from _converted(cells_of(files, form, wanted), conventions, {}, lenient)
+    conventions = Conventions(schema, _describe(files), form, usual, today or date.today())
+    count = 0
+    for last in cells_of(files, form, wanted):
+        conventions.decimal_hint, count = last.decimal_hint, count + 1
+        readings = {name: conventions.observe(name, cells) for name, cells in last.frame.items()}
+    if count > 1:
+        batches = _without_sum_row(cells_of(files, form, wanted), last)
+        yield from _converted(batches, conventions, {}, lenient)
+    elif count:
+        (batch,) = _without_sum_row([last], last)
+        yield from _converted([batch], conventions, readings if batch is last else {}, lenient)
 
 
 def _converted(
@@ -236,8 +264,12 @@ def _describe(files: Sequence[Path]) -> str:
     return files[0].name + (f" and {len(files) - 1} more files" if len(files) > 1 else "")
 
 
-def _joined(batches: list[Cells]) -> Cells:
+def joined(batches: Iterable[Cells], files: Sequence[Path]) -> Cells:
     """All batches' columns. Every file must have the first one's, in any order and spelling."""
+    batches = list(batches)
+    if not sum(len(batch.frame) for batch in batches):
+        raise LoanlensError(f"{_describe(files)} holds no loans.")
+    batches = list(_without_sum_row(batches, batches[-1]))
     first = batches[0]
     parts: dict[str, list[pd.Series]] = {name: [] for name in first.frame}
     for batch in batches:
@@ -258,23 +290,28 @@ def _joined(batches: list[Cells]) -> Cells:
     return replace(first, frame=pd.DataFrame(columns, copy=False), origin=origin)
 
 
-def _without_sum_row(batches: list[Cells]) -> list[Cells]:
-    """Drop a last row that has no label, but holds only sums of the cells above it."""
-    if not batches or batches[-1].frame.empty:
-        return batches
-    last = batches[-1]
-    cells = as_text(last.frame.iloc[-1].astype(object)).dropna()
-    above = [batch.frame for batch in batches if batch.file == last.file]
-    if not 0 < len(cells) < last.frame.shape[1] or sum(map(len, above)) < 4:
-        return batches
-    for name in cells.index:
-        column = pd.concat([frame[name] for frame in above]).astype("str")
-        numbers = pd.to_numeric(column.str.replace(r"[^-\d.]", "", regex=True), errors="coerce")
-        if not np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1]) or numbers.iloc[-1] == 0:
-            return batches
-    line = last.origin.line.iloc[-1]
-    log.info(f"{last.file}: passed over the sums on line {line}, {quoted(cells.iloc[-1])}.")
-    return [*batches[:-1], last.rows(slice(-1))]
+def _without_sum_row(batches: Iterable[Cells], last: Cells) -> Iterator[Cells]:
+    """Drop the `last` batch's last row if it has no label, but only sums of the cells above it."""
+    cells = as_text(last.frame.iloc[-1].astype(object)).dropna() if len(last.frame) else pd.Series()
+    totals = _digits(cells)
+    if not (0 < len(cells) < last.frame.shape[1] and totals.fillna(0).all()):
+        yield from batches
+        return
+    sums, rows, line = -totals, 0, last.origin.line.iloc[-1]
+    for batch in batches:
+        if batch.file == last.file and len(batch.frame):
+            sums += [_digits(batch.frame[name]).sum() for name in cells.index]
+            rows += len(batch.frame)
+            if batch.origin.line.iloc[-1] == line and rows >= 4 and np.allclose(sums, totals):
+                said = f"passed over the sums on line {line}, {quoted(cells.iloc[-1])}"
+                log.info(f"{last.file}: {said}.")
+                batch = batch.rows(slice(-1))
+        yield batch
+
+
+def _digits(cells: pd.Series) -> pd.Series:
+    text = cells.astype("str").str.replace(r"[^-\d.]", "", regex=True)
+    return pd.to_numeric(text, errors="coerce").astype(float)
 
 
 def _whole_numbers_as_integers(values: pd.Series) -> pd.Series:

@@ -206,7 +206,7 @@ class Timeline:
         """The observations, with any that are only learned from. The models read `columns`."""
         return features, known
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> Mapping[str, pd.DataFrame]:
         """By name, what the report needs beside the observations."""
         return {}
 

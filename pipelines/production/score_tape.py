@@ -31,7 +31,7 @@ _MOST_VANISHED = 0.2
 
 
 class TapeFile:
-    """A tape, read whole, since each loan's score rests on its past."""
+    """A tape with all of its months, since each loan's score rests on its past."""
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
 """From the rows that were read to the loans that a refit may learn from."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -18,6 +18,7 @@ from pipelines.loans.splits import Split
 from pipelines.loans.tapes.timeline import TapeTimeline
 from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import quoted
+from pipelines.plumbing.process import release_after
 from pipelines.quality.leaks.guard import suspects_among
 from pipelines.quality.results import CheckResult, DataSummary, Ledger
 from pipelines.quality.rules.dates import meaning_rules, time_rules
@@ -36,7 +37,7 @@ from pipelines.quality.settings import Check, CheckSettings, checks_of
 class Intake(Observations):
     quarantine: pd.DataFrame
     summary: DataSummary
-    tables: dict[str, pd.DataFrame]
+    tables: Mapping[str, pd.DataFrame]
     """As `Timeline.tables` gives them."""
 
 
@@ -112,6 +113,8 @@ def take_in(
     for breach in validator.breaches([r for r in rules if r.check in checks and len(r.table)]):
         findings[breach.rule.check] += breach.reasons()
 
+    del sound, rules
+    release_after(len(frame))
     train = used.index[used.split == "train"]
     suspects = suspects_among(candidates, timeline, train=train, known=both)
     allowed = candidates if spec.features.thesis else spec.features.allow

@@ -57,8 +57,9 @@ class Cells:
         return cls(file, pd.DataFrame(columns, origin.index), origin.astype({"fault": "str"}))
 
     def rows(self, part: slice) -> Self:
-        """That `part` of them."""
-        frame, origin = (table[part].reset_index(drop=True) for table in (self.frame, self.origin))
+        """A copy of that `part` of them."""
+        tables = (self.frame, self.origin)
+        frame, origin = (table[part].reset_index(drop=True).copy() for table in tables)
         return replace(self, frame=frame, origin=origin)
 
 

@@ -23,7 +23,7 @@ def parquet_table(path: Path, name: str) -> Table:
     """The file at `path`, without a DataFrame's unnamed index. Messages call it `name`."""
     with _refusing_damage(name):
         # Spark's and Hive's timestamps reach 9999-12-31, which nanoseconds cannot count.
-        file = pq.ParquetFile(path, coerce_int96_timestamp_unit="us")
+        file = pq.ParquetFile(path, pre_buffer=False, coerce_int96_timestamp_unit="us")
         stored = [n for n in file.schema_arrow.names if not n.startswith("__index_level_")]
         periods = _period_frequencies(file.schema_arrow)
 

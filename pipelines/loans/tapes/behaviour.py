@@ -98,6 +98,7 @@ class _Past:
         lags = np.arange(-(-WINDOWS[-1] // history.tape.step), dtype=np.int32)[:, None]
         rows = at.astype(np.int32) - lags
         self.history, self.rows = history, rows.clip(0)
+        self._read: dict[str, np.ndarray] = {}
         is_own = rows >= history.first_rows[history.loan[at]]
         self.ago = np.where(is_own, history.month[at] - history.month[self.rows], np.inf)
 
@@ -105,8 +106,10 @@ class _Past:
         return np.where(np.isfinite(self.ago), values, np.nan)
 
     def column(self, name: str) -> np.ndarray:
-        values = self.history.column(name, self.rows.ravel()).to_numpy()
-        return self.of(values.reshape(self.rows.shape))
+        if name not in self._read:
+            values = self.history.column(name, self.rows.ravel()).to_numpy()
+            self._read[name] = self.of(values.reshape(self.rows.shape))
+        return self._read[name]
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -24,17 +24,23 @@ class OpenLoans:
 
     @classmethod
     def of(cls, history: History, month: int, names: Sequence[str]) -> Self:
-        at = np.flatnonzero((history.month == month) & ~history.is_closed)
-        at = at[history.rows[at].argsort()]
-        now, keys = snapshots(history, at, names), history.keys[history.loan[at]].rename("key")
-        first = snapshots(history, history.first_rows[history.loan[at]], names)
-        loans = now.frame.assign(**{FAULT: now.origin.fault.astype("str")})
-        return cls(loans.set_axis(keys), first.frame.set_axis(keys))
+        return cls(book_of(history, month, names), book_of(history, month, names, first=True))
+
+
+def book_of(
+    history: History, month: int, names: Sequence[str], *, first: bool = False
+) -> pd.DataFrame:
+    """One table of `OpenLoans`: the `loans` or, if `first`, their first rows."""
+    at = np.flatnonzero((history.month == month) & ~history.is_closed)
+    at = at[history.rows[at].argsort()]
+    table = snapshots(history, history.first_rows[history.loan[at]] if first else at, names)
+    frame = table.frame if first else table.frame.assign(**{FAULT: table.origin.fault})
+    return frame.set_axis(history.keys[history.loan[at]].rename("key"))
 
 
 def unplaced(history: History) -> pd.DataFrame:
     """The `id` and the `reason` of each row of the last month whose loan has no usable one."""
     faults = history.faults[history.faults.month == history.end]
-    ids = history.tables.rows.frame[history.loan_id].iloc[faults.index]
+    ids = history.faulty().frame[history.loan_id][faults.index]
     has_row = label_keys(ids).isin(history.keys[history.loan[history.month == history.end]])
     return pd.DataFrame({"id": ids, "reason": faults.reason})[~has_row]

@@ -95,8 +95,8 @@ def late_entries(history: History) -> np.ndarray:
 
 def fault_lines(history: History, *, most: int | None = None) -> pd.Series:
     """For each row that is not used, a sentence that names its loan, its month and its line."""
-    table, faults = history.tables.rows, history.faults[:most]
-    ids, origin = table.frame[history.loan_id].iloc[faults.index], table.origin.iloc[faults.index]
+    table, faults = history.faulty(most), history.faults[:most]
+    ids, origin = table.frame[history.loan_id], table.origin
     lines = [
         f"{file}, line {line}"
         + ("" if pd.isna(loan) else f", loan {quoted(loan)}")

@@ -24,7 +24,7 @@ def with_default_dates(table: LoanTable, history: History, *, date: str) -> Loan
     It gets a status that is excluded.
     """
     frame, faults, first = table.frame, history.faults, "".join(fault_lines(history, most=1))
-    if len(faults) > _MOST_FAULTY * len(history.tables.rows.frame):
+    if len(faults) > _MOST_FAULTY * history.tables.rows.count:
         raise LoanlensError(
             f"{len(faults):,} rows of the tape cannot be used. The first is in {first}"
         )

@@ -15,6 +15,7 @@ from pipelines.loans.meanings.of_tapes import (
     require_settled,
 )
 from pipelines.loans.reading import LoanTable
+from pipelines.loans.stored import Rows
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
 from pipelines.loans.tapes.reading import TapeTables, application_rows
@@ -76,37 +77,35 @@ class History:
                 f"The loans are stale for {month}: the tape ends with {month_text(last)}. Add its "
                 "newer months, or refit an earlier one."
             )
-        days, is_closed, is_unlikely, is_unknown = _standing(table.frame, tape)
+        days, is_closed, is_unlikely, is_unknown = _standing(table, tape)
         # Rows past the end of the whole tape are faults only to its last month.
         is_later = (months > end) & ((end < last) or as_of is not None)
-        meets = is_unlikely | (
-            _is_material(table.frame, tape) & (days >= tape.default.days_past_due)
-        )
+        meets = is_unlikely | (_is_material(table, tape) & (days >= tape.default.days_past_due))
         if (unknown := is_unknown & ~is_later).any():
-            ids = table.frame[loan_id]
+            ids, statuses = table.column(loan_id), table.column(str(tape.status))
             defaulted = ids[meets & ~is_later].nunique()
-            require_settled(
-                table.frame[tape.status][unknown], ids[unknown], tape, defaulted=defaulted
-            )
-        if tape.balance in table.frame:
+            require_settled(statuses[unknown], ids[unknown], tape, defaulted=defaulted)
+        if tape.balance in table.schema:
             is_open = ~(is_later | is_closed)
-            balances = table.frame[tape.balance][is_open]
-            require_owed_as_positive(balances, days[is_open], months[is_open], tape)
+            require_owed_as_positive(
+                table.column(tape.balance)[is_open], days[is_open], months[is_open], tape
+            )
         faults = _faults(
             table, tape, loan_id, months, days, is_unknown, is_later=is_later, last=last
         )
-        rows = np.flatnonzero(~is_later & ~table.frame.index.isin(faults.index))
+        is_used = ~is_later
+        is_used[faults.index] = False
+        rows = np.flatnonzero(is_used).astype(np.int32)
         if not len(rows):
             first = f" The first fault is that {faults.iloc[0]}." if len(faults) else ""
             raise LoanlensError(f"The tape has no usable row up to {month_text(end)}.{first}")
-        codes, spellings = pd.factorize(table.frame[loan_id].iloc[rows])
-        numbers, keys = pd.factorize(label_keys(pd.Series(spellings)), sort=True)
-        loan = numbers.astype(np.int32)[codes]
+        loan, keys = _numbered(table.column(loan_id), rows)
         # Of a loan's rows for one month the worst comes first, so that no default is lost.
         order = np.lexsort((is_closed[rows], -days[rows], ~meets[rows], months[rows], loan))
         rows, loan = rows[order], loan[order]
+        del order
         is_again = np.r_[False, (np.diff(loan) == 0) & (np.diff(months[rows]) == 0)]
-        torn = _differing(table.frame.drop(columns=loan_id), rows, loan, is_again)
+        torn = _differing(table, loan_id, rows, loan, is_again)
         rows, loan = rows[~is_again], loan[~is_again]
         faults = pd.concat(
             [faults, pd.Series("it has another row for that month, which is used", torn, "str")]
@@ -119,9 +118,9 @@ class History:
             last_day(last),
             rows,
             loan,
-            pd.Index(keys),
+            keys,
             months[rows].astype(np.int32),
-            days[rows].astype(np.float32),
+            days[rows],
             is_closed[rows],
             meets[rows],
             pd.DataFrame({"month": months[faults.index], "reason": faults}).sort_index(),
@@ -230,17 +229,22 @@ class History:
 
     def column(self, name: str, at: np.ndarray) -> pd.Series:
         """The values in these rows, from the tape or else from their loans' applications."""
-        if name in self.tables.rows.frame:
-            return pd.Series(self.tables.rows.frame[name].array.take(self.rows[at]))
+        if name in self.tables.rows.schema:
+            return pd.Series(self.tables.rows.take(self.rows[at], [name])[name].array)
         assert self.tables.applications
         values = self.tables.applications.frame[name].array
         return pd.Series(values.take(self.applications[0][self.loan[at]], allow_fill=True))
 
+    def faulty(self, most: int | None = None) -> LoanTable:
+        """The rows that are not used, or the first of them."""
+        table, rows = self.tables.rows, self.faults.index[:most].to_numpy()
+        return LoanTable(table.take(rows, list(table.schema)), table.origin_of(rows), table.schema)
+
     def is_fixed(self, name: str) -> bool:
         """Whether next to no loan's value ever changes, so that it has no month of its own."""
-        if name not in self.tables.rows.frame:
+        if name not in self.tables.rows.schema:
             return True
-        codes = pd.factorize(self.tables.rows.frame[name])[0][self.rows]
+        codes = pd.factorize(self.tables.rows.column(name))[0][self.rows]
         is_own = np.diff(self.loan) == 0
         changing = np.unique(self.loan[1:][is_own & (np.diff(codes) != 0)])
         return bool(is_own.any() and len(changing) <= _FEW_LOANS * len(self.keys))
@@ -255,19 +259,28 @@ def _period_over_by(month: int, tape: Tape) -> int:
     return month - (month + 1 - start) % tape.step
 
 
-def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, ...]:
+def _numbered(ids: pd.Series, rows: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+    """The keys of these rows' ids, in order, and each row's place among them."""
+    codes, spellings = pd.factorize(ids)
+    codes = codes[rows]
+    is_present = np.bincount(codes, minlength=len(spellings)) > 0
+    numbers, keys = pd.factorize(label_keys(pd.Series(spellings)).where(is_present), sort=True)
+    return numbers.astype(np.int32)[codes], pd.Index(keys)
+
+
+def _standing(table: Rows, tape: Tape) -> tuple[np.ndarray, ...]:
     """Each row's days past due, and whether its status is closed, unlikely to pay, or unsettled."""
-    days, neither = np.zeros(len(frame)), np.zeros(len(frame), bool)
+    days, neither = np.zeros(table.count, np.float32), np.zeros(table.count, bool)
     if tape.days_past_due:
         # A loan that is paid ahead is not past due.
-        days = frame[tape.days_past_due].to_numpy().clip(min=0)
+        days = table.column(tape.days_past_due).to_numpy().clip(0, NEVER).astype(np.float32)
     if not tape.status:
         return days, neither, neither, neither
-    codes, statuses = pd.factorize(frame[tape.status], use_na_sentinel=False)
+    codes, statuses = pd.factorize(table.column(tape.status), use_na_sentinel=False)
     statuses = pd.Series(statuses, dtype="str")
     if tape.status_days:
         known = {label_key(code): float(count) for code, count in tape.status_days.items()}
-        days = label_keys(statuses).map(known).to_numpy(float)[codes]
+        days = label_keys(statuses).map(known).to_numpy(np.float32)[codes]
     is_closed, is_unlikely = (
         is_among(statuses, labels)[codes] for labels in (tape.closed, tape.default.statuses)
     )
@@ -278,20 +291,20 @@ def _standing(frame: pd.DataFrame, tape: Tape) -> tuple[np.ndarray, ...]:
     return days, is_closed, is_unlikely, is_unknown
 
 
-def _is_material(frame: pd.DataFrame, tape: Tape) -> np.ndarray:
+def _is_material(table: Rows, tape: Tape) -> np.ndarray:
     """Arrears that are blank count as material."""
     definition = tape.default
     if not (definition.least_amount or definition.least_share):
-        return np.ones(len(frame), bool)
-    arrears = frame[tape.arrears]
+        return np.ones(table.count, bool)
+    arrears = table.column(str(tape.arrears))
     is_small = arrears <= definition.least_amount
     if definition.least_share:
-        is_small |= arrears <= definition.least_share * frame[tape.balance]
+        is_small |= arrears <= definition.least_share * table.column(str(tape.balance))
     return np.asarray(~is_small)
 
 
 def _faults(
-    table: LoanTable,
+    table: Rows,
     tape: Tape,
     loan_id: str,
     months: np.ndarray,
@@ -302,9 +315,8 @@ def _faults(
     last: int,
 ) -> pd.Series:
     """Why a row cannot be placed in its loan's history. A fault in another cell is no cause."""
-    frame = table.frame
     causes = {
-        "it has no id": frame[loan_id].isna().to_numpy(),
+        "it has no id": table.column(loan_id).isna().to_numpy(),
         "it has no period": np.isnan(months),
         f"the tape ends with {month_text(last)}; if it does not, set source.as_of": months > last,
         _UNKNOWN: is_unknown,
@@ -316,21 +328,17 @@ def _faults(
         np.select([is_so[rows] for is_so in causes.values()], list(causes), ""), rows, "str"
     )
     if tape.status:
-        statuses = frame[tape.status].iloc[rows][reasons == _UNKNOWN]
+        statuses = table.take(rows, [tape.status])[tape.status][reasons == _UNKNOWN]
         reasons[statuses.index] = [f"its status {quoted(status)} {_UNKNOWN}" for status in statuses]
-    unread = table.origin.fault.iloc[rows].astype("str")
+    unread = table.origin_of(rows).fault
     return unread.where(unread != "", reasons)
 
 
 def _differing(
-    frame: pd.DataFrame, rows: np.ndarray, loan: np.ndarray, is_again: np.ndarray
+    table: Rows, loan_id: str, rows: np.ndarray, loan: np.ndarray, is_again: np.ndarray
 ) -> np.ndarray:
     """Of the rows that are a loan's second for a month, those that are no mere copies."""
     involved = is_again | np.r_[is_again[1:], False]
-    is_copy = (
-        frame.iloc[rows[involved]]
-        .set_axis(loan[involved])
-        .reset_index(allow_duplicates=True)
-        .duplicated()
-    )
+    frame = table.take(rows[involved], list(table.schema))
+    is_copy = frame.assign(**{loan_id: loan[involved]}).duplicated()
     return np.asarray(rows[involved][is_again[involved] & ~is_copy.to_numpy()])

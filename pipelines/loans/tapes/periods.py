@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.reading import LoanTable
 from pipelines.loans.source import month_end
+from pipelines.loans.stored import Rows
 from pipelines.loans.tapes.settings import Tape
 from pipelines.plumbing.errors import LoanlensError, quoted
 
@@ -31,10 +31,11 @@ def last_day(month: int) -> date:
     return month_end(month_text(month))
 
 
-def months_of(table: LoanTable, tape: Tape) -> np.ndarray:
+def months_of(table: Rows, tape: Tape) -> np.ndarray:
     """The last month of each row's period, counted from the year 0; blank if it is unreadable."""
     if tape.period:
-        return np.asarray(tape.months(table.frame[tape.period]) + tape.step - 1, float)
+        codes, periods = pd.factorize(table.column(tape.period), use_na_sentinel=False)
+        return np.asarray(tape.months(pd.Series(periods)) + tape.step - 1, np.float32)[codes]
     files, names = pd.factorize(table.origin.file)
     months = []
     for name in names:
@@ -45,7 +46,7 @@ def months_of(table: LoanTable, tape: Tape) -> np.ndarray:
             )
         month = int(found[-1][0]) * 12 + int(found[-1][1]) - 1
         months.append(month // tape.step * tape.step + tape.step - 1)
-    return np.array(months, float)[files]
+    return np.array(months, np.float32)[files]
 
 
 def last_month(months: np.ndarray, tape: Tape, *, today: date) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_keys
 from pipelines.loans.reading import LoanTable, read_table
 from pipelines.loans.schema import Column, FileFormat, Schema
+from pipelines.loans.stored import Rows, read_by_parts
 from pipelines.loans.tapes.settings import Tape
 from pipelines.plumbing.errors import LoanlensError, listed
 
@@ -20,7 +22,7 @@ _MONTHLY = ("period", "days_past_due", "status", "arrears", "balance", "payment"
 
 @dataclass(frozen=True)
 class TapeTables:
-    rows: LoanTable
+    rows: Rows
     applications: LoanTable | None = None
     """Its id has the name that it has on the tape."""
 
@@ -51,12 +53,12 @@ def read_tape_tables(
     wanted = Wanted(monthly, optional=others, others=names is None)
     if applications is None:
         wanted = Wanted([*monthly, *others], others=names is None)
-    rows = read_table(files, form, _among(schema, [*monthly, *others]), wanted, today=today)
-    rows = with_positive_amounts(rows, tape)
+    own, turned = _among(schema, [*monthly, *others]), partial(with_positive_amounts, tape=tape)
+    rows = read_by_parts(files, form, own, wanted, today=today, change=turned)
     if applications is None or tape.applications is None:
         return TapeTables(rows)
 
-    own_id, rest = tape.applications.id or loan_id, [n for n in others if n not in rows.frame]
+    own_id, rest = tape.applications.id or loan_id, [n for n in others if n not in rows.schema]
     wanted = Wanted([own_id], optional=rest, others=names is None)
     types = _among(schema, rest) | {own_id: Column(type="text")}
     table = read_table([applications], tape.applications, types, wanted, today=today)
@@ -64,7 +66,7 @@ def read_tape_tables(
         raise LoanlensError(
             f"Neither {files[0].name} nor {applications.name} has the column {listed(missing)}."
         )
-    kept = [name for name in table.frame if name != own_id and name not in rows.frame]
+    kept = [name for name in table.frame if name != own_id and name not in rows.schema]
     frame = table.frame[kept].assign(**{loan_id: table.frame[own_id]})
     table = LoanTable(frame, table.origin, _among(table.schema, kept))
     return TapeTables(rows, with_positive_amounts(table, tape))

@@ -22,7 +22,7 @@ from pipelines.loans.tapes.settings import BAD, DEFAULT_DATE, GOOD, MONTH, STATU
 
 BORROWER, IN_DEFAULT, SEEN = "(borrower)", "(in default)", "(months seen)"
 LEAVES, SHARE = "(leaves)", "(share)"
-_BLOCK, _MOST_FURTHER_ROWS = 100_000, 60_000
+_BLOCK, _MOST_FURTHER_ROWS = 200_000, 60_000
 
 
 def snapshots(history: History, at: np.ndarray, names: Sequence[str]) -> LoanTable:
@@ -37,14 +37,13 @@ def snapshots(history: History, at: np.ndarray, names: Sequence[str]) -> LoanTab
     month = history.month[at]
     frame[MONTH], frame[IN_DEFAULT] = _dates(month), history.is_in_default[at]
     frame[SEEN] = month - history.month[history.first_rows[history.loan[at]]]
-    origin = tables.rows.origin.iloc[history.rows[at]].reset_index(drop=True)
+    origin = tables.rows.origin_of(history.rows[at]).reset_index(drop=True)
     if tables.applications:
         faults = tables.applications.origin.fault.astype("str").array
         of_application = faults.take(
             history.applications[0][history.loan[at]], allow_fill=True, fill_value=""
         )
-        of_row = origin.fault.astype("str")
-        origin["fault"] = of_row.where(of_row != "", pd.Series(of_application))
+        origin["fault"] = origin.fault.where(origin.fault != "", pd.Series(of_application))
     return LoanTable(frame, origin, schema)
 
 

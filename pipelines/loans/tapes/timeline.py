@@ -1,9 +1,9 @@
 """A tape as the snapshots that a refit may learn from, and the book that it values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,10 @@ from pipelines.loans.splits import (
     by_borrower,
     split_at_random,
 )
+from pipelines.loans.stored import TablesOnDemand
 from pipelines.loans.tapes import lives
 from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, made_from
-from pipelines.loans.tapes.book import OpenLoans, unplaced
+from pipelines.loans.tapes.book import book_of, unplaced
 from pipelines.loans.tapes.counts import counts_of
 from pipelines.loans.tapes.history import History
 from pipelines.loans.tapes.periods import month_text, number_of
@@ -132,35 +133,40 @@ class TapeTimeline(Timeline):
     def counts(self, used: pd.Index) -> dict[str, Any]:
         return {"tape": self.tape_counts}
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> Mapping[str, pd.DataFrame]:
         """The last two months' books, and the tables behind the roll rates, the vintage curves and
         the checks of EAD and LGD."""
         history, tape = self.history, self.history.tape
-        found = {
-            "roll_counts": roll_counts(history),
-            "recent_roll_counts": roll_counts(history, months=12),
-            "lives": lives.lives(history),
-            "unplaced": unplaced(history),
+        # These may tell of what came after the month.
+        later = list(filter(None, [tape.workout_end and tape.loss, tape.workout_end]))
+
+        def book(ago: int, *, first: bool = False) -> pd.DataFrame:
+            names = list(history.tables.schema)
+            return book_of(history, history.end - ago, names, first=first).drop(columns=later)
+
+        makers: dict[str, Callable[[], pd.DataFrame]] = {
+            "roll_counts": lambda: roll_counts(history),
+            "recent_roll_counts": lambda: roll_counts(history, months=12),
+            "lives": lambda: lives.lives(history),
+            "unplaced": lambda: unplaced(history),
+            "book": lambda: book(0),
+            "book_first": lambda: book(0, first=True),
+            "earlier_book": lambda: book(tape.step),
+            "earlier_book_first": lambda: book(tape.step, first=True),
         }
-        for name, when in (("book", history.end), ("earlier_book", history.end - tape.step)):
-            book = OpenLoans.of(history, when, list(history.tables.schema))
-            # These may tell of what came after the month.
-            later = list(filter(None, [tape.workout_end and tape.loss, tape.workout_end]))
-            found[name] = book.loans.drop(columns=later)
-            found[f"{name}_first"] = book.first.drop(columns=later)
         if tape.balance:
-            ahead = history.next_default[self._counted] - history.month[self._counted]
-            is_bad = ahead <= (self.outcome.horizon or 0)
-            owed = lives.balances_at_default(history, self._counted[is_bad])
-            found["before_default"] = self.table.frame[is_bad].assign(
-                **{"(ahead)": ahead[is_bad], "(owed)": owed}
-            )
+            makers["before_default"] = cache(self._before_default)
         if tape.loss:
-            found["workouts"] = lives.workouts(
-                history,
-                [history.loan_id, *self.spec.economy.column_types(), *filter(None, [tape.rate])],
-            )
-        return found
+            kept = [history.loan_id, *self.spec.economy.column_types(), *filter(None, [tape.rate])]
+            makers["workouts"] = cache(lambda: lives.workouts(history, kept))
+        return TablesOnDemand(makers)
+
+    def _before_default(self) -> pd.DataFrame:
+        history = self.history
+        ahead = history.next_default[self._counted] - history.month[self._counted]
+        is_bad = ahead <= (self.outcome.horizon or 0)
+        owed = lives.balances_at_default(history, self._counted[is_bad])
+        return self.table.frame[is_bad].assign(**{"(ahead)": ahead[is_bad], "(owed)": owed})
 
     def with_further_rows(
         self, features: pd.DataFrame, known: pd.DataFrame, columns: Schema
@@ -195,8 +201,8 @@ class TapeTimeline(Timeline):
 
     def quarantine(self, reasons: pd.Series) -> pd.DataFrame:
         """The tape's rows that are not used, then the snapshots that failed a check."""
-        table, faults = self.history.tables.rows, self.history.faults
-        rows = table.with_reasons(faults.reason)
+        faults = self.history.faults
+        rows = self.history.faulty().with_reasons(faults.reason)
         failed = self.table.with_reasons(reasons).filter([*rows, MONTH])
         failed[MONTH] = failed[MONTH].dt.strftime("%Y-%m")
         rows[MONTH] = faults.month.dropna().map(month_text)

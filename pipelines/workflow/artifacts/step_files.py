@@ -1,6 +1,8 @@
 """The files that steps hand to each other."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +17,9 @@ from pipelines.features.inputs import Sample
 from pipelines.loans.inputs import Inputs
 from pipelines.loans.observations import FURTHER, IMMATURE, Observations
 from pipelines.loans.panels.series import Series
-from pipelines.loans.reading import LoanTable
-from pipelines.loans.schema import Column
+from pipelines.loans.stored import StoredTable, TablesOnDemand
 from pipelines.models.catalog import MODELS
+from pipelines.plumbing.process import release_after
 from pipelines.plumbing.sections import Section
 from pipelines.plumbing.storage import read_json, replacing, write_json
 from pipelines.plumbing.writers import write_csv
@@ -45,22 +47,23 @@ def _read_frame(file: Path, **options: Any) -> pd.DataFrame:
 
 def write_raw(folder: Path, inputs: Inputs, provenance: Provenance) -> None:
     with replacing(folder / paths.RAW) as draft:
-        _write_table(draft, inputs.table)
+        StoredTable.written(inputs.table.parts(), draft)
         for key, values in inputs.series.items():
             write_json(draft / "series" / f"{key}.json", values.model_dump())
         for key, rows in inputs.economy.items():
             (draft / "economy").mkdir(exist_ok=True)
             rows.to_parquet(draft / "economy" / f"{key}.parquet")
         if inputs.applications:
-            _write_table(draft / "applications", inputs.applications)
+            StoredTable.written([inputs.applications], draft / "applications")
         write_json(draft / "source.json", provenance.model_dump())
 
 
 def read_raw(folder: Path) -> tuple[Inputs, Provenance]:
     raw = folder / paths.RAW
     series = {file.stem: Series(**read_json(file)) for file in raw.glob("series/*.json")}
-    applications = _read_table(raw / "applications") if (raw / "applications").exists() else None
-    inputs = Inputs(_read_table(raw), series, applications, economy=read_economy(folder))
+    beside = raw / "applications"
+    applications = StoredTable(beside).whole() if beside.exists() else None
+    inputs = Inputs(StoredTable(raw), series, applications, economy=read_economy(folder))
     return inputs, Provenance(**read_json(raw / "source.json"))
 
 
@@ -68,20 +71,6 @@ def read_economy(folder: Path) -> dict[str, pd.DataFrame]:
     """`Inputs.economy` of the raw loans in `folder`."""
     files = sorted((folder / paths.RAW).glob("economy/*.parquet"))
     return {file.stem: _read_frame(file) for file in files}
-
-
-def _write_table(folder: Path, table: LoanTable) -> None:
-    folder.mkdir()
-    table.frame.to_parquet(folder / "loans.parquet")
-    table.origin.to_parquet(folder / "origin.parquet")
-    write_json(folder / "schema.json", {n: c.model_dump() for n, c in table.schema.items()})
-
-
-def _read_table(folder: Path) -> LoanTable:
-    schema = {name: Column(**column) for name, column in read_json(folder / "schema.json").items()}
-    return LoanTable(
-        _read_frame(folder / "loans.parquet"), _read_frame(folder / "origin.parquet"), schema
-    )
 
 
 def write_validated(
@@ -92,19 +81,20 @@ def write_validated(
         draft.mkdir()
         for name in TABLES:
             getattr(intake, name).to_parquet(draft / f"{name}.parquet")
-        for name, table in intake.tables.items():
+        for name in intake.tables:
+            release_after(len(intake.known))
             (draft / "tape").mkdir(exist_ok=True)
-            table.to_parquet(draft / "tape" / f"{name}.parquet")
+            intake.tables[name].to_parquet(draft / "tape" / f"{name}.parquet")
         write_json(draft.parent / paths.FIRST_ENGINE, engine.model_dump(mode="json"))
         write_json(draft / "summary.json", intake.summary.model_dump(mode="json"))
         write_json(draft / "source.json", provenance.model_dump())
     write_csv(folder / paths.QUARANTINE, intake.quarantine)
 
 
-def read_of_the_tape(folder: Path) -> dict[str, pd.DataFrame]:
+def read_of_the_tape(folder: Path) -> Mapping[str, pd.DataFrame]:
     """The tables of `Intake.tables`; none for another kind of portfolio."""
     files = sorted((folder / paths.VALIDATED).glob("tape/*.parquet"))
-    return {file.stem: _read_frame(file) for file in files}
+    return TablesOnDemand({file.stem: partial(_read_frame, file) for file in files})
 
 
 def read_summary(folder: Path) -> DataSummary:

@@ -1,5 +1,6 @@
 """A behavioural refit's provision by its best model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,7 +41,7 @@ class Provision:
 
 
 def provision_of(
-    fitted: Fitted, engine: Engine, tables: dict[str, pd.DataFrame]
+    fitted: Fitted, engine: Engine, tables: Mapping[str, pd.DataFrame]
 ) -> tuple[Provision, pd.DataFrame]:
     """The report's figures, and each open loan's valuation.
 

@@ -1,5 +1,6 @@
 """Reading the source."""
 
+from collections import Counter
 from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
@@ -49,7 +50,8 @@ def run(job: Job) -> StepResult:
         )
     write_raw(job.folder, inputs, provenance)
     table = inputs.table
-    rows, columns = table.frame.shape
+    rows, columns = table.count, len(table.schema)
+    infinite = sum((infinities(part.frame) for part in table.parts()), Counter[str]())
     return StepResult(
         f"{rows:,} {'simulated ' if provenance.simulated else ''}rows, {columns} columns",
         {
@@ -57,7 +59,7 @@ def run(job: Job) -> StepResult:
             "files": ", ".join(provenance.files),
             "data_sha256": provenance.sha256,
             "simulated": provenance.simulated,
-            "infinite_values": dict(infinities(table.frame)),
+            "infinite_values": dict(infinite),
             "columns": {name: column.type for name, column in table.schema.items()},
         },
     )
