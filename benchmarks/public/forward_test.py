@@ -13,8 +13,8 @@ from benchmarks.tables import DATA
 from pipelines import auc, deviance
 from pipelines.loans.derived import with_derived
 from pipelines.loans.inputs import input_files
-from pipelines.loans.next_loans import NextLoans
 from pipelines.validation.judgement.forward_test import GIVEN, ForwardMonth, miss
+from pipelines.validation.next_loans import NextLoans
 from pipelines.workflow.backtest.forward import backtest
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.workspace.params import read_params

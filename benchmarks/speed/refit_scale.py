@@ -1,4 +1,4 @@
-"""How a default refit's processor time and memory grow with ten times the simulated rows."""
+"""The processor time and the memory of a default refit of a large simulated book."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.measuring import LOANLENS, Cost, command, duration
 from pipelines import simulate_consumer, simulate_mortgage, simulate_tape
@@ -56,34 +57,42 @@ def _workspace(root: Path, name: str, more: list[str]) -> None:
     )
 
 
+def size_in_pandas(root: Path) -> float:
+    return float(pd.read_parquet(root / "loans.parquet").memory_usage(deep=True).sum() / 1e9)
+
+
 def refit(book: Callable[[Path, int], None], rows: int) -> tuple[Cost, float]:
-    """With the report's megabytes."""
+    """With the gigabytes that the file takes in pandas."""
     with tempfile.TemporaryDirectory() as scratch:
         # Aside, since a child's peak memory starts from its parent's.
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             fresh.submit(book, Path(scratch), rows).result()
+            table = fresh.submit(size_in_pandas, Path(scratch)).result()
         # In one process, whose time and peak are then those of the whole refit.
         cost = command("env", f"{CORES_ENV}=1", LOANLENS, "refit", cwd=Path(scratch))
-        return cost, next(Path(scratch).glob("refits/*/*/report.html")).stat().st_size / 1e6
-
-
-def _row(work: str, book: Callable[[Path, int], None], rows: int) -> list[str]:
-    (small, _), (large, report) = refit(book, rows // 10), refit(book, rows)
-    ratio = large.processor / small.processor
-    result = (
-        f"**{ratio:.1f} times the time, {large.gigabytes:.2f} GB**: {duration(large.processor)} "
-        f"against {duration(small.processor)}. Its report is {report:.1f} MB."
-    )
-    return [work, f"{rows // 10:,}", result]
+        return cost, table
 
 
 def loans() -> Iterator[list[str]]:
-    yield _row("A refit of 2,000,000 loans x 30 features", consumer, 2_000_000)
+    small, large = (refit(consumer, rows)[0] for rows in (200_000, 2_000_000))
+    times = f"{duration(large.processor)} against {duration(small.processor)}"
+    ratio = large.processor / small.processor
+    result = f"**{ratio:.1f} times the time, in {large.gigabytes:.2f} GB**: {times}"
+    yield ["A refit of 2,000,000 loans x 30 features", "200,000", result]
+
+
+def memory_row(work: str, cost: Cost, table: float) -> list[str]:
+    sizes = f"{cost.gigabytes:.2f} GB against {table:.2f} GB, in {duration(cost.processor)}"
+    return [
+        work,
+        "its file in pandas",
+        f"**{cost.gigabytes / table:.1f} times the memory**: {sizes}",
+    ]
 
 
 def panel() -> Iterator[list[str]]:
-    yield _row("A prepayment refit of 10,000,000 loan-months", mortgage, 10_000_000)
+    yield memory_row("A prepayment refit of 10,000,000 loan-months", *refit(mortgage, 10_000_000))
 
 
 def tape() -> Iterator[list[str]]:
-    yield _row("A behavioural refit of 10,000,000 loan-months", running, 10_000_000)
+    yield memory_row("A behavioural refit of 30,000,000 loan-months", *refit(running, 30_000_000))

@@ -36,6 +36,8 @@ from pipelines.plumbing.progress import live_status
 
 Watcher = Callable[[int, float], None]
 _VALIDATION_BATCH = 512
+# The rows between two judgements, and in one. All of a large book's would gain next to nothing.
+_MOST_IN_AN_EPOCH, _MOST_JUDGED = 250_000, 100_000
 
 
 def train(
@@ -88,10 +90,8 @@ class TrainingJob:
         self, watch: Watcher = lambda epoch, deviance: None
     ) -> tuple[dict[str, Tensor], list[dict[str, float]]]:
         """The best weights, and the history."""
-        loans = self.rows.train_rows.shape[1]
-        size = self.training.batch_size or int(
-            np.clip(loans // 100, 64, np.clip(loans // 400, 256, 4096))
-        )
+        loans = min(self.rows.train_rows.shape[1], _MOST_IN_AN_EPOCH)
+        size = self.training.batch_size or int(np.clip(loans // 100, 64, max(loans // 400, 256)))
         is_plain = self.ranks == 1 and self.training.precision == "32-true"
         learn = Batches(self.rows.train_rows, size, shuffle=True, together=64 if is_plain else 1)
         if loans // learn.count < self.ranks:
@@ -104,12 +104,20 @@ class TrainingJob:
             learn.order = torch.Generator().set_state(self.random_state)
             torch.manual_seed(self.training.random_state + 1 + int(os.environ["RANK"]))
         learner = Learner(self, watch, learn.count)
-        stop = Batches(
-            _shared(self.rows.early_stopping_rows), _VALIDATION_BATCH * self.ranks, shuffle=False
-        )
+        judged = _shared(_thinned(self.rows.early_stopping_rows))
+        stop = Batches(judged, _VALIDATION_BATCH * self.ranks, shuffle=False)
         with _quiet_lightning():
             _fit(_trainer(self.training), learner, learn, stop)
         return move_data_to_device(learner.best, "cpu"), learner.history
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    """A large book's held-out rows, drawn alike for all members."""
+    if rows.shape[1] <= _MOST_JUDGED:
+        return rows
+    is_drawn = np.random.default_rng(0).random(rows.max() + 1) < _MOST_JUDGED / rows.shape[1]
+    drawn = [own[is_drawn[own]] for own in rows]
+    return np.stack([own[: min(map(len, drawn))] for own in drawn])
 
 
 def _shared(rows: np.ndarray) -> np.ndarray:
@@ -201,7 +209,7 @@ class Batches:
     def __init__(self, rows: np.ndarray, size: int, *, shuffle: bool, together: int = 1) -> None:
         self.rows, self.shuffle, self.together = torch.from_numpy(rows), shuffle, together
         self.order: torch.Generator | None = None
-        self.count = math.ceil(rows.shape[1] / size)
+        self.count = math.ceil(min(rows.shape[1], _MOST_IN_AN_EPOCH) / size)
 
     def __len__(self) -> int:
         return math.ceil(self.count / self.together)
@@ -209,7 +217,7 @@ class Batches:
     def __iter__(self) -> Iterator[list[Tensor]]:
         rows = self.rows
         if self.shuffle:
-            rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)]
+            rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)[:_MOST_IN_AN_EPOCH]]
         batches = list(rows.tensor_split(self.count, dim=1))
         return (batches[n : n + self.together] for n in range(0, self.count, self.together))
 

@@ -44,25 +44,25 @@ def cross_fitted(
         n: override for n, override in (binning.overrides or {}).items() if n in training.frame
     }
     binning, settings = replace(binning, overrides=overrides), replace(settings, resamples=0)
-    orders, tables = {name: bins.order for name, bins in fitted.items()}, []
+    orders = {name: bins.order for name, bins in fitted.items()}
     directions = {name: bins.direction for name, bins in fitted.items()}
-    for share in _fold_shares(training, sampled=sampled):
+
+    def held_out(share: np.ndarray) -> pd.DataFrame:
         rest = replace(training, weight=training.weight * (1 - share)).take(share < 1)
-        bins = bin_columns(rest, binning, orders, directions)
-        matrix = encoder.transform(training.frame, bins)
-        problem = honest_problem(rest, matrix[share < 1], encoder, bins, sampled=sampled)
-        fit, rows = (
-            fit_linear_terms(problem, encoder, settings, seed=seed, sampled=sampled),
-            share > 0,
-        )
+        bins, rows = bin_columns(rest, binning, orders, directions), share > 0
+        matrix = encoder.transform(rest.frame, bins)
+        problem = honest_problem(rest, matrix, encoder, bins, sampled=sampled)
+        fit = fit_linear_terms(problem, encoder, settings, seed=seed, sampled=sampled)
+        matrix = encoder.transform(training.frame[rows], bins)
         log_odds = np.full(rows.sum(), fit.intercept)
         for column, slope in fit.slopes.items():
-            log_odds += slope * matrix[rows, column]
+            log_odds += slope * matrix[:, column]
         table = held_out_table(training, np.flatnonzero(rows), log_odds=log_odds)
         for name in table.columns.intersection(["weight", "loans"]):
             table[name] *= share[rows]
-        tables.append(table)
-    return pd.concat(tables)
+        return table
+
+    return pd.concat(map(held_out, _fold_shares(training, sampled=sampled)))
 
 
 def honest_problem(

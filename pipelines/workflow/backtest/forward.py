@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.inputs import input_files
-from pipelines.loans.next_loans import NextLoans
 from pipelines.loans.source import MONTH_PATTERN
 from pipelines.loans.tapes.settings import MONTH
 from pipelines.plumbing.errors import LoanlensError, quoted
@@ -23,6 +22,7 @@ from pipelines.validation.judgement.forward_test import (
     judge,
 )
 from pipelines.validation.judgement.lender_scores import as_predictions
+from pipelines.validation.next_loans import NextLoans
 from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.money import Foresight
