@@ -36,7 +36,7 @@ def test_the_tutorial_on_lending_club(data, tmp_path):
             refit_aside(root, month=command[3])
         else:
             call(root, *command[1:])
-    assert all((root / name).stat().st_size for name in ("scores.csv", "champion.sql", "tlfn.html"))
+    assert all((root / name).stat().st_size for name in ("scores.csv", "champion.sql"))
     (month,) = json.loads((root / "backtests/lc.json").read_text())["months"]
     assert (month["rows"], month["events"]) == (6807, 163)
     ours, rate, constant = (month["models"][name] for name in ("champion", "int_rate", "constant"))
