@@ -85,6 +85,11 @@ def test_small_batches_write_what_one_batch_does(out, score, table, tmp_path, mo
     pd.testing.assert_frame_equal(found, whole, check_dtype=False)
 
 
+def test_a_last_row_of_sums_is_not_scored(score, table, tmp_path):
+    score(pd.concat([table, table[["amount"]].sum().to_frame().T]))
+    assert pd.read_parquet(tmp_path / "out.parquet").loan_id.tolist() == table.loan_id.tolist()
+
+
 def test_text_never_becomes_a_formula(score, table, tmp_path):
     table.loc[0, "loan_id"] = "=1+1"
     score(table, "out.csv"), score(table, "out.xlsx")

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from pipelines import TLFN, DropoutNet, LoanlensError, load
+from pipelines.models.neural import training
 
 SMALL = {"widths": (16, 8), "max_epochs": 3, "members": 1}
 
@@ -17,6 +18,24 @@ def test_a_network_that_overfits_stops_before_its_patience_runs_out(loans):
     curve = TLFN(patience=9).fit(loans[0][:1500], loans[1][:1500]).history_.validation_deviance
     assert (curve.diff() > 0).iloc[-6:].tolist() == [False] + [True] * 5
     assert len(curve) < curve.idxmin() + 9
+
+
+@pytest.mark.parametrize("network", [TLFN, DropoutNet])
+def test_a_large_books_epoch_is_a_new_draw_and_every_loan_is_still_held_out(
+    network, loans, monkeypatch
+):
+    whole = network(widths=(16, 8), max_epochs=3).fit(*loans)
+    monkeypatch.setattr(training, "_MOST_IN_AN_EPOCH", 1000)
+    monkeypatch.setattr(training, "_MOST_JUDGED", 500)
+    seen, loss = [], training.Learner._loss
+    monkeypatch.setattr(
+        training.Learner, "_loss", lambda self, rows: seen.extend(rows[0]) or loss(self, rows)
+    )
+    drawn = network(widths=(16, 8), max_epochs=3).fit(*loans)
+    assert len(seen) == 3000
+    assert len(np.unique(seen)) > 1500
+    assert len(drawn.held_out_) == len(whole.held_out_) == len(loans[0])
+    assert np.corrcoef([own.decision_function(loans[0]) for own in (drawn, whole)])[0, 1] > 0.98
 
 
 def test_the_seed_decides_the_fit_and_torchs_own_is_left_alone(loans):
