@@ -21,7 +21,7 @@ def held_out_table(sample: Sample, rows: np.ndarray, **columns: np.ndarray) -> p
     known = {} if sample.follow_up is None else sample.follow_up.iloc[rows]
     table = {name: known[name].to_numpy() for name in known}
     table |= {"bad": sample.bad[rows], "weight": sample.weight[rows], **columns}
-    return pd.DataFrame(table, sample.frame.index[rows])
+    return pd.DataFrame(table, sample.frame.index[rows], copy=False)
 
 
 def shift_to(log_odds: np.ndarray, weight: np.ndarray, rate: float) -> float:
