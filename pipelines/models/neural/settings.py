@@ -20,13 +20,14 @@ class TrainingSettings(RunSettings):
     """What all networks share: the `training` section of params.yaml."""
 
     max_epochs: Count = 200
-    """The most passes over the training rows. In a large book, each is over a new 250,000."""
+    """The most epochs. An epoch is a pass over the training rows or, if there are over 250,000,
+    over a new draw of that many."""
     patience: Count = 5
     """Training stops after so many epochs without a gain on held-out loans, or once their
     deviance has risen in more than half as many in a row."""
     batch_size: Count | None = None
     """The rows in each training step. The default is 1% of the rows that a network trains on, kept
-    within 64 to 256. Above about 100,000 rows it is 0.25% of an epoch's."""
+    within 64 to 256. Above about 100,000 rows it is 0.25% of the rows in an epoch."""
     accelerator: Literal["cpu", "gpu", "auto"] = "cpu"
     """The kind of device that trains."""
     precision: Precision = "32-true"
