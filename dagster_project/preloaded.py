@@ -5,9 +5,12 @@ import importlib
 
 _MODULES = (
     "dagster._core.executor.multiprocess",
+    "dagster._core.storage.sqlite_storage",
     "dagster_project.project",
     "great_expectations",
     "mlflow.pyfunc",
+    "networkx",
+    "pipelines.loans.files.delimited",
     "pipelines.models.dropout.estimator",
     "pipelines.models.localglmnet.estimator",
     "pipelines.models.neural.training",

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow.dataset import dataset
 
 from pipelines.loans.files.cells import Cells, Wanted
 from pipelines.loans.reading import (
@@ -92,6 +91,8 @@ class StoredTable:
                 yield LoanTable(frame, origin, self.schema)
 
     def _take(self, file: str, rows: np.ndarray, columns: list[str] | None) -> pd.DataFrame:
+        from pyarrow.dataset import dataset
+
         stored = dataset(self.folder / file)
         if not len(rows):
             return stored.head(0, columns=columns).to_pandas()
@@ -107,7 +108,7 @@ Rows = LoanTable | StoredTable
 
 
 class TablesOnDemand(Mapping[str, pd.DataFrame]):
-    """Each is made whenever it is asked for, so that they are not all in memory at once."""
+    """Each is asked of its maker when it is needed, so that they are not all in memory at once."""
 
     def __init__(self, makers: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
         self.makers = makers

@@ -9,7 +9,6 @@ import sys
 _IMPORTS = [
     "dagster_project.__main__",
     "dvc.repo",
-    "glum",
     "mlflow.store.tracking.sqlalchemy_store",
     "pipelines.workflow.integrations.registry",
     "pipelines.workflow.steps.losses",

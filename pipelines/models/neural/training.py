@@ -90,10 +90,11 @@ class TrainingJob:
         self, watch: Watcher = lambda epoch, deviance: None
     ) -> tuple[dict[str, Tensor], list[dict[str, float]]]:
         """The best weights, and the history."""
-        loans = min(self.rows.train_rows.shape[1], _MOST_IN_AN_EPOCH)
+        rows = self.rows.train_rows
+        loans = min(rows.shape[1], _MOST_IN_AN_EPOCH)
         size = self.training.batch_size or int(np.clip(loans // 100, 64, max(loans // 400, 256)))
         is_plain = self.ranks == 1 and self.training.precision == "32-true"
-        learn = Batches(self.rows.train_rows, size, shuffle=True, together=64 if is_plain else 1)
+        learn = Batches(rows, size, drawn=loans, together=64 if is_plain else 1)
         if loans // learn.count < self.ranks:
             raise LoanlensError(
                 f"A batch of {size} rows cannot be shared among {self.ranks} ranks. Raise "
@@ -105,7 +106,7 @@ class TrainingJob:
             torch.manual_seed(self.training.random_state + 1 + int(os.environ["RANK"]))
         learner = Learner(self, watch, learn.count)
         judged = _shared(_thinned(self.rows.early_stopping_rows))
-        stop = Batches(judged, _VALIDATION_BATCH * self.ranks, shuffle=False)
+        stop = Batches(judged, _VALIDATION_BATCH * self.ranks)
         with _quiet_lightning():
             _fit(_trainer(self.training), learner, learn, stop)
         return move_data_to_device(learner.best, "cpu"), learner.history
@@ -203,21 +204,22 @@ class Batches:
     """Row numbers to slice whole tensors with, which is several times faster than a DataLoader.
 
     Each batch is the same on every rank, which takes its own `shard` of it. Lightning is handed
-    several `together`, since its hooks cost as much as a small network's step.
+    several `together`, since its hooks cost as much as a small network's step. An epoch has so
+    many rows `drawn` anew, or else all rows in their order.
     """
 
-    def __init__(self, rows: np.ndarray, size: int, *, shuffle: bool, together: int = 1) -> None:
-        self.rows, self.shuffle, self.together = torch.from_numpy(rows), shuffle, together
+    def __init__(self, rows: np.ndarray, size: int, *, drawn: int = 0, together: int = 1) -> None:
+        self.rows, self.drawn, self.together = torch.from_numpy(rows), drawn, together
         self.order: torch.Generator | None = None
-        self.count = math.ceil(min(rows.shape[1], _MOST_IN_AN_EPOCH) / size)
+        self.count = math.ceil((drawn or rows.shape[1]) / size)
 
     def __len__(self) -> int:
         return math.ceil(self.count / self.together)
 
     def __iter__(self) -> Iterator[list[Tensor]]:
         rows = self.rows
-        if self.shuffle:
-            rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)[:_MOST_IN_AN_EPOCH]]
+        if self.drawn:
+            rows = rows[:, torch.randperm(rows.shape[1], generator=self.order)[: self.drawn]]
         batches = list(rows.tensor_split(self.count, dim=1))
         return (batches[n : n + self.together] for n in range(0, self.count, self.together))
 
@@ -234,12 +236,8 @@ class Learner(lightning.LightningModule):
         network, rows, self.most_rises = job.network, job.rows, job.training.patience // 2 + 1
         self.automatic_optimization = False
         self.steps, self.steps_an_epoch = itertools.count(1), steps_an_epoch
-        self.network, self.family, self.settings, self.watch = (
-            network,
-            job.family,
-            job.settings,
-            watch,
-        )
+        self.network, self.watch = network, watch
+        self.family, self.settings = job.family, job.settings
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
         pairs = zip(self.average.parameters(), network.parameters(), strict=True)
         self.pairs = [(average, current) for average, current in pairs if current.requires_grad]
