@@ -41,6 +41,6 @@ def book_of(
 def unplaced(history: History) -> pd.DataFrame:
     """The `id` and the `reason` of each row of the last month whose loan has no usable one."""
     faults = history.faults[history.faults.month == history.end]
-    ids = history.faulty().frame[history.loan_id][faults.index]
+    ids = history.ids_at(faults.index)
     has_row = label_keys(ids).isin(history.keys[history.loan[history.month == history.end]])
     return pd.DataFrame({"id": ids, "reason": faults.reason})[~has_row]

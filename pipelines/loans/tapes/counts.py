@@ -95,8 +95,9 @@ def late_entries(history: History) -> np.ndarray:
 
 def fault_lines(history: History, *, most: int | None = None) -> pd.Series:
     """For each row that is not used, a sentence that names its loan, its month and its line."""
-    table, faults = history.faulty(most), history.faults[:most]
-    ids, origin = table.frame[history.loan_id], table.origin
+    faults = history.faults[:most]
+    ids = history.ids_at(faults.index)
+    origin = history.tables.rows.origin_of(faults.index.to_numpy())
     lines = [
         f"{file}, line {line}"
         + ("" if pd.isna(loan) else f", loan {quoted(loan)}")

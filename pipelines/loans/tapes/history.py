@@ -14,7 +14,6 @@ from pipelines.loans.meanings.of_tapes import (
     require_owed_as_positive,
     require_settled,
 )
-from pipelines.loans.reading import LoanTable
 from pipelines.loans.stored import Rows
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
@@ -235,10 +234,10 @@ class History:
         values = self.tables.applications.frame[name].array
         return pd.Series(values.take(self.applications[0][self.loan[at]], allow_fill=True))
 
-    def faulty(self, most: int | None = None) -> LoanTable:
-        """The rows that are not used, or the first of them."""
-        table, rows = self.tables.rows, self.faults.index[:most].to_numpy()
-        return LoanTable(table.take(rows, list(table.schema)), table.origin_of(rows), table.schema)
+    def ids_at(self, places: pd.Index) -> pd.Series:
+        """The ids as they are written at these places in the table."""
+        ids = self.tables.rows.take(places.to_numpy(), [self.loan_id])[self.loan_id]
+        return ids.set_axis(places)
 
     def is_fixed(self, name: str) -> bool:
         """Whether next to no loan's value ever changes, so that it has no month of its own."""

@@ -201,8 +201,10 @@ class TapeTimeline(Timeline):
 
     def quarantine(self, reasons: pd.Series) -> pd.DataFrame:
         """The tape's rows that are not used, then the snapshots that failed a check."""
-        faults = self.history.faults
-        rows = self.history.faulty().with_reasons(faults.reason)
+        table, faults = self.history.tables.rows, self.history.faults
+        at = faults.index.to_numpy()
+        faulty = LoanTable(table.take(at, list(table.schema)), table.origin_of(at), table.schema)
+        rows = faulty.with_reasons(faults.reason)
         failed = self.table.with_reasons(reasons).filter([*rows, MONTH])
         failed[MONTH] = failed[MONTH].dt.strftime("%Y-%m")
         rows[MONTH] = faults.month.dropna().map(month_text)
