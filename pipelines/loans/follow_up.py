@@ -12,9 +12,9 @@ from pipelines.loans.per_loan.pairing import in_step
 from pipelines.plumbing.errors import LoanlensError, listed
 
 COLUMNS = ["bad", "age", "default_age", "horizon"]
-# Defaults spread evenly over the horizon, which a book's own soon outweigh.
 TIMING_GROUP = "timing_group"
 """A column that parts loans whose defaults come at different ages."""
+# Defaults spread evenly over the horizon, which a book's own soon outweigh.
 _PRIOR_DEFAULTS = 3.0
 
 
@@ -89,21 +89,20 @@ def histories(
     A date is blank for a loan without that event. Only whole months count: in the one that is
     under way, a loan's event would be seen while its peers' survival would not.
     """
-    seen = _whole_months(origination, pd.Series(pd.Timestamp(cutoff), origination.index), up=False)
-    to_default, to_close = (
-        _whole_months(origination, dates, up=True) for dates in (default_date, closed_date)
-    )
+    end = pd.Timestamp(cutoff)
+    seen = _whole_months(origination, pd.Series(end, origination.index), up=False)
+    to_default = _whole_months(origination, default_date, up=True)
+    to_close = _whole_months(origination, closed_date, up=True)
     defaulted = to_default <= seen
     repaid = (to_close <= seen) & ~defaulted
-    return pd.DataFrame(
-        {
-            "months": np.select([defaulted, repaid], [to_default, to_close], seen).clip(0),
-            "defaulted": defaulted,
-            "repaid": repaid,
-            "default_date": default_date.where(default_date <= pd.Timestamp(cutoff)),
-            "is_closed": closed_date <= pd.Timestamp(cutoff),
-        }
-    )
+    table = {
+        "months": np.select([defaulted, repaid], [to_default, to_close], seen).clip(0),
+        "defaulted": defaulted,
+        "repaid": repaid,
+        "default_date": default_date.where(default_date <= end),
+        "is_closed": closed_date <= end,
+    }
+    return pd.DataFrame(table)
 
 
 def _whole_months(start: pd.Series, end: pd.Series, *, up: bool) -> pd.Series:

@@ -15,11 +15,11 @@ import pandas as pd
 from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.files.locating import in_partition, partition_of
-from pipelines.loans.meanings.as_of import end_columns, file_end
+from pipelines.loans.meanings.as_of import file_end
 from pipelines.loans.panels.series import Series, read_series
 from pipelines.loans.panels.timeline import PanelTimeline
 from pipelines.loans.reading import LoanTable, files_of, read_table
-from pipelines.loans.schema import Column, ColumnType
+from pipelines.loans.schema import Column, ColumnType, Schema
 from pipelines.loans.simulators.consumer import simulate_consumer
 from pipelines.loans.simulators.cycle import simulate_cycle
 from pipelines.loans.simulators.mortgage import simulate_mortgage
@@ -181,18 +181,9 @@ def read_inputs(
     names = [name for name in spec.file_columns(names) if name not in spec.made_columns]
     economy = {key: read_series_file(f) for key, f in files.of_kind("economy", "scenario").items()}
     if tape and not tape.file:
-        schema = {
-            name: Column(type=kind) for name, kind in (types or {}).items()
-        } | spec.typed_columns()
+        form, schema, beside = spec.source, _schema(spec, types), files.series.get("applications")
         tables = read_tape_tables(
-            files.loans,
-            spec.source,
-            tape,
-            loan_id,
-            names,
-            schema=schema,
-            applications=files.series.get("applications"),
-            today=today,
+            files.loans, form, tape, loan_id, names, schema=schema, applications=beside, today=today
         )
         return Inputs(tables.rows, {}, tables.applications, economy=economy)
     table = read_columns(files.loans, spec, names, today=today, types=types)
@@ -215,10 +206,13 @@ def read_columns(
 ) -> Rows:
     """The file's columns that `names` are or are derived from, and no others."""
     needed = spec.file_columns(names)
-    known = {name: Column(type=kind) for name, kind in (types or {}).items()} | spec.typed_columns()
-    schema = {name: column for name, column in known.items() if name in needed}
+    schema = {name: column for name, column in _schema(spec, types).items() if name in needed}
     read = read_by_parts if spec.kind.repeats_loans else read_table
     return read(files, spec.source, schema, Wanted(needed, others=False), today=today)
+
+
+def _schema(spec: LoanSpec, types: Mapping[str, ColumnType] | None) -> Schema:
+    return {name: Column(type=kind) for name, kind in (types or {}).items()} | spec.typed_columns()
 
 
 def default_month(spec: LoanSpec, root: Path) -> str:
@@ -234,7 +228,8 @@ def default_month(spec: LoanSpec, root: Path) -> str:
             months = months_of(table, tape)
         return min(month_text(last_month(months, tape, today=today)), f"{as_of or date.max:%Y-%m}")
     if as_of is None and spec.date_column:
+        names = [spec.panel.period] if spec.panel else spec.outcome.columns()
         with source_files(spec.source, root) as files:
-            frame = read_columns(files, spec, end_columns(spec), today=today).frame
+            frame = read_columns(files, spec, names, today=today).frame
         as_of = file_end(frame, spec, today=today).as_of
     return f"{as_of or today:%Y-%m}"

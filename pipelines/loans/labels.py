@@ -78,8 +78,9 @@ def label_counts(values: pd.Series) -> pd.Series:
     return counts.groupby(keys).transform("sum")[~keys.duplicated()].sort_values(ascending=False)
 
 
-def is_among(values: pd.Series, labels: Iterable[object]) -> np.ndarray:
-    return label_keys(values).isin({label_key(label) for label in labels}).to_numpy(copy=True)
+def is_among(values: pd.Series | pd.Index, labels: Iterable[object]) -> np.ndarray:
+    """Whether each value is one of the labels, in any spelling. A blank never is."""
+    return label_keys(pd.Series(values)).isin(set(map(label_key, labels))).to_numpy(copy=True)
 
 
 def match_names(wanted: Iterable[str], present: Iterable[object]) -> dict[str, object]:

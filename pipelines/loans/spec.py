@@ -51,16 +51,12 @@ class LoanSpec(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_the_tapes_outcome(cls, content: Any) -> Any:
-        if not (
-            isinstance(content, dict)
-            and content.get("tape")
-            and isinstance(content.get("outcome"), dict)
-        ):
+        if not (isinstance(content, dict) and (tape := content.get("tape"))):
             return content
-        tape, outcome = content["tape"], content["outcome"]
-        implied = tapes.outcome_keys(
-            is_source=not dict(tape).get("file") if isinstance(tape, dict | Tape) else True
-        )
+        if not isinstance(outcome := content.get("outcome"), dict):
+            return content
+        has_file = isinstance(tape, dict | Tape) and dict(tape).get("file")
+        implied = tapes.outcome_keys(is_source=not has_file)
         if given := [key for key in implied if outcome.get(key, implied[key]) != implied[key]]:
             raise ValueError(
                 f"the tape says which loans are bad and when, so remove outcome.{given[0]}."
@@ -89,19 +85,15 @@ class LoanSpec(Section):
             self._check_panel(self.panel)
         elif not outcome.bad:
             raise ValueError("outcome.bad names no status.")
-        if clashing := [
-            n
-            for n in [*self.candidates, *self.features.text]
-            if n in (outcome.target, outcome.event_date)
-        ]:
+        read = [*self.candidates, *self.features.text]
+        if clashing := [name for name in read if name in (outcome.target, outcome.event_date)]:
             raise ValueError(f"{listed(clashing)} is the outcome, and cannot also be a feature.")
         for name, rule in self.derive.items():
             if chained := [source for source in rule.of if source in self.derive]:
                 raise ValueError(f"derive.{name} uses {listed(chained)}, which is derived itself.")
+        typed = self.typed_columns()
         for name, kind in self._implied_types():
-            declared = (
-                self.derive[name].gives if name in self.derive else self.typed_columns()[name].type
-            )
+            declared = self.derive[name].gives if name in self.derive else typed[name].type
             if declared != kind:
                 raise ValueError(f"{quoted(name)} has the type {declared}, but is used as {kind}.")
         return self
@@ -121,35 +113,36 @@ class LoanSpec(Section):
             if fault := unfit_for(name, direction, types.get(name)):
                 raise ValueError(f"features.directions: {fault}")
 
+    def _check_rows(self, section: Tape | Panel, key: str) -> None:
+        """What tapes and panels have in common."""
+        if not self.outcome.id:
+            raise ValueError(f"a {key} needs outcome.id, to tell whose rows are whose.")
+        if not self.kind.repeats_loans:
+            return
+        if self.features.used_for == "decision":
+            raise ValueError(f"a {key}'s loans are granted already, so it is used for no decision.")
+        if made := [name for name in section.roles().values() if name in self.derive]:
+            raise ValueError(f"{key} names {listed(made)}, but takes only the file's own columns.")
+
     def _check_tape(self, tape: Tape) -> None:
         outcome = self.outcome
         if self.panel or self.preset:
             raise ValueError("a portfolio with a tape takes no panel and no preset.")
-        if not outcome.id:
-            raise ValueError("a tape needs outcome.id, to tell whose rows are whose.")
+        self._check_rows(tape, "tape")
         if tape.file:
             return
         if outcome.weights or outcome.reporting_lag or self.features.text:
             raise ValueError(
                 "a tape takes no outcome.weights, outcome.reporting_lag or features.text."
             )
-        if self.features.used_for == "decision":
-            raise ValueError("a tape's loans are granted already, so it is used for no decision.")
         if (outcome.horizon or 0) % tape.step:
             raise ValueError("outcome.horizon must be a whole number of the tape's periods.")
-        if made := [name for name in tape.roles().values() if name in self.derive]:
-            raise ValueError(f"tape names {listed(made)}, but takes only the file's own columns.")
 
     def _check_panel(self, panel: Panel) -> None:
         outcome = self.outcome
-        if not outcome.id:
-            raise ValueError("a panel needs outcome.id, to tell whose rows are whose.")
+        self._check_rows(panel, "panel")
         if outcome.date or outcome.weights or self.features.text:
             raise ValueError("a panel takes no outcome.date, outcome.weights or features.text.")
-        if self.features.used_for == "decision":
-            raise ValueError("a panel's loans are granted already, so it is used for no decision.")
-        if made := [name for name in panel.roles().values() if name in self.derive]:
-            raise ValueError(f"panel names {listed(made)}, but takes only the file's own columns.")
         labels = [*self.event_statuses, *(outcome.good or []), *outcome.exclude]
         if len(set(map(label_key, labels))) < len(labels):
             raise ValueError("a status is listed twice under panel.events and outcome.")
@@ -282,11 +275,8 @@ class LoanSpec(Section):
     def typed_columns(self) -> Schema:
         """The declared columns, and those whose type follows from their role."""
         implied = {name: Column(type=kind) for name, kind in self._implied_types()}
-        labels = {
-            name: Column(type="text")
-            for name in (self.outcome.id, self.outcome.borrower, self.outcome.target)
-            if name
-        }
+        names = filter(None, [self.outcome.id, self.outcome.borrower, self.outcome.target])
+        labels = {name: Column(type="text") for name in names}
         schema = labels | implied | self.columns
         return {name: column for name, column in schema.items() if name not in self.derive}
 

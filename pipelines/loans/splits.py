@@ -31,30 +31,35 @@ class Split(Section):
     """Whether a panel's test set is its newest periods or a draw of its loans."""
 
 
-def split_loans(origination: pd.Series | None, bad: np.ndarray, settings: Split) -> np.ndarray:
-    """The name of each loan's set."""
-    if origination is None:
-        return split_at_random(bad, settings.test_share)
-    sets = split_by_vintage(origination, settings)
-    if all(_has_both(bad[sets == name]) for name in SPLITS):
-        return sets
-    return _widened(month_number(origination).to_numpy(), np.asarray(bad, bool), sets, settings)
-
-
-def split_borrowers(
-    origination: pd.Series | None, bad: np.ndarray, borrowers: np.ndarray, settings: Split
+def split_loans(
+    origination: pd.Series | None,
+    bad: np.ndarray,
+    settings: Split,
+    borrowers: np.ndarray | None = None,
 ) -> np.ndarray:
-    """`split_loans`, with no borrower in two sets.
+    """The name of each loan's set, with no borrower in two sets.
 
     Dated loans stay in their own months, or a model would learn from the future. A borrower
     belongs to the set of their first loan, and any loans in a later set are set aside.
     """
     if origination is None:
-        worst, position = by_borrower(bad, borrowers)
-        return split_at_random(worst, settings.test_share)[position]
-    sets = split_loans(origination, bad, settings)
+        return _at_random(bad, borrowers, settings.test_share, VALIDATION_SHARE)
+    month = month_number(origination).to_numpy()
+    sets = _by_vintage(month, settings)
+    if not all(_has_both(bad[sets == name]) for name in SPLITS):
+        sets = _widened(month, np.asarray(bad, bool), sets, settings)
+    if borrowers is None:
+        return sets
     number = pd.Series(pd.Index(SPLITS).get_indexer(sets))
     return np.where(number == number.groupby(borrowers).transform("min"), sets, SET_ASIDE)
+
+
+def split_snapshots(bad: np.ndarray, borrowers: np.ndarray, settings: Split) -> np.ndarray:
+    """A draw of borrowers. With few defaults, the held sets take enough to be sets at all."""
+    least = (LEAST_OF_A_CLASS + 1) / max(1, len(np.unique(borrowers[bad])))
+    test_share = float(np.clip(least, settings.test_share, max(settings.test_share, 1 / 3)))
+    held_share = float(np.clip(least / (1 - test_share), VALIDATION_SHARE, 0.5))
+    return _at_random(bad, borrowers, test_share, held_share)
 
 
 def _has_both(bad: np.ndarray) -> bool:
@@ -84,9 +89,8 @@ def _widened(month: np.ndarray, bad: np.ndarray, sets: np.ndarray, settings: Spl
     return sets
 
 
-def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
+def _by_vintage(month: np.ndarray, settings: Split) -> np.ndarray:
     """The newest months are the test set; whole vintages just before them, the validation set."""
-    month = month_number(origination).to_numpy()
     is_test = month > month.max(initial=0) - settings.test_months
     vintages, counts = np.unique(month[~is_test], return_counts=True)
     first_held = np.inf
@@ -96,10 +100,13 @@ def split_by_vintage(origination: pd.Series, settings: Split) -> np.ndarray:
     return _named(is_test, month >= first_held)
 
 
-def split_at_random(
-    bad: np.ndarray, test_share: float, validation_share: float = VALIDATION_SHARE
+def _at_random(
+    bad: np.ndarray, borrowers: np.ndarray | None, test_share: float, validation_share: float
 ) -> np.ndarray:
     """A seeded draw that gives each set the same default rate."""
+    if borrowers is not None:
+        worst, position = _by_borrower(bad, borrowers)
+        return _at_random(worst, None, test_share, validation_share)[position]
     is_test = stratified_draw(bad, test_share, seed=0)
     is_held = np.zeros(len(bad), bool)
     is_held[~is_test] = stratified_draw(bad[~is_test], validation_share, seed=0)
@@ -110,13 +117,7 @@ def _named(is_test: np.ndarray, is_held: np.ndarray) -> np.ndarray:
     return np.array(SPLITS, object)[np.where(is_test, 2, is_held)]
 
 
-def split_by_loan(loan: np.ndarray, settings: Split) -> np.ndarray:
-    """A seeded draw of whole loans, given each row's loan."""
-    distinct, position = np.unique(loan, return_inverse=True)
-    return split_at_random(np.zeros(len(distinct)), settings.test_share)[position]
-
-
-def by_borrower(bad: np.ndarray, borrowers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_borrower(bad: np.ndarray, borrowers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each borrower's worst outcome, and each loan's place among the borrowers."""
     distinct, position = np.unique(borrowers, return_inverse=True)
     worst = np.zeros(len(distinct))
@@ -179,7 +180,7 @@ def stratified_folds(
 ) -> np.ndarray:
     """A fold number for each loan, with the bad loans spread evenly and no borrower parted."""
     if borrowers is not None:
-        worst, position = by_borrower(bad, borrowers)
+        worst, position = _by_borrower(bad, borrowers)
         return stratified_folds(worst, folds, seed=seed)[position]
     shuffled = np.random.default_rng(seed).permutation(len(bad))
     fold = np.empty(len(bad), int)

@@ -25,13 +25,7 @@ from pipelines.loans.panels.features import Computed
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import (
-    Split,
-    borrower_numbers,
-    repeated_borrowers,
-    split_borrowers,
-    split_loans,
-)
+from pipelines.loans.splits import Split, borrower_numbers, repeated_borrowers, split_loans
 
 
 @dataclass(frozen=True)
@@ -148,7 +142,7 @@ class Timeline:
         # On a mere likeness no loan is set aside, which could leave too few to test.
         if self.borrowers is None or (dates is not None and not self.outcome.borrower):
             return split_loans(dates, bad, settings)
-        return split_borrowers(dates, bad, self.borrowers[used].to_numpy(), settings)
+        return split_loans(dates, bad, settings, self.borrowers[used].to_numpy())
 
     def follow_up(
         self, rows: pd.Index, closed: Sequence[str] = (), closed_date: str | None = None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import is_among
-from pipelines.loans.panels.status import latest_period, period_ends
+from pipelines.loans.panels.status import period_ends
 from pipelines.loans.spec import LoanSpec
 from pipelines.loans.tapes.settings import TAPE_END
 from pipelines.plumbing.errors import LoanlensError, quoted
@@ -27,11 +27,6 @@ class FileEnd:
     """By column, the few dates that lie far beyond all others, and so do not count."""
 
 
-def end_columns(spec: LoanSpec) -> list[str]:
-    """The columns that `file_end` reads."""
-    return [spec.panel.period] if spec.panel else spec.outcome.columns()
-
-
 def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
     """`source.as_of`, or else the last date that was observed, is not stray and is not to come."""
     if spec.tape:
@@ -41,9 +36,15 @@ def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
         return FileEnd(spec.source.as_of, {})
     observed = {
         name: past
-        for name, dates in _observed(frame, spec, today).items()
+        for name, dates in _observed(frame, spec).items()
         if len(past := dates[dates <= pd.Timestamp(today)])
     }
+    if spec.panel and not observed:
+        raise LoanlensError(
+            f"Column {quoted(spec.panel.period)} holds no period that is over. Check panel.period. "
+            "If periods are numbered, say when the first starts with panel.period_one (for init, "
+            "--period-one YYYY-MM, and --quarterly if they are quarters)."
+        )
     if not observed:
         raise LoanlensError(
             f"Column {quoted(spec.outcome.date)} holds no date up to today. Check outcome.date."
@@ -58,11 +59,9 @@ def file_end(frame: pd.DataFrame, spec: LoanSpec, *, today: date) -> FileEnd:
     return FileEnd(last.date(), strays)
 
 
-def _observed(frame: pd.DataFrame, spec: LoanSpec, today: date) -> dict[str, pd.Series]:
+def _observed(frame: pd.DataFrame, spec: LoanSpec) -> dict[str, pd.Series]:
     """A derived date, such as the last payment plus four months, can lie after the export."""
     if spec.panel:
-        # This refuses a panel with no period that is over.
-        latest_period(frame, spec.panel, today=today)
         return {spec.panel.period: period_ends(frame, spec.panel)}
     outcome = spec.outcome
     names = spec.file_columns(filter(None, [outcome.date, outcome.event_date]))

@@ -5,15 +5,7 @@ import re
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_counts, label_key
-from pipelines.loans.meanings.status_words import (
-    BAD_MEANINGS,
-    GOOD_MEANINGS,
-    Meaning,
-    days_late,
-    matters,
-    meaning_of,
-    with_meanings,
-)
+from pipelines.loans.meanings.status_words import Meaning, days_late, matters, meaning_of, unsettled
 from pipelines.loans.outcomes import Outcome, has_default_date, lapsed_defaults
 from pipelines.loans.spec import LoanSpec
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -24,20 +16,25 @@ _MOST_BLANK, _MOST_CURED, _MOSTLY = 0.05, 0.05, 0.8
 def settled_statuses(frame: pd.DataFrame, draft: LoanSpec) -> Outcome:
     """The draft's outcome with each status placed. It stops where a wrong guess would matter."""
     outcome, status = draft.outcome, frame[draft.outcome.target]
+    labels = label_counts(status).index
+    labels = labels[~is_among(labels, outcome.exclude)]
     if not draft.preset:
-        _require_two_classes(status, draft)
-    counts = label_counts(status)
-    others = counts.index[
-        ~is_among(counts.index.to_series(), [*draft.event_statuses, *outcome.exclude])
-    ]
+        _require_two_classes(status, labels, draft)
+    others = labels[~is_among(labels, draft.event_statuses)]
     placed = {"bad": [*outcome.bad], "good": [*(outcome.good or [])], "exclude": [*outcome.exclude]}
-    for label in sorted(others[~is_among(others.to_series(), placed["good"])]):
+    for label in sorted(others[~is_among(others, placed["good"])]):
         if key := _proposal(label, others, frame, draft):
             placed[key].append(label)
     outcome = outcome.model_copy(update=placed | {"good": placed["good"] or None})
     draft = draft.model_copy(update={"outcome": outcome})
-    for question in [*open_questions(frame, draft), *_blank_question(status, draft)]:
-        raise LoanlensError(question)
+    if questions := open_questions(frame, draft):
+        raise LoanlensError(questions[0])
+    if not (draft.panel or outcome.blank) and status.isna().mean() > _MOST_BLANK:
+        raise LoanlensError(
+            f"{quoted(status.name)} is blank for {status.isna().sum():,} loans "
+            f"({status.isna().mean():.0%}). If those are good loans, give --blank-status good. If "
+            "their outcome is not known, give --blank-status exclude."
+        )
     return outcome
 
 
@@ -46,18 +43,16 @@ def open_questions(frame: pd.DataFrame, spec: LoanSpec) -> list[str]:
     outcome, status, questions = spec.outcome, frame[spec.outcome.target], []
     counts, events = label_counts(status), int(is_among(status, spec.event_statuses).sum())
     listed_ones = [*spec.event_statuses, *outcome.exclude, *(outcome.good or [])]
-    unlisted = counts[~is_among(counts.index.to_series(), listed_ones)]
+    unlisted = counts[~is_among(counts.index, listed_ones)]
     if outcome.good is None and not spec.panel:
         # With no list of good statuses all others are good, unless their words say otherwise.
-        unlisted = unlisted[
-            [meaning_of(s) not in (*GOOD_MEANINGS, Meaning.UNKNOWN) for s in unlisted.index]
-        ]
+        meanings = map(meaning_of, unlisted.index)
+        unlisted = unlisted[[not one.is_good and one is not Meaning.UNKNOWN for one in meanings]]
     if matters(int(unlisted.sum()), events):
         more = " A prepayment belongs under panel.events (--prepaid)." if spec.panel else ""
         questions.append(
-            f"What {quoted(status.name)} means is not settled for {with_meanings(unlisted)}. "
-            "List each under outcome.bad, good or exclude (for init, give it as --bad, --good or "
-            f"--exclude).{more}"
+            f"{unsettled(status.name, unlisted)} List each under outcome.bad, good or exclude (for "
+            f"init, give it as --bad, --good or --exclude).{more}"
         )
     if spec.has_default_dates and outcome.cured is None:
         cured = status[lapsed_defaults(frame, outcome)]
@@ -71,13 +66,9 @@ def open_questions(frame: pd.DataFrame, spec: LoanSpec) -> list[str]:
     return questions
 
 
-def _require_two_classes(status: pd.Series, draft: LoanSpec) -> None:
-    outcome, wanted, labels = (
-        draft.outcome,
-        draft.event_statuses,
-        label_counts(status).index.to_series(),
-    )
-    labels = labels[~is_among(labels, outcome.exclude)]
+def _require_two_classes(status: pd.Series, labels: pd.Index, draft: LoanSpec) -> None:
+    """`labels` are the statuses that occur and are not excluded."""
+    outcome, wanted = draft.outcome, draft.event_statuses
     is_wanted = is_among(labels, wanted)
     if absent := [label for label in wanted if not is_among(labels, [label]).any()]:
         raise LoanlensError(
@@ -104,11 +95,11 @@ def _proposal(label: str, others: pd.Index, frame: pd.DataFrame, draft: LoanSpec
         return "good"
     if any(_letters(label) == _letters(bad) for bad in outcome.bad):
         meaning = Meaning.DEFAULT
-    if draft.panel and meaning not in BAD_MEANINGS and _loans_go_on(label, frame, draft):
+    if draft.panel and not meaning.is_bad and _loans_go_on(label, frame, draft):
         return "good"
     if meaning is Meaning.NO_LOAN:
         return "exclude"
-    if meaning in GOOD_MEANINGS:
+    if meaning.is_good:
         # In a panel, a repayment may be the very prepayment that is to be predicted.
         return None if draft.panel and meaning is Meaning.REPAID else "good"
     if meaning is Meaning.UNKNOWN:
@@ -119,7 +110,7 @@ def _proposal(label: str, others: pd.Index, frame: pd.DataFrame, draft: LoanSpec
         is_dated = has_default_date(frame, outcome)[is_among(status, [label])]
         is_plain = meaning is not Meaning.DOUBT and is_dated.mean() >= _MOSTLY
         return "bad" if is_plain else None
-    return "bad" if meaning in BAD_MEANINGS else None
+    return "bad" if meaning.is_bad else None
 
 
 def _loans_go_on(label: str, rows: pd.DataFrame, spec: LoanSpec) -> bool:
@@ -131,13 +122,3 @@ def _loans_go_on(label: str, rows: pd.DataFrame, spec: LoanSpec) -> bool:
 
 def _letters(label: str) -> str:
     return re.sub(r"[\W_]", "", label_key(label)) if any(map(str.isalpha, label)) else label
-
-
-def _blank_question(status: pd.Series, spec: LoanSpec) -> list[str]:
-    if spec.panel or spec.outcome.blank or status.isna().mean() <= _MOST_BLANK:
-        return []
-    return [
-        f"{quoted(status.name)} is blank for {status.isna().sum():,} loans "
-        f"({status.isna().mean():.0%}). If those are good loans, give --blank-status good. If "
-        "their outcome is not known, give --blank-status exclude."
-    ]

@@ -6,15 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_counts, label_key, label_keys
-from pipelines.loans.meanings.status_words import (
-    BAD_MEANINGS,
-    GOOD_MEANINGS,
-    Meaning,
-    days_late,
-    matters,
-    meaning_of,
-    with_meanings,
-)
+from pipelines.loans.meanings.status_words import Meaning, days_late, matters, meaning_of, unsettled
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import month_text
 from pipelines.loans.tapes.settings import AMOUNTS, Tape
@@ -28,7 +20,7 @@ def is_unsettled(statuses: pd.Series, tape: Tape) -> np.ndarray:
     known = [*tape.closed, *tape.default.statuses, *(tape.open or []), *tape.status_days]
     is_new = ~is_among(statuses, known) & statuses.notna().to_numpy()
     if tape.open is None and not tape.status_days:
-        is_new &= [meaning_of(str(status)) in BAD_MEANINGS for status in statuses]
+        is_new &= [meaning_of(str(status)).is_bad for status in statuses]
     return np.asarray(is_new)
 
 
@@ -38,9 +30,9 @@ def require_settled(statuses: pd.Series, ids: pd.Series, tape: Tape, *, defaulte
     if matters(rows.loan.nunique(), defaulted):
         key, flag = ("status_days", "--status-days") if tape.status_days else ("open", "--good")
         raise LoanlensError(
-            f"What {quoted(statuses.name)} means is not settled for "
-            f"{with_meanings(label_counts(rows.status))}. List each under tape.{key}, tape.closed "
-            f"or tape.default.statuses, and refit (for init, give it as {flag}, --closed or --bad)."
+            f"{unsettled(statuses.name, label_counts(rows.status))} List each under tape.{key}, "
+            "tape.closed or tape.default.statuses, and refit (for init, give it as "
+            f"{flag}, --closed or --bad)."
         )
 
 
@@ -52,17 +44,15 @@ def require_owed_as_positive(
     is_credit = balances.to_numpy() < 0
     if not is_credit.any():
         return
-    parts = {"size": size, "credit": size * is_credit, "rows": is_credit}
-    whole = pd.DataFrame(parts).groupby(months).sum()
-    late = pd.DataFrame(parts)[is_late].groupby(months[is_late]).sum().reindex(whole.index)
+    parts = pd.DataFrame({"size": size, "credit": size * is_credit, "rows": is_credit}, copy=False)
+    whole = parts.groupby(months).sum()
+    late = parts[is_late].groupby(months[is_late]).sum().reindex(whole.index)
     is_wrong = (late.credit > _MOST_CREDIT * late["size"]) & (late.rows >= _LEAST_ROWS)
-    is_wrong |= (whole.credit > _ALL_CREDIT * whole["size"]) & (
-        (whole.rows >= _LEAST_ROWS) | (late.rows > 0)
-    )
-    for month in whole.index[is_wrong][:1]:
-        usual, found = (
-            ("negative", "positive") if "balance" in tape.negative else ("positive", "negative")
-        )
+    has_enough = (whole.rows >= _LEAST_ROWS) | (late.rows > 0)
+    is_wrong |= (whole.credit > _ALL_CREDIT * whole["size"]) & has_enough
+    if is_wrong.any():
+        month, signs = is_wrong.idxmax(), ("positive", "negative")
+        usual, found = signs[::-1] if "balance" in tape.negative else signs
         raise LoanlensError(
             f"The sign of {quoted(balances.name)} is in doubt: what is owed is taken to be "
             f"{usual}, but in {month_text(month)} {whole.rows[month]:,} balances are {found}. "
@@ -73,11 +63,7 @@ def require_owed_as_positive(
 def negative_amounts(frame: pd.DataFrame, tape: Tape) -> list[str]:
     """The roles that a ledger writes as negative. Late loans show what owing looks like."""
     roles, found = tape.roles(), []
-    is_late = (
-        frame[tape.days_past_due] >= LATE
-        if tape.days_past_due in frame
-        else np.zeros(len(frame), bool)
-    )
+    is_late = frame.get(tape.days_past_due, np.zeros(len(frame))) >= LATE
     for role in [role for role in AMOUNTS if roles.get(role) in frame]:
         amounts = frame[roles[role]]
         amounts = amounts.where(np.isfinite(amounts))
@@ -106,10 +92,10 @@ def with_statuses(said: dict[str, Any], rows: pd.DataFrame) -> dict[str, Any]:
         if not is_closed and meaning in (Meaning.REPAID, Meaning.WRITTEN_OFF, Meaning.NO_LOAN):
             closed.append(label)
             is_closed = True
-        if meaning in BAD_MEANINGS or min(days_late(label) or [0]) >= least:
+        if meaning.is_bad or min(days_late(label) or [0]) >= least:
             bad += [] if is_bad else [label]
         elif not (is_closed or is_bad):
             # Its days past due say what such a loan is, or its later rows do.
             is_told = (rows.days[has_it] > 0).mean() > 0.8 or goes_on[has_it].mean() > 0.2
-            good += [label] if meaning in GOOD_MEANINGS or rank == 0 or is_told else []
+            good += [label] if meaning.is_good or rank == 0 or is_told else []
     return said | {"closed": closed, "open": good, "default": default | {"statuses": bad}}

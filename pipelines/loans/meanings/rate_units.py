@@ -24,9 +24,8 @@ def loan_rate_unit(rates: pd.Series, *, section: str) -> RateUnit:
         return "fraction"
     if not size or 1 <= size < 100:
         return "percent"
-    raise _doubt(
-        rates, "fraction" if size < 1 else "basis-points", f"{section}.rate_unit", "--rate-unit"
-    )
+    other: RateUnit = "fraction" if size < 1 else "basis-points"
+    raise _doubt(rates, other, f"{section}.rate_unit", "--rate-unit")
 
 
 def market_rate_unit(market: pd.Series, *, loans_percent: float, loans_unit: RateUnit) -> RateUnit:

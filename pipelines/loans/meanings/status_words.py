@@ -22,9 +22,14 @@ class Meaning(StrEnum):
     DOUBT = "perhaps in default"
     UNKNOWN = "good or bad"
 
+    @property
+    def is_good(self) -> bool:
+        return self in (Meaning.RUNNING, Meaning.REPAID, Meaning.GOOD)
 
-GOOD_MEANINGS = (Meaning.RUNNING, Meaning.REPAID, Meaning.GOOD)
-BAD_MEANINGS = (Meaning.DEFAULT, Meaning.WRITTEN_OFF)
+    @property
+    def is_bad(self) -> bool:
+        return self in (Meaning.DEFAULT, Meaning.WRITTEN_OFF)
+
 
 _NO_LOAN = (
     r"declined?|rejected|denied|refused|withdrawn|cancell?ed|cancld|void(ed)?|abandoned|ntu|commit"
@@ -70,6 +75,7 @@ _RUNNING = (
 )
 _GOOD = r"good|ok|normal|regular|standard|sain|buen[oa]|bom|gut|goed"
 _NOT = r"(no|non|not|never|without|sin|sem|nao|sans|kein|nicht|geen)( in| en| a)?"
+_MOST_SHOWN = 12
 _DAYS_IN = {"month": 30, "payment": 30, "instal": 30, "cycle": 30, "mes": 30, "mois": 30, "week": 7}
 
 
@@ -129,16 +135,17 @@ def matters(loans: int, defaults: int) -> bool:
     return loans > max(2, 0.02 * defaults)
 
 
-def with_meanings(counts: pd.Series, *, most: int = 12) -> str:
-    """Statuses for a message, from their numbers of loans."""
-    shown = [f"{quoted(s)} ({n:,} loans, {meaning_of(str(s))})" for s, n in counts[:most].items()]
-    return ", ".join(shown) + (f" and {len(counts) - most} more" if len(counts) > most else "")
+def unsettled(column: object, counts: pd.Series) -> str:
+    """The sentence that asks about a column's statuses, from their numbers of loans."""
+    first, rest = counts[:_MOST_SHOWN], len(counts) - _MOST_SHOWN
+    shown = ", ".join(f"{quoted(s)} ({n:,} loans, {meaning_of(str(s))})" for s, n in first.items())
+    more = f" and {rest} more" if rest > 0 else ""
+    return f"What {quoted(column)} means is not settled for {shown}{more}."
 
 
 def _plain_words(status: str) -> str:
     """In lower case and without accents, with a space between words and around numbers."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", status) if not unicodedata.combining(c)
-    )
+    apart = unicodedata.normalize("NFKD", status)
+    letters = "".join(letter for letter in apart if not unicodedata.combining(letter))
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).casefold()
     return " ".join(re.findall(r"[^\W\d_]+|\d+|[+>\u2265]", parted))

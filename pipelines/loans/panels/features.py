@@ -50,7 +50,8 @@ class PanelRule(Section):
 
     def compute(self, *columns: pd.Series) -> pd.Series:
         by_role = dict(zip(self.roles, columns, strict=True))
-        now, months = self.clock.months(by_role["period"]), self.clock.months
+        months, region = self.clock.months, by_role.get("region")
+        now = months(by_role["period"])
         match self.feature:
             case "month_of_year":
                 return month_of_year(now)
@@ -62,11 +63,9 @@ class PanelRule(Section):
                 return months(by_role["end"]) - now
             case "house_price_ratio":
                 assert self.series
-                then = self.series.at(months(by_role["origination"]), by_role.get("region"))
-                return self.series.at(now, by_role.get("region")) / then.where(then > 0)
-        market = (
-            self.series.at(now, by_role.get("region")) if self.series else by_role["market_rate"]
-        )
+                then = self.series.at(months(by_role["origination"]), region)
+                return self.series.at(now, region) / then.where(then > 0)
+        market = self.series.at(now, region) if self.series else by_role["market_rate"]
         rate = by_role["rate"] * self.percent["rate"]
         return (rate - market * self.percent["market_rate"]).round(10)
 
@@ -122,8 +121,7 @@ def with_rate_units(panel: Panel, rows: pd.DataFrame, series: Mapping[str, Serie
     unit = panel.rate_unit or loan_rate_unit(rates, section="panel")
     if market and not market.unit and (market.column or "market_rate" in series):
         values = rows[market.column] if market.column else series["market_rate"].all_values
-        market_unit = market_rate_unit(
-            values, loans_percent=usual_size(rates) * TO_PERCENT[unit], loans_unit=unit
-        )
+        percent = usual_size(rates) * TO_PERCENT[unit]
+        market_unit = market_rate_unit(values, loans_percent=percent, loans_unit=unit)
         market = market.model_copy(update={"unit": market_unit})
     return panel.model_copy(update={"rate_unit": unit, "market_rate": market})

@@ -12,6 +12,7 @@ from pipelines.loans.files.cells import Wanted
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.meanings.rate_units import usual_size
 from pipelines.loans.panels.settings import Panel, SeriesSource
+from pipelines.loans.reading import read_table
 from pipelines.loans.schema import FileFormat
 from pipelines.loans.tapes.periods import month_text
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -36,7 +37,11 @@ class Series(Section):
 
         Where there are none, it is the entry before.
         """
-        table, spacing = _observations(file, source)
+        form = source.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
+        table = read_series_file(file, **form)
+        if table.series.nunique() != 1:
+            found = listed(set(table.series))
+            raise LoanlensError(f"{file.name} must hold one series. It has {found}.")
         size = usual_size(table.value)
         if source.usual and not 1 / _MOST_DRIFT < size / source.usual < _MOST_DRIFT:
             raise LoanlensError(
@@ -44,8 +49,9 @@ class Series(Section):
                 f"{source.usual:g}: their unit seems to have changed. Export them in the old unit. "
                 f"If the change is real, remove panel.{name}.usual from params.yaml, and refit."
             )
-        published = table.assign(month=table.month + source.lag).groupby(["month", "region"]).value
-        first, last = int(table.month.min()) + source.lag, int(table.month.max()) + source.lag
+        known_from = table.month + 1 + source.lag
+        first, last = int(known_from.min()), int(known_from.max())
+        published = table.value.groupby([known_from, table.region])
         sums, counts = (
             part.unstack().reindex(range(first, last + step)).fillna(0).rolling(step, 1).sum()
             for part in (published.sum(), published.count())
@@ -58,7 +64,7 @@ class Series(Section):
             name=name,
             first=first,
             values=means.astype(object).where(means.notna(), None).to_dict("list"),
-            good_until=last + spacing + _MONTHS_OF_GRACE,
+            good_until=last + int(table.months.iloc[0]) + _MONTHS_OF_GRACE,
             fallback=fallback,
         )
 
@@ -68,9 +74,8 @@ class Series(Section):
 
     def up_to(self, month: int) -> Self:
         """Without what was not known as `month` started."""
-        values = {
-            key: values[: max(0, month + 1 - self.first)] for key, values in self.values.items()
-        }
+        count = max(0, month + 1 - self.first)
+        values = {region: own[:count] for region, own in self.values.items()}
         good_until = min(self.good_until, month + _MONTHS_OF_GRACE)
         return self.model_copy(update={"values": values, "good_until": good_until})
 
@@ -108,17 +113,4 @@ def read_series(panel: Panel, files: Mapping[str, Path]) -> dict[str, Series]:
 
 
 def has_percent_signs(file: Path, source: SeriesSource) -> bool:
-    from pipelines.loans.reading import read_table
-
     return any(c.unit == "%" for c in read_table([file], source, {}, Wanted()).schema.values())
-
-
-def _observations(file: Path, source: SeriesSource) -> tuple[pd.DataFrame, int]:
-    """`region`, `value`, and the first `month` to start after it; and the months between values."""
-    form = source.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
-    table = read_series_file(file, **form)
-    if table.series.nunique() != 1:
-        raise LoanlensError(
-            f"{file.name} must hold one series. It has {listed(set(table.series))}."
-        )
-    return table.assign(month=table.month + 1), int(table.months.iloc[0])

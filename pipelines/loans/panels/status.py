@@ -8,7 +8,6 @@ import pandas as pd
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
 from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
-from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.sections import Section
 
 LEFT = "left"
@@ -17,18 +16,6 @@ LEFT = "left"
 
 def period_ends(frame: pd.DataFrame, panel: Panel) -> pd.Series:
     return first_days(panel.months(frame[panel.period]) + panel.step) - pd.Timedelta(days=1)
-
-
-def latest_period(frame: pd.DataFrame, panel: Panel, *, today: date) -> date:
-    """The last day of the latest period that is over."""
-    ends = period_ends(frame, panel)
-    if pd.isna(latest := ends[ends <= pd.Timestamp(today)].max()):
-        raise LoanlensError(
-            f"Column {quoted(panel.period)} holds no period that is over. Check panel.period. "
-            "If periods are numbered, say when the first starts with panel.period_one (for init, "
-            "--period-one YYYY-MM, and --quarterly if they are quarters)."
-        )
-    return date(latest.year, latest.month, latest.day)
 
 
 def events_of(status: pd.Series, outcome: Outcome, panel: Panel) -> pd.Series:
@@ -67,17 +54,15 @@ def rows_at(
     excluded[status.isna() & events.isna()] = BLANK_OUTCOME
     is_later = (starts > pd.Timestamp(cutoff)) & (starts <= pd.Timestamp(today))
     excluded[is_later] = "period after the refit's month"
-    return pd.DataFrame(
-        {
-            "excluded": excluded,
-            "matured": period_ends(frame, panel) <= pd.Timestamp(cutoff),
-            "defaulted": events.notna() & (events != NO_EVENT),
-            "bad": events.isin(panel.events),
-            "weight": 1.0,
-            "event": events.mask(is_due, LEFT),
-        },
-        index=frame.index,
-    )
+    columns = {
+        "excluded": excluded,
+        "matured": period_ends(frame, panel) <= pd.Timestamp(cutoff),
+        "defaulted": events.notna() & (events != NO_EVENT),
+        "bad": events.isin(panel.events),
+        "weight": 1.0,
+        "event": events.mask(is_due, LEFT),
+    }
+    return pd.DataFrame(columns, index=frame.index)
 
 
 class PanelSummary(Section):
@@ -87,23 +72,3 @@ class PanelSummary(Section):
     gaps: int
     censored: int
     events: dict[str, int]
-
-
-def panel_summary(
-    rows: pd.DataFrame, events: pd.Series, keys: pd.DataFrame, panel: Panel
-) -> PanelSummary:
-    """Of the rows in use."""
-    keys = keys.assign(ends=ends_the_loan(events, panel)).sort_values(["loan", "month"])
-    is_first = keys.loan.diff() != 0
-    late = None
-    if panel.origination:
-        waited = keys.month - panel.months(rows[panel.origination])
-        late = int((waited[keys.index[is_first]] > 2 * panel.step).sum())
-    counts = events.value_counts()
-    return PanelSummary(
-        loans=int(is_first.sum()),
-        late_entries=late,
-        gaps=int((~is_first & (keys.month.diff() > panel.step)).sum()),
-        censored=int(is_first.sum() - keys.ends.sum()),
-        events={name: int(counts.get(name, 0)) for name in [*panel.events, DEFAULT, NO_EVENT]},
-    )

@@ -11,11 +11,11 @@ from pipelines.loans.derived import with_derived
 from pipelines.loans.labels import label_keys
 from pipelines.loans.panels.features import PanelRule, with_rate_units, with_series
 from pipelines.loans.panels.series import Series
-from pipelines.loans.panels.settings import first_days
-from pipelines.loans.panels.status import PanelSummary, ends_the_loan, panel_summary, rows_at
+from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, first_days
+from pipelines.loans.panels.status import PanelSummary, ends_the_loan, rows_at
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import Split, split_by_loan
+from pipelines.loans.splits import Split, split_loans
 from pipelines.loans.timeline import Timeline, WholeLoans
 
 _FEW_LOANS = 0.001
@@ -63,7 +63,7 @@ class PanelTimeline(Timeline):
         if not self.spec.is_drawn_by_loan(settings):
             return super().split(used, settings)
         owners = self.keys.loan if self.borrowers is None else self.borrowers
-        return split_by_loan(owners[used].to_numpy(), settings)
+        return split_loans(None, np.zeros(len(used)), settings, owners[used].to_numpy())
 
     def follow_up(
         self, rows: pd.Index, closed: Sequence[str] = (), closed_date: str | None = None
@@ -86,9 +86,21 @@ class PanelTimeline(Timeline):
         return self.first_rows(known, bad, dates)
 
     def summary(self, used: pd.Index) -> PanelSummary:
-        rows = self.frame.filter([self.panel.origination]).reindex(used)
-        events = self.status_at_cutoff.event[used]
-        return panel_summary(rows, events, self.keys.reindex(used), self.panel)
+        panel, events = self.panel, self.status_at_cutoff.event[used]
+        keys = self.keys.reindex(used).sort_values(["loan", "month"])
+        is_first, late = keys.loan.diff() != 0, None
+        if panel.origination:
+            first = keys[is_first]
+            waited = first.month - panel.months(self.frame[panel.origination][first.index])
+            late = int((waited > 2 * panel.step).sum())
+        counts = events.value_counts()
+        return PanelSummary(
+            loans=int(is_first.sum()),
+            late_entries=late,
+            gaps=int((~is_first & (keys.month.diff() > panel.step)).sum()),
+            censored=int(is_first.sum() - ends_the_loan(events, panel).sum()),
+            events={name: int(counts.get(name, 0)) for name in [*panel.events, DEFAULT, NO_EVENT]},
+        )
 
     def counts(self, used: pd.Index) -> dict[str, Any]:
         return {"panel": self.summary(used)}

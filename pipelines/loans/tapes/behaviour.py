@@ -38,9 +38,7 @@ def behaviour(history: History, at: np.ndarray) -> pd.DataFrame:
         found |= _of_amounts(tape, past)
     if tape.balance and REMAINING in found:
         found |= _against_the_schedule(tape, past, found[REMAINING])
-    return pd.DataFrame(
-        {name: np.asarray(values, float).round(6) for name, values in found.items()}
-    )
+    return pd.DataFrame({name: np.asarray(own, float).round(6) for name, own in found.items()})
 
 
 def _of_the_whole_past(history: History, at: np.ndarray) -> dict[str, np.ndarray]:

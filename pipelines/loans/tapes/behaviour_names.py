@@ -39,10 +39,8 @@ def behaviour_labels(tape: Tape) -> dict[str, str]:
     if tape.balance:
         labels["balance_change_3m"] = "Change in the balance over 3 months"
     if tape.limit:
-        labels |= {
-            "limit_use_now": "Use of the limit",
-            "limit_use_6m": "Use of the limit over 6 months",
-        }
+        labels["limit_use_now"] = "Use of the limit"
+        labels["limit_use_6m"] = "Use of the limit over 6 months"
     if tape.payment:
         labels["payment_share_now"] = "Payment against the balance"
         labels["payment_share_6m"] = "Payments against the balance over 6 months"

@@ -36,15 +36,15 @@ def with_default_dates(table: LoanTable, history: History, *, date: str) -> Loan
             f"No loan's {quoted(history.loan_id)} is on the tape. Check outcome.id."
         )
     month = pd.Series(history.next_default[history.first_rows][loan], frame.index)
-    is_old = month_number(frame[date]) < history.month.min() - GRACE_MONTHS
+    granted = month_number(frame[date])
+    is_old = granted < history.month.min() - GRACE_MONTHS
     is_bad = (loan >= 0) & (month < NEVER) & ~is_old
     status = pd.Series(np.select([is_old, is_bad], [UNSEEN, BAD], GOOD), frame.index, "str")
     # A tape shows the month's end, and a loan may be granted in the month's course.
     day = first_days(month.where(is_bad))
-    is_same_month = month_number(frame[date]) == month
     added = {
         STATUS: status.where(is_old | (loan >= 0)),
-        DEFAULT_DATE: day.mask(is_same_month & is_bad, frame[date]),
+        DEFAULT_DATE: day.mask(is_bad & (granted == month), frame[date]),
         TAPE_END: pd.Timestamp(history.as_of),
     }
     types = {STATUS: Column(type="text"), DEFAULT_DATE: Column(type="date")}

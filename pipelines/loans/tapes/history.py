@@ -9,11 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import is_among, label_key, label_keys
-from pipelines.loans.meanings.of_tapes import (
-    is_unsettled,
-    require_owed_as_positive,
-    require_settled,
-)
+from pipelines.loans.meanings import of_tapes
+from pipelines.loans.panels.settings import first_days
 from pipelines.loans.stored import Rows
 from pipelines.loans.tapes.behaviour_names import LATE
 from pipelines.loans.tapes.periods import last_day, last_month, month_text, months_of, number_of
@@ -68,9 +65,7 @@ class History:
         last = last_month(months, tape, today=today)
         if as_of:
             last = min(last, _period_over_by(number_of(as_of), tape))
-        end = (
-            last if month is None else _period_over_by(number_of(pd.Period(month).start_time), tape)
-        )
+        end = last if month is None else _period_over_by(number_of(pd.Timestamp(month)), tape)
         if end > last:
             raise LoanlensError(
                 f"The loans are stale for {month}: the tape ends with {month_text(last)}. Add its "
@@ -83,15 +78,13 @@ class History:
         if (unknown := is_unknown & ~is_later).any():
             ids, statuses = table.column(loan_id), table.column(str(tape.status))
             defaulted = ids[meets & ~is_later].nunique()
-            require_settled(statuses[unknown], ids[unknown], tape, defaulted=defaulted)
+            of_tapes.require_settled(statuses[unknown], ids[unknown], tape, defaulted=defaulted)
         if tape.balance in table.schema:
             is_open = ~(is_later | is_closed)
-            require_owed_as_positive(
+            of_tapes.require_owed_as_positive(
                 table.column(tape.balance)[is_open], days[is_open], months[is_open], tape
             )
-        faults = _faults(
-            table, tape, loan_id, months, days, is_unknown, is_later=is_later, last=last
-        )
+        faults = _faults(table, tape, loan_id, months, days, is_unknown, is_later, last)
         is_used = ~is_later
         is_used[faults.index] = False
         rows = np.flatnonzero(is_used).astype(np.int32)
@@ -106,9 +99,8 @@ class History:
         is_again = np.r_[False, (np.diff(loan) == 0) & (np.diff(months[rows]) == 0)]
         torn = _differing(table, loan_id, rows, loan, is_again)
         rows, loan = rows[~is_again], loan[~is_again]
-        faults = pd.concat(
-            [faults, pd.Series("it has another row for that month, which is used", torn, "str")]
-        )
+        doubled = pd.Series("it has another row for that month, which is used", torn, "str")
+        faults = pd.concat([faults, doubled])
         return cls(
             tables,
             tape,
@@ -181,11 +173,8 @@ class History:
 
     @cached_property
     def is_in_default(self) -> np.ndarray:
-        definition = self.tape.default
-        return np.asarray(
-            self.month - self.last_breach
-            <= (definition.probation if definition.cures else NEVER // 2)
-        )
+        probation = self.tape.default.probation if self.tape.default.cures else NEVER // 2
+        return np.asarray(self.month - self.last_breach <= probation)
 
     @property
     def is_performing(self) -> np.ndarray:
@@ -253,6 +242,11 @@ class History:
         return np.asarray(self.tape.months(self.column(name, at)) + self.tape.step - 1, float)
 
 
+def dates_of(months: np.ndarray) -> pd.Series:
+    """The first days of a history's months, with a blank for NEVER."""
+    return first_days(pd.Series(np.where(np.abs(months) < NEVER // 2, months, np.nan)))
+
+
 def _period_over_by(month: int, tape: Tape) -> int:
     start = pd.Period(tape.period_one).month - 1 if tape.period_one else 0
     return month - (month + 1 - start) % tape.step
@@ -280,11 +274,10 @@ def _standing(table: Rows, tape: Tape) -> tuple[np.ndarray, ...]:
     if tape.status_days:
         known = {label_key(code): float(count) for code, count in tape.status_days.items()}
         days = label_keys(statuses).map(known).to_numpy(np.float32)[codes]
-    is_closed, is_unlikely = (
-        is_among(statuses, labels)[codes] for labels in (tape.closed, tape.default.statuses)
-    )
+    is_closed = is_among(statuses, tape.closed)[codes]
+    is_unlikely = is_among(statuses, tape.default.statuses)[codes]
     days = np.where(np.isnan(days) & (is_closed | is_unlikely), 0, days)
-    is_unknown = is_unsettled(statuses, tape)[codes]
+    is_unknown = of_tapes.is_unsettled(statuses, tape)[codes]
     if tape.open is None:
         is_unknown &= ~(days >= tape.default.days_past_due)
     return days, is_closed, is_unlikely, is_unknown
@@ -309,7 +302,6 @@ def _faults(
     months: np.ndarray,
     days: np.ndarray,
     is_unknown: np.ndarray,
-    *,
     is_later: np.ndarray,
     last: int,
 ) -> pd.Series:
@@ -323,9 +315,8 @@ def _faults(
         "its days past due are beyond belief": days > _MOST_DAYS,
     }
     rows = np.flatnonzero(np.logical_or.reduce(list(causes.values())) & ~is_later)
-    reasons = pd.Series(
-        np.select([is_so[rows] for is_so in causes.values()], list(causes), ""), rows, "str"
-    )
+    first_causes = np.select([is_so[rows] for is_so in causes.values()], list(causes), "")
+    reasons = pd.Series(first_causes, rows, "str")
     if tape.status:
         statuses = table.take(rows, [tape.status])[tape.status][reasons == _UNKNOWN]
         reasons[statuses.index] = [f"its status {quoted(status)} {_UNKNOWN}" for status in statuses]

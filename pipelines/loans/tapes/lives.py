@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.loans.panels.settings import first_days
 from pipelines.loans.tapes.behaviour_names import AGE
 from pipelines.loans.tapes.counts import late_entries
-from pipelines.loans.tapes.history import NEVER, History
+from pipelines.loans.tapes.history import NEVER, History, dates_of
 from pipelines.loans.tapes.settings import MONTH
 
 
@@ -22,7 +21,7 @@ def lives(history: History) -> pd.DataFrame:
     defaulted = default < NEVER
     end = np.where(defaulted, default, np.minimum(history.leaves, history.end))
     table = {
-        "vintage": first_days(pd.Series(start, dtype=float)),
+        "vintage": dates_of(start),
         "months": (end - start).clip(0),
         "defaulted": defaulted,
         "repaid": ~defaulted & (history.leaves <= history.end),
@@ -33,13 +32,8 @@ def lives(history: History) -> pd.DataFrame:
 def balances_at_default(history: History, at: np.ndarray) -> np.ndarray:
     """For rows whose loan goes on to default, what it owes then."""
     keys = history.loan.astype(np.int64) * NEVER + history.month
-    rows = (
-        keys.searchsorted(
-            history.loan[at].astype(np.int64) * NEVER + history.next_default[at], "right"
-        )
-        - 1
-    )
-    return _owed(history, rows)
+    defaults = history.loan[at].astype(np.int64) * NEVER + history.next_default[at]
+    return _owed(history, keys.searchsorted(defaults, "right") - 1)
 
 
 def workouts(history: History, columns: Sequence[str] = ()) -> pd.DataFrame:
@@ -68,7 +62,7 @@ def workouts(history: History, columns: Sequence[str] = ()) -> pd.DataFrame:
         "(loss)": np.where(is_over, loss, np.nan),
         "(months)": months,
         "(delay)": np.where(loss != 0, months, 0),
-        MONTH: first_days(pd.Series(began, dtype=float)),
+        MONTH: dates_of(began),
     }
     if tape.origination:
         table[AGE] = began - history.months_in(tape.origination, starts)
@@ -95,7 +89,6 @@ def _booked_losses(history: History, rows: np.ndarray) -> np.ndarray:
 def _owed(history: History, rows: np.ndarray) -> np.ndarray:
     """A row that writes a loan off may show no balance, and then the row before it has it."""
     before = np.maximum(rows - 1, history.first_rows[history.loan[rows]])
-    now, earlier = (
-        history.column(str(history.tape.balance), at).to_numpy() for at in (rows, before)
-    )
+    balance = str(history.tape.balance)
+    now, earlier = (history.column(balance, at).to_numpy() for at in (rows, before))
     return np.where(now > 0, now, earlier)

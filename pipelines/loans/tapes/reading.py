@@ -45,9 +45,8 @@ def read_tape_tables(
     """The tape's own columns and `names`, or all. The applications give what the tape lacks."""
     roles = tape.roles()
     monthly = [loan_id, *(roles[role] for role in _MONTHLY if role in roles)]
-    others = [
-        name for name in dict.fromkeys([*roles.values(), *(names or [])]) if name not in monthly
-    ]
+    asked = dict.fromkeys([*roles.values(), *(names or [])])
+    others = [name for name in asked if name not in monthly]
     types = {name: Column(type=kind) for name, kind in tape.column_types().items()}
     schema = {loan_id: Column(type="text")} | types | schema
     wanted = Wanted(monthly, optional=others, others=names is None)
@@ -82,9 +81,8 @@ def application_rows(
     applications: pd.DataFrame, loan_id: str, keys: pd.Index
 ) -> tuple[np.ndarray, pd.Series]:
     """For each loan's key its row, or -1; and the ids whose rows differ, and so are not used."""
-    table = applications.assign(**{loan_id: label_keys(applications[loan_id])}).dropna(
-        subset=loan_id
-    )
+    ids = label_keys(applications[loan_id])
+    table = applications.assign(**{loan_id: ids}).dropna(subset=loan_id)
     distinct = table[loan_id][~table.duplicated()]
     is_torn = distinct.duplicated(keep=False)
     rows = pd.Series(distinct.index[~is_torn], distinct[~is_torn]).reindex(keys, fill_value=-1)

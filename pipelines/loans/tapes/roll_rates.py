@@ -18,9 +18,8 @@ def roll_counts(history: History, *, months: int | None = None) -> pd.DataFrame:
     names, tape = [*BUCKETS, UNLIKELY, CLOSED], history.tape
     bucket = np.searchsorted(_FROM, history.days, side="right").astype(np.int8)
     bucket[history.is_closed] = names.index(CLOSED)
-    bucket[
-        history.meets_definition & (history.is_closed | (history.days < tape.default.days_past_due))
-    ] = names.index(UNLIKELY)
+    is_by_status = history.is_closed | (history.days < tape.default.days_past_due)
+    bucket[history.meets_definition & is_by_status] = names.index(UNLIKELY)
     is_move = (np.diff(history.loan) == 0) & (np.diff(history.month) == tape.step)
     is_move &= ~history.is_closed[:-1]
     if months is not None:

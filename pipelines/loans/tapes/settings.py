@@ -122,9 +122,8 @@ class Tape(Clock):
             raise ValueError(
                 "status_days, open, closed and default.statuses need the column `status`."
             )
-        if twice := [
-            code for code in self.closed if label_key(code) in map(label_key, self.status_days)
-        ]:
+        with_days = set(map(label_key, self.status_days))
+        if twice := [code for code in self.closed if label_key(code) in with_days]:
             raise ValueError(f"{listed(twice)} is under both closed and status_days.")
         if (default.least_amount or default.least_share) and not self.arrears:
             raise ValueError("default.least_amount and least_share need the column `arrears`.")

@@ -12,16 +12,14 @@ import numpy as np
 import pandas as pd
 
 from pipelines.loans.labels import label_keys
-from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Column
 from pipelines.loans.tapes.behaviour import behaviour
 from pipelines.loans.tapes.behaviour_names import LATE
-from pipelines.loans.tapes.history import NEVER, History
-from pipelines.loans.tapes.settings import BAD, DEFAULT_DATE, GOOD, MONTH, STATUS
+from pipelines.loans.tapes.history import History, dates_of
+from pipelines.loans.tapes.settings import MONTH
 
-BORROWER, IN_DEFAULT, SEEN = "(borrower)", "(in default)", "(months seen)"
-LEAVES, SHARE = "(leaves)", "(share)"
+IN_DEFAULT, SEEN = "(in default)", "(months seen)"
 _BLOCK, _MOST_FURTHER_ROWS = 200_000, 60_000
 
 
@@ -35,35 +33,15 @@ def snapshots(history: History, at: np.ndarray, names: Sequence[str]) -> LoanTab
         if name in tables.schema and name not in frame:
             frame[name], schema[name] = history.column(name, at), tables.schema[name]
     month = history.month[at]
-    frame[MONTH], frame[IN_DEFAULT] = _dates(month), history.is_in_default[at]
+    frame[MONTH], frame[IN_DEFAULT] = dates_of(month), history.is_in_default[at]
     frame[SEEN] = month - history.month[history.first_rows[history.loan[at]]]
     origin = tables.rows.origin_of(history.rows[at]).reset_index(drop=True)
     if tables.applications:
         faults = tables.applications.origin.fault.astype("str").array
-        of_application = faults.take(
-            history.applications[0][history.loan[at]], allow_fill=True, fill_value=""
-        )
+        rows = history.applications[0][history.loan[at]]
+        of_application = faults.take(rows, allow_fill=True, fill_value="")
         origin["fault"] = origin.fault.where(origin.fault != "", pd.Series(of_application))
     return LoanTable(frame, origin, schema)
-
-
-def with_outcomes(
-    table: LoanTable, history: History, at: np.ndarray, borrowers: np.ndarray
-) -> LoanTable:
-    """With what became of each loan by the history's end. `borrowers` are by loan."""
-    default, loan = history.next_default[at], history.loan[at]
-    outcomes = {
-        STATUS: pd.array(np.where(default < NEVER, BAD, GOOD), "str"),
-        DEFAULT_DATE: _dates(default),
-        LEAVES: _dates(history.leaves[loan]),
-        BORROWER: borrowers[loan],
-    }
-    return LoanTable(table.frame.assign(**outcomes), table.origin, table.schema)
-
-
-def timing_groups(days_past_due: pd.Series) -> pd.Series:
-    """The payments that are missed, up to three. A loan that is further behind defaults sooner."""
-    return np.ceil(days_past_due / LATE).clip(upper=3)
 
 
 def borrowers_of(history: History, column: str | None) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +71,3 @@ def learning_rows(
     counted = np.flatnonzero(is_performing & (turn == 0))
     further = np.flatnonzero(is_telling & (turn > 0) & (turn % stride == 0))
     return counted, further, np.where(is_telling, np.float32(stride / periods), np.float32(1))
-
-
-def _dates(months: np.ndarray) -> pd.Series:
-    return first_days(pd.Series(np.where(np.abs(months) < NEVER // 2, months, np.nan)))

@@ -1,7 +1,6 @@
 """A tape as the snapshots that a refit may learn from, and the book that it values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Any
@@ -16,36 +15,21 @@ from pipelines.loans.panels.settings import first_days
 from pipelines.loans.reading import LoanTable
 from pipelines.loans.schema import Schema
 from pipelines.loans.spec import LoanSpec
-from pipelines.loans.splits import (
-    LEAST_OF_A_CLASS,
-    SET_ASIDE,
-    VALIDATION_SHARE,
-    Split,
-    by_borrower,
-    split_at_random,
-)
+from pipelines.loans.splits import SET_ASIDE, Split, split_snapshots
 from pipelines.loans.stored import TablesOnDemand
 from pipelines.loans.tapes import lives
-from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATELY, REMAINING, made_from
+from pipelines.loans.tapes.behaviour_names import AGE, DAYS, LATE, LATELY, REMAINING, made_from
 from pipelines.loans.tapes.book import book_of, unplaced
 from pipelines.loans.tapes.counts import counts_of
-from pipelines.loans.tapes.history import History
+from pipelines.loans.tapes.history import NEVER, History, dates_of
 from pipelines.loans.tapes.periods import month_text, number_of
 from pipelines.loans.tapes.reading import TapeTables
 from pipelines.loans.tapes.roll_rates import roll_counts
-from pipelines.loans.tapes.settings import DEFAULT_DATE, GOOD, MONTH, TAPE_END
-from pipelines.loans.tapes.snapshots import (
-    BORROWER,
-    LEAVES,
-    SEEN,
-    SHARE,
-    borrowers_of,
-    learning_rows,
-    snapshots,
-    timing_groups,
-    with_outcomes,
-)
+from pipelines.loans.tapes.settings import BAD, DEFAULT_DATE, GOOD, MONTH, STATUS, TAPE_END
+from pipelines.loans.tapes.snapshots import SEEN, borrowers_of, learning_rows, snapshots
 from pipelines.loans.timeline import Timeline, WholeLoans
+
+BORROWER, LEAVES, SHARE = "(borrower)", "(leaves)", "(share)"
 
 
 class TapeTimeline(Timeline):
@@ -65,29 +49,34 @@ class TapeTimeline(Timeline):
         history = History.of(tables, tape, str(outcome.id), month=month, as_of=as_of, today=today)
         self.history, self.tape_counts = history, counts_of(history)
         self._borrowers, lots = borrowers_of(history, outcome.borrower)
-        self._counted, self._further, self._shares = learning_rows(
-            history, lots, outcome.horizon or 0
-        )
+        horizon = outcome.horizon or 0
+        self._counted, self._further, self._shares = learning_rows(history, lots, horizon)
         if whole_months:
             # The rows that are there only to be judged have no share.
             numbers = [number_of(pd.Timestamp(whole)) for whole in whole_months]
             rows = np.flatnonzero(np.isin(history.month, numbers) & history.is_performing)
             self._shares[np.setdiff1d(rows, self._counted)] = 0
             self._counted = np.union1d(rows, self._counted)
-        last = month_text(history.end)
-        super().__init__(
-            self._labelled(self._counted), spec, names, last, max(today, history.as_of)
-        )
+        table, last = self._labelled(self._counted), month_text(history.end)
+        super().__init__(table, spec, names, last, max(today, history.as_of))
         standing = (MONTH, SEEN, AGE, DAYS, LATELY, REMAINING, tape.balance, tape.rate)
         self.context = [name for name in standing if name and name in self.frame]
         self.made_from = made_from(tape)
 
     def _labelled(self, at: np.ndarray) -> LoanTable:
+        """These rows' snapshots, with what became of each loan by the history's end."""
         history = self.history
         table = snapshots(history, at, list(history.tables.schema))
-        table = with_outcomes(table, history, at, self._borrowers)
-        added = {SHARE: self._shares[at], TAPE_END: pd.Timestamp(history.as_of)}
-        return replace(table, frame=table.frame.assign(**added))
+        default, loan = history.next_default[at], history.loan[at]
+        outcomes = {
+            STATUS: pd.array(np.where(default < NEVER, BAD, GOOD), "str"),
+            DEFAULT_DATE: dates_of(default),
+            LEAVES: dates_of(history.leaves[loan]),
+            BORROWER: self._borrowers[loan],
+            SHARE: self._shares[at],
+            TAPE_END: pd.Timestamp(history.as_of),
+        }
+        return LoanTable(table.frame.assign(**outcomes), table.origin, table.schema)
 
     @cached_property
     def borrowers(self) -> pd.Series:
@@ -96,12 +85,7 @@ class TapeTimeline(Timeline):
     def split(self, used: pd.Index, settings: Split) -> np.ndarray:
         """A draw of borrowers: if a loan's months were parted, a model would know it again."""
         bad, borrowers = self.status_at_cutoff.bad[used].to_numpy(), self.borrowers[used].to_numpy()
-        # With few defaults, the held sets take enough of them to be sets at all.
-        least = (LEAST_OF_A_CLASS + 1) / max(1, len(np.unique(borrowers[bad])))
-        test_share = float(np.clip(least, settings.test_share, max(settings.test_share, 1 / 3)))
-        held_share = float(np.clip(least / (1 - test_share), VALIDATION_SHARE, 0.5))
-        worst, position = by_borrower(bad, borrowers)
-        sets = split_at_random(worst, test_share, held_share)[position]
+        sets = split_snapshots(bad, borrowers, settings)
         # A borrower's loans default together, so the tests count one of them in each month.
         rows = self.frame.loc[used, [BORROWER, MONTH]].sample(frac=1, random_state=0)
         return np.where((sets == "test") & rows.duplicated()[used], SET_ASIDE, sets)
@@ -109,11 +93,8 @@ class TapeTimeline(Timeline):
     def follow_up(
         self, rows: pd.Index, closed: Sequence[str] = (), closed_date: str | None = None
     ) -> pd.DataFrame:
-        more = {
-            "share": self.frame[SHARE][rows],
-            TIMING_GROUP: timing_groups(self.frame[DAYS][rows]),
-        }
-        return super().follow_up(rows, [GOOD], LEAVES).assign(**more)
+        known = super().follow_up(rows, [GOOD], LEAVES)
+        return known.assign(**_share_and_timing(self.frame.loc[rows, [SHARE, DAYS]]))
 
     def fixed_among(self, names: Sequence[str]) -> list[str]:
         def is_fixed(column: str) -> bool:
@@ -182,21 +163,18 @@ class TapeTimeline(Timeline):
         start = month_number(frame[MONTH])
         waited = month_number(frame[DEFAULT_DATE]) - start
         is_bad = waited <= self.outcome.horizon
-        further = pd.DataFrame(
-            {
-                "role": FURTHER,
-                "bad": is_bad,
-                "weight": 1.0,
-                "borrower": frame[BORROWER],
-                "defaulted": is_bad,
-                "repaid": False,
-                "is_closed": False,
-                "age": self.history.end - start,
-                "default_age": waited.where(is_bad),
-                "share": frame[SHARE],
-                TIMING_GROUP: timing_groups(frame[DAYS]),
-            }
-        )
+        outcomes = {
+            "role": FURTHER,
+            "bad": is_bad,
+            "weight": 1.0,
+            "borrower": frame[BORROWER],
+            "defaulted": is_bad,
+            "repaid": False,
+            "is_closed": False,
+            "age": self.history.end - start,
+            "default_age": waited.where(is_bad),
+        }
+        further = pd.DataFrame(outcomes | _share_and_timing(frame))
         return pd.concat([features, frame[list(features)]]), pd.concat([known, further])
 
     def quarantine(self, reasons: pd.Series) -> pd.DataFrame:
@@ -209,3 +187,8 @@ class TapeTimeline(Timeline):
         failed[MONTH] = failed[MONTH].dt.strftime("%Y-%m")
         rows[MONTH] = faults.month.dropna().map(month_text)
         return pd.concat([rows, failed], ignore_index=True)
+
+
+def _share_and_timing(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """A loan that is further behind defaults sooner, so up to three missed payments are groups."""
+    return {"share": frame[SHARE], TIMING_GROUP: np.ceil(frame[DAYS] / LATE).clip(upper=3)}
