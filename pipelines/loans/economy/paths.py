@@ -56,14 +56,13 @@ class Paths:
             ahead = past[:, -1:] + _expected_change(series)
             given = (future or {}).get(key, {})
             recession = swings * DRIVERS[series.kind].swing * _AHEAD[:_RECESSION_MONTHS]
-            gaps = [
-                np.array(given[place])[:MONTHS_AHEAD] - row[: len(given[place])]
-                if place in given
-                else None
+            gaps = {
+                place: np.array(given[place])[:MONTHS_AHEAD] - row[: len(given[place])]
                 for place, row in zip(regions, ahead, strict=True)
-            ]
-            national = recession / _RECESSION_MONTHS if gaps[0] is None else gaps[0]
-            ahead += [_returning(national if gap is None else gap, series) for gap in gaps]
+                if place in given
+            }
+            national = gaps.get(NATION, recession / _RECESSION_MONTHS)
+            ahead += [_returning(gaps.get(place, national), series) for place in regions]
             values[key] = np.c_[past, ahead + (added or {}).get(key, 0)]
         return cls(economy, regions, values)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pipelines.loans.derived import month_number
 from pipelines.loans.economy.settings import driver_kind
 from pipelines.loans.labels import label_keys
+from pipelines.loans.reading import read_loans
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 
 
@@ -50,8 +51,6 @@ def read_series_file(file: Path, **form: Any) -> pd.DataFrame:
 
 def _table_in(file: Path, form: dict[str, Any]) -> pd.DataFrame:
     """A spreadsheet saves months as 1/2/2020 and 1/3/2020. No series has only days of January."""
-    from pipelines.loans.reading import read_loans
-
     try:
         return read_loans(file, **form)
     except LoanlensError as error:

@@ -44,11 +44,11 @@ def partition_in(name: str | Path) -> Partition:
 
 def in_partition(file: Path, partition: Mapping[str, str | None]) -> Path:
     """The same path, for a `file` whose rows all have the further values of `partition`."""
-    if partition:
-        part = _Part(file)
-        part.partition = dict(partition)
-        return part
-    return file
+    if not partition:
+        return file
+    part = _Part(file)
+    part.partition = dict(partition)
+    return part
 
 
 def partition_of(file: Path) -> Partition:
@@ -59,10 +59,9 @@ def partition_of(file: Path) -> Partition:
 def is_table_name(name: str) -> bool:
     """Whether a folder's or an archive's member is data, not a lock file, a note or the like."""
     path = Path(name)
-    aside = path.name.lower().startswith((".", "~$", "_", "readme")) or bool(
-        _WORK_FOLDERS.intersection(path.parts)
-    )
-    return path.suffix.lower() in _TABLE_SUFFIXES and not aside
+    is_aside = path.name.lower().startswith((".", "~$", "_", "readme"))
+    is_table = path.suffix.lower() in _TABLE_SUFFIXES
+    return is_table and not is_aside and _WORK_FOLDERS.isdisjoint(path.parts)
 
 
 def with_catalogs(files: list[Path]) -> list[Path]:

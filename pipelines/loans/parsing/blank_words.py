@@ -42,9 +42,8 @@ def with_labels(cells: pd.DataFrame, schema: Schema, names: Collection[str]) -> 
     if not found:
         return schema
     # Among numbers and dates they can only be blanks, which shows how the file writes a blank.
-    usual = {
-        word for name in schema if schema[name].type != "text" for word in _words_in(cells[name])
-    }
+    typed = [name for name in schema if schema[name].type != "text"]
+    usual = {word for name in typed for word in _words_in(cells[name])}
     decided = dict(schema)
     for name, words in found.items():
         distinct = as_text(pd.Series(cells[name].unique()), blanks=("",))

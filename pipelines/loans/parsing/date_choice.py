@@ -102,10 +102,7 @@ def _options(
         return same
     alike = [other for other in file if set(other.plausible) & set(ways)]
     shared = [way for way in ways if all(way in other.plausible for other in alike)]
-    if shared:
-        ways = shared
-    else:
-        alike = [column]
+    ways, alike = (shared, alike) if shared else (ways, [column])
     # A name that says nothing lets the dates lie anywhere, but some column must date the loans.
     if all(other.role == "other" for other in alike):
         recent = [way for way in ways if any(other.is_recent(way) for other in alike)]

@@ -4,7 +4,6 @@ import re
 from datetime import date
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -37,8 +36,7 @@ def is_id_name(name: str) -> bool:
     """
     words = name_words(name) or [""]
     numbered = any(a in _NUMBERED and b in _NUMBER_WORDS for a, b in pairwise(words))
-    joined = words[0] in _JOINED
-    return numbered or joined or words[-1] in _ID_WORDS or words[0] == "id"
+    return numbered or words[0] in _JOINED or words[-1] in _ID_WORDS or words[0] == "id"
 
 
 def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
@@ -60,18 +58,14 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
     # Codes with leading zeros, and more digits than a float holds.
     if numbers.texts.str.fullmatch(r"0[0-9]+|[0-9]{16,}").any():
         return "text"
-    units = {unit for unit in numbers.units if unit}
-    if _share_readable(numbers) >= _READABLE_SHARE and not _are_bands(numbers, units):
+    are_bands = _are_bands(numbers)
+    if _share_readable(numbers) >= _READABLE_SHARE and not are_bands:
         return "number"
     dates = Readings.of(values.dropna().iloc[:_SAMPLE_ROWS], "date", today)
-    if len(dates.texts) and _share_readable(dates) >= _READABLE_SHARE:
+    if _share_readable(dates) >= _READABLE_SHARE:
         return "date"
     for kind, readings in {"number": numbers, "date": dates}.items():
-        if (
-            len(readings.texts)
-            and _share_readable(readings) > 0.5
-            and not _are_bands(numbers, units)
-        ):
+        if _share_readable(readings) > 0.5 and not are_bands:
             odd = listed(readings.texts[~readings.readable], most=3)
             log.warning(f"{quoted(name)} is read as text: most cells are a {kind}, but not {odd}.")
             break
@@ -79,14 +73,17 @@ def infer_type(name: str, values: pd.Series, *, today: date) -> ColumnType:
 
 
 def _share_readable(readings: Readings) -> float:
-    return float(np.average(readings.readable, weights=readings.counts))
+    counts = readings.counts
+    return float(counts[readings.readable].sum() / max(1, counts.sum()))
 
 
-def _are_bands(numbers: Readings, units: set[str]) -> bool:
+def _are_bands(numbers: Readings) -> bool:
     """Whether these are bands such as 0, 1, 2, 3+ or 6 months, 1 year, not faulty numbers."""
+    if len(numbers.texts) > 50:
+        return False
     odd = numbers.texts[~numbers.readable]
     bands = len(odd) > 0 and odd.str.contains(r"^[<>]|\d ?\+|\d ?- ?\d").all()
-    return len(numbers.texts) <= 50 and (bands or len(units & {"month", "year", "week"}) > 1)
+    return bands or len(set(numbers.units) & {"month", "year", "week"}) > 1
 
 
 def _are_numbered_dates(name: str, values: pd.Series, today: date) -> bool:

@@ -94,9 +94,8 @@ def _read_decorated(texts: pd.Series) -> tuple[np.ndarray, np.ndarray, np.ndarra
         thousands = rf"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+"
         lakhs = rf"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
         whole = f"[0-9]*|{thousands}|{lakhs}"
-        valid = parts.digits.str.fullmatch(rf"(?:{whole})(?:[{mark}][0-9]*)?") & (
-            parts.digits != ""
-        )
+        valid = parts.digits.str.fullmatch(rf"(?:{whole})(?:[{mark}][0-9]*)?")
+        valid &= parts.digits != ""
         digits = parts.digits.str.replace(group, "", regex=True).str.replace(",", ".")
         values = _floats((digits + exponent).where(valid)) * sign
         return np.where(np.isnan(words), values, words)

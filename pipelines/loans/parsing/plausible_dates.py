@@ -140,11 +140,10 @@ class NumberedColumn:
         for way in get_args(DateNumbers):
             days = self._only_as(self._numbers, way)
             known = ~np.isnat(days)
-            share = float(counts[known].sum() / counts.sum())
+            if (share := float(counts[known].sum() / counts.sum())) < 0.5:
+                continue
             years = 1970 + days[known].astype(float) / 365.2425
             weights, is_real = counts[known], years < LAST_YEAR + 1
-            if share < 0.5:
-                continue
             if is_real.any():
                 years, weights = years[is_real], weights[is_real]
             shares = [STRAY_SHARE, 0.5, 1 - STRAY_SHARE]

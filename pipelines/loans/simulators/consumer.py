@@ -51,9 +51,7 @@ def simulate_consumer(
             "term": rng.choice([36, 60], loans, p=[0.7, 0.3]),
             "income": income,
             "debt_ratio": expit(rng.normal(-1.1 - 0.2 * quality, 0.7)).round(3),
-            "bureau_score": np.clip(
-                690 + 45 * quality + rng.normal(0, 25, loans), 450, 850
-            ).round(),
+            "bureau_score": (690 + 45 * quality + rng.normal(0, 25, loans)).clip(450, 850).round(),
             "utilisation": expit(rng.normal(-0.2 - 0.6 * quality, 1.2)).round(3),
             "inquiries": rng.poisson(np.exp(-0.25 * quality)),
             "age": age,

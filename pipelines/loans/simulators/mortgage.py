@@ -1,7 +1,5 @@
 """A simulated mortgage panel whose true hazards are known."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -19,15 +17,6 @@ MONTHLY_RATES = {
 REPAID = {"low_curtailment": 0.05, "high_curtailment": 0.2}
 RESETS = ("rate_buy_off", "reconsidering")
 _TERM, _OLDEST, _PILOT_LOANS = 360, 120, 4000
-
-
-@dataclass(frozen=True)
-class _Months:
-    """Rows of the panel, with time in months from its start."""
-
-    columns: dict[str, np.ndarray]
-    hazards: np.ndarray
-    events: np.ndarray
 
 
 def simulate_mortgage(
@@ -58,17 +47,16 @@ def simulate_mortgage(
     targets = np.array(list(MONTHLY_RATES.values()))
     levels = np.log(targets)
     for _ in range(4):
-        levels += np.log(targets / _run(_PILOT_LOANS, months, levels, 2**31).hazards.mean(axis=0))
-    panel, first = _run(loans, months, levels, seed), np.datetime64(first_vintage, "M")
-    columns: dict[str, object] = dict(panel.columns)
-    columns["loan_id"] = pd.array([f"M{n:07d}" for n in range(1, loans + 1)], "str").take(
-        panel.columns["loan_id"]
-    )
+        _, hazards, _ = _run(_PILOT_LOANS, months, levels, 2**31)
+        levels += np.log(targets / hazards.mean(axis=0))
+    rows, hazards, events = _run(loans, months, levels, seed)
+    ids = pd.array([f"M{n:07d}" for n in range(1, loans + 1)], "str")
+    columns: dict[str, object] = {**rows, "loan_id": ids.take(rows["loan_id"])}
     for name in ("month", "origination_date", "maturity_date", "fixed_until"):
-        columns[name] = (first + panel.columns[name]).astype("datetime64[s]")
-    columns["event"] = pd.array([*MONTHLY_RATES, "none"], "str").take(panel.events)
-    columns |= {f"true_{name}": panel.hazards[:, n] for n, name in enumerate(MONTHLY_RATES)}
-    order = np.argsort(panel.columns["loan_id"], kind="stable")
+        columns[name] = (np.datetime64(first_vintage, "M") + rows[name]).astype("datetime64[s]")
+    columns["event"] = pd.array([*MONTHLY_RATES, "none"], "str").take(events)
+    columns |= {f"true_{name}": hazards[:, n] for n, name in enumerate(MONTHLY_RATES)}
+    order = np.argsort(rows["loan_id"], kind="stable")
     return pd.DataFrame(columns).take(order).reset_index(drop=True)
 
 
@@ -80,7 +68,10 @@ def _house_prices(month: np.ndarray | int) -> np.ndarray:
     return np.exp(0.0025 * month + 0.08 * np.sin(month / 14))
 
 
-def _run(loans: int, months: int, levels: np.ndarray, seed: int) -> _Months:
+def _run(
+    loans: int, months: int, levels: np.ndarray, seed: int
+) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+    """The panel's columns, with time in months from its start, and each row's hazards and event."""
     rng, names = np.random.default_rng(seed), np.array([*MONTHLY_RATES, "none"])
     is_old = rng.random(loans) < 0.6
     start = np.where(is_old, rng.integers(-_OLDEST, 0, loans), rng.integers(0, months, loans))
@@ -109,7 +100,7 @@ def _run(loans: int, months: int, levels: np.ndarray, seed: int) -> _Months:
         odds = np.exp(levels + _log_odds(rows))
         hazards = odds / (1 + odds.sum(axis=1, keepdims=True))
         events = (rng.random((len(running), 1)) >= hazards.cumsum(axis=1)).sum(axis=1)
-        parts.append(_Months(rows, hazards, events))
+        parts.append((rows, hazards, events))
 
         happened, monthly = names[events], rate[running].clip(0.01) / 1200
         left = start[running] + _TERM - month
@@ -120,11 +111,9 @@ def _run(loans: int, months: int, levels: np.ndarray, seed: int) -> _Months:
         rate[reset] = (_market_rate(month + 1) + margin[reset]).round(2)
         fixed_since[reset] = month + 1
         is_alive[running] = np.isin(happened, ["none", *REPAID, *RESETS]) & (left > 1)
-    return _Months(
-        {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
-        np.concatenate([part.hazards for part in parts]),
-        np.concatenate([part.events for part in parts]),
-    )
+    tables, chances, drawn = zip(*parts, strict=True)
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return columns, np.concatenate(chances), np.concatenate(drawn)
 
 
 def _log_odds(rows: dict[str, np.ndarray]) -> np.ndarray:

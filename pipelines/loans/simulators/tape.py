@@ -45,11 +45,8 @@ def simulate_tape(
     book = _granted(loans, months, rng)
     risk, first = book.pop("risk").to_numpy(), np.datetime64(first_vintage, "M")
     vintage, term = book.pop("vintage").to_numpy(), book.term.to_numpy()
-    state, in_default, balance = (
-        np.zeros(loans, int),
-        np.zeros(loans, int),
-        book.amount.to_numpy(copy=True),
-    )
+    state, in_default = np.zeros(loans, int), np.zeros(loans, int)
+    balance, rate = book.amount.to_numpy(copy=True), book.rate.to_numpy()
     is_open, tables = np.zeros(loans, bool), []
     for month in range(months):
         old = np.flatnonzero(is_open)
@@ -63,12 +60,12 @@ def simulate_tape(
         owed = np.where(state[old] == _PAID, 0, _owed(book.iloc[old], age - missed))
         balance[old] = np.where(is_running, owed, before)
         payment = np.zeros(loans)
-        payment[old] = np.where(
-            balance[old] < before, before * (1 + book.rate.to_numpy()[old] / 12) - balance[old], 0
-        )
+        paid = before * (1 + rate[old] / 12) - balance[old]
+        payment[old] = np.where(balance[old] < before, paid, 0)
         rows = np.flatnonzero(is_open | (vintage == month))
         is_lost, is_paid = in_default[rows] == _WORKOUT_MONTHS, state[rows] == _PAID
         behind = np.where(is_paid, 0, (state[rows] - _MEMORY).clip(0) + in_default[rows])
+        lgd = rng.beta(10 * LGD, 10 - 10 * LGD, len(rows))
         columns = {
             "loan": rows,
             "month": (first + month).astype("datetime64[s]"),
@@ -76,9 +73,7 @@ def simulate_tape(
             "days_past_due": (30 * behind - 15).clip(0),
             "balance": balance[rows].round(2),
             "payment": payment[rows].round(2),
-            "loss": np.where(
-                is_lost, balance[rows] * rng.beta(10 * LGD, 10 - 10 * LGD, len(rows)), np.nan
-            ).round(2),
+            "loss": np.where(is_lost, balance[rows] * lgd, np.nan).round(2),
         }
         tables.append(pd.DataFrame(columns))
         is_open[rows] = ~(is_lost | is_paid)
@@ -118,9 +113,8 @@ def _moves(shares: np.ndarray, risk: np.ndarray, is_due: np.ndarray) -> np.ndarr
         repays = (1 - misses) * 0.012 * np.exp(-0.3 * risk)
         after[:, _MEMORY + 1] += shares[:, state] * misses
         after[:, _PAID] += shares[:, state] * repays
-        after[:, state + 1 if 0 < state < _MEMORY else 0] += shares[:, state] * (
-            1 - misses - repays
-        )
+        following = state + 1 if 0 < state < _MEMORY else 0
+        after[:, following] += shares[:, state] * (1 - misses - repays)
     for state, odds in enumerate((-0.6, 0.4, 1.1), start=_MEMORY + 1):
         rolls = expit(odds + 0.25 * risk)
         after[:, state + 1] += shares[:, state] * rolls
