@@ -14,6 +14,8 @@ from pipelines.plumbing.errors import listed
 from pipelines.plumbing.sections import Label, Labels, OpenShare, Positive, Section
 
 NO_EVENT, DEFAULT = "none", "default"
+LEFT = "left"
+"""The event of a loan that went for another reason, such as a sale or its maturity."""
 
 
 class Event(Section):
@@ -124,8 +126,11 @@ class Panel(Clock):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        if taken := [name for name in self.events if name in (NO_EVENT, DEFAULT)]:
-            raise ValueError(f"no event can be named {listed(taken)}; defaults are outcome.bad.")
+        if taken := [name for name in self.events if name in (NO_EVENT, DEFAULT, LEFT)]:
+            raise ValueError(
+                f"no event can be named {listed(taken)}. Defaults are outcome.bad, and loans that "
+                "left for another reason are outcome.exclude."
+            )
         if self.term and (self.maturity or not self.origination):
             raise ValueError("term takes the place of maturity, and needs origination.")
         if self.market_rate and not self.rate:

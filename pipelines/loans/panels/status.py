@@ -7,11 +7,8 @@ import pandas as pd
 
 from pipelines.loans.labels import label_key, label_keys
 from pipelines.loans.outcomes import BLANK_OUTCOME, EXCLUDED_STATUS, Outcome
-from pipelines.loans.panels.settings import DEFAULT, NO_EVENT, Panel, first_days
+from pipelines.loans.panels.settings import DEFAULT, LEFT, NO_EVENT, Panel, first_days
 from pipelines.plumbing.sections import Section
-
-LEFT = "left"
-"""The event of a loan that went for another reason, such as a sale or its maturity."""
 
 
 def period_ends(frame: pd.DataFrame, panel: Panel) -> pd.Series:

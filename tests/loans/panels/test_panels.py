@@ -4,7 +4,7 @@ import pytest
 
 from pipelines import LoanlensError, read_loans, simulate_mortgage
 from pipelines.loans.panels.series import Series
-from pipelines.loans.panels.settings import SeriesSource
+from pipelines.loans.panels.settings import Panel, SeriesSource
 from pipelines.loans.simulators.mortgage import MONTHLY_RATES
 
 
@@ -49,6 +49,12 @@ def test_an_old_or_misshapen_series_is_refused(tmp_path):
         series(tmp_path, WEEKLY).at(months("2021-01"), None)
     with pytest.raises(LoanlensError, match="must hold a column of dates"):
         series(tmp_path, "a,b\nx,1\ny,2\n")
+
+
+@pytest.mark.parametrize("name", ["none", "default", "left"])
+def test_a_prepayment_cannot_take_the_name_of_another_event(name):
+    with pytest.raises(ValueError, match=f"no event can be named '{name}'"):
+        Panel(period="month", events={name: {"labels": ["moved"]}})
 
 
 def test_the_simulator_has_the_published_rates_and_draws_from_its_hazards():
