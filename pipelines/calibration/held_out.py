@@ -5,7 +5,6 @@ They give its shrinkage and its hazards, which its own predictions of those loan
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from pipelines.calibration.recalibration import Method, Recalibration
@@ -26,6 +25,7 @@ def held_out_table(sample: Sample, rows: np.ndarray, **columns: np.ndarray) -> p
 
 def shift_to(log_odds: np.ndarray, weight: np.ndarray, rate: float) -> float:
     """What the log-odds lack for their mean probability to be `rate`."""
+    from scipy.optimize import brentq
 
     def excess(shift: float, log_odds: np.ndarray, weight: np.ndarray) -> float:
         return float(np.average(expit(log_odds + shift), weights=weight)) - rate

@@ -1,7 +1,6 @@
 """Round amounts: exact values with a risk that no smooth curve can follow."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from pipelines.features.binning.evidence import tally
 
@@ -18,6 +17,8 @@ def find_round_amounts(
 
     Together, because being round can itself mark a product or a channel.
     """
+    from scipy.ndimage import median_filter
+
     distinct, position = np.unique(numbers, return_inverse=True)
     _, goods, bads = tally(position, bad, weight, len(distinct))
     loans = goods + bads

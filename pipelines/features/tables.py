@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pandas.api import types
-from scipy import sparse
 
 from pipelines.loans.labels import require_names
 from pipelines.loans.parsing.blank_words import labels_in
@@ -24,11 +23,11 @@ from pipelines.plumbing.progress import log
 
 def as_frame(X: Any) -> pd.DataFrame:
     """Columns keep their names. Those of an array are named x0, x1 and so on."""
-    if sparse.issparse(X):
+    if _is_from("scipy.sparse", X):
         raise LoanlensError("X is a sparse matrix, which is not supported. Pass X.toarray().")
     if not has_names(X):
         return _of_array(X)
-    if _is_from_polars(X):
+    if _is_from("polars", X):
         X = X.lazy().collect().to_arrow()
     if isinstance(X, pd.DataFrame):
         frame = X
@@ -49,8 +48,9 @@ def array_names(columns: int) -> list[str]:
     return [f"x{number}" for number in range(columns)]
 
 
-def _is_from_polars(X: Any) -> bool:
-    return any(kind.__module__.startswith("polars.") for kind in type(X).__mro__)
+def _is_from(library: str, X: Any) -> bool:
+    """Without importing the library."""
+    return any(kind.__module__.startswith(f"{library}.") for kind in type(X).__mro__)
 
 
 def _of_array(X: Any) -> pd.DataFrame:

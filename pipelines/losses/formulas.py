@@ -4,7 +4,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
 from pipelines.loans.per_loan.arrays import per_loan, require_weights
@@ -208,6 +207,8 @@ def shifted(pd: ArrayLike, shift: float) -> Any:
 
 def cycle_shift(pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None) -> float:
     """What these loans' log-odds lack for their mean PD to be the long-run default rate."""
+    from scipy.optimize import brentq
+
     if not 0 < long_run_rate < 1:
         raise LoanlensError(f"The long-run rate is {long_run_rate}, but must lie between 0 and 1.")
     pd, w = per_loan(pd=pd, weight=weight)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from pipelines.features.binning.bins import Bins, Layout
 from pipelines.features.binning.optimiser import PHASES
@@ -56,6 +55,8 @@ def monotone_woe(woe: np.ndarray, loans: np.ndarray, sign: int) -> np.ndarray:
     >>> monotone_woe(np.array([1.0, 0.0, 0.5, 0.0, -1.0]), np.array([9, 9, 9, 0, 9]), 1).tolist()
     [1.0, 0.25, 0.25, 0.25, -1.0]
     """
+    from scipy.optimize import isotonic_regression
+
     filled = np.flatnonzero(loans > 0)
     if not len(filled):
         return woe

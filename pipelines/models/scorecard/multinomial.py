@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import Bounds, minimize
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
@@ -25,6 +24,8 @@ def _with_signs(
     start: np.ndarray, signs: np.ndarray, matrix: np.ndarray, kind: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """The best coefficients among those of the right signs, as (1 + columns, events)."""
+    from scipy.optimize import Bounds, minimize
+
     design = np.c_[np.ones(len(matrix)), matrix]
     happened = kind[:, None] == 1 + np.arange(start.shape[1])
     # In units of about one standard error, rare and common events are equally easy to fit.
