@@ -45,9 +45,8 @@ def fitted_map(held: pd.DataFrame, method: Method, *, shrink: bool) -> Recalibra
         return found.model_copy(update={"values": [value + shift for value in found.values]})
     slope = calibration_line(bad, expit(log_odds), weight=weight).slope
     slope = 1.0 if slope is None else float(np.clip(slope, _LEAST_SLOPE, 1))
-    found = Recalibration(
-        method=method, slope=slope, intercept=shift_to(slope * log_odds, weight, rate)
-    )
+    intercept = shift_to(slope * log_odds, weight, rate)
+    found = Recalibration(method=method, slope=slope, intercept=intercept)
     if "persistence" not in held:
         return found
     slope *= float(held.persistence.iloc[0])

@@ -80,9 +80,8 @@ class Recalibration(Section):
         method: Method = "platt",
         floor: float = 0,
     ) -> Self:
-        plain = checked(
-            cls.model_validate, {"method": method, "floor": floor}, where="Recalibration"
-        )
+        asked = {"method": method, "floor": floor}
+        plain = checked(cls.model_validate, asked, where="Recalibration")
         if method == "none":
             return plain
         if method == "isotonic":
@@ -101,36 +100,28 @@ class Recalibration(Section):
 
     @property
     def is_neutral(self) -> bool:
-        return not (self.moves_log_odds or self.floor or self.hazards)
-
-    @property
-    def moves_log_odds(self) -> bool:
-        return self.method != "none" or (self.intercept, self.slope) != (0, 1)
+        is_plain = (self.method, self.intercept, self.slope) == ("none", 0, 1)
+        return is_plain and not (self.floor or self.hazards)
 
     def over_all_years(self) -> Self:
         """As it was before any `for_new_loans`."""
         intercept, slope = self.of_past or (self.intercept, self.slope)
-        line = {"intercept": intercept, "slope": slope}
-        steps = {n: [x - self.recent_shift for x in getattr(self, n)] for n in ("knots", "values")}
-        undone: dict[str, Any] = {
-            "recent_shift": 0.0,
-            "of_past": None,
-            "ending": [],
-            "hazards": None,
-        }
-        return self.model_copy(update=line | steps | undone)
+        line = {"intercept": intercept, "slope": slope, "recent_shift": 0.0}
+        undone: dict[str, Any] = {"of_past": None, "ending": [], "hazards": None}
+        return self.model_copy(update=line | undone | self._steps_moved(-self.recent_shift))
 
-    def for_new_loans(self, **changes: float) -> Self:
+    def for_new_loans(self, **changes: Any) -> Self:
         past = self.of_past or (self.intercept, self.slope)
         return self.model_copy(update={**changes, "of_past": past})
 
     def moved(self, shift: float) -> Self:
         """For new loans, whose log-odds are higher by `shift`."""
-        if self.knots:
-            # Each isotonic step lies that much higher, on a scale that has moved with it.
-            points = {"knots": self.knots, "values": self.values}
-            self = self.model_copy(update={n: [x + shift for x in v] for n, v in points.items()})
-        return self.for_new_loans(intercept=self.intercept + shift, recent_shift=shift)
+        steps = self._steps_moved(shift)
+        return self.for_new_loans(intercept=self.intercept + shift, recent_shift=shift, **steps)
+
+    def _steps_moved(self, shift: float) -> dict[str, list[float]]:
+        """Each isotonic step lies that much higher, on a scale that has moved with it."""
+        return {name: [x + shift for x in getattr(self, name)] for name in ("knots", "values")}
 
     def of_log_odds(self, z: np.ndarray, loans: Any = None) -> np.ndarray:
         """The log-odds of the PD, from a model's own `z`. `ending` reads the prepared `loans`."""

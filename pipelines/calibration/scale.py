@@ -13,6 +13,7 @@ from pipelines.loans.per_loan.arrays import checked_arrays
 from pipelines.plumbing.sections import Label, Positive, Section, Share
 
 _LEAST_DEFAULTS = 5
+_USUAL_GRADES = dict(zip("ABCDEFGH", (0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0), strict=True))
 
 
 class PointsScale(Section):
@@ -65,11 +66,7 @@ class RatingScale(Section):
     ['A', 'B']
     """
 
-    grades: dict[Label, Share] = Field(
-        default_factory=lambda: dict(
-            zip("ABCDEFGH", (0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0), strict=True)
-        )
-    )
+    grades: dict[Label, Share] = Field(default_factory=_USUAL_GRADES.copy)
     """Each grade's highest PD, from the best grade to the worst. The last must be 1."""
 
     @field_validator("grades")
@@ -108,9 +105,8 @@ def derive_scale(
     outcome, p, w = checked_arrays(bad, predicted, weight)
     p = p.clip(1e-9, 1 - 1e-9)
     low, high = logit(np.quantile(p, [0.02, 0.98], weights=w, method="inverted_cdf"))
-    limits = sorted(
-        {float(f"{limit:.2g}") for limit in expit(np.linspace(low, high, grades + 1)[1:-1])} - {1}
-    )
+    even = expit(np.linspace(low, high, grades + 1)[1:-1])
+    limits = sorted({float(f"{limit:.2g}") for limit in even} - {1})
     while limits:
         grade, size = np.searchsorted(limits, p), len(limits) + 1
         rates = np.bincount(grade, w * outcome, size) / np.bincount(grade, w, size).clip(1e-300)

@@ -47,18 +47,15 @@ def so_far(
         else:
             total = flows.defaults.sum(axis=1, keepdims=True)
             defaults, payoffs = flows.defaults / total, flows.payoffs / (1 - total)
-        real = replace(
-            flows, defaults=defaults * known["defaulted"], payoffs=payoffs * known["repaid"]
-        )
+        defaults, payoffs = defaults * known["defaulted"], payoffs * known["repaid"]
+        real = replace(flows, defaults=defaults, payoffs=payoffs)
         is_seen = months <= known["seen"]
         expected = replace(flows, defaults=flows.defaults * is_seen)
         parts = []
         for own, loss in ((real, known["loss"]), (expected, expected.loss.sum(1, keepdims=True))):
             paying = _paying(own, engine.severity.missed) * is_seen
-            parts += [
-                loss,
-                _profit(loans, _years_lent(engine.severity, loans, paying), loss, costs),
-            ]
+            years_lent = _years_lent(engine.severity, loans, paying)
+            parts += [loss, _profit(loans, years_lent, loss, costs)]
         found[rows] = np.hstack(parts)
     return pd.DataFrame(found, columns=["loss", "profit", "expected_loss", "expected_profit"])
 

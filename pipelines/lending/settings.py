@@ -46,6 +46,5 @@ class LendingSettings(Section):
         is_risky, least = np.asarray(pds) > (self.cutoff or 1), self.least_margin
         if least is None:
             return np.where(is_risky, DECLINE, APPROVE)
-        return np.select(
-            [is_risky | (margins < least), margins >= least], [DECLINE, APPROVE], REFER
-        )
+        is_declined = is_risky | (margins < least)
+        return np.select([is_declined, margins >= least], [DECLINE, APPROVE], REFER)

@@ -14,8 +14,8 @@ from pipelines.loans.economy.history import Economy, Future
 from pipelines.loans.economy.paths import Paths
 from pipelines.loans.economy.reading import read_series_file
 from pipelines.loans.economy.settings import driver_kind
-from pipelines.losses.formulas import AssetClass, asset_correlation, conditional_pd
-from pipelines.losses.settings import BASELINE, SEVERE, Scenario, Shock
+from pipelines.losses.formulas import asset_correlation, conditional_pd
+from pipelines.losses.settings import BASELINE, SEVERE, AssetClass, Scenario, Shock
 from pipelines.losses.severity import Severity
 from pipelines.losses.terms import Book, Terms
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
@@ -162,9 +162,8 @@ class Engine(Section):
         if scenario.factor is not None:
             default[~is_new, first] += (clipped_log_odds(pds) - clipped_log_odds(loans.pd))[~is_new]
         usual, repaid = hazards.log_odds(loans.take(is_new), ahead[is_new, first], baseline)
-        default[is_new, first] += shift_to_pds(
-            usual, repaid, is_alive[is_new, first], loans.pd[is_new]
-        )
+        shift = shift_to_pds(usual, repaid, is_alive[is_new, first], loans.pd[is_new])
+        default[is_new, first] += shift
         defaults, payoffs, running = chances(default, payoff, is_alive)
         ead = severity.exposures(book, ahead)
         lgd = severity.lgds(book, ahead, outlook.paths, ead)

@@ -71,9 +71,8 @@ def by_period(
     step, count = engine.hazards.step, sums["loss"].shape[1]
     ahead, rng = step * np.arange(1, count + 1), np.random.default_rng(0)
     last = [month_text(n + np.max(typical.month, initial=engine.economy.month)) for n in ahead]
-    table = pd.DataFrame(
-        {"period": last, "month": ahead} | {n: sums[n].sum(axis=0) for n in _FLOWS}
-    )
+    flows = {name: sums[name].sum(axis=0) for name in _FLOWS}
+    table = pd.DataFrame({"period": last, "month": ahead, **flows})
 
     shock, cycle = _shocks(engine, outlook, typical, ahead, rng)
     hazard = (sums["defaults"] / sums["at_risk"].clip(1e-12)).clip(1e-15, 1 - 1e-9)
@@ -114,9 +113,8 @@ def economy_effect(
     # In a past month, the loans are those that were as old then.
     values = term_values(paths, column.place, column.month - column.age + ahead.clip(max=0), month)
     if np.isfinite(loans.log_ltv).any():
-        values["loan to value"] = -paths.price_change(
-            column.place, np.minimum(month, engine.economy.month), month
-        )
+        since = np.minimum(month, engine.economy.month)
+        values["loan to value"] = -paths.price_change(column.place, since, month)
     return {n: effects[n](0) * x.mean(axis=0) for n, x in values.items() if n in effects}
 
 
@@ -146,10 +144,10 @@ def _shocks(
 
     # The baseline is a forecast, and the cycle can turn out otherwise.
     cycle, peak = wandering(_CYCLE_MONTHS, news[1]), np.array([24])
-    worse = Paths.of(economy, swings=1)
-    effects = (economy_effect(engine, paths, loans, peak) for paths in (worse, Paths.of(economy)))
+    worse, usual = Paths.of(economy, swings=1), Paths.of(economy)
+    effects = (economy_effect(engine, paths, loans, peak) for paths in (worse, usual))
     swing = float(np.subtract(*(np.sum(list(effect.values())) for effect in effects)))
     swing = swing if economy.has_history else max(swing, _UNSEEN_CYCLE)
     fall = worse.price_change(0, economy.month, economy.month + 24)
-    fall -= Paths.of(economy).price_change(0, economy.month, economy.month + 24)
+    fall -= usual.price_change(0, economy.month, economy.month + 24)
     return shock + swing * cycle, fall * cycle

@@ -1,19 +1,19 @@
 """The formulas from PD, LGD and EAD to losses and capital."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, ndtr, ndtri
 
 from pipelines.loans.per_loan.arrays import per_loan, require_weights
+from pipelines.losses.settings import AssetClass
 from pipelines.plumbing.errors import LoanlensError, quoted
 
-AssetClass = Literal["other_retail", "mortgage", "revolving"]
 CONFIDENCE = 0.999
 
 
-def _pds(pd: ArrayLike) -> np.ndarray:
+def checked_pds(pd: ArrayLike) -> np.ndarray:
     p = np.asarray(pd, float)
     if not ((p >= 0) & (p <= 1)).all():
         raise LoanlensError("Each PD must be a number from 0 to 1.")
@@ -100,12 +100,12 @@ def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1) -> Any:
     100.0
     """
     pd, lgd, ead = per_loan(pd=pd, lgd=lgd, ead=ead)
-    return _pds(pd) * lgd * ead
+    return checked_pds(pd) * lgd * ead
 
 
 def asset_correlation(pd: ArrayLike, asset_class: AssetClass = "other_retail") -> Any:
     """Basel's, for retail exposures."""
-    share = np.expm1(-35 * _pds(pd)) / np.expm1(-35)
+    share = np.expm1(-35 * checked_pds(pd)) / np.expm1(-35)
     known = {"mortgage": 0.15, "revolving": 0.04, "other_retail": 0.03 * share + 0.16 * (1 - share)}
     if asset_class not in known:
         raise LoanlensError(f"asset_class is {quoted(asset_class)}, not one of {', '.join(known)}.")
@@ -130,7 +130,7 @@ def conditional_pd(pd: ArrayLike, factor: float, correlation: ArrayLike) -> Any:
     0.0462
     """
     pd, z, r = per_loan(pd=pd, factor=factor, correlation=correlation)
-    return ndtr((ndtri(_pds(pd)) - np.sqrt(r) * z) / np.sqrt(1 - r))
+    return ndtr((ndtri(checked_pds(pd)) - np.sqrt(r) * z) / np.sqrt(1 - r))
 
 
 def unexpected_loss(
@@ -202,7 +202,7 @@ def through_the_cycle(
 
 
 def shifted(pd: ArrayLike, shift: float) -> Any:
-    return expit(logit(_pds(pd).clip(1e-15, 1 - 1e-15)) + shift)
+    return expit(logit(checked_pds(pd).clip(1e-15, 1 - 1e-15)) + shift)
 
 
 def cycle_shift(pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None = None) -> float:
@@ -213,7 +213,7 @@ def cycle_shift(pd: ArrayLike, long_run_rate: float, *, weight: ArrayLike | None
         raise LoanlensError(f"The long-run rate is {long_run_rate}, but must lie between 0 and 1.")
     pd, w = per_loan(pd=pd, weight=weight)
     require_weights(w)
-    z = logit(_pds(pd).clip(1e-15, 1 - 1e-15))
+    z = logit(checked_pds(pd).clip(1e-15, 1 - 1e-15))
     return float(brentq(lambda s: np.average(expit(z + s), weights=w) - long_run_rate, -80, 80))
 
 
@@ -223,4 +223,4 @@ def pd_over(pd: ArrayLike, ratio: ArrayLike) -> Any:
     >>> round(float(pd_over(0.1, 2)), 6)
     0.19
     """
-    return 1 - (1 - _pds(pd)) ** np.asarray(ratio, float)
+    return 1 - (1 - checked_pds(pd)) ** np.asarray(ratio, float)

@@ -10,6 +10,7 @@ from scipy.special import logit
 from pipelines.calibration.clocks.hazards import Effect, Hazards, chances, clipped_log_odds
 from pipelines.loans.per_loan.arrays import per_loan, require_outcomes, require_weights
 from pipelines.losses.engine import Engine
+from pipelines.losses.formulas import checked_pds
 from pipelines.losses.settings import Scenario
 from pipelines.losses.terms import Terms
 from pipelines.plumbing.errors import LoanlensError
@@ -58,12 +59,8 @@ def term_structure(
     rows, loans = (np.bincount(age, weights)[::-1].cumsum()[::-1] for weights in (None, w))
     default, repay = (np.bincount(age, w * end) / loans.clip(1e-300) for end in ends)
     running = np.r_[1, np.cumprod(1 - default - repay)[:-1]]
-    curve = {
-        "at_risk": rows,
-        "defaulted": (running * default).cumsum(),
-        "repaid": (running * repay).cumsum(),
-    }
-    return pd.DataFrame(curve).rename_axis("month")[rows >= least_loans]
+    ended = {"defaulted": (running * default).cumsum(), "repaid": (running * repay).cumsum()}
+    return pd.DataFrame({"at_risk": rows, **ended}).rename_axis("month")[rows >= least_loans]
 
 
 def curve_of(lives: pd.DataFrame) -> pd.DataFrame:
@@ -152,11 +149,8 @@ def lifetime_pd(
     if len(curve) <= horizon or not curve.defaulted[horizon]:
         raise LoanlensError(f"The term structure has no default within {horizon} months.")
     pds, months = per_loan(pd=pd, term=np.nan if term is None else term)
-    if not ((pds >= 0) & (pds <= 1)).all():
-        raise LoanlensError("Each PD must be a number from 0 to 1.")
-    engine = Engine(
-        hazards=_hazards_of(curve, horizon), terms=Terms(term="term"), life=len(curve) - 1
-    )
+    pds, hazards = checked_pds(pds), _hazards_of(curve, horizon)
+    engine = Engine(hazards=hazards, terms=Terms(term="term"), life=len(curve) - 1)
     baseline, rows = engine.outlook(Scenario()), curve[:0].assign(term=np.ravel(months))
     found = engine.sums(engine.terms.book(rows, np.ravel(pds), baseline.paths), baseline)
     return np.maximum(found.pd_lifetime.to_numpy().reshape(np.shape(pds)), pds)[()]
@@ -174,6 +168,6 @@ def _hazards_of(curve: pd.DataFrame, horizon: int) -> Hazards:
         horizon=horizon,
         centre=clipped_log_odds(curve.defaulted.to_numpy())[horizon],
         seen=len(curve) - 1,
-        default={"ahead": line(default), "risk": Effect(knots=[0], values=[1])},
+        default={"ahead": line(default), "risk": Effect.flat(1)},
         payoff={"ahead": line(payoff.clip(upper=payoff.median()))},
     )

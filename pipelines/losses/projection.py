@@ -1,7 +1,7 @@
 """Projecting a pool of mortgages under parallel shifts of the market rate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any
@@ -40,7 +40,7 @@ class _Pool:
     """`month`, `balance`, `weight`, `rate` in percent, and the months `left` and still `fixed`."""
 
     def take(self, rows: Any) -> "_Pool":
-        return replace(self, parts=self.parts.iloc[rows], terms=self.terms.iloc[rows])
+        return _Pool(self.parts.iloc[rows], self.terms.iloc[rows])
 
 
 def project_pool(
@@ -104,22 +104,15 @@ def project_pool(
         pool = _drawn(pool, most_loans)
     longest = pool.terms.left.fillna(LONGEST_MONTHS).max()
     periods = int(np.ceil(np.clip(longest, options.months, LONGEST_MONTHS) / panel.step))
-    blocks = [
-        pool.take(slice(n, n + _LOANS_AT_ONCE)) for n in range(0, len(pool.terms), _LOANS_AT_ONCE)
-    ]
+    starts = range(0, len(pool.terms), _LOANS_AT_ONCE)
+    blocks = [pool.take(slice(start, start + _LOANS_AT_ONCE)) for start in starts]
 
-    def under(shift: float) -> RunOff:
-        def of(block: _Pool) -> RunOff:
-            weight, future = (
-                block.terms.weight,
-                _future(model, block, panel, options, shift / 100, periods),
-            )
-            loans = (weight / block.terms.balance).fillna(0).to_numpy()
-            return run_off(weight.to_numpy(), future, effects, loans)
+    def run(block: _Pool, shift: float) -> RunOff:
+        future = _future(model, block, panel, options, shift / 100, periods)
+        loans = (block.terms.weight / block.terms.balance).fillna(0).to_numpy()
+        return run_off(block.terms.weight.to_numpy(), future, effects, loans)
 
-        return reduce(add, map(of, blocks))
-
-    runs = {shift: under(shift) for shift in options.shifts}
+    runs = {shift: reduce(add, (run(block, shift) for block in blocks)) for shift in options.shifts}
     return Projection(*_tables(runs, model, panel.step, options), count, balance, runs)
 
 
@@ -147,17 +140,12 @@ def _pool(
     balance = rows[panel.balance] if panel.balance else pd.Series(1.0, rows.index)
     if panel.original_balance:
         balance = balance.where(balance.abs() > 0, rows[panel.original_balance])
-    terms = pd.DataFrame(
-        {
-            "month": month,
-            "balance": balance,
-            "rate": rows[panel.rate] * TO_PERCENT[panel.rate_unit]
-            if panel.rate and panel.rate_unit
-            else 0.0,
-            "left": panel.maturities(rows) - month,
-            "fixed": panel.months(rows[panel.fixed_until]) - month if panel.fixed_until else np.nan,
-        }
-    )
+    terms = pd.DataFrame({"month": month, "balance": balance, "rate": 0.0, "fixed": np.nan})
+    terms["left"] = panel.maturities(rows) - month
+    if panel.rate and panel.rate_unit:
+        terms["rate"] = rows[panel.rate] * TO_PERCENT[panel.rate_unit]
+    if panel.fixed_until:
+        terms["fixed"] = panel.months(rows[panel.fixed_until]) - month
     is_wrong = terms[["month", "balance", "rate"]].isna().any(axis=1) | (terms.balance < 0)
     if is_wrong.any():
         raise LoanlensError(
@@ -191,7 +179,7 @@ def _later(pool: _Pool, panel: Panel, months: int) -> _Pool:
         str(panel.balance): lambda balance: balance * kept,
     }
     moved = {name: change(parts[name]) for name, change in changes.items() if name in parts}
-    return replace(pool, parts=parts.assign(**moved), terms=terms)
+    return _Pool(parts.assign(**moved), terms)
 
 
 def _drawn(pool: _Pool, count: int) -> _Pool:
@@ -200,7 +188,7 @@ def _drawn(pool: _Pool, count: int) -> _Pool:
     reach = pool.terms.weight.to_numpy()[order].cumsum()
     some = pool.take(order[reach.searchsorted((np.arange(count) + 0.5) / count * reach[-1])])
     terms = some.terms.reset_index(drop=True).assign(weight=reach[-1] / count)
-    return replace(some, parts=some.parts.reset_index(drop=True), terms=terms)
+    return _Pool(some.parts.reset_index(drop=True), terms)
 
 
 def _states(pool: _Pool, panel: Panel, options: _Options, shift: float) -> list[_Pool]:
@@ -212,7 +200,7 @@ def _states(pool: _Pool, panel: Panel, options: _Options, shift: float) -> list[
         changes[market.column] = parts[market.column] + shift / TO_PERCENT[market.unit]
     moved = parts.assign(**{name: value for name, value in changes.items() if name in parts})
     if not panel.fixed_until and all(e.effect != "resets_rate" for e in panel.events.values()):
-        return [replace(pool, parts=moved)]
+        return [_Pool(moved, terms)]
     rate = (terms.rate - incentive + options.reset_margin).fillna(terms.rate)
     changes = {
         "rate_incentive": float(options.reset_margin),
@@ -220,16 +208,11 @@ def _states(pool: _Pool, panel: Panel, options: _Options, shift: float) -> list[
         str(panel.rate): rate / TO_PERCENT[panel.rate_unit or "percent"],
     }
     reset = moved.assign(**{name: value for name, value in changes.items() if name in parts})
-    return [replace(pool, parts=moved), _Pool(reset, terms.assign(rate=rate))]
+    return [_Pool(moved, terms), _Pool(reset, terms.assign(rate=rate))]
 
 
 def _future(
-    model: HazardModel,
-    pool: _Pool,
-    panel: Panel,
-    options: _Options,
-    shift: float,
-    periods: int,
+    model: HazardModel, pool: _Pool, panel: Panel, options: _Options, shift: float, periods: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     step, asked, year = panel.step, options.months // panel.step, 12 // panel.step
     states = _states(pool, panel, options, shift)

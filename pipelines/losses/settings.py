@@ -12,6 +12,7 @@ from pipelines.plumbing.sections import Label, Labels, OpenShare, Section, Share
 
 LONGEST_MONTHS = 600
 BASELINE, SEVERE = "baseline", "severe"
+AssetClass = Literal["other_retail", "mortgage", "revolving"]
 
 
 class RatingSettings(Section):
@@ -96,7 +97,7 @@ class LossSettings(Section):
     """The column with the date on which it was repaid, or its workout ended."""
     term: Label | None = None
     """The column with the loan's term in months, over which it is repaid."""
-    asset_class: Literal["other_retail", "mortgage", "revolving"] = "other_retail"
+    asset_class: AssetClass = "other_retail"
     """The Basel class whose correlation gives unexpected loss and the effect of a scenario's
     `factor`."""
     long_run_rate: OpenShare | None = None

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.special import expit, logit
 
 from pipelines.calibration.clocks.hazards import Effect
-from pipelines.calibration.clocks.posterior import Prior, posterior
+from pipelines.calibration.clocks.posterior import Prior, knot_weights, posterior
 from pipelines.loans.economy.paths import Paths
 from pipelines.loans.per_loan.schedule import scheduled_balance
 from pipelines.losses.terms import Book
@@ -48,7 +48,7 @@ class Severity(Section):
     missed: int = 4
     """The instalments that a loan has missed when it defaults."""
     is_scheduled: bool = True
-    owed: Effect = Effect(knots=[0], values=[1])
+    owed: Effect = Effect.flat(1)
     """By the months since the rating, what defaults owe over what their schedule says."""
     ccf: float = 0.0
 
@@ -103,7 +103,7 @@ def owed_by_age(
     rows = np.isfinite(owed) & (expected > 0)
     if rows.sum() < LEAST_DEFAULTS:
         return {}
-    near = Prior(_AGES, _AGES, _AGES).basis(ahead[rows]) * defaults.weight[rows, None]
+    near = knot_weights(_AGES, ahead[rows]) * defaults.weight[rows, None]
     # An age with few defaults leans on the others.
     top, bottom = (
         x[rows] @ near + (x * defaults.weight)[rows].mean() * 5 for x in (owed, expected)
@@ -197,10 +197,7 @@ def _fractional_logit(
 ) -> dict[str, float]:
     usual = (logit(ASSUMED_LGD), _MORTGAGE_SD if "loan to value" in gaps else 3)
     beliefs = {"intercept": usual} | {name: _PRIORS[name] for name in gaps}
-    priors = {
-        name: Prior(np.zeros(1), np.array([mean]), np.array([[sd]]), is_signed="value" in name)
-        for name, (mean, sd) in beliefs.items()
-    }
+    priors = {name: Prior.of_slope(*beliefs[name], is_signed="value" in name) for name in beliefs}
     inputs = {name: (0, gaps.get(name, 1.0)) for name in priors}
     found = posterior(priors, inputs, np.nan_to_num(shares), weight, of_interest=weight)
     return {name: float(values[0]) for name, values in found.values.items()}

@@ -1,6 +1,7 @@
 """The columns that say what a loan owes, and how any kind of row becomes a loan to run forward."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class Terms(Section):
         A tape's snapshots say how they stand. Any other row is a loan as it is granted, in its
         MONTH if it has one, and otherwise in the refit's.
         """
-        economy, column = self.economy, _numbers_of(rows)
+        economy, column = self.economy, partial(_numbers, rows)
         month = month_number(rows[MONTH]).to_numpy() if MONTH in rows else paths.economy.month
         # An age that is not known is the time on the tape.
         age = np.nan_to_num(np.where(np.isnan(column(AGE)), column(SEEN), column(AGE))).clip(0)
@@ -100,7 +101,7 @@ class Terms(Section):
         self, rows: pd.DataFrame, pds: Any, paths: Paths, *, since: Any = 0, weight: Any = 1.0
     ) -> Book:
         """`loans`, with their amounts. A credit balance is no exposure."""
-        column, ones = _numbers_of(rows), np.ones(len(rows))
+        column, ones = partial(_numbers, rows), np.ones(len(rows))
         balance, rate, lgd = column(self.balance), column(self.rate), column(self.lgd)
         if self.rate in rows:
             rate *= TO_PERCENT[self.rate_unit or loan_rate_unit(rows[self.rate], section="tape")]
@@ -122,11 +123,7 @@ class Terms(Section):
         )
 
 
-def _numbers_of(rows: pd.DataFrame) -> Any:
-    """A function from a column's name to its numbers, which are blank if it is not there."""
-
-    def column(name: str | None) -> np.ndarray:
-        values = rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
-        return np.where(np.isfinite(values), values, np.nan)
-
-    return column
+def _numbers(rows: pd.DataFrame, name: str | None) -> np.ndarray:
+    """Those of a column, which are blank if it is not there."""
+    values = rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
+    return np.where(np.isfinite(values), values, np.nan)

@@ -50,15 +50,13 @@ class Lives:
 
 def prior_hazards(paths: Paths, horizon: int, step: int = 1) -> Hazards:
     """For loans without dates: an even hazard that follows the PD, and the priors on `paths`."""
-    effects = {
-        event: {name: _flat(getattr(term, event)[0]) for name, (_, term) in terms_of(paths).items()}
-        for event in ("default", "payoff")
-    }
-    default = {"ahead": _flat(np.log(step / horizon)), "risk": _flat(1)} | effects["default"]
-    errors = Errors(terms={name: term.default[1] for name, (_, term) in terms_of(paths).items()})
-    payoff = {"ahead": _flat(-30)} | effects["payoff"]
+    default = {"ahead": Effect.flat(np.log(step / horizon)), "risk": Effect.flat(1)}
+    payoff, sds = {"ahead": Effect.flat(-30)}, {}
+    for name, (_, term) in terms_of(paths).items():
+        default[name], payoff[name] = Effect.flat(term.default[0]), Effect.flat(term.payoff[0])
+        sds[name] = term.default[1]
     return Hazards(
-        horizon=horizon, step=step, seen=0, default=default, payoff=payoff, errors=errors
+        horizon=horizon, step=step, seen=0, default=default, payoff=payoff, errors=Errors(terms=sds)
     )
 
 
@@ -95,14 +93,10 @@ def fit_hazards(lives: Lives) -> Hazards | None:
         default={},
     )
     default, errors = _fitted(hazards, lives, "default", periods, defaulted)
-    payoff = (
-        _fitted(hazards, lives, "payoff", periods - defaulted, repaid)[0] if repaid.any() else {}
-    )
-    return hazards.model_copy(update={"default": default, "payoff": payoff, "errors": errors})
-
-
-def _flat(value: float) -> Effect:
-    return Effect(knots=[0], values=[value])
+    found = {"default": default, "errors": errors}
+    if repaid.any():
+        found["payoff"], _ = _fitted(hazards, lives, "payoff", periods - defaulted, repaid)
+    return hazards.model_copy(update=found)
 
 
 def _seen(periods: np.ndarray) -> int:
@@ -130,13 +124,10 @@ def _fitted(
     terms = {name: getattr(term, event) for name, (_, term) in terms_of(lives.paths).items()}
     for name, (mean, sd) in (terms | {"loan to value": _LTV[event]}).items():
         if sd and name in inputs:
-            priors[name] = Prior(np.zeros(1), np.array([mean]), np.array([[sd]]), is_signed=True)
+            priors[name] = Prior.of_slope(mean, sd, is_signed=True)
     # A vintage's defaults can come early or late, so its first months say less of its later ones.
-    knots, vintage, is_first = (
-        priors["vintage"].knots,
-        inputs["vintage"][0],
-        inputs["first months"][1],
-    )
+    knots, vintage = priors["vintage"].knots, inputs["vintage"][0]
+    _, is_first = inputs["first months"]
     events = is_event * weight * stands_for
     early = np.average(is_first, weights=events)
     inputs["timing"] = vintage, is_first - early
@@ -151,7 +142,7 @@ def _fitted(
         # The timing that all vintages share is part of the age curve.
         usual = np.average(np.interp(vintage, knots, found.values.pop("timing")), weights=events)
         found.values["ahead"] -= early * usual
-        effects["first months"] = _flat(round(usual, 9))
+        effects["first months"] = Effect.flat(round(usual, 9))
     for name, values in found.values.items():
         knots = priors[name].knots
         if name in MEMORY:
@@ -184,10 +175,8 @@ def _line_priors(
     """Each line is a random walk over its knots, so that it stays flat where the data are thin."""
     step, horizon = hazards.step, hazards.horizon
     ahead = np.r_[_AHEAD, horizon, horizon + step].clip(step, max(step, hazards.seen))
-    ahead, coarse = (
-        np.unique(ahead),
-        np.unique(np.array([1, 6, 12, 24, 60.0]).clip(max=ahead.max())),
-    )
+    ahead = np.unique(ahead)
+    coarse = np.unique(np.array([1, 6, 12, 24, 60.0]).clip(max=ahead.max()))
     # The first months differ most: a loan that is up to date cannot default in them. Later, a
     # tape's months ahead matter little beside its ages.
     is_early = ahead[1:] <= 6

@@ -65,6 +65,10 @@ class Effect(Section):
     def __call__(self, along: Any) -> Any:
         return np.interp(along, self.knots, self.values) if self.knots[1:] else self.values[0]
 
+    @classmethod
+    def flat(cls, value: float) -> Self:
+        return cls(knots=[0], values=[value])
+
 
 class Errors(Section):
     """What a fit leaves unknown of the hazard of default, as standard deviations of log-odds."""
@@ -154,9 +158,8 @@ class Hazards(Section):
         """The chance that each of the `loans` defaults within the horizon, along `paths`."""
         periods, column = np.arange(1, self.horizon // self.step + 1), (slice(None), None)
         default, payoff = self.log_odds(loans.take(column), periods * float(self.step), paths)
-        return np.asarray(
-            chances(default, payoff, periods <= self.life(loans)[column])[0].sum(axis=1)
-        )
+        defaults, _, _ = chances(default, payoff, periods <= self.life(loans)[column])
+        return np.asarray(defaults.sum(axis=1))
 
 
 def chances(default: np.ndarray, payoff: np.ndarray, is_alive: Any) -> tuple[np.ndarray, ...]:

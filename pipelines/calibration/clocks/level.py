@@ -64,10 +64,8 @@ def followed_lives(held: pd.DataFrame, pds: np.ndarray) -> Lives:
     ended = np.ceil(held.default_age.to_numpy())
     defaulted = ended <= age
     months = np.where(defaulted, ended, age.clip(0, horizon))
-    never = np.zeros(len(age), bool)
-    return Lives(
-        Loans.of(pds, month=-age), months, defaulted, never, held.loans.to_numpy(), horizon
-    )
+    loans = Loans.of(pds, month=-age)
+    return Lives(loans, months, defaulted, np.zeros_like(defaulted), held.loans.to_numpy(), horizon)
 
 
 def period_lives(held: pd.DataFrame, odds: np.ndarray) -> Lives:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, softmax
 from threadpoolctl import threadpool_limits
 
@@ -26,11 +27,16 @@ class Prior:
     is_signed: bool = False
     """Whether its one value keeps the sign of `mean`, and a quarter of its size at least."""
 
-    def basis(self, along: np.ndarray | float) -> np.ndarray:
-        """The weight of each knot in the line's value at each point `along` it."""
-        return np.column_stack(
-            [np.interp(along, self.knots, row) for row in np.eye(len(self.mean))]
-        )
+    @classmethod
+    def of_slope(cls, mean: float, sd: float, *, is_signed: bool) -> "Prior":
+        return cls(np.zeros(1), np.array([mean]), np.array([[sd]]), is_signed=is_signed)
+
+
+def knot_weights(knots: np.ndarray, along: np.ndarray | float) -> np.ndarray:
+    """The weight of each knot in a line's value at each point `along` it."""
+    # The points are mostly whole months, so that few are distinct.
+    place, distinct = pd.factorize(np.ravel(along), use_na_sentinel=False)
+    return np.column_stack([np.interp(distinct, knots, row) for row in np.eye(len(knots))])[place]
 
 
 @dataclass(frozen=True)
@@ -60,41 +66,42 @@ def posterior(
     offset, columns, parts, start = np.zeros(len(outcome)), [], {}, 0
     for name, prior in priors.items():
         along, times = inputs[name]
-        basis = prior.basis(along) * np.broadcast_to(times, offset.shape)[:, None]
+        basis = knot_weights(prior.knots, along) * np.broadcast_to(times, offset.shape)[:, None]
         offset += basis @ prior.mean
         columns.append((basis @ prior.root).astype(np.float32))
         parts[name] = slice(start, start := start + len(prior.mean))
     design, sized = np.hstack(columns), [name for name in priors if priors[name].is_sized]
     draws, centre, sd = np.zeros(start), np.zeros(start), np.ones(start)
 
-    def log_odds(trial: np.ndarray) -> np.ndarray:
-        return np.asarray(offset + design @ trial.astype(np.float32))
+    def judged(trial: np.ndarray) -> tuple[float, np.ndarray]:
+        """The loss, and each row's log-odds."""
+        odds, distance = offset + design @ trial.astype(np.float32), (trial - centre) / sd
+        return weight @ (np.logaddexp(0, odds) - outcome * odds) + distance @ distance / 2, odds
 
-    def loss(trial: np.ndarray) -> float:
-        odds, distance = log_odds(trial), (trial - centre) / sd
-        return float(weight @ (np.logaddexp(0, odds) - outcome * odds) + distance @ distance / 2)
-
-    def settle(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By Newton's method: the mode, and the data's information there."""
+    def settle(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By Newton's method: the mode, and the data's information and the log-odds there."""
+        (loss, odds), scaled = judged(draws), np.empty_like(design)
         for _ in range(_STEPS):
-            rate, before = expit(log_odds(draws)), loss(draws)
-            scaled = design * np.sqrt(weight * rate * (1 - rate)).astype(np.float32)[:, None]
+            rate, before = expit(odds), loss
+            spread = np.sqrt(weight * rate * (1 - rate)).astype(np.float32)
+            np.multiply(design, spread[:, None], out=scaled)
             information = (scaled.T @ scaled).astype(float)
             information[np.diag_indices(start)] *= 1 + 1e-6
             score = (weight * (outcome - rate)).astype(np.float32) @ design
-            change = np.linalg.solve(
-                information + np.diag(sd**-2), score - (draws - centre) / sd**2
-            )
-            while (after := loss(draws + change)) > before and np.abs(change).max() > 1e-6:
+            precision = information + np.diag(sd**-2)
+            change = np.linalg.solve(precision, score - (draws - centre) / sd**2)
+            loss, odds = judged(draws + change)
+            while loss > before and np.abs(change).max() > 1e-6:
                 change /= 2
+                loss, odds = judged(draws + change)
             draws = draws + change
-            if before - after < 0.01:
+            if before - loss < 0.01:
                 break
-        return draws, information
+        return draws, information, odds
 
     for name in sized:
         sd[parts[name]] = 0.2
-    draws, information = settle(draws)
+    draws, information, _ = settle(draws)
     pull = (information + np.diag(sd**-2)) @ draws
     for name in sized * 2:
         sd[parts[name]] = _size(information, pull, sd, parts[name])
@@ -105,8 +112,8 @@ def posterior(
         if (mean + root * likely[at][0]) / mean < _LEAST_OF_THE_PRIOR:
             centre[at] = draws[at] = (_LEAST_OF_THE_PRIOR - 1) * mean / root
             sd[at] = 1e-5
-    draws = settle(draws)[0]
-    events = of_interest * expit(log_odds(draws))
+    draws, _, odds = settle(draws)
+    events = of_interest * expit(odds)
     mean_row = events / events.sum() @ design
     first = {name: (prior.root[0], parts[name]) for name, prior in priors.items()}
     return Posterior(

@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipelines.losses.formulas import AssetClass
-from pipelines.losses.settings import Scenario
+from pipelines.losses.settings import AssetClass, Scenario
 from pipelines.plumbing.sections import Count, Label, Labels, Section, Share
 
 

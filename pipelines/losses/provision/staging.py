@@ -35,9 +35,8 @@ def expected_credit_loss(
     periods = np.shape(marginal_pds)[-1:] or (1,)
     if np.ndim(marginal_pds) == 1 and max(map(np.ndim, (lgd, ead, rate))) > 1:
         marginal_pds = np.atleast_2d(marginal_pds)
-    pds, lgd, ead, rate = np.atleast_1d(
-        *per_loan(marginal_pds=marginal_pds, lgd=lgd, ead=ead, rate=rate)
-    )
+    paired = per_loan(marginal_pds=marginal_pds, lgd=lgd, ead=ead, rate=rate)
+    pds, lgd, ead, rate = np.atleast_1d(*paired)
     if pds.shape[-1:] != periods:
         raise LoanlensError(
             "marginal_pds needs a row for each loan, with a PD for each of the periods that lgd, "

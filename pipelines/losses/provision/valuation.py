@@ -40,10 +40,8 @@ class Valuer:
         loans, first = open_loans.loans[is_sound], open_loans.first[is_sound]
         engine, settings = self.engine, self.settings
         baseline = engine.outlook(Scenario())
-        book, is_in_default = (
-            engine.rated(self.model, loans, baseline),
-            loans[IN_DEFAULT].to_numpy(),
-        )
+        book = engine.rated(self.model, loans, baseline)
+        is_in_default = loans[IN_DEFAULT].to_numpy()
         usual, life, found = self._losses(book, baseline), engine.lives(book), {}
         outlooks = {name: engine.outlook(s) for name, s in settings.scenarios.items()}
         weights = [scenario.weight for scenario in settings.scenarios.values()]
@@ -84,11 +82,8 @@ class Valuer:
 
     def _losses(self, book: Book, outlook: Outlook) -> np.ndarray:
         """As rows: the lifetime PD, then the loss in stage 1, in stage 2 and in stage 3."""
-        sums, severity, lgd = (
-            self.engine.sums(book, outlook),
-            self.engine.severity,
-            outlook.scenario.lgd,
-        )
+        severity, lgd = self.engine.severity, outlook.scenario.lgd
+        sums = self.engine.sums(book, outlook)
         own = severity.lgds(book, book.since, outlook.paths, book.balance)
         lost = book.balance * (severity.discounted(own, book.rate) if lgd is None else lgd)
         return np.array([sums.pd_lifetime, sums.ecl_12, sums.ecl_lifetime, lost])
