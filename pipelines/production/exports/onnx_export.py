@@ -41,18 +41,13 @@ def onnx_model(model: Classifier) -> onnx.ModelProto:
     else:
         pd = _pd(model, graph, _passes(model, graph))
     pd = graph.choose([(fault, math.nan) for fault in graph.faults.values()], pd)
-    output, column = (
-        "pd (model)" if "pd" in features.inputs else "pd",
-        helper.make_tensor_value_info,
-    )
+    output = "pd (model)" if "pd" in features.inputs else "pd"
+    column = helper.make_tensor_value_info
     graph.nodes.append(helper.make_node("Identity", [pd], [output]))
     inputs = [column(name, _TYPES[kind], ["loans"]) for name, kind in features.inputs.items()]
     outputs = [column(output, TensorProto.DOUBLE, ["loans"])]
-    body = helper.make_graph(
-        graph.nodes, f"loanlens_{model.name}", inputs, outputs, graph.constants
-    )
     exported = helper.make_model(
-        body,
+        helper.make_graph(graph.nodes, f"loanlens_{model.name}", inputs, outputs, graph.constants),
         opset_imports=[helper.make_opsetid("", _OPSET)],
         ir_version=_IR_VERSION,
         producer_name="loanlens",
@@ -67,11 +62,8 @@ def _pd(model: Classifier, graph: Graph, passes: str) -> str:
 
 
 def _recalibrated(model: Classifier, graph: Graph, pd: str) -> str:
-    line, log_odds = (
-        model.recalibration,
-        graph.add("Log", graph.add("Div", pd, graph.add("Sub", 1, pd))),
-    )
-    log_odds = graph.linear(line.intercept, (line.slope, log_odds))
+    line, odds = model.recalibration, graph.add("Div", pd, graph.add("Sub", 1, pd))
+    log_odds = graph.linear(line.intercept, (line.slope, graph.add("Log", odds)))
     return Translation(model.features_, graph).calibrated(log_odds, line)
 
 

@@ -10,14 +10,7 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.production.exports.language import ISO_DATE, LabelSet
-from pipelines.production.exports.spellings import (
-    IN_A_FORMULA,
-    Matching,
-    holding,
-    one_of,
-    unsettled,
-    word_pattern,
-)
+from pipelines.production.exports.spellings import IN_A_FORMULA, Matching, word_pattern
 
 _OPERATORS = {"+": "Add", "*": "Mul", "/": "Div", "<": "Less", "=": "Equal", ">": "Greater"}
 _ACROSS = np.array([1])
@@ -92,7 +85,7 @@ class Graph(Matching[str]):
         same = self.add("Equal", self._code(one), self._code(other))
         same = self.add("Or", same, self._have_same_words(*cells))
         # A double cannot tell the longest codes apart.
-        pattern = holding(unsettled()) + "|.*[0-9]{16}.*"
+        pattern = self.unsettled_text + "|.*[0-9]{16}.*"
         is_unsure = self.add("Or", *(self.matches(cell, pattern) for cell in cells))
         self.faults[f"{one} against {other}"] = self.add("And", is_unsure, self.add("Not", same))
         return same
@@ -144,5 +137,6 @@ class Graph(Matching[str]):
     def matches_any(self, cell: str, patterns: list[str]) -> str:
         ends = zip(accumulate(map(len, patterns)), patterns, strict=True)
         parts = groupby(ends, lambda at: at[0] // _PATTERN_LENGTH)
-        found = (self.matches(cell, one_of(option for _, option in part)) for _, part in parts)
+        matches = partial(super().matches_any, cell)
+        found = (matches([pattern for _, pattern in part]) for _, part in parts)
         return reduce(partial(self.add, "Or"), found)

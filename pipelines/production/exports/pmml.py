@@ -6,17 +6,9 @@ from functools import partial
 from itertools import chain
 from xml.etree.ElementTree import Element, indent, tostring
 
-import numpy as np
-
 from pipelines import __version__
 from pipelines.models.scorecard.estimator import Scorecard
-from pipelines.production.exports.pmml_expressions import (
-    Expressions,
-    apply,
-    element,
-    typed,
-    xml_text,
-)
+from pipelines.production.exports.pmml_expressions import Expressions, apply, element, typed
 from pipelines.production.exports.translation import Translation
 from pipelines.production.policy import Policy
 from pipelines.production.reasons import LEAST_EFFECT, REASON_CODES, REASONS
@@ -103,18 +95,14 @@ class _Document:
         cases = [(n, predicate, n == bins.missing) for n, predicate in predicates.items()]
         if self.features.preparation.imputer:
             # A blank that was filled has the points of its new bin, and the reason of a blank.
-            steps = self.features.preparation.model_copy(update={"imputer": None})
-            as_given = Translation(self.features.model_copy(update={"preparation": steps}), self.to)
-            was_blank = as_given.by_bin(part, bins, np.eye(bins.unseen + 1)[bins.missing].tolist())
-            filled = _simple(self.to.keep(was_blank), "equal", 1.0)
+            filled = _simple(self.translation.was_blank(part), "equal", 1.0)
             both = partial(element, "CompoundPredicate", filled, booleanOperator="and")
             cases = [(n, both(predicate), True) for n, predicate in predicates.items()] + cases
         for n, predicate, is_blank in cases:
             label = element("Extension", name="bin", value=bins.labels()[n])
             reason = {"reasonCode": if_blank} if is_blank else {}
-            yield element(
-                "Attribute", label, predicate, partialScore=self.points[part][n], **reason
-            )
+            points = self.points[part][n]
+            yield element("Attribute", label, predicate, partialScore=points, **reason)
 
     def _predicates(self, part: str) -> dict[int, Element]:
         """By bin, in the order in which they are tried."""
@@ -143,11 +131,10 @@ class _Document:
             yield _output(name(code), self._code_of(name(words)), "string")
 
     def _code_of(self, reason: str) -> Element:
-        rows = []
-        for pair in self.wording.codes.items():
-            cells = element("words"), element("code")
-            cells[0].text, cells[1].text = map(xml_text, pair)
-            rows.append(element("row", *cells))
+        rows = (
+            element("row", element("words", text=words), element("code", text=code))
+            for words, code in self.wording.codes.items()
+        )
         key = element("FieldColumnPair", field=reason, column="words")
         table = element("InlineTable", *rows)
         return element("MapValues", key, table, outputColumn="code", dataType="string")

@@ -9,27 +9,21 @@ from xml.etree.ElementTree import Element, tostring
 from pipelines.loans.labels import BLANK_TEXT, BLANK_VALUE
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.production.exports.language import ISO_DATE
-from pipelines.production.exports.spellings import (
-    IN_A_FORMULA,
-    SPACE,
-    Matching,
-    holding,
-    unsettled,
-    word_pattern,
-)
+from pipelines.production.exports.spellings import IN_A_FORMULA, SPACE, Matching, word_pattern
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FUNCTIONS = {"<": "lessThan", "=": "equal", ">": "greaterThan"}
 Value = Element | float | str
 
 
-def element(tag: str, *children: Element, **attributes: object) -> Element:
-    node = Element(tag, {name: xml_text(value) for name, value in attributes.items()})
+def element(tag: str, *children: Element, text: object = None, **attributes: object) -> Element:
+    node = Element(tag, {name: _xml_text(value) for name, value in attributes.items()})
+    node.text = None if text is None else _xml_text(text)
     node.extend(children)
     return node
 
 
-def xml_text(value: object) -> str:
+def _xml_text(value: object) -> str:
     """ElementTree escapes markup. What XML cannot hold at all is refused."""
     if isinstance(value, float):
         return {math.inf: "INF", -math.inf: "-INF"}.get(value, repr(float(value)))
@@ -47,9 +41,7 @@ def _as_expression(value: Value, kind: str = "") -> Element:
     kind = kind or ("string" if isinstance(value, str) else "double")
     if isinstance(value, float) and math.isnan(value):
         return element("Constant", dataType=kind, missing="true")
-    node = element("Constant", dataType=kind)
-    node.text = xml_text(float(value) if kind == "double" else value)
-    return node
+    return element("Constant", text=float(value) if kind == "double" else value, dataType=kind)
 
 
 def apply(function: str, *arguments: Value) -> Element:
@@ -101,8 +93,8 @@ class Expressions(Matching[Element]):
         return self.blanks[column]
 
     def are_same(self, one: str, other: str) -> Element:
-        keys, pattern = (self._key(one), self._key(other)), holding(unsettled())
-        is_unsure = apply("or", *(self.matches(key, pattern) for key in keys))
+        keys = self._key(one), self._key(other)
+        is_unsure = apply("or", *(self.matches(key, self.unsettled_text) for key in keys))
         differ = self._if_known(keys[0], self._if_known(keys[1], apply("notEqual", *keys)))
         self.faults[f"{one} against {other}"] = apply("and", differ, is_unsure)
         return apply("equal", *keys)

@@ -127,12 +127,17 @@ class Matching(Language[V], Protocol[V]):
 
     def matches_any(self, cell: V, patterns: list[str]) -> V:
         """Whether the `cell`, trimmed, fits one of the `patterns`."""
-        return self.matches(cell, one_of(patterns))
+        return self.matches(cell, f"(?s){SPACE}*(?:{'|'.join(patterns)}){SPACE}*")
+
+    @property
+    def unsettled_text(self) -> str:
+        """The pattern of a text that has one of the `unsettled` characters."""
+        return _holding(unsettled())
 
     def is_among(self, labels: LabelSet) -> V:
         keys, cell = keys_of(labels.labels, labels.prefix), self.cell(labels.column)
         if labels.prefix:
-            self.faults[f"start of {labels.column}"] = self.matches(cell, holding(tangled()))
+            self.faults[f"start of {labels.column}"] = self.matches(cell, _holding(tangled()))
         patterns = _Patterns(letters_of(keys, labels.prefix))
         starts = [key for key in keys if len(key) == labels.prefix]
         cases = [
@@ -145,19 +150,13 @@ class Matching(Language[V], Protocol[V]):
         return self.compare(self.choose(found, 0), "=", 1)
 
 
-def one_of(options: Iterable[str]) -> str:
-    return f"(?s){SPACE}*(?:{'|'.join(options)}){SPACE}*"
-
-
-def holding(characters: str) -> str:
+def _holding(characters: str) -> str:
     return f"(?s).*{any_of(characters)}.*"
 
 
 class _Patterns:
     def __init__(self, letters: dict[str, str]) -> None:
-        self.pieces = {
-            piece: any_of(piece * (len(piece) == 1) + letters[piece]) for piece in letters
-        }
+        self.pieces = {p: any_of(p * (len(p) == 1) + others) for p, others in letters.items()}
         self.longest, self.zero = max(map(len, letters)) + 1, self.pieces["0"]
         self.digit = any_of("".join(digit + letters[digit] for digit in "0123456789"))
         zeros = {".": f"(?:{self.zero}{{1,2}}|{self.zero}{{4,}})", ",": f"{self.zero}{{1,2}}"}

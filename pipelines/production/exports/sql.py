@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from pipelines.lending.settings import APPROVE, DECLINE, REFER
 from pipelines.models.scorecard.estimator import Scorecard
 from pipelines.production.exports.sql_cells import Dialect, sql_name, sql_text
@@ -43,15 +41,13 @@ def model_sql(
         from pipelines.production.exports.sql_networks import NetworkSql
 
         network, scale = NetworkSql(model, sql), policy.scoring.points
-        is_local = model.name == "localglmnet"
-        odds, effects = (
-            network.of_attentions() if is_local else network.of_layers(with_parts=with_reasons)
-        )
+        if model.name == "localglmnet":
+            odds, effects = network.of_attentions()
+        else:
+            odds, effects = network.of_layers(with_parts=with_reasons)
         pd = steps.calibrated(sql.linear(line.intercept, (line.slope, odds)), line)
-        grade, centres = (
-            steps.grade(pd, policy.scoring),
-            scorer.baseline + model.fit_.arrays["centres"],
-        )
+        grade = steps.grade(pd, policy.scoring)
+        centres = scorer.baseline + model.fit_.arrays["centres"]
         sure = sql.keep(sql.interpolate(pd, [1e-15, 1 - 1e-15], [1e-15, 1 - 1e-15]))
         score = sql.linear(scale.offset, (-scale.factor, f"LN({sure} / (1 - {sure}))"))
         decimals = scale.decimals
@@ -63,9 +59,8 @@ def model_sql(
         passed = APPROVE if policy.lending.least_margin is None else REFER
         results["decision"] = sql.choose([(is_declined, sql_text(DECLINE))], sql_text(passed))
     if with_reasons:
-        results |= _reasons(
-            scorer, steps, sql, list(zip(effects, centres, strict=True)), is_declined
-        )
+        gaps = [sql.compute(x, "+", -centre) for x, centre in zip(effects, centres, strict=True)]
+        results |= _reasons(scorer, steps, sql, gaps, is_declined)
     results |= {f"points_{name}": value for name, value in points.items()}
 
     errors = [(fault, sql_text(message)) for message, fault in sql.errors().items()]
@@ -92,41 +87,31 @@ def _scorecard_effects(model: Scorecard, steps: Translation[str]) -> list[str]:
 
 
 def _reasons(
-    scorer: Scorer,
-    steps: Translation[str],
-    sql: Sql,
-    effects: list[tuple[str, float]],
-    is_declined: str,
+    scorer: Scorer, steps: Translation[str], sql: Sql, gaps: list[str], is_declined: str
 ) -> dict[str, str]:
-    """As `Wording.top`, from each feature's `effects` with what they are measured from."""
+    """As `Wording.top`, from each feature's effect less what that is measured from."""
     wording, features = scorer.wording, scorer.model.features_
     parts: dict[str, list[str]] = {words: [] for words in wording.reasons}
     binned = {features.feature_of(part): part for part in reversed(features.bins)}
-    for name, (effect, start) in zip(features.features, effects, strict=True):
+    for name, gap in zip(features.features, gaps, strict=True):
         if name in binned:
-            is_blank, gap = steps.was_blank(binned[name]), sql.compute(effect, "+", -start)
+            is_blank = sql.compare(steps.was_blank(binned[name]), "=", 1)
             parts[wording.usual[name]].append(sql.choose([(is_blank, 0)], gap))
             parts[wording.blank[name]].append(sql.choose([(is_blank, gap)], 0))
     words = [reason for reason, own in parts.items() if own]
     sums = [sql.keep(sql.total(parts[reason])) for reason in words]
     # Of effects that only rounding tells apart, the earlier comes first.
-    values = [
-        sql.keep(
-            sql.choose([(f"ABS({x}) < {LEAST_EFFECT}", _NEVER)], sql.compute(x, "+", -n * 1e-13))
-        )
-        for n, x in enumerate(sums)
-    ]
+    values = []
+    for n, x in enumerate(sums):
+        is_slight = f"ABS({x}) < {LEAST_EFFECT}"
+        values.append(sql.keep(sql.choose([(is_slight, _NEVER)], sql.compute(x, "+", -n * 1e-13))))
     found, codes, top = {}, dict[str, str](), ""
     for column, code in zip(REASONS, REASON_CODES, strict=True):
         rest = [sql.choose([(f"{x} < {top}", x)], _NEVER) for x in values] if top else values
         is_needed, top = "1 = 0" if top else is_declined, sql.greatest(rest)
         is_unnamed = f"{top} = {_NEVER} OR {top} < 0 AND NOT ({is_needed})"
-        cases = [
-            (f"{x} = {top}", sql_text(reason)) for x, reason in zip(values, words, strict=True)
-        ]
-        found[column] = sql.keep(sql.choose([(is_unnamed, np.nan), *cases], np.nan))
-        coded = [
-            (f"{found[column]} = {sql_text(w)}", sql_text(c)) for w, c in wording.codes.items()
-        ]
-        codes |= {code: sql.choose(coded, np.nan)} if coded else {}
+        cases = [(f"{x} = {top}", sql_text(w)) for x, w in zip(values, words, strict=True)]
+        found[column] = reason = sql.keep(sql.choose([(is_unnamed, math.nan), *cases], math.nan))
+        if coded := [(f"{reason} = {sql_text(w)}", sql_text(c)) for w, c in wording.codes.items()]:
+            codes[code] = sql.choose(coded, math.nan)
     return found | codes

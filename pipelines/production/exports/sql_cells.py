@@ -118,13 +118,6 @@ class Cells:
             return f"REGEXP_MATCHES({cell}, '{self._any_of(characters)}')"
         return f"{cell} ~ '{self._any_of(characters)}'"
 
-    def typed_number(self, column: str) -> list[tuple[str, str]]:
-        """The cases in which the column's value is taken as it is, without its text."""
-        # Through text, a four-byte 0.7 stays 0.7. SQLite has none, and its text drops digits.
-        if self.dialect == "sqlite":
-            return [(f"TYPEOF({column}) IN ('integer', 'real')", column)]
-        return []
-
     def infinity(self, sign: str = "") -> str:
         """Infinity, with the `sign` "" or "-"."""
         if self.dialect == "sqlite":

@@ -16,8 +16,9 @@ from pipelines.plumbing.errors import LoanlensError
 from pipelines.production.exports.language import LabelSet, Language
 from pipelines.production.exports.spellings import SPACES, keys_of, letters_of, tangled, unsettled
 from pipelines.production.exports.sql_cells import Cells, Dialect, sql_name, sql_text, sql_texts
-from pipelines.production.exports.sql_layers import MOST_UNITS, Layers, in_parts, outputs_of
 
+# PostgreSQL takes 1,664 columns in a table.
+MOST_UNITS = 1500
 _KEPT, _STEP = re.compile(r"\x00(\d+)\x00"), "loanlens_step"
 # Left to merge the steps, a planner would copy each expression into every use of it.
 _FENCES = {"sqlite": " LIMIT -1 OFFSET 0", "postgresql": " OFFSET 0", "duckdb": ""}
@@ -33,6 +34,11 @@ def _number(value: str | float) -> str:
     return f"{text}e0" if len(text) > 15 and "e" not in text else text
 
 
+def in_parts(values: list, size: int) -> list[list]:
+    """The `values` in their order, in lists of up to that `size`."""
+    return [values[start : start + size] for start in range(0, len(values), size)]
+
+
 class Sql(Language[str]):
     """Expressions as text. Those that are kept become columns of nested steps."""
 
@@ -40,7 +46,7 @@ class Sql(Language[str]):
         self.dialect, self.cells, self.decimal = dialect, Cells(dialect), decimal
         self.table = ".".join(map(sql_name, table.split(".")))
         self.faults, self.blanks, self.kept = {}, {}, dict[str, int]()
-        self.tables, self.steps = list[str](), 0
+        self.tables, self.steps, self.fence = list[str](), 0, _FENCES[dialect]
 
     def keep(self, value: str) -> str:
         return f"\0{self.kept.setdefault(value, len(self.kept))}\0"
@@ -67,7 +73,7 @@ class Sql(Language[str]):
                 columns.append(_STEP)
                 source += " CROSS JOIN loanlens_steps" * (depth == 2)
             listing = ",\n    ".join(columns)
-            select = f"SELECT\n    {listing}\n  FROM {source}{_FENCES[self.dialect]}"
+            select = f"SELECT\n    {listing}\n  FROM {source}{self.fence}"
             source = f"loanlens_{depth}"
             stages.append(f"{source} AS (\n  {select}\n)")
         listing = ",\n  ".join(f"{value} AS {sql_name(name)}" for name, value in outputs.items())
@@ -97,12 +103,6 @@ class Sql(Language[str]):
         """The sum of a `value` over each loan's steps."""
         return self.keep(f"SUM({value}) OVER (PARTITION BY {self.row})")
 
-    def outputs(self, layers: Layers, inputs: Sequence[str]) -> list[list[str]]:
-        """`outputs_of` the `layers`, on these `inputs`."""
-        if (units := max(weight.shape[2] for weight in layers.weights)) > MOST_UNITS:
-            raise LoanlensError(f"A layer of {units:,} units is too wide for SQL.")
-        return outputs_of(layers, inputs, self.dialect, self.keep, self.tables)
-
     def greatest(self, values: list[str]) -> str:
         """Of `values` that are not blank."""
         name = "MAX" if self.dialect == "sqlite" else "GREATEST"
@@ -113,18 +113,15 @@ class Sql(Language[str]):
 
     def ramps(self, x: str, knots: np.ndarray, values: np.ndarray) -> str:
         """`interpolate`, where `knots` may repeat. The ramp is found once for all `values`."""
-        ramp = self.choose(
-            [(f"{x} <= {_number(k)}", n) for n, k in enumerate(knots[1:-1])], len(knots) - 2
-        )
-        ramp, widths = self.keep(ramp), np.diff(knots).clip(1e-9)
+        cases = [(f"{x} <= {_number(knot)}", n) for n, knot in enumerate(knots[1:-1])]
+        ramp, widths = self.keep(self.choose(cases, len(knots) - 2)), np.diff(knots).clip(1e-9)
 
         def at(table: np.ndarray) -> str:
             whens = " ".join(f"WHEN {n} THEN {_number(value)}" for n, value in enumerate(table))
             return self.real(f"CASE {ramp} {whens} END")
 
-        share = self.interpolate(
-            self.keep(f"({x} - {at(knots[:-1])}) / {at(widths)}"), [0, 1], [0, 1]
-        )
+        along = self.keep(f"({x} - {at(knots[:-1])}) / {at(widths)}")
+        share = self.interpolate(along, [0, 1], [0, 1])
         return self.keep(f"{at(values[:-1])} + {self.keep(share)} * {at(np.diff(values))}")
 
     def text(self, value: str) -> str:
@@ -145,8 +142,10 @@ class Sql(Language[str]):
 
     def number(self, column: str) -> str:
         cells, cell, raw = self.cells, self._cell(column), self.keep(f"loan.{sql_name(column)}")
-        cases: list[tuple[str, str | float]] = [*cells.typed_number(raw)]
-        cases += [(f"{cell} = 'true'", 1), (f"{cell} = 'false'", 0)]
+        cases: list[tuple[str, str | float]] = [(f"{cell} = 'true'", 1), (f"{cell} = 'false'", 0)]
+        # Through text, a four-byte 0.7 stays 0.7. SQLite has none, and its text drops digits.
+        if self.dialect == "sqlite":
+            cases.insert(0, (f"TYPEOF({raw}) IN ('integer', 'real')", raw))
         for sign in ("", "-"):
             cases.append((f"{cell} IN ('{sign}inf', '{sign}infinity')", cells.infinity(sign)))
         is_unsure = cells.may_be_thousands(raw, cell)

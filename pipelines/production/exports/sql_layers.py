@@ -4,15 +4,16 @@ DuckDB multiplies lists. The other two join each loan's inputs to a table of wei
 over the many inputs that are zero.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipelines.production.exports.sql_cells import Dialect
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.production.exports.sql_language import MOST_UNITS, Sql, in_parts
 
-# PostgreSQL takes 1,664 columns in a table, and SQLite 127 arguments in a function.
-MOST_UNITS, _MOST_ARGUMENTS, _CASES = 1500, 100, 16
+# SQLite takes 127 arguments in a function.
+_MOST_ARGUMENTS, _CASES = 100, 16
 _ACTIVATIONS = {
     "relu": "CASE WHEN {0} > 0 THEN {0} ELSE 0 END",
     "leaky": "CASE WHEN {0} > 0 THEN {0} ELSE {0} * {1} END",
@@ -34,61 +35,52 @@ class Layers:
     """Whether the members' outputs are added up."""
 
 
-def outputs_of(
-    layers: Layers,
-    inputs: Sequence[str],
-    dialect: Dialect,
-    keep: Callable[[str], str],
-    tables: list[str],
-) -> list[list[str]]:
-    """By member, or once for their sum, each output of the `layers` on these `inputs`.
-
-    `keep` makes an expression a column of the query, and any `tables` of weights are appended.
-    """
+def outputs_of(layers: Layers, inputs: Sequence[str], sql: Sql) -> list[list[str]]:
+    """By member, or once for their sum, each output of the `layers` on these `inputs`."""
+    if (units := max(weight.shape[2] for weight in layers.weights)) > MOST_UNITS:
+        raise LoanlensError(f"A layer of {units:,} units is too wide for SQL.")
+    if sql.dialect == "duckdb":
+        return _by_lists(layers, inputs, sql)
     members, _, count = layers.weights[-1].shape
-    if dialect == "duckdb":
-        return _by_lists(layers, inputs, keep)
-    found = keep(_by_joins(layers, inputs, dialect, tables))
+    found = sql.keep(_by_joins(layers, inputs, sql))
 
     def output(member: int, n: int) -> str:
-        if dialect == "postgresql":
+        if sql.dialect == "postgresql":
             return f"{found}[{member + 1}][{n + 1}]"
-        return "JSON_EXTRACT({}, '$.m{}[{}][{}]')".format(
-            found, member, *divmod(n, _MOST_ARGUMENTS)
-        )
+        part, place = divmod(n, _MOST_ARGUMENTS)
+        return f"JSON_EXTRACT({found}, '$.m{member}[{part}][{place}]')"
 
     groups = 1 if layers.is_summed else members
     return [[output(member, n) for n in range(count)] for member in range(groups)]
 
 
-def _by_lists(layers: Layers, inputs: Sequence[str], keep: Callable[[str], str]) -> list[list[str]]:
+def _by_lists(layers: Layers, inputs: Sequence[str], sql: Sql) -> list[list[str]]:
     def products(values: str, weight: np.ndarray) -> list[str]:
         return [f"LIST_INNER_PRODUCT({values}, '{unit}'::DOUBLE[])" for unit in weight.T.tolist()]
 
     *hidden, last = layers.weights
-    first = keep(f"[{', '.join(f'COALESCE({x}, 0)' for x in inputs)}, 1]::DOUBLE[]")
+    first = sql.keep(f"[{', '.join(f'COALESCE({x}, 0)' for x in inputs)}, 1]::DOUBLE[]")
     values = [first] * len(last)
     for weight in hidden:
         for member, slope in enumerate(layers.slopes.tolist()):
             sums = ",\n      ".join(products(values[member], weight[member]))
             active = _ACTIVATIONS[layers.activation].format("unit", f"{slope!r}::DOUBLE")
-            values[member] = keep(f"LIST_APPEND([{active} FOR unit IN [{sums}]], 1)")
+            values[member] = sql.keep(f"LIST_APPEND([{active} FOR unit IN [{sums}]], 1)")
     if layers.is_summed:
-        return [products(keep(f"FLATTEN([{', '.join(values)}])"), np.concatenate(last))]
+        return [products(sql.keep(f"FLATTEN([{', '.join(values)}])"), np.concatenate(last))]
     return [products(own, weight) for own, weight in zip(values, last, strict=True)]
 
 
-def _by_joins(layers: Layers, inputs: Sequence[str], dialect: Dialect, tables: list[str]) -> str:
+def _by_joins(layers: Layers, inputs: Sequence[str], sql: Sql) -> str:
     """One subquery that gives an array. A layer sums its inputs times their rows of weights."""
-    fence = " LIMIT -1 OFFSET 0" if dialect == "sqlite" else " OFFSET 0"
-    steps, source = [], ""
+    steps, fence, is_sqlite = [], sql.fence, sql.dialect == "sqlite"
     for depth, weight in enumerate(layers.weights):
-        table, units = f"loanlens_weights_{len(tables)}", range(weight.shape[2])
-        tables.append(_table(table, weight, layers.slopes))
+        table, units = f"loanlens_weights_{len(sql.tables)}", range(weight.shape[2])
+        sql.tables.append(_table(table, weight, layers.slopes))
         columns = ", ".join(f"w{unit}" for unit in units)
         picked = _pick([f"s{n}" for n in range(weight.shape[1] - 1)] if depth else inputs)
         # SQLite keeps the order of a cross join, and so works a layer out only once.
-        join = "CROSS JOIN" if dialect == "sqlite" else "JOIN"
+        join = "CROSS JOIN" if is_sqlite else "JOIN"
         joined = f"layer_{depth - 1} {join} {table} USING (member)" if depth else table
         active = _ACTIVATIONS[layers.activation].format("x", "slope") if depth else "x"
         # Only the last row of each member, which holds its biases, has the input -1.
@@ -104,7 +96,7 @@ def _by_joins(layers: Layers, inputs: Sequence[str], dialect: Dialect, tables: l
         steps.append(f"layer_{depth} AS (SELECT {member}, {sums} FROM ({source}) AS active{group})")
     sums_of = [f"s{unit}" for unit in units]
     packed = f"ARRAY_AGG(ARRAY[{', '.join(sums_of)}] ORDER BY member)"
-    if dialect == "sqlite":
+    if is_sqlite:
         parts = (f"JSON_ARRAY({', '.join(part)})" for part in in_parts(sums_of, _MOST_ARGUMENTS))
         packed = f"JSON_GROUP_OBJECT('m' || member, JSON_ARRAY({', '.join(parts)}))"
     listing = ",\n      ".join(steps)
@@ -132,8 +124,3 @@ def _pick(values: Sequence[str]) -> str:
 
     parts = in_parts(list(enumerate(values)), _CASES)
     return cases(f"input / {_CASES}", enumerate(cases("input", part) for part in parts))
-
-
-def in_parts(values: list, size: int) -> list[list]:
-    """The `values` in their order, in lists of up to that `size`."""
-    return [values[start : start + size] for start in range(0, len(values), size)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,15 @@ from pipelines.models.neural.ensemble import shapley_orders
 from pipelines.models.neural.layers import BENDS, LEAK, REACH
 from pipelines.models.neural.monotone import GAIN_OF_ONE, GAIN_SPEED, LARGEST_GAIN
 from pipelines.plumbing.errors import LoanlensError
-from pipelines.production.exports.sql_layers import MOST_UNITS, Layers
+from pipelines.production.exports.sql_language import MOST_UNITS, Sql
+from pipelines.production.exports.sql_layers import Layers, outputs_of
 from pipelines.production.exports.translation import Translation
-
-if TYPE_CHECKING:
-    from pipelines.production.exports.sql_language import Sql
 
 
 class NetworkSql:
     """The network of a `model`, told to `sql` from the same terms as its other exports."""
 
-    def __init__(self, model: Any, sql: "Sql") -> None:
+    def __init__(self, model: Any, sql: Sql) -> None:
         self.model, self.to, self.weights = model, sql, model.fit_.weights()
         self.network, self.count = model.network_, len(model.features_.features)
         self.terms = Translation(model.features_, sql).terms(model.encoding)
@@ -43,7 +41,7 @@ class NetworkSql:
         terms: dict[int, str] = dict(zip(self.directed, self._gated(), strict=True))
         for start in range(0, len(free), MOST_UNITS):
             columns = free[start : start + MOST_UNITS]
-            (betas,) = to.outputs(self._ensemble([*hidden, last[..., columns]]), self.inputs)
+            betas = self._summed([*hidden, last[..., columns]])
             for column, beta in zip(columns, betas, strict=True):
                 if column < scored:
                     rises = np.r_[0, weights["bends"][:, 0, column].mean(axis=0).cumsum()]
@@ -66,9 +64,9 @@ class NetworkSql:
             # It rides along as one more unit, as in `Network.parts`.
             ramps = np.zeros((self.members, first.shape[1] - len(self.terms), 1))
             first = np.concatenate([first, np.concatenate([ridge, ramps], axis=1)], axis=2)
-        weight, slopes = np.split(self._first(first, start=0), [units], axis=2)
+        weight, slopes = np.split(self._first(first), [units], axis=2)
         weight[:, -1] += weights["layers.0.bias"][:, 0]
-        ((output,),) = to.outputs(self._ensemble(self._layers(weight)), self.inputs)
+        (output,) = self._summed(self._layers(weight))
         terms = [(1.0, x) for x in (output, *self._gated(start=first.shape[2]))]
         terms += zip(slopes.mean(axis=0).ravel().tolist(), [*self.inputs, "1"], strict=False)
         log_odds = to.linear(self.intercept, *terms)
@@ -126,10 +124,12 @@ class NetworkSql:
         ]
         return [first, *later[:-1], later[-1] / self.members]
 
-    def _ensemble(self, weights: Sequence[np.ndarray]) -> Layers:
+    def _summed(self, weights: Sequence[np.ndarray]) -> list[str]:
+        """The outputs of layers with these `weights`, added up over the members."""
         name = str(self.model.fit_.settings.activation)
         slopes = self.weights.get("activation.slope", np.full(self.members, LEAK)).ravel()
-        return Layers(weights, "leaky" if name in ("leaky_relu", "prelu") else name, slopes, True)
+        layers = Layers(weights, "leaky" if name in ("leaky_relu", "prelu") else name, slopes, True)
+        return outputs_of(layers, self.inputs, self.to)[0]
 
     def _gated(self, *, start: int = 0) -> list[str]:
         """The monotone head's term for each column with a direction. `start` is as for `_first`."""
@@ -138,11 +138,9 @@ class NetworkSql:
         to, terms = self.to, []
         head = {name.removeprefix("monotone."): x for name, x in self.weights.items()}
         first = self._first(head["weight"], start=start)
-        last = np.concatenate(
-            [GAIN_SPEED * head["gain_weight"], head["gain_bias"] + GAIN_OF_ONE], 1
-        )
+        last = np.hstack([GAIN_SPEED * head["gain_weight"], head["gain_bias"] + GAIN_OF_ONE])
         gains = Layers([first, last], "silu", np.zeros(self.members), is_summed=False)
-        changes = to.outputs(gains, self.inputs)
+        changes = outputs_of(gains, self.inputs, to)
         for place, column in enumerate(self.directed):
             value = to.linear(0, (float(head["signs"][place]), self.terms[column]))
             rises = head["scale"] * head["rises"][:, 0, place].reshape(self.members, -1)

@@ -1,7 +1,7 @@
 """A model's feature steps and a scorecard's results, told once for every language."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import reduce
 from itertools import pairwise
@@ -83,11 +83,11 @@ class Translation(Generic[V]):
         return scores + others
 
     def was_blank(self, name: str) -> V:
-        """Whether the prepared column `name` was blank, before any blank was filled."""
+        """1 if the prepared column `name` was blank before any blank was filled, and else 0."""
         steps, bins = self.steps.model_copy(update={"imputer": None}), self.features.bins[name]
         given = Translation(self.features.model_copy(update={"preparation": steps}), self.to)
         flag = given.by_bin(name, bins, np.eye(bins.unseen + 1)[bins.missing].tolist())
-        return self.to.compare(self.to.keep(flag), "=", 1)
+        return self.to.keep(flag)
 
     def calibrated(self, log_odds: V, after: Recalibration) -> V:
         """From log-odds that have had the line of `after`, through the rest of its steps."""
@@ -111,9 +111,7 @@ class Translation(Generic[V]):
             values = [values[layout.index(pd.Series([self.fixed[name]]))[0]]] * len(values)
         if layout.kind == "text":
             index = self.bin_of_label(name, layout)
-            return to.choose(
-                [(to.compare(index, "=", n), v) for n, v in enumerate(values)], math.nan
-            )
+            return self._entry(values, index)
         x = self.number(name)
         cases = [(to.is_blank(x), values[layout.missing])]
         for n, code in enumerate(layout.special, start=layout.regular):
@@ -136,6 +134,10 @@ class Translation(Generic[V]):
     def is_code(self, name: str, x: V) -> list[V]:
         """For each special code of the feature `name`, whether `x` is that."""
         return [self.to.compare(x, "=", code) for code in self.steps.special.get(name, [])]
+
+    def _entry(self, values: Iterable[float], index: V) -> V:
+        cases = [(self.to.compare(index, "=", n), value) for n, value in enumerate(values)]
+        return self.to.choose(cases, math.nan)
 
     def _clips(self, x: V, low: float, high: float) -> list[tuple[V, V | float]]:
         return [(self.to.compare(x, "<", low), low), (self.to.compare(x, ">", high), high)]
@@ -192,7 +194,7 @@ class Translation(Generic[V]):
             return year
         month = to.linear(0, (1, months), (-12, year))
         circle = month_circle(np.arange(1, 13))[position - 1]
-        return to.choose([(to.compare(month, "=", n), circle[n]) for n in range(12)], math.nan)
+        return self._entry(circle, month)
 
     def _derived(self, name: str, rule: derived.Derived) -> V:
         to = self.to
