@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from pipelines.features import tables
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.fitting import bin_columns
 from pipelines.features.binning.shapes import warn_of_ignored_shapes
@@ -17,14 +18,6 @@ from pipelines.features.directions import signs_and_orders
 from pipelines.features.inputs import Sample
 from pipelines.features.preparation.steps import Preparation, date_part_names, with_date_parts
 from pipelines.features.settings import BinningSettings, Inputs, PreparationSettings
-from pipelines.features.tables import (
-    as_frame,
-    column_types,
-    has_names,
-    level_orders,
-    typed,
-    words_that_are_labels,
-)
 from pipelines.features.terms import TermEncoder
 from pipelines.loans.derived import source_columns, with_derived
 from pipelines.loans.features import Direction
@@ -66,20 +59,20 @@ class FeatureSet(Section):
         """Fit on training rows. By default each column is a feature, of the type it seems."""
         names = list(sample.frame if features is None else features)
         rules = {name: rule for name, rule in (derived or {}).items() if name in names}
-        known = inputs or column_types(sample.frame)
+        known = inputs or tables.column_types(sample.frame)
         kinds = {name: known[name] for name in source_columns(names, rules)}
         if not_blank is None:
-            not_blank = words_that_are_labels(sample.frame, kinds)
+            not_blank = tables.words_that_are_labels(sample.frame, kinds)
         types = kinds | {name: rule.gives for name, rule in rules.items()}
-        signs, orders = signs_and_orders(directions or {}, types, rules, level_orders(sample.frame))
-        raw = with_date_parts(with_derived(typed(sample.frame, kinds, not_blank), rules)[names])
+        ordered = tables.level_orders(sample.frame)
+        signs, orders = signs_and_orders(directions or {}, types, rules, ordered)
+        raw = tables.typed(sample.frame, kinds, not_blank)
+        raw = with_date_parts(with_derived(raw, rules)[names])
 
         overrides = binning.overrides or {}
         steps = Preparation.fit(sample.with_frame(raw), preparation, overrides, signs)
         prepared = sample.with_frame(steps.transform(raw)).take(~steps.is_outlier(raw))
-        standing = {
-            name: override for name, override in overrides.items() if name not in steps.dropped
-        }
+        standing = {name: own for name, own in overrides.items() if name not in steps.dropped}
         bins = bin_columns(prepared, replace(binning, overrides=standing), orders, signs)
         warn_of_ignored_shapes(bins, binning)
         amounts = steps.without_codes(raw[list(bins)]).select_dtypes(float)
@@ -138,10 +131,11 @@ class FeatureSet(Section):
         return np.asarray(raw[columns].isna())
 
     def typed(self, X: Any) -> pd.DataFrame:
-        is_optional = self.granted and has_names(X)
-        there = match_names(self.granted, as_frame(X).columns) if is_optional else self.granted
-        kinds = {n: kind for n, kind in self.inputs.items() if n in there or n not in self.granted}
-        return self.dated(typed(X, kinds, self.not_blank))
+        kinds = self.inputs
+        if self.granted and tables.has_names(X):
+            there = match_names(self.granted, tables.as_frame(X).columns)
+            kinds = {n: kind for n, kind in kinds.items() if n in there or n not in self.granted}
+        return self.dated(tables.typed(X, kinds, self.not_blank))
 
     def prepare(self, X: Any) -> pd.DataFrame:
         return self.preparation.transform(self.raw_features(X))

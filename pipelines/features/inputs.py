@@ -66,9 +66,8 @@ class Sample:
         frame, y, sample_weight, follow_up, groups = paired(
             X, y=require_target(y), sample_weight=sample_weight, follow_up=follow_up, groups=groups
         )
-        frame, outcome = training_frame(frame), one_column(y, "y")
-        if len(outcome) != len(frame):
-            raise LoanlensError(f"X has {len(frame)} rows, and y {len(outcome)}.")
+        frame = training_frame(frame)
+        outcome = one_column(y, "y", len(frame))
         weight = checked_weights(sample_weight, len(frame), sampled=sampled)
         bad, classes = _zeros_and_ones(outcome)
         if blank := int(np.isnan(bad).sum()):
@@ -128,8 +127,15 @@ def require_target(y: Any) -> Any:
     return y
 
 
-def one_column(values: Any, name: str) -> pd.Series:
-    """A per-row argument from any library, in its own order."""
+def one_column(values: Any, name: str, rows: int | None = None) -> pd.Series:
+    """A per-row argument from any library, in its own order. `rows` are those that X has."""
+    column = _as_series(values, name)
+    if rows not in (None, len(column)):
+        raise LoanlensError(f"X has {rows} rows, and {name} {len(column)}.")
+    return column
+
+
+def _as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
     if has_names(values):
@@ -153,15 +159,13 @@ def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np
     """One finite number for each row; ones if there are no values."""
     if values is None:
         return np.ones(rows)
-    column = one_column(values, name)
+    column = one_column(values, name, rows)
     if column.dtype.kind == "c":
         raise LoanlensError(f"Complex data not supported: make {name} real numbers.")
     try:
         numbers = column.to_numpy(float, na_value=np.nan, copy=True)
     except (TypeError, ValueError):
         raise LoanlensError(f"{name} must hold numbers.") from None
-    if len(numbers) != rows:
-        raise LoanlensError(f"X has {rows} rows, and {name} {len(numbers)}.")
     if not np.isfinite(numbers).all() or (least is not None and (numbers < least).any()):
         limits = "finite" if least is None else "finite and not negative"
         raise LoanlensError(f"{name} must be {limits}.")
@@ -171,9 +175,7 @@ def per_row(values: Any, rows: int, name: str, *, least: float | None = 0) -> np
 def checked_borrowers(groups: Any, rows: int) -> np.ndarray | None:
     if groups is None:
         return None
-    if len(labels := one_column(groups, "groups")) != rows:
-        raise LoanlensError(f"X has {rows} rows, and groups {len(labels)}.")
-    numbers = borrower_numbers(labels)
+    numbers = borrower_numbers(one_column(groups, "groups", rows))
     if (count := len(np.unique(numbers))) < _LEAST_BORROWERS:
         raise LoanlensError(
             f"groups has {count} different values, too few to divide into folds. It must name "

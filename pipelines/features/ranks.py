@@ -6,9 +6,8 @@ import numpy as np
 def quantiles(values: np.ndarray, weight: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
     """Observed values at the given shares of the loans, ignoring blanks and infinities."""
     known = np.isfinite(values)
-    return np.asarray(
-        np.quantile(values[known], shares, weights=weight[known], method="inverted_cdf")
-    )
+    found = np.quantile(values[known], shares, weights=weight[known], method="inverted_cdf")
+    return np.asarray(found)
 
 
 def mid_ranks(values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

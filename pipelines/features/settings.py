@@ -1,19 +1,13 @@
 """Settings of the feature step. Kept apart so that reading params.yaml needs no scikit-learn."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pipelines.loans.labels import label_key
-from pipelines.plumbing.sections import (
-    STRICT_KEYS,
-    Count,
-    Label,
-    Labels,
-    Section,
-    Share,
-)
+from pipelines.plumbing.sections import STRICT_KEYS, Count, Label, Labels, Section, Share
 
 Method = Literal["optimal", "tree", "chimerge", "quantile"]
 Shape = Literal["auto", "rising", "falling", "peak", "valley", "free"]
@@ -37,9 +31,7 @@ class Override(Section):
     def _is_unambiguous(self) -> Self:
         if self.edges is not None and self.edges != sorted(set(self.edges)):
             raise ValueError("edges must rise, with no repeats.")
-        keys = [
-            label_key(label) for group in [*(self.groups or []), self.special] for label in group
-        ]
+        keys = list(map(label_key, chain(*(self.groups or []), self.special)))
         if len(keys) != len(set(keys)):
             raise ValueError("a label is listed twice in groups and special.")
         return self

@@ -123,9 +123,7 @@ def typed(
     frame = as_frame(named(X, list(kinds), by="Loanlens"))
     names = require_names(kinds, frame.columns, where="X")
     columns = {name: _readable(frame[found], kinds[name]).array for name, found in names.items()}
-    known = {
-        name: Column(type="text", not_blank=words) for name, words in (not_blank or {}).items()
-    }
+    known = {n: Column(type="text", not_blank=words) for n, words in (not_blank or {}).items()}
     return conform(pd.DataFrame(columns, frame.index, copy=False), kinds, where="X", known=known)
 
 

@@ -26,9 +26,8 @@ def clear_directions(sample: Sample, **features: Any) -> dict[str, int]:
     encoders = pilot_features(sample, **features)
     encoder, prepared = encoders.encoders["smooth"], encoders.prepare(sample.frame)
     matrix = encoder.transform(prepared, encoders.bins, dtype=np.float32)
-    ridge = fit_ridge(
-        matrix, sample.bad, sample.weight, Prior.of(encoder), seen=np.ones(len(matrix))
-    )
+    seen = np.ones(len(matrix))
+    ridge = fit_ridge(matrix, sample.bad, sample.weight, Prior.of(encoder), seen=seen)
     pds = expit(ridge.intercept + matrix @ ridge.slopes)
     found = {}
     for column, name in enumerate(encoder.scored):
@@ -66,7 +65,6 @@ def _trend(scores: np.ndarray, loans: Sample, pds: np.ndarray, *, slope: float) 
     fitted = isotonic_regression(effect, weights=precision, increasing=bool(trend > 0))
     misfit = (effect - fitted.x) * np.sqrt(precision)
     ties = max(1, len(effect) - len(fitted.weights))
-    is_steady = (
-        misfit @ misfit < chdtri(ties, _MISFIT_CHANCE) and np.abs(misfit).max() < _MOST_REVERSAL
-    )
+    is_steady = misfit @ misfit < chdtri(ties, _MISFIT_CHANCE)
+    is_steady &= np.abs(misfit).max() < _MOST_REVERSAL
     return int(np.sign(trend)) if abs(trend) > _LEAST_TREND and is_steady else 0

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
+from pipelines.features import tables
 from pipelines.features.binning.bins import Bins
 from pipelines.features.binning.evidence import iv_class, tally, weight_of_evidence
 from pipelines.features.binning.fitting import bin_columns
@@ -18,14 +19,6 @@ from pipelines.features.binning.shapes import warn_of_ignored_shapes
 from pipelines.features.inputs import Sample, one_column, paired
 from pipelines.features.maturity import in_time, time_weights
 from pipelines.features.settings import BinningSettings
-from pipelines.features.tables import (
-    array_names,
-    column_types,
-    level_orders,
-    named,
-    typed,
-    words_that_are_labels,
-)
 from pipelines.plumbing.errors import LoanlensError, listed, suggestion
 from pipelines.plumbing.sections import settings_of
 
@@ -75,13 +68,12 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         sample = Sample.of(X, y, sample_weight, follow_up)
         if follow_up is not None:
             sample = in_time(sample, time_weights(sample, sampled=False))
-        kinds = column_types(sample.frame)
+        kinds = tables.column_types(sample.frame)
         if dates := [name for name, kind in kinds.items() if kind == "date"]:
             raise LoanlensError(f"WoeEncoder bins numbers and text, but {listed(dates)} are dates.")
-        prepared = sample.with_frame(
-            typed(sample.frame, kinds, words_that_are_labels(sample.frame, kinds))
-        )
-        self.bins_ = bin_columns(prepared, settings, level_orders(sample.frame))
+        not_blank = tables.words_that_are_labels(sample.frame, kinds)
+        prepared = sample.with_frame(tables.typed(sample.frame, kinds, not_blank))
+        self.bins_ = bin_columns(prepared, settings, tables.level_orders(sample.frame))
         warn_of_ignored_shapes(self.bins_, settings)
         return self
 
@@ -102,10 +94,11 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     def table(self, feature: str | None = None) -> pd.DataFrame:
         """The binning table of one feature, or of all."""
         check_is_fitted(self)
-        if feature is not None:
-            return self._bins(feature).table()
-        tables = {name: bins.table() for name, bins in self.bins_.items()}
-        return pd.concat(tables, names=["feature"]).reset_index(0).reset_index(drop=True)
+        if feature is None:
+            return stacked({name: bins.table() for name, bins in self.bins_.items()})
+        if feature not in self.bins_:
+            raise LoanlensError(f"{feature!r} is not a feature.{suggestion(feature, self.bins_)}")
+        return self.bins_[feature].table()
 
     def summary(self) -> pd.DataFrame:
         """Each feature's number of bins, information value and its class, strongest first."""
@@ -119,8 +112,7 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
         X, y, vintage, sample_weight = paired(
             self._named(X), y=y, vintage=vintage, sample_weight=sample_weight
         )
-        if len(vintage := one_column(vintage, "vintage")) != len(X):
-            raise LoanlensError(f"X has {len(X)} rows, and vintage {len(vintage)}.")
+        vintage = one_column(vintage, "vintage", len(X))
         # Numbered afresh, the rows that are kept tell their own vintages.
         by_row = (values if values is None else np.asarray(values) for values in (y, sample_weight))
         sample = Sample.of(X.reset_index(drop=True), *by_row)
@@ -136,7 +128,7 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The fitted columns' names; after a fit on an array, any `input_features`."""
         check_is_fitted(self)
-        if input_features is None or list(self.bins_) != array_names(len(input_features)):
+        if input_features is None or list(self.bins_) != tables.array_names(len(input_features)):
             return self.feature_names_in_
         return np.asarray(input_features, dtype=object)
 
@@ -158,23 +150,23 @@ class WoeEncoder(BinningSettings, TransformerMixin, BaseEstimator):
 
     def _named(self, X: Any) -> Any:
         check_is_fitted(self)
-        return named(X, list(self.bins_), by=type(self).__name__)
+        return tables.named(X, list(self.bins_), by=type(self).__name__)
 
     def _typed(self, X: Any) -> pd.DataFrame:
         X, kinds = self._named(X), {name: bins.kind for name, bins in self.bins_.items()}
         texts = [name for name, kind in kinds.items() if kind == "text"]
-        return typed(X, kinds, {name: list(self.bins_[name].bin_of_key) for name in texts})
+        return tables.typed(X, kinds, {name: list(self.bins_[name].bin_of_key) for name in texts})
 
-    def _bins(self, feature: str) -> Bins:
-        if feature not in self.bins_:
-            raise LoanlensError(f"{feature!r} is not a feature.{suggestion(feature, self.bins_)}")
-        return self.bins_[feature]
+
+def stacked(by_feature: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table of them all, whose first column is `feature`."""
+    return pd.concat(by_feature, names=["feature"]).reset_index(0).reset_index(drop=True)
 
 
 def woe_by_vintage(sample: Sample, fitted: Mapping[str, Bins], vintage: np.ndarray) -> pd.DataFrame:
     """Each bin's share and WOE within each vintage; no WOE for a vintage with one class."""
     period, periods = pd.factorize(vintage, sort=True, use_na_sentinel=False)
-    tables = []
+    parts = []
     for name, bins in fitted.items():
         size = bins.unseen + 1
         cell = period * size + bins.index(sample.frame[name])
@@ -191,5 +183,5 @@ def woe_by_vintage(sample: Sample, fitted: Mapping[str, Bins], vintage: np.ndarr
                 "woe": weight_of_evidence(goods, bads, totals) if min(totals) else np.nan,
                 "fitted_woe": bins.woe,
             }
-            tables.append(pd.DataFrame(table)[rows > 0])
-    return pd.concat(tables, ignore_index=True)
+            parts.append(pd.DataFrame(table)[rows > 0])
+    return pd.concat(parts, ignore_index=True)

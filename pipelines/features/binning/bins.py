@@ -7,12 +7,16 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pipelines.features.binning.evidence import information, weight_of_evidence
 from pipelines.loans.labels import label_key
 from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.sections import Section
+
+# The last bin but one, in any layout.
+_MISSING = -2
 
 
 def number_text(number: float) -> str:
@@ -100,10 +104,7 @@ class Bins(Layout):
         return np.array(self.woe)[self.index(values)]
 
     def iv_parts(self) -> np.ndarray:
-        goods, bads = np.array(self.goods), np.array(self.bads)
-        if self.missing_joins is not None:
-            goods, bads = (_moved(c, self.missing, self.missing_joins) for c in (goods, bads))
-        return information(goods, bads, self.totals)
+        return information(*_joined(self.goods, self.bads, self.missing_joins), self.totals)
 
     @property
     def iv(self) -> float:
@@ -135,21 +136,21 @@ class Bins(Layout):
         return table if self.kind == "text" else table.iloc[:-1]
 
 
-def _moved(counts: np.ndarray, source: int, target: int) -> np.ndarray:
-    moved = counts.copy()
-    moved[target], moved[source] = counts[target] + counts[source], 0
-    return moved
+def _joined(goods: ArrayLike, bads: ArrayLike, joins: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """With the loans of the missing bin moved into the bin that it `joins`, if any."""
+    counts = np.array([goods, bads])
+    if joins is not None:
+        counts[:, joins] += counts[:, _MISSING]
+        counts[:, _MISSING] = 0
+    return counts[0], counts[1]
 
 
-def bin_woe(
-    goods: np.ndarray, bads: np.ndarray, *, merged: tuple[int, int] | None, smoothing: float
-) -> np.ndarray:
-    """WOE from counts, with the bin `merged[0]` taking that of its union with `merged[1]`."""
-    if merged:
-        goods, bads = _moved(goods, *merged), _moved(bads, *merged)
+def bin_woe(goods: np.ndarray, bads: np.ndarray, joins: int | None, smoothing: float) -> np.ndarray:
+    """WOE from counts. A missing bin that `joins` another has that of their union."""
+    goods, bads = _joined(goods, bads, joins)
     woe = weight_of_evidence(goods, bads, (goods.sum(), bads.sum()), smoothing=smoothing)
-    if merged:
-        woe[merged[0]] = woe[merged[1]]
+    if joins is not None:
+        woe[_MISSING] = woe[joins]
     return woe
 
 

@@ -83,7 +83,7 @@ def chosen_cuts(
 
     def problem(cuts: np.ndarray, least: tuple[float, float]) -> BinningProblem:
         _, goods, bads = np.add.reduceat(counts, np.r_[0, cuts], axis=1)
-        return BinningProblem(goods, bads, (totals[1], totals[2]), settings.max_bins, *least)
+        return BinningProblem(goods, bads, (totals[1], totals[2]), settings.max_bins, least)
 
     def among(cuts: np.ndarray, kept: list[int]) -> np.ndarray:
         return np.asarray(cuts[np.array(kept, int) - 1])

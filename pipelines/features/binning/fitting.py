@@ -12,12 +12,7 @@ from pipelines.features.binning.candidates import fine_cells
 from pipelines.features.binning.cuts import chosen_cuts, limits_of, may_keep_rare
 from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.levels import MANY_LEVELS, are_alike, count_levels, stand_out
-from pipelines.features.binning.rare_groups import (
-    LEAST_LOANS,
-    evidence_needed,
-    is_small,
-    strong_contrast,
-)
+from pipelines.features.binning.rare_groups import LEAST_LOANS, are_far_apart, is_small
 from pipelines.features.binning.shapes import in_order, monotone_woe, shape_for
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Override
@@ -41,24 +36,17 @@ def bin_columns(
             f"The binning overrides name {name!r}, which is not a feature."
             + suggestion(name, sample.frame)
         )
-    orders, directions, outcomes = orders or {}, directions or {}, (sample.bad, sample.weight)
+    orders, directions = orders or {}, directions or {}
     return {
-        name: fit_bins(
-            name, values, *outcomes, settings, orders.get(name, ()), directions.get(name, 0)
-        )
-        for name, values in sample.frame.items()
+        name: fit_bins(name, sample, settings, orders.get(name, ()), directions.get(name, 0))
+        for name in sample.frame
     }
 
 
 def fit_bins(
-    name: str,
-    values: pd.Series,
-    bad: np.ndarray,
-    weight: np.ndarray,
-    settings: BinningSettings,
-    order: Sequence[str] = (),
-    direction: int = 0,
+    name: str, sample: Sample, settings: BinningSettings, order: Sequence[str], direction: int
 ) -> Bins:
+    values = sample.frame[name]
     override = (settings.overrides or {}).get(name) or Override()
     shape = shape_for(name, direction, override) if direction else override.shape
     settings = replace(settings, shape=shape or settings.shape)
@@ -69,16 +57,16 @@ def fit_bins(
         )
     findings: dict[str, Any] = {}
     if is_number:
-        layout, counts = _fit_numbers(name, values, bad, weight, settings, override)
+        layout, counts = _fit_numbers(name, sample, settings, override)
     else:
-        layout, findings = _fit_levels(values, bad, weight, settings, override, order)
+        layout, findings = _fit_levels(name, sample, settings, override, order)
         if direction:
             layout, findings = in_order(name, layout, order), {"order": list(order)}
-        counts = tally(layout.index(values), bad, weight, layout.unseen + 1)
+        counts = tally(layout.index(values), sample.bad, sample.weight, layout.unseen + 1)
     rows, goods, bads = counts
     joins = _nearest_in_risk(layout, goods, bads, settings)
-    merged = None if joins is None else (layout.missing, joins)
-    woe = bin_woe(goods, bads, merged=merged, smoothing=settings.smoothing)
+    merged = () if joins is None else (layout.missing, joins)
+    woe = bin_woe(goods, bads, joins, settings.smoothing)
     if direction:
         ordered = slice(layout.regular)
         woe[ordered] = monotone_woe(woe[ordered], (goods + bads)[ordered], direction)
@@ -96,7 +84,7 @@ def fit_bins(
         smoothing=settings.smoothing,
         missing_joins=joins,
         hand_set=override.edges is not None or override.groups is not None,
-        rare=[number for number in _rare_bins(counts, settings) if number not in (merged or ())],
+        rare=[number for number in _rare_bins(counts, settings) if number not in merged],
         direction=direction,
         **findings,
     )
@@ -106,8 +94,7 @@ def _rare_bins(counts: np.ndarray, settings: BinningSettings) -> list[int]:
     if not may_keep_rare(settings):
         return []
     others = (counts[1:].sum(axis=1, keepdims=True) - counts[1:]).clip(0)
-    is_rare = is_small(counts[1:], limits_of(counts, settings))
-    is_rare &= strong_contrast(counts[1:], others) > evidence_needed(1)
+    is_rare = is_small(counts[1:], limits_of(counts, settings)) & are_far_apart(counts[1:], others)
     return list(map(int, np.flatnonzero(is_rare)))
 
 
@@ -130,13 +117,9 @@ def short_decimal_between(low: float, high: float) -> float:
 
 
 def _fit_numbers(
-    name: str,
-    values: pd.Series,
-    bad: np.ndarray,
-    weight: np.ndarray,
-    settings: BinningSettings,
-    override: Override,
+    name: str, sample: Sample, settings: BinningSettings, override: Override
 ) -> tuple[Layout, np.ndarray]:
+    values, bad, weight = sample.frame[name], sample.bad, sample.weight
     special = numeric_codes(override.special, name)
     if override.edges is not None:
         layout = Layout(kind="number", edges=override.edges, special=special)
@@ -156,15 +139,11 @@ def _fit_numbers(
 
 
 def _fit_levels(
-    values: pd.Series,
-    bad: np.ndarray,
-    weight: np.ndarray,
-    settings: BinningSettings,
-    override: Override,
-    order: Sequence[str],
+    name: str, sample: Sample, settings: BinningSettings, override: Override, order: Sequence[str]
 ) -> tuple[Layout, dict[str, Any]]:
     """The layout, and the fields of `Bins` that say how it came about."""
-    levels = count_levels(values, bad, weight)
+    bad, weight = sample.bad, sample.weight
+    levels = count_levels(sample.frame[name], bad, weight)
     placed = [*(override.groups or []), override.special]
     free = levels.drop([label_key(label) for group in placed for label in group], errors="ignore")
     totals = np.array([len(bad), weight @ (1 - bad), weight @ bad])
@@ -235,5 +214,4 @@ def _nearest_in_risk(
         return None
     distance = np.abs(bads[filled] / loans[filled] - bads[layout.missing] / loans[layout.missing])
     nearest, counts = int(filled[distance.argmin()]), np.array([goods, bads])
-    unlike = strong_contrast(counts[:, [layout.missing]], counts[:, [nearest]])[0]
-    return None if unlike > evidence_needed(1) else nearest
+    return None if are_far_apart(counts[:, [layout.missing]], counts[:, [nearest]])[0] else nearest

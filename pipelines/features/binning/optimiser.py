@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pipelines.features.binning.evidence import bin_deviance, information
+from pipelines.features.binning.rare_groups import is_small
 from pipelines.features.settings import Shape
 
 # The direction of the default rate from each bin to the next, in each phase of a shape.
@@ -28,8 +29,8 @@ class BinningProblem:
     bads: np.ndarray
     totals: tuple[float, float]
     max_bins: int
-    min_size: float
-    min_bads: float
+    limits: tuple[float, float]
+    """The least loans and the least bads."""
 
     @cached_property
     def spans(self) -> tuple[np.ndarray, np.ndarray]:
@@ -39,10 +40,8 @@ class BinningProblem:
 
     @cached_property
     def allowed(self) -> np.ndarray:
-        goods, bads = self.spans
-        # The slack keeps a bin of exactly the least size allowed when weights are fractions.
-        enough = (goods + bads >= self.min_size * (1 - 1e-12)) & (bads >= self.min_bads - 1e-9)
-        return np.asarray(enough & (goods + bads > 0))
+        counts = np.array(self.spans)
+        return np.asarray(~is_small(counts, self.limits) & (counts.sum(axis=0) > 0))
 
     @cached_property
     def gain(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from pipelines.features.binning.bins import Bins, bin_woe
 from pipelines.features.binning.evidence import tally
@@ -28,9 +27,8 @@ def out_of_fold_woe(
         index, size = bins.index(sample.frame[name]), bins.unseen + 1
         counts = tally(fold * size + index, sample.bad, sample.weight, folds * size)
         _, goods, bads = counts.reshape(3, folds, size)
-        merged = None if bins.missing_joins is None else (bins.missing, bins.missing_joins)
         by_fold = [
-            bin_woe(goods.sum(0) - good, bads.sum(0) - bad, merged=merged, smoothing=bins.smoothing)
+            bin_woe(goods.sum(0) - good, bads.sum(0) - bad, bins.missing_joins, bins.smoothing)
             for good, bad in zip(goods, bads, strict=True)
         ]
         woe[name] = np.array(by_fold)[fold, index]
@@ -45,10 +43,7 @@ def regrouped(name: str, bins: Bins, sample: Sample, weight: np.ndarray) -> Bins
     rows = weight > 0
     if not 0 < sample.bad[rows].sum() < rows.sum():
         return bins
-    settings = BinningSettings(
-        max_bins=bins.regular,
-        smoothing=bins.smoothing,
-        overrides={name: Override(special=bins.special)},
-    )
-    values: pd.Series = sample.frame[name][rows]
-    return fit_bins(name, values, sample.bad[rows], weight[rows], settings)
+    codes = {name: Override(special=bins.special)}
+    settings = BinningSettings(max_bins=bins.regular, smoothing=bins.smoothing, overrides=codes)
+    kept = Sample(sample.frame[[name]], sample.bad, weight).take(rows)
+    return fit_bins(name, kept, settings, order=(), direction=0)

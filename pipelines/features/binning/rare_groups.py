@@ -36,6 +36,11 @@ def strong_contrast(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return found
 
 
+def are_far_apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether their `strong_contrast`, as a single comparison, is beyond chance."""
+    return strong_contrast(one, other) > _BEYOND_CHANCE
+
+
 def rare_spans(
     counts: np.ndarray, limits: tuple[float, float], eligible: np.ndarray | None = None
 ) -> list[tuple[int, int]]:

@@ -46,27 +46,17 @@ class Imputer(Section):
             return plain
         numbers = sample.frame[usable].select_dtypes(float)
         tails = np.array([0.005, 0.995])
-        limits = {
-            n: tuple(quantiles(v.to_numpy(), sample.weight, tails)) for n, v in numbers.items()
-        }
-        plain = plain.model_copy(update={"limits": limits})
-        predictors = plain.predictors(numbers)
-        fits = {
-            n: _regress(
-                predictors[[other for other in predictors if other == n or other not in unread]],
-                n,
-                numbers[n].notna().to_numpy(),
-                sample.weight,
-            )
-            for n in numbers
-        }
-        return cls(**dict(plain) | {"regressions": fits})
+        limits = {n: tuple(quantiles(numbers[n].to_numpy(), sample.weight, tails)) for n in numbers}
+        predictors, fits = plain.model_copy(update={"limits": limits}).predictors(numbers), {}
+        for name, values in numbers.items():
+            read = [other for other in predictors if other == name or other not in unread]
+            fits[name] = _regress(predictors[read], name, values.notna().to_numpy(), sample.weight)
+        return cls(**dict(plain) | {"limits": limits, "regressions": fits})
 
     def predictors(self, frame: pd.DataFrame) -> pd.DataFrame:
-        columns = {
-            n: frame[n].fillna(self.pools[n][0]).clip(*ends) for n, ends in self.limits.items()
-        }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(
+            {n: frame[n].fillna(self.pools[n][0]).clip(*ends) for n, ends in self.limits.items()}
+        )
 
     def fills(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
         """What each row's blank in each column is to become."""
@@ -77,10 +67,9 @@ class Imputer(Section):
         fills = {}
         for name, pool in self.pools.items():
             if fit := self.regressions.get(name):
-                terms = (
-                    slope * predictors[other].to_numpy() for other, slope in fit.slopes.items()
-                )
-                estimate = sum(terms, np.full(len(frame), fit.intercept))
+                estimate = np.full(len(frame), fit.intercept)
+                for other, slope in fit.slopes.items():
+                    estimate += slope * predictors[other].to_numpy()
                 fills[name] = estimate.clip(*self.limits[name])
             else:
                 salt = np.uint64(zlib.crc32(f"{self.seed}:{name}".encode()))

@@ -70,10 +70,7 @@ class Preparation(Section):
         special = {
             name: [float(code) for code in numeric_codes(override.special, name)]
             for name, override in overrides.items()
-            if override.special
-            and name in sample.frame
-            and name not in text
-            and name not in dropped
+            if override.special and name in sample.frame and name not in [*text, *dropped]
         }
         steps = cls(dropped=dropped, special=special)
         amounts = sample.with_frame(steps.without_codes(steps.transform(sample.frame)))
@@ -104,13 +101,10 @@ class Preparation(Section):
         if self.imputer:
             fills = self.imputer.fills(amounts)
             frame = _with(frame, {n: frame[n].mask(frame[n].isna(), v) for n, v in fills.items()})
-        merged = {
-            name: label_keys(frame[name])
-            .map({label_key(level): group for level, group in levels.items()})
-            .astype("str")
-            .fillna(frame[name])
-            for name, levels in self.merged.items()
-        }
+        merged = {}
+        for name, levels in self.merged.items():
+            groups = {label_key(level): group for level, group in levels.items()}
+            merged[name] = label_keys(frame[name]).map(groups).astype("str").fillna(frame[name])
         return _with(frame, merged)
 
     def is_outlier(self, frame: pd.DataFrame) -> np.ndarray:

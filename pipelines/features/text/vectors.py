@@ -55,9 +55,8 @@ def word_map(words: list[str], vectors: np.ndarray, *, clusters: int) -> pd.Data
     unit = normalize(vectors)
     with threadpool_limits(1):
         means = KMeans(min(clusters, len(words)), n_init=5, random_state=0).fit(unit)
-        layout = TSNE(
-            perplexity=min(30, len(words) / 3), max_iter=500, random_state=0
-        ).fit_transform(unit)
+        tsne = TSNE(perplexity=min(30, len(words) / 3), max_iter=500, random_state=0)
+        layout = tsne.fit_transform(unit)
     similarity = (unit * normalize(means.cluster_centers_)[means.labels_]).sum(axis=1)
     table = pd.DataFrame({"word": words, "x": layout[:, 0], "y": layout[:, 1]})
     table = table.assign(cluster=means.labels_ + 1, similarity=similarity)

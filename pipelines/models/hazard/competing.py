@@ -19,6 +19,8 @@ from pipelines.plumbing.errors import LoanlensError, listed
 from pipelines.plumbing.sections import checked_as
 from pipelines.validation.intervals import log_odds
 
+_MOST_KINDS = 30
+
 
 def of_prepayment(rates: np.ndarray, events: list[str]) -> np.ndarray:
     """The sum over the kinds of prepayment, which come first along the last axis."""
@@ -43,9 +45,6 @@ def smm(rate: Any, periods_a_year: int) -> Any:
     return rate if periods_a_year == 12 else 1 - (1 - rate) ** (periods_a_year / 12)
 
 
-_MOST_KINDS = 30
-
-
 def panel_sample(X: Any, events: Any, groups: Any = None) -> Sample:
     """`response` is each row's event, and `bad` whether that is a prepayment."""
     frame, events, groups = paired(X, events=require_target(events), groups=groups)
@@ -58,14 +57,9 @@ def panel_sample(X: Any, events: Any, groups: Any = None) -> Sample:
             f"events needs rows with {NO_EVENT!r} (or blank) and rows with a prepayment, but "
             f"holds {held}. Name each row's event."
         )
-    bad = _are_prepayments(kinds)[codes]
-    return Sample(
-        frame,
-        bad,
-        np.ones(len(frame)),
-        np.array(kinds, object)[codes],
-        borrowers=checked_borrowers(groups, len(frame)),
-    )
+    bad, response = _are_prepayments(kinds)[codes], np.array(kinds, object)[codes]
+    borrowers = checked_borrowers(groups, len(frame))
+    return Sample(frame, bad, np.ones(len(frame)), response, borrowers=borrowers)
 
 
 def _event_kinds(events: Any) -> tuple[np.ndarray, list[str]]:

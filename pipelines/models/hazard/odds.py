@@ -33,9 +33,7 @@ def mapped(odds: np.ndarray, maps: Sequence[Recalibration]) -> np.ndarray:
     """Log-odds with events on the last axis, each through its own map, if there are maps."""
     if not maps:
         return odds
-    return np.stack(
-        [event_map.of_log_odds(odds[..., n]) for n, event_map in enumerate(maps)], axis=-1
-    )
+    return np.stack([line.of_log_odds(odds[..., n]) for n, line in enumerate(maps)], axis=-1)
 
 
 def fit_event_map(
@@ -136,22 +134,22 @@ class OddsModel(HazardModel, ABC):
             for block in blocks(sample.frame)
         )
         odds += _shifts_for(odds[:, None], np.asarray(sum(sums) / len(odds)))
-        known = pd.DataFrame({"event": sample.y})
-        self.maps_ = [
-            fit_event_map(known, odds[:, n], kind, method=method, shrink=False)
-            for n, kind in enumerate(self.events_)
-        ]
+        self._fit_maps(pd.DataFrame({"event": sample.y}), odds.T, method, shrink=False)
 
     def calibrate(self, *, method: Method = "none", floor: float = 0, recent: bool = True) -> Self:
         """Set each event's map from the held-out predictions. A panel's rates have no floor."""
         held = self.require_held_out()
         known = held.filter(["event", "age"] if recent else ["event"])
         columns = (held[f"log_odds_{n}"].to_numpy() for n in range(len(self.events_)))
+        self._fit_maps(known, columns, method, shrink=self.is_shrunk)
+        return self
+
+    def _fit_maps(self, known: pd.DataFrame, columns: Any, method: Method, *, shrink: bool) -> None:
+        """From the `columns` of log-odds, one an event."""
         self.maps_ = [
-            fit_event_map(known, odds, kind, method=method, shrink=self.is_shrunk)
+            fit_event_map(known, odds, kind, method=method, shrink=shrink)
             for odds, kind in zip(columns, self.events_, strict=True)
         ]
-        return self
 
     def _held_out(self, training: Sample) -> pd.DataFrame:
         odds = self.mean_odds(training.frame)
@@ -166,9 +164,8 @@ class OddsModel(HazardModel, ABC):
         held = self.require_held_out()
         table = np.empty((len(held), 1 + len(self.events_)), order="F")
         for rows in block_rows(len(held)):
-            rates = combined(
-                mapped(held.iloc[rows].filter(like="log_odds_").to_numpy(), self.maps_)
-            )
+            odds = held.iloc[rows].filter(like="log_odds_").to_numpy()
+            rates = combined(mapped(odds, self.maps_))
             table[rows] = np.c_[of_prepayment(rates, self.events_), rates]
         names = ["pd", *(f"p_{kind}" for kind in self.events_)]
         return pd.DataFrame(table, held.index, names, copy=False)

@@ -74,8 +74,8 @@ class Hybrid(HybridSettings, WithIntervals):
             part.fit_encoded(features, sample, validation=validation, sampled=sampled)
             for part in self._unfitted()
         ]
-        for part in parts if sample.follow_up is not None else ():
-            if part.held_out_ is not None:
+        for part in parts:
+            if sample.follow_up is not None and part.held_out_ is not None:
                 part.calibrate()
         if not validation:
             for part in parts:

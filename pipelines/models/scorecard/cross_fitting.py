@@ -40,9 +40,7 @@ def cross_fitted(
         return None
     if training.borrowers is not None and rarer_count(training.bad, training.borrowers) < _FOLDS:
         return None
-    overrides = {
-        n: override for n, override in (binning.overrides or {}).items() if n in training.frame
-    }
+    overrides = {n: own for n, own in (binning.overrides or {}).items() if n in training.frame}
     binning, settings = replace(binning, overrides=overrides), replace(settings, resamples=0)
     orders = {name: bins.order for name, bins in fitted.items()}
     directions = {name: bins.direction for name, bins in fitted.items()}
@@ -92,9 +90,8 @@ def honest_problem(
             again = regrouped(name, bins[name], training, training.weight * (1 - share))
             matrix[fold == number, column] = again.transform(training.frame[name][share > 0])
     borrowers = None if training.borrowers is None else training.borrowers[rows]
-    return LogitProblem(
-        matrix, training.bad[rows], training.weight[rows] * shares[fold, rows], borrowers
-    )
+    weight = training.weight[rows] * shares[fold, rows]
+    return LogitProblem(matrix, training.bad[rows], weight, borrowers)
 
 
 def _fold_shares(sample: Sample, *, sampled: bool) -> np.ndarray:

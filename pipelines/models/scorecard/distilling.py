@@ -96,9 +96,7 @@ def _features(model: Classifier, sample: Sample, max_bins: int) -> FeatureSet:
     """PDs hold no noise, so a bin needs no least number of defaults, and no level is pooled."""
     known = model.features_
     unread = [*model.free_text(), *known.preparation.dropped]
-    codes = {
-        name: Override(special=bins.special) for name, bins in known.bins.items() if bins.special
-    }
+    codes = {n: Override(special=bins.special) for n, bins in known.bins.items() if bins.special}
     binning = UnpooledBinning(max_bins=max_bins, min_bads=0, overrides=codes)
     directions = {
         name: known.bins[name].order[::sign] or sign

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from pipelines.calibration.scale import PointsScale
 from pipelines.features.inputs import Sample
 from pipelines.features.settings import BinningSettings, Inputs
-from pipelines.features.woe import WoeEncoder
+from pipelines.features.woe import WoeEncoder, stacked
 from pipelines.models.base.classifier import Classifier, Prediction
 from pipelines.models.base.model import State
 from pipelines.models.base.settings import Seed
@@ -84,10 +84,8 @@ class Scorecard(ScorecardSettings, Classifier):
         table = table.astype(dict.fromkeys(["std_error", "p_value", "vif"], float))
         table = table.assign(wrong_sign=table.feature.isin(self.fit_.wrong_signs))
         if self.inputs == "woe":
-            table["in_use"] = [
-                self.base_log_odds,
-                *self.recalibration.slope * table.coefficient[1:],
-            ]
+            slopes = self.recalibration.slope * table.coefficient[1:]
+            table["in_use"] = [self.base_log_odds, *slopes]
         return table
 
     def points_table(self) -> pd.DataFrame:
@@ -96,19 +94,17 @@ class Scorecard(ScorecardSettings, Classifier):
             name: self.features_.bins[name].table().join(pd.Series(points, name="points"))
             for name, points in self.bin_points().items()
         }
-        return pd.concat(tables, names=["feature"]).reset_index(0).reset_index(drop=True)
+        return stacked(tables)
 
     def points(self, X: Any) -> pd.DataFrame:
         """Each loan's points from each feature, and their sum, `score`."""
         return self.points_prepared(self.prepared(X))
 
     def points_prepared(self, prepared: pd.DataFrame) -> pd.DataFrame:
-        columns = {
-            f"{name} (feature)" if name == "score" else name: points[
-                self.features_.bins[name].index(prepared[name])
-            ]
-            for name, points in self.bin_points().items()
-        }
+        columns = {}
+        for name, points in self.bin_points().items():
+            title = f"{name} (feature)" if name == "score" else name
+            columns[title] = points[self.features_.bins[name].index(prepared[name])]
         score = np.round(sum(columns.values()), self.scale_.decimals)
         return pd.DataFrame(columns | {"score": score}, index=prepared.index)
 
@@ -208,14 +204,12 @@ class Scorecard(ScorecardSettings, Classifier):
                 problem, encoder, settings, seed=self.random_state, sampled=sampled
             )
         if self.fit_.wrong_signs:
-            log.warning(
-                f"In the scorecard, safer bins of {listed(self.fit_.wrong_signs)} raise the PD."
-            )
+            wrong = listed(self.fit_.wrong_signs)
+            log.warning(f"In the scorecard, safer bins of {wrong} raise the PD.")
         if not self.fit_.slopes:
             log.warning("The scorecard kept no feature: it gives every loan the same PD.")
-        if training.follow_up is not None or (
-            self.is_shrunk and not self._is_sure_of_its_slope(problem)
-        ):
+        is_dated = training.follow_up is not None
+        if is_dated or (self.is_shrunk and not self._is_sure_of_its_slope(problem)):
             self._cross_fit(training, sampled=sampled)
 
     @property

@@ -27,28 +27,25 @@ def few_log_odds(
         return None
     if features.derived or steps.fences or steps.imputer or steps.merged:
         return None
-    columns = dict(
-        zip(
-            X.columns.tolist(),
-            zip(X.dtypes.tolist(), X.to_numpy(object).T, strict=True),
-            strict=True,
-        )
-    )
-    for name, kind in features.inputs.items():
-        dtype = columns[name][0] if name in columns else None
-        is_number = isinstance(dtype, np.dtype) and dtype in _PLAIN_NUMBERS
-        if not (
-            is_number if kind == "number" else kind == "text" and isinstance(dtype, pd.StringDtype)
-        ):
-            return None
+    names = X.columns.tolist()
+    dtypes = dict(zip(names, X.dtypes.tolist(), strict=True))
+    if any(_plain_kind(dtypes.get(name)) != kind for name, kind in features.inputs.items()):
+        return None
+    columns = dict(zip(names, X.to_numpy(object).T, strict=True))
     sums = [intercept] * len(X)
     for name, slope in slopes.items():
         bins = features.bins[name]
-        for row, value in enumerate(columns[name][1]):
+        for row, value in enumerate(columns[name]):
             if (index := _bin_of(value, bins)) is None:
                 return None
             sums[row] += slope * bins.woe[index]
     return np.array(sums)
+
+
+def _plain_kind(dtype: Any) -> str | None:
+    if isinstance(dtype, np.dtype) and dtype in _PLAIN_NUMBERS:
+        return "number"
+    return "text" if isinstance(dtype, pd.StringDtype) else None
 
 
 def _bin_of(value: Any, bins: Bins) -> int | None:

@@ -7,13 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pipelines.features.terms import TermEncoder
-from pipelines.models.scorecard.logit import (
-    LogitFit,
-    LogitProblem,
-    information_criterion,
-    select,
-    selection_shares,
-)
+from pipelines.models.scorecard.logit import LogitFit, LogitProblem, select, selection_shares
 from pipelines.models.scorecard.settings import ScorecardSettings
 from pipelines.plumbing.sections import Section
 
@@ -89,7 +83,6 @@ def fit_linear_terms(
         fit = replace(fit, columns=list(slopes), slopes=fit.slopes[fit.slopes != 0])
         covariance = problem.covariance(fit, sampled=sampled)
     kept = {encoder.owners[column] for column in slopes}
-    loans, parameters = problem.weight.sum(), len(slopes) + 1
     return LinearTerms(
         intercept=fit.intercept,
         slopes=slopes,
@@ -99,9 +92,9 @@ def fit_linear_terms(
         selection_shares=shares,
         alpha=fit.alpha,
         mcfadden_r2=1 - fit.deviance / problem.fit([]).deviance,
-        aic=information_criterion(fit.deviance, parameters, loans, "aic"),
-        bic=information_criterion(fit.deviance, parameters, loans, "bic"),
-        means=(problem.weight @ problem.matrix / loans).tolist(),
+        aic=problem.criterion(fit, "aic"),
+        bic=problem.criterion(fit, "bic"),
+        means=(problem.weight @ problem.matrix / problem.weight.sum()).tolist(),
     )
 
 

@@ -75,14 +75,18 @@ class LogitProblem:
         estimate = np.r_[fit.intercept, fit.slopes]
         return covariance_of(*self._on(fit.columns), estimate, sampled=sampled, ridge=_RIDGE)
 
+    def criterion(self, fit: LogitFit, name: str) -> float:
+        """The information criterion "aic" or "bic"."""
+        penalty = 2 if name == "aic" else np.log(self.weight.sum())
+        return float(fit.deviance + (len(fit.columns) + 1) * penalty)
+
     def inflation(self, columns: Sequence[int]) -> np.ndarray:
         """Each column's variance inflation factor."""
         if len(columns) < 2:
             return np.ones(len(columns))
         # Where every PD is a half, the information is the columns' weighted products.
-        sums, _ = derivatives(
-            *self._on(columns), np.ones(len(self.bad)), np.zeros(len(columns) + 1)
-        )
+        ones, zeros = np.ones(len(self.bad)), np.zeros(len(columns) + 1)
+        sums, _ = derivatives(*self._on(columns), ones, zeros)
         covariance = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
         spread = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(spread, spread)
@@ -94,10 +98,6 @@ class LogitProblem:
         return self.matrix if is_all else self.matrix.T[list(columns)].T, self.bad, self.weight
 
 
-def information_criterion(deviance: float, parameters: int, loans: float, criterion: str) -> float:
-    return float(deviance + parameters * (2 if criterion == "aic" else np.log(loans)))
-
-
 def select(
     problem: LogitProblem, groups: Mapping[str, list[int]], settings: ScorecardSettings
 ) -> list[str]:
@@ -106,10 +106,7 @@ def select(
     @cache
     def cost(chosen: frozenset[str]) -> float:
         columns = [column for name in groups if name in chosen for column in groups[name]]
-        deviance = problem.fit(columns).deviance
-        return information_criterion(
-            deviance, len(columns) + 1, problem.weight.sum(), settings.criterion
-        )
+        return problem.criterion(problem.fit(columns), settings.criterion)
 
     chosen = frozenset(groups if settings.selection == "backward" else ())
     while groups:

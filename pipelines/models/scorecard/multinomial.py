@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from pipelines.features.inputs import Sample
-from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.loans.splits import stratified_folds
 from pipelines.models.base.model import State
@@ -73,19 +72,15 @@ class MultinomialLogit(ModelSettings, OddsModel):
     """
 
     name, settings_type = "multinomial_logit", ModelSettings
+    encodings = ["standard"]
 
     def summary(self) -> pd.DataFrame:
         """The coefficients, one column an event. A number's is for one standard deviation."""
         check_is_fitted(self)
         terms = [("intercept", ""), *self.terms.columns]
         index = pd.MultiIndex.from_tuples(terms, names=["feature", "term"])
-        return pd.DataFrame(
-            np.vstack([self.shifts_ + self.start_, self.slopes_]), index, self.events_
-        )
-
-    @property
-    def encodings(self) -> list[Inputs]:
-        return ["standard"]
+        coefficients = np.vstack([self.shifts_ + self.start_, self.slopes_])
+        return pd.DataFrame(coefficients, index, self.events_)
 
     def fit_odds(self, training: Sample) -> None:
         from sklearn.linear_model import LogisticRegression

@@ -24,7 +24,9 @@ from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.extras import optional_library
 from pipelines.validation.intervals import log_odds
 
-_FOLDS, _PATIENCE = 4, 50
+_FOLDS, _PATIENCE, _STAND_INS = 4, 50, 64
+# LightGBM's least leaf.
+_LEAST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -86,22 +88,28 @@ class Boosters:
         search = pd.DataFrame(rows, columns=["leaves", "trees", "deviance"])
         search = search.sort_values("deviance", kind="stable")
         members = [lightgbm.Booster(model_str=text) for text in texts[search.index[0]]]
-        boosters = cls(members, search.reset_index(drop=True), run.threads)
         held_out = np.empty(len(bad))
-        for member, its_rows in zip(members, held, strict=True):
-            held_out[its_rows] = boosters._predicted(member, matrix[its_rows], raw_score=True)
-        return boosters, held_out
+        for member, own in zip(members, held, strict=True):
+            held_out[own] = member.predict(matrix[own], num_threads=run.threads, raw_score=True)
+        return cls(members, search.reset_index(drop=True), run.threads), held_out
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        if not len(matrix):
-            return np.zeros(0)
-        found = (self._predicted(member, matrix, raw_score=True) for member in self.members)
-        return np.asarray(sum(found) / len(self.members))
+        return self._mean(matrix, raw_score=True) if len(matrix) else np.zeros(0)
+
+    def neutral_log_odds(
+        self, matrix: np.ndarray, is_unknown: np.ndarray, stand_ins: np.ndarray, offset: float = 0
+    ) -> np.ndarray:
+        """The log-odds of each row's mean probability, with the stand-ins in its unknown cells."""
+        found, rows = offset + self.log_odds(matrix), is_unknown.any(axis=1)
+        if rows.any():
+            filled = (np.where(is_unknown[rows], values, matrix[rows]) for values in stand_ins)
+            total = sum(expit(offset + self.log_odds(table)) for table in filled)
+            found[rows] = log_odds(total / len(stand_ins))
+        return found
 
     def shapley(self, matrix: np.ndarray) -> np.ndarray:
         """TreeSHAP values, one column an input, and last the mean log-odds that they add to."""
-        found = (self._predicted(member, matrix, pred_contrib=True) for member in self.members)
-        return np.asarray(sum(found) / len(self.members))
+        return self._mean(matrix, pred_contrib=True)
 
     def state(self) -> State:
         """Each booster is kept as the bytes of LightGBM's own text format."""
@@ -116,17 +124,13 @@ class Boosters:
         members = [_lightgbm().Booster(model_str=text) for text in texts]
         return cls(members, pd.DataFrame(state["search"]), threads)
 
-    def _predicted(self, member: Any, matrix: np.ndarray, **what: bool) -> np.ndarray:
-        return np.asarray(member.predict(matrix, num_threads=self.threads, **what))
+    def _mean(self, matrix: np.ndarray, **what: bool) -> np.ndarray:
+        found = (one.predict(matrix, num_threads=self.threads, **what) for one in self.members)
+        return np.asarray(sum(found) / len(self.members))
 
 
 def _lightgbm() -> Any:
     return optional_library("lightgbm", "trees", needed_by="The model LightGBM")
-
-
-_STAND_INS = 64
-# LightGBM's least leaf.
-_LEAST_ROWS = 20
 
 
 def are_unknown(
@@ -165,19 +169,3 @@ def stand_in_loans(features: FeatureSet, training: Sample) -> pd.DataFrame:
         reach = weight[values.index].cumsum()
         columns[name] = values.array[reach.searchsorted(rng.permutation(shares) * reach[-1])]
     return pd.DataFrame(columns)
-
-
-def neutral_log_odds(
-    boosters: Boosters,
-    matrix: np.ndarray,
-    is_unknown: np.ndarray,
-    stand_ins: np.ndarray,
-    offset: float = 0,
-) -> np.ndarray:
-    """The log-odds of each row's mean probability, with the stand-ins in its unknown cells."""
-    found, rows = offset + boosters.log_odds(matrix), is_unknown.any(axis=1)
-    if rows.any():
-        filled = (np.where(is_unknown[rows], values, matrix[rows]) for values in stand_ins)
-        total = sum(expit(offset + boosters.log_odds(table)) for table in filled)
-        found[rows] = log_odds(total / len(stand_ins))
-    return found

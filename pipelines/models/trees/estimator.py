@@ -12,13 +12,7 @@ from pipelines.loans.labels import label_key, label_keys
 from pipelines.models.base.classifier import Classifier, Prediction
 from pipelines.models.base.model import State
 from pipelines.models.base.settings import RunSettings
-from pipelines.models.trees.boosters import (
-    Boosters,
-    are_neutral,
-    are_unknown,
-    neutral_log_odds,
-    stand_in_loans,
-)
+from pipelines.models.trees.boosters import Boosters, are_neutral, are_unknown, stand_in_loans
 from pipelines.models.trees.settings import TreeSettings
 from pipelines.plumbing.sections import settings_of
 
@@ -59,42 +53,30 @@ class BoostedTrees(TreeSettings, RunSettings, Classifier):
     """
 
     name, settings_type = "lightgbm", TreeSettings
+    reads_bins, extras = False, ["trees"]
 
     @property
     def search_(self) -> pd.DataFrame:
         return self.boosters_.search
 
-    @property
-    def reads_bins(self) -> bool:
-        return False
-
-    @property
-    def extras(self) -> list[str]:
-        return ["trees"]
-
     def _fit(self, training: Sample, validation: Sample | None, *, sampled: bool) -> None:
         bins, directions = self.features_.bins, self.features_.directions
         texts = [name for name in bins if bins[name].kind == "text" and name not in directions]
         self.levels_ = {n: sorted(label_keys(training.frame[n]).dropna().unique()) for n in texts}
-        self.levels_ |= {
-            n: list(map(label_key, bins[n].order)) for n in directions if bins[n].order
-        }
+        ordered = [name for name in directions if bins[name].order]
+        self.levels_ |= {name: list(map(label_key, bins[name].order)) for name in ordered}
         self.stand_ins_ = self._matrix(stand_in_loans(self.features_, training))
         signs = {self._columns.index(name): sign for name, sign in directions.items()}
         categories = [self._columns.index(name) for name in texts]
+        run = settings_of(self, RunSettings)
         self.boosters_, log_odds = Boosters.fit(
-            self._matrix(training.frame),
-            training,
-            self.settings(),
-            settings_of(self, RunSettings),
-            signs,
-            categories,
+            self._matrix(training.frame), training, self.settings(), run, signs, categories
         )
         self.held_out_ = held_out_table(training, np.arange(len(log_odds)), log_odds=log_odds)
 
     def predict_prepared(self, prepared: pd.DataFrame) -> Prediction:
         cells = self._matrix(prepared), self._unknown(prepared)
-        return Prediction(neutral_log_odds(self.boosters_, *cells, self.stand_ins_))
+        return Prediction(self.boosters_.neutral_log_odds(*cells, self.stand_ins_))
 
     def explain_prepared(self, prepared: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """A neutral value contributes nothing, and the loan's intercept takes up the rest."""
@@ -107,9 +89,8 @@ class BoostedTrees(TreeSettings, RunSettings, Classifier):
         is_neutral = is_unknown & are_neutral(self.features_, self._columns)
         terms, intercept = np.where(is_neutral, 0, values[:, :-1]), values[:, -1]
         if rows.any():
-            intercept[rows] = self.predict_prepared(prepared[rows]).log_odds - terms[rows].sum(
-                axis=1
-            )
+            whole = self.predict_prepared(prepared[rows]).log_odds
+            intercept[rows] = whole - terms[rows].sum(axis=1)
         return self.features_.by_feature(terms, self._columns), intercept
 
     def _state(self) -> State:

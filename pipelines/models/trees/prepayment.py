@@ -7,19 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pipelines.features.inputs import Sample
-from pipelines.features.settings import Inputs
 from pipelines.loans.panels.settings import NO_EVENT
 from pipelines.models.base.bundle import nested, part_of
 from pipelines.models.base.model import State
 from pipelines.models.base.settings import RunSettings
 from pipelines.models.hazard.odds import OddsModel, event_sample
-from pipelines.models.trees.boosters import (
-    Boosters,
-    are_neutral,
-    are_unknown,
-    neutral_log_odds,
-    stand_in_loans,
-)
+from pipelines.models.trees.boosters import Boosters, are_neutral, are_unknown, stand_in_loans
 from pipelines.models.trees.settings import TreeSettings
 from pipelines.plumbing.sections import settings_of
 
@@ -52,14 +45,7 @@ class PrepaymentTrees(TreeSettings, RunSettings, OddsModel):
     """
 
     name, settings_type = "prepayment_trees", TreeSettings
-
-    @property
-    def encodings(self) -> list[Inputs]:
-        return ["standard"]
-
-    @property
-    def extras(self) -> list[str]:
-        return ["trees"]
+    encodings, extras = ["standard"], ["trees"]
 
     def fit_odds(self, training: Sample) -> None:
         self.stand_ins_ = super().matrix(stand_in_loans(self.features_, training))
@@ -70,10 +56,8 @@ class PrepaymentTrees(TreeSettings, RunSettings, OddsModel):
         for n, kind in enumerate(self.events_):
             if rows := event_sample(training, kind, seed=self.random_state):
                 matrix = super().matrix(rows.frame)
-                loans = replace(rows, weight=np.ones(len(matrix)))
-                boosters, held_out = Boosters.fit(
-                    matrix, loans, self.settings(), run, self.directions(kind)
-                )
+                loans, signs = replace(rows, weight=np.ones(len(matrix))), self.directions(kind)
+                boosters, held_out = Boosters.fit(matrix, loans, self.settings(), run, signs)
                 self.boosters_[kind], self.starts_[n] = boosters, -np.log(rows.weight.max())
                 gaps = boosters.log_odds(matrix) - held_out
                 self.memorised_[n] = pd.Series(gaps, rows.frame.index)
@@ -86,8 +70,8 @@ class PrepaymentTrees(TreeSettings, RunSettings, OddsModel):
         odds, is_unknown = np.tile(self.starts_, (len(matrix), 1)), np.isnan(matrix)
         for kind, boosters in self.boosters_.items():
             n = self.events_.index(kind)
-            odds[:, n] = neutral_log_odds(
-                boosters, matrix, is_unknown, self.stand_ins_, self.starts_[n]
+            odds[:, n] = boosters.neutral_log_odds(
+                matrix, is_unknown, self.stand_ins_, self.starts_[n]
             )
         return odds[:, None]
 
