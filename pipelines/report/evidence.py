@@ -1,13 +1,16 @@
 """All that a report is written from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipelines.features.feature_set import FeatureSet
 from pipelines.features.inputs import Sample
+from pipelines.loans.derived import source_columns
 from pipelines.loans.splits import SET_ASIDE
 from pipelines.quality.results import DataSummary
 from pipelines.validation.judgement.review import Review
@@ -65,7 +68,7 @@ class Evidence:
 
     @cached_property
     def is_split_in_time(self) -> bool:
-        loans = self.outcomes[self.outcomes.split != SET_ASIDE]
+        loans = self.outcomes[["vintage", "split"]][self.outcomes.split != SET_ASIDE]
         return self.is_dated and loans.groupby("vintage").split.nunique().max() == 1
 
     @property
@@ -73,11 +76,25 @@ class Evidence:
         """The later loans of borrowers who are in an earlier set."""
         return int((self.outcomes.split == SET_ASIDE).sum())
 
+    def outcomes_of(self, rows: np.ndarray) -> Sample:
+        """The outcomes and weights of the `rows` that are marked, without any feature."""
+        bad, weight = self.outcomes.bad[rows].to_numpy(float), self.outcomes.weight[rows].to_numpy()
+        return Sample(pd.DataFrame(), bad, weight)
+
+    def raw_columns(self, rows: np.ndarray) -> Iterator[tuple[str, pd.Series]]:
+        """The `raw_features` of the marked `rows` in turn, as all at once can fill the memory."""
+        every = self.features
+        for name in every.features:
+            derived = {name: every.derived[name]} if name in every.derived else {}
+            inputs = {column: every.inputs[column] for column in source_columns([name], derived)}
+            one = every.model_copy(
+                update={"features": [name], "derived": derived, "inputs": inputs}
+            )
+            yield from one.raw_features(self.loans.filter(inputs)[rows]).items()
+
     @cached_property
-    def sample(self) -> Sample:
-        """Every loan's features, before anything learned is applied."""
-        bad, weight = self.outcomes.bad.to_numpy(float), self.outcomes.weight.to_numpy()
-        return Sample(self.features.raw_features(self.loans), bad, weight)
+    def _raw_names(self) -> pd.Index:
+        return self.features.raw_features(self.loans[:1]).columns
 
     @property
     def strongest(self) -> list[str]:
@@ -85,14 +102,19 @@ class Evidence:
         bins = self.features.bins
         return sorted(bins, key=lambda name: -bins[name].iv)
 
+    @property
+    def pictured(self) -> list[str]:
+        return self.strongest[:MOST_PICTURED]
+
     def drawn(self, most: int, split: str | None = None) -> pd.DataFrame:
         """A seeded draw of the loans, or of one set's, that stands for the population."""
-        rows = self.outcomes[self.outcomes.split == split] if split else self.outcomes
-        is_weighted, count = rows.weight.nunique() > 1, min(most, len(rows))
-        drawn = rows.sample(count, weights=rows.weight, replace=is_weighted, random_state=0)
+        weight = self.outcomes.weight
+        weight = weight[self.outcomes.split == split] if split else weight
+        is_weighted, count = weight.nunique() > 1, min(most, len(weight))
+        drawn = weight.sample(count, weights=weight, replace=is_weighted, random_state=0)
         return self.loans.loc[drawn.index]
 
     def label(self, part: str) -> str:
         """The user's words for a feature, or for a part of a date."""
-        feature = self.features.feature_of(part) if part in self.sample.frame else part
+        feature = self.features.feature_of(part) if part in self._raw_names else part
         return str(self.settings.labels.get(feature, feature) + part.removeprefix(feature))

@@ -8,9 +8,8 @@ import pandas as pd
 from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.fitting import count_levels
 from pipelines.features.inputs import Sample
-from pipelines.features.preparation.screening import rank_correlations
-from pipelines.features.ranks import quantiles
-from pipelines.report.evidence import MOST_PICTURED, Evidence
+from pipelines.features.ranks import mid_ranks, quantiles
+from pipelines.report.evidence import Evidence
 
 _BARS = 20
 
@@ -29,25 +28,41 @@ class Profile:
 
 def profile(evidence: Evidence) -> Profile:
     """Only `columns` has the features that are not pictured."""
-    sample = evidence.sample.take((evidence.outcomes.split == "train").to_numpy())
-    frame, pictured = sample.frame, evidence.strongest[:MOST_PICTURED]
-    numbers = frame.select_dtypes(float)
-    numbers = numbers.loc[:, np.isfinite(numbers).any()]
-    kinds = frame.dtypes.map(lambda kind: "number" if kind.kind == "f" else "text")
-    columns = pd.DataFrame(
-        {"type": kinds, "blank": frame.isna().mean(), "distinct": frame.nunique()}
+    is_train, pictured = (evidence.outcomes.split == "train").to_numpy(), evidence.pictured
+    sample, rows = evidence.outcomes_of(is_train), {}
+    histograms, categories, ranks = {}, {}, {}
+    for name, column in evidence.raw_columns(is_train):
+        kind, distinct = "number" if column.dtype == float else "text", column.nunique()
+        ends = np.full(3, np.nan)
+        if kind == "text" and name in pictured:
+            categories[name] = _categories(column, sample)
+        elif kind == "number" and np.isfinite(values := column.to_numpy()).any():
+            ends = quantiles(values, sample.weight, np.array([0, 0.5, 1]))
+            if name in pictured:
+                histograms[name] = _histogram(values, sample)
+            if name in pictured and distinct > 1:
+                ranks[name] = _unit_ranks(values, sample.weight)
+        rows[name] = (kind, column.isna().mean(), distinct, *ends)
+    figures = ["type", "blank", "distinct", "low", "median", "high"]
+    fewest_first = sorted(
+        categories, key=lambda name: (len(categories[name]), pictured.index(name))
     )
-    shares = np.array([0, 0.5, 1])
-    ends = {name: quantiles(v.to_numpy(), sample.weight, shares) for name, v in numbers.items()}
-    categories = {n: _categories(frame[n], sample) for n in pictured if kinds[n] == "text"}
-    related = [name for name in numbers if name in pictured and columns.distinct[name] > 1]
+    products = [[one @ other for other in ranks.values()] for one in ranks.values()]
     return Profile(
-        columns.join(pd.DataFrame(ends, index=["low", "median", "high"], dtype=float).T),
-        {name: _histogram(frame[name].to_numpy(), sample) for name in pictured if name in numbers},
-        dict(sorted(categories.items(), key=lambda item: len(item[1]))),
-        rank_correlations(numbers[related], sample.weight).rename(columns=evidence.label),
+        pd.DataFrame.from_dict(rows, "index", columns=figures),
+        {name: histograms[name] for name in pictured if name in histograms},
+        {name: categories[name] for name in fewest_first},
+        pd.DataFrame(products, list(ranks), list(map(evidence.label, ranks))),
         sample.bad_rate,
     )
+
+
+def _unit_ranks(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Such that the product of two is Spearman's correlation, with blanks at the middle rank."""
+    distinct, shares = mid_ranks(values, weight)
+    position = distinct.searchsorted(values).clip(max=len(distinct) - 1)
+    ranks = np.where(np.isnan(values), 0, shares[position] - 0.5) * np.sqrt(weight)
+    return ranks / max(1e-12, np.sqrt(ranks @ ranks))
 
 
 def _histogram(values: np.ndarray, sample: Sample) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.loans.labels import label_keys
-from pipelines.report.evidence import MOST_PICTURED, Evidence
+from pipelines.report.evidence import Evidence
 
 LOANS, _VALUES, _MOST_CATEGORIES = 100, 5000, 12
 _SHARES = np.r_[0.005, 0.02, np.arange(0.05, 1, 0.075), 0.98, 0.995]
@@ -27,7 +27,7 @@ def response_section(evidence: Evidence) -> list[Response]:
     features, drawn = model.features_, model.features_.prepare(evidence.drawn(_VALUES))
     found = [
         Response(name, features.bins[name].direction, _response(model, drawn, name))
-        for name in dict.fromkeys([*features.directions, *evidence.strongest[:MOST_PICTURED]])
+        for name in dict.fromkeys([*features.directions, *evidence.pictured])
         if drawn[name].nunique() > 1
     ]
     return [response for response in found if len(response.table) > 1]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipelines.features.binning.evidence import iv_class
@@ -11,7 +12,7 @@ from pipelines.features.woe import woe_by_vintage
 from pipelines.loans.splits import SPLITS
 from pipelines.losses.cash_flows import Projection
 from pipelines.losses.lifetime import curves_by_vintage
-from pipelines.report.evidence import MOST_PICTURED, Evidence
+from pipelines.report.evidence import Evidence
 from pipelines.validation.calibration import pooled
 from pipelines.validation.judgement.assessment import vintage_periods
 
@@ -51,22 +52,30 @@ class Feature:
 
 def feature_section(evidence: Evidence) -> list[Feature]:
     """Each binned feature, strongest first."""
-    bins, card, sample = evidence.features.bins, evidence.card, evidence.sample
-    points, stability = card.bin_points() if card and card.has_points else {}, {}
-    if evidence.is_dated:
-        start = vintage_periods(evidence.outcomes.vintage, most=_MOST_PERIODS).dt.start_time
-        prepared = sample.with_frame(evidence.features.preparation.transform(sample.frame))
-        pictured = {name: bins[name] for name in evidence.strongest[:MOST_PICTURED]}
-        stability = dict(
-            list(woe_by_vintage(prepared, pictured, start.to_numpy()).groupby("feature"))
-        )
-    features = []
+    bins, card, features = evidence.features.bins, evidence.card, []
+    points = card.bin_points() if card and card.has_points else {}
+    stability = (
+        dict(list(_woe_by_vintage(evidence).groupby("feature"))) if evidence.is_dated else {}
+    )
     for name in evidence.strongest:
         label, table, iv = evidence.label(name), bins[name].table(), bins[name].iv
         if name in points:
             table = table.join(pd.Series(points[name], name="points"))
         features.append(Feature(name, label, iv, iv_class(iv), table, stability.get(name)))
     return features
+
+
+def _woe_by_vintage(evidence: Evidence) -> pd.DataFrame:
+    """Of the pictured features. Only one vintage's loans are prepared and held at a time."""
+    bins, tables = {name: evidence.features.bins[name] for name in evidence.pictured}, []
+    periods = vintage_periods(evidence.outcomes.vintage, most=_MOST_PERIODS)
+    for period in sorted(periods.dropna().unique()):
+        rows = (periods == period).to_numpy()
+        sample = evidence.outcomes_of(rows).with_frame(
+            evidence.features.prepare(evidence.loans[rows])
+        )
+        tables.append(woe_by_vintage(sample, bins, np.full(rows.sum(), period.start_time.asm8)))
+    return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
         pools=pools,
         spread=spread.rename_axis("quantile").reset_index(),
         least_sure=pools_by(is_least_sure, *figures, **options, pools=None),
-        traits=_traits(evidence, test, is_least_sure),
+        traits=_traits(evidence, evidence.loans.index.isin(test.index), is_least_sure),
         within_bands=within_bands(*figures, weight=test.weight),
         outside=float(np.average(outside, weights=some.weight)),
         hybrid=_mixture(evidence, test) if "hybrid" in evidence.models else None,
@@ -59,16 +59,19 @@ def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     )
 
 
-def _traits(evidence: Evidence, test: pd.DataFrame, is_least_sure: np.ndarray) -> pd.DataFrame:
+def _traits(evidence: Evidence, is_test: np.ndarray, is_least_sure: np.ndarray) -> pd.DataFrame:
     """The numbers in which the least sure tenth differs most."""
-    numbers = evidence.sample.frame.loc[test.index].select_dtypes(float)
-    ranks = numbers.rank(pct=True)
-    gap = (ranks[is_least_sure].mean() - ranks[~is_least_sure].mean()).abs().dropna()
-    medians = {
-        "least_sure": numbers[is_least_sure].median(),
-        "rest": numbers[~is_least_sure].median(),
-    }
-    return pd.DataFrame(medians).loc[gap.nlargest(5).index].rename_axis("feature").reset_index()
+    rows = []
+    for name, values in evidence.raw_columns(is_test):
+        if values.dtype == float:
+            ranks = values.rank(pct=True)
+            gap = abs(ranks[is_least_sure].mean() - ranks[~is_least_sure].mean())
+            rows.append(
+                (name, values[is_least_sure].median(), values[~is_least_sure].median(), gap)
+            )
+    table = pd.DataFrame(rows, columns=["feature", "least_sure", "rest", "gap"])
+    widest = table.pop("gap").astype(float).dropna().nlargest(5).index
+    return table.loc[widest].reset_index(drop=True)
 
 
 def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
@@ -81,8 +84,9 @@ def _mixture(evidence: Evidence, test: pd.DataFrame) -> Mixture:
 
 def _sensitivities(evidence: Evidence, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
     model, tables, sampled = evidence.checks["dropout"], {}, evidence.summary.sampled
+    raw = evidence.features.raw_features(evidence.loans.loc[test.index])
     for name in evidence.strongest[:_MOST_FEATURES]:
-        values = evidence.sample.frame[name][test.index].replace([np.inf, -np.inf], np.nan).dropna()
+        values = raw[name].replace([np.inf, -np.inf], np.nan).dropna()
         if values.empty:
             continue
         if values.dtype == float:

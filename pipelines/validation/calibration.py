@@ -97,7 +97,7 @@ def pooled(
     terms = {"rows": 1, "loans": w, "bads": w * outcome, "expected": w * p}
     if sampled:
         terms |= {"good_squares": w**2 * (1 - outcome), "bad_squares": w**2 * outcome}
-    sums = pd.DataFrame(terms).groupby(np.asarray(group)).sum()
+    sums = pd.DataFrame(terms, copy=False).groupby(np.asarray(group)).sum()
     sums = sums[sums.loans > 0]
     observed, mean = sums.bads / sums.loans, sums.expected / sums.loans
     evidence = sums.loans
