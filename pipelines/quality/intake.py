@@ -130,6 +130,8 @@ def take_in(
         scale = scale_of(frame[name][train]) if column.type == "number" else None
         columns[name] = column.model_copy(update={"scale": scale, "levels": None})
 
+    read = [*features, *columns]
+    directions = {name: way for name, way in spec.features.directions.items() if name in read}
     summary = DataSummary(
         ledger=ledger,
         checks=_results(checks, findings, on_rows),
@@ -143,9 +145,7 @@ def take_in(
         allowed={name: why for name, why in suspects.items() if name in allowed},
         derived={name: timeline.rules[name] for name in features if name in timeline.rules},
         columns=columns,
-        directions={
-            n: way for n, way in spec.features.directions.items() if n in [*features, *columns]
-        },
+        directions=directions,
         **timeline.counts(used.index),
     )
     loans = table.frame.loc[both, list(dict.fromkeys([*columns, *timeline.own_columns]))]
@@ -205,10 +205,8 @@ def _reasons(breaches: list[Breach], index: pd.Index) -> pd.Series:
     reasons = np.full(len(index), "", dtype=object)
     for breach in breaches:
         if breach.rows is not None:
-            rows = index.get_indexer(breach.rows)
-            reasons[rows] += np.where(reasons[rows] == "", "", "; ") + np.array(
-                breach.reasons(), object
-            )
+            rows, said = index.get_indexer(breach.rows), np.array(breach.reasons(), object)
+            reasons[rows] += np.where(reasons[rows] == "", "", "; ") + said
     return pd.Series(reasons, index, dtype="str")
 
 

@@ -110,9 +110,7 @@ class CheckSettings(Section):
 
     @property
     def named_custom(self) -> dict[str, Custom]:
-        return {
-            custom.name or f"custom_{n}": custom for n, custom in enumerate(self.custom, start=1)
-        }
+        return {one.name or f"custom_{n}": one for n, one in enumerate(self.custom, start=1)}
 
     def columns(self) -> list[str]:
         return [name for custom in self.custom for name in custom.columns()]

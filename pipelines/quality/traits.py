@@ -33,9 +33,8 @@ def is_age(name: str) -> bool:
     [True, True, True, False, False]
     """
     text = _plain_words(name)
-    return _has(text, words.BIRTH, words.BIRTH_WITHIN) or _is_a_persons(
-        text, words.AGE, words.AGE_WITHIN
-    )
+    is_of_birth = _has(text, words.BIRTH, words.BIRTH_WITHIN)
+    return is_of_birth or _is_a_persons(text, words.AGE, words.AGE_WITHIN)
 
 
 def looks_like_ages(name: str, values: pd.Series) -> bool:

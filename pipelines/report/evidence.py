@@ -68,13 +68,16 @@ class Evidence:
 
     @cached_property
     def is_split_in_time(self) -> bool:
-        loans = self.outcomes[["vintage", "split"]][self.outcomes.split != SET_ASIDE]
+        loans = self.outcomes[["vintage", "split"]][~self.rows_in(SET_ASIDE)]
         return self.is_dated and loans.groupby("vintage").split.nunique().max() == 1
 
     @property
     def set_aside(self) -> int:
         """The later loans of borrowers who are in an earlier set."""
-        return int((self.outcomes.split == SET_ASIDE).sum())
+        return int(self.rows_in(SET_ASIDE).sum())
+
+    def rows_in(self, split: str) -> np.ndarray:
+        return (self.outcomes.split == split).to_numpy()
 
     def outcomes_of(self, rows: np.ndarray) -> Sample:
         """The outcomes and weights of the `rows` that are marked, without any feature."""
@@ -83,14 +86,13 @@ class Evidence:
 
     def raw_columns(self, rows: np.ndarray) -> Iterator[tuple[str, pd.Series]]:
         """The `raw_features` of the marked `rows` in turn, as all at once can fill the memory."""
-        every = self.features
-        for name in every.features:
-            derived = {name: every.derived[name]} if name in every.derived else {}
-            inputs = {column: every.inputs[column] for column in source_columns([name], derived)}
-            one = every.model_copy(
-                update={"features": [name], "derived": derived, "inputs": inputs}
-            )
-            yield from one.raw_features(self.loans.filter(inputs)[rows]).items()
+        features = self.features
+        for name in features.features:
+            rule = {name: features.derived[name]} if name in features.derived else {}
+            inputs = {column: features.inputs[column] for column in source_columns([name], rule)}
+            alone = {"features": [name], "derived": rule, "inputs": inputs}
+            loans = self.loans.filter(inputs)[rows]
+            yield from features.model_copy(update=alone).raw_features(loans).items()
 
     @cached_property
     def _raw_names(self) -> pd.Index:
@@ -108,8 +110,7 @@ class Evidence:
 
     def drawn(self, most: int, split: str | None = None) -> pd.DataFrame:
         """A seeded draw of the loans, or of one set's, that stands for the population."""
-        weight = self.outcomes.weight
-        weight = weight[self.outcomes.split == split] if split else weight
+        weight = self.outcomes.weight[self.rows_in(split)] if split else self.outcomes.weight
         is_weighted, count = weight.nunique() > 1, min(most, len(weight))
         drawn = weight.sample(count, weights=weight, replace=is_weighted, random_state=0)
         return self.loans.loc[drawn.index]

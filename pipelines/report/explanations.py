@@ -63,10 +63,8 @@ def explanation_sections(evidence: Evidence) -> dict[str, Any]:
 
 
 def _local(evidence: Evidence, model: LocalGLMnet, test: pd.DataFrame) -> Local:
-    loans, pairs = (
-        test.reset_index(drop=True),
-        pd.DataFrame(columns=["feature", "other", "strength"]),
-    )
+    loans = test.reset_index(drop=True)
+    pairs = pd.DataFrame(columns=["feature", "other", "strength"])
     if len(loans) >= LEAST_LOANS:
         pairs = strengths(slopes := model.as_float32().gradients(loans))
     raw, contributions = model.features_.raw_features(loans), model.explain(loans)

@@ -20,9 +20,8 @@ def plain(value: Any) -> Any:
         case pd.DataFrame():
             is_numbered = value.index.name is None and value.index.dtype.kind == "i"
             table = value if is_numbered else value.reset_index(allow_duplicates=True)
-            return [
-                plain(dict(zip(table, row, strict=True))) for row in table.itertuples(index=False)
-            ]
+            rows = table.itertuples(index=False)
+            return [plain(dict(zip(table, row, strict=True))) for row in rows]
         case BaseModel():
             return plain(dict(value))
         case Mapping() | pd.Series():
@@ -30,9 +29,7 @@ def plain(value: Any) -> Any:
         case list() | tuple() | np.ndarray():
             return [plain(item) for item in value]
     if is_dataclass(value):
-        derived = [
-            name for name, member in vars(type(value)).items() if isinstance(member, property)
-        ]
+        derived = [name for name, part in vars(type(value)).items() if isinstance(part, property)]
         names = [*(field.name for field in fields(value) if field.repr), *derived]
         return plain({name: getattr(value, name) for name in names})
     if pd.isna(value):

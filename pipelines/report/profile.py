@@ -28,30 +28,28 @@ class Profile:
 
 def profile(evidence: Evidence) -> Profile:
     """Only `columns` has the features that are not pictured."""
-    is_train, pictured = (evidence.outcomes.split == "train").to_numpy(), evidence.pictured
+    is_train, pictured = evidence.rows_in("train"), evidence.pictured
     sample, rows = evidence.outcomes_of(is_train), {}
     histograms, categories, ranks = {}, {}, {}
     for name, column in evidence.raw_columns(is_train):
-        kind, distinct = "number" if column.dtype == float else "text", column.nunique()
-        ends = np.full(3, np.nan)
-        if kind == "text" and name in pictured:
+        is_number, distinct, ends = column.dtype == float, column.nunique(), np.full(3, np.nan)
+        if name in pictured and not is_number:
             categories[name] = _categories(column, sample)
-        elif kind == "number" and np.isfinite(values := column.to_numpy()).any():
+        elif is_number and np.isfinite(values := column.to_numpy()).any():
             ends = quantiles(values, sample.weight, np.array([0, 0.5, 1]))
             if name in pictured:
                 histograms[name] = _histogram(values, sample)
             if name in pictured and distinct > 1:
                 ranks[name] = _unit_ranks(values, sample.weight)
-        rows[name] = (kind, column.isna().mean(), distinct, *ends)
+        rows[name] = ("number" if is_number else "text", column.isna().mean(), distinct, *ends)
+
     figures = ["type", "blank", "distinct", "low", "median", "high"]
-    fewest_first = sorted(
-        categories, key=lambda name: (len(categories[name]), pictured.index(name))
-    )
+    shortest_first = sorted(categories, key=lambda n: (len(categories[n]), pictured.index(n)))
     products = [[one @ other for other in ranks.values()] for one in ranks.values()]
     return Profile(
         pd.DataFrame.from_dict(rows, "index", columns=figures),
         {name: histograms[name] for name in pictured if name in histograms},
-        {name: categories[name] for name in fewest_first},
+        {name: categories[name] for name in shortest_first},
         pd.DataFrame(products, list(ranks), list(map(evidence.label, ranks))),
         sample.bad_rate,
     )

@@ -52,7 +52,6 @@ def _response(model: Any, drawn: pd.DataFrame, feature: str) -> pd.DataFrame:
     log_odds = model.recalibration.of_log_odds(model.predict_prepared(changed).log_odds, changed)
     pds = expit(log_odds).reshape(len(grid), len(loans))
     low, high = np.quantile(pds, [0.1, 0.9], axis=1)
-    table = pd.DataFrame(
-        {"mean": pds.mean(axis=1), "low": low, "high": high}, pd.Index(grid, name="value")
-    )
+    table = pd.DataFrame({"mean": pds.mean(axis=1), "low": low, "high": high})
+    table.index = pd.Index(grid, name="value")
     return table if bins.kind == "number" or bins.direction else table.sort_values("mean")

@@ -54,9 +54,7 @@ def feature_section(evidence: Evidence) -> list[Feature]:
     """Each binned feature, strongest first."""
     bins, card, features = evidence.features.bins, evidence.card, []
     points = card.bin_points() if card and card.has_points else {}
-    stability = (
-        dict(list(_woe_by_vintage(evidence).groupby("feature"))) if evidence.is_dated else {}
-    )
+    stability = _woe_by_vintage(evidence) if evidence.is_dated else {}
     for name in evidence.strongest:
         label, table, iv = evidence.label(name), bins[name].table(), bins[name].iv
         if name in points:
@@ -65,17 +63,16 @@ def feature_section(evidence: Evidence) -> list[Feature]:
     return features
 
 
-def _woe_by_vintage(evidence: Evidence) -> pd.DataFrame:
-    """Of the pictured features. Only one vintage's loans are prepared and held at a time."""
+def _woe_by_vintage(evidence: Evidence) -> dict[Any, pd.DataFrame]:
+    """By pictured feature. Only one vintage's loans are prepared and held at a time."""
     bins, tables = {name: evidence.features.bins[name] for name in evidence.pictured}, []
     periods = vintage_periods(evidence.outcomes.vintage, most=_MOST_PERIODS)
     for period in sorted(periods.dropna().unique()):
         rows = (periods == period).to_numpy()
-        sample = evidence.outcomes_of(rows).with_frame(
-            evidence.features.prepare(evidence.loans[rows])
-        )
-        tables.append(woe_by_vintage(sample, bins, np.full(rows.sum(), period.start_time.asm8)))
-    return pd.concat(tables, ignore_index=True)
+        prepared = evidence.features.prepare(evidence.loans[rows])
+        start = np.full(len(prepared), period.start_time.to_datetime64())
+        tables.append(woe_by_vintage(evidence.outcomes_of(rows).with_frame(prepared), bins, start))
+    return dict(list(pd.concat(tables, ignore_index=True).groupby("feature")))
 
 
 @dataclass(frozen=True)

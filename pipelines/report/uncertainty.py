@@ -36,39 +36,36 @@ class Uncertainty:
 def uncertainty_section(evidence: Evidence) -> Uncertainty | None:
     if "dropout" not in evidence.models:
         return None
-    test = evidence.tests["dropout"]
-    figures = (test.bad.to_numpy(float), test.pd.to_numpy(), test.doubt.to_numpy())
-    options = {"weight": test.weight.to_numpy(), "sampled": evidence.summary.sampled}
-    pools = {
-        "prediction": pools_by(figures[1], *figures, **options),
-        "uncertainty": pools_by(figures[2], *figures, **options),
+    test, sampled = evidence.tests["dropout"], evidence.summary.sampled
+    tenths = {
+        "prediction": equal_groups(test.pd, 10, weight=test.weight),
+        "uncertainty": equal_groups(test.doubt, 10, weight=test.weight),
     }
-    is_least_sure = equal_groups(test.doubt, 10, weight=test.weight) == 9
+    is_least_sure = tenths["uncertainty"] == 9
     some = test[:: 1 + len(test) // _MOST_ROWS]
     outside = evidence.checks["dropout"].outside(evidence.loans.loc[some.index])
     spread = test[["sd", "doubt"]].quantile([0.1, 0.5, 0.9])
     return Uncertainty(
-        pools=pools,
+        pools={order: pools_by(tenth, test, sampled=sampled) for order, tenth in tenths.items()},
         spread=spread.rename_axis("quantile").reset_index(),
-        least_sure=pools_by(is_least_sure, *figures, **options, pools=None),
-        traits=_traits(evidence, evidence.loans.index.isin(test.index), is_least_sure),
-        within_bands=within_bands(*figures, weight=test.weight),
+        least_sure=pools_by(is_least_sure, test, sampled=sampled),
+        traits=_traits(evidence, is_least_sure),
+        within_bands=within_bands(test),
         outside=float(np.average(outside, weights=some.weight)),
         hybrid=_mixture(evidence, test) if "hybrid" in evidence.models else None,
         sensitivities=_sensitivities(evidence, some),
     )
 
 
-def _traits(evidence: Evidence, is_test: np.ndarray, is_least_sure: np.ndarray) -> pd.DataFrame:
-    """The numbers in which the least sure tenth differs most."""
+def _traits(evidence: Evidence, is_least_sure: np.ndarray) -> pd.DataFrame:
+    """The numbers in which the least sure tenth of the test set differs most."""
     rows = []
-    for name, values in evidence.raw_columns(is_test):
+    for name, values in evidence.raw_columns(evidence.rows_in("test")):
         if values.dtype == float:
             ranks = values.rank(pct=True)
             gap = abs(ranks[is_least_sure].mean() - ranks[~is_least_sure].mean())
-            rows.append(
-                (name, values[is_least_sure].median(), values[~is_least_sure].median(), gap)
-            )
+            medians = values[is_least_sure].median(), values[~is_least_sure].median()
+            rows.append((name, *medians, gap))
     table = pd.DataFrame(rows, columns=["feature", "least_sure", "rest", "gap"])
     widest = table.pop("gap").astype(float).dropna().nlargest(5).index
     return table.loc[widest].reset_index(drop=True)

@@ -21,8 +21,7 @@ def waterfall(contributions: pd.Series, *, most: int = 10) -> pd.DataFrame:
     terms = contributions.drop("intercept")
     terms = terms[terms != 0].sort_values(key=abs, ascending=False, kind="stable")
     if len(terms) > most:
-        terms = pd.concat(
-            [terms[:most], pd.Series({f"{len(terms) - most} more": terms[most:].sum()})]
-        )
+        rest = pd.Series({f"{len(terms) - most} more": terms[most:].sum()})
+        terms = pd.concat([terms[:most], rest])
     end = contributions["intercept"] + terms.cumsum()
     return pd.DataFrame({"contribution": terms, "start": end - terms, "end": end})

@@ -49,15 +49,9 @@ def reliability_curve(
     loans, bads = np.bincount(rank, w[w > 0]), np.bincount(rank, (w * outcome)[w > 0])
     fit = isotonic_regression(bads / loans, weights=loans)
     starts = fit.blocks[:-1]
-    return pd.DataFrame(
-        {
-            "first": values[starts],
-            "last": values[fit.blocks[1:] - 1],
-            "log_odds": np.add.reduceat(loans * log_odds(values), starts) / fit.weights,
-            "loans": fit.weights,
-            "observed": fit.x[starts].clip(0, 1),
-        }
-    )
+    ends = pd.DataFrame({"first": values[starts], "last": values[fit.blocks[1:] - 1]})
+    mean = np.add.reduceat(loans * log_odds(values), starts) / fit.weights
+    return ends.assign(log_odds=mean, loans=fit.weights, observed=fit.x[starts].clip(0, 1))
 
 
 def decompose(
@@ -125,9 +119,7 @@ def simultaneous_band(
     table = pooled(outcome, p, cell, weight=w, sampled=sampled)
     count = len(table)
     start, end = np.triu_indices(count)
-    sums = (
-        np.r_[0, column.cumsum()] for column in (table.evidence, table.evidence * table.observed)
-    )
+    sums = np.r_[0, table.evidence.cumsum()], np.r_[0, (table.evidence * table.observed).cumsum()]
     n, d = (column[end + 1] - column[start] for column in sums)
     d, delta = d.clip(0, n), (1 - level) / (count**2 + count)
     low, high = np.zeros(count), np.ones(count)

@@ -38,13 +38,11 @@ class Estimate:
         return float(2 * special.ndtr(-abs(self.value) / self.std_error))
 
 
-def _both_classes(
-    bad: ArrayLike, score: ArrayLike, weight: ArrayLike | None
-) -> tuple[np.ndarray, ...]:
+def _both_classes(bad: ArrayLike, score: ArrayLike, weight: ArrayLike | None) -> list[np.ndarray]:
     outcome, values, w = checked_arrays(bad, score, weight, probabilities=False)
     if not (w @ outcome and w @ (1 - outcome)):
         raise LoanlensError("The outcome has one class, so there is nothing to tell apart.")
-    return outcome, values, w
+    return [outcome, values, w]
 
 
 class _Ranking:
@@ -54,15 +52,12 @@ class _Ranking:
         outcome, values, self.weight = _both_classes(bad, score, weight)
         self.scores, self.rank = np.unique(values, return_inverse=True)
         self.is_bad = outcome == 1
-        self.goods, self.bads = (
-            np.bincount(self.rank, self.weight * n) for n in (1 - outcome, outcome)
-        )
+        self.goods = np.bincount(self.rank, self.weight * (1 - outcome))
+        self.bads = np.bincount(self.rank, self.weight * outcome)
 
     def placements(self) -> np.ndarray:
         """For each loan, the share of the other class that it is ranked rightly against."""
-        below, above = (
-            (counts.cumsum() - counts / 2) / counts.sum() for counts in (self.goods, self.bads)
-        )
+        below, above = ((n.cumsum() - n / 2) / n.sum() for n in (self.goods, self.bads))
         return np.where(self.is_bad, below[self.rank], 1 - above[self.rank])
 
     def delong(self, placements: np.ndarray, sampled: bool) -> tuple[float, float]:
@@ -205,9 +200,8 @@ def compare_deviances(
     bad, predicted, other, weight = in_step(
         bad=bad, predicted=predicted, other=other, weight=weight
     )
-    (outcome, p, w), (_, q, _) = (
-        checked_arrays(bad, scores, weight) for scores in (predicted, other)
-    )
+    outcome, p, w = checked_arrays(bad, predicted, weight)
+    _, q, _ = checked_arrays(bad, other, weight)
     gain = unit_deviances(outcome, p) - unit_deviances(outcome, q)
     variance = variance_of_mean(gain, w, sampled=sampled)
     return Estimate.of(float(np.average(gain, weights=w)), variance, level, (-np.inf, np.inf))
@@ -250,9 +244,7 @@ def roc_curve(
     [0.0, 0.5, 0.5, 1.0, 1.0, 1.0]
     """
     ranking = _Ranking(bad, score, weight)
-    goods, bads = (
-        np.r_[0, counts[::-1].cumsum() / counts.sum()] for counts in (ranking.goods, ranking.bads)
-    )
+    goods, bads = (np.r_[0, n[::-1].cumsum() / n.sum()] for n in (ranking.goods, ranking.bads))
     threshold = np.r_[np.inf, ranking.scores[::-1]]
     curve = pd.DataFrame({"threshold": threshold, "goods_caught": goods, "bads_caught": bads})
     if most is None or len(curve) <= most:

@@ -4,37 +4,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipelines.validation.calibration import equal_groups, pooled, unit_deviances
+from pipelines.validation.calibration import deviance, equal_groups, pooled, unit_deviances
 from pipelines.validation.discrimination import auc
 
 SHARES = np.linspace(0, 1, 21).round(2)
-
-
-def _weights(weight: ArrayLike | None, rows: int) -> np.ndarray:
-    return np.ones(rows) if weight is None else np.asarray(weight, float)
 
 
 def sd_threshold(sd: np.ndarray, share: float, *, weight: ArrayLike | None = None) -> float:
     """The `sd` up to which `share` of the loans lie. At 0 and 1 it holds for any later loan."""
     if share in (0, 1):
         return np.inf if share else -1.0
-    weights = _weights(weight, len(sd))
+    weights = np.ones(len(sd)) if weight is None else np.asarray(weight, float)
     return float(np.quantile(sd, share, weights=weights, method="inverted_cdf"))
 
 
 def hybrid_curve(
-    bad: np.ndarray,
-    network: np.ndarray,
-    logit: np.ndarray,
-    sd: np.ndarray,
-    *,
-    weight: ArrayLike | None = None,
+    bad: np.ndarray, network: np.ndarray, logit: np.ndarray, sd: np.ndarray, *, weight: ArrayLike
 ) -> pd.DataFrame:
     """For each `share` of the surest loans that goes to the network: `auc` and `deviance`.
 
     `std_error` is that of the deviance's difference from the better part's.
     """
-    w = _weights(weight, len(bad))
+    w = np.asarray(weight, float)
     w = w / w.sum()
     ends = [unit_deviances(bad, part) for part in (logit, network)]
     better, rows = min(ends, key=lambda losses: w @ losses), []
@@ -53,54 +44,32 @@ def best_share(curve: pd.DataFrame) -> float:
     return float(curve.share[(curve.deviance + 2 * curve.std_error).idxmin()])
 
 
-def pools_by(
-    order: np.ndarray,
-    bad: np.ndarray,
-    predicted: np.ndarray,
-    sd: np.ndarray,
-    *,
-    weight: ArrayLike | None = None,
-    sampled: bool = False,
-    pools: int | None = 10,
-) -> pd.DataFrame:
-    """`pooled` in equal pools by `order`, with `log_odds_sd`, `auc` and `cross_entropy`.
+def pools_by(group: np.ndarray, loans: pd.DataFrame, *, sampled: bool) -> pd.DataFrame:
+    """`pooled` for each `group`, with its `log_odds_sd`, `auc` and `cross_entropy`.
 
-    Without a number of `pools`, each value of `order` is one.
+    `loans` has `bad`, `pd`, `weight` and `doubt`, which is the `sd` of the log-odds.
     """
-    w = _weights(weight, len(bad))
-    group = equal_groups(order, pools, weight=w) if pools else order
-    losses, rows = unit_deviances(bad, predicted) / 2, []
-    for number in np.unique(group):
-        inside = group == number
-        has_both = 0 < bad[inside].sum() < inside.sum()
-        rows.append(
-            {
-                "log_odds_sd": np.average(sd[inside], weights=w[inside]),
-                "auc": auc(bad[inside], predicted[inside], weight=w[inside])
-                if has_both
-                else np.nan,
-                "cross_entropy": np.average(losses[inside], weights=w[inside]),
-            }
-        )
-    table = pooled(bad, predicted, group, weight=w, sampled=sampled).reset_index(drop=True)
-    return table.join(pd.DataFrame(rows))
+    rows = []
+    for _, pool in loans[["bad", "pd", "weight", "doubt"]].astype(float).groupby(group):
+        area = auc(pool.bad, pool.pd, weight=pool.weight) if pool.bad.nunique() > 1 else np.nan
+        entropy = deviance(pool.bad, pool.pd, weight=pool.weight) / 2
+        rows.append((np.average(pool.doubt, weights=pool.weight), area, entropy))
+    table = pooled(loans.bad, loans.pd, group, weight=loans.weight, sampled=sampled)
+    figures = pd.DataFrame(rows, columns=["log_odds_sd", "auc", "cross_entropy"])
+    return table.reset_index(drop=True).join(figures)
 
 
-def within_bands(
-    bad: np.ndarray, predicted: np.ndarray, sd: np.ndarray, *, weight: ArrayLike | None = None
-) -> dict[str, float]:
+def within_bands(loans: pd.DataFrame) -> dict[str, float]:
     """How much more the less sure half of each tenth by prediction loses than it should.
 
     A loan's excess is its deviance less what its own prediction leads one to expect. That takes out
     the link that exists only because both `sd` and loss move with the prediction.
     """
-    w = _weights(weight, len(bad))
-    band = equal_groups(predicted, 10, weight=w)
-    is_unsure = sd > pd.Series(sd).groupby(band).transform("median").to_numpy()
-    expected = predicted * unit_deviances(1, predicted) + (1 - predicted) * unit_deviances(
-        0, predicted
-    )
-    excess, means, variance = unit_deviances(bad, predicted) - expected, [], 0.0
+    p, w = loans.pd.to_numpy(), loans.weight.to_numpy(float)
+    band = equal_groups(p, 10, weight=w)
+    is_unsure = (loans.doubt > loans.doubt.groupby(band).transform("median")).to_numpy()
+    expected = p * unit_deviances(1, p) + (1 - p) * unit_deviances(0, p)
+    excess, means, variance = unit_deviances(loans.bad, p) - expected, [], 0.0
     for half in (is_unsure, ~is_unsure):
         shares = w[half] / (w[half].sum() or 1)
         means.append(float(shares @ excess[half]))

@@ -25,8 +25,7 @@ def as_ageing(values: pd.Series, groups: pd.Series, amount: pd.Series | None) ->
     # Loans that shrink over the years would make any count seem to fall, as a share of them.
     if _builds_up(values, groups) and _builds_up(share, groups):
         return "grows with a loan's age, and is near zero for the newest loans"
-    is_part = amount is not None and (share.dropna() <= 1.1).mean() > 0.95
-    if amount is not None and is_part:
+    if amount is not None and (share.dropna() <= 1.1).mean() > 0.95:
         repaid = (1 - share).clip(lower=0)
         if repaid.mean() > 0.1 and _builds_up(repaid, groups):
             return f"is near {quoted(amount.name)} for the newest loans, and falls with their age"

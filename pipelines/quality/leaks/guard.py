@@ -33,10 +33,8 @@ def suspects_among(
     found = leaks_by_name(judged, in_panel=True) | leaks_by_name(fixed, in_panel=False)
     plain = features.loc[loans.rows, [name for name in fixed if name not in texts]]
     found |= find_later_fields(plain, loans.bad, loans.origination, borrowers=borrowers)
-    dates = None if dates is None else dates[train]
-    found |= find_leaks(
-        features.loc[train], bad.to_numpy(), dates, texts=texts, borrowers=borrowers
-    )
+    trained, dates = features.loc[train], None if dates is None else dates[train]
+    found |= find_leaks(trained, bad.to_numpy(), dates, texts=texts, borrowers=borrowers)
     found |= known_leaks(judged, timeline.spec.preset)
     for column in timeline.made_from.keys() & found.keys():
         reason = f"is computed from {quoted(column)}, which {found[column]}"

@@ -63,10 +63,8 @@ class Judge:
         odds = _ODDS_RATIO * rate / (1 - rate)
         # The far end of an honest feature can be all bad, but it is a small part of the defaults.
         is_flag = np.count_nonzero(rows) == 2
-        for share, part in (
-            (np.clip(odds / (1 + odds), 0.8, 0.99), 0.15),
-            (0.99, 0.0 if is_flag else 0.15),
-        ):
+        high = np.clip(odds / (1 + odds), 0.8, 0.99)
+        for share, part in ((high, 0.15), (0.99, 0.0 if is_flag else 0.15)):
             doomed = (rows >= LEAST_LOANS) & (bads >= share * rows) & (rows * (1 - rate) >= 10)
             if doomed.any() and bads[doomed].sum() >= part * self.bad.sum():
                 loans, defaults = rows[doomed].sum(), bads[doomed].sum()

@@ -28,11 +28,8 @@ _MOST_LOANS = 50_000
 
 def known_leaks(names: list[str], preset: str | None) -> dict[str, str]:
     pattern = PRESETS[preset].after_decision if preset else None
-    return {
-        name: "is written after the decision"
-        for name in names
-        if pattern and re.fullmatch(pattern, name_key(name))
-    }
+    late = (name for name in names if pattern and re.fullmatch(pattern, name_key(name)))
+    return dict.fromkeys(late, "is written after the decision")
 
 
 def find_leaks(
@@ -58,11 +55,8 @@ def find_leaks(
 
 
 def leaks_by_name(names: Collection[str], *, in_panel: bool) -> dict[str, str]:
-    return {
-        name: "is named like a field that is written after the decision"
-        for name in names
-        if is_named_as_later(name, in_panel=in_panel)
-    }
+    late = (name for name in names if is_named_as_later(name, in_panel=in_panel))
+    return dict.fromkeys(late, "is named like a field that is written after the decision")
 
 
 def find_later_fields(
@@ -83,10 +77,9 @@ def find_later_fields(
     borrowers
         A number for each loan's borrower, whose loans stay in one fold.
     """
-    amounts = likely_amounts(_thinned(features))
-    reasons = {}
+    loans, reasons = _thinned(features), {}
+    amounts = likely_amounts(loans)
     if origination is not None:
-        loans = _thinned(features)
         groups = age_groups(origination[loans.index])
         amount = loans[amounts[0]] if amounts else None
         for name, values in loans.select_dtypes(float).items():
@@ -104,8 +97,10 @@ def find_later_fields(
                 or as_charge(name, known, amounts, judge)
             )
         for name, area in alone.items():
-            if not reasons.get(name) and may_be_later(name):
-                reasons[name] = _as_strong_for_its_name(area, judge)
+            is_strong = area > _SUSPECT_AUC + judge.chance_margin
+            if is_strong and not reasons.get(name) and may_be_later(name):
+                said = "is named like a field that is kept up to date"
+                reasons[name] = f"{said}, and alone has AUC {area:.3f}"
     return {name: why for name, why in reasons.items() if why}
 
 
@@ -115,12 +110,6 @@ def _of_rows(borrowers: pd.Series | None, loans: pd.DataFrame) -> np.ndarray | N
 
 def _thinned(loans: pd.DataFrame) -> pd.DataFrame:
     return loans.sample(_MOST_LOANS, random_state=0) if len(loans) > _MOST_LOANS else loans
-
-
-def _as_strong_for_its_name(area: float, judge: Judge) -> str:
-    if area <= _SUSPECT_AUC + judge.chance_margin:
-        return ""
-    return f"is named like a field that is kept up to date, and alone has AUC {area:.3f}"
 
 
 def _as_id(name: str, values: pd.Series) -> str:
@@ -146,10 +135,9 @@ def _as_date(values: pd.Series, origination: pd.Series | None) -> str:
         return "is a date, and there is no origination date to check it against"
     by_month = (origination.dropna().dt.day == 1).all()
     later = month_number(values) > month_number(origination) if by_month else values > origination
-    share = later.sum() / values.count()
-    return (
-        f"is a date after origination for {share:.0%} of its loans" if share > _LATER_SHARE else ""
-    )
+    if (share := later.sum() / values.count()) <= _LATER_SHARE:
+        return ""
+    return f"is a date after origination for {share:.0%} of its loans"
 
 
 def _as_outcome(values: pd.Series, judge: Judge) -> str:

@@ -1,6 +1,7 @@
 """Signs that free text was written, or added to, after the decision."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -18,20 +19,15 @@ def text_leak(values: pd.Series, bad: np.ndarray, origination: pd.Series | None)
     """Why this text is suspect, or nothing."""
     texts = words_of(values)
     loans = Counter(word for words in texts for word in set(words))
-    bads = Counter(
-        word for words, is_bad in zip(texts, bad, strict=True) if is_bad for word in set(words)
-    )
+    bads = Counter(word for words in compress(texts, bad) for word in set(words))
     for word, count in sorted(bads.items(), key=lambda item: (-item[1], item[0])):
         is_beyond_chance = loans[word] * (1 - bad.mean()) >= _LEAST_LOANS
         if is_beyond_chance and count >= _BAD_SHARE * loans[word]:
             marked = f"{count:,} of {loans[word]:,} loans with {quoted(word)}"
             return f"gives the outcome away: {marked} are bad"
-    share = 0.0 if origination is None else later_share(values, origination)
-    return (
-        f"holds a date after origination in {share:.0%} of its texts"
-        if share > _LATER_SHARE
-        else ""
-    )
+    if origination is None or (share := later_share(values, origination)) <= _LATER_SHARE:
+        return ""
+    return f"holds a date after origination in {share:.0%} of its texts"
 
 
 def later_share(values: pd.Series, origination: pd.Series) -> float:

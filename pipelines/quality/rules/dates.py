@@ -8,11 +8,12 @@ from pipelines.loans.derived import month_number
 from pipelines.loans.meanings.excluded_defaults import ExcludedDefaults
 from pipelines.loans.meanings.of_loans import open_questions
 from pipelines.loans.meanings.running import missing_running_loans
+from pipelines.loans.outcomes import Outcome
 from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, Split
 from pipelines.loans.timeline import Timeline
 from pipelines.plumbing.errors import listed, quoted
 from pipelines.quality.rules.expectations import Rule
-from pipelines.quality.rules.table import between, none_said
+from pipelines.quality.rules.table import none_said
 
 _MOST_BIAS = 0.05
 
@@ -33,17 +34,19 @@ def time_rules(
     """`used` has the columns `split` and `bad`, and `origin` each row's `file` and `line`."""
     # To an earlier month, a stray date is one of many that lie in its future.
     if timeline.cutoff == timeline.as_of:
-        yield between("stray_dates", _strays(timeline, origin), max_value=0)
-    if lost := timeline.excluded_defaults:
-        yield between("excluded_defaults", [_split_status(lost)], max_value=0)
+        yield none_said("stray_dates", _strays(timeline, origin))
+    lost = timeline.excluded_defaults
+    if lost and abs(lost.rate - lost.whole_rate) > _MOST_BIAS * lost.whole_rate:
+        yield none_said("excluded_defaults", [_split_status(lost)])
     if timeline.dates is not None and len(used) and not timeline.spec.is_drawn_by_loan(split):
-        yield between("test_set", _moved_test_set(timeline, used, split), max_value=0)
+        said = _moved_test_set(timeline.dates, used, timeline.outcome, split)
+        yield none_said("test_set", [said])
 
 
-def _split_status(lost: ExcludedDefaults) -> tuple[float, str]:
+def _split_status(lost: ExcludedDefaults) -> str:
     """Either way of treating an excluded status that has defaults can bias the PDs."""
     done = "count as bad" if lost.are_counted else "are left out"
-    return float(abs(lost.rate - lost.whole_rate) > _MOST_BIAS * lost.whole_rate), (
+    return (
         f"{len(lost.statuses):,} loans with the excluded status {listed(lost.statuses.unique())} "
         f"had defaulted, and {done}. So {lost.rate:.1%} of the loans are bad, and with all of that "
         f"status {lost.whole_rate:.1%} would be. If loans like them will be scored, list it under "
@@ -51,25 +54,19 @@ def _split_status(lost: ExcludedDefaults) -> tuple[float, str]:
     )
 
 
-def _strays(timeline: Timeline, origin: pd.DataFrame) -> list[tuple[float, str]]:
-    figures = []
+def _strays(timeline: Timeline, origin: pd.DataFrame) -> Iterator[str]:
     for name, dates in timeline.strays.items():
         place = origin.loc[dates.idxmax()]
         others = f", and {len(dates) - 1:,} more after that day" if len(dates) > 1 else ""
-        message = (
+        yield (
             f"The loans are taken to end on {timeline.as_of}, though {quoted(name)} has "
             f"{dates.max():%Y-%m-%d} in {place.file}, line {place.line}{others}. Correct it, or "
             "set source.as_of to the day up to which the loans are complete."
         )
-        figures.append((float(len(dates)), message))
-    return figures
 
 
-def _moved_test_set(
-    timeline: Timeline, used: pd.DataFrame, split: Split
-) -> list[tuple[float, str]]:
-    assert timeline.dates is not None
-    dates, is_test = timeline.dates[used.index], used.split == "test"
+def _moved_test_set(dates: pd.Series, used: pd.DataFrame, outcome: Outcome, split: Split) -> str:
+    dates, is_test = dates[used.index], used.split == "test"
     is_test |= (used.split == SET_ASIDE) & (dates >= dates[is_test].min())
     months = month_number(dates)
     is_asked = months > months.max() - split.test_months
@@ -81,9 +78,9 @@ def _moved_test_set(
         f"bad and {(~asked).sum():,} good ones, and each of the three sets needs "
         f"{LEAST_OF_A_CLASS} of both. To keep this test set, set split.test_months to {span}."
     )
-    if len(taken) > len(asked) and timeline.outcome.date and not timeline.outcome.horizon:
+    if len(taken) > len(asked) and outcome.date and not outcome.horizon:
         message += (
             " If the newest loans have not had time to default, the PDs are too low: set "
             "outcome.event_date and horizon."
         )
-    return [(float((is_asked != is_test).sum()), message)]
+    return message if (is_asked != is_test).any() else ""

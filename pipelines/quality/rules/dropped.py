@@ -13,7 +13,7 @@ from pipelines.plumbing.errors import quoted
 from pipelines.quality.leaks.separation import cells_of
 from pipelines.quality.results import Dropped
 from pipelines.quality.rules.expectations import Rule
-from pipelines.quality.rules.table import between
+from pipelines.quality.rules.table import between, none_said
 from pipelines.quality.settings import CheckSettings
 
 QUARANTINE = "in quarantine"
@@ -102,8 +102,7 @@ def dropped_rules(
             return bool(group.differences) and group.share > _NOTABLE_SHARE
         return not is_over and group.share > (SMALL_SHARE if group.differences else _NOTABLE_SHARE)
 
-    figures = [(float(is_notable(group)), _described(group)) for group in dropped]
-    yield between("dropped_bias", figures, max_value=0)
+    yield none_said("dropped_bias", map(_described, filter(is_notable, dropped)))
 
 
 def _described(group: Dropped) -> str:
@@ -166,7 +165,5 @@ def _contrast(dropped: pd.Series, kept: pd.Series) -> str:
         return f"their {middle} {name} is {theirs:,.10g}, against {usual:,.10g}"
     theirs, usual = (rows.value_counts(normalize=True) for rows in (dropped, kept))
     label = theirs.sub(usual, fill_value=0).idxmax()
-    return (
-        f"{name} is {quoted(label)} for {theirs[label]:.0%} of them, against "
-        f"{usual.get(label, 0):.0%}"
-    )
+    share, usual_share = theirs[label], usual.get(label, 0)
+    return f"{name} is {quoted(label)} for {share:.0%} of them, against {usual_share:.0%}"

@@ -36,11 +36,10 @@ class Breach:
     observed: Any = None
 
     def reasons(self) -> list[str]:
-        if self.rows is None:
-            return [
-                f"Expected {self.rule.expect.replace('_', ' ')}, but found {quoted(self.observed)}."
-            ]
-        return list(map(self.rule.reason, self.rows))
+        if self.rows is not None:
+            return list(map(self.rule.reason, self.rows))
+        wish = self.rule.expect.replace("_", " ")
+        return [f"Expected {wish}, but found {quoted(self.observed)}."]
 
 
 def on_values(
@@ -93,6 +92,5 @@ def _expectation(rule: Rule) -> catalogue.Expectation:
         return getattr(catalogue, name)(**rule.arguments)
     except (ValueError, TypeError) as error:
         cause = " ".join(str(error).split("\n")[1:3]) or str(error)
-        raise LoanlensError(
-            f"The check {rule.check} has a wrong argument: {' '.join(cause.split())}"
-        ) from None
+        said = f"The check {rule.check} has a wrong argument: {' '.join(cause.split())}"
+        raise LoanlensError(said) from None

@@ -47,9 +47,8 @@ class _Development:
         known = self.known
         age = known.age - months_ago
         counted = known.weight * ((known.age < known.horizon) | (not only_immature))
-        return np.array(
-            [counted @ (known.default_age <= age), self.rate * counted @ self.timing(age)]
-        )
+        observed = counted @ (known.default_age <= age)
+        return np.array([observed, self.rate * counted @ self.timing(age)])
 
 
 def allow_for_late_defaults(timeline: Timeline) -> str:
@@ -61,9 +60,8 @@ def allow_for_late_defaults(timeline: Timeline) -> str:
     while lag < _LONGEST_LAG and (timeline.as_of - timeline.cutoff).days < 31 * (lag + 3):
         status = timeline.status_at_cutoff.query("excluded == '' and weight > 0")
         history = timeline.follow_up(status.index).assign(weight=status.weight)
-        if not (
-            more := further_lag(history.query("age >= 0 and not default_age < 0"), timeline.outcome)
-        ):
+        history = history.query("age >= 0 and not default_age < 0")
+        if not (more := further_lag(history, timeline.outcome)):
             break
         timeline.allow_for_lag(lag := lag + more)
     if lag == settled:

@@ -23,28 +23,25 @@ def panel_row_rules(timeline: PanelTimeline, rows: pd.DataFrame) -> Iterator[Rul
     ended = keys.month[ends_the_loan(status_at_cutoff.event, panel)].groupby(keys.loan).min()
     keys, status, ids = keys.reindex(rows.index), rows[outcome.target], rows[outcome.id]
 
-    def none_of(check: str, is_wrong: pd.Series, fault: str) -> Rule:
+    def none_of(is_wrong: pd.Series, fault: str) -> Rule:
         def reason(row: int) -> str:
             return f"loan {quoted(ids[row])} {fault}"
 
-        return on_values(check, is_wrong.astype("int8"), "be_between", reason, max_value=0)
+        return on_values("periods", is_wrong.astype("int8"), "be_between", reason, max_value=0)
 
     yield on_values("periods", ids, "not_be_null", lambda row: f"{quoted(outcome.id)} is blank")
-    yield none_of("periods", keys.month.isna(), f"has no period in {quoted(panel.period)}")
-    yield none_of(
-        "periods", first_days(keys.month) > pd.Timestamp(today), "has a row in the future"
-    )
+    yield none_of(keys.month.isna(), f"has no period in {quoted(panel.period)}")
+    yield none_of(first_days(keys.month) > pd.Timestamp(today), "has a row in the future")
     is_shared = keys.duplicated(keep=False) & keys.month.notna() & ids.notna()
     is_copy = rows[is_shared].duplicated().reindex(rows.index, fill_value=False)
-    yield none_of("periods", is_copy, "has a duplicate of an earlier row")
-    differs = (
-        keys[is_shared & ~is_copy].duplicated(keep=False).reindex(rows.index, fill_value=False)
-    )
-    yield none_of("periods", differs, "has rows for one period that differ")
-    yield none_of("periods", keys.month > keys.loan.map(ended), "has a row after it ended")
+    yield none_of(is_copy, "has a duplicate of an earlier row")
+    differing = keys[is_shared & ~is_copy].duplicated(keep=False)
+    is_torn = differing.reindex(rows.index, fill_value=False)
+    yield none_of(is_torn, "has rows for one period that differ")
+    yield none_of(keys.month > keys.loan.map(ended), "has a row after it ended")
     if panel.origination:
         is_early = keys.month < panel.months(rows[panel.origination])
-        yield none_of("periods", is_early, "has a row before its origination")
+        yield none_of(is_early, "has a row before its origination")
     yield on_values(
         "outcome_labels",
         (status_at_cutoff.event[rows.index].isna() & status.notna()).astype("int8"),
@@ -63,15 +60,10 @@ def panel_rules(timeline: PanelTimeline, used: pd.Index, settings: CheckSettings
         f"{len(rows):,} rows, where checks.min_events asks for {settings.min_events:,}. Add loans."
     )
     yield between("row_count", [(count, message)], min_value=settings.min_events)
-    shares = {
-        key: rows[JOINED[key]].isna().mean() for key in panel.series_files() if JOINED[key] in rows
-    }
-    figures = [
-        (
-            share,
+    for key in (key for key in panel.series_files() if JOINED[key] in rows):
+        share = rows[JOINED[key]].isna().mean()
+        message = (
             f"{JOINED[key]} is blank in {share:.1%} of the rows. Check that the series {key} "
-            "reaches back far enough and has their regions, or give it a fallback.",
+            "reaches back far enough and has their regions, or give it a fallback."
         )
-        for key, share in shares.items()
-    ]
-    yield between("series", figures, max_value=_MOST_UNJOINED)
+        yield between("series", [(share, message)], max_value=_MOST_UNJOINED)

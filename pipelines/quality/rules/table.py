@@ -13,7 +13,7 @@ from pipelines.loans.splits import LEAST_OF_A_CLASS, SET_ASIDE, SPLITS
 from pipelines.plumbing.errors import quoted
 from pipelines.quality.results import Ledger
 from pipelines.quality.rules.expectations import Rule, on_values
-from pipelines.quality.rules.units import MOST_DRIFT, SizeTally
+from pipelines.quality.rules.units import SizeTally
 from pipelines.quality.settings import CheckSettings
 
 _LEAST_ROWS_OF_A_PART = 30
@@ -56,20 +56,17 @@ def unit_drifts(
 def column_rules(
     loans: pd.DataFrame, files: pd.Series, outcome: Outcome, schema: Schema
 ) -> Iterator[Rule]:
-    figures = [
-        (
-            row.drift,
-            f"{row.message} Export it in the old unit. If the change is real, remove `scale` from "
-            f"columns.{row.column} in params.yaml.",
-        )
+    drifts = [
+        f"{row.message} Export it in the old unit. If the change is real, remove `scale` from "
+        f"columns.{row.column} in params.yaml."
         for row in unit_drifts(loans, files, outcome.date, schema).itertuples()
     ]
-    yield between("units", figures, max_value=MOST_DRIFT)
+    yield none_said("units", drifts)
 
     for name, column in schema.items():
         if column.levels and column.type == "text":
             yield _known_levels(loans[name], column.levels)
-    yield between("blanks", list(_excess_blanks(loans, outcome, schema)), max_value=0)
+    yield none_said("blanks", _excess_blanks(loans, outcome, schema))
 
     if outcome.event_date:
         dated = int(lapsed_defaults(loans, outcome).sum())
@@ -80,19 +77,17 @@ def column_rules(
         yield between("default_dates", [(dated, message)], max_value=0)
 
 
-def _excess_blanks(
-    loans: pd.DataFrame, outcome: Outcome, schema: Schema
-) -> Iterator[tuple[float, str]]:
+def _excess_blanks(loans: pd.DataFrame, outcome: Outcome, schema: Schema) -> Iterator[str]:
     parts = {"the loans": loans, "the newest vintage": newest_vintage(loans, outcome)}
     for name, column in schema.items():
         for part, rows in parts.items():
-            if column.max_blank is not None and len(rows):
-                share = rows[name].isna().mean()
-                message = (
+            if column.max_blank is None or not len(rows):
+                continue
+            if (share := rows[name].isna().mean()) > column.max_blank:
+                yield (
                     f"{quoted(name)} is blank for {share:.0%} of {part}; its max_blank is "
                     f"{column.max_blank:.0%}. Check the export, or raise columns.{name}.max_blank."
                 )
-                yield share - column.max_blank, message
 
 
 def _known_levels(values: pd.Series, levels: list[str]) -> Rule:

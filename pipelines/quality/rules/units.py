@@ -41,9 +41,8 @@ class SizeTally:
         for name, column in self.schema.items():
             if column.scale and column.type == "number" and name in frame:
                 steps = np.log10(_sizes(frame[name])).clip(-_DECADES, _DECADES) + _DECADES
-                counts = np.bincount(
-                    (steps * _STEPS).round().astype(int), None, 2 * _DECADES * _STEPS + 1
-                )
+                cells = (steps * _STEPS).round().astype(int)
+                counts = np.bincount(cells, minlength=2 * _DECADES * _STEPS + 1)
                 self.counts[name, part] = self.counts.get((name, part), 0) + counts
 
     def drifts(self) -> pd.DataFrame:

@@ -46,10 +46,8 @@ def column_groups(row: dict[str, Any]) -> dict[str, dict[str, str]]:
 
 def write_cutoffs(cutoffs: Any, out: Path, **about: Any) -> list[Path]:
     """Write the `cutoffs` to `out`, and give the files. `about` has what the page says of them."""
-    groups = column_groups(cutoffs.steps[0])
-    return write_with_page(
-        cutoffs.table, out, "cutoffs.html", cutoffs=cutoffs, groups=groups, **about
-    )
+    about |= {"cutoffs": cutoffs, "groups": column_groups(cutoffs.steps[0])}
+    return write_with_page(cutoffs.table, out, "cutoffs.html", **about)
 
 
 def cutoffs_text(cutoffs: Any, *, model: str, scenario: str | None) -> str:
@@ -63,9 +61,7 @@ def cutoffs_text(cutoffs: Any, *, model: str, scenario: str | None) -> str:
             for row in rows
         ]
         table = pd.DataFrame(cells, columns=["", "Cut-off", *headings.values()])
-        note = fill(said.note(cutoffs, group).striptags(), 100)
-        parts.append(
-            f"{said.title(cutoffs, group).striptags()}\n{table.to_string(index=False)}\n{note}"
-        )
+        title, note = said.title(cutoffs, group).striptags(), said.note(cutoffs, group).striptags()
+        parts.append(f"{title}\n{table.to_string(index=False)}\n{fill(note, 100)}")
     endings = said.best(cutoffs), said.cannot_show()
     return "\n\n".join([*parts, *(fill(ending.striptags(), 100) for ending in endings)])

@@ -28,9 +28,8 @@ def forecast_text(forecast: Any, model: str) -> str:
     table = totals[["scenario", "span"]].rename(columns={"span": "over"})
     for name in ("defaults", "prepayments", "loss"):
         table[name] = totals[f"cumulative_{name}"].map(whole)
-    table["90% range"] = (
-        totals.cumulative_low.map(whole) + " to " + totals.cumulative_high.map(whole)
-    )
+    low, high = totals.cumulative_low.map(whole), totals.cumulative_high.map(whole)
+    table["90% range"] = low + " to " + high
     lines = [
         f"{forecast.loans:,.0f} {forecast.what}, with a balance of {forecast.balance:,.0f}, "
         f"by {model}.",
@@ -42,9 +41,6 @@ def forecast_text(forecast: Any, model: str) -> str:
     if (speeds := forecast.speeds) is not None:
         forms = {"shift": "{:+.0f}", "cpr": "{:.2%}", "balance": "{:,.0f}", "wal": "{:.2f}"}
         formatters = {n: forms.get(n.split("_")[0], "{}").format for n in speeds}
-        lines += [
-            "",
-            "shift: in basis points. cpr, balance: of the first year. wal: average life in years.",
-            speeds.to_string(index=False, formatters=formatters),
-        ]
+        key = "shift: in basis points. cpr, balance: of the first year. wal: average life in years."
+        lines += ["", key, speeds.to_string(index=False, formatters=formatters)]
     return "\n".join(lines)

@@ -8,6 +8,7 @@ import pandas as pd
 from pipelines.report.rendering import macros
 
 _DAYS, _FEATURES = 14, 5
+_PLACE = "  {feature}, {bin}: {pd:.2%} against the shadow's {shadow_pd:.2%}"
 
 
 def monitor_text(feed: Any) -> Iterator[str]:
@@ -26,6 +27,4 @@ def monitor_text(feed: Any) -> Iterator[str]:
     if feed.shadow:
         yield said.shadow(feed.shadow).striptags()
         for place in feed.shadow["places"][:_FEATURES]:
-            yield "  {feature}, {bin}: {pd:.2%} against the shadow's {shadow_pd:.2%}".format(
-                **place
-            )
+            yield _PLACE.format(**place)

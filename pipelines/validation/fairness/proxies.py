@@ -41,19 +41,15 @@ def find_proxies(
     members = {n: m for n, m in members.items() if rarer_count(m, borrowers) >= _LEAST_LOANS}
     if not members or features.columns.empty:
         return None
-    numbers = {name: _as_numbers(values.iloc[rows]) for name, values in features.items()}
+    numbers = [_as_numbers(values.iloc[rows]) for _, values in features.items()]
     is_text = [values.dtype.kind not in "fiubM" for _, values in features.items()]
+    cells = [v if text else _cells(v) for v, text in zip(numbers, is_text, strict=True)]
     alone, together = {}, {}
     for name, is_member in members.items():
         fold = stratified_folds(is_member, _FOLDS, seed=0, borrowers=borrowers)
-        alone[name] = [
-            _alone(values if text else _cells(values), is_member, fold)
-            for values, text in zip(numbers.values(), is_text, strict=True)
-        ]
-        together[name] = _together(
-            np.column_stack(list(numbers.values())), is_text, is_member, fold
-        )
-    areas = pd.DataFrame(alone, pd.Index(list(numbers), name="feature"))
+        alone[name] = [_alone(column, is_member, fold) for column in cells]
+        together[name] = _together(np.column_stack(numbers), is_text, is_member, fold)
+    areas = pd.DataFrame(alone, pd.Index(list(features), name="feature"))
     table = pd.DataFrame({"auc": areas.max(axis=1), "group": areas.idxmax(axis=1)})
     best = max(together, key=lambda name: together[name])
     return Proxies(table.sort_values("auc", ascending=False, kind="stable"), together[best], best)
@@ -77,10 +73,8 @@ def _alone(cells: np.ndarray, is_member: np.ndarray, fold: np.ndarray) -> float:
     """From the share of members in the loan's cell, among the other folds' loans."""
     cell, areas = cells.astype(int) + 1, []
     for held in fold == np.arange(_FOLDS)[:, None]:
-        loans, members = (
-            np.bincount(cell[~held], counted[~held], cell.max() + 1)
-            for counted in (np.ones(len(cell)), is_member)
-        )
+        loans = np.bincount(cell[~held], None, cell.max() + 1)
+        members = np.bincount(cell[~held], is_member[~held], cell.max() + 1)
         share = (members + _PRIOR_LOANS * is_member[~held].mean()) / (loans + _PRIOR_LOANS)
         areas.append(auc(is_member[held], share[cell[held]]))
     return float(np.mean(areas))

@@ -19,7 +19,5 @@ class FairnessSettings(Section):
     def cutoff_for(self, pds: ArrayLike, weight: ArrayLike) -> float:
         if self.cutoff is not None:
             return self.cutoff
-        shares = np.asarray(weight, float)
-        return float(
-            np.quantile(np.asarray(pds), self.approval_rate, weights=shares, method="inverted_cdf")
-        )
+        values, shares = np.asarray(pds), np.asarray(weight, float)
+        return float(np.quantile(values, self.approval_rate, weights=shares, method="inverted_cdf"))

@@ -89,10 +89,8 @@ def assess_calibration(
     groups = {name: tested(grouping) for name, grouping in groupings.items()}
     rho = max(correlation, book_correlation)
     found = misfits(loans, groupings, line, sampled=sampled, correlation=rho, by_vintage=by_vintage)
-    is_stated = correlation > book_correlation
-    return Calibration(
-        overall, line, deciles, hosmer_lemeshow(deciles), groups, found, rho, is_stated
-    )
+    test, is_stated = hosmer_lemeshow(deciles), correlation > book_correlation
+    return Calibration(overall, line, deciles, test, groups, found, rho, is_stated)
 
 
 def assess(loans: pd.DataFrame, calibration: Calibration, *, sampled: bool = False) -> Assessment:
@@ -100,11 +98,10 @@ def assess(loans: pd.DataFrame, calibration: Calibration, *, sampled: bool = Fal
     discrimination = None
     if loans.bad.nunique() > 1:
         area = auc_interval(*data, weight=weight, sampled=sampled)
+        gini = Estimate(2 * area.value - 1, 2 * area.std_error, 2 * area.low - 1, 2 * area.high - 1)
         discrimination = Discrimination(
             auc=area,
-            gini=Estimate(
-                2 * area.value - 1, 2 * area.std_error, 2 * area.low - 1, 2 * area.high - 1
-            ),
+            gini=gini,
             ks=ks(*data, weight=weight),
             roc=roc_curve(*data, weight=weight, most=_ROC_POINTS),
             cutoffs=cutoff_table(*data, weight=weight),

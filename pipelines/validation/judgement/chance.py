@@ -41,10 +41,8 @@ def chance_objection(name: str, held: pd.DataFrame, test: pd.DataFrame, *, sampl
         where, area = "the test set", test_auc
     else:
         return ""
-    return (
-        f"{name} is no better than chance, as far as the loans show: its AUC on {where} is "
-        f"{area:.3f}."
-    )
+    said = f"its AUC on {where} is {area:.3f}"
+    return f"{name} is no better than chance, as far as the loans show: {said}."
 
 
 def as_evidence(

@@ -72,13 +72,8 @@ class Shift(Section):
     @classmethod
     def of(cls, before: np.ndarray, after: np.ndarray, weight: pd.Series, limit: float) -> Self:
         moved = float(weight @ np.abs(after - before) / (weight @ before))
-        return cls(
-            rows=len(weight),
-            before=float(np.average(before, weights=weight)),
-            after=float(np.average(after, weights=weight)),
-            moved=moved,
-            is_large=moved > limit,
-        )
+        old, new = (float(np.average(pds, weights=weight)) for pds in (before, after))
+        return cls(rows=len(weight), before=old, after=new, moved=moved, is_large=moved > limit)
 
 
 @dataclass(frozen=True)

@@ -72,11 +72,7 @@ def known_at_once(outcomes: pd.DataFrame) -> pd.DataFrame:
 
 
 def early_warning(
-    loans: pd.DataFrame,
-    *,
-    tolerance: float,
-    sampled: bool = False,
-    words: Words = WORDS,
+    loans: pd.DataFrame, *, tolerance: float, sampled: bool = False, words: Words = WORDS
 ) -> EarlyWarning:
     """`loans` has a row for each loan that a champion scored.
 
@@ -89,9 +85,7 @@ def early_warning(
     defaults = loans.weight[loans.bad]
     # Counted in sampled defaults, which are as precise as a count of that size.
     unit = float(defaults @ defaults / defaults.sum()) if sampled and len(defaults) else 1.0
-    vintages = [
-        _vintage(str(name), vintage, unit, sampled) for name, vintage in loans.groupby(month)
-    ]
+    vintages = [_vintage(str(name), rows, unit, sampled) for name, rows in loans.groupby(month)]
 
     age = (month.max().ordinal - month.astype("int64")).to_numpy()
     windows = {f"among the {words.loan}s that champions scored": (loans, loans.bad, loans.seen)}

@@ -40,8 +40,8 @@ def alarms_of(
     level = _FALSE_ALARMS / (len(WINDOWS) * _TESTS_A_FEATURE * len(usual))
     for name, before in usual.items():
         after, is_score = now[name], name == SCORE
-        oddities = [] if is_score else list(_oddities(name, before, after, layouts[name], level))
-        yield from oddities
+        oddities = [] if is_score else list(_oddities(before, after, layouts[name], level))
+        yield from (Alarm("feed", name, "red", what) for what in oddities)
         if oddities or (size := psi(before, after)) < (WATCH if is_score else ACT):
             continue
         if _p_of_a_change(before, after) < level:
@@ -50,9 +50,9 @@ def alarms_of(
             yield Alarm("score" if is_score else "features", name, colour, what)
 
 
-def _oddities(
-    name: str, before: np.ndarray, after: np.ndarray, layout: Layout, level: float
-) -> Iterator[Alarm]:
+def _oddities(before: np.ndarray, after: np.ndarray, layout: Layout, level: float) -> Iterator[str]:
+    """What a feature has that suggests a broken feed."""
+
     def rise(bins: list[int], least: float = 0) -> str:
         seen, known, count, of = after[bins].sum(), before[bins].sum(), after.sum(), before.sum()
         share, usual = seen / count, known / of
@@ -63,24 +63,19 @@ def _oddities(
         return f"in {share:.1%} of the loans against {usual:.1%} before" * bool(is_shown)
 
     if said := rise([layout.missing]):
-        yield Alarm("feed", name, "red", f"is blank {said}")
+        yield f"is blank {said}"
     if layout.kind == "text" or not layout.edges:
         if said := rise([layout.unseen if layout.kind == "text" else 0]):
-            yield Alarm("feed", name, "red", f"has a new label or value {said}")
+            yield f"has a new label or value {said}"
         return
     top, given = layout.regular - 1, 1 - after[layout.missing] / after.sum()
     for side, ends in (("below", [0, 1]), ("above", [top, top - 1])):
         # The outer hundredth counts too, since one typing error can stretch a range.
         outer = ends[: 1 + (before[ends].sum() < 0.05 * before.sum())]
         if said := rise(outer, _MOST_AT_AN_END * given):
-            yield Alarm(
-                "feed",
-                name,
-                "red",
-                f"seems to have a new unit, being far {side} its usual size {said}",
-            )
+            yield f"seems to have a new unit, being far {side} its usual size {said}"
         elif said := rise(ends[:1]):
-            yield Alarm("feed", name, "red", f"has new values {side} its range {said}")
+            yield f"has new values {side} its range {said}"
 
 
 def _p_of_a_change(before: np.ndarray, after: np.ndarray) -> float:
@@ -106,10 +101,8 @@ def alarms_by_day(
     for day in counts[SCORE].index:
         alarms: dict[str, Alarm] = {}
         for days in WINDOWS:
-            now = {
-                n: own[day - pd.Timedelta(days=days - 1) : day].sum().to_numpy()
-                for n, own in counts.items()
-            }
+            first = day - pd.Timedelta(days=days - 1)
+            now = {name: own[first:day].sum().to_numpy() for name, own in counts.items()}
             for alarm in alarms_of(usual, now, layouts):
                 ending = f" over {days} days" * (days > 1)
                 alarms.setdefault(alarm.feature, replace(alarm, what=alarm.what + ending))
@@ -119,14 +112,11 @@ def alarms_by_day(
 
 def findings_of(alarms: list[Alarm]) -> dict[str, Finding]:
     """For each of `CHECKS`, from one day's `alarms`."""
-    found = {}
-    for check, sentence in CHECKS.items():
+    found = {check: Finding(colour="green", sentence=said) for check, said in CHECKS.items()}
+    for check in CHECKS:
         own = [alarm for alarm in alarms if alarm.check == check]
-        colour: Colour = (
-            "red" if any(a.colour == "red" for a in own) else "amber" if own else "green"
-        )
-        said = "; ".join(
-            f"{'The score' if a.feature == SCORE else a.feature} {a.what}" for a in own
-        )
-        found[check] = Finding(colour=colour, sentence=f"{said}." if own else sentence)
+        colour: Colour = "red" if any(alarm.colour == "red" for alarm in own) else "amber"
+        said = [f"{'The score' if a.feature == SCORE else a.feature} {a.what}" for a in own]
+        if said:
+            found[check] = Finding(colour=colour, sentence=f"{'; '.join(said)}.")
     return found

@@ -1,5 +1,6 @@
 """The figures of a backtest: each month's models on the loans that came next, and their means."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -101,12 +102,11 @@ class ForwardTest:
     @property
     def money(self) -> list[dict[str, object]]:
         """By span, economy and figure: the `miss`, and the months that the range `covered`."""
-        groups: dict[tuple[str, str, str], list[Span]] = {}
+        groups = defaultdict[tuple[str, str, str], list[Span]](list)
         for money in (money for month in self.months for money in month.money):
-            for figure in ("defaults", "loss") if money.loss else ("defaults",):
-                groups.setdefault((money.over, money.economy, figure), []).append(
-                    vars(money)[figure]
-                )
+            groups[money.over, money.economy, "defaults"].append(money.defaults)
+            if money.loss:
+                groups[money.over, money.economy, "loss"].append(money.loss)
         return [
             dict(zip(("over", "economy", "figure"), key, strict=True))
             | {"months": len(spans), "covered": sum(s.low <= s.observed <= s.high for s in spans)}

@@ -41,11 +41,8 @@ def _as_pd(values: pd.Series, past: pd.DataFrame, rate: float) -> pd.Series:
     """A number through a logit, which keeps its order. A grade gets its past rate."""
     if values.dtype.kind != "f":
         keys, weight = label_keys(values), past.weight / past.weight.mean()
-        sums = (
-            pd.DataFrame({"bads": weight * past.bad, "loans": weight})
-            .groupby(keys[past.index])
-            .sum()
-        )
+        counted = pd.DataFrame({"bads": weight * past.bad, "loans": weight})
+        sums = counted.groupby(keys[past.index]).sum()
         # Half a default keeps a grade that had none above zero.
         return keys.map((sums.bads + 0.5) / (sums.loans + 0.5 / rate)).astype(float)
     finite = values[np.isfinite(values)]

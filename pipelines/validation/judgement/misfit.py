@@ -49,9 +49,8 @@ def vintage_correlation(loans: pd.DataFrame, *, sampled: bool) -> float:
     month = (loans.vintage.dt.year * 12 + loans.vintage.dt.month - 1).to_numpy(int)
     period = month // 3 if np.ptp(month) >= 3 * _LEAST_QUARTERS else month
     table = pooled(loans.bad, loans.pd, period, weight=loans.weight, sampled=sampled)
-    table = table[
-        table.evidence * np.minimum(table.predicted, 1 - table.predicted) >= LEAST_EXPECTED
-    ]
+    rarer = np.minimum(table.predicted, 1 - table.predicted)
+    table = table[table.evidence * rarer >= LEAST_EXPECTED]
     if len(table) < 3:
         return 0.0
     rate = (table.observed * table.evidence + 0.5) / (table.evidence + 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -58,9 +59,7 @@ def later_sets(
     # One period of a panel has one season and one market rate, and so would always stand out.
     month, span = vintage.dt.to_period("M"), 12 if kind.follows_calendar else 1
     sets |= {"young loans": immature, f"newest {loan}s": vintage.index[month > month.max() - span]}
-    return {
-        title: rows for title, rows in sets.items() if min(len(rows), len(train)) >= LEAST_LOANS
-    }
+    return {name: rows for name, rows in sets.items() if min(len(rows), len(train)) >= LEAST_LOANS}
 
 
 def thinned(rows: pd.Index) -> pd.Index:
@@ -77,11 +76,9 @@ def psis(
     """A row for each column of the first table, with its PSI in each of the other, titled ones."""
     (then, *later), found = tables, {}
     for title, now in zip(titles, later, strict=True):
-        weights = {
-            "reference_weight": weight[then.index].to_numpy(),
-            "weight": weight[now.index].to_numpy(),
-        }
-        found[title] = {name: measure(then[name], now[name], **weights) for name in then}
+        before, after = weight[then.index].to_numpy(), weight[now.index].to_numpy()
+        weighted = partial(measure, reference_weight=before, weight=after)
+        found[title] = {name: weighted(then[name], now[name]) for name in then}
     return pd.DataFrame(found)
 
 
@@ -114,12 +111,10 @@ def grade_shares(
     sets: Mapping[str, pd.DataFrame], grades: Sequence[str]
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """`Stability.grades` and `concentration`, from each set's `grade` and `weight`."""
-    shares = pd.DataFrame(
-        {
-            name: loans.weight.groupby(loans.grade.to_numpy()).sum() / loans.weight.sum()
-            for name, loans in sets.items()
-            if len(loans)
-        },
-        pd.Index(grades, name="grade"),
-    ).fillna(0)
+    by_set = {
+        name: loans.weight.groupby(loans.grade.to_numpy()).sum() / loans.weight.sum()
+        for name, loans in sets.items()
+        if len(loans)
+    }
+    shares = pd.DataFrame(by_set, pd.Index(grades, name="grade")).fillna(0)
     return shares, {name: concentration(shares[name]) for name in shares}

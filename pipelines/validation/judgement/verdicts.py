@@ -98,47 +98,36 @@ def _too_few(found: Calibration, words: Words) -> Verdict:
     )
 
 
-def discrimination_verdict(found: Assessment, words: Words = WORDS) -> Verdict:
-    if found.discrimination is None:
+def discrimination_verdict(found: Assessment, words: Words) -> Verdict:
+    overall = found.calibration.overall
+    is_few = overall.evidence * min(overall.observed, 1 - overall.observed) < LEAST_DEFAULTS
+    if is_few or found.discrimination is None:
         return _too_few(found.calibration, words)
-    area, overall = found.discrimination.auc, found.calibration.overall
+    area = found.discrimination.auc
     said = f"An AUC of {area.value:.3f} ({area.low:.3f} to {area.high:.3f})"
-    if overall.evidence * min(overall.observed, 1 - overall.observed) < LEAST_DEFAULTS:
-        return _too_few(found.calibration, words)
     if area.high < 0.5:
-        return Verdict(
-            "red", f"{said} ranks the wrong way round; check which outcome is the bad one."
-        )
+        advice = "check which outcome is the bad one"
+        return Verdict("red", f"{said} ranks the wrong way round; {advice}.")
     if area.low <= 0.5 or area.high < LEAST_AUC:
-        return Verdict(
-            "red",
-            f"{said} is too near chance to rank by; add features that bear on the outcome"
-            f"{words.feature_advice}.",
-        )
+        advice = f"add features that bear on the outcome{words.feature_advice}"
+        return Verdict("red", f"{said} is too near chance to rank by; {advice}.")
     if area.low < LEAST_AUC:
-        return Verdict(
-            "amber",
-            f"{said} is not clearly above {LEAST_AUC}; look for stronger features"
-            f"{words.feature_advice}.",
-        )
+        advice = f"look for stronger features{words.feature_advice}"
+        return Verdict("amber", f"{said} is not clearly above {LEAST_AUC}; {advice}.")
     if area.value > SUSPECT_AUC:
-        return Verdict(
-            "amber",
-            f"{said} is rare for honest features; check that none is written after the outcome.",
-        )
+        advice = "check that none is written after the outcome"
+        return Verdict("amber", f"{said} is rare for honest features; {advice}.")
     return Verdict("green", f"{said} is clearly above {LEAST_AUC}; no action is needed.")
 
 
 def stability_verdict(
-    score: Mapping[str, float], features: Mapping[str, float], words: Words = WORDS
+    score: Mapping[str, float], features: Mapping[str, float], words: Words
 ) -> Verdict:
     """`score` has the PSI for each set of later loans, and `features` each feature's largest."""
     if not score:
-        return Verdict(
-            "amber",
-            f"Stability cannot be told without {LEAST_LOANS} earlier and {LEAST_LOANS} later "
-            f"{words.loan}s; add dated ones to compare.",
-        )
+        needed = f"{LEAST_LOANS} earlier and {LEAST_LOANS} later {words.loan}s"
+        said = f"Stability cannot be told without {needed}; add dated ones to compare."
+        return Verdict("amber", said)
     later = max(score, key=lambda name: score[name])
     said = f"The score's PSI is {score[later]:.2f} for the {later}"
     moved = [name for name in sorted(features, key=lambda n: -features[n]) if features[name] >= ACT]
