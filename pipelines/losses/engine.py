@@ -132,7 +132,8 @@ class Engine(Section):
         hazards = self.hazards
         left = hazards.life(book.loans, self.life) - book.since // hazards.step
         is_endless = np.isnan(book.loans.remaining) & (self.life is None)
-        return np.asarray(np.maximum(left, np.where(is_endless, _LEAST_LIFE, 1)), int)
+        least = np.where(is_endless, _LEAST_LIFE // hazards.step, 1)
+        return np.asarray(np.maximum(left, least), int)
 
     def run_forward(
         self, book: Book, outlook: Outlook, life: np.ndarray | None = None

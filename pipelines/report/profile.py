@@ -8,7 +8,7 @@ import pandas as pd
 from pipelines.features.binning.evidence import tally
 from pipelines.features.binning.fitting import count_levels
 from pipelines.features.inputs import Sample
-from pipelines.features.ranks import mid_ranks, quantiles
+from pipelines.features.ranks import correlations, quantiles, unit_ranks
 from pipelines.report.evidence import Evidence
 
 _BARS = 20
@@ -40,27 +40,18 @@ def profile(evidence: Evidence) -> Profile:
             if name in pictured:
                 histograms[name] = _histogram(values, sample)
             if name in pictured and distinct > 1:
-                ranks[name] = _unit_ranks(values, sample.weight)
+                ranks[name] = unit_ranks(values, sample.weight)
         rows[name] = ("number" if is_number else "text", column.isna().mean(), distinct, *ends)
 
     figures = ["type", "blank", "distinct", "low", "median", "high"]
     shortest_first = sorted(categories, key=lambda n: (len(categories[n]), pictured.index(n)))
-    products = [[one @ other for other in ranks.values()] for one in ranks.values()]
     return Profile(
         pd.DataFrame.from_dict(rows, "index", columns=figures),
         {name: histograms[name] for name in pictured if name in histograms},
         {name: categories[name] for name in shortest_first},
-        pd.DataFrame(products, list(ranks), list(map(evidence.label, ranks))),
+        correlations(ranks).rename(columns=evidence.label),
         sample.bad_rate,
     )
-
-
-def _unit_ranks(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Such that the product of two is Spearman's correlation, with blanks at the middle rank."""
-    distinct, shares = mid_ranks(values, weight)
-    position = distinct.searchsorted(values).clip(max=len(distinct) - 1)
-    ranks = np.where(np.isnan(values), 0, shares[position] - 0.5) * np.sqrt(weight)
-    return ranks / max(1e-12, np.sqrt(ranks @ ranks))
 
 
 def _histogram(values: np.ndarray, sample: Sample) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.features.binning.evidence import bin_deviance, tally
 from pipelines.features.inputs import Sample
-from pipelines.features.ranks import mid_ranks
+from pipelines.features.ranks import correlations, unit_ranks
 from pipelines.loans.labels import label_keys
 
 _CHI_SQUARE_AT_ONE_IN_A_THOUSAND = 10.83
@@ -20,7 +20,7 @@ def screen(sample: Sample, *, keep: Collection[str]) -> dict[str, str]:
     dropped = {name: reason for name, reason in reasons.items() if reason}
     numbers = sample.frame.drop(columns=list(dropped)).select_dtypes(float)
     numbers = numbers[_with_a_likely_twin(numbers, sample.weight)]
-    correlation = rank_correlations(numbers, sample.weight)
+    correlation = _rank_correlations(numbers, sample.weight)
     kept: list[str] = []
     for name in sorted(numbers, key=lambda name: name not in keep):
         likeness = correlation.loc[name, kept].abs()
@@ -38,24 +38,14 @@ def _with_a_likely_twin(numbers: pd.DataFrame, weight: np.ndarray) -> list[str]:
         return list(numbers)
     rows = np.random.default_rng(0).choice(len(numbers), _DRAWN, p=weight / weight.sum())
     drawn = numbers.iloc[rows]
-    near = (rank_correlations(drawn, np.ones(_DRAWN)).abs() > _MOST_CORRELATION - 0.2).sum() > 1
+    near = (_rank_correlations(drawn, np.ones(_DRAWN)).abs() > _MOST_CORRELATION - 0.2).sum() > 1
     # Of a column that is nearly always the same, a draw sees too little.
     rare = [drawn[name].value_counts(dropna=False).iloc[0] > 0.98 * _DRAWN for name in drawn]
     return list(numbers.columns[near | np.array(rare, bool)])
 
 
-def rank_correlations(numbers: pd.DataFrame, weight: np.ndarray) -> pd.DataFrame:
-    """Spearman's correlations, with blanks at the middle rank."""
-    ranks = np.zeros((numbers.shape[1], len(numbers)))
-    for row, (_, column) in enumerate(numbers.items()):
-        values = column.to_numpy()
-        distinct, shares = mid_ranks(values, weight)
-        if len(distinct):
-            position = distinct.searchsorted(values).clip(max=len(distinct) - 1)
-            ranks[row] = np.where(np.isnan(values), 0, shares[position] - 0.5) * np.sqrt(weight)
-    products = ranks @ ranks.T
-    spread = np.sqrt(np.diag(products)).clip(1e-12)
-    return pd.DataFrame(products / np.outer(spread, spread), numbers.columns, numbers.columns)
+def _rank_correlations(numbers: pd.DataFrame, weight: np.ndarray) -> pd.DataFrame:
+    return correlations({name: unit_ranks(v.to_numpy(), weight) for name, v in numbers.items()})
 
 
 def _emptiness(sample: Sample, name: str) -> str:

@@ -5,18 +5,15 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterable
-from functools import lru_cache
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib.style
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_mixed import MixedModeRenderer
-from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
-from matplotlib.textpath import text_to_path
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c510a")
@@ -39,18 +36,11 @@ _STYLE = {
     "svg.hashsalt": "loanlens",
 }
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_RASTER_DPI = 130
+
 
 Frame = tuple[str, float, float]
 """A picture's description, and its width and height in inches."""
 P = ParamSpec("P")
-
-
-class _Renderer(RendererSVG):
-    # matplotlib forgets a text's size with its renderer, and most labels are in many pictures.
-    get_text_width_height_descent = staticmethod(
-        lru_cache(4096)(text_to_path.get_text_width_height_descent)
-    )
 
 
 def picture(draw: Callable[Concatenate[Axes, P], Frame]) -> Callable[P, Markup]:
@@ -71,30 +61,15 @@ def picture(draw: Callable[Concatenate[Axes, P], Frame]) -> Callable[P, Markup]:
 
 
 def _as_svg(figure: Any) -> str:
-    """As `savefig` gives it, but laid out and drawn in one pass each, by one renderer."""
-    (width, height), text = figure.get_size_inches(), io.StringIO()
-    unsigned = dict.fromkeys(["Date", "Creator"])
-    svg = _Renderer(72 * width, 72 * height, text, image_dpi=_RASTER_DPI, metadata=unsigned)
-    renderer: Any = MixedModeRenderer(figure, width, height, _RASTER_DPI, svg)
-    # Without it, whatever is measured outside a drawing starts one to get a renderer.
-    figure.canvas.get_renderer = lambda: renderer
-    for axes in figure.axes:
-        _spare_measuring(axes)
+    layout, text = figure.get_layout_engine(), io.StringIO()
+    # With its engine still set, saving would draw the whole figure twice.
+    figure.set_layout_engine(None)
     # Only the constrained layout makes room for a colour bar or a legend of the figure.
     # The tight one measures the labels once where that does so twice.
-    if len(figure.axes) == 1 and not figure.legends:
-        figure.set_layout_engine(TightLayoutEngine(pad=0.4))
-    figure.draw(renderer)
-    renderer.finalize()
+    is_plain = len(figure.axes) == 1 and not figure.legends
+    (TightLayoutEngine(pad=0.4) if is_plain else layout).execute(figure)
+    figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(["Date", "Creator"]))
     return text.getvalue()
-
-
-def _spare_measuring(axes: Axes) -> None:
-    """To measure a spine or to place a label, even an empty one, all ticks are worked out anew."""
-    axes.spines[:].set_in_layout(False)
-    for axis in (axes.xaxis, axes.yaxis):
-        if not axis.get_label_text():
-            axis.set_label_coords(0.5, 0.5)
 
 
 def line(number: int) -> dict[str, Any]:
