@@ -6,26 +6,23 @@ from typing import Annotated
 from typer import Option
 
 from pipelines.cli import options
+from pipelines.cli.options import repeated, takes
 from pipelines.plumbing.storage import write_json, write_text
 from pipelines.workflow.workspace.paths import Workspace, shown
 
 
 def backtest(
-    first: Annotated[str, Option("--from", metavar="YYYY-MM", help="The first month to refit.")],
-    last: Annotated[str, Option("--to", metavar="YYYY-MM", help="The last month to refit.")],
-    every: Annotated[int, Option(metavar="MONTHS", help="Between refits.")] = 1,
+    first: Annotated[str, takes("YYYY-MM", "The first month to refit.", "--from")],
+    last: Annotated[str, takes("YYYY-MM", "The last month to refit.", "--to")],
+    every: Annotated[int, takes("MONTHS", "Between refits.")] = 1,
     ahead: Annotated[
-        int | None,
-        Option(metavar="MONTHS", help="Of new loans to judge on. Default: until the next refit."),
+        int | None, takes("MONTHS", "Of new loans to judge on. Default: until the next refit.")
     ] = None,
     portfolio: options.Portfolio = None,
     score: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN", help="A score, rate or grade to judge too. Can be repeated."),
+        list[str] | None, repeated("COLUMN", "A score, rate or grade to judge too.")
     ] = None,
-    pd: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="A PD to judge as it is. Can be repeated.")
-    ] = None,
+    pd: Annotated[list[str] | None, repeated("COLUMN", "A PD to judge as it is.")] = None,
     out: Annotated[
         Path | None,
         Option(help="The HTML page, with JSON beside it. Default: backtests/<portfolio>.html."),
@@ -45,8 +42,8 @@ def backtest(
         workspace, portfolio, first, last, every=every, ahead=ahead, side_by_side=True, **columns
     )
     page = out or workspace.root / "backtests" / f"{test.portfolio}.html"
-    report = backtest_report(test)
-    write_json(page.with_suffix(".json"), report.figures)
+    report, figures = backtest_report(test), page.with_suffix(".json")
+    write_json(figures, report.figures)
     write_text(page, report.page)
     print(backtest_text(test))
-    print(f"\nPage: {shown(page)}\nFigures: {shown(page.with_suffix('.json'))}")
+    print(f"\nPage: {shown(page)}\nFigures: {shown(figures)}")

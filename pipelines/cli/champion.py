@@ -6,16 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from pipelines.cli import options
+from pipelines.cli.options import takes
 from pipelines.workflow.workspace.paths import Workspace, shown
 
-_Reason = Annotated[str | None, Option(metavar="TEXT", help="Kept with the decision.")]
-_By = Annotated[str | None, Option(metavar="NAME", help="Who decides. Default: your login.")]
-_MONTHS_SHOWN = 12
+_Reason = Annotated[str | None, takes("TEXT", "Kept with the decision.")]
+_By = Annotated[str | None, takes("NAME", "Who decides. Default: your login.")]
+_MONTHS_SHOWN, _WATCHED = 12, ("early warning", "monitoring", "drift")
 
 
-def status(
-    portfolio: Annotated[str | None, Option(metavar="NAME", help="Default: every one.")] = None,
-) -> None:
+def status(portfolio: Annotated[str | None, takes("NAME", "Default: every one.")] = None) -> None:
     """Show the champion, the last months' decisions, and what monitoring found."""
     workspace = Workspace.find(Path.cwd())
     chosen = [workspace.refitted(portfolio)] if portfolio else workspace.refitted_portfolios()
@@ -28,8 +27,7 @@ def status(
         champion = champion_of(workspace, name)
         months = months_of(workspace, name, read_decisions(workspace, name))
         print(f"{name}: {f'the champion is {champion}' if champion else 'there is no champion'}.")
-        watching = ("early warning", "monitoring", "drift")
-        print(row("month", "candidate", "AUC", "calibration", "decision", *watching))
+        print(row("month", "candidate", "AUC", "calibration", "decision", *_WATCHED))
         for month in months[-_MONTHS_SHOWN:]:
             outcome, colours = "undecided", ["no data"] * 3
             if month.decision:
@@ -43,10 +41,8 @@ def status(
             lines += [f"{action.at}: {action.reason}" for action in decision.actions]
             for line in [*decision.reasons, *lines]:
                 print(f"  {line}")
-        for staging in sorted(workspace.refits(name).glob(".*.staging")):
-            print(
-                f"  The refit of {staging.stem[1:]} is under way, or failed and can be run again."
-            )
+        for when in sorted(path.stem[1:] for path in workspace.refits(name).glob(".*.staging")):
+            print(f"  The refit of {when} is under way, or failed and can be run again.")
         if champion and (page := workspace.card(name, champion.month, champion.model)).exists():
             print(f"  Model card: {shown(page)}")
         if workspace.history_page(name).exists():
@@ -79,8 +75,8 @@ def monitor(
 
 def promote(
     portfolio: options.Portfolio = None,
-    month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
-    model: Annotated[str | None, Option(metavar="NAME", help="Default: its challenger.")] = None,
+    month: options.NewestMonth = None,
+    model: Annotated[str | None, takes("NAME", "Default: its challenger.")] = None,
     reason: _Reason = None,
     force: Annotated[
         bool, Option("--force", help="Even if a check objects. Needs a reason.")
@@ -110,7 +106,7 @@ def rollback(portfolio: options.Portfolio = None, reason: _Reason = None, by: _B
 def card(
     portfolio: options.Portfolio = None,
     month: options.SealedMonth = None,
-    model: Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")] = None,
+    model: options.Model = None,
 ) -> None:
     """Bring a sealed model's card up to date, and say where it is."""
     workspace = Workspace.find(Path.cwd())

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pipelines.cli import options
+from pipelines.cli.options import given, shares, takes
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.workflow.workspace.paths import Workspace, shown
 
@@ -22,19 +23,17 @@ def cutoff(
     funding: options.Funding = None,
     cost: options.Cost = None,
     against: Annotated[
-        str | None, Option(metavar="COL", help="Your present score or grade, to compare with.")
+        str | None, takes("COL", "Your present score or grade, to compare with.")
     ] = None,
     least_approval: Annotated[
-        str | None, Option(metavar="SHARE", help="The best cut-off approves at least so many.")
+        str | None, takes("SHARE", "The best cut-off approves at least so many.")
     ] = None,
-    most_approval: Annotated[
-        str | None, Option(metavar="SHARE", help="It approves at most so many.")
-    ] = None,
+    most_approval: Annotated[str | None, takes("SHARE", "It approves at most so many.")] = None,
     most_bad_rate: Annotated[
-        str | None, Option(metavar="SHARE", help="Its expected bad rate is at most this.")
+        str | None, takes("SHARE", "Its expected bad rate is at most this.")
     ] = None,
     most_volume: Annotated[
-        float | None, Option(metavar="AMOUNT", help="It lends at most this to the applicants.")
+        float | None, takes("AMOUNT", "It lends at most this to the applicants.")
     ] = None,
     scenario: options.Scenario = None,
     portfolio: options.Portfolio = None,
@@ -46,9 +45,9 @@ def cutoff(
     """Show each cut-off's approval rate, bad rate, loss and profit, and mark the best."""
     workspace = Workspace.find(Path.cwd())
     options.check_out(workspace, out, file)
-    costs = options.shares(funding=funding, cost=cost) | options.given(against=against)
-    rates = {"least_approval": least_approval, "most_approval": most_approval}
-    asked = options.shares(**rates, most_bad_rate=most_bad_rate)
+    costs = shares(funding=funding, cost=cost) | given(against=against)
+    asked = shares(least_approval=least_approval, most_approval=most_approval)
+    asked |= shares(most_bad_rate=most_bad_rate) | given(most_volume=most_volume)
 
     from pipelines.lending.cutoffs import Limits
     from pipelines.plumbing.sections import checked
@@ -58,7 +57,6 @@ def cutoff(
     from pipelines.workflow.artifacts.sealed import choose_model
     from pipelines.workflow.review.cutoffs import cutoffs_of
 
-    asked |= options.given(most_volume=most_volume)
     limits = checked(Limits.model_validate, asked, where="cutoff")
     chosen = choose_model(workspace, portfolio, month, model)
     if not chosen.policy.lending:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from pipelines.cli import options
+from pipelines.cli.options import takes
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.storage import read_json, replacing, write_text
@@ -28,8 +29,7 @@ def export(
     portfolio: options.Portfolio = None,
     month: options.SealedMonth = None,
     model: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Default: the champion; for those two, the scorecard."),
+        str | None, takes("NAME", "Default: the champion; for those two, the scorecard.")
     ] = None,
     dialect: Annotated[
         Literal["sqlite", "postgresql", "duckdb"], Option(help="Of the SQL.")

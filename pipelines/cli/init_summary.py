@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,10 @@ from pipelines.quality.rules.dropped import SMALL_SHARE
 from pipelines.validation.judgement.notices import notices_of
 from pipelines.workflow.artifacts.books import first_engine
 from pipelines.workflow.init.dry_run import DryRun
-from pipelines.workflow.review.severity import completed_engine
+from pipelines.workflow.review.severity import completed_engine, lgd_in_words
 
-_WIDTH, _MARGIN, _MOST_NAMES = 100, 12, 40
+_WIDTH, _MARGIN = 100, 12
+_names = partial(listed, most=40)
 _UNITS = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
 _FLAGS = {
     "outcome.weights": "--population-rate, or --bad-weight and --good-weight",
@@ -46,16 +48,12 @@ def summary_of(run: DryRun) -> str:
         "Protected": _protected(run),
         "Left out": _left_out(run),
     }
-    lines = []
+    wrapper = textwrap.TextWrapper(_WIDTH, break_on_hyphens=False)
+    wrapper.subsequent_indent, lines = " " * (_MARGIN + 2), []
     for heading, sentences in parts.items():
         for number, sentence in enumerate(sentences):
-            lines += textwrap.wrap(
-                sentence,
-                _WIDTH,
-                initial_indent=("" if number else heading).ljust(_MARGIN),
-                subsequent_indent=" " * (_MARGIN + 2),
-                break_on_hyphens=False,
-            )
+            wrapper.initial_indent = ("" if number else heading).ljust(_MARGIN)
+            lines += wrapper.wrap(sentence)
     return "\n".join(lines)
 
 
@@ -90,8 +88,7 @@ def _tape(run: DryRun) -> Iterator[str]:
             f"unusable rows, {counts.late_entries:,} late entries, and {counts.vanished:,} loans "
             "that vanish without a closing status."
         )
-    roles = ", ".join(f"{role} {quoted(name)}" for role, name in tape.roles().items())
-    yield f"Columns: {roles}."
+    yield _columns(tape.roles())
     days, statuses = tape.default.days_past_due, listed(tape.default.statuses)
     status = f", or with the status {statuses}" if statuses else ""
     yield f"A loan is in default from {days} days past due{status}."
@@ -104,6 +101,10 @@ def _tape(run: DryRun) -> Iterator[str]:
         yield f"A loan that vanishes counts as repaid{late}."
     if counts:
         yield "Each row below is a snapshot: a performing loan in one month of each of its years."
+
+
+def _columns(by_role: dict[str, str]) -> str:
+    return f"Columns: {', '.join(f'{role} {quoted(name)}' for role, name in by_role.items())}."
 
 
 def _rows(run: DryRun) -> Iterator[str]:
@@ -145,11 +146,10 @@ def _outcome(run: DryRun) -> Iterator[str]:
         rate = f"{np.average(loans.bad, weights=loans.weight):.2%}"
         rate += " with the weights" if outcome.weights else ""
         span = f"within {outcome.horizon} months" if outcome.horizon else "by the file's own label"
-        yield (
-            f"{loans.bad.sum():,} {kind.words.event}s, a rate of {rate} a period."
-            if kind.has_periods
-            else f"{loans.bad.sum():,} defaults {span}, a default rate of {rate}."
-        )
+        if kind.has_periods:
+            yield f"{loans.bad.sum():,} {kind.words.event}s, a rate of {rate} a period."
+        else:
+            yield f"{loans.bad.sum():,} defaults {span}, a default rate of {rate}."
     if portfolio.tape:
         return
     if outcome.bad:
@@ -183,9 +183,8 @@ def _outcome(run: DryRun) -> Iterator[str]:
 
 def _units(run: DryRun) -> Iterator[str]:
     portfolio, tape, panel = run.portfolio, run.portfolio.tape, run.portfolio.panel
-    if (
-        terms := panel or (tape if tape and tape.rate else portfolio.losses)
-    ).rate and terms.rate_unit:
+    terms = panel or (tape if tape and tape.rate else portfolio.losses)
+    if terms.rate and terms.rate_unit:
         column = portfolio.columns.get(terms.rate, Column(type="number"))
         unit = "percent, by its % sign" if column.unit == "%" else _UNITS[terms.rate_unit]
         size = column.scale[1] if column.scale else None
@@ -203,17 +202,15 @@ def _units(run: DryRun) -> Iterator[str]:
 def _losses(run: DryRun) -> Iterator[str]:
     portfolio, intake = run.portfolio, run.intake
     columns = portfolio.losses.column_types()
-    roles = [
-        f"{role} {quoted(n)}" for role, n in portfolio.losses if isinstance(n, str) and n in columns
-    ]
-    if roles:
-        yield f"Columns: {', '.join(roles)}."
+    named = {role: n for role, n in portfolio.losses if isinstance(n, str) and n in columns}
+    if named:
+        yield _columns(named)
     if portfolio.losses.closed:
         yield f"Counted as repaid: {listed(portfolio.losses.closed)}."
     engine = first_engine(portfolio, run.economy, intake.summary.cutoff or date.today())
     if engine.terms.balance:
         engine = completed_engine(portfolio, engine, intake, intake.summary, intake.tables)[0]
-        yield engine.severity.in_words
+        yield lgd_in_words(engine, of_a_panel=portfolio.kind.has_periods)
     elif "losses" in portfolio.kind.sections:
         yield "No amount is named with --amount, so each loan counts as 1."
 
@@ -252,13 +249,9 @@ def _sets(run: DryRun) -> Iterator[str]:
 def _directions(run: DryRun) -> Iterator[str]:
     portfolio = run.portfolio
     ways = {n: way for n, way in portfolio.features.directions.items() if n in portfolio.candidates}
-    for verb, names in (
-        ("lowers", [name for name, way in ways.items() if way != -1]),
-        ("raises", [name for name, way in ways.items() if way == -1]),
-    ):
-        if names:
-            shown = listed(names, most=_MOST_NAMES)
-            yield f"A higher value never {verb} the {portfolio.kind.words.pd}: {shown}."
+    for verb, is_falling in (("lowers", False), ("raises", True)):
+        if names := [name for name, way in ways.items() if (way == -1) == is_falling]:
+            yield f"A higher value never {verb} the {portfolio.kind.words.pd}: {_names(names)}."
     if ways:
         origin = "The preset declares these" if portfolio.preset else "The train set shows these"
         origin = "These are usual for a tape" if portfolio.kind.has_snapshots else origin
@@ -269,7 +262,7 @@ def _protected(run: DryRun) -> Iterator[str]:
     features = run.portfolio.features
     if names := [name for name in features.protected if name not in features.allow]:
         yield (
-            f"{listed(names, most=_MOST_NAMES)}: left out of every model, and tested for fairness. "
+            f"{_names(names)}: left out of every model, and tested for fairness. "
             "To use one all the same, name it under features.allow."
         )
 
@@ -277,15 +270,11 @@ def _protected(run: DryRun) -> Iterator[str]:
 def _features(run: DryRun) -> Iterator[str]:
     summary, kinds = run.intake.summary, dict[str, list[str]]()
     for name in summary.features:
-        kind = (
-            summary.derived[name].gives if name in summary.derived else summary.columns[name].type
-        )
-        kinds.setdefault(kind, []).append(name)
+        rule = summary.derived.get(name)
+        kinds.setdefault(rule.gives if rule else summary.columns[name].type, []).append(name)
     for title, names in sorted(kinds.items()):
-        yield f"{len(names)} as {title}: {listed(names, most=_MOST_NAMES)}."
-    if set_later := [
-        name for name in run.portfolio.features.set_by_lender if name in summary.columns
-    ]:
+        yield f"{len(names)} as {title}: {_names(names)}."
+    if set_later := [n for n in run.portfolio.features.set_by_lender if n in summary.columns]:
         yield f"The lender sets {listed(set_later)}. To decide on applicants, give --use decision."
 
 
@@ -294,17 +283,13 @@ def _left_out(run: DryRun) -> Iterator[str]:
     for name, reason in (run.portfolio.flagged | run.intake.summary.flagged).items():
         by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
-        yield f"{listed(names, most=_MOST_NAMES)}: {'each' if names[1:] else 'it'} {reason}."
+        yield f"{_names(names)}: {'each' if names[1:] else 'it'} {reason}."
     if by_reason:
         yield "To use one of those all the same, name it under features.allow."
-    features = run.portfolio.features
-    set_later = [
-        n
-        for n in features.use
-        if set(run.portfolio.file_columns([n])) & set(features.set_by_lender)
-    ]
-    if features.used_for == "decision":
-        shown = listed([name for name in set_later if name not in features.allow], most=_MOST_NAMES)
+    if (features := run.portfolio.features).used_for == "decision":
+        by_lender, columns_of = set(features.set_by_lender), run.portfolio.file_columns
+        set_later = [name for name in features.use if by_lender & set(columns_of([name]))]
+        shown = _names([name for name in set_later if name not in features.allow])
         yield (
             f"Set by the lender after deciding: {shown or 'none was found'}. "
             "Name any other under features.set_by_lender."

@@ -14,36 +14,42 @@ from typer import Argument, Option
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.workspace.paths import Workspace
 
-Portfolio = Annotated[str | None, Option(metavar="NAME", help="Needed only if there are several.")]
-SealedMonth = Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the champion's.")]
-Model = Annotated[str | None, Option(metavar="NAME", help="Default: the champion.")]
+
+def takes(value: str, meaning: str, *flags: str) -> Any:
+    """An option whose help shows it with that `value`. `flags` replace its parameter's name."""
+    return Option(*flags, metavar=value, help=meaning)
+
+
+def column(meaning: str, *flags: str) -> Any:
+    return takes("COLUMN", meaning, *flags)
+
+
+def repeated(value: str, meaning: str) -> Any:
+    return takes(value, f"{meaning} Can be repeated.")
+
+
+Portfolio = Annotated[str | None, takes("NAME", "Needed only if there are several.")]
+SealedMonth = Annotated[str | None, takes("YYYY-MM", "Default: the champion's.")]
+NewestMonth = Annotated[str | None, takes("YYYY-MM", "Default: the newest.")]
+Model = Annotated[str | None, takes("NAME", "Default: the champion.")]
 Loans = Annotated[str, Argument(metavar="FILE", help="The loans: a file, folder or glob.")]
-Rates = Annotated[Path | None, Option(metavar="FILE", help="For a panel: market rates by date.")]
-HousePrices = Annotated[
-    Path | None, Option(metavar="FILE", help="For a panel: a house-price index by date.")
-]
+Rates = Annotated[Path | None, takes("FILE", "For a panel: market rates by date.")]
+HousePrices = Annotated[Path | None, takes("FILE", "For a panel: a house-price index by date.")]
 Applications = Annotated[
-    Path | None, Option(metavar="FILE", help="For a tape. Default: the portfolio's own table.")
+    Path | None, takes("FILE", "For a tape. Default: the portfolio's own table.")
 ]
-Scenario = Annotated[
-    str | None, Option(metavar="FILE|severe", help="The economy's path. Default: the baseline.")
-]
-Funding = Annotated[
-    str | None, Option(metavar="RATE", help="The yearly cost of funds, such as 0.05 or 5%.")
-]
-Cost = Annotated[
-    str | None, Option(metavar="SHARE", help="Of making a loan, over its amount: 0.02 or 2%.")
-]
+Scenario = Annotated[str | None, takes("FILE|severe", "The economy's path. Default: the baseline.")]
+Funding = Annotated[str | None, takes("RATE", "The yearly cost of funds, such as 0.05 or 5%.")]
+Cost = Annotated[str | None, takes("SHARE", "Of making a loan, over its amount: 0.02 or 2%.")]
 
 Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1252.")]
 Delimiter = Annotated[str | None, Option(help="The character between cells, or 'tab'.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
-DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="For dates such as 3/4/2020.")]
+Decimal = Annotated[str | None, takes(".|,", "The decimal mark.")]
+DateOrder = Annotated[str | None, takes("dmy|mdy|ymd", "For dates such as 3/4/2020.")]
 DateNumbers = Annotated[
     str | None,
-    Option(
-        metavar="KIND",
-        help="For dates that are bare numbers: excel, sas-days, unix-seconds, yymmdd and others.",
+    takes(
+        "KIND", "For dates that are bare numbers: excel, sas-days, unix-seconds, yymmdd and others."
     ),
 ]
 HeaderLine = Annotated[int | None, Option(help="The line with the column names; 0 for none.")]

@@ -1,16 +1,14 @@
 """`loanlens project`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pipelines.cli import options
+from pipelines.cli.options import repeated, takes
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.workflow.workspace.paths import Workspace, shown
-
-if TYPE_CHECKING:
-    from pipelines.workflow.review.forecasts import Forecasts
 
 
 @options.with_file_format
@@ -23,22 +21,17 @@ def project(
         Path | None, Option(help="A table of the periods, or a page if it ends in .html.")
     ] = None,
     scenario: Annotated[
-        list[str] | None,
-        Option(metavar="FILE|baseline|severe", help="The economy's path. Can be repeated."),
+        list[str] | None, repeated("FILE|baseline|severe", "The economy's path.")
     ] = None,
     months: Annotated[
         int | None,
         Option(min=1, max=600, help="To look ahead. Default: until the book has run off."),
     ] = None,
-    shift: Annotated[
-        list[float] | None,
-        Option(metavar="BP", help="For a panel: of the market rate. Can be repeated."),
-    ] = None,
+    shift: Annotated[list[float] | None, repeated("BP", "For a panel: of the market rate.")] = None,
     portfolio: options.Portfolio = None,
-    month: Annotated[str | None, Option(metavar="YYYY-MM", help="Default: the newest.")] = None,
+    month: options.NewestMonth = None,
     model: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Default: the champion; for a panel, the best with intervals."),
+        str | None, takes("NAME", "Default: the champion; for a panel, the best with intervals.")
     ] = None,
     applications: options.Applications = None,
     rates: options.Rates = None,
@@ -59,9 +52,9 @@ def project(
     from pipelines.workflow.review.projection import project_book
 
     name = workspace.refitted(portfolio)
-    newest = month or workspace.sealed_months(name)[-1]
+    sealed = workspace.sealed_months(name)
     # The book and the economy are the newest refit's, whichever month the champion is of.
-    if newest not in (sealed := workspace.sealed_months(name)):
+    if (newest := month or sealed[-1]) not in sealed:
         raise LoanlensError(f"{name} has no refit for {quoted(newest)}, only for {listed(sealed)}.")
     refit = open_refit(workspace.sealed(name, newest))
     settings, engine = refit.portfolio, policy_of(refit.folder).engine
@@ -74,17 +67,14 @@ def project(
     chosen = choose_model(workspace, name, month, model)
     scorer = with_series(chosen.scorer(), market_rate=rates, house_prices=house_prices)
     outlooks = engine.outlooks(scenario or [], settings.scenarios)
-    asked: dict[str, Any] = {"months": months, "file": file}
-    found: Forecasts
+    asked: dict[str, Any] = {"months": months, "file": file, "form": form}
     if settings.panel:
         found = pool_forecasts(scorer, engine, refit, outlooks if scenario else {}, shift, **asked)
     else:
-        asked |= {"form": form, "applications": applications, "root": workspace.root}
+        asked |= {"applications": applications, "root": workspace.root}
         found = project_book(scorer, engine, refit, outlooks, **asked)
-    simulated = settings.source.simulated or bool(settings.source.simulate)
-    written = (
-        write_forecast(found, out, f"{name}, {newest}", chosen.title, simulated) if out else []
-    )
+    book = f"{name}, {newest}"
+    written = write_forecast(found, out, book, chosen.title, settings.is_simulated) if out else []
     print(forecast_text(found, chosen.title))
     for path in written:
         print(f"Wrote {shown(path.resolve())}")

@@ -48,9 +48,8 @@ def _tables(sections: list[Any], path: str, said: str, shown: dict[Any, str]) ->
     `shown` has the path at which each class's keys were listed, so that none is listed twice.
     """
     hashes = "###" if "." in path.removeprefix("P.") else "##"
-    yield f"\n{hashes} {f'`{path}`' if path else 'The top level'}\n\n" + (
-        f"{said}\n\n" if said else ""
-    )
+    yield f"\n{hashes} {f'`{path}`' if path else 'The top level'}\n\n"
+    yield f"{said}\n\n" if said else ""
     listed = [base for base in sections[0].__mro__ if base in shown]
     inherited = {key for key, _ in fields_of(listed[0])} if listed else set()
     rows, inner = dict[str, list[tuple[str, str, str]]](), []
@@ -100,16 +99,12 @@ def _values(kind: Any, limits: Any = ()) -> str:
         return ", ".join(f"`{part}`" for part in parts)
     if origin in (typing.Union, types.UnionType):
         return " or ".join(_values(part) for part in parts if part is not type(None))
+    if origin is dict:
+        return f"by name: {_values(parts[-1])}"
     if origin:
-        return (
-            f"by name: {_values(parts[-1])}" if origin is dict else f"list of {_values(parts[0])}"
-        )
-    ends = (
-        f" {word} {getattr(limit, key):,}"
-        for limit in limits
-        for key, word in _LIMITS.items()
-        if hasattr(limit, key)
-    )
+        return f"list of {_values(parts[0])}"
+    bounds = [(limit, key) for limit in limits for key in _LIMITS if hasattr(limit, key)]
+    ends = (f" {_LIMITS[key]} {getattr(limit, key):,}" for limit, key in bounds)
     return _NAMES.get(kind, kind.__name__.lower()) + "".join(ends)
 
 

@@ -72,12 +72,12 @@ class Decision(Ruling):
     @property
     def findings(self) -> dict[str, Finding]:
         """By the names of `CHECKS`."""
-        found = {
-            "early_warning": self.early_warning,
-            "backtest": self.of_incumbent,
-            "drift": self.drift,
+        no_data = Finding(sentence="No data.")
+        return {
+            "early_warning": self.early_warning or no_data,
+            "backtest": self.of_incumbent or no_data,
+            "drift": self.drift or no_data,
         }
-        return {name: finding or Finding(sentence="No data.") for name, finding in found.items()}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pipelines.loans.inputs import input_files
 from pipelines.loans.source import MONTH_PATTERN
-from pipelines.loans.tapes.settings import MONTH
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.validation.judgement.decision import Choice, decide
@@ -26,13 +25,12 @@ from pipelines.validation.next_loans import NextLoans
 from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.backtest.hindsight import Hindsight
 from pipelines.workflow.backtest.money import Foresight
-from pipelines.workflow.backtest.replay import Replay
-from pipelines.workflow.backtest.side_by_side import fit_side_by_side
+from pipelines.workflow.backtest.replay import Replay, fit_side_by_side
 from pipelines.workflow.champions.evidence import evidence_of
 from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.locks import locked
 from pipelines.workflow.workspace.migrations import warn_of_old_format
-from pipelines.workflow.workspace.params import Portfolio, read_params
+from pipelines.workflow.workspace.params import read_params
 
 _MOST_MONTHS = 1200
 
@@ -79,22 +77,21 @@ def backtest(
             lacking = _lacking(hindsight, month, len(rows), len(immature))
             if note := " ".join(filter(None, [fault, lacking, hindsight.bias_among(rows)])):
                 log.info(f"{month}: {note}")
-            found = _predictions(replay, hindsight, month, rows, choices, scores, pds)
+            found = {}
+            if len(rows):
+                found = _by_models(replay, hindsight, rows, choices)
+                found |= _by_lender(hindsight, month, rows, scores, pds)
             champion, money = choices.get(CHAMPION), []
             if champion and replay.is_fitted(month) and not settings.kind.has_periods:
-                model = open_refit(replay.folder(champion.month)).model(champion.model)
+                model = replay.model(champion)
                 sight = Foresight.of(open_refit(replay.folder(month)), model, hindsight)
-                money = list(sight.judged(hindsight))
+                money = list(sight.judged())
                 if CHAMPION in found and GIVEN in sight.outlooks:
-                    loans = hindsight.columns.loc[rows].assign(
-                        **{MONTH: hindsight.outcomes.vintage}
-                    )
-                    found[GIVEN] = sight.given_the_economy(loans, found[CHAMPION])
+                    found[GIVEN] = sight.given_the_economy(rows, found[CHAMPION])
             judged = judge(hindsight.outcomes.loc[rows], found, sampled=settings.outcome.sampled)
             title = str(champion) if champion else None
             results.append(ForwardMonth(month, outcome, title, note, *judged, money))
-    simulated = settings.source.simulated or bool(settings.source.simulate)
-    sha256 = replay.refit.data_sha256
+    simulated, sha256 = settings.is_simulated, replay.refit.data_sha256
     return ForwardTest(name, settings.kind, simulated, sha256, every, next_loans.ahead, results)
 
 
@@ -122,32 +119,20 @@ def _replayed(
         yield month, outcome, ({CHAMPION: champion} if champion else {}) | choices, fault
 
 
-def _predictions(
-    replay: Replay,
-    hindsight: Hindsight,
-    month: str,
-    rows: pd.Index,
-    choices: dict[str, Choice],
-    *columns: Sequence[str],
+def _by_models(
+    replay: Replay, hindsight: Hindsight, rows: pd.Index, choices: dict[str, Choice]
 ) -> dict[str, np.ndarray]:
-    """Of the models, and of the lender's `columns` of scores and of PDs."""
-    if rows.empty:
-        return {}
-    found = {
-        choice: hindsight.predictions(
-            open_refit(replay.folder(choice.month)).model(choice.model), rows
-        )
-        for choice in set(choices.values())
-    }
-    ours = {name: pds for name, choice in choices.items() if (pds := found[choice]) is not None}
-    scores, given = (hindsight.columns[list(dict.fromkeys(names))] for names in columns)
-    theirs = as_predictions(scores, given, hindsight.complete_by(month), rows)
-    return ours | {_title(column, hindsight.portfolio): pds for column, pds in theirs.items()}
+    found = {one: hindsight.predictions(replay.model(one), rows) for one in set(choices.values())}
+    return {name: pds for name, choice in choices.items() if (pds := found[choice]) is not None}
 
 
-def _title(column: str, portfolio: Portfolio) -> str:
-    is_taken = column in (CHAMPION, CONSTANT, GIVEN, *portfolio.models)
-    return f"{column} (column)" if is_taken else column or CONSTANT
+def _by_lender(
+    hindsight: Hindsight, month: str, rows: pd.Index, scores: Sequence[str], pds: Sequence[str]
+) -> dict[str, np.ndarray]:
+    ranks, given = (hindsight.columns[list(dict.fromkeys(names))] for names in (scores, pds))
+    found = as_predictions(ranks, given, hindsight.complete_by(month), rows)
+    taken = (CHAMPION, CONSTANT, GIVEN, *hindsight.portfolio.models)
+    return {f"{n} (column)" if n in taken else n or CONSTANT: own for n, own in found.items()}
 
 
 def _lacking(hindsight: Hindsight, month: str, rows: int, immature: int) -> str:

@@ -58,9 +58,7 @@ class Hindsight:
         wanted = wanted_columns(portfolio, portfolio.checks, *kept, *portfolio.report_columns)
         inputs = read_inputs(files, portfolio, wanted, today=today, types=types)
         # Today's checks and guard have no say: each month has been through them itself.
-        features = portfolio.features.model_copy(update={"allow": offered})
-        outcome = portfolio.outcome.model_copy(update={"run_off": 0})
-        lenient = portfolio.model_copy(update={"features": features, "outcome": outcome})
+        lenient = portfolio.with_features(allow=offered).with_changes("outcome", run_off=0)
         inputs = replace(inputs, whole_months=months)
         intake = intake_of(inputs, lenient, *kept, month=None, today=today)
         if len(intake.quarantine):
@@ -72,15 +70,8 @@ class Hindsight:
         columns, outcomes = intake.context[:count], intake.outcomes.join(history.filter(["share"]))
         for name in [*scores, *pds]:
             require_usable(columns[name], is_pd=name in pds)
-        return cls(
-            portfolio,
-            intake.summary,
-            columns,
-            outcomes,
-            history.vintage[count:],
-            inputs.economy,
-            _defaults(portfolio, intake),
-        )
+        immature, defaults = history.vintage[count:], _defaults(portfolio, intake)
+        return cls(portfolio, intake.summary, columns, outcomes, immature, inputs.economy, defaults)
 
     @property
     def reported(self) -> pd.Timestamp:
@@ -107,9 +98,8 @@ class Hindsight:
         """The rows of `outcomes` that counted, and were known in full, as that month ended."""
         outcome = self.portfolio.outcome
         wait = pd.DateOffset(months=self.portfolio.months_a_period, days=-1)
-        due = self.outcomes.vintage + (
-            pd.DateOffset(months=outcome.horizon) if outcome.horizon else wait
-        )
+        wait = pd.DateOffset(months=outcome.horizon) if outcome.horizon else wait
+        due = self.outcomes.vintage + wait
         is_known = due <= last_reported_day(month_end(month), outcome.reporting_lag)
         return self.outcomes[is_known & (self.outcomes.get("share", 1) > 0)]
 
@@ -119,9 +109,7 @@ def _defaults(portfolio: Portfolio, intake: Intake) -> pd.DataFrame:
     known = intake.history.reindex(columns=["id", "default_date", "weight"])
     known = known.dropna().set_axis(["id", "date", "weight"], axis=1).astype({"id": "str"})
     known = known.assign(id=label_keys(known.id), loss=np.nan).drop_duplicates(["id", "date"])
-    unmoved = portfolio.model_copy(
-        update={"economy": portfolio.economy.model_copy(update={"drivers": {}})}
-    )
+    unmoved = portfolio.with_changes("economy", drivers={})
     engine = first_engine(unmoved, {}, intake.summary.cutoff or date.today())
     workouts = completed_engine(portfolio, engine, intake, intake.summary, intake.tables)[1]
     if workouts.empty:
@@ -132,8 +120,7 @@ def _defaults(portfolio: Portfolio, intake: Intake) -> pd.DataFrame:
     elif "(unpaid)" in workouts and not isinstance(portfolio.lgd, str):
         loss = workouts["(unpaid)"] * portfolio.lgd
     if intake.tables:
-        keys = pd.MultiIndex.from_arrays(
-            [label_keys(workouts[portfolio.outcome.id]), workouts[MONTH]]
-        )
-        loss = loss.set_axis(keys).reindex(known[["id", "date"]]).set_axis(known.index)
+        keys = [label_keys(workouts[portfolio.outcome.id]), workouts[MONTH]]
+        loss = loss.set_axis(pd.MultiIndex.from_arrays(keys))
+        loss = loss.reindex(known[["id", "date"]]).set_axis(known.index)
     return known.assign(loss=loss.reindex(known.index).fillna(loss.mean()))

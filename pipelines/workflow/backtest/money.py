@@ -33,6 +33,7 @@ class Foresight:
 
     refit: RefitFolder
     model: Any
+    hindsight: Hindsight
     engine: Engine
     outlooks: dict[str, Outlook]
     """The baseline and, if the files go on, the economy as it turned out."""
@@ -48,21 +49,22 @@ class Foresight:
             rows = rows[rows.groupby("series").month.transform("max") > economy.month]
         if rows.series.isin(refit.portfolio.economy.drivers).any():
             outlooks[GIVEN] = engine.outlook(Scenario(economy=GIVEN), economy.future(rows, GIVEN))
-        return cls(refit, model, engine, outlooks)
+        return cls(refit, model, hindsight, engine, outlooks)
 
-    def given_the_economy(self, rows: pd.DataFrame, pds: np.ndarray) -> np.ndarray:
+    def given_the_economy(self, rows: pd.Index, pds: np.ndarray) -> np.ndarray:
         """The `pds` of the next `rows`, moved by what the economy then did to their hazards."""
         moved, engine = clipped_log_odds(pds), self.engine
-        for name, sign, loans in ((GIVEN, 1, rows), (BASELINE, -1, rows.drop(columns=MONTH))):
+        dated = self.hindsight.columns.loc[rows].assign(**{MONTH: self.hindsight.outcomes.vintage})
+        for name, sign, loans in ((GIVEN, 1, dated), (BASELINE, -1, dated.drop(columns=MONTH))):
             economy = self.outlooks[name].paths
             own = engine.hazards.horizon_pds(engine.terms.loans(loans, pds, economy), economy)
             moved = moved + sign * clipped_log_odds(own)
         return np.asarray(expit(moved))
 
-    def judged(self, hindsight: Hindsight) -> Iterator[Money]:
+    def judged(self) -> Iterator[Money]:
         """Over a year, two years and the book's life, as far as the file in `hindsight` goes."""
-        refit, engine, now = self.refit, self.engine, self.engine.economy.month
-        table = read_of_the_tape(refit.folder).get("book")
+        refit, engine, hindsight = self.refit, self.engine, self.hindsight
+        table, now = read_of_the_tape(refit.folder).get("book"), engine.economy.month
         rows, known = running_loans(refit.data, engine, table)
         if rows.empty or not set(self.model.features_.inputs) <= set(rows):
             return

@@ -2,20 +2,33 @@
 
 import hashlib
 import json
+import multiprocessing
 import shutil
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
+
+import pyarrow.parquet as pq
 
 from pipelines.loans.inputs import InputFiles
-from pipelines.plumbing.progress import log
+from pipelines.plumbing.cores import BYTES_A_PROCESS, room_for, start_as_worker
+from pipelines.plumbing.errors import LoanlensError
+from pipelines.plumbing.progress import log, log_to_stderr
 from pipelines.plumbing.storage import remove_folder, replacing, write_text
+from pipelines.validation.judgement.decision import Choice
+from pipelines.workflow.artifacts.refit_folder import open_refit
 from pipelines.workflow.artifacts.step_files import read_tuned
 from pipelines.workflow.graph import run_step, steps_of
 from pipelines.workflow.refit import frozen
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.workspace import paths
+from pipelines.workflow.workspace.locks import lock_file
 from pipelines.workflow.workspace.params import Params, Refit, read_params
+
+_BYTES_A_CELL = 80
 
 
 @dataclass(frozen=True)
@@ -38,10 +51,8 @@ class Replay:
         months: list[str],
     ) -> Self:
         """What was replayed from the same loans, settings and versions is kept, and no more."""
-        basis = [
-            *frozen.basis_of(params, portfolio, files, workspace.root),
-            frozen.library_versions(),
-        ]
+        basis = [*frozen.basis_of(params, portfolio, files, workspace.root)]
+        basis.append(frozen.library_versions())
         # A month's tuning is handed on to the months after it.
         basis.append(months[:2] if params.portfolios[portfolio].tuning else None)
         key = hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:16]
@@ -49,9 +60,8 @@ class Replay:
         for stale in {*root.parent.glob("*/"), root / paths.SOURCE} - {root}:
             remove_folder(stale)
         root.mkdir(parents=True, exist_ok=True)
-        refit = frozen.copy_inputs(
-            files, workspace.root / vectors if vectors else None, root, months[0]
-        )
+        vectors_file = workspace.root / vectors if vectors else None
+        refit = frozen.copy_inputs(files, vectors_file, root, months[0])
         return cls(paths.Workspace(root), params, portfolio, refit)
 
     def fit(self, month: str, earlier: list[Path]) -> Path:
@@ -60,10 +70,8 @@ class Replay:
         tuned = frozen.earlier_tuning(earlier, portfolio.tuning, month) | read_tuned(folder)
         params = self._freeze(folder, month=month, tuned=tuned)
         for name in steps_of(portfolio):
-            if (
-                name in ("raw_loans", "losses")
-                or (marker := folder / paths.FINISHED / name).exists()
-            ):
+            marker = folder / paths.FINISHED / name
+            if name in ("raw_loans", "losses") or marker.exists():
                 continue
             if name == "validated_loans":
                 self._validate(params, folder)
@@ -83,6 +91,9 @@ class Replay:
 
     def folder(self, month: str) -> Path:
         return self.home.sealed(self.portfolio, month)
+
+    def model(self, choice: Choice) -> Any:
+        return open_refit(self.folder(choice.month)).model(choice.model)
 
     def is_fitted(self, month: str) -> bool:
         return (self.folder(month) / paths.FINISHED / "calibration_report").exists()
@@ -106,3 +117,35 @@ class Replay:
             self._run("validated_loans", params, folder)
         finally:
             remove_folder(folder / paths.RAW)
+
+
+def fit_side_by_side(replay: Replay, months: list[str]) -> None:
+    """Fit what can be, in several processes. A failure is met again, and reported, in its turn."""
+    training, months = replay.params.training, [m for m in months if not replay.is_fitted(m)]
+    # A month's tuning is handed on to the next.
+    is_tuned = replay.params.portfolios[replay.portfolio].tuning
+    if is_tuned or not months[1:] or not training.is_one_cpu_process:
+        return
+    loans = pq.read_metadata(replay.read_once() / "loans.parquet")
+    memory = BYTES_A_PROCESS + _BYTES_A_CELL * loans.num_rows * loans.num_columns
+    if (processes := min(len(months), room_for(threads=training.threads, memory=memory))) == 1:
+        return
+    log.info(f"Refitting {len(months)} months, {processes} at a time.")
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), start_as_worker)
+    before = set(multiprocessing.active_children())
+    try:
+        # The newest have the most loans, and so go first.
+        for done in as_completed([pool.submit(_fit, replay, month) for month in months[::-1]]):
+            with suppress(LoanlensError, BrokenProcessPool):
+                done.result()
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - before:
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _fit(replay: Replay, month: str) -> None:
+    log_to_stderr(lock_file(replay.home, ".terminal"))
+    replay.fit(month, [])

@@ -89,30 +89,24 @@ def feed_of(records: pd.DataFrame, usual: pd.DataFrame, scorer: Scorer) -> Feed:
         for rows in (usual, scored)
     ]
     day, days = pd.factorize(scored.day, sort=True)
-    before, counts = {}, {}
+    before, counts, psis = {}, {}, {}
     for name, layout in layouts.items():
         size = layout.unseen + 1
         before[name] = np.bincount(bins[0][name], minlength=size)
         cells = np.bincount(day * size + bins[1][name], minlength=len(days) * size)
         counts[name] = pd.DataFrame(cells.reshape(-1, size), days)
-    drift = pd.DataFrame(
-        {name: [psi(before[name], row) for row in own.to_numpy()] for name, own in counts.items()},
-        days,
-    )
+        psis[name] = [psi(before[name], row) for row in counts[name].to_numpy()]
+    drift = pd.DataFrame(psis, days)
     decisions = scored.get("decision", pd.Series(np.nan, scored.index))
-    table = pd.DataFrame(
-        {
-            "loans": scored.groupby("day").size(),
-            "unscored": (~records.is_scored).groupby(records.day).sum(),
-            "approved": (decisions == APPROVE)
-            .where(decisions.notna())
-            .astype(float)
-            .groupby(scored.day)
-            .mean(),
-            "pd": scored.groupby("day").pd.mean(),
-            "psi": drift.pop(SCORE),
-        }
-    ).loc[days]
+    is_approved = (decisions == APPROVE).where(decisions.notna()).astype(float)
+    by_day = {
+        "loans": scored.groupby("day").size(),
+        "unscored": (~records.is_scored).groupby(records.day).sum(),
+        "approved": is_approved.groupby(scored.day).mean(),
+        "pd": scored.groupby("day").pd.mean(),
+        "psi": drift.pop(SCORE),
+    }
+    table = pd.DataFrame(by_day).loc[days]
     alarms = alarms_by_day(before, counts, layouts)
     week = scored[scored.day > days[-1] - pd.Timedelta(days=max(WINDOWS))]
     findings = findings_of(alarms[days[-1]])
@@ -154,10 +148,8 @@ def _shadow(records: pd.DataFrame, scorer: Scorer) -> dict[str, object] | None:
         table = table.assign(bin=[bin_words(layout)[int(n)] for n in table.index])
         table = table[table.loans >= min(LEAST_LOANS / 10, len(rows) / 10)]
         places.append(table.assign(size=table.gap.abs() * table.loans**0.5).nlargest(1, "size"))
-    ours, theirs = (
-        rows.get("decision", rows.shadow_decision) == APPROVE,
-        rows.shadow_decision == APPROVE,
-    )
+    ours = rows.get("decision", rows.shadow_decision) == APPROVE
+    theirs = rows.shadow_decision == APPROVE
     is_decided = rows.shadow_decision.notna().any()
     return {
         "model": rows.shadow.iloc[-1],

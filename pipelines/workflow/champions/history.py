@@ -47,6 +47,6 @@ def write_history(
     from pipelines.workflow.workspace.params import read_params
 
     months = months_of(workspace, portfolio, decisions)
-    source = read_params(workspace.sealed(portfolio, months[-1].month)).portfolios[portfolio].source
-    page = history_page(portfolio, months, simulated=source.simulated or bool(source.simulate))
+    settings = read_params(workspace.sealed(portfolio, months[-1].month)).portfolios[portfolio]
+    page = history_page(portfolio, months, simulated=settings.is_simulated)
     write_text(workspace.history_page(portfolio), page)

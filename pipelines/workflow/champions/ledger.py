@@ -1,6 +1,7 @@
 """Taking the decisions in month order, and keeping champion.json, the history and cards in step."""
 
 from collections.abc import Collection
+from functools import partial
 
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.plumbing.progress import log
@@ -99,8 +100,8 @@ def _current(
 ) -> Decision:
     """The old decision if all that it rests on is as it was, and otherwise a new one."""
     champion = past[-1].champion if past else None
-    involved = [month, champion.month] if champion else [month]
-    basis = [fingerprint(workspace, portfolio, sealed) for sealed in involved]
+    fingerprint_of = partial(fingerprint, workspace, portfolio)
+    basis = [fingerprint_of(month), *([fingerprint_of(champion.month)] if champion else [])]
     if old and (old.outcome == "late" or (old.fingerprints, old.incumbent) == (basis, champion)):
         return old
     refit = open_refit(workspace.sealed(portfolio, month))
@@ -111,11 +112,7 @@ def _current(
     if old is None:
         return decision
     # The old one stays on record, and a choice made by hand stands if its model does.
-    standing = [
-        action
-        for action in old.actions
-        if action.fingerprint == fingerprint(workspace, portfolio, action.champion.month)
-    ]
+    standing = [act for act in old.actions if act.fingerprint == fingerprint_of(act.champion.month)]
     earlier = [*old.superseded, old.model_dump(mode="json", exclude={"superseded"})]
     return decision.model_copy(update={"actions": standing, "superseded": earlier})
 

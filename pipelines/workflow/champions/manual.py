@@ -41,9 +41,8 @@ def promote(
         if not (decisions := settle(workspace, portfolio, new_months=False)):
             raise LoanlensError(f"No month of {portfolio} is decided. Run `loanlens refit` again.")
         decision = decisions.get(month or max(decisions))
-        if not (month or model) and not (
-            decision and decision.outcome == "awaiting approval" and not decision.actions
-        ):
+        is_awaited = decision and decision.outcome == "awaiting approval" and not decision.actions
+        if not (month or model or is_awaited):
             raise LoanlensError("No challenger awaits approval. Name one with --month and --model.")
         model = model or (decision.challenger.model if decision and decision.challenger else None)
         chosen = choose_model(workspace, portfolio, month or max(decisions), model, decisions)

@@ -51,16 +51,12 @@ def _features(workspace: Workspace, portfolio: str, record: pd.Series) -> str:
         model, *_, month = record.model.split()
         chosen = choose_model(workspace, portfolio, month, model, warn=False)
         if chosen.checksum == record.checksum:
-            watched = chosen.policy.watched
-            table["bin"] = pd.Series(
-                {n: bin_words(watched[n])[int(at)] for n, at in part(BIN).items()}
-            )
+            watched, bins = chosen.policy.watched, part(BIN).items()
+            table["bin"] = pd.Series({name: bin_words(watched[name])[int(n)] for name, n in bins})
     table = table.dropna(axis=1, how="all").fillna("")
-    return (
-        str(table.sort_values("log-odds", ascending=False).to_string())
-        if "log-odds" in table
-        else ""
-    )
+    if "log-odds" not in table:
+        return ""
+    return str(table.sort_values("log-odds", ascending=False).to_string())
 
 
 def as_given(folder: Path, loans: pd.DataFrame) -> pd.DataFrame:
@@ -68,9 +64,8 @@ def as_given(folder: Path, loans: pd.DataFrame) -> pd.DataFrame:
 
     It is each one's last by a model of an earlier month, which cannot have learned from it.
     """
-    records = read_log(folder, ["id", "time", "model", "pd", "decision"]).dropna(
-        subset=["id", "pd"]
-    )
+    records = read_log(folder, ["id", "time", "model", "pd", "decision"])
+    records = records.dropna(subset=["id", "pd"])
     records = records.assign(id=label_keys(records.id.astype("str")))
     keys = pd.DataFrame({"id": label_keys(loans.id.astype("str")), "granted": loans.vintage})
     both = keys.reset_index(names="row").merge(records, on="id")

@@ -1,5 +1,7 @@
 """Drafting a portfolio from a loan file and the few things that `init` is told about it."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -30,8 +32,7 @@ from pipelines.quality.leaks.signs import known_leaks
 from pipelines.quality.rules.units import scale_of
 from pipelines.quality.survey import Survey, survey
 from pipelines.quality.traits import protected_among, set_by_lender_among
-from pipelines.workflow.init.directions import proposed_directions, with_directions
-from pipelines.workflow.init.dry_run import DryRun, dry_run
+from pipelines.workflow.init.dry_run import DryRun, dry_run, proposed_directions, with_directions
 from pipelines.workflow.init.loss_drafting import (
     drafted_economy,
     drafted_losses,
@@ -59,6 +60,26 @@ _WITHOUT = {
     "event_date": (["event_date", "horizon"], f"so {_LIFETIME}"),
 }
 """By a role whose column a file lacks: the keys of `outcome` that go with it, and what follows."""
+
+
+@dataclass(frozen=True)
+class _Header:
+    """A file's column names, which a user or a preset may spell a little differently."""
+
+    file: str
+    names: list[str]
+
+    def require(self, names: Iterable[str]) -> dict[str, Any]:
+        """For each of the `names`, the file's spelling."""
+        return require_names(names, self.names, where=self.file)
+
+    def lacks(self, *names: str) -> list[str]:
+        present = match_names(names, self.names)
+        return [name for name in names if name not in present]
+
+    def without(self, names: list[str]) -> list[str]:
+        taken = match_names(names, self.names).values()
+        return [name for name in self.names if name not in taken]
 
 
 def draft_portfolio(
@@ -102,27 +123,27 @@ def draft_portfolio(
             content["tape"] = layout = drafted_tape(loans, source, tape, outcome["id"], root=root)
             if table := layout.applications:
                 joined = _header(files_of(table.path, table, base=root), table, {})
-                header = [*_absent(joined, header), *header]
+                header = _Header(header.file, [*header.lacks(*joined.names), *header.names])
         if known:
             content |= _from_preset(known, header)
             content["outcome"] = _preset_outcome(known, outcome, header)
         else:
             content["outcome"] = outcome
-            content["features"] = {"use": _without_roles(content, header, loans[0].name)}
-        draft = _with_terms(content, features, known, header, loans[0].name)
+            content["features"] = {"use": _without_roles(content, header)}
+        draft = _with_terms(content, features, known, header)
 
         read = [*draft.role_columns, *draft.valued_columns, *draft.features.protected]
-        losses, economy = (_spelled(said, header, loans[0].name) for said in (losses, economy))
+        losses, economy = (_spelled(said, header) for said in (losses, economy))
         read += [said[role] for said in (losses, economy) for role in said.keys() & _COLUMNS]
         if known and economy.get("files"):
-            read += [name for name in known.columns if not _absent([name], header)]
+            read += [name for name in known.columns if not header.lacks(name)]
         needed = draft.file_columns([*read, *draft.with_features(used_for="portfolio").candidates])
         needed = [name for name in needed if name not in draft.made_columns]
-        require_names(needed, header, where=loans[0].name)
+        header.require(needed)
         files = InputFiles(loans, series_files(draft, root))
         inputs = read_inputs(files, draft, needed, today=date.today())
         draft = _with_ids(settled(draft, inputs, files), inputs)
-        dropped = _left_out(draft, inputs, _unread(header, needed))
+        dropped = _left_out(draft, inputs, header.without(needed))
         unused = [*dropped.get("a date", []), *dropped.get(_OF_THE_MONTH, [])]
         draft = draft.with_features(use=[n for n in draft.features.use if n not in unused])
         found = survey(inputs.in_signs_of(draft), draft, split)
@@ -146,15 +167,14 @@ def _preset(name: str | None, panel: dict[str, Any] | None) -> Preset | None:
     return PRESETS[name] if name else None
 
 
-def _header(files: list[Path], form: FileFormat, outcome: dict[str, Any]) -> list[str]:
+def _header(files: list[Path], form: FileFormat, outcome: dict[str, Any]) -> _Header:
     expected = Wanted(optional=[outcome[role] for role in _ROLES if role in outcome])
-    first = next(cells_of(files, form, expected), None)
-    if first is None:
+    if (first := next(cells_of(files, form, expected), None)) is None:
         raise LoanlensError(f"{files[0].name} holds no loans.")
-    return list(first.frame)
+    return _Header(files[0].name, list(first.frame))
 
 
-def _without_roles(content: dict[str, Any], header: list[str], file: str) -> list[str]:
+def _without_roles(content: dict[str, Any], header: _Header) -> list[str]:
     """The features that a panel or a tape gives, and the columns without another role."""
     outcome, panel, tape = content["outcome"], content.get("panel"), content.get("tape")
     roles = [outcome[role] for role in _ROLES if role in outcome]
@@ -166,31 +186,25 @@ def _without_roles(content: dict[str, Any], header: list[str], file: str) -> lis
     if tape and not tape.file:
         computed, terms = usual_behaviour(tape), tape.roles()
         roles += [name for role, name in terms.items() if role not in _TAPE_FEATURES]
-    require_names(roles, header, where=file)
-    if not (use := list(dict.fromkeys([*computed, *_unread(header, roles)]))):
-        raise LoanlensError(f"{file} has no column that could be a feature.")
+    header.require(roles)
+    if not (use := list(dict.fromkeys([*computed, *header.without(roles)]))):
+        raise LoanlensError(f"{header.file} has no column that could be a feature.")
     return use
 
 
 def _with_terms(
-    content: dict[str, Any],
-    said: dict[str, Any],
-    preset: Preset | None,
-    header: list[str],
-    file: str,
+    content: dict[str, Any], said: dict[str, Any], preset: Preset | None, header: _Header
 ) -> LoanSpec:
     """The draft, with what is allowed, what is protected and what the lender sets."""
     use = content["features"]["use"]
-    allowed, named = (
-        list(require_names(said.get(key, []), header, where=file).values())
-        for key in ("allow", "protected")
-    )
+    allowed = list(header.require(said.get("allow", [])).values())
+    named = header.require(said.get("protected", [])).values()
     terms = {"allow": allowed, "protected": list(dict.fromkeys([*named, *protected_among(use)]))}
     features = {"use": use} | said | terms
     draft = checked(LoanSpec.model_validate, content | {"features": features}, where="init")
     set_later = set_by_lender_among(use)
     if preset:
-        set_later = [name for name in preset.set_by_lender if not _absent([name], header)]
+        set_later = [name for name in preset.set_by_lender if not header.lacks(name)]
     if draft.kind.repeats_loans:
         own = usual_behaviour(draft.tape) if draft.tape else draft.own_features
         return draft.with_features(use=list(dict.fromkeys([*own, *use])))
@@ -215,31 +229,24 @@ def _with_ids(draft: LoanSpec, inputs: Inputs) -> LoanSpec:
 
 def _left_out(draft: LoanSpec, inputs: Inputs, unread: list[str]) -> dict[str, list[str]]:
     """By reason, the columns that need no survey."""
+    found = {}
     if draft.preset:
         late = known_leaks(unread, draft.preset)
         others = [name for name in unread if name not in late]
         found = {"not in the preset": others, "written after the decision": list(late)}
     elif draft.kind.has_snapshots:
-        read = [name for name in draft.candidates if name not in draft.own_features]
-        dates = [name for name in read if inputs.holding(name).schema[name].type == "date"]
-        monthly = of_the_calendar(draft, inputs, read)
+        own, allowed = draft.own_features, draft.features.allow
+        read = [name for name in draft.candidates if name not in own and name not in allowed]
         found = {
-            "a date": [name for name in dates if name not in draft.features.allow],
-            _OF_THE_MONTH: [name for name in monthly if name not in draft.features.allow],
-            "the file's own copy of a computed feature": [
-                n for n in unread if n in draft.own_features
-            ],
+            "a date": [name for name in read if inputs.holding(name).schema[name].type == "date"],
+            _OF_THE_MONTH: of_the_calendar(draft, inputs, read),
+            "the file's own copy of a computed feature": [name for name in unread if name in own],
         }
-    else:
-        found = {}
     return {reason: names for reason, names in found.items() if names}
 
 
 def _portfolio(
-    found: Survey,
-    dropped: dict[str, list[str]],
-    split: Split,
-    preset: Preset | None,
+    found: Survey, dropped: dict[str, list[str]], split: Split, preset: Preset | None
 ) -> Portfolio:
     spec = found.spec
     labels = (preset.labels if preset else {}) | spec.own_features
@@ -257,15 +264,15 @@ def _portfolio(
     )
 
 
-def _spelled(said: dict[str, Any], header: list[str], file: str) -> dict[str, Any]:
+def _spelled(said: dict[str, Any], header: _Header) -> dict[str, Any]:
     """With each column that it names spelled as in the header."""
-    names = require_names([said[role] for role in said.keys() & _COLUMNS], header, where=file)
+    names = header.require(said[role] for role in said.keys() & _COLUMNS)
     return said | {role: names[said[role]] for role in said.keys() & _COLUMNS}
 
 
-def _preset_losses(preset: Preset | None, header: list[str]) -> dict[str, Any]:
+def _preset_losses(preset: Preset | None, header: _Header) -> dict[str, Any]:
     said = (preset.losses if preset else None) or {}
-    if absent := _absent(list(LossSettings(**said).column_types()), header):
+    if absent := header.lacks(*LossSettings(**said).column_types()):
         log.warning(
             f"The file lacks {listed(absent)}, so losses rest on the assumptions under `losses`."
         )
@@ -298,23 +305,18 @@ def _with_losses(
     return portfolio.model_copy(update=changes)
 
 
-def _absent(names: list[str], header: list[str]) -> list[str]:
-    present = match_names(names, header)
-    return [name for name in names if name not in present]
-
-
 def _sources(preset: Preset, name: str) -> list[str]:
     return list(preset.derive[name]["of"]) if name in preset.derive else [name]
 
 
-def _preset_outcome(preset: Preset, said: dict[str, Any], header: list[str]) -> dict[str, Any]:
+def _preset_outcome(preset: Preset, said: dict[str, Any], header: _Header) -> dict[str, Any]:
     """The preset's outcome, without the roles whose columns the file lacks."""
     outcome = dict(preset.outcome)
-    if preset.panel or _absent([(outcome | said)["target"]], header):
+    if preset.panel or header.lacks((outcome | said)["target"]):
         return outcome | said
     for role, (lost, consequence) in _WITHOUT.items():
         is_presets = role in outcome and role not in said
-        if is_presets and (absent := _absent(_sources(preset, outcome[role]), header)):
+        if is_presets and (absent := header.lacks(*_sources(preset, outcome[role]))):
             log.warning(
                 f"The file lacks {listed(absent)}, {consequence}. If another column has it, name "
                 f"that with --{role.replace('_', '-')}."
@@ -328,13 +330,8 @@ def _preset_outcome(preset: Preset, said: dict[str, Any], header: list[str]) -> 
     return outcome | said
 
 
-def _unread(header: list[str], needed: list[str]) -> list[str]:
-    read = match_names(needed, header).values()
-    return [name for name in header if name not in read]
-
-
-def _from_preset(preset: Preset, header: list[str]) -> dict[str, Any]:
-    use = [name for name in preset.features if not _absent(_sources(preset, name), header)]
+def _from_preset(preset: Preset, header: _Header) -> dict[str, Any]:
+    use = [name for name in preset.features if not header.lacks(*_sources(preset, name))]
     if use and (absent := [name for name in preset.features if name not in use]):
         log.warning(f"The file lacks the preset's features {listed(absent)}; the rest are used.")
     features = {"use": use or list(preset.features)}

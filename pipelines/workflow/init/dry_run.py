@@ -1,11 +1,15 @@
-"""Reading and checking a drafted portfolio's loans as its first refit will."""
+"""Reading and checking a drafted portfolio's loans as its first refit will, and what they show."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from pipelines.features.inputs import Sample
+from pipelines.features.trends import clear_directions
+from pipelines.loans.features import Direction
 from pipelines.loans.inputs import InputFiles, read_inputs
 from pipelines.plumbing.errors import LoanlensError
 from pipelines.quality.intake import Intake
@@ -33,18 +37,14 @@ def dry_run(portfolio: Portfolio, files: InputFiles) -> DryRun:
         intake = intake_of(inputs, portfolio, month=None, today=today)
         return DryRun(portfolio, intake, inputs.economy)
 
-    def with_outcome(run: DryRun, **settled: object) -> DryRun:
-        outcome = run.portfolio.outcome.model_copy(update=settled)
-        return tried(run.portfolio.model_copy(update={"outcome": outcome}))
-
     run = tried(portfolio)
     for check in run.intake.summary.checks:
         if check.name == "running_loans" and check.stops:
             raise LoanlensError(check.message)
     if (lag := run.intake.summary.reporting_lag) != portfolio.outcome.reporting_lag:
-        run = with_outcome(run, reporting_lag=lag)
+        run = tried(run.portfolio.with_changes("outcome", reporting_lag=lag))
     if _labels_only_mature_loans(run.intake):
-        run = with_outcome(run, immature="ignore")
+        run = tried(run.portfolio.with_changes("outcome", immature="ignore"))
     return run
 
 
@@ -58,3 +58,31 @@ def _labels_only_mature_loans(intake: Intake) -> bool:
         np.average(loans.bad[rows], weights=loans.weight[rows]) for rows in (is_newest, ~is_newest)
     )
     return bool(newest > older / 2)
+
+
+def proposed_directions(run: DryRun) -> dict[str, int]:
+    """From the train set alone. A panel gets none, since its events need not agree."""
+    summary, outcomes = run.intake.summary, run.intake.outcomes
+    if "event" in outcomes or not summary.features or any(c.stops for c in summary.checks):
+        return {}
+    is_train = (outcomes.split == "train").to_numpy()
+    if "borrower" in outcomes:
+        # A borrower's further loans are little further evidence.
+        is_train = is_train & ~outcomes.borrower.duplicated().to_numpy()
+    # A draw by outcome leaves odds ratios as they are, and its weights are no evidence.
+    weight = np.ones(len(outcomes)) if summary.sampled else outcomes.weight.to_numpy()
+    sample = Sample(run.intake.loans, outcomes.bad.to_numpy(float), weight).take(is_train)
+    inputs = {name: column.type for name, column in summary.columns.items()}
+    try:
+        return clear_directions(
+            sample, features=summary.features, inputs=inputs, derived=summary.derived
+        )
+    except LoanlensError:
+        # No feature is usable, which the refit will say.
+        return {}
+
+
+def with_directions(run: DryRun, directions: Mapping[str, Direction]) -> DryRun:
+    names = [*run.portfolio.features.use, *run.portfolio.features.allow]
+    kept = {name: directions[name] for name in names if name in directions}
+    return replace(run, portfolio=run.portfolio.with_features(directions=kept))

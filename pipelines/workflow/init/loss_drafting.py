@@ -1,6 +1,5 @@
 """Drafting the sections `losses`, `lending` and `economy` from a file's names and values."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,9 +17,8 @@ from pipelines.losses.settings import LossSettings
 from pipelines.plumbing.errors import LoanlensError, listed, quoted
 from pipelines.plumbing.progress import log
 from pipelines.plumbing.sections import checked
-from pipelines.quality.leaks.naming import spoken
 from pipelines.workflow.artifacts.books import history_among
-from pipelines.workflow.init.tape_drafting import LOSS_NAMES
+from pipelines.workflow.init.tape_drafting import LOSS_NAMES, column_named
 from pipelines.workflow.workspace.params import Portfolio
 
 # For each role, the patterns of its column's name, from the plainest on.
@@ -65,14 +63,13 @@ def drafted_losses(
     table, outcome, found = inputs.table, spec.outcome, dict(said)
     frame, taken = table.frame, spec.role_columns
     repaid = [status for status in outcome.good or [] if meaning_of(status) == Meaning.REPAID]
-    names = _NAMES | {
-        "closed_date": _NAMES["closed_date"] + ["last payment (date|d)"] * bool(repaid)
-    }
+    last_paid = ["last payment (date|d)"] if repaid else []
+    names = _NAMES | {"closed_date": _NAMES["closed_date"] + last_paid}
     for role, patterns in {} if spec.preset else names.items():
         kind, is_term = "date" if role.endswith("date") else "number", role in list(_NAMES)[:3]
         columns = [n for n, of in table.schema.items() if of.type == kind and n not in taken]
-        name = _named(patterns, [n for n in columns if not (is_term and n in leaks)])
-        is_usable = any(need in found for need in _NEEDS.get(role, [None])) or role not in _NEEDS
+        name = column_named(patterns, [n for n in columns if not (is_term and n in leaks)])
+        is_usable = role not in _NEEDS or any(need in found for need in _NEEDS[role])
         if name and is_usable and role not in found and _CLASHES.get(role) not in found:
             if fault := _fault_of(role, frame, name, spec):
                 log.warning(f"{fault} It is not taken for the loans' {role}.")
@@ -82,10 +79,10 @@ def drafted_losses(
         if said[role] in frame and (fault := _fault_of(role, frame, said[role], spec)):
             raise LoanlensError(f"{fault} Correct the column, or name another.")
     if (rate := found.get("rate", "")) in frame and "rate_unit" not in found:
-        is_signed = table.schema[rate].unit == "%"
-        found["rate_unit"] = (
-            "fraction" if is_signed else loan_rate_unit(frame[rate], section="losses")
-        )
+        if table.schema[rate].unit == "%":
+            found["rate_unit"] = "fraction"
+        else:
+            found["rate_unit"] = loan_rate_unit(frame[rate], section="losses")
     if outcome.horizon and not spec.preset:
         found["closed"] = repaid
     return checked(LossSettings.model_validate, found, where="init: losses")
@@ -99,21 +96,13 @@ def with_lending(portfolio: Portfolio, inputs: Inputs, said: dict[str, str]) -> 
     sound = [name for name in schema if name not in portfolio.flagged]
     numbers = [name for name in sound if schema[name].type == "number"]
     found = {
-        "requested": portfolio.losses.exposure and _named(_REQUESTED, numbers),
-        "against": _named(_OWN_SCORE, [name for name in sound if schema[name].type != "date"]),
+        "requested": column_named(_REQUESTED, numbers),
+        "against": column_named(_OWN_SCORE, [n for n in sound if schema[n].type != "date"]),
     }
     found |= {role: name for role, name in said.items() if name in sound}
     if found["requested"] == portfolio.losses.exposure or not portfolio.losses.exposure:
         found["requested"] = None
     return portfolio.model_copy(update={"lending": LendingSettings.model_validate(found)})
-
-
-def _named(patterns: Sequence[str], columns: Sequence[str]) -> str | None:
-    """The column that alone has the plainest of these names."""
-    for pattern in patterns:
-        if len(names := [name for name in columns if re.fullmatch(pattern, spoken(name))]) == 1:
-            return names[0]
-    return None
 
 
 def _fault_of(role: str, frame: pd.DataFrame, name: str, spec: LoanSpec) -> str:
@@ -146,14 +135,9 @@ def drafted_economy(
     tables = [table.frame for table in (inputs.table, inputs.applications) if table]
     columns = {name: frame[name] for frame in tables for name in frame}
     if regions := set(rows.get("region", [])) - {""}:
-        texts = (
-            [said["region"]]
-            if "region" in said
-            else [n for n in columns if columns[n].dtype == "str"]
-        )
-        joined = {
-            name: label_keys(columns[name].astype("str")).isin(regions).mean() for name in texts
-        }
+        texts = [name for name, values in columns.items() if values.dtype == "str"]
+        tried = [said["region"]] if "region" in said else texts
+        joined = {n: label_keys(columns[n].astype("str")).isin(regions).mean() for n in tried}
         if max(joined.values(), default=0) >= _LEAST_JOINED:
             found["region"] = max(joined, key=joined.__getitem__)
         elif "region" in said:
@@ -163,7 +147,7 @@ def drafted_economy(
             )
     is_short = term in columns and columns[term].median() < _SHORTEST_MORTGAGE
     numbers = [name for name, values in columns.items() if values.dtype.kind == "f"]
-    ltv = said.get("ltv") or (None if is_short else _named([*_LTV, *_ORIGINAL_LTV], numbers))
+    ltv = said.get("ltv") or (None if is_short else column_named([*_LTV, *_ORIGINAL_LTV], numbers))
     if ltv and not spec.kind.has_periods:
         frame = inputs.holding(ltv).frame
         is_current = not spec.kind.has_snapshots or (
@@ -186,9 +170,8 @@ def _drivers(series: list[str], asked: list[str]) -> dict[str, str]:
         return found
     found = {}
     for wish in asked:
-        name, _, kind = (
-            (wish, "", "") if wish in series or "=" not in wish else wish.rpartition("=")
-        )
+        has_kind = "=" in wish and wish not in series
+        name, kind = wish.rsplit("=", 1) if has_kind else (wish, "")
         if not (name := str(match_names([name], series).get(name, ""))):
             raise LoanlensError(
                 f"--driver {quoted(wish)} is not among the series {listed(series)}."
@@ -208,8 +191,5 @@ def of_the_calendar(spec: LoanSpec, inputs: Inputs, names: Sequence[str]) -> lis
     numbers = [name for name in names if name in frame and frame[name].dtype.kind == "f"]
     months = frame[numbers][:: 1 + len(frame) // 200_000]
     counts = months.groupby(frame[period] if period else inputs.table.origin.file).nunique()
-    return [
-        name
-        for name in numbers
-        if driver_kind(name) or ((counts[name] <= 1).all() and months[name].nunique() > 2)
-    ]
+    monthly = [name for name in numbers if (counts[name] <= 1).all() and months[name].nunique() > 2]
+    return [name for name in numbers if name in monthly or driver_kind(name)]

@@ -11,13 +11,8 @@ from pipelines.features.settings import BinningSettings
 from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.workflow.integrations.dvc_files import ignore, write_working_pipeline
 from pipelines.workflow.integrations.versioning import start_repositories
+from pipelines.workflow.workspace import paths
 from pipelines.workflow.workspace.params import FORMAT_VERSION, Params, Portfolio, read_params
-from pipelines.workflow.workspace.paths import (
-    PARAMS_FILE,
-    SCHEMA_FILE,
-    Workspace,
-    check_portfolio_name,
-)
 from pipelines.workflow.workspace.yaml_files import styled, write_yaml
 
 _IGNORED = [
@@ -31,7 +26,7 @@ _IGNORED = [
     ".partial-*/",
 ]
 _HEADING = (
-    f"yaml-language-server: $schema={SCHEMA_FILE}\n"
+    f"yaml-language-server: $schema={paths.SCHEMA_FILE}\n"
     "Every setting of this workspace. docs/reference/parameters.md in Loanlens lists all keys.\n"
     "After adding or removing a portfolio, a model or a section, run `loanlens sync`."
 )
@@ -71,15 +66,15 @@ def check_room(root: Path, portfolio: str, *, replace: bool = False) -> None:
     """Fail now, before a large file is read."""
     if root.exists() and not root.is_dir():
         raise LoanlensError(f"{root} is a file. Name a folder for the workspace.")
-    others = read_params(root).portfolios if (root / PARAMS_FILE).exists() else {}
-    if portfolio in others and not Workspace(root).sealed_months(portfolio):
+    others = read_params(root).portfolios if (root / paths.PARAMS_FILE).exists() else {}
+    if portfolio in others and not paths.Workspace(root).sealed_months(portfolio):
         if not replace:
             raise LoanlensError(
                 f"The workspace has the portfolio {quoted(portfolio)} already. Give another "
                 "--name, or --replace to draft it anew and lose its settings."
             )
         others = {name: section for name, section in others.items() if name != portfolio}
-    check_portfolio_name(portfolio, others=others)
+    paths.check_portfolio_name(portfolio, others=others)
 
 
 def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bool = False) -> None:
@@ -89,7 +84,7 @@ def write_workspace(root: Path, portfolios: dict[str, Portfolio], *, replace: bo
     portfolios = {name: _with_benchmarks(portfolio) for name, portfolio in portfolios.items()}
     root.mkdir(parents=True, exist_ok=True)
     start_repositories(root)
-    file, heading = root / PARAMS_FILE, ""
+    file, heading = root / paths.PARAMS_FILE, ""
     if file.exists():
         content = YAML().load(file.read_bytes())
     else:

@@ -14,7 +14,7 @@ from pipelines.loans.tapes.behaviour_names import (
 from pipelines.loans.tapes.settings import Tape
 from pipelines.workflow.workspace.params import Portfolio
 
-_SIMULATED_LABELS = {
+_LABELS = {
     "amount": "Amount requested",
     "term": "Term",
     "income": "Annual income",
@@ -28,78 +28,68 @@ _SIMULATED_LABELS = {
     "region": "Region",
     "unemployment": "Unemployment at origination",
 }
+_OUTCOME: dict[str, Any] = {"id": "loan_id", "date": "origination_date", "horizon": HORIZON}
+_OUTCOME |= {"target": "status", "bad": ["default"], "event_date": "default_date"}
 
 
 def simulated_portfolios() -> dict[str, Portfolio]:
-    outcome = {"id": "loan_id", "date": "origination_date", "target": "status", "bad": ["default"]}
-    outcome |= {"good": ["performing"], "event_date": "default_date", "horizon": HORIZON}  # type: ignore[dict-item]
+    books = {"consumer": _consumer, "mortgage": _mortgages, "running": _tape, "cycle": _cycle}
+    return {name: Portfolio.model_validate(book()) for name, book in books.items()}
+
+
+def _consumer() -> dict[str, Any]:
     directions = dict.fromkeys(("income", "bureau_score", "years_employed"), -1)
     directions |= dict.fromkeys(("debt_ratio", "unemployment"), 1)
-    content = {
+    return {
         "source": {"simulate": Simulation()},
-        "outcome": outcome,
-        "features": {
-            "use": list(_SIMULATED_LABELS),
-            "protected": ["age"],
-            "directions": directions,
-        },
+        "outcome": _OUTCOME | {"good": ["performing"]},
+        "features": {"use": list(_LABELS), "protected": ["age"], "directions": directions},
         "columns": {name: {"type": "number"} for name in directions},
-        "labels": _SIMULATED_LABELS,
+        "labels": _LABELS,
         "validation": {"segments": ["purpose"]},
         "losses": {"exposure": "amount", "term": "term"},
         "first_month": "2022-01",
     }
-    return {
-        "consumer": Portfolio.model_validate(content),
-        "mortgage": _simulated_mortgages(),
-        "running": _simulated_tape(),
-        "cycle": _simulated_cycle(outcome | {"good": ["running", "paid"]}),
-    }
 
 
-def _simulated_cycle(outcome: dict[str, Any]) -> Portfolio:
+def _cycle() -> dict[str, Any]:
     use = ["amount", "term", "bureau_score", "debt_ratio", "purpose"]
-    content = {
+    return {
         "models": ["scorecard"],
         "source": {"simulate": Simulation(book="cycle", first_vintage="2016-01", months=120)},
-        "outcome": outcome,
+        "outcome": _OUTCOME | {"good": ["running", "paid"]},
         "features": {"use": use},
-        "labels": {name: _SIMULATED_LABELS[name] for name in use},
+        "labels": {name: _LABELS[name] for name in use},
         "economy": {"drivers": {"unemployment": "unemployment"}},
         "losses": {"exposure": "amount", "rate_unit": "percent"}
         | {name: name for name in ("rate", "term", "loss", "closed_date")},
         "split": {"test_months": 12},
         "first_month": "2020-01",
     }
-    return Portfolio.model_validate(content)
 
 
-def _simulated_tape() -> Portfolio:
+def _tape() -> dict[str, Any]:
     roles = ("days_past_due", "status", "balance", "payment", "rate", "term", "loss")
-    tape = Tape.model_validate(
-        {
-            "period": "month",
-            "origination": "origination_date",
-            "rate_unit": "fraction",
-            "open": ["open"],
-            "closed": ["paid", "written off"],
-            "default": {"statuses": ["written off"]},
-            **{name: name for name in roles},
-        }
-    )
-    labels = {name: behaviour_labels(tape)[name] for name in usual_behaviour(tape)} | {
-        name: _SIMULATED_LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")
+    layout = {
+        "period": "month",
+        "origination": "origination_date",
+        "rate_unit": "fraction",
+        "open": ["open"],
+        "closed": ["paid", "written off"],
+        "default": {"statuses": ["written off"]},
     }
+    tape = Tape.model_validate(layout | {name: name for name in roles})
+    labels = {name: behaviour_labels(tape)[name] for name in usual_behaviour(tape)}
+    labels |= {name: _LABELS[name] for name in ("bureau_score", "debt_ratio", "purpose")}
     at_application = {"bureau_score": -1, "debt_ratio": 1}
     scenarios = {
         "Base": {"weight": 0.6},
         "A good year": {"weight": 0.3, "factor": 1},
         "A recession": {"weight": 0.1, "economy": "severe"},
     }
-    content = {
-        "source": {
-            "simulate": Simulation(book="tape", loans=8000, first_vintage="2021-01", months=60)
-        },
+    book = Simulation(book="tape", loans=8000, first_vintage="2021-01", months=60)
+    return {
+        "source": {"simulate": book},
         "outcome": {"id": "loan_id"},
         "tape": tape,
         "features": {
@@ -111,13 +101,10 @@ def _simulated_tape() -> Portfolio:
         "provision": {"scenarios": scenarios},
         "first_month": "2023-01",
     }
-    return Portfolio.model_validate(content)
 
 
-def _simulated_mortgages() -> Portfolio:
-    events: dict[str, Any] = {
-        name: {"labels": [name]} for name in MONTHLY_RATES if name != "default"
-    }
+def _mortgages() -> dict[str, Any]:
+    events: dict[str, Any] = {n: {"labels": [n]} for n in MONTHLY_RATES if n != "default"}
     for name, share in REPAID.items():
         events[name] |= {"effect": "repays_part", "share": share}
     for name in RESETS:
@@ -125,7 +112,7 @@ def _simulated_mortgages() -> Portfolio:
     panel = {"period": "month", "origination": "origination_date", "maturity": "maturity_date"}
     panel |= {name: name for name in ("fixed_until", "rate", "balance")}
     labels = PANEL_LABELS | {"original_ltv": "Loan to value at origination"}
-    content = {
+    return {
         "source": {"simulate": Simulation(book="mortgage", loans=3000)},
         "outcome": {"id": "loan_id", "target": "event", "bad": ["default"], "good": ["none"]},
         "panel": panel | {"market_rate": {"column": "market_rate"}, "events": events},
@@ -134,4 +121,3 @@ def _simulated_mortgages() -> Portfolio:
         "labels": labels,
         "first_month": "2023-01",
     }
-    return Portfolio.model_validate(content)

@@ -49,15 +49,9 @@ def drafted_tape(
     said = dict(said)
     if "file" in said:
         files, form = files_of(said["file"]["path"], FileFormat(), base=root), FileFormat()
-    texts = {
-        said[role]: Column(type="text") for role in ("status", "days_past_due") if role in said
-    }
-    table = read_table(
-        files,
-        form,
-        texts,
-        Wanted([loan_id, *(said[r] for r in ("period", "status", "days_past_due") if r in said)]),
-    )
+    codes = [said[role] for role in ("status", "days_past_due") if role in said]
+    wanted = Wanted([loan_id, *([said["period"]] if "period" in said else []), *codes])
+    table = read_table(files, form, dict.fromkeys(codes, Column(type="text")), wanted)
     frame = table.frame
     if "days_past_due" in said:
         _require_days(frame[said["days_past_due"]])
@@ -99,24 +93,24 @@ def _is_numbered(periods: pd.Series) -> bool:
     return periods.dtype == float and bool(periods.abs().quantile(0.99) < _LARGEST_PERIOD_NUMBER)
 
 
+def column_named(patterns: Sequence[str], columns: Sequence[str]) -> str | None:
+    """The column that alone has the plainest of these names."""
+    for pattern in patterns:
+        if len(names := [name for name in columns if re.fullmatch(pattern, spoken(name))]) == 1:
+            return names[0]
+    return None
+
+
 def _roles_by_name(table: LoanTable, said: dict[str, Any]) -> dict[str, str]:
     times = "number" if "period_one" in said else "date"
-    taken, found = [name for name in said.values() if isinstance(name, str)], dict[str, str]()
+    kinds = {"status": "text"} | dict.fromkeys(["origination", "maturity", "workout_end"], times)
+    free = {name: column.type for name, column in table.schema.items() if name not in said.values()}
+    found: dict[str, str] = {}
     for role, pattern in _ROLE_NAMES.items():
-        kind = {"status": "text"} | dict.fromkeys(["origination", "maturity", "workout_end"], times)
-        names = [
-            name
-            for name, column in table.schema.items()
-            if re.fullmatch(pattern, spoken(name))
-            and column.type == kind.get(role, "number")
-            and name not in taken
-        ]
-        known = said | found
-        is_usable = _NEEDS.get(role, role) in [*known, role] and not {"term", "maturity"} <= {
-            *known,
-            role,
-        }
+        name = column_named([pattern], [n for n in free if free[n] == kinds.get(role, "number")])
+        roles = {*said, *found, role}
+        is_usable = _NEEDS.get(role, role) in roles and not {"term", "maturity"} <= roles
         is_wanted = role not in said and ("file" not in said or role == "status")
-        if len(names) == 1 and is_wanted and is_usable:
-            found[role] = names[0]
+        if name and is_wanted and is_usable:
+            found[role] = name
     return found

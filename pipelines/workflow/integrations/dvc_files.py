@@ -29,14 +29,12 @@ _SPECIAL = (*METRIC_FILES, *_PLOTS, paths.CANDIDATES)
 
 
 def write_refit_pipeline(folder: Path, params: Params, portfolio: str) -> None:
-    stages = {}
+    stages, has_previous = {}, (folder / paths.PREVIOUS).exists()
     for step in steps_of(params.portfolios[portfolio]).values():
         deps = list(step.inputs or [paths.SOURCE])
         if step.reads_vectors and params.word_vectors(portfolio):
             deps.append(paths.VECTORS)
-        if {paths.REPORT, paths.OF_LOSSES} & set(step.outputs) and (
-            folder / paths.PREVIOUS
-        ).exists():
+        if has_previous and {paths.REPORT, paths.OF_LOSSES} & set(step.outputs):
             deps.append(paths.PREVIOUS)
         keys = ["refit", *step.keys(portfolio)]
         stages[step.name] = _stage(step, f"{_COMMAND} {step.name}", deps, keys, "")

@@ -51,11 +51,9 @@ def serve(workspace: Workspace, *, dagster_port: int, mlflow_port: int) -> None:
     _require_free({"--dagster-port": dagster_port, "--mlflow-port": mlflow_port})
     store = [Tracker(workspace, name).store for name in portfolios][-1]
     home, code = dagster_home(workspace), ["-m", "dagster_project.definitions"]
+    webserver = ["dagster_webserver", *code, "-m", "dagster_project.newest_refits"]
     commands = {
-        "dagster-webserver": [
-            *("dagster_webserver", *code, "-m", "dagster_project.newest_refits"),
-            *("-h", _HOST, "-p", str(dagster_port)),
-        ],
+        "dagster-webserver": [*webserver, "-h", _HOST, "-p", str(dagster_port)],
         "dagster-daemon": ["dagster_project.daemon", "run", *code],
     }
     pages = {"Dagster": dagster_port}

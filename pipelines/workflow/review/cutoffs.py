@@ -75,10 +75,8 @@ def cutoffs_of(
     assert settings
     rows, weight, what = _applicants_in(file) if file else _newest_loans(refit)
     pds = scorer.model.predict_proba(rows)[:, 1]
-    applicants, past = (
-        pd.DataFrame({"pd": pds, "weight": weight}, rows.index),
-        _past(refit, model, scorer),
-    )
+    applicants = pd.DataFrame({"pd": pds, "weight": weight}, rows.index)
+    past = _past(refit, model, scorer)
     if pricer:
         priced = pricer.priced(rows, pds)
         names = ["amount", "expected_loss", *["expected_profit", "margin"] * pricer.has_profit]
@@ -169,10 +167,8 @@ def _past(refit: RefitFolder, model: str, scorer: Scorer) -> Past:
         lender = as_predictions(scores.to_frame(name), pd.DataFrame(), learned, loans.index)[name]
     today = refit.params.refit.today if refit.params.refit else date.today()
     on = pd.to_datetime(loans.vintage).fillna(pd.Timestamp(today))
-    traits = {
-        name: groups_of(name, data.context.loc[loans.index, name], on)
-        for name in portfolio.features.protected
-    }
+    protected = portfolio.features.protected
+    traits = groups_of(data.context.filter(protected).loc[loans.index], protected, on)
     return Past(loans, data.summary.sampled, lender, traits, portfolio.fairness.reference)
 
 
@@ -186,9 +182,8 @@ def _column(refit: RefitFolder, name: str) -> pd.Series:
     require_files(refit.folder, paths.SOURCE)
     files = InputFiles.copied_to(refit.folder / paths.SOURCE, record.files, record.series)
     loan_id, ids = portfolio.outcome.id, data.outcomes.id
-    frame = read_columns(
-        files.loans, portfolio, [name, *filter(None, [loan_id])], today=record.today
-    ).frame
+    wanted = [name, *filter(None, [loan_id])]
+    frame = read_columns(files.loans, portfolio, wanted, today=record.today).frame
     keys = frame[loan_id] if loan_id else pd.Series(frame.index + 1)
     values = frame[name].set_axis(label_keys(keys.astype("str")))
     values = values[~values.index.duplicated()]

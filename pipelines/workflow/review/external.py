@@ -61,9 +61,8 @@ def validate_file(
     form: FileFormat,
     settings: OutsideSettings,
     scale: RatingScale,
-    *,
-    reference: str | None,
     fairness: FairnessSettings,
+    reference: str | None,
 ) -> tuple[Review, Report]:
     if roles.pd == roles.target:
         raise LoanlensError("--pd and --target name the same column.")
@@ -123,7 +122,7 @@ def _fairness(
         raise LoanlensError(f"--reference-group names {listed(unknown)}, which is not --protected.")
     today = pd.Series(pd.Timestamp(date.today()), loans.index)
     on = columns[roles.date].fillna(today) if roles.date else today
-    groups = {name: groups_of(name, columns[name], on) for name in roles.protected}
+    groups = groups_of(columns, roles.protected, on)
     # Read apart, so that a fault in one of them leaves no loan out of the verdicts.
     others = read_table(files, form, {}, Wanted()).frame.loc[loans.index]
     taken = [roles.pd, roles.target, roles.weight, roles.date, *roles.protected]
@@ -139,9 +138,8 @@ def _read(
 ) -> LoanTable:
     """The column of `pds`, any that `kinds` gives a type, and `more` of whatever type they have."""
     schema = {name: Column(type=kind) for name, kind in ({pds: "number"} | kinds).items() if name}
-    table = read_table(
-        files, form, schema, Wanted([*dict.fromkeys([*schema, *more])], others=False)
-    )
+    wanted = Wanted([*dict.fromkeys([*schema, *more])], others=False)
+    table = read_table(files, form, schema, wanted)
     for row, value in table.frame[pds][lambda given: (given < 0) | (given > 1)].items():
         file, line = table.origin.loc[row, ["file", "line"]]
         raise LoanlensError(

@@ -18,10 +18,10 @@ _MOST_ELDERLY, _MOST_AGES = 300, 45
 _LEAST_GAIN = 1e-6
 
 
-def groups_of(name: str, values: pd.Series, on: pd.Series) -> pd.Categorical:
-    """An age in bands, as it was on the dates `on`, and any other trait as a segment is."""
-    years = years_of_age(name, values, on)
-    return by_segment(values) if years is None else age_bands(years)
+def groups_of(rows: pd.DataFrame, traits: list[str], on: pd.Series) -> dict[str, pd.Categorical]:
+    """By trait: an age in bands, as it was on the dates `on`, and any other as a segment is."""
+    ages = {name: years_of_age(name, rows[name], on) for name in traits}
+    return {n: by_segment(rows[n]) if age is None else age_bands(age) for n, age in ages.items()}
 
 
 def fairness_of(fitted: Fitted, settings: FairnessSettings | None, today: date) -> Fairness | None:
@@ -34,7 +34,7 @@ def fairness_of(fitted: Fitted, settings: FairnessSettings | None, today: date) 
         return None
     outcomes, values = data.outcomes, fitted.data.context.loc[data.outcomes.index, traits]
     on = pd.to_datetime(outcomes.vintage).fillna(pd.Timestamp(today))
-    groups = {name: groups_of(name, values[name], on) for name in traits}
+    groups = groups_of(values, traits, on)
     is_test = (outcomes.split == "test").to_numpy()
     tested = {name: group[is_test] for name, group in groups.items()}
     models = {
@@ -46,18 +46,15 @@ def fairness_of(fitted: Fitted, settings: FairnessSettings | None, today: date) 
     if borrowers is None and outcomes.id.dropna().duplicated().any():
         # A loan's other rows would give its borrower's trait away.
         borrowers = pd.factorize(outcomes.id)[0]
-    proxies = {
-        name: find_proxies(
-            raw[[n for n in raw if fitted.features.feature_of(n) != name]], group, borrowers
-        )
-        for name, group in groups.items()
-    }
+    proxies = {}
+    for name, group in groups.items():
+        others = [column for column in raw if fitted.features.feature_of(column) != name]
+        proxies[name] = find_proxies(raw[others], group, borrowers)
     read = [name for name in traits if name in fitted.features.inputs]
-    ages = {name: years_of_age(name, values[name], on) for name in read if settings}
     elderly = {
         name: _elderly(fitted.models[fitted.best], data.loans, name, years, on)
-        for name, years in ages.items()
-        if years is not None
+        for name in read
+        if settings and (years := years_of_age(name, values[name], on)) is not None
     }
     return Fairness(models, proxies, read, elderly)
 

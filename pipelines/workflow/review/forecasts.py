@@ -21,6 +21,7 @@ from pipelines.losses.settings import Scenario
 from pipelines.losses.terms import Book
 from pipelines.validation.judgement.assessment import vintage_periods
 from pipelines.workflow.artifacts.refit_folder import RefitFolder
+from pipelines.workflow.review.severity import lgd_in_words
 
 _MOST_VINTAGES, _TYPICAL_LOANS, _MONTHS_DRAWN = 10, 500, 60
 _OF_AGE = ("ahead", "first months", "age", "share of the term")
@@ -77,7 +78,7 @@ class Forecasts:
 
     @property
     def lgd(self) -> str:
-        return self.engine.severity.in_words
+        return lgd_in_words(self.engine, of_a_panel=self.speeds is not None)
 
 
 def forecasts_of(
@@ -94,12 +95,10 @@ def forecasts_of(
     """
     (rows, known), baseline = loans, engine.outlook(Scenario())
     book = engine.rated(model, rows, baseline, **known)
-    found = {
-        name: forecast(
-            engine, engine.rated(model, rows, o, **known) if o.shocks else book, o, months
-        )
-        for name, o in outlooks.items()
-    }
+    found = {}
+    for name, outlook in outlooks.items():
+        rated = engine.rated(model, rows, outlook, **known) if outlook.shocks else book
+        found[name] = forecast(engine, rated, outlook, months)
     each = pd.DataFrame({"loans": book.weight, "balance": next(iter(found.values())).loans.balance})
     each = pd.concat([each, *(own.loans.loss.rename(name) for name, own in found.items())], axis=1)
     starts = first_days(pd.Series(book.loans.month - book.loans.age, dtype=float))
@@ -107,18 +106,22 @@ def forecasts_of(
         "vintage": vintage_periods(starts, most=_MOST_VINTAGES).astype(str),
         "grade": pd.Categorical(scale.grade(book.loans.pd), list(scale.grades)),
     }
-    periods = pd.concat({name: own.periods for name, own in found.items()}, names=["scenario"])
     return Forecasts(
         engine,
         loans=float(book.weight.sum()),
         balance=float(each.iloc[:, 1].sum()),
-        periods=periods.reset_index(0).reset_index(drop=True),
+        periods=stacked({name: own.periods for name, own in found.items()}, "scenario"),
         is_whole=months is None,
         groups={name: each.groupby(by).sum().rename_axis(name) for name, by in groupings.items()},
         without_amounts=int(np.isnan(book.balance).sum()),
         calendar=_calendar(engine, book, outlooks),
         by_age=_by_age(engine.hazards),
     )
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """The `tables` below each other, with their names in a first `column`."""
+    return pd.concat(tables, names=[column]).reset_index(0).reset_index(drop=True)
 
 
 def described(refit: RefitFolder) -> str:

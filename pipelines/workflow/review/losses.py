@@ -12,6 +12,7 @@ from pipelines.losses.lifetime import curve_of, curves_by_vintage
 from pipelines.losses.settings import LossSettings, Scenario
 from pipelines.losses.terms import Book
 from pipelines.workflow.artifacts.books import as_rated, running_loans
+from pipelines.workflow.review.forecasts import stacked
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.review.severity import checking_engine, workouts_of
 
@@ -78,15 +79,9 @@ def losses_of(fitted: Fitted, engine: Engine) -> tuple[Losses, pd.DataFrame]:
     lost = workouts_of(fitted, checking).reindex(test.index)
     unpaid = lost["(owed)"].where(test.bad, 0).where(table.ead.notna())
     loss = lost["(loss)"].where(test.bad)
-    books = {
-        "test": table.assign(
-            bad=test.bad,
-            unpaid=unpaid,
-            realised_loss=loss.fillna(unpaid * table.lgd),
-            known_loss=loss.fillna(0),
-            worked_out=unpaid.where(loss.notna(), 0),
-        )
-    }
+    table = table.assign(bad=test.bad, unpaid=unpaid, realised_loss=loss.fillna(unpaid * table.lgd))
+    table = table.assign(known_loss=loss.fillna(0), worked_out=unpaid.where(loss.notna(), 0))
+    books = {"test": table}
     model, (name, (rows, known)) = fitted.models[fitted.best], valued_loans(fitted, engine)
     shift = shift_of(model)
     books[name] = by_loan(engine, engine.rated(model, rows, baseline, **known), rows.index, shift)
@@ -100,8 +95,7 @@ def losses_of(fitted: Fitted, engine: Engine) -> tuple[Losses, pd.DataFrame]:
         vintages=curves_by_vintage(data.history) if is_dated else {},
         curve=curve_of(data.history) if is_dated else None,
     )
-    loans = pd.concat(books, names=["book"]).reset_index(0).reset_index(drop=True)
-    return figures, loans.astype({"bad": "boolean"})
+    return figures, stacked(books, "book").astype({"bad": "boolean"})
 
 
 def _totals(table: pd.DataFrame) -> dict[str, float]:

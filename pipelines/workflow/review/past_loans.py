@@ -36,6 +36,4 @@ def with_money(refit: RefitFolder, loans: pd.DataFrame, pricer: Pricer | None) -
     lives["loss"] = lost["(loss)"].fillna(0) * lives.defaulted + modelled
     money = so_far(engine, book, outlook, pricer.settings, lives).set_axis(loans.index)
     loans = loans.assign(**money, modelled=modelled, seen=lives.seen)
-    return (
-        loans if pricer.has_profit else loans.drop(columns=["margin", "profit", "expected_profit"])
-    )
+    return loans.drop(columns=[] if pricer.has_profit else ["margin", "profit", "expected_profit"])

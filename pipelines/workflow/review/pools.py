@@ -9,7 +9,7 @@ import pandas as pd
 from pipelines.calibration.clocks.hazards import Loans
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import files_of, read_table
-from pipelines.loans.schema import Column
+from pipelines.loans.schema import Column, FileFormat
 from pipelines.losses.cash_flows import Projection
 from pipelines.losses.engine import Engine, Outlook
 from pipelines.losses.forecast import by_period, economy_effect
@@ -23,7 +23,7 @@ from pipelines.production.scorer import Scorer
 from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.step_files import Validated
 from pipelines.workflow.artifacts.verdict_files import best_model
-from pipelines.workflow.review.forecasts import Forecasts
+from pipelines.workflow.review.forecasts import Forecasts, stacked
 
 
 def projector_of(metrics: Mapping[str, Any], best: str) -> str:
@@ -41,15 +41,16 @@ def pool_forecasts(
     *,
     months: int | None,
     file: str | None,
+    form: FileFormat,
 ) -> Forecasts:
-    """A panel's pool, which is the `refit`'s or that in `file`, by the `scorer`'s model.
+    """A panel's pool, which is the `refit`'s or that in a `file` of that `form`, by the `scorer`.
 
     Without `outlooks`, each of the `shifts` is a scenario. With them, the `engine`'s priors move
     the model's odds. `months` are predicted.
     """
     baseline, pool = engine.outlook(Scenario()), Loans.of([0.0], month=engine.economy.month)
-    asked: dict[str, Any] = {"shifts": shifts or ([0] if outlooks else None)}
-    asked |= {"months": months and max(12, months)}
+    asked = {"shifts": shifts or ([0] if outlooks else None), "months": months and max(12, months)}
+    options: dict[str, Any] = {key: value for key, value in asked.items() if value}
     step, tables, speeds = engine.hazards.step, {}, {}
 
     def moved(outlook: Outlook, event: str) -> np.ndarray:
@@ -59,10 +60,9 @@ def pool_forecasts(
         return np.asarray(own - usual)
 
     for name, outlook in (outlooks or {BASELINE: baseline}).items():
-        options = {key: value for key, value in asked.items() if value}
         options["shocks"] = np.c_[moved(outlook, "default"), moved(outlook, "payoff")].tolist()
         if file:
-            found: Any = project_file(scorer, file, **options)
+            found: Any = _project_file(scorer, file, form, **options)
         elif not (found := project_running(scorer.model, scorer.policy, refit.data, **options)):
             raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
         speeds[name] = found.summary
@@ -73,10 +73,7 @@ def pool_forecasts(
             paths = found.paths[found.paths["shift"] == shift].drop(columns="balance")
             table = by_period(engine, outlook, sums, pool).merge(paths, how="left", on="month")
             tables[f"{name} {shift:+g} bp" if shift else name] = table.assign(shift=shift)
-    periods, summary = (
-        pd.concat(parts, names=["scenario"]).reset_index(0).reset_index(drop=True)
-        for parts in (tables, speeds)
-    )
+    periods, summary = stacked(tables, "scenario"), stacked(speeds, "scenario")
     shown = months or int(found.paths.month.max())
     return Forecasts(
         engine, found.loans, found.balance, periods, speeds=summary, shown_months=shown
@@ -98,9 +95,10 @@ def project_running(
     return project_pool(model, known, panel, survived=True, **_usual(model, policy) | options)
 
 
-def project_file(scorer: Scorer, file: str, **options: Any) -> Projection:
+def _project_file(scorer: Scorer, file: str, form: FileFormat, **options: Any) -> Projection:
     """The pool in `file`, which has one row a loan."""
-    policy, form, loan_id = scorer.policy, scorer.policy.usual_format, str(scorer.policy.id)
+    policy, loan_id = scorer.policy, str(scorer.policy.id)
+    form = policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
     assert policy.panel
     schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
     schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}

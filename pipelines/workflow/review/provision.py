@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
@@ -18,6 +17,8 @@ from pipelines.production.scorer import read_policy
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.review.severity import unrated
 from pipelines.workflow.workspace import paths
+
+_MEANS, _SUMS = ["pd", "pd_lifetime"], ["balance", "ecl"]
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,17 @@ def provision_of(
     settings, tape, loan_id = portfolio.provision, portfolio.tape, portfolio.outcome.id
     assert tape
     valuer = Valuer(fitted.models[fitted.best], engine, ProvisionBasis(), tape, settings)
-    now, earlier = (
-        OpenLoans(tables[name], tables[f"{name}_first"]) for name in ("book", "earlier_book")
-    )
-    values, moved, tests = valuer.value(now), None, dict.fromkeys(["lgd_test", "exposure_test"])
+    now = OpenLoans(tables["book"], tables["book_first"])
+    earlier = OpenLoans(tables["earlier_book"], tables["earlier_book_first"])
+    values, moved, lgd_test, exposure_test = valuer.value(now), None, None, None
     if tape.balance and len(earlier.loans):
         old, before = _earlier_valuer(valuer, fitted, earlier), valuer.value(earlier)
         sealed = _sealed_opening(fitted, tape.step)
         moved = movement(before, values, old.value(earlier) if old else None, sealed)
     if (defaults := tables.get("before_default")) is not None:
-        tests["exposure_test"] = observed_exposure(severity, unrated(engine, defaults), defaults)
+        exposure_test = observed_exposure(severity, unrated(engine, defaults), defaults)
     if (workouts := tables.get("workouts")) is not None:
-        tests["lgd_test"] = ratio_of(*workouts[["(loss)", "(owed)"]].to_numpy().T)
+        lgd_test = ratio_of(*workouts[["(loss)", "(owed)"]].to_numpy().T)
     figures = Provision(
         settings,
         stages=_by_stage(values),
@@ -76,7 +76,8 @@ def provision_of(
         ccf=severity.ccf,
         not_valued=int((now.loans[FAULT] != "").sum()) + len(tables["unplaced"]),
         movement=moved,
-        **tests,
+        lgd_test=lgd_test,
+        exposure_test=exposure_test,
     )
     by_loan = values.reset_index(drop=True)
     by_loan.insert(0, "id", now.loans[loan_id][values.index].array)
@@ -86,12 +87,7 @@ def provision_of(
 def _by_stage(values: pd.DataFrame) -> pd.DataFrame:
     groups = {str(stage): values[values.stage == stage] for stage in (1, 2, 3)} | {"All": values}
     rows = [
-        {
-            "loans": len(of),
-            **of[["pd", "pd_lifetime"]].mean(),
-            **of.filter(["balance", "ecl"]).sum(),
-        }
-        for of in groups.values()
+        {"loans": len(of), **of[_MEANS].mean(), **of.filter(_SUMS).sum()} for of in groups.values()
     ]
     return pd.DataFrame(rows, pd.Index(groups, name="stage"))
 
@@ -103,11 +99,10 @@ def _earlier_valuer(valuer: Valuer, fitted: Fitted, book: OpenLoans) -> Valuer |
     model, then = load(fitted.folder / paths.PREVIOUS), read_policy(file)
     if not (then.engine and then.provisioning):
         return None
-    is_readable = {*model.features_.inputs, *then.engine.terms.column_types()} <= set(book.loans)
-    own: Any = {"engine": then.engine.of(model), "settings": then.provisioning.settings}
-    return (
-        replace(valuer, model=model, basis=then.provisioning.basis, **own) if is_readable else None
-    )
+    if not {*model.features_.inputs, *then.engine.terms.column_types()} <= set(book.loans):
+        return None
+    engine, rules = then.engine.of(model), then.provisioning
+    return replace(valuer, model=model, engine=engine, basis=rules.basis, settings=rules.settings)
 
 
 def _sealed_opening(fitted: Fitted, step: int) -> pd.DataFrame | None:

@@ -13,9 +13,8 @@ from pipelines.workflow.workspace.params import Portfolio
 def report_warnings(folder: Path, portfolio: Portfolio) -> list[str]:
     """The notices, and each verdict that is not green, of the refit or working pipeline there."""
     summary, best = read_summary(folder), best_of(folder)
-    area = read_json(folder / paths.METRICS)[best]["test"]["auc"] or 0.5
-    simulated = portfolio.source.simulated or portfolio.source.simulate is not None
-    notices = notices_of(portfolio, summary, test_auc=area, simulated=simulated)
+    auc = read_json(folder / paths.METRICS)[best]["test"]["auc"] or 0.5
+    notices = notices_of(portfolio, summary, test_auc=auc, simulated=portfolio.is_simulated)
     said = [notice.text for notice in notices]
     said += [f"{check.name}: {check.message}" for check in summary.checks if not check.passed]
     for area, verdict in read_verdicts(folder).get(best, {}).items():

@@ -44,6 +44,16 @@ def completed_engine(
     return engine.model_copy(update={"severity": severity, **stated}), workouts
 
 
+def lgd_in_words(engine: Engine, *, of_a_panel: bool) -> str:
+    """The `engine`'s LGD and where it comes from. A panel has no column of losses to name."""
+    if not (of_a_panel and engine.severity.source == "assumed"):
+        return engine.severity.in_words
+    return (
+        f"The LGD is an assumed {engine.severity.lgd:.0%}, since a panel's losses are not read. To "
+        "learn it, read the same file as a tape (for init, --kind behavioural)."
+    )
+
+
 def workouts_of(refit: RefitFolder, engine: Engine) -> pd.DataFrame:
     """`file_workouts` of a loan file's `refit`, in the `engine`'s terms."""
     summary = refit.data.summary
@@ -74,10 +84,10 @@ def severity_of(
         found["ccf"] = observed if provision.ccf == "observed" else provision.ccf
     if not isinstance(settings.ead, str):
         found |= {"is_scheduled": False, "owed": Effect(knots=[0], values=[settings.ead])}
-    if isinstance(lgd := portfolio.lgd, str) and lgd != "observed":
-        found["source"] = "column"
-    elif not isinstance(lgd, str):
+    if not isinstance(lgd := portfolio.lgd, str):
         found |= {"source": "stated", "lgd": lgd}
+    elif lgd != "observed":
+        found["source"] = "column"
     elif settings.recovered and not (portfolio.economy.ltv or portfolio.economy.original_ltv):
         found |= {"source": "unrecovered", "lgd": UNSECURED_LGD, "error": 0.1}
     if workouts.empty:

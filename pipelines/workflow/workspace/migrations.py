@@ -1,5 +1,6 @@
 """Bringing the content of an earlier format's params.yaml up to today's."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,10 @@ def migrate(content: Any) -> list[str]:
     if not (isinstance(version, int) and 1 <= version < FORMAT_VERSION):
         return []
     content["format_version"] = FORMAT_VERSION
-    lost = drop_old_settings(content) + _drop(content, "portfolios.*.validation.tolerance", None)
+    lines = Path(__file__).with_name("dropped_settings.txt").read_text("utf-8").splitlines()
+    dropped = [line for line in lines if line and not line.startswith("#")]
+    lost = [found for key in dropped for found in _drop(content, key)]
+    lost += _drop(content, "portfolios.*.validation.tolerance", None)
     if not content.get("refit"):
         for key, default, last_format in _WRITTEN_BY_INIT:
             lost += _drop(content, key, default) if version <= last_format else []
@@ -49,12 +53,10 @@ def migrate(content: Any) -> list[str]:
 
 def _measure_against_the_schedule(portfolio: Any) -> None:
     """A tape with terms gets the features that allow for them, in place of those that do not."""
-    try:
+    with suppress(KeyError, TypeError, AttributeError):
         use, tape = portfolio["features"]["use"], portfolio["tape"]
         if tape.get("term") or tape.get("maturity"):
             use[:] = [ON_SCHEDULE.get(name, name) for name in use]
-    except (KeyError, TypeError, AttributeError):
-        return
 
 
 def warn_of_old_format(root: Path, *, is_unattended: bool = False) -> None:
@@ -68,13 +70,6 @@ def warn_of_old_format(root: Path, *, is_unattended: bool = False) -> None:
     if is_unattended:
         raise LoanlensError(f"A scheduled refit waits for `loanlens upgrade`. {said}")
     log.warning(f"{said} Run `loanlens upgrade`.")
-
-
-def drop_old_settings(content: Any) -> list[str]:
-    """Take the settings that no longer exist out of a params.yaml, and name those that it had."""
-    lines = Path(__file__).with_name("dropped_settings.txt").read_text("utf-8").splitlines()
-    keys = [line for line in lines if line and not line.startswith("#")]
-    return [found for key in keys for found in _drop(content, key)]
 
 
 def _drop(section: Any, key: str, *values: Any) -> list[str]:

@@ -16,6 +16,12 @@ _SHORTEST_MONTH = 28
 _PREFERRED = ("localglmnet", "dropout", "scorecard", "tlfn", "hybrid")
 
 
+def known_models(names: list[str]) -> list[str]:
+    if unknown := [name for name in names if name not in MODELS]:
+        raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
+    return names
+
+
 class Schedule(Section):
     day: Annotated[int, Field(ge=1, le=31)] = 3
     """The day of the month. A shorter month takes its last day."""
@@ -63,9 +69,4 @@ class Promotion(Section):
     """The shift that counts as large: the mean absolute change in the newest loans' PDs, over their
     mean PD."""
 
-    @field_validator("prefer")
-    @classmethod
-    def _are_models(cls, names: list[str]) -> list[str]:
-        if unknown := [name for name in names if name not in MODELS]:
-            raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
-        return names
+    _are_models = field_validator("prefer")(known_models)

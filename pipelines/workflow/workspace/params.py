@@ -28,7 +28,7 @@ from pipelines.quality.settings import CheckSettings
 from pipelines.validation.fairness.settings import FairnessSettings
 from pipelines.validation.judgement.settings import ValidationSettings
 from pipelines.workflow.workspace.migrations import FORMAT_VERSION, migrate
-from pipelines.workflow.workspace.operations import Promotion, Schedule
+from pipelines.workflow.workspace.operations import Promotion, Schedule, known_models
 from pipelines.workflow.workspace.paths import PARAMS_FILE, check_portfolio_name
 from pipelines.workflow.workspace.yaml_files import read_yaml
 
@@ -103,9 +103,7 @@ class Portfolio(LoanSpec):
     @field_validator("models")
     @classmethod
     def _are_known(cls, names: list[str]) -> list[str]:
-        if unknown := [name for name in names if name not in MODELS]:
-            raise ValueError(f"{listed(unknown)} is no model; they are {listed(MODELS)}.")
-        return [name for name in MODELS if name in names]
+        return sorted(set(known_models(names)), key=list(MODELS).index)
 
     @model_validator(mode="after")
     def _models_fit_the_loans(self) -> Self:
@@ -155,13 +153,8 @@ class Portfolio(LoanSpec):
 
     @model_validator(mode="after")
     def _reasons_and_traits_are_known(self) -> Self:
-        names = [
-            *self.candidates,
-            *self.features.use,
-            *self.features.text,
-            *self.columns,
-            *self.rules,
-        ]
+        names = [*self.candidates, *self.features.use, *self.features.text]
+        names += [*self.columns, *self.rules]
         words = Wording.of(names, self.labels, self.reasons).reasons
         for key, given, known in (
             ("reasons.blank", self.reasons.blank, names),
@@ -169,10 +162,8 @@ class Portfolio(LoanSpec):
             ("fairness.reference", self.fairness.reference, self.features.protected),
         ):
             for name in [name for name in given if name not in known]:
-                hint = (
-                    suggestion(name, known)
-                    or f" It can name {listed(dict.fromkeys(known)) or 'nothing yet'}."
-                )
+                choices = listed(dict.fromkeys(known)) or "nothing yet"
+                hint = suggestion(name, known) or f" It can name {choices}."
                 raise ValueError(f"{key} names {quoted(name)}, which is unknown.{hint}")
         codes: dict[str, str] = {}
         for name, code in self.reasons.codes.items():
@@ -223,11 +214,19 @@ class Portfolio(LoanSpec):
     def idle_settings(self) -> list[str]:
         """The dotted keys that mean nothing to its kind of loans, or that its tape settles."""
         optional = ("losses", "lending", "projection", "fairness", "provision", "calibration.floor")
-        settled = (
-            [*outcome_keys(is_source=not self.tape.file), "reporting_lag"] if self.tape else []
-        )
         idle = [key for key in optional if key not in self.kind.sections]
-        return [*idle, *(f"outcome.{key}" for key in settled)]
+        if self.tape:
+            settled = [*outcome_keys(is_source=not self.tape.file), "reporting_lag"]
+            idle += [f"outcome.{key}" for key in settled]
+        return idle
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.source.simulated or self.source.simulate is not None
+
+    def with_changes(self, section: str, **changes: Any) -> Self:
+        """A copy with these `changes` to one `section`. They are not checked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
 
     def require_libraries(self) -> None:
         """Fail now, and not after the other models have been fitted."""
@@ -293,12 +292,8 @@ class Params(Section):
     @field_validator("models")
     @classmethod
     def _architectures_are_spelled_out(cls, models: Models) -> Models:
-        networks = {
-            name: settings for name, settings in models if isinstance(settings, NetworkSettings)
-        }
-        return models.model_copy(
-            update={name: settings.filled_in() for name, settings in networks.items()}
-        )
+        networks = {name: of.filled_in() for name, of in models if isinstance(of, NetworkSettings)}
+        return models.model_copy(update=networks)
 
     @model_validator(mode="after")
     def _names_are_safe(self) -> Self:
@@ -306,20 +301,13 @@ class Params(Section):
             check_portfolio_name(name, others=self.portfolios.keys() - {name})
         return self
 
-    def choose(self, portfolio: str | None) -> str:
+    def choose(self, wish: str | None) -> str:
         """The portfolio that was asked for, or the only one."""
-        if portfolio is None and len(self.portfolios) == 1:
-            return next(iter(self.portfolios))
-        if portfolio is None or portfolio not in self.portfolios:
-            wrong = (
-                "Name one with --portfolio"
-                if portfolio is None
-                else f"It has no {quoted(portfolio)}"
-            )
-            raise LoanlensError(
-                f"{PARAMS_FILE} has the portfolios {listed(self.portfolios)}. {wrong}."
-            )
-        return portfolio
+        known = list(self.portfolios)
+        if wish in known or (wish is None and len(known) == 1):
+            return wish or known[0]
+        wrong = "Name one with --portfolio" if wish is None else f"It has no {quoted(wish)}"
+        raise LoanlensError(f"{PARAMS_FILE} has the portfolios {listed(known)}. {wrong}.")
 
     def unapplied(self, portfolio: str) -> list[str]:
         """A sentence on each setting that is changed, but means nothing to this portfolio."""
@@ -336,11 +324,8 @@ class Params(Section):
 
     def word_vectors(self, portfolio: str) -> str | None:
         """The file of word vectors that this portfolio's LocalGLMnet reads, if there is one."""
-        return (
-            self.at("models.localglmnet.text.vectors")
-            if self.portfolios[portfolio].features.text
-            else None
-        )
+        has_text = self.portfolios[portfolio].features.text
+        return self.at("models.localglmnet.text.vectors") if has_text else None
 
     def at(self, key: str) -> Any:
         """The value under a dotted key, such as `models.tlfn`."""
@@ -354,9 +339,7 @@ class Params(Section):
         content = self.model_dump(mode="json")
         section = content["portfolios"][portfolio]
         for name, column in section["columns"].items():
-            section["columns"][name] = {
-                key: value for key, value in column.items() if value is not None
-            }
+            section["columns"][name] = {k: v for k, v in column.items() if v is not None}
         return content | {"portfolios": {portfolio: section}}
 
     def for_results(self, portfolio: str) -> dict[str, Any]:
@@ -385,11 +368,8 @@ def _without_empty_keys(content: Any) -> Any:
     """A section whose lines are all commented out is an empty section."""
     if not isinstance(content, dict):
         return content
-    return {
-        key: _without_empty_keys(value)
-        for key, value in content.items()
-        if value is not None or key not in _SECTIONS
-    }
+    kept = [key for key, value in content.items() if value is not None or key not in _SECTIONS]
+    return {key: _without_empty_keys(content[key]) for key in kept}
 
 
 _SECTIONS = {*Params.model_fields, *Portfolio.model_fields, *MODELS, "points", "allow", "custom"}

@@ -147,12 +147,8 @@ class Workspace:
 
     def refitted_portfolios(self) -> list[str]:
         """From the refits and not from params.yaml, so that a half-made edit stops no scoring."""
-        folders = sorted((self.root / "refits").glob("*/"))
-        found = [
-            folder.name
-            for folder in folders
-            if self.sealed_months(folder.name) or self.champion_file(folder.name).exists()
-        ]
+        names = [folder.name for folder in sorted((self.root / "refits").glob("*/"))]
+        found = [n for n in names if self.sealed_months(n) or self.champion_file(n).exists()]
         if not found:
             raise LoanlensError("There is no refit yet. Run `loanlens refit` first.")
         return found

@@ -32,16 +32,14 @@ def _parsed(content: bytes) -> Any:
     return YAML(typ="safe", pure=True).load(content)
 
 
-def styled(content: Any, *, inline: bool = False) -> Any:
+def styled(content: Any) -> Any:
     """Content that can take comments, with lists of plain values on one line."""
     if isinstance(content, dict):
-        node: Any = CommentedMap({key: styled(value) for key, value in content.items()})
-    elif isinstance(content, list | tuple):
-        node = CommentedSeq(map(styled, content))
-        inline = not any(isinstance(item, dict | list | tuple) for item in content)
-    else:
+        return CommentedMap({key: styled(value) for key, value in content.items()})
+    if not isinstance(content, list | tuple):
         return content
-    if inline:
+    node = CommentedSeq(map(styled, content))
+    if not any(isinstance(item, dict | list | tuple) for item in content):
         node.fa.set_flow_style()
     return node
 
