@@ -143,6 +143,11 @@ class Panel(Clock):
     def clock(self) -> Clock:
         return Clock(frequency=self.frequency, period_one=self.period_one)
 
+    @property
+    def times(self) -> list[str]:
+        """The columns that hold periods or dates."""
+        return [name for role, name in self.roles().items() if role in _TIMES]
+
     def roles(self) -> dict[str, str]:
         """By role, the column that has it."""
         market = self.market_rate.column if self.market_rate else None

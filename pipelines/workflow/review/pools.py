@@ -9,7 +9,7 @@ import pandas as pd
 from pipelines.calibration.clocks.hazards import Loans
 from pipelines.loans.files.cells import Wanted
 from pipelines.loans.reading import files_of, read_table
-from pipelines.loans.schema import Column, FileFormat
+from pipelines.loans.schema import Column, FileFormat, Schema
 from pipelines.losses.cash_flows import Projection
 from pipelines.losses.engine import Engine, Outlook
 from pipelines.losses.forecast import by_period, economy_effect
@@ -20,6 +20,7 @@ from pipelines.plumbing.errors import LoanlensError, quoted
 from pipelines.plumbing.progress import log
 from pipelines.production.policy import Policy
 from pipelines.production.scorer import Scorer
+from pipelines.quality.rules.units import SizeTally
 from pipelines.workflow.artifacts.refit_folder import RefitFolder
 from pipelines.workflow.artifacts.step_files import Validated
 from pipelines.workflow.artifacts.verdict_files import best_model
@@ -51,7 +52,9 @@ def pool_forecasts(
     baseline, pool = engine.outlook(Scenario()), Loans.of([0.0], month=engine.economy.month)
     asked = {"shifts": shifts or ([0] if outlooks else None), "months": months and max(12, months)}
     options: dict[str, Any] = {key: value for key, value in asked.items() if value}
-    step, tables, speeds = engine.hazards.step, {}, {}
+    step, panel, tables, speeds = engine.hazards.step, scorer.policy.panel, {}, {}
+    assert panel
+    loans = _pool_in(file, form, scorer, refit.portfolio.columns) if file else None
 
     def moved(outlook: Outlook, event: str) -> np.ndarray:
         ahead = np.arange(step, LONGEST_MONTHS + 1, step)
@@ -61,8 +64,9 @@ def pool_forecasts(
 
     for name, outlook in (outlooks or {BASELINE: baseline}).items():
         options["shocks"] = np.c_[moved(outlook, "default"), moved(outlook, "payoff")].tolist()
-        if file:
-            found: Any = _project_file(scorer, file, form, **options)
+        if loans is not None:
+            usual = _usual(scorer.model, scorer.policy)
+            found: Any = project_pool(scorer.model, loans, panel, **usual | options)
         elif not (found := project_running(scorer.model, scorer.policy, refit.data, **options)):
             raise LoanlensError("No loan of the refit is still running. Name a file of loans.")
         speeds[name] = found.summary
@@ -95,23 +99,26 @@ def project_running(
     return project_pool(model, known, panel, survived=True, **_usual(model, policy) | options)
 
 
-def _project_file(scorer: Scorer, file: str, form: FileFormat, **options: Any) -> Projection:
-    """The pool in `file`, which has one row a loan."""
+def _pool_in(file: str, form: FileFormat, scorer: Scorer, known: Schema) -> pd.DataFrame:
+    """The `file` has one row a loan, and its numbers have the sizes that are `known`."""
     policy, loan_id = scorer.policy, str(scorer.policy.id)
     form = policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
     assert policy.panel
     schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
     schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}
     table = read_table(files_of(file, form), form, ids | schema, Wanted(schema, ids, others=False))
-    if fault := table.first_fault():
-        raise LoanlensError(fault)
+    # Numbered periods grow, and have no unit.
+    times = policy.panel.times
+    sizes = SizeTally({n: own for n, own in (known | policy.columns).items() if n not in times})
+    sizes.add(table.frame, file)
+    for fault in filter(None, [table.first_fault(), *sizes.drifts().message]):
+        raise LoanlensError(f"{fault} Correct the file, so that no loan is missed or misread.")
     loans = table.frame.get(loan_id, pd.Series(dtype="str"))
     if repeated := loans[loans.duplicated()].dropna().tolist():
         raise LoanlensError(
             f"{file} has loan {quoted(repeated[0])} more than once. A pool has one row a loan."
         )
-    options = _usual(scorer.model, policy) | options
-    return project_pool(scorer.model, table.frame, policy.panel, **options)
+    return table.frame
 
 
 def _usual(model: Any, policy: Policy) -> dict[str, Any]:

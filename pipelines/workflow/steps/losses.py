@@ -19,7 +19,7 @@ from pipelines.workflow.review.forecasts import described, forecasts_of
 from pipelines.workflow.review.losses import losses_of, valued_loans
 from pipelines.workflow.review.models import Fitted
 from pipelines.workflow.review.provision import provision_of
-from pipelines.workflow.review.severity import completed_engine
+from pipelines.workflow.review.severity import completed_engine, lgd_in_words
 from pipelines.workflow.workspace import paths
 
 
@@ -36,7 +36,7 @@ def run(job: Job) -> StepResult:
     engine = completed_engine(portfolio, engine, fitted.data, fitted.data.summary, tables)[0]
     stored = engine.model_copy(update={"futures": futures})
     figures: dict[str, Any] = dict.fromkeys(["forecast", "losses", "provision", "cutoffs"])
-    by_loan, said = {}, stored.severity.in_words
+    by_loan, said = {}, lgd_in_words(stored, of_a_panel=portfolio.kind.has_periods)
     if not portfolio.kind.has_periods:
         model = fitted.models[fitted.best]
         engine = stored = stored.of(model)

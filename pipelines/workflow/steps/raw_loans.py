@@ -46,7 +46,7 @@ def run(job: Job) -> StepResult:
         provenance = Provenance(
             files=[file.name for file in files.all],
             sha256=files.sha256,
-            simulated=spec.source.simulated or spec.source.simulate is not None,
+            simulated=spec.is_simulated,
         )
     write_raw(job.folder, inputs, provenance)
     table = inputs.table

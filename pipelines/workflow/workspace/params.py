@@ -181,12 +181,12 @@ class Portfolio(LoanSpec):
     @property
     def scenarios(self) -> dict[str, Scenario]:
         """By name, those that params.yaml describes."""
-        return {**self.losses.scenarios, **self.provision.scenarios}
+        return {**(self.provision if self.kind.has_snapshots else self.losses).scenarios}
 
     @property
     def lgd(self) -> float | str:
         """As it is set: a share, a column, or `observed`."""
-        return self.losses.lgd if "losses" in self.kind.sections else self.provision.lgd
+        return self.provision.lgd if self.kind.has_snapshots else self.losses.lgd
 
     @property
     def loss_columns(self) -> dict[str, ColumnType]:

@@ -96,13 +96,18 @@ def test_project_takes_the_running_loans_or_a_file(root, panel, tmp_path):
     call(root, "project", "--scenario=baseline", "--scenario=severe", "--out", tmp_path / "two.csv")
     lost = pd.read_csv(tmp_path / "two.csv").groupby("scenario").loss.sum()
     assert lost.severe > lost.baseline > 0
-    last.to_csv(tmp_path / "pool.csv")
-    call(root, "project", tmp_path / "pool.csv", "--out", tmp_path / "paths.csv")
+    # Every date is the first of a month, so only the option can tell their order.
+    last.to_csv(pool := tmp_path / "pool.csv", date_format="%d/%m/%Y")
+    call(root, "project", pool, "--date-order=dmy", "--out", tmp_path / "paths.csv")
     paths = pd.read_csv(tmp_path / "paths.csv")
     assert paths.groupby("shift").month.max().to_dict() == {-100: 12, 0: 12, 100: 12}
     assert ((paths.balance_low < paths.balance) & (paths.balance < last.balance.sum())).all()
     with pytest.raises(LoanlensError, match="more than once"):
         call(root, "project", "panel.csv")
+    assert set(paths.period) == {f"2024-{month:02}" for month in range(1, 13)}
+    last.assign(rate=last.rate / 100).to_csv(pool)
+    with pytest.raises(LoanlensError, match=r"'rate' is typically 0\.0.*unit"):
+        call(root, "project", pool)
 
 
 def test_the_report_speaks_of_prepayment(root, page):
