@@ -36,7 +36,7 @@ _ROLE_NAMES = {
 }
 _NEEDS = {"limit": "balance", "payment": "balance", "loss": "balance", "term": "origination"}
 _NEEDS |= {"workout_end": "loss"}
-_LARGEST_PERIOD_NUMBER, _PROBED_ROWS = 1800, 200_000
+_LARGEST_PERIOD_NUMBER = 1800
 
 
 def drafted_tape(

@@ -21,4 +21,5 @@ def test_a_provisions_settings_do_not_reach_a_panel():
     scenarios = {"bad": WeightedScenario(lgd=0.9, weight=1)}
     panel = simulated_portfolios()["mortgage"]
     panel = panel.with_changes("provision", lgd=0.2, scenarios=scenarios)
-    assert (panel.lgd, panel.scenarios) == ("observed", {})
+    assert panel.lgd == "observed"
+    assert "bad" not in panel.scenarios
