@@ -10,7 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from dagster_project.assets import MISTAKE
 from dagster_project.automation import UNFINISHED
 from dagster_project.executors import has_workers, processes_for, start_importing
-from dagster_project.instance import open_instance
+from dagster_project.instance import databases_kept_open, open_instance
 from dagster_project.project import job_name, job_of
 from dagster_project.resources import COMMAND_TAG, MONTHS_TAG, PARTITION_TAG
 from pipelines.plumbing.cores import CORES_ENV
@@ -69,7 +69,7 @@ def _execute(
     arguments: Any = (root, monthly.portfolio, monthly.month, monthly.replace, processes)
     our_tags = {COMMAND_TAG: "refit", PARTITION_TAG: monthly.month}
     tags = our_tags | {MONTHS_TAG: " ".join(monthly.backfill)}
-    with open_instance(monthly.workspace, quiet=processes > 1) as instance:
+    with databases_kept_open(), open_instance(monthly.workspace, quiet=processes > 1) as instance:
         killed = dg.RunsFilter(
             job_name=job_name(monthly.portfolio), statuses=UNFINISHED, tags=our_tags
         )

@@ -1,6 +1,6 @@
 """A refit's report."""
 
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from pipelines.plumbing.cores import aside
@@ -41,36 +41,28 @@ def refit_report(
     }
 
     def of_the_data() -> tuple[dict[str, Any], dict[str, str]]:
-        """As JSON and as HTML."""
+        """As JSON and as HTML. Their many pictures take about as long as all the rest."""
         found = {"data": profile(evidence), "features": sections.feature_section(evidence)}
         parts = {name: rendered(f"sections/{name}.html", **context, **found) for name in found}
         return plain(found), parts
 
-    # These three sections have most of the pictures, and are drawn while the models work here.
-    is_shared = has_spare_core and len(evidence.loans) < _MOST_TO_COPY
-    with aside(of_the_data, wanted=is_shared) as wait:
-        explained, data = _explained(evidence), cache(wait)
-        drawing = partial(rendered, "sections/explanations.html", **context, **explained)
-        with aside(drawing, wanted=is_shared and bool(explained["attributions"])) as drawn:
-            figures = explained | _of_the_models(evidence)
-            apart = dict.fromkeys(["data", "features"], lambda name: data()[1][name])
-            apart |= dict.fromkeys(made, made.__getitem__) | {"explanations": lambda _: drawn()}
-            page = rendered("report.html", **context, **figures, apart=apart)
+    with aside(of_the_data, wanted=has_spare_core and len(evidence.loans) < _MOST_TO_COPY) as wait:
+        figures, result = _of_the_models(evidence), cache(wait)
+        apart = dict.fromkeys(["data", "features"], lambda name: result()[1][name])
+        apart |= dict.fromkeys(made, made.__getitem__)
+        page = rendered("report.html", **context, **figures, apart=apart)
         figures |= {"scorecard": card and card.fit_, "fences": evidence.features.preparation.fences}
-        return Report(page, plain(given | figures) | data()[0])
-
-
-def _explained(evidence: Evidence) -> dict[str, Any]:
-    if not evidence.networks:
-        return {"local": None, "attributions": []}
-    # Imported here, so that a refit of the scorecard alone needs no torch.
-    from pipelines.report.explanations import explanation_sections
-
-    return explanation_sections(evidence)
+        return Report(page, plain(given | figures) | result()[0])
 
 
 def _of_the_models(evidence: Evidence) -> dict[str, Any]:
-    return {
+    explained: dict[str, Any] = {"local": None, "attributions": []}
+    if evidence.networks:
+        # Imported here, so that a refit of the scorecard alone needs no torch.
+        from pipelines.report.explanations import explanation_sections
+
+        explained = explanation_sections(evidence)
+    return explained | {
         "review": evidence.review,
         "benchmarks": list(on_the_test_set(evidence.review, evidence.settings.catalog)),
         "summary": evidence.summary.model_copy(update={"derived": {}}),

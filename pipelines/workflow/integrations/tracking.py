@@ -2,9 +2,10 @@
 
 import logging
 import os
+import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 from mlflow.store.model_registry.sqlalchemy_store import SqlAlchemyStore as RegistryTables
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore as TrackingTables
+from sqlalchemy import Pool, event
 from sqlalchemy.exc import SQLAlchemyError
 
 from pipelines.models.base.bundle import checksum_of
@@ -31,13 +33,22 @@ BUNDLE_TAG = "bundle_checksum"
 
 def _create_database(file: Path) -> None:
     """Aside, since MLflow cannot go on from migrations that were killed halfway."""
-    if not file.exists():
-        with replacing(file) as draft:
-            uri = sqlite_uri(draft)
-            MlflowClient(uri, uri).search_registered_models()
-            # MLflow keeps its connections open, and Windows moves no open file.
-            for store in (TrackingTables(uri, draft.parent.as_uri()), RegistryTables(uri)):
-                store.engine.dispose()
+    if file.exists():
+        return
+
+    def unflushed(connection: Any, _: Any) -> None:
+        """The draft is flushed once as it is moved, and not after each of hundreds of changes."""
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    with replacing(file) as draft, ExitStack() as listening:
+        event.listen(Pool, "connect", unflushed)
+        listening.callback(event.remove, Pool, "connect", unflushed)
+        uri = sqlite_uri(draft)
+        MlflowClient(uri, uri).search_registered_models()
+        # MLflow keeps its connections open, and Windows moves no open file.
+        for store in (TrackingTables(uri, draft.parent.as_uri()), RegistryTables(uri)):
+            store.engine.dispose()
 
 
 @contextmanager
