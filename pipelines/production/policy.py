@@ -68,6 +68,10 @@ class Policy(Section):
     engine: Engine | None = None
     """None for a loan file's refit from before format 4, which cannot be run forward."""
 
+    def format_with(self, given: FileFormat) -> FileFormat:
+        """The `usual_format`, with whatever is `given` for one file in its place."""
+        return self.usual_format.model_copy(update=given.model_dump(exclude_defaults=True))
+
     @classmethod
     def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
         """MLflow models of format 1 read their policy with this, so it is their migration.

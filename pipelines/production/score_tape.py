@@ -60,7 +60,7 @@ class TapeFile:
         self.kept = {name: str(spelled.get(name, name)) for name in keep}
         others = [name for name in keep if name not in spelled]
         schema = dict.fromkeys(others, Column(type="text")) | schema
-        form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
+        form = scorer.policy.format_with(form)
         # A loss is needed only to learn from.
         tape, self.files = (
             tape.model_copy(update={"loss": None, "workout_end": None}),

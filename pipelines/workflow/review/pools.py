@@ -102,7 +102,7 @@ def project_running(
 def _pool_in(file: str, form: FileFormat, scorer: Scorer, known: Schema) -> pd.DataFrame:
     """The `file` has one row a loan, and its numbers have the sizes that are `known`."""
     policy, loan_id = scorer.policy, str(scorer.policy.id)
-    form = policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
+    form = policy.format_with(form)
     assert policy.panel
     schema = {name: Column(type=kind) for name, kind in policy.panel.column_types().items()}
     schema, ids = schema | scorer.schema, {loan_id: Column(type="text")}

@@ -81,7 +81,7 @@ def _loans_in_file(
     named = [outcome.date, outcome.target, outcome.event_date, losses.closed_date]
     roles = portfolio.file_columns(filter(None, named))
     schema = dict.fromkeys(roles, Column(type="date")) | portfolio.typed_columns() | needed
-    form = scorer.policy.usual_format.model_copy(update=form.model_dump(exclude_defaults=True))
+    form = scorer.policy.format_with(form)
     files = files_of(file, form)
     required = [name for name in needed if name not in scorer.model.features_.granted]
     table = read_table(files, form, schema, Wanted(required, optional=roles, others=False))
